@@ -1,0 +1,34 @@
+import type { z } from "zod";
+
+/** A constraint stated twice, side by side: in CEL for the API server, and in TypeScript for everything else. */
+export interface Rule<Value> {
+  /** Left out where CEL cannot tell; the fault then shows in `spindrift check` and in the resource's status. */
+  cel?: string;
+  holds: (value: Value) => boolean;
+  /** Says what to do about it. */
+  message: string;
+  /** The field to blame, below the value that the rule is on. */
+  field?: string;
+}
+
+export function withRules<Schema extends z.ZodType>(schema: Schema, ...rules: Rule<z.output<Schema>>[]): Schema {
+  let checked = schema;
+  for (const { holds, message, field } of rules) {
+    checked = checked.refine(holds, { message, path: field ? [field] : [], when: ({ issues }) => issues.length === 0 });
+  }
+  const validations = rules.flatMap(({ cel, message, field }) =>
+    cel ? [{ rule: cel, message, ...(field && { fieldPath: `.${field}` }) }] : [],
+  );
+  if (validations.length === 0) return checked;
+  const earlier = (schema.meta()?.["x-kubernetes-validations"] ?? []) as unknown[];
+  return checked.meta({ "x-kubernetes-validations": [...earlier, ...validations] });
+}
+
+/** No two items of a list have the same value in `field`. */
+export function uniqueBy<Field extends string>(field: Field, message: string): Rule<Record<Field, unknown>[]> {
+  return {
+    cel: `self.all(a, self.exists_one(b, a.${field} == b.${field}))`,
+    holds: (items) => new Set(items.map((item) => item[field])).size === items.length,
+    message,
+  };
+}

@@ -1,0 +1,119 @@
+import { z } from "zod";
+import { glob, match } from "./fields/match.ts";
+import { headerValue, token } from "./fields/network.ts";
+import { withRules } from "./fields/rule.ts";
+import { duration, durationMs, size, sizeBytes } from "./fields/units.ts";
+
+const globs = z.array(glob).max(64);
+
+const alex = {
+  factor: z.number().min(0).max(10).describe("The share of a document's age for which a copy lives."),
+  max: duration.describe("The longest that a copy lives."),
+};
+
+const key = z.strictObject({
+  ignoreQuery: globs
+    .optional()
+    .describe('Query parameters to leave out of the key and of the requests that fill it. `["*"]` drops them all.'),
+  keepQuery: globs.optional().describe("The only query parameters to keep. Absent: all that are not ignored."),
+  sortQuery: z.boolean().optional().describe("Sorts query parameters by name, so that their order does not matter."),
+  headers: z.array(token).max(16).optional().describe("Request headers whose values join the key."),
+  cookies: z.array(token).max(16).optional().describe("Cookies whose values join the key."),
+});
+
+const negativeCaching = z.strictObject({
+  statuses: z.array(z.int().min(300).max(599)).min(1).max(32).describe("Response statuses, such as 404."),
+  ttl: duration.describe("How long such a response lives."),
+});
+
+const sliceSize = withRules(size, {
+  holds: (value) => sizeBytes(value) >= 64 * 1024 && sizeBytes(value) <= 64 * 1024 * 1024,
+  message: "a slice is from 64Ki to 64Mi",
+});
+
+/** What the policy and each of its rules can set. Nothing here has a default, so that a rule can inherit. */
+const settings = z.strictObject({
+  strategy: z
+    .enum(["Http", "Ttl", "Alex", "PureProxy"])
+    .describe(
+      "How long a copy may be used. Http: as the origin says. Ttl: for `ttl`. Alex: for a share of the time since " +
+        "the document last changed. PureProxy: nothing is stored. No strategy makes a private response shared.",
+    ),
+  ttl: duration.describe("How long a copy lives under the Ttl strategy."),
+  alex: z.strictObject(alex).partial().describe("Tunes the Alex strategy."),
+  defaultTtl: duration.describe(
+    "The lifetime of a response for which the strategy finds none. Absent: under Http, a tenth of the time since " +
+      "Last-Modified, up to a day; otherwise zero.",
+  ),
+  minTtl: duration.describe("The least lifetime of a response that is not an error, whatever the strategy finds."),
+  maxTtl: duration.describe("The greatest lifetime, whatever the strategy finds."),
+  negativeCaching: z
+    .array(negativeCaching)
+    .max(16)
+    .describe("Lifetimes for errors and redirects that state none of their own."),
+  staleWhileRevalidate: duration.describe(
+    "How long past its lifetime a copy is served while it is refreshed in the background. Absent: as the origin says.",
+  ),
+  staleIfError: duration.describe(
+    "How long past its lifetime a copy is served when the origin fails. Absent: as the origin says.",
+  ),
+  removeUnusedAfter: duration.describe("Removes an entry that nobody has asked for in this time. Absent: never."),
+  setCookie: z
+    .enum(["Bypass", "Strip", "Store"])
+    .describe(
+      "What to do with a response that sets a cookie. Bypass: do not store it. Strip: store it without the cookie. " +
+        "Store: store it with the cookie, which every client then gets.",
+    ),
+  bypassCookies: globs.describe("A request with a cookie of one of these names goes to the origin, past the cache."),
+  forwardCookies: globs.describe(
+    "The only cookies that go upstream on a GET or HEAD that may be cached, besides `key.cookies`. Absent: all.",
+  ),
+  key: key.describe("What tells one entry from another, besides the scheme, host and path."),
+  clientDirectives: z
+    .enum(["Ignore", "Honor"])
+    .describe("Whether a request's Cache-Control and Pragma count. Absent: Ignore."),
+  downstreamCacheControl: headerValue
+    .min(1)
+    .describe("Replaces the Cache-Control that clients get with a shared response. A private one keeps its own."),
+  compress: z.boolean().describe("Compresses stored text, once, for clients that accept zstd, brotli or gzip."),
+  sliceSize: sliceSize.describe("The size of the pieces in which ranges and large objects are fetched and stored."),
+  fillTimeout: duration.describe(
+    "How long a request waits for another's fill to answer before it goes upstream itself.",
+  ),
+  uncacheableFor: duration.describe("How long requests skip the queue for a URL whose response could not be stored."),
+  offline: z.boolean().describe("Serves what is stored, however old, and never goes upstream. A miss gets 504."),
+});
+
+const { shape } = settings;
+const ordered = {
+  holds: ({ minTtl = 0, maxTtl = "never" }: { minTtl?: string | number; maxTtl?: string | number }) =>
+    durationMs(minTtl) <= durationMs(maxTtl),
+  message: "minTtl is above maxTtl; lower it or raise maxTtl",
+  field: "minTtl",
+};
+
+const rule = withRules(settings.partial().extend({ match }), ordered);
+
+export const replicaPolicySpec = withRules(
+  settings.partial().extend({
+    strategy: shape.strategy.default("Http"),
+    ttl: shape.ttl.default("10s"),
+    alex: z
+      .strictObject({ factor: alex.factor.default(0.2), max: alex.max.default("1d") })
+      .prefault({})
+      .describe(shape.alex.description ?? ""),
+    setCookie: shape.setCookie.default("Bypass"),
+    compress: shape.compress.default(true),
+    sliceSize: shape.sliceSize.default("1Mi"),
+    fillTimeout: shape.fillTimeout.default("10s"),
+    uncacheableFor: shape.uncacheableFor.default("2m"),
+    offline: shape.offline.default(false),
+    rules: z
+      .array(rule)
+      .max(256)
+      .optional()
+      .describe("Settings for some requests. The first match wins, and a rule inherits what it does not set."),
+  }),
+  ordered,
+).describe("What a site stores, under which key, and for how long.");
+export type ReplicaPolicySpec = z.infer<typeof replicaPolicySpec>;
