@@ -1,0 +1,43 @@
+import { Fields } from "./fields.ts";
+import type { Outcome, Response } from "./response.ts";
+
+/** A response that Spindrift makes itself, which nobody may store. */
+export function localResponse(
+  status: number,
+  outcome: Outcome,
+  text: string,
+  headers: Record<string, string | number | undefined> = {},
+): Response {
+  const body = Buffer.from(text);
+  return {
+    status,
+    headers: Fields.of({
+      "Content-Type": "text/plain; charset=utf-8",
+      "X-Content-Type-Options": "nosniff",
+      "Cache-Control": "no-store",
+      "Cache-Status": `spindrift; detail=${outcome.reason}`,
+      ...headers,
+    }),
+    body,
+    length: body.length,
+    outcome,
+  };
+}
+
+export interface Problem {
+  status: number;
+  /** The {@link Outcome}'s reason. */
+  reason: string;
+  /** One sentence for the client, with no internal address or path. */
+  message: string;
+  /** An error type of RFC 9209 §2.3. */
+  proxyError: string;
+  headers?: Record<string, string | number | undefined>;
+}
+
+/** A refusal (4xx) or a failure (5xx) of Spindrift's own. */
+export function problemResponse({ status, reason, message, proxyError, headers }: Problem): Response {
+  const outcome: Outcome = { result: status < 500 ? "refused" : "error", reason };
+  const fields = { "Proxy-Status": `spindrift; error=${proxyError}`, ...headers };
+  return { ...localResponse(status, outcome, `${message}\n`, fields), problem: message };
+}

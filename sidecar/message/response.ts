@@ -1,0 +1,37 @@
+import type { Duplex, Readable } from "node:stream";
+import type { Fields } from "./fields.ts";
+
+export const NO_BODY: Buffer = Buffer.alloc(0);
+
+/** What became of a request. The same words go to Cache-Status, the metrics and the access log. */
+export interface Outcome {
+  readonly result: "hit" | "stale" | "revalidated" | "miss" | "pass" | "purge" | "local" | "refused" | "error";
+  /** From a fixed set of lower-case words with dashes, never from a message. Empty for a plain hit. */
+  readonly reason: string;
+}
+
+export interface Response {
+  status: number;
+  /** End-to-end fields only. Whoever writes the response adds the framing, and Date unless {@link dated}. */
+  headers: Fields;
+  /** A stream that ends is whole; one that was cut short fails. Destroying it stops the work behind it. */
+  body: Buffer | Readable;
+  /** The Content-Length to declare, if it is known. For HEAD it is that of the body that GET would have. */
+  length: number | undefined;
+  /** The other side of a 101. */
+  tunnel?: Duplex;
+  /** Lets go of the memory behind the body. Called exactly once, when the body is written or given up. */
+  release?: () => void;
+  /** True when the fields are known to hold a Date. */
+  dated?: boolean;
+  outcome?: Outcome;
+  /** Set on an error that Spindrift itself makes: a sentence for the client, which an error page may dress up. */
+  problem?: string;
+}
+
+/** Gives up a response that will not be sent. */
+export function discard(response: Response): void {
+  if (!Buffer.isBuffer(response.body)) response.body.on("error", () => {}).destroy();
+  response.tunnel?.destroy();
+  response.release?.();
+}

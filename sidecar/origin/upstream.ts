@@ -1,0 +1,40 @@
+import type { Fields } from "../message/fields.ts";
+import type { Problem } from "../message/local-response.ts";
+import type { Request } from "../message/request.ts";
+import type { Response } from "../message/response.ts";
+
+/** What to send upstream, which the cache may have changed from what the client sent. */
+export interface Ask {
+  method: string;
+  target: string;
+  /** End-to-end fields, with no Host and no framing. */
+  headers: Fields;
+  body?: Request["body"];
+  upgrade?: string;
+  /** Stops the work until the response's head is there; after that, destroy the body. A fill has none. */
+  signal?: AbortSignal;
+  onInterim?: (status: number, headers: Fields) => void;
+}
+
+/** Where a miss goes. */
+export interface Upstream {
+  /**
+   * Resolves at the response's head, with the body as a Buffer if all of it came along. `request` is the client's:
+   * it chooses the origin and gives the Host. Rejects with an {@link UpstreamError} when there is no response.
+   */
+  fetch(request: Request, ask: Ask): Promise<Response>;
+  /**
+   * Names the group of origins that `request` would go to, where that depends on more than its URL. It joins the cache
+   * key, so that one group's content never answers another's clients. Otherwise empty.
+   */
+  partition(request: Request): string;
+}
+
+export class UpstreamError extends Error {
+  readonly problem: Problem;
+
+  constructor(problem: Problem, options?: ErrorOptions) {
+    super(problem.message, options);
+    this.problem = problem;
+  }
+}

@@ -1,0 +1,77 @@
+import type { Request } from "../message/request.ts";
+import type { Response } from "../message/response.ts";
+import type { Entry } from "../store/store.ts";
+
+export type Purgeable = Pick<Entry, "url" | "tags" | "stamp" | "checked">;
+
+/**
+ * - `valid`: no purge has touched it.
+ * - `softly-purged`: it counts as stale, and the policy's stale windows apply.
+ * - `unproven`: it may have missed a purge. It is revalidated, and served unchecked only as stale-if-error.
+ * - `purged`: it is never used again.
+ */
+export type Standing = "valid" | "softly-purged" | "unproven" | "purged";
+
+/** What the cache needs from the purge log. */
+export interface Purges {
+  /** Where the log stands. A fill takes this before it asks the origin. It means the same on every replica. */
+  stamp(): string;
+  /** On the hit path. May move the entry's `stamp` forward and set its `checked`. */
+  judge(entry: Purgeable): Standing;
+  /** The tags that a response's fields declare. */
+  tagsOf(headers: Response["headers"]): readonly string[];
+  /** Purges these URLs (as in `Entry.url`) across the pool. Resolves within a bounded time and never rejects. */
+  invalidate(urls: string[]): Promise<void>;
+}
+
+/** A response as the origin gave it, passed between replicas with what the cache needs to judge it. */
+export interface Copy {
+  response: Response;
+  stamp: string;
+  /** By the clock of whoever holds this value. */
+  requestedAtMs: number;
+  receivedAtMs: number;
+  /** Whether it came from the lender's store, with no word from the origin. */
+  hit: boolean;
+}
+
+export interface Borrowed extends Copy {
+  /** Whether this replica should store it: as its owner, or because it is hot. */
+  keep: boolean;
+}
+
+/** What the cache asks a peer for: a GET of the request's URL, whole or one range. */
+export interface Wanted {
+  key: string;
+  request: Request;
+  /** The value of a Range field. */
+  range?: string;
+}
+
+/** What the cache needs from the other replicas. */
+export interface Peers {
+  /**
+   * Asks the key's owner, which fills if it must. On the owner, asks whoever owned the key before for what it has
+   * stored. Undefined, at once or within a bounded time, means "ask the origin". Never rejects.
+   * `forPeer` is set when this replica is itself lending, and then no peer is asked to fill.
+   */
+  borrow(wanted: Wanted, forPeer: boolean): Promise<Borrowed | undefined> | undefined;
+}
+
+/** What the pool needs from the cache. */
+export interface Lender {
+  /** Answers a peer's {@link Peers.borrow}. With `storedOnly`, gives undefined in place of going upstream. */
+  lend(wanted: Wanted, storedOnly: boolean): Promise<Copy | undefined>;
+  /** Stores an entry that a leaving replica hands over, unless a newer one is here or it was purged. */
+  adopt(entry: Entry): void;
+  /** Each `Entry.url` that the URL may be stored under, given the policy's key settings. */
+  urlsOf(host: string, target: string): string[];
+  /** Answers as it would a client, which is how a site warms itself. */
+  serve(request: Request): Response | Promise<Response>;
+}
+
+/** The key by which an entry's owner is chosen. A slice's key is its object's key, a NUL, and more. */
+export function ownedAs(key: string): string {
+  const end = key.indexOf("\0");
+  return end < 0 ? key : key.slice(0, end);
+}

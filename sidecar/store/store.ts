@@ -1,0 +1,59 @@
+/** A stored response, or one slice of a large one. */
+export interface Entry {
+  readonly key: string;
+  /** Tells the entries of one key apart. Storing replaces the entry with the same key and variant. */
+  readonly variant: string;
+  /** The host, path and query that a purge names: no scheme and no port. */
+  readonly url: string;
+  readonly tags: readonly string[];
+  readonly status: number;
+  /** The origin's end-to-end fields, as the text of `Fields`. */
+  readonly head: string;
+  /** Never changed. Entries may share one, as a revalidated entry does with the one that it replaces. */
+  readonly body: Buffer;
+  /** The cache's own notes on the entry, which the store and the pool carry without reading. */
+  readonly notes: string;
+  /** When the origin was asked, and when it answered (RFC 9111 §4.2.3). */
+  readonly requestedAtMs: number;
+  readonly receivedAtMs: number;
+  /** Where the purge log stood when the origin was asked. */
+  stamp: string;
+  /** Scratch for the purge log, 0 on a new entry. Never leaves this process's memory. */
+  checked: number;
+  /** Scratch for the cache. Never leaves this process's memory. */
+  view: unknown;
+}
+
+export type Placement = { tier: "memory" | "disk" } | { tier: "none"; reason: "too-small" | "too-large" | "no-room" };
+
+/** Memory set aside for a body that is still arriving. */
+export interface Reservation {
+  /** Sets more aside, evicting to make room. False, with nothing added, when there is no room to be made. */
+  grow(bytes: number): boolean;
+  /** May be called more than once. */
+  release(): void;
+}
+
+/** Memory in front of an optional disk. What readers and fills hold counts against the memory budget too. */
+export interface Store {
+  /** The largest body that {@link put} takes. */
+  readonly maxEntryBytes: number;
+  /** The key's entries that are in memory, newest first. This is the hit path, and it counts as no use. */
+  variants(key: string): readonly Entry[];
+  /**
+   * All the key's entries, newest first, with those on disk read and checked. Undefined, at once, when the disk has
+   * nothing more than memory. Never rejects: what is damaged, or finds no room in memory, is left out.
+   */
+  load(key: string): Promise<readonly Entry[]> | undefined;
+  /** Counts a use, and has the entry removed from both tiers if `unusedMs` (may be Infinity) passes without another. */
+  touch(entry: Entry, nowMs: number, unusedMs: number): void;
+  /** Shows in {@link variants} or {@link load} at once. `unusedMs` is as for {@link touch}. */
+  put(entry: Entry, unusedMs: number): Placement;
+  /** Removes the entry from both tiers, unless another has replaced it. */
+  delete(entry: Entry): void;
+  reserve(): Reservation;
+  /** Keeps the entry's body counted, even if it is evicted, until the returned function is called, once. */
+  pin(entry: Entry): () => void;
+  /** The keys in either tier, roughly the most valuable first. Safe to walk slowly while the store changes. */
+  keys(): Iterable<string>;
+}
