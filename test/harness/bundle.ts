@@ -1,0 +1,35 @@
+import { createHash } from "node:crypto";
+import { siteSettings } from "../../crds/cache-site.ts";
+import { RENDERED_VERSION, type Bundle, type SiteConfig } from "../../crds/rendered.ts";
+import { replicaPolicySpec } from "../../crds/replica-policy.ts";
+
+export interface BundleOptions {
+  /** A CacheSite's spec, less the fields that only Kubernetes reads. */
+  site?: object;
+  policy?: object;
+  /** Values by object name and key. */
+  secrets?: Record<string, Record<string, string>>;
+  configMaps?: Record<string, Record<string, string>>;
+}
+
+/** What a sidecar would be given for these specs, with the schemas' defaults. */
+export function bundleOf({ site, policy = {}, secrets = {}, configMaps = {} }: BundleOptions = {}): Bundle<SiteConfig> {
+  const serial = createHash("sha256")
+    .update(JSON.stringify([site, policy, secrets, configMaps]))
+    .digest("hex")
+    .slice(0, 16);
+  return {
+    config: {
+      version: RENDERED_VERSION,
+      kind: "CacheSite",
+      name: "test",
+      namespace: "default",
+      serial,
+      secretsDigest: serial,
+      configMaps,
+      site: siteSettings.parse({ origins: [{ url: "http://origin.invalid" }], ...site }),
+      policy: replicaPolicySpec.parse(policy),
+    },
+    secrets: { version: RENDERED_VERSION, digest: serial, poolKey: "a-pool-key-for-tests", values: secrets },
+  };
+}
