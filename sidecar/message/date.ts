@@ -1,0 +1,50 @@
+const MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
+const DAY_NAME = "(?:mon|tue|wed|thu|fri|sat|sun)";
+const LONG_DAY_NAME = "(?:mon|tues|wednes|thurs|fri|satur|sun)day";
+const MONTH = `(?<month>${MONTHS.join("|")})`;
+const TIME = "(?<hour>[01]\\d|2[0-3]):(?<minute>[0-5]\\d):(?<second>[0-5]\\d|60)";
+
+/** IMF-fixdate, then the obsolete RFC 850 and asctime forms. RFC 9111 §4.2 asks a cache to ignore case. */
+const FORMS = [
+  `${DAY_NAME}, (?<day>\\d\\d) ${MONTH} (?<year>\\d{4}) ${TIME} GMT`,
+  `${LONG_DAY_NAME}, (?<day>\\d\\d)-${MONTH}-(?<year>\\d\\d) ${TIME} GMT`,
+  `${DAY_NAME} ${MONTH} (?<day>[ \\d]\\d) ${TIME} (?<year>\\d{4})`,
+].map((form) => new RegExp(`^${form}$`, "i"));
+
+type Parts = Record<"day" | "month" | "year" | "hour" | "minute" | "second", string>;
+
+function instantOf(parts: Parts, year: number): number | undefined {
+  const day = Number(parts.day);
+  // Date.UTC would read the years 0 to 99 as 1900 to 1999.
+  const midnight = new Date(0);
+  midnight.setUTCFullYear(year, MONTHS.indexOf(parts.month.toLowerCase()), day);
+  if (midnight.getUTCDate() !== day) return undefined;
+  return midnight.getTime() + (Number(parts.hour) * 3600 + Number(parts.minute) * 60 + Number(parts.second)) * 1000;
+}
+
+/** A two-digit year is the latest with those digits that is not more than 50 years ahead. */
+function instantNear(parts: Parts, nowMs: number): number | undefined {
+  const limit = new Date(nowMs);
+  limit.setUTCFullYear(limit.getUTCFullYear() + 50);
+  const year = limit.getUTCFullYear() - ((limit.getUTCFullYear() - Number(parts.year)) % 100);
+  const instant = instantOf(parts, year);
+  return instant !== undefined && instant > limit.getTime() ? instantOf(parts, year - 100) : instant;
+}
+
+/**
+ * Milliseconds since the epoch, or undefined unless the text is one HTTP-date (RFC 9110 §5.6.7). `nowMs` places a
+ * two-digit year. Written by hand because Date.parse, and the libraries over it, find a date in `0` or `foo 1`.
+ */
+export function parseHttpDate(text: string | undefined, nowMs?: number): number | undefined {
+  if (text === undefined) return undefined;
+  for (const form of FORMS) {
+    const parts = form.exec(text)?.groups as Parts | undefined;
+    if (!parts) continue;
+    return parts.year.length === 4 ? instantOf(parts, Number(parts.year)) : instantNear(parts, nowMs ?? Date.now());
+  }
+  return undefined;
+}
+
+export function formatHttpDate(ms: number): string {
+  return new Date(ms).toUTCString();
+}
