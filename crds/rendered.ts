@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { siteSettings } from "./cache-site.ts";
+import { redirectorSettings } from "./redirector.ts";
 import { replicaPolicySpec } from "./replica-policy.ts";
 
 export const RENDERED_VERSION = 1;
@@ -30,8 +31,15 @@ export const siteConfig = z.strictObject({
 });
 export type SiteConfig = z.infer<typeof siteConfig>;
 
+export const redirectorConfig = z.strictObject({
+  ...common,
+  kind: z.literal("Redirector"),
+  redirector: redirectorSettings,
+});
+export type RedirectorConfig = z.infer<typeof redirectorConfig>;
+
 /** What the planner writes to the ConfigMap. */
-export const renderedConfig = z.discriminatedUnion("kind", [siteConfig]);
+export const renderedConfig = z.discriminatedUnion("kind", [siteConfig, redirectorConfig]);
 export type RenderedConfig = z.infer<typeof renderedConfig>;
 
 /** What the planner writes to the generated Secret. */

@@ -1,0 +1,147 @@
+import { isIP } from "node:net";
+import { z } from "zod";
+import { networks, port } from "../fields/network.ts";
+import { withRules } from "../fields/rule.ts";
+import { duration, durationMs } from "../fields/units.ts";
+
+const LABELS = "[A-Za-z0-9_-]{1,63}(\\.[A-Za-z0-9_-]{1,63})*\\.?";
+const NAME = new RegExp(`^${LABELS}$`);
+
+const dnsName = z.string().max(253).regex(NAME, "write a full name such as ns1.example.org");
+export const ownerName = z
+  .string()
+  .max(253)
+  .regex(new RegExp(`^(\\*\\.)?${LABELS}$`), "write a full name such as www.example.org or *.example.org");
+
+/** In lower case, with no final dot. */
+export function foldName(name: string): string {
+  return name.toLowerCase().replace(/\.$/, "");
+}
+
+export function isWithin(name: string, zone: string): boolean {
+  return name === zone || name.endsWith(`.${zone}`);
+}
+
+export type RecordData =
+  | { type: "A" | "AAAA" | "CNAME" | "TXT"; data: string }
+  | { type: "MX"; data: { preference: number; exchange: string } }
+  | { type: "CAA"; data: { flags: number; tag: string; value: string } };
+
+/** Undefined if the value is not one of that type. */
+export function recordData({ type, value }: { type: RecordData["type"]; value: string }): RecordData | undefined {
+  const isName = (name: string): boolean => name.length <= 253 && NAME.test(name);
+  switch (type) {
+    case "A":
+    case "AAAA":
+      return isIP(value) === (type === "A" ? 4 : 6) && !value.includes("%") ? { type, data: value } : undefined;
+    case "CNAME":
+      return isName(value) ? { type, data: foldName(value) } : undefined;
+    case "TXT":
+      return { type, data: value };
+    case "MX": {
+      const [, preference, exchange = ""] = /^([0-9]{1,5}) +(\S+)$/.exec(value) ?? [];
+      // A lone dot says that the name takes no mail (RFC 7505).
+      if (Number(preference) > 65535 || !(exchange === "." || isName(exchange))) return undefined;
+      return { type, data: { preference: Number(preference), exchange: foldName(exchange) } };
+    }
+    case "CAA": {
+      const [, flags, tag, quoted, bare] =
+        /^([0-9]{1,3}) +([a-zA-Z0-9]{1,15}) +(?:"(.*)"|([^"\s]+))$/.exec(value) ?? [];
+      if (tag === undefined || Number(flags) > 255) return undefined;
+      return { type, data: { flags: Number(flags), tag, value: quoted ?? bare ?? "" } };
+    }
+  }
+}
+
+const ttl = withRules(duration, {
+  holds: (value) => durationMs(value) <= 7 * 86_400_000,
+  message: "a TTL is at most 7d",
+});
+
+const VALUE_FORMS = {
+  A: "192.0.2.1",
+  AAAA: "2001:db8::1",
+  CNAME: "other.example.org",
+  MX: "10 mail.example.org",
+  CAA: '0 issue "letsencrypt.org"',
+};
+
+const record = withRules(
+  z.strictObject({
+    name: ownerName.describe("The full name, in the zone. It may start with `*.`."),
+    type: z.enum(["A", "AAAA", "CNAME", "TXT", "MX", "CAA"]).describe("The record's type."),
+    value: z
+      .string()
+      .max(4096)
+      .describe(
+        `An address, a full name, text with no quotes around it, \`${VALUE_FORMS.MX}\` or \`${VALUE_FORMS.CAA}\`.`,
+      ),
+    ttl: ttl.optional().describe("How long resolvers may keep it. Absent: `dns.ttl`."),
+  }),
+  ...Object.entries(VALUE_FORMS).map(([type, form]) => ({
+    holds: (given: Parameters<typeof recordData>[0]) => given.type !== type || recordData(given) !== undefined,
+    message: `for type ${type}, write a value such as ${form}`,
+    field: "value",
+  })),
+);
+
+const rateLimit = z.strictObject({
+  responsesPerSecond: z
+    .int()
+    .min(0)
+    .max(1_000_000)
+    .default(1000)
+    .describe("How many like answers one /24 or /56 gets over UDP in a second. 0 turns the limit off."),
+  slip: z
+    .int()
+    .min(0)
+    .max(100)
+    .default(2)
+    .describe("One in this many queries over the limit is told to use TCP, and the rest get silence. 0: all do."),
+  exempt: networks.optional().describe("Networks that are never limited, such as your own resolvers."),
+});
+
+export const dns = z.strictObject({
+  port: port.default(5353).describe("The UDP and TCP port that a replica listens on. The Service exposes it as 53."),
+  zone: dnsName.optional().describe("The zone to answer for. Absent: the first of `hosts`."),
+  nameservers: z
+    .array(dnsName)
+    .min(1)
+    .max(13)
+    .optional()
+    .describe("The zone's NS records, as its parent lists them. Absent: none, and resolvers keep to the parent's."),
+  ttl: ttl.default("30s").describe("How long resolvers may keep an answer, a negative one too."),
+  maxAddresses: z.int().min(1).max(64).default(3).describe("The most addresses in one answer for a host."),
+  records: z.array(record).max(1024).optional().describe("Fixed records, besides the addresses of `hosts`."),
+  rateLimit: rateLimit.prefault({}).describe("Keeps the server from being used to flood a forged address."),
+});
+export type DnsSettings = z.infer<typeof dns>;
+
+export function zoneOf(hosts: string[], { zone }: Pick<DnsSettings, "zone">): string {
+  return foldName(zone ?? hosts[0]!.replace(/^\*\./, ""));
+}
+
+/** What keeps the names from forming one zone. */
+export function zoneFaults(hosts: string[], settings: DnsSettings): { path: (string | number)[]; message: string }[] {
+  const zone = zoneOf(hosts, settings);
+  const outside = (name: string): string => `${name} is outside the zone ${zone}; set dns.zone to a zone that holds it`;
+  const steered = hosts.map(foldName);
+  const records = (settings.records ?? []).map(({ name, type }) => ({ name: foldName(name), type }));
+  const faultOf = ({ name, type }: (typeof records)[number]): string | undefined => {
+    if (!isWithin(name, zone)) return outside(name);
+    if (steered.includes(name) && ["A", "AAAA", "CNAME"].includes(type)) {
+      return `${name} is in hosts, so its addresses come from the targets; remove this ${type} record`;
+    }
+    if (type === "CNAME" && (name === zone || records.filter((other) => other.name === name).length > 1)) {
+      return `a CNAME must be the only record of ${name}, and cannot have the zone's own name`;
+    }
+    return undefined;
+  };
+  return [
+    ...steered.flatMap((name, i) => (isWithin(name, zone) ? [] : [{ path: ["hosts", i], message: outside(name) }])),
+    ...records.flatMap((given, i) => {
+      const message = faultOf(given);
+      return message === undefined ? [] : [{ path: ["dns", "records", i, "name"], message }];
+    }),
+  ];
+}

@@ -1,0 +1,56 @@
+import type { SiteSettings } from "../cache-site.ts";
+import { redirectorSettings, type RedirectorSettings, type RedirectorSpec } from "../redirector.ts";
+import type { ResolvedTarget, SiteRef } from "./targets.ts";
+
+interface Listener {
+  name: string;
+  tls?: unknown;
+  proxyProtocol?: unknown;
+}
+
+/** Where the site that `siteRef` names can be reached now. */
+export interface SiteLocation {
+  site: Pick<SiteSettings, "hosts"> & { listeners: Listener[] };
+  /** IP addresses, or a load balancer's host name. Empty until there is one. */
+  addresses: string[];
+  /** The port of each listener at those addresses, by name. */
+  ports: Record<string, number>;
+  /** Whether the addresses are a load balancer's, which sends the PROXY header itself. */
+  balanced: boolean;
+}
+
+/** What is wrong with `spec.siteRef.listener`, if anything. */
+export function siteRefFault({ name, listener }: SiteRef, { listeners }: SiteLocation["site"]): string | undefined {
+  const names = listeners.map((one) => one.name);
+  if (listener === undefined || names.includes(listener)) return undefined;
+  return `the site ${name} has no listener named ${listener}; use ${names.join(", ")}`;
+}
+
+function siteTarget({ listener: named, ...target }: SiteRef, location: SiteLocation | undefined): ResolvedTarget {
+  const awkwardness = ({ proxyProtocol, tls }: Listener): number => (proxyProtocol ? 2 : 0) + (tls ? 1 : 0);
+  const listener = location?.site.listeners
+    .filter(({ name }) => named === undefined || name === named)
+    .toSorted((a, b) => awkwardness(a) - awkwardness(b))[0];
+  const port = listener && location?.ports[listener.name];
+  const first = location?.addresses[0];
+  if (!location || !listener || !port || first === undefined) return target;
+
+  const literals = location.addresses.filter((address) => /^[0-9.]+$|:/.test(address)).slice(0, 16);
+  const host = literals[0] ?? first;
+  const own = `${listener.tls ? "https" : "http"}://${host.includes(":") ? `[${host}]` : host}:${port}`;
+  const heartbeatHost = location.site.hosts?.find((name) => !name.includes("*"));
+  return {
+    ...target,
+    ...(literals.length > 0 && { addresses: literals }),
+    heartbeatUrl: own,
+    ...(heartbeatHost !== undefined && { heartbeatHost }),
+    proxyProtocol: target.proxyProtocol ?? (listener.proxyProtocol !== undefined && !location.balanced),
+  };
+}
+
+/** The settings for the sidecars. A site that is missing, or has no address yet, is a target that is down. */
+export function resolveRedirector(spec: RedirectorSpec, location: SiteLocation | undefined): RedirectorSettings {
+  const settings = Object.entries(spec).filter(([key]) => key in redirectorSettings.shape);
+  const targets = [...(spec.siteRef ? [siteTarget(spec.siteRef, location)] : []), ...(spec.targets ?? [])];
+  return redirectorSettings.parse({ ...Object.fromEntries(settings), targets });
+}

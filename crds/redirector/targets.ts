@@ -1,0 +1,121 @@
+import { z } from "zod";
+import { headerValue, httpUrl, ipAddress, networks, portName } from "../fields/network.ts";
+import { keyRef, objectName } from "../fields/reference.ts";
+import { uniqueBy, withRules } from "../fields/rule.ts";
+import { duration, durationMs } from "../fields/units.ts";
+
+const targetName = objectName.max(63);
+
+const place = {
+  url: httpUrl
+    .optional()
+    .describe(
+      "Where HTTP clients are sent; the request's path and query follow it. Heartbeats take its scheme, host and " +
+        "port. Absent: `http://` and an address.",
+    ),
+  addresses: z
+    .array(ipAddress)
+    .min(1)
+    .max(16)
+    .optional()
+    .describe("The addresses for DNS answers. Absent: those that the host in `url` resolves to."),
+};
+const somewhere = {
+  cel: "has(self.url) || has(self.addresses)",
+  holds: ({ url, addresses }: { url?: string; addresses?: string[] }) => url !== undefined || addresses !== undefined,
+  message: "give url, addresses or both",
+};
+
+const standing = {
+  weight: z
+    .int()
+    .min(0)
+    .max(32767)
+    .default(1)
+    .describe("Its share of clients under WeightedRoundRobin and BalancedAS. 0 takes it out under every policy."),
+  disabled: z.boolean().default(false).describe("Takes it out of the answers. It still gets heartbeats."),
+  asn: z
+    .int()
+    .min(1)
+    .max(2 ** 32 - 1)
+    .optional()
+    .describe("The autonomous system that it is in. Absent: the one that the routing data gives for its addresses."),
+  proxyProtocol: z
+    .boolean()
+    .optional()
+    .describe(
+      "Whether heartbeats start with a PROXY header. Absent: no, except to a site's own PROXY listener when no load " +
+        "balancer stands between.",
+    ),
+};
+
+const target = z.strictObject({
+  name: targetName.describe("Names the target in pins, status and metrics."),
+  ...place,
+  ...standing,
+});
+
+/** A target as a sidecar gets it. One made from a site that has no address yet has neither `url` nor `addresses`. */
+export const resolvedTarget = target.extend({
+  name: objectName,
+  /** Where heartbeats go and the Host that they name, if not as `url` says. */
+  heartbeatUrl: z.string().optional(),
+  heartbeatHost: z.string().optional(),
+});
+export type ResolvedTarget = z.infer<typeof resolvedTarget>;
+
+export const siteRef = z.strictObject({
+  name: objectName.describe("The CacheSite's name, in this namespace. The target takes the same name."),
+  listener: portName
+    .optional()
+    .describe(
+      "The listener that gets heartbeats. Absent: the first, preferring one with no PROXY protocol and no TLS.",
+    ),
+  url: httpUrl.optional().describe("Where HTTP clients are sent. Absent: that listener, at the site's address."),
+  ...standing,
+});
+export type SiteRef = z.infer<typeof siteRef>;
+
+export const targets = withRules(
+  z.array(withRules(target, somewhere)).min(1).max(64),
+  uniqueBy("name", "give each target a name of its own"),
+);
+
+export const fallback = withRules(z.strictObject(place), somewhere);
+
+export const pin = z.strictObject({
+  from: networks.min(1).describe("Networks that hold the client's address."),
+  targets: z.array(objectName).min(1).max(64).describe("Names of targets. The policy chooses among the live ones."),
+});
+
+export const heartbeat = z.strictObject({
+  interval: withRules(duration, {
+    holds: (value) => durationMs(value) >= 50 && durationMs(value) <= 86_400_000,
+    message: "the interval is from 50ms to 1d",
+  })
+    .default("2s")
+    .describe("The time between heartbeats. One that has no answer when the next is due has failed."),
+  path: z
+    .string()
+    .max(2048)
+    .regex(/^\/[!-~]*$/, "a path starts with / and takes printable ASCII with no space")
+    .default("/")
+    .describe("What a heartbeat asks for, with GET. Any status but 421 and 5xx shows that the target lives."),
+  failures: z.int().min(1).max(100).default(2).describe("How many heartbeats in a row must fail to take a target out."),
+  host: headerValue
+    .min(1)
+    .max(259)
+    .optional()
+    .describe("The Host that heartbeats name. Absent: the name in the target's `url`, or else the first of `hosts`."),
+  tls: z
+    .strictObject({
+      caSecretRef: keyRef("Secret", (pem) =>
+        pem.includes("-----BEGIN CERTIFICATE-----") ? undefined : "it holds no certificate in PEM form",
+      )
+        .optional()
+        .describe("Certificates to trust in place of the public authorities, in PEM form."),
+      insecureSkipVerify: z.boolean().optional().describe("Takes any certificate, even one that clients would refuse."),
+    })
+    .optional()
+    .describe("How heartbeats check the certificate of an https target."),
+});
