@@ -1,12 +1,80 @@
 import { z } from "zod";
-import { size } from "../fields/units.ts";
+import { withRules } from "../fields/rule.ts";
+import { size, sizeBytes, type Size } from "../fields/units.ts";
 
-export const storeFields = {
-  store: z
-    .strictObject({
-      memory: size.default("256Mi").describe("Each replica's memory for entries. The pod's limit is derived from it."),
-      disk: size.optional().describe("Each replica's disk space for entries. Absent: no disk."),
-    })
-    .prefault({})
-    .describe("Where a replica keeps entries."),
-};
+const KIB = 1024;
+const MIB = 1024 * KIB;
+
+/** The largest body that one entry holds, given or derived. */
+export function maxEntryBytesOf(store: { memory: Size; maxEntrySize?: Size }): number {
+  if (store.maxEntrySize !== undefined) return sizeBytes(store.maxEntrySize);
+  return Math.min(4 * MIB, Math.floor(sizeBytes(store.memory) / 8));
+}
+
+const percent = z.int().min(10).max(100);
+
+const watermarks = withRules(
+  z.strictObject({
+    low: percent.default(90).describe("Background eviction stops at this percentage of a tier's budget."),
+    high: percent.default(95).describe("Background eviction starts above this percentage of a tier's budget."),
+  }),
+  {
+    cel: "self.low <= self.high",
+    holds: ({ low, high }) => low <= high,
+    message: "set low to no more than high",
+    field: "low",
+  },
+);
+
+const store = withRules(
+  z.strictObject({
+    memory: size.default("256Mi").describe("Each replica's memory for entries. The pod's limit is derived from it."),
+    disk: size.optional().describe("Each replica's disk space for entries. Absent: no disk."),
+    eviction: z
+      .enum(["S3FIFO", "LRU", "GDSF", "LFUDA"])
+      .default("S3FIFO")
+      .describe(
+        "What leaves a full memory. S3FIFO resists scans and crawlers; LRU keeps what was used last; GDSF keeps small " +
+          "popular entries, for the most hits; LFUDA keeps popular entries of any size, for the most bytes.",
+      ),
+    minEntrySize: size.default(0).describe("A response with a smaller body is not stored."),
+    maxEntrySize: size
+      .optional()
+      .describe(
+        "The largest body that is stored in one piece. A larger one is stored in slices, or not at all. " +
+          "Absent: 4Mi, or an eighth of memory if that is less.",
+      ),
+    maxVariants: z
+      .int()
+      .min(1)
+      .max(1024)
+      .default(32)
+      .describe("The most entries for one URL, across Vary and compression. The least recently used makes way."),
+    watermarks: watermarks.prefault({}).describe("When each tier evicts in the background, ahead of need."),
+  }),
+  {
+    holds: ({ memory }) => sizeBytes(memory) >= 64 * KIB,
+    message: "give at least 64Ki; a number with no unit is bytes",
+    field: "memory",
+  },
+  {
+    holds: ({ disk }) => disk === undefined || sizeBytes(disk) >= MIB,
+    message: "give at least 1Mi, or leave the field out for no disk; a number with no unit is bytes",
+    field: "disk",
+  },
+  {
+    holds: (given) =>
+      given.maxEntrySize === undefined ||
+      (maxEntryBytesOf(given) >= KIB && maxEntryBytesOf(given) <= Math.min(sizeBytes(given.memory) / 2, 1024 * MIB)),
+    message: "give at least 1Ki, and at most 1Gi and half of memory; larger responses are stored in slices",
+    field: "maxEntrySize",
+  },
+  {
+    holds: (given) => sizeBytes(given.minEntrySize) <= maxEntryBytesOf(given),
+    message: "lower it, or raise maxEntrySize to at least as much",
+    field: "minEntrySize",
+  },
+);
+export type StoreSettings = z.infer<typeof store>;
+
+export const storeFields = { store: store.prefault({}).describe("Where a replica keeps entries.") };

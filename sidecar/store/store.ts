@@ -47,7 +47,11 @@ export interface Store {
   load(key: string): Promise<readonly Entry[]> | undefined;
   /** Counts a use, and has the entry removed from both tiers if `unusedMs` (may be Infinity) passes without another. */
   touch(entry: Entry, nowMs: number, unusedMs: number): void;
-  /** Shows in {@link variants} or {@link load} at once. `unusedMs` is as for {@link touch}. */
+  /**
+   * Shows in {@link variants} at once, and counts as the first use. `unusedMs` is as for {@link touch}. The entry that
+   * it replaces goes even if this one is refused. The store may swap the entry's strings and body for equal copies.
+   * The least size does not apply to an entry whose `notes` start with "part".
+   */
   put(entry: Entry, unusedMs: number): Placement;
   /** Removes the entry from both tiers, unless another has replaced it. */
   delete(entry: Entry): void;
@@ -55,5 +59,5 @@ export interface Store {
   /** Keeps the entry's body counted, even if it is evicted, until the returned function is called, once. */
   pin(entry: Entry): () => void;
   /** The keys in either tier, roughly the most valuable first. Safe to walk slowly while the store changes. */
-  keys(): Iterable<string>;
+  keys(): AsyncIterable<string>;
 }

@@ -1,0 +1,29 @@
+import type { Resident } from "../resident.ts";
+
+/** A list that runs through the residents themselves, so that moving one allocates nothing. */
+export class Queue {
+  oldest: Resident | undefined;
+  #newest: Resident | undefined;
+  bytes = 0;
+  length = 0;
+
+  push(resident: Resident): void {
+    resident.older = this.#newest;
+    if (this.#newest) this.#newest.newer = resident;
+    else this.oldest = resident;
+    this.#newest = resident;
+    this.bytes += resident.bytes;
+    this.length++;
+  }
+
+  remove(resident: Resident): void {
+    const { older, newer } = resident;
+    if (older) older.newer = newer;
+    else this.oldest = newer;
+    if (newer) newer.older = older;
+    else this.#newest = older;
+    resident.older = resident.newer = undefined;
+    this.bytes -= resident.bytes;
+    this.length--;
+  }
+}
