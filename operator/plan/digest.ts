@@ -1,0 +1,21 @@
+import { createHash, createHmac } from "node:crypto";
+
+/** JSON with sorted keys, since a file and the API server give the same map in different orders. */
+export function canonicalJson(value: unknown): string {
+  return JSON.stringify(value, (_key, item: unknown) =>
+    isRecord(item) ? Object.fromEntries(Object.entries(item).sort(([a], [b]) => (a < b ? -1 : 1))) : item,
+  );
+}
+
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  return typeof value === "object" && value !== null && !Array.isArray(value);
+}
+
+export function hashOf(value: unknown): string {
+  return createHash("sha256").update(canonicalJson(value)).digest("hex").slice(0, 16);
+}
+
+/** Without the key, nobody can test a guess at the value against it. */
+export function keyedHashOf(value: unknown, key: string): string {
+  return createHmac("sha256", key).update(canonicalJson(value)).digest("hex").slice(0, 32);
+}

@@ -1,0 +1,31 @@
+import type { Reference } from "../../crds/fields/reference.ts";
+import type { RenderedConfig } from "../../crds/rendered.ts";
+import type { WorkloadSpec } from "../../crds/site/workload.ts";
+import type { Path } from "./fault.ts";
+
+/** A port of the pod that the Service exposes. */
+export interface Port {
+  name: string;
+  protocol: "TCP" | "UDP";
+  port: number;
+  servicePort: number;
+  /** The object in the resource that declares it. */
+  path: Path;
+}
+
+type Settings<Config> = Config extends unknown
+  ? Omit<Config, "version" | "name" | "namespace" | "serial" | "secretsDigest" | "configMaps">
+  : never;
+
+/** What a valid resource of either kind comes to, before its references are brought in. */
+export interface Draft {
+  settings: Settings<RenderedConfig>;
+  references: Reference[];
+  workload: WorkloadSpec;
+  ports: Port[];
+  memoryLimitBytes: number;
+  /** What the data volume must hold. */
+  diskBytes: number;
+}
+
+export const MEBIBYTE = 2 ** 20;

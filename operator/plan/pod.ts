@@ -1,0 +1,119 @@
+import type { V1Container, V1PodTemplateSpec, V1Probe, V1Volume } from "@kubernetes/client-node";
+import { CONFIG_DIR, CREDENTIALS_DIR, DATA_DIR, DRAIN_GRACE_SECONDS, POD_VARIABLES } from "../../crds/pod-layout.ts";
+import { ADMIN_PORT, PEER_PORT } from "../../crds/rendered.ts";
+import { hashOf } from "./digest.ts";
+import { type Draft, MEBIBYTE } from "./draft.ts";
+import { labelsOf, objectsName, type Resource, selectorOf } from "./resource.ts";
+
+export const SIDECAR_CONTAINER = "spindrift";
+
+export interface Image {
+  image: string;
+  imagePullPolicy?: string;
+  /** Names of Secrets in the resource's namespace. */
+  imagePullSecrets?: string[];
+}
+
+export function shapeOf({ ports, memoryLimitBytes, diskBytes }: Draft): string {
+  return hashOf([ports.map(({ name, protocol, port }) => [name, protocol, port]), memoryLimitBytes, diskBytes]);
+}
+
+/** The pod before the resource's `podTemplate` is merged over it. Nothing in it changes with the serial. */
+export function generatedPod(resource: Resource, draft: Draft, image: Image): V1PodTemplateSpec {
+  const name = objectsName(resource);
+  const hasLowPort = draft.ports.some(({ port }) => port < 1024);
+  return {
+    metadata: {
+      labels: labelsOf(resource),
+      annotations: { "kubectl.kubernetes.io/default-container": SIDECAR_CONTAINER },
+    },
+    spec: {
+      serviceAccountName: name,
+      // The token is mounted in the sidecar alone, so an app beside it cannot read the pool's key.
+      automountServiceAccountToken: false,
+      enableServiceLinks: false,
+      terminationGracePeriodSeconds: DRAIN_GRACE_SECONDS + 55,
+      imagePullSecrets: image.imagePullSecrets?.length ? image.imagePullSecrets.map((name) => ({ name })) : undefined,
+      securityContext: {
+        runAsNonRoot: true,
+        seccompProfile: { type: "RuntimeDefault" },
+        sysctls: hasLowPort ? [{ name: "net.ipv4.ip_unprivileged_port_start", value: "0" }] : undefined,
+      },
+      topologySpreadConstraints: ["kubernetes.io/hostname", "topology.kubernetes.io/zone"].map((topologyKey) => ({
+        topologyKey,
+        maxSkew: 1,
+        whenUnsatisfiable: "ScheduleAnyway",
+        labelSelector: { matchLabels: selectorOf(resource) },
+      })),
+      containers: [sidecar(resource, draft, image)],
+      volumes: volumes(name, draft.diskBytes),
+    },
+  };
+}
+
+function sidecar(resource: Resource, draft: Draft, { image, imagePullPolicy }: Image): V1Container {
+  const limitMebibytes = Math.floor(draft.memoryLimitBytes / MEBIBYTE);
+  const memory = `${limitMebibytes}Mi`;
+  const peer = resource.kind === "CacheSite" ? [{ name: "peer", containerPort: PEER_PORT, protocol: "TCP" }] : [];
+  return {
+    name: SIDECAR_CONTAINER,
+    image,
+    imagePullPolicy,
+    args: ["sidecar"],
+    env: [
+      { name: POD_VARIABLES.pod, valueFrom: { fieldRef: { apiVersion: "v1", fieldPath: "metadata.name" } } },
+      { name: POD_VARIABLES.objects, value: objectsName(resource) },
+      { name: POD_VARIABLES.shape, value: shapeOf(draft) },
+      // Left alone, V8 sizes its heap without knowing how much of the limit the bodies outside it take.
+      {
+        name: "NODE_OPTIONS",
+        value: `--max-old-space-size=${Math.floor(limitMebibytes * 0.6)} --max-semi-space-size=8`,
+      },
+    ],
+    ports: [
+      ...draft.ports.map(({ name, protocol, port }) => ({ name, containerPort: port, protocol })),
+      { name: "admin", containerPort: ADMIN_PORT, protocol: "TCP" },
+      ...peer,
+    ],
+    resources: { requests: { cpu: "100m", memory }, limits: { memory } },
+    startupProbe: probe("/healthz", 1, 300),
+    readinessProbe: probe("/readyz", 2, 3),
+    livenessProbe: probe("/healthz", 10, 6),
+    securityContext: {
+      allowPrivilegeEscalation: false,
+      readOnlyRootFilesystem: true,
+      capabilities: { drop: ["ALL"] },
+    },
+    terminationMessagePolicy: "FallbackToLogsOnError",
+    volumeMounts: [
+      { name: "spindrift-config", mountPath: CONFIG_DIR, readOnly: true },
+      { name: "spindrift-token", mountPath: CREDENTIALS_DIR, readOnly: true },
+      { name: "data", mountPath: DATA_DIR },
+    ],
+  };
+}
+
+function probe(path: string, periodSeconds: number, failureThreshold: number): V1Probe {
+  return { httpGet: { path, port: "admin" }, periodSeconds, failureThreshold, timeoutSeconds: 5 };
+}
+
+function volumes(name: string, diskBytes: number): V1Volume[] {
+  // A pod is evicted the moment that it passes sizeLimit, so leave room for the purge log and files being written.
+  const sizeLimit = `${Math.ceil((diskBytes * 1.25) / MEBIBYTE) + 1024}Mi`;
+  const namespace = { path: "namespace", fieldRef: { apiVersion: "v1", fieldPath: "metadata.namespace" } };
+  return [
+    { name: "spindrift-config", projected: { sources: [{ configMap: { name } }, { secret: { name } }] } },
+    {
+      name: "spindrift-token",
+      projected: {
+        sources: [
+          // This very lifetime is the one that the API server extends, so the token outlasts an outage.
+          { serviceAccountToken: { path: "token", expirationSeconds: 3607 } },
+          { configMap: { name: "kube-root-ca.crt", items: [{ key: "ca.crt", path: "ca.crt" }] } },
+          { downwardAPI: { items: [namespace] } },
+        ],
+      },
+    },
+    { name: "data", emptyDir: { sizeLimit } },
+  ];
+}

@@ -1,0 +1,55 @@
+import { cacheSiteSpec } from "../../crds/cache-site.ts";
+import { referencesIn } from "../../crds/fields/reference.ts";
+import { redirectorSpec, type RedirectorSpec } from "../../crds/redirector.ts";
+import { resolveRedirector, type SiteLocation, siteRefFault } from "../../crds/redirector/resolve.ts";
+import type { SiteRef } from "../../crds/redirector/targets.ts";
+import { type Draft, MEBIBYTE, type Port } from "./draft.ts";
+import { type Fault, invalid, specFaults } from "./fault.ts";
+import { notFound } from "./references.ts";
+import type { Lookup, Resource } from "./resource.ts";
+
+const DNS_SERVICE_PORT = 53;
+
+export function draftRedirector(resource: Resource, lookup: Lookup): Draft | { faults: Fault[] } {
+  const { data: spec, error } = redirectorSpec.safeParse(resource.spec);
+  if (error) return { faults: specFaults(error) };
+  const location = spec.siteRef && locate(resource, spec.siteRef, lookup);
+  if (location && "reason" in location) return { faults: [location] };
+
+  const { replicas, service, podTemplate, suspend } = spec;
+  // Policies, pins and rate limits all judge by the client's address, which the other traffic policy hides.
+  const keepClients = service.type === "ClusterIP" ? {} : { externalTrafficPolicy: "Local" as const };
+  return {
+    settings: { kind: "Redirector", redirector: resolveRedirector(spec, location) },
+    references: referencesIn(redirectorSpec, spec),
+    workload: { replicas, service: { ...keepClients, ...service }, podTemplate, suspend },
+    ports: portsOf(spec),
+    memoryLimitBytes: (spec.routing ? 640 : 192) * MEBIBYTE,
+    diskBytes: 0,
+  };
+}
+
+function locate(resource: Resource, siteRef: SiteRef, lookup: Lookup): SiteLocation | Fault {
+  const path = ["spec", "siteRef", "name"];
+  const found = lookup.site(siteRef.name);
+  if (!found) return { reason: "ReferenceNotFound", path, message: notFound("CacheSite", siteRef.name, resource) };
+  const { spec, ...where } = found;
+  const site = cacheSiteSpec.safeParse(spec).data;
+  if (!site) return { reason: "InvalidReference", path, message: `CacheSite ${siteRef.name} is not valid; correct it` };
+  const fault = siteRefFault(siteRef, site);
+  if (fault) return invalid(["spec", "siteRef", "listener"], fault);
+  return { site, addresses: [], ports: {}, balanced: false, ...where };
+}
+
+function portsOf({ http, dns }: RedirectorSpec): Port[] {
+  const ports: Port[] = [];
+  if (dns) {
+    const both = { port: dns.port, servicePort: DNS_SERVICE_PORT, path: ["spec", "dns"] };
+    ports.push({ ...both, name: "dns", protocol: "UDP" }, { ...both, name: "dns-tcp", protocol: "TCP" });
+  }
+  if (http) {
+    const { port, servicePort = port } = http;
+    ports.push({ name: "http", protocol: "TCP", port, servicePort, path: ["spec", "http"] });
+  }
+  return ports;
+}

@@ -1,0 +1,46 @@
+import type { SiteLocation } from "../../crds/redirector/resolve.ts";
+
+export type WorkloadKind = "CacheSite" | "Redirector";
+
+/** A CacheSite or a Redirector as its author wrote it. The planner validates it and fills in the defaults. */
+export interface Resource {
+  kind: WorkloadKind;
+  /** With a `uid`, the planned objects name the resource as their owner. */
+  metadata: { name: string; namespace: string; uid?: string };
+  spec?: unknown;
+}
+
+/** Finds what a resource names, in that resource's namespace. Undefined: there is no such thing. */
+export interface Lookup {
+  policy(name: string): { spec?: unknown } | undefined;
+  /** The values as text, no longer in base64. */
+  secret(name: string): Record<string, string> | undefined;
+  configMap(name: string): Record<string, string> | undefined;
+  /** With where clients reach the site, once that is known. */
+  site(name: string): ({ spec?: unknown } & Partial<Omit<SiteLocation, "site">>) | undefined;
+}
+
+export const LABELS = {
+  name: "app.kubernetes.io/name",
+  instance: "app.kubernetes.io/instance",
+  component: "app.kubernetes.io/component",
+  managedBy: "app.kubernetes.io/managed-by",
+} as const;
+
+export const MANAGER = "spindrift";
+
+export const COMPONENTS = { CacheSite: "cache", Redirector: "redirector" } as const;
+
+/** The name of every object that is made for a resource. */
+export function objectsName({ kind, metadata }: Pick<Resource, "kind" | "metadata">): string {
+  return `${metadata.name}-${COMPONENTS[kind]}`;
+}
+
+/** The labels that pick out a resource's pods. A Deployment's selector cannot change, so neither can these. */
+export function selectorOf({ kind, metadata }: Pick<Resource, "kind" | "metadata">): Record<string, string> {
+  return { [LABELS.name]: "spindrift", [LABELS.component]: COMPONENTS[kind], [LABELS.instance]: metadata.name };
+}
+
+export function labelsOf(resource: Resource): Record<string, string> {
+  return { ...selectorOf(resource), [LABELS.managedBy]: MANAGER };
+}
