@@ -1,0 +1,432 @@
+# Generated from crds/ by `npm run generate`. Edit the schemas, not this file.
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: cachesites.spindrift.dev
+  labels:
+    app.kubernetes.io/name: spindrift
+spec:
+  group: spindrift.dev
+  scope: Namespaced
+  names:
+    kind: CacheSite
+    listKind: CacheSiteList
+    plural: cachesites
+    singular: cachesite
+    shortNames:
+      - csite
+    categories:
+      - spindrift
+  versions:
+    - name: v1alpha1
+      served: true
+      storage: true
+      subresources:
+        status: {}
+        scale:
+          specReplicasPath: .spec.replicas
+          statusReplicasPath: .status.replicas
+          labelSelectorPath: .status.selector
+      additionalPrinterColumns:
+        - name: Ready
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].status
+        - name: Replicas
+          type: integer
+          jsonPath: .spec.replicas
+        - name: Available
+          type: integer
+          jsonPath: .status.readyReplicas
+        - name: Hosts
+          type: string
+          jsonPath: .spec.hosts
+          priority: 1
+        - name: Serial
+          type: string
+          jsonPath: .status.serial
+          priority: 1
+        - name: Policy
+          type: string
+          jsonPath: .spec.policyRef.name
+        - name: Status
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].message
+        - name: Age
+          type: date
+          jsonPath: .metadata.creationTimestamp
+      schema:
+        openAPIV3Schema:
+          type: object
+          description: A caching proxy in front of one or more origins.
+          required:
+            - spec
+          properties:
+            apiVersion:
+              type: string
+            kind:
+              type: string
+            metadata:
+              type: object
+            spec:
+              type: object
+              required:
+                - origins
+              description: A caching proxy in front of one or more origins.
+              properties:
+                mode:
+                  default: Reverse
+                  description: "Reverse: the site stands in front of its origins."
+                  type: string
+                  enum:
+                    - Reverse
+                hosts:
+                  description: "The hosts that this site serves; others get 421. The first serves requests with no Host. Absent: any."
+                  minItems: 1
+                  maxItems: 256
+                  type: array
+                  items:
+                    type: string
+                    maxLength: 253
+                    pattern: ^([A-Za-z0-9_*.-]+|\[[0-9a-fA-F:.]+\])$
+                listeners:
+                  description: Where clients connect.
+                  default:
+                    - name: http
+                      port: 8080
+                  minItems: 1
+                  maxItems: 16
+                  type: array
+                  x-kubernetes-validations:
+                    - rule: self.all(a, self.exists_one(b, a.name == b.name))
+                      message: give each listener a name of its own
+                  items:
+                    type: object
+                    required:
+                      - name
+                      - port
+                    properties:
+                      name:
+                        type: string
+                        maxLength: 15
+                        pattern: ^[a-z](-?[a-z0-9])*$
+                        description: Names the listener, and its port in the pod and the Service.
+                      port:
+                        type: integer
+                        minimum: 0
+                        maximum: 65535
+                        description: The port that a replica listens on. Under `spindrift up`, 0 picks a free one.
+                      servicePort:
+                        description: "The Service's port for this listener. Absent: the same as `port`."
+                        type: integer
+                        minimum: 1
+                        maximum: 65535
+                origins:
+                  minItems: 1
+                  maxItems: 64
+                  type: array
+                  description: Where content comes from.
+                  items:
+                    type: object
+                    x-kubernetes-validations:
+                      - rule: has(self.url) != has(self.directory)
+                        message: give either url or directory
+                    properties:
+                      url:
+                        description: The web server's address, such as `http://mediawiki:8080`.
+                        type: string
+                        maxLength: 2048
+                        pattern: ^https?:\/\/[^/?#@\s]+(\/[^?#\s]*)?$
+                      directory:
+                        description: A folder whose files are served.
+                        type: string
+                        minLength: 1
+                        maxLength: 1024
+                store:
+                  description: Where a replica keeps entries.
+                  default:
+                    memory: 256Mi
+                    eviction: S3FIFO
+                    minEntrySize: 0
+                    maxVariants: 32
+                    watermarks:
+                      low: 90
+                      high: 95
+                  type: object
+                  properties:
+                    memory:
+                      default: 256Mi
+                      description: Each replica's memory for entries. The pod's limit is derived from it.
+                      x-kubernetes-int-or-string: true
+                      anyOf:
+                        - type: integer
+                        - type: string
+                      minimum: 0
+                      maxLength: 64
+                      pattern: ^[0-9]{1,15}(\.[0-9]{1,9})?([eE][0-9]{1,2}|[kMGTP]|[KMGTP]i| ?([kKmMgGtTpP]i?)?[bB]|
+                        ?(kilo|mega|giga|tera)?bytes?)?$
+                    disk:
+                      description: "Each replica's disk space for entries. Absent: no disk."
+                      x-kubernetes-int-or-string: true
+                      anyOf:
+                        - type: integer
+                        - type: string
+                      minimum: 0
+                      maxLength: 64
+                      pattern: ^[0-9]{1,15}(\.[0-9]{1,9})?([eE][0-9]{1,2}|[kMGTP]|[KMGTP]i| ?([kKmMgGtTpP]i?)?[bB]|
+                        ?(kilo|mega|giga|tera)?bytes?)?$
+                    eviction:
+                      default: S3FIFO
+                      description: What leaves a full memory. S3FIFO resists scans and crawlers; LRU keeps what was used last; GDSF keeps
+                        small popular entries, for the most hits; LFUDA keeps popular entries of any size, for the most
+                        bytes.
+                      type: string
+                      enum:
+                        - S3FIFO
+                        - LRU
+                        - GDSF
+                        - LFUDA
+                    minEntrySize:
+                      default: 0
+                      description: A response with a smaller body is not stored.
+                      x-kubernetes-int-or-string: true
+                      anyOf:
+                        - type: integer
+                        - type: string
+                      minimum: 0
+                      maxLength: 64
+                      pattern: ^[0-9]{1,15}(\.[0-9]{1,9})?([eE][0-9]{1,2}|[kMGTP]|[KMGTP]i| ?([kKmMgGtTpP]i?)?[bB]|
+                        ?(kilo|mega|giga|tera)?bytes?)?$
+                    maxEntrySize:
+                      description: "The largest body that is stored in one piece. A larger one is stored in slices, or not at all. Absent:
+                        4Mi, or an eighth of memory if that is less."
+                      x-kubernetes-int-or-string: true
+                      anyOf:
+                        - type: integer
+                        - type: string
+                      minimum: 0
+                      maxLength: 64
+                      pattern: ^[0-9]{1,15}(\.[0-9]{1,9})?([eE][0-9]{1,2}|[kMGTP]|[KMGTP]i| ?([kKmMgGtTpP]i?)?[bB]|
+                        ?(kilo|mega|giga|tera)?bytes?)?$
+                    maxVariants:
+                      default: 32
+                      description: The most entries for one URL, across Vary and compression. The least recently used makes way.
+                      type: integer
+                      minimum: 1
+                      maximum: 1024
+                    watermarks:
+                      description: When each tier evicts in the background, ahead of need.
+                      default:
+                        low: 90
+                        high: 95
+                      type: object
+                      x-kubernetes-validations:
+                        - rule: self.low <= self.high
+                          message: set low to no more than high
+                          fieldPath: .low
+                      properties:
+                        low:
+                          default: 90
+                          description: Background eviction stops at this percentage of a tier's budget.
+                          type: integer
+                          minimum: 10
+                          maximum: 100
+                        high:
+                          default: 95
+                          description: Background eviction starts above this percentage of a tier's budget.
+                          type: integer
+                          minimum: 10
+                          maximum: 100
+                policyRef:
+                  description: "The ReplicaPolicy that steers the cache. Absent: a ReplicaPolicy's defaults."
+                  type: object
+                  required:
+                    - name
+                  properties:
+                    name:
+                      type: string
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                      description: The ReplicaPolicy's name, in this namespace.
+                replicas:
+                  default: 1
+                  description: How many replicas run. Each uses one core.
+                  type: integer
+                  minimum: 0
+                  maximum: 1000
+                service:
+                  description: The Service in front of the replicas.
+                  default:
+                    type: ClusterIP
+                  type: object
+                  x-kubernetes-validations:
+                    - rule: "!has(self.externalTrafficPolicy) || self.type != 'ClusterIP'"
+                      message: externalTrafficPolicy needs type NodePort or LoadBalancer
+                      fieldPath: .externalTrafficPolicy
+                    - rule: self.type == 'LoadBalancer' || !(has(self.loadBalancerClass) || has(self.loadBalancerSourceRanges))
+                      message: loadBalancerClass and loadBalancerSourceRanges need type LoadBalancer
+                      fieldPath: .type
+                  properties:
+                    type:
+                      default: ClusterIP
+                      description: The Service's type.
+                      type: string
+                      enum:
+                        - ClusterIP
+                        - NodePort
+                        - LoadBalancer
+                    labels:
+                      description: Labels for the Service.
+                      type: object
+                      maxProperties: 64
+                      additionalProperties:
+                        type: string
+                        maxLength: 63
+                        pattern: ^([A-Za-z0-9]([\w.-]*[A-Za-z0-9])?)?$
+                    annotations:
+                      description: Annotations for the Service, such as a cloud's load balancer takes.
+                      type: object
+                      maxProperties: 64
+                      additionalProperties:
+                        type: string
+                        maxLength: 16384
+                    externalTrafficPolicy:
+                      description: "Local keeps the client's address. For NodePort and LoadBalancer. Absent: Cluster."
+                      type: string
+                      enum:
+                        - Cluster
+                        - Local
+                    ipFamilyPolicy:
+                      description: "Whether the Service gets both an IPv4 and an IPv6 address. Absent: SingleStack."
+                      type: string
+                      enum:
+                        - SingleStack
+                        - PreferDualStack
+                        - RequireDualStack
+                    loadBalancerClass:
+                      description: Which load balancer serves a LoadBalancer.
+                      type: string
+                      minLength: 1
+                      maxLength: 317
+                    loadBalancerSourceRanges:
+                      description: "The networks that a LoadBalancer lets in. Absent: all."
+                      maxItems: 1024
+                      type: array
+                      items:
+                        type: string
+                        maxLength: 49
+                        pattern: ^([0-9]{1,3}(\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:.]+)(\/[0-9]{1,3})?$
+                podTemplate:
+                  description: Merged over the generated pod. It may add an app beside the sidecar.
+                  type: object
+                  properties:
+                    metadata:
+                      description: Added to each pod's metadata.
+                      type: object
+                      properties:
+                        labels:
+                          description: Labels for the pods.
+                          type: object
+                          maxProperties: 64
+                          additionalProperties:
+                            type: string
+                            maxLength: 63
+                            pattern: ^([A-Za-z0-9]([\w.-]*[A-Za-z0-9])?)?$
+                        annotations:
+                          description: Annotations for the pods.
+                          type: object
+                          maxProperties: 64
+                          additionalProperties:
+                            type: string
+                            maxLength: 16384
+                    spec:
+                      description: "Part of a pod's spec. Containers, volumes and variables merge by name: the sidecar's container is
+                        `spindrift`, and its writable volume is `data`. The result must meet the `restricted` Pod
+                        Security level."
+                      type: object
+                      x-kubernetes-preserve-unknown-fields: true
+                      maxProperties: 64
+                suspend:
+                  default: false
+                  description: While true, the operator neither applies edits nor repairs objects. Running replicas keep serving.
+                  type: boolean
+            status:
+              description: What the operator last saw of the site.
+              default:
+                observedGeneration: -1
+              type: object
+              properties:
+                observedGeneration:
+                  default: -1
+                  description: The `metadata.generation` that the operator last saw; -1 until it has seen any.
+                  type: integer
+                conditions:
+                  description: The resource's state, by the kstatus convention.
+                  maxItems: 8
+                  type: array
+                  x-kubernetes-list-type: map
+                  x-kubernetes-list-map-keys:
+                    - type
+                  items:
+                    type: object
+                    required:
+                      - type
+                      - status
+                      - reason
+                      - message
+                      - observedGeneration
+                      - lastTransitionTime
+                    properties:
+                      type:
+                        type: string
+                        maxLength: 64
+                        description: Ready, Reconciling or Stalled.
+                      status:
+                        type: string
+                        enum:
+                          - "True"
+                          - "False"
+                          - Unknown
+                        description: Whether the condition holds.
+                      reason:
+                        type: string
+                        maxLength: 128
+                        description: Why, in one word for programs.
+                      message:
+                        type: string
+                        maxLength: 4096
+                        description: Why, and what to do about it.
+                      observedGeneration:
+                        type: integer
+                        description: The `metadata.generation` that this condition is about.
+                      lastTransitionTime:
+                        type: string
+                        maxLength: 64
+                        format: date-time
+                        description: When `status` last changed.
+                serial:
+                  description: The hash of the configuration that the replicas are given.
+                  type: string
+                  maxLength: 64
+                replicas:
+                  description: How many replicas exist.
+                  type: integer
+                readyReplicas:
+                  description: How many replicas take clients.
+                  type: integer
+                updatedReplicas:
+                  description: How many replicas run `serial`.
+                  type: integer
+                selector:
+                  description: The label selector of the pods, for an autoscaler.
+                  type: string
+                  maxLength: 1024
+                addresses:
+                  description: "Where the Service is reached: its load balancer, or else its cluster IPs."
+                  maxItems: 256
+                  type: array
+                  items:
+                    type: string
+                    maxLength: 253
+          x-kubernetes-validations:
+            - rule: self.metadata.name.matches('^[a-z]([-a-z0-9]{0,55}[a-z0-9])?$')
+              message: a name starts with a letter and takes up to 57 lower-case letters, digits and dashes
