@@ -1,19 +1,138 @@
 import { z } from "zod";
-import { httpUrl } from "../fields/network.ts";
-import { withRules } from "../fields/rule.ts";
+import { match } from "../fields/match.ts";
+import { headerValue, httpUrl } from "../fields/network.ts";
+import { withRules, type Rule } from "../fields/rule.ts";
+import { duration, durationMs } from "../fields/units.ts";
+import { originTls } from "./origin-tls.ts";
+
+export const DEFAULT_INDEX = "index.html";
+export const DEFAULT_CACHE_CONTROL = "max-age=60";
+
+const timeout = withRules(duration, {
+  holds: (value) => durationMs(value) >= 1,
+  message: "write a duration above zero, or never",
+});
+
+export const originTimeouts = z.strictObject({
+  connect: timeout.default("5s").describe("For resolving the name, connecting and the TLS handshake together."),
+  firstByte: timeout.default("60s").describe("From the end of the request to the response's head."),
+  idle: timeout.default("60s").describe("The longest silence within a response's body. Tunnels have no limit."),
+  queue: timeout.default("10s").describe("How long a request waits for a connection under `connections.max`."),
+});
+
+export const originConnections = z.strictObject({
+  max: z.int().min(1).max(1_000_000).default(10_000).describe("The most that each replica opens, tunnels included."),
+  queue: z.int().min(0).max(1_000_000).default(1000).describe("How many requests may wait for one. Others get 503."),
+});
+
+const healthCheck = z.strictObject({
+  path: z
+    .string()
+    .max(1024)
+    .regex(/^\/[!-~]*$/, "a path starts with / and takes printable ASCII with no space")
+    .default("/")
+    .describe("What to GET, with no prefix from `url`. A 2xx or 3xx status passes."),
+  interval: timeout.default("2s").describe("The pause between checks."),
+  timeout: timeout.default("2s").describe("How long a check may take."),
+  failures: z.int().min(1).max(100).default(2).describe("How many must fail in a row to take the origin out."),
+  successes: z.int().min(1).max(100).default(1).describe("How many must pass in a row to bring it back."),
+});
+export type HealthCheck = z.infer<typeof healthCheck>;
+
+const originShape = z.strictObject({
+  url: httpUrl
+    .optional()
+    .describe("The web server's address, such as `http://mediawiki:8080`. A path here goes before each request's."),
+  directory: z.string().min(1).max(1024).optional().describe("A folder whose files are served."),
+  match: match
+    .optional()
+    .describe(
+      "Origins with the same match form a group, and a request goes to the first group that it matches. " +
+        "Absent: the group for all other requests.",
+    ),
+  weight: z.int().min(0).max(1000).default(1).describe("Its share of its group's requests. With 0 it gets none."),
+  backup: z.boolean().optional().describe("Uses it only when the rest of its group has failed."),
+  host: z
+    .string()
+    .max(259)
+    .regex(/^([A-Za-z0-9_.-]+|\[[0-9a-fA-F:.]+\])(:[0-9]{1,5})?$/, "write a host such as example.org or app:8080")
+    .optional()
+    .describe("The Host header to send. Absent: the client's."),
+  timeouts: originTimeouts.optional().describe("How long to wait for this origin. Absent: the defaults within."),
+  connections: originConnections.optional().describe("Caps the load on this origin. Absent: the defaults within."),
+  healthCheck: healthCheck.optional().describe("Has each replica check this origin. Absent: only requests tell."),
+  tls: originTls.optional().describe("Whom to trust and what to show, for an https URL."),
+  proxyProtocol: z
+    .enum(["V1", "V2"])
+    .optional()
+    .describe("Starts each connection with a PROXY header. Every request then has a connection of its own."),
+  index: z
+    .array(
+      z
+        .string()
+        .max(255)
+        .regex(/^[^./\\][^/\\]*$/, "write a file's name, with no slash and no dot at its start"),
+    )
+    .max(8)
+    .optional()
+    .describe(`The files that stand for their folder; the first that exists is served. Absent: ${DEFAULT_INDEX}.`),
+  cacheControl: headerValue
+    .min(1)
+    .optional()
+    .describe(`The Cache-Control of a directory's files. Absent: \`${DEFAULT_CACHE_CONTROL}\`.`),
+});
+export type OriginSettings = z.infer<typeof originShape>;
+
+function onlyWith(kind: "url" | "directory", fields: (keyof OriginSettings)[]): Rule<OriginSettings>[] {
+  return fields.map((field) => ({
+    cel: `!has(self.${field}) || has(self.${kind})`,
+    holds: (origin) => origin[field] === undefined || origin[kind] !== undefined,
+    message: `${field} is for an origin with a ${kind}; remove it`,
+    field,
+  }));
+}
 
 const origin = withRules(
-  z.strictObject({
-    url: httpUrl.optional().describe("The web server's address, such as `http://mediawiki:8080`."),
-    directory: z.string().min(1).max(1024).optional().describe("A folder whose files are served."),
-  }),
+  originShape,
   {
     cel: "has(self.url) != has(self.directory)",
     holds: ({ url, directory }) => (url === undefined) !== (directory === undefined),
     message: "give either url or directory",
   },
+  {
+    cel: "!has(self.tls) || (has(self.url) && self.url.startsWith('https://'))",
+    holds: ({ tls, url }) => !tls || url?.startsWith("https://") === true,
+    message: "tls is for an origin whose url starts with https://; change the url or remove tls",
+    field: "tls",
+  },
+  ...onlyWith("url", ["host", "timeouts", "connections", "healthCheck", "proxyProtocol"]),
+  ...onlyWith("directory", ["index", "cacheControl"]),
 );
+
+const failover = z.strictObject({
+  retries: z
+    .int()
+    .min(0)
+    .max(10)
+    .default(2)
+    .describe("How many more tries a request gets. Once sent, only an idempotent one with no body is tried again."),
+  statuses: z
+    .array(z.int().min(400).max(599))
+    .max(32)
+    .default([502, 503, 504])
+    .describe("The statuses that count as an origin's failure, as no response does."),
+  failures: z.int().min(1).max(1000).default(3).describe("How many requests must fail in a row to eject an origin."),
+  ejectFor: duration.default("10s").describe("How long an ejected origin is only a last resort. With 0 none is."),
+});
+export type FailoverSettings = z.infer<typeof failover>;
+
+const balance = z.enum(["RoundRobin", "ClientHash", "UrlHash"]);
+export type Balance = z.infer<typeof balance>;
 
 export const originFields = {
   origins: z.array(origin).min(1).max(64).describe("Where content comes from."),
+  balance: balance
+    .default("RoundRobin")
+    .describe("How a group's origins share requests, by weight: in turn, by the client's address or by the URL."),
+  failover: failover.prefault({}).describe("What happens when an origin fails."),
 };

@@ -28,6 +28,11 @@ export interface Upstream {
    * key, so that one group's content never answers another's clients. Otherwise empty.
    */
   partition(request: Request): string;
+  /**
+   * The refusal for a request that has been through this site before. {@link fetch} refuses it too, but ask before
+   * joining a fill: a request that has looped would wait for itself.
+   */
+  loop(request: Request): Problem | undefined;
 }
 
 export class UpstreamError extends Error {

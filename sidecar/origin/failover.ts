@@ -1,0 +1,68 @@
+import type { Request } from "../message/request.ts";
+import { discard, type Response } from "../message/response.ts";
+import { candidates, type Picker, type Seat } from "./balance.ts";
+import { Failure, type Reason } from "./failure.ts";
+import type { Ejection } from "./health.ts";
+import { isRepeatable } from "./repeatable.ts";
+import type { Meter } from "./metrics.ts";
+import type { Origin } from "./origin.ts";
+import type { Ask } from "./upstream.ts";
+
+export interface Failover extends Ejection {
+  pick: Picker;
+  retries: number;
+  statuses: readonly number[];
+  meter: Meter;
+}
+
+/** Quick failures that the same origin may not repeat: behind one Service there are often several pods. */
+const PASSING: readonly Reason[] = ["origin-refused", "origin-unreachable", "origin-hung-up"];
+
+/** Asks one origin, and tells its health and the metrics how that went. */
+async function attempt(origin: Origin, request: Request, ask: Ask, rules: Failover): Promise<Response | Failure> {
+  const startedMs = performance.now();
+  try {
+    const response = await origin.source.fetch(request, ask);
+    const { status } = response;
+    rules.meter.answered(origin, status, performance.now() - startedMs);
+    if (!rules.statuses.includes(status)) origin.health.succeeded();
+    else origin.health.failed({ reason: "origin-status", detail: `it answered ${status}` }, rules);
+    return response;
+  } catch (error) {
+    if (!(error instanceof Failure)) throw error;
+    rules.meter.failed(origin, error.reason);
+    if (error.side === "origin") origin.health.failed(error, rules);
+    else if (error.side === "site") origin.health.note(error);
+    return error;
+  }
+}
+
+/** Tries a group's origins until one answers well, or the request may not be sent again. */
+export async function fetchFromGroup(seats: Seat[], request: Request, ask: Ask, rules: Failover): Promise<Response> {
+  const tried: Seat[] = [];
+  let failure: Failure | undefined;
+  // An origin's own error page says more than ours, so the latest is kept in case nothing better comes.
+  let errorPage: Response | undefined;
+  let choices = candidates(seats, tried);
+  while (choices.length > 0 && tried.length <= rules.retries) {
+    const seat = choices.length === 1 ? choices[0]! : rules.pick(choices, request, ask.target);
+    if (tried.length > 0) rules.meter.retried(seat.origin);
+    const isRepeat = tried.includes(seat);
+    tried.push(seat);
+    const result = await attempt(seat.origin, request, ask, rules);
+
+    if (result instanceof Failure) {
+      failure = result;
+      if (result.side === "client" || (result.progress !== "unsent" && !isRepeatable(ask))) break;
+    } else {
+      if (errorPage) discard(errorPage);
+      if (!rules.statuses.includes(result.status) || !isRepeatable(ask)) return result;
+      errorPage = result;
+    }
+    choices = candidates(seats, tried);
+    const mayPass = result instanceof Failure && PASSING.includes(result.reason);
+    if (choices.length === 0 && mayPass && !isRepeat) choices = [seat];
+  }
+  if (errorPage) return errorPage;
+  throw failure ?? new Failure("origin-down");
+}

@@ -1,0 +1,45 @@
+import { hash } from "node:crypto";
+import { crc32 } from "node:zlib";
+import type { Match } from "../../crds/fields/match.ts";
+import type { OriginSettings } from "../../crds/site/origins.ts";
+import { compileMatch, type Matcher } from "../message/match.ts";
+import type { Seat } from "./balance.ts";
+import type { Origin } from "./origin.ts";
+
+/** The origins that have one match, and so can stand in for each other. */
+export interface Group {
+  readonly matches: Matcher;
+  /** See Upstream.partition. It follows from the match alone, so entries outlive a change of members. */
+  readonly partition: string;
+  readonly seats: Seat[];
+}
+
+const EVERYTHING = "{}";
+
+/** The same text for matches that differ only in the order of their keys and values. */
+function spell(match: Match): string {
+  return JSON.stringify(match, (_key, value: unknown) => {
+    if (Array.isArray(value)) return value.map(String).toSorted();
+    if (typeof value !== "object" || value === null) return value;
+    return Object.fromEntries(Object.entries(value).toSorted(([a], [b]) => (a < b ? -1 : 1)));
+  });
+}
+
+/** In the order in which to try them: as listed, with the group that takes everything last. */
+export function formGroups(members: { settings: OriginSettings; origin: Origin }[]): Group[] {
+  const byMatch = Map.groupBy(members, ({ settings }) => spell(settings.match ?? {}));
+  return [...byMatch]
+    .toSorted(([a], [b]) => Number(a === EVERYTHING) - Number(b === EVERYTHING))
+    .map(([spelling, group]) => {
+      const { match = {} } = group[0]!.settings;
+      const beyondUrl = match.methods ?? match.from ?? match.headers ?? match.ports;
+      const seats = group.map(({ settings: { weight, backup = false, host = "" }, origin }) => {
+        return { origin, weight, backup, seed: crc32(`${origin.name} ${host}`), credit: 0 };
+      });
+      return {
+        matches: compileMatch(match),
+        partition: beyondUrl ? hash("sha256", spelling, "hex").slice(0, 16) : "",
+        seats: seats.filter(({ weight }) => weight > 0),
+      };
+    });
+}
