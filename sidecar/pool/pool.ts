@@ -2,7 +2,7 @@ import type { Request } from "../message/request.ts";
 import type { Response } from "../message/response.ts";
 import type { Entry } from "../store/store.ts";
 
-export type Purgeable = Pick<Entry, "url" | "tags" | "stamp" | "checked">;
+export type Purgeable = Pick<Entry, "url" | "tags" | "stamp" | "checked" | "requestedAtMs">;
 
 /**
  * - `valid`: no purge has touched it.

@@ -1,0 +1,58 @@
+import { createHash, timingSafeEqual } from "node:crypto";
+import { durationMs } from "../../../crds/fields/units.ts";
+import type { Bundle, SiteConfig } from "../../../crds/rendered.ts";
+import { DEFAULT_MAX_DELAY } from "../../../crds/site/pool.ts";
+import { type Address, compileNetworks } from "../../message/address.ts";
+import type { Fields } from "../../message/fields.ts";
+import { compileHosts } from "../../message/match.ts";
+import type { Order } from "./purge.ts";
+
+export interface PurgeRules {
+  maxDelayMs: number;
+  allows(client: Address, headers: Fields): boolean;
+  serves(host: string): boolean;
+}
+
+/** Where purges are handed in, whichever way they came. */
+export interface Desk {
+  rules(): PurgeRules;
+  /** The names under which the log knows a URL. An empty host stands for every host. */
+  namesOf(host: string, target: string): string[];
+  /** Gives the replicas that could not be reached, within a bounded time. */
+  submit(orders: Order[]): Promise<string[]>;
+  refused(reason: "forbidden" | "not-understood"): void;
+}
+
+function digest(text: string): Buffer {
+  return createHash("sha256").update(text).digest();
+}
+
+function compileToken(token: string): (headers: Fields) => boolean {
+  const expected = digest(token);
+  return (headers) =>
+    [/^bearer +(.+)/i.exec(headers.get("authorization") ?? "")?.[1], headers.get("x-purge-token")].some(
+      (given) => given && timingSafeEqual(digest(given), expected),
+    );
+}
+
+export function compileRules({ config: { site }, secrets }: Bundle<SiteConfig>): PurgeRules {
+  const { from, tokenSecretRef: ref, maxDelay = DEFAULT_MAX_DELAY } = site.purge ?? {};
+  const token = ref && secrets.values[ref.name]?.[ref.key]?.trim();
+  if (ref && !token) throw new Error(`spec.purge.tokenSecretRef: Secret ${ref.name} has no token under ${ref.key}`);
+  const isFrom = from && compileNetworks(from);
+  const hasToken = token ? compileToken(token) : undefined;
+  const isHost = site.hosts && compileHosts(site.hosts);
+  return {
+    maxDelayMs: durationMs(maxDelay),
+    allows: (client, headers) =>
+      Boolean(isFrom ?? hasToken) && (isFrom?.(client) ?? true) && (hasToken?.(headers) ?? true),
+    serves: (host) => host === "" || (isHost?.(host) ?? true),
+  };
+}
+
+/** The status and the sentence that answer a purge. */
+export function receipt(unreached: string[], { maxDelayMs }: PurgeRules): { status: 200 | 202; message: string } {
+  if (unreached.length === 0) return { status: 200, message: "Purged." };
+  const promise = `Old copies there go out of use within ${maxDelayMs / 1000}s.`;
+  return { status: 202, message: `Purged, but could not reach ${unreached.join(", ")}. ${promise}` };
+}

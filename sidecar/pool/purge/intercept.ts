@@ -1,0 +1,39 @@
+import { localResponse, problemResponse } from "../../message/local-response.ts";
+import type { Request } from "../../message/request.ts";
+import type { Response } from "../../message/response.ts";
+import { isSoft, type Naming, readNaming } from "./conventions.ts";
+import { type Desk, receipt } from "./desk.ts";
+import { plainSpelling } from "./purge.ts";
+
+function refusal(status: number, reason: string, message: string): Response {
+  const proxyError = status === 403 ? "http_request_denied" : "http_request_error";
+  return problemResponse({ status, reason, message, proxyError });
+}
+
+function namesIn(naming: Naming, host: string, desk: Desk): string[] {
+  if (naming.scope === "url") return desk.namesOf(host, naming.target);
+  if (naming.scope === "prefix") return [plainSpelling(host + naming.target)];
+  return naming.scope === "tag" ? naming.tags : [];
+}
+
+/** Answers a PURGE or a BAN from a listener. */
+export async function answerPurge({ client, host, target, headers }: Request, desk: Desk): Promise<Response> {
+  const rules = desk.rules();
+  if (!rules.allows(client, headers)) {
+    desk.refused("forbidden");
+    return refusal(403, "purge-forbidden", "This client may not purge: the address or the token is wrong.");
+  }
+  const naming = readNaming(target, headers);
+  if (naming.scope === "unclear") {
+    desk.refused("not-understood");
+    return refusal(400, "purge-not-understood", naming.message);
+  }
+  if ("target" in naming && !rules.serves(host)) {
+    desk.refused("not-understood");
+    return refusal(421, "unknown-host", "This site does not serve that host: send the Host that clients use.");
+  }
+  const effect = isSoft(headers) ? "soft" : "hard";
+  const unreached = await desk.submit([{ effect, scope: naming.scope, names: namesIn(naming, host, desk) }]);
+  const { status, message } = receipt(unreached, rules);
+  return localResponse(status, { result: "purge", reason: status === 200 ? "purged" : "pending" }, `${message}\n`);
+}

@@ -1,0 +1,210 @@
+import { LRUCache } from "lru-cache";
+import type { Purgeable, Standing } from "../pool.ts";
+import { type Mark, Marks } from "./marks.ts";
+import { DOUBT, type Order, type Purge, weightOf } from "./purge.ts";
+import { covers, formatStamp, formatVector, parseStamp, type Stamp, type Vector } from "./stamp.ts";
+
+export interface LogLimits {
+  /** The memory for purges. The oldest give way to a gap. */
+  bytes: number;
+  /** How many sources are remembered, unless more than that are unsettled. */
+  sources: number;
+  /** How far a source's last purge must lie behind the newest before stamps leave the source out. */
+  settleMs: number;
+}
+
+export const LOG_LIMITS: LogLimits = { bytes: 24 * 2 ** 20, sources: 256, settleMs: 3_600_000 };
+
+/** The two times by which the log stays small however many replicas come and go. */
+export interface Horizon {
+  /** Stamps leave out the sources that have been quiet since this time. */
+  settledMs: number;
+  /** Sources that have been quiet since this time may have been forgotten altogether. */
+  forgottenMs: number;
+}
+
+interface Source {
+  last: Purge;
+  /** Stands for the purges before `kept`. */
+  gap: Mark | undefined;
+  kept: Map<number, Mark>;
+}
+
+/**
+ * The purges that one replica knows: a numbered run from each source. Nothing walks the store. An entry carries a stamp
+ * of where the log stood, and is judged against what came later when it is next used.
+ */
+export class PurgeLog {
+  /** The source under which this run numbers the purges that it accepts. */
+  readonly source: string;
+  readonly horizon: Horizon = { settledMs: 0, forgottenMs: 0 };
+  /** Told of each purge as it joins the log. */
+  onAdd: (purge: Purge) => void = () => {};
+
+  readonly #limits: LogLimits;
+  readonly #nowMs: () => number;
+  readonly #sources = new Map<string, Source>();
+  readonly #marks = new Marks();
+  readonly #parsed = new LRUCache<string, Stamp>({ max: 256 });
+  /** The kept purges by position. */
+  readonly #kept = new Map<number, Mark>();
+  #bytes = 0;
+  #newestMs = 0;
+  #position = 1;
+  #oldestPosition = 1;
+  /** An entry that was last checked before this position may have missed a purge that is no longer in `#marks`. */
+  #wholeFrom = 1;
+  #stamp: string | undefined;
+  #vector: string | undefined;
+
+  constructor(source: string, nowMs: () => number, limits: LogLimits = LOG_LIMITS) {
+    this.source = source;
+    this.#nowMs = nowMs;
+    this.#limits = limits;
+  }
+
+  get size(): { purges: number; bytes: number; sources: number } {
+    return { purges: this.#kept.size, bytes: this.#bytes, sources: this.#sources.size };
+  }
+
+  seqOf(source: string): number {
+    return this.#sources.get(source)?.last.seq ?? 0;
+  }
+
+  /** All that this log has, as text. */
+  vector(): string {
+    return (this.#vector ??= formatVector(this.#entries(-1)));
+  }
+
+  stamp(): string {
+    const { settledMs } = this.horizon;
+    return (this.#stamp ??= formatStamp({ settledMs, vector: new Map(this.#entries(settledMs)) }));
+  }
+
+  /** What the known purges say of the entry. Whether others may be unknown is for the caller to say. */
+  judge(entry: Purgeable): Standing {
+    if (entry.checked === this.#position) return "valid";
+    const marks = this.#marks.find(entry.url, entry.tags, entry.checked);
+    if (marks.length > 0 || entry.checked < this.#wholeFrom) {
+      const stamp = this.#parse(entry.stamp) ?? { settledMs: -1, vector: new Map() };
+      const missed = marks.filter((mark) => !covers(stamp, mark)).map(({ effect }) => effect);
+      if (missed.includes("hard")) return "purged";
+      if (missed.includes("doubt") || !this.#reachesBackTo(stamp)) return "unproven";
+      if (missed.length > 0) return "softly-purged";
+      // A peer's copy may have outlived purges that are still on their way here, and must not lose the proof.
+      for (const [source, seq] of stamp.vector) if (seq > this.seqOf(source)) return "valid";
+    }
+    entry.stamp = this.stamp();
+    entry.checked = this.#position;
+    return "valid";
+  }
+
+  accept({ effect, scope, names }: Order): Purge {
+    const atMs = Math.max(Math.floor(this.#nowMs()), this.#newestMs + 1);
+    const purge = { source: this.source, seq: this.seqOf(this.source) + 1, atMs, effect, scope, names };
+    this.#add(purge);
+    return purge;
+  }
+
+  /** Takes those that carry on their source's run, and ignores repeats and those that come out of turn. */
+  learn(purges: Iterable<Purge>): void {
+    let isLate = false;
+    for (const purge of purges) {
+      const known = this.seqOf(purge.source);
+      if (purge.effect === "gap" ? purge.seq <= known : purge.seq !== known + 1) continue;
+      isLate ||= purge.atMs <= this.horizon.settledMs && purge.atMs > this.horizon.forgottenMs;
+      this.#add(purge);
+    }
+    // Stamps from here have claimed to cover that time, and did not.
+    if (isLate) this.accept(DOUBT);
+  }
+
+  /** Moves the horizon up to another log's or to a saved one. */
+  raise({ settledMs = 0, forgottenMs = 0 }: Partial<Horizon>): void {
+    const { horizon } = this;
+    if (settledMs <= horizon.settledMs && forgottenMs <= horizon.forgottenMs) return;
+    if (forgottenMs > horizon.forgottenMs) this.#wholeFrom = ++this.#position;
+    horizon.forgottenMs = Math.max(horizon.forgottenMs, forgottenMs);
+    horizon.settledMs = Math.max(horizon.settledMs, settledMs, forgottenMs);
+    this.#newestMs = Math.max(this.#newestMs, horizon.settledMs);
+    this.#stamp = undefined;
+    for (const [id, source] of this.#sources) {
+      if (source.last.atMs > horizon.forgottenMs || id === this.source) continue;
+      for (const mark of source.kept.values()) this.#drop(source, mark);
+      this.#sources.delete(id);
+      this.#vector = undefined;
+    }
+  }
+
+  /** Shortens stamps and forgets the oldest sources. Call it only while the log is known to be up to date. */
+  settle(): void {
+    const { settleMs, sources } = this.#limits;
+    if (this.#newestMs - this.horizon.settledMs > 2 * settleMs) this.raise({ settledMs: this.#newestMs - settleMs });
+    if (this.#sources.size <= sources) return;
+    const lastTimes = Array.from(this.#sources.values(), ({ last }) => last.atMs).sort((a, b) => b - a);
+    this.raise({ forgottenMs: Math.min(lastTimes[sources]!, this.horizon.settledMs) });
+  }
+
+  /** The purges that a log with this vector lacks, each source's in order. */
+  *lackedBy(vector: Vector): Generator<Purge> {
+    for (const source of this.#sources.keys()) yield* this.after(source, vector.get(source) ?? 0);
+  }
+
+  *after(id: string, seq: number): Generator<Purge> {
+    const source = this.#sources.get(id);
+    if (!source) return;
+    const gapSeq = source.gap?.seq ?? 0;
+    if (seq < gapSeq) yield source.gap!;
+    for (let next = Math.max(seq, gapSeq) + 1; next <= source.last.seq; next++) yield source.kept.get(next)!;
+  }
+
+  #add(purge: Purge): void {
+    const { source: id, seq, atMs, effect, scope, names } = purge;
+    const mark: Mark = { source: id, seq, atMs, effect, scope, names, position: ++this.#position };
+    const source = this.#sources.get(id) ?? { last: mark, gap: undefined, kept: new Map() };
+    this.#sources.set(id, source);
+    source.last = mark;
+    this.#newestMs = Math.max(this.#newestMs, atMs);
+    this.#stamp = this.#vector = undefined;
+    if (effect === "gap") {
+      source.gap = mark;
+      this.#wholeFrom = mark.position;
+    } else {
+      source.kept.set(seq, mark);
+      this.#kept.set(mark.position, mark);
+      this.#marks.add(mark);
+      this.#bytes += weightOf(mark);
+    }
+    while (this.#bytes > this.#limits.bytes) {
+      const oldest = this.#kept.get(this.#oldestPosition++);
+      if (oldest) this.#drop(this.#sources.get(oldest.source)!, oldest);
+    }
+    this.onAdd(purge);
+  }
+
+  #drop(source: Source, mark: Mark): void {
+    source.kept.delete(mark.seq);
+    this.#kept.delete(mark.position);
+    this.#marks.remove(mark);
+    this.#bytes -= weightOf(mark);
+    this.#wholeFrom = Math.max(this.#wholeFrom, mark.position);
+    if (mark.seq > (source.gap?.seq ?? 0)) source.gap = { ...mark, ...DOUBT, effect: "gap" };
+  }
+
+  #reachesBackTo(stamp: Stamp): boolean {
+    if (stamp.settledMs < this.horizon.forgottenMs) return false;
+    for (const { gap } of this.#sources.values()) if (gap && !covers(stamp, gap)) return false;
+    return true;
+  }
+
+  #entries(afterMs: number): [string, number][] {
+    const recent = [...this.#sources].filter(([, { last }]) => last.atMs > afterMs);
+    return recent.map(([id, { last }]): [string, number] => [id, last.seq]).sort(([a], [b]) => (a < b ? -1 : 1));
+  }
+
+  #parse(text: string): Stamp | undefined {
+    const stamp = this.#parsed.get(text) ?? parseStamp(text);
+    if (stamp) this.#parsed.set(text, stamp);
+    return stamp;
+  }
+}
