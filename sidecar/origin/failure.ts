@@ -67,6 +67,7 @@ const REASONS_BY_CODE: Record<string, Reason> = {
   UND_ERR_HEADERS_TIMEOUT: "origin-timeout",
   UND_ERR_BODY_TIMEOUT: "origin-stalled",
   UND_ERR_HEADERS_OVERFLOW: "origin-head-too-large",
+  UND_ERR_RES_CONTENT_LENGTH_MISMATCH: "origin-malformed",
   UND_ERR_INVALID_ARG: "bad-request",
   UND_ERR_NOT_SUPPORTED: "bad-request",
   UND_ERR_REQ_CONTENT_LENGTH_MISMATCH: "upload-cut-short",

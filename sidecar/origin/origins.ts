@@ -66,11 +66,9 @@ export function createUpstream(context: Context, resolver: Resolver = systemReso
   function switchTo(next: Map<string, Origin>): void {
     for (const [key, origin] of origins) {
       const retired = next.has(key) ? undefined : origin.source.retire?.();
-      if (retired)
-        retiring.set(
-          origin,
-          retired.then(() => void retiring.delete(origin)),
-        );
+      if (!retired) continue;
+      retiring.set(origin, retired);
+      void retired.then(() => retiring.delete(origin));
     }
     for (const [key, origin] of next) if (!origins.has(key)) origin.source.start?.();
     origins = next;

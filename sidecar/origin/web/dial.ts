@@ -20,7 +20,9 @@ export function createDial({ url, tls, timeouts }: WebSettings, addresses: Addre
   const parsed = new URL(url);
   const host = hostnameOf(parsed);
   const port = Number(parsed.port || (tls ? 443 : 80));
-  const secureContext = tls && createSecureContext({ ca: tls.ca, cert: tls.cert, key: tls.key });
+  // Whatever the user gives as the CA is trusted, though it be an intermediate or the origin's own certificate.
+  const secureContext =
+    tls && createSecureContext({ ca: tls.ca, cert: tls.cert, key: tls.key, allowPartialTrustChain: Boolean(tls.ca) });
   const servername = tls?.serverName ?? (isIP(host) ? undefined : host);
   let session: Buffer | undefined;
 

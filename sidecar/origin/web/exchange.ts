@@ -117,7 +117,9 @@ export class Exchange implements Dispatcher.DispatchHandler {
 
   onResponseError(_controller: Controller, error: Error): void {
     if (error instanceof Failure) return this.#fail(error.reason, error.cause);
-    this.#fail(reasonOf(error) ?? (this.#state.is === "asking" ? "origin-hung-up" : "origin-cut-short"), error);
+    const reason = reasonOf(error);
+    if (this.#state.is === "asking") this.#fail(reason ?? "origin-hung-up", error);
+    else this.#fail(reason === "origin-stalled" ? reason : "origin-cut-short", error);
   }
 
   #stream(): void {

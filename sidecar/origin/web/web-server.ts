@@ -74,7 +74,8 @@ export function createWebServer(settings: WebSettings, { clock, resolver, health
       // undici takes any async iterable, though its types do not say so.
       body: body && body.length !== 0 ? (upload(body.stream) as unknown as Readable) : null,
       upgrade: tunnelled(ask.upgrade),
-      reset: reportTo.release === hangUp,
+      // Left to itself, undici also closes after a HEAD or an unexpected body, where faulty origins lose step.
+      reset: reportTo.release === hangUp || undefined,
       headersTimeout: timeouts.firstByteMs,
       bodyTimeout: timeouts.idleMs,
     };
