@@ -1,0 +1,125 @@
+import {
+  type Document,
+  isAlias,
+  isMap,
+  isNode,
+  isScalar,
+  isSeq,
+  LineCounter,
+  type Pair,
+  parseAllDocuments,
+  type ScalarTag,
+  visit,
+  type YAMLError,
+} from "yaml";
+import { decode } from "./decode.ts";
+import type { Fault, FieldPath, Place } from "./fault.ts";
+
+/** One YAML document, or one item of a list. */
+export interface Parsed {
+  value: unknown;
+  /** Where a field is written, or else the nearest field above it that is. */
+  placeOf(path: FieldPath): Place;
+}
+
+function scalar(type: string, test: RegExp, resolve: (text: string) => unknown): ScalarTag {
+  return { tag: `tag:yaml.org,2002:${type}`, default: true, test, resolve };
+}
+
+// What kubectl reads beyond YAML 1.2. The library's own 1.1 schema goes further, and takes `.` and `12:30` for numbers.
+const KUBECTL_SCALARS = [
+  scalar("bool", /^(y|Y|yes|Yes|YES|on|On|ON)$/, () => true),
+  scalar("bool", /^(n|N|no|No|NO|off|Off|OFF)$/, () => false),
+  scalar("int", /^0[0-7]+$/, (text) => parseInt(text, 8)),
+  scalar("int", /^[1-9][0-9]*(_[0-9]+)+$/, (text) => Number(text.replaceAll("_", ""))),
+];
+
+const QUOTE_IT = "put the value in quotes";
+const SYNTAX_REMEDIES: Partial<Record<YAMLError["code"], string>> = {
+  TAB_AS_INDENT: "indent with spaces; YAML takes no tabs there",
+  DUPLICATE_KEY: "this field is given twice; remove one, or put --- between two resources",
+  BLOCK_AS_IMPLICIT_KEY: `check the indentation here and on the next line; if a value holds ": ", ${QUOTE_IT}`,
+};
+
+function pairOf(document: Document, node: unknown, name: PropertyKey): Pair | undefined {
+  const target = isAlias(node) ? node.resolve(document) : node;
+  if (isSeq(target)) return target.items.map((merged) => pairOf(document, merged, name)).find(Boolean);
+  if (!isMap(target)) return undefined;
+  const named = (text: PropertyKey): Pair | undefined =>
+    target.items.find(({ key }) => isScalar(key) && key.source === text);
+  return named(name) ?? pairOf(document, named("<<")?.value, name);
+}
+
+function offsetOf(document: Document, path: FieldPath): number {
+  let node: unknown = document.contents;
+  let offset = document.contents?.range?.[0] ?? 0;
+  for (const step of path) {
+    if (isAlias(node)) node = node.resolve(document);
+    const pair = isSeq(node) ? undefined : pairOf(document, node, step);
+    node = isSeq(node) ? node.items[Number(step)] : pair?.value;
+    const written = pair?.key ?? node;
+    if (!isNode(written)) break;
+    offset = written.range?.[0] ?? offset;
+  }
+  return offset;
+}
+
+function syntaxError(document: Document): { offset: number; message: string } | undefined {
+  // Later errors are mostly echoes of the first. An unknown tag (`!secret x`) is only a warning to the library.
+  const error = document.errors[0] ?? document.warnings.find(({ code }) => code === "TAG_RESOLVE_FAILED");
+  if (error) return { offset: error.pos[0], message: SYNTAX_REMEDIES[error.code] ?? `not YAML: ${error.message}` };
+  let found: { offset: number; message: string } | undefined;
+  visit(document, (role, node, ancestors) => {
+    if (!isNode(node)) return;
+    const offset = node.range?.[0] ?? 0;
+    if (isAlias(node)) {
+      const target = node.resolve(document);
+      if (!target) found ??= { offset, message: `* starts an alias, and no anchor above has that name; ${QUOTE_IT}` };
+      else if (ancestors.includes(target)) found ??= { offset, message: "an alias cannot stand inside its own anchor" };
+    } else if (role === "key" && !isScalar(node)) {
+      found ??= { offset, message: `a field's name must be text; if this is a template, render it first` };
+    } else if (role === "key" && isScalar(node) && /^[\u00a0\u2000-\u200b\u3000]/.test(node.source ?? "")) {
+      found ??= { offset, message: "this line is indented with no-break or other special spaces; use plain ones" };
+    }
+  });
+  return found;
+}
+
+/** The API server treats a field that is null, such as `hosts:` with nothing after it, as absent. */
+function withoutNulls(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map(withoutNulls);
+  if (typeof value !== "object" || value === null) return value;
+  const kept = Object.entries(value).filter(([, field]) => field !== null);
+  return Object.fromEntries(kept.map(([name, field]) => [name, withoutNulls(field)]));
+}
+
+/** Reads YAML or JSON as kubectl would. Empty documents are left out. */
+export function parseDocuments(file: string, bytes: Buffer): { documents: Parsed[]; faults: Fault[] } {
+  const decoded = decode(bytes);
+  if (!("text" in decoded)) return { documents: [], faults: [{ file, ...decoded }] };
+
+  const lineCounter = new LineCounter();
+  const placeAt = (offset: number): Place => {
+    const { line, col } = lineCounter.linePos(offset);
+    return { file, line, column: col };
+  };
+  const documents: Parsed[] = [];
+  const faults: Fault[] = [];
+  // A pretty error would quote the lines around it, and those may be a Secret's.
+  const options = { lineCounter, merge: true, prettyErrors: false, logLevel: "error" } as const;
+  for (const document of parseAllDocuments(decoded.text, {
+    ...options,
+    customTags: (tags) => [...KUBECTL_SCALARS, ...tags],
+  })) {
+    const placeOf = (path: FieldPath): Place => placeAt(offsetOf(document, path));
+    try {
+      const error = syntaxError(document);
+      const value = error ? null : withoutNulls(document.toJS({ maxAliasCount: 10_000 }));
+      if (error) faults.push({ ...placeAt(error.offset), message: error.message });
+      if (value !== null) documents.push({ value, placeOf });
+    } catch (error) {
+      faults.push({ ...placeOf([]), message: `not YAML: ${(error as Error).message}` });
+    }
+  }
+  return { documents, faults };
+}

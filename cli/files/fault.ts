@@ -1,0 +1,45 @@
+export type FieldPath = readonly PropertyKey[];
+
+/** A place in the user's files. Lines and columns count from 1. */
+export interface Place {
+  file: string;
+  line?: number;
+  column?: number;
+}
+
+/** Something in the user's files that must change. */
+export interface Fault extends Place {
+  /** Such as `CacheSite wiki`. */
+  resource?: string;
+  path?: FieldPath;
+  /** Says what to do about it. */
+  message: string;
+}
+
+export function formatPath(path: FieldPath): string {
+  const steps = path.map((step) => {
+    if (typeof step === "number") return `[${step}]`;
+    return /^[\w-]+$/.test(String(step)) ? `.${String(step)}` : `[${JSON.stringify(String(step))}]`;
+  });
+  return steps.join("").replace(/^\./, "");
+}
+
+/** Keeps text that came from a user, or from a client of theirs, from steering the terminal or forging a line. */
+export function printable(text: string): string {
+  return text.replace(/[\p{Cc}\u2028-\u202e\u2066-\u2069]/gu, (found) => {
+    return `\\u${found.charCodeAt(0).toString(16).padStart(4, "0")}`;
+  });
+}
+
+/** One line, in the form that editors and CI systems turn into a link. */
+export function formatFault({ file, line, column, resource, path = [], message }: Fault): string {
+  const place = [file, line, column].filter((part) => part !== undefined).join(":");
+  return printable([place, resource, formatPath(path), message].filter(Boolean).join(": "));
+}
+
+/** Ends a command with a message for its user and no stack trace. */
+export class Refusal extends Error {}
+
+export function refusalOf(faults: Fault[]): Refusal {
+  return new Refusal(faults.map(formatFault).join("\n"));
+}

@@ -1,0 +1,109 @@
+import { z } from "zod";
+import { objectName } from "../../crds/fields/reference.ts";
+import { API_VERSION, GROUP, type KindName, kinds } from "../../crds/kinds.ts";
+import { isRecord } from "../../operator/plan/digest.ts";
+import { type Parsed, parseDocuments } from "./documents.ts";
+import type { Fault, FieldPath } from "./fault.ts";
+import type { Source } from "./sources.ts";
+import { likeliest } from "./spelling.ts";
+import { type Complaint, complaintsAbout } from "./validate.ts";
+
+/** A resource of one of our kinds, a Secret or a ConfigMap, as it stands in a file. */
+export interface Manifest {
+  kind: KindName | "Secret" | "ConfigMap";
+  name: string;
+  namespace: string;
+  file: string;
+  body: Record<string, unknown>;
+  /** What its schema finds wrong with it. */
+  faults: Fault[];
+  locate(complaint: Complaint): Fault;
+}
+
+const text = z.record(z.string(), z.string());
+const base64 = z.record(
+  z.string(),
+  z.string().regex(/^([\r\n]*[A-Za-z0-9+/])*=?=?[\r\n]*$/, "this is not base64; encode it, or put it under stringData"),
+);
+
+const SERVER_METADATA =
+  `annotations creationTimestamp deletionGracePeriodSeconds deletionTimestamp finalizers generateName
+  generation labels managedFields ownerReferences resourceVersion selfLink uid`.split(/\s+/);
+const metadata = z.strictObject({
+  name: objectName,
+  namespace: objectName.optional(),
+  ...Object.fromEntries(SERVER_METADATA.map((field) => [field, z.unknown().optional()])),
+});
+
+const envelope = z.strictObject({ apiVersion: z.string(), kind: z.string(), metadata, status: z.unknown().optional() });
+const holder = envelope.extend({ immutable: z.boolean().optional() });
+const ours = ({ spec }: { spec: z.ZodType }): z.ZodType => envelope.extend({ spec });
+
+const SCHEMAS: Record<Manifest["kind"], z.ZodType> = {
+  CacheSite: ours(kinds.CacheSite),
+  ReplicaPolicy: ours(kinds.ReplicaPolicy),
+  Redirector: ours(kinds.Redirector),
+  Secret: holder.extend({ type: z.string().optional(), data: base64.optional(), stringData: text.optional() }),
+  ConfigMap: holder.extend({ data: text.optional(), binaryData: base64.optional() }),
+};
+
+/** The items of a `List`, of a typed list as the API server gives it, or of a JSON array. */
+function itemsOf(document: Parsed): Parsed[] {
+  const { value } = document;
+  const isList = isRecord(value) && String(value.kind).endsWith("List") && Array.isArray(value.items ?? []);
+  if (!isList && !Array.isArray(value)) return [document];
+  const below: FieldPath = isList ? ["items"] : [];
+  const implied = isList &&
+    value.kind !== "List" && { apiVersion: value.apiVersion, kind: String(value.kind).slice(0, -4) };
+  return ((isList ? (value.items ?? []) : value) as unknown[]).flatMap((item, index) =>
+    itemsOf({
+      value: implied && isRecord(item) ? { ...implied, ...item } : item,
+      placeOf: (path) => document.placeOf([...below, index, ...path]),
+    }),
+  );
+}
+
+/** Undefined: it is some other program's, and is passed over. */
+function identify(value: unknown, found: boolean): Manifest["kind"] | Complaint | undefined {
+  const { apiVersion, kind, spec } = isRecord(value) ? value : ({} as Record<string, unknown>);
+  const names = Object.keys(kinds);
+  if (kind === "Secret" || kind === "ConfigMap") return (apiVersion ?? "v1") === "v1" ? kind : undefined;
+  if (names.includes(kind as string)) {
+    return apiVersion === API_VERSION ? (kind as KindName) : { path: ["apiVersion"], message: `write ${API_VERSION}` };
+  }
+  if (String(apiVersion).startsWith(GROUP)) {
+    const meant = likeliest(String(kind), names);
+    return { path: ["kind"], message: `write one of ${names.join(", ")}${meant ? `; did you mean ${meant}?` : ""}` };
+  }
+  if (apiVersion !== undefined && kind !== undefined) return undefined;
+  if (found && apiVersion === undefined && spec === undefined) return undefined;
+  return { path: [], message: "this is not a Kubernetes resource; give it an apiVersion and a kind" };
+}
+
+function manifestOf(kind: Manifest["kind"], { value, placeOf }: Parsed, fallbackNamespace: string): Manifest {
+  const body: Manifest["body"] = { ...(kind in kinds && { spec: {} }), metadata: {}, ...(value as object) };
+  const { name = "", namespace = fallbackNamespace } = body.metadata as { name?: unknown; namespace?: unknown };
+  const locate = (complaint: Complaint): Fault => ({
+    ...placeOf(complaint.path),
+    resource: `${kind} ${String(name)}`.trim(),
+    ...complaint,
+  });
+  const faults = complaintsAbout(body, SCHEMAS[kind]).map(locate);
+  return { kind, name: String(name), namespace: String(namespace), file: placeOf([]).file, body, faults, locate };
+}
+
+/** The resources in the files. `faults` holds what belongs to no one resource. */
+export function readManifests(sources: Source[], namespace: string): { manifests: Manifest[]; faults: Fault[] } {
+  const manifests: Manifest[] = [];
+  const faults: Fault[] = [];
+  for (const { file, bytes, found } of sources) {
+    const parsed = parseDocuments(file, bytes);
+    faults.push(...parsed.faults);
+    for (const document of parsed.documents.flatMap(itemsOf)) {
+      const kind = identify(document.value, found);
+      if (typeof kind === "string") manifests.push(manifestOf(kind, document, namespace));
+      else if (kind) faults.push({ ...document.placeOf(kind.path), ...kind });
+    }
+  }
+  return { manifests, faults };
+}

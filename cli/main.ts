@@ -1,0 +1,17 @@
+import { Refusal } from "./files/fault.ts";
+import { createProgram } from "./program.ts";
+
+// A reader that leaves early, as `head` does, is no failure.
+for (const stream of [process.stdout, process.stderr]) {
+  stream.on("error", (error: NodeJS.ErrnoException) => {
+    if (error.code !== "EPIPE") process.exitCode = 1;
+  });
+}
+
+try {
+  await createProgram().parseAsync();
+} catch (error) {
+  console.error(error instanceof Refusal ? error.message : error);
+  // Whatever the command had opened would otherwise keep the process alive.
+  process.stderr.write("", () => process.exit(1));
+}

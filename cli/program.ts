@@ -1,0 +1,80 @@
+import { existsSync, readFileSync } from "node:fs";
+import { Command, Option } from "commander";
+
+const DEFAULT_DATA_DIR = ".spindrift";
+
+function version(): string {
+  // Compiled, this file lies one folder deeper.
+  const manifest = ["../package.json", "../../package.json"]
+    .map((path) => new URL(path, import.meta.url))
+    .find(existsSync);
+  return (JSON.parse(readFileSync(manifest!, "utf8")) as { version: string }).version;
+}
+
+function collect(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value];
+}
+
+function readingFiles(command: Command): Command {
+  return command
+    .requiredOption("-f, --filename <paths...>", "YAML or JSON files, or folders of them")
+    .option("-n, --namespace <name>", "the namespace of resources that name none", "default");
+}
+
+/** Every command and flag. Each action loads its own code, so that a sidecar never holds the operator's. */
+export function createProgram(): Command {
+  const program = new Command("spindrift")
+    .description("A CDN that you run yourself, on Kubernetes or on one machine.")
+    .version(version())
+    .showHelpAfterError("Add --help to see the usage.");
+
+  readingFiles(program.command("up"))
+    .description("run resources as local processes, and apply edits as they are saved")
+    .option("--address <ip>", "the address to listen on", "127.0.0.1")
+    .option("--data-dir <folder>", "where replicas keep their data", DEFAULT_DATA_DIR)
+    .option("--json", "print events on stdout, one JSON object a line, and all logs on stderr")
+    .action(async (options) => (await import("./up/up.ts")).up(options));
+
+  readingFiles(program.command("check"))
+    .description("validate resources; -f - reads standard input")
+    .option("--allow-missing", "accept references to policies, sites, Secrets and ConfigMaps that are not in the files")
+    .action(async (options) => (await import("./check.ts")).check(options));
+
+  readingFiles(program.command("render"))
+    .description("print the Kubernetes objects that the operator would make")
+    .option("--image <reference>", "the sidecar's image", `spindrift:${version()}`)
+    .action(async (options) => (await import("./render.ts")).render(options));
+
+  program
+    .command("operator")
+    .description("run the operator, as its pods do")
+    .requiredOption("--image <reference>", "the sidecars' image")
+    .addOption(
+      new Option("--image-pull-policy <policy>", "for that image").choices(["Always", "IfNotPresent", "Never"]),
+    )
+    .option("--image-pull-secret <name>", "a Secret to pull it with; may be repeated", collect)
+    .option("--watch-namespace <name>", "a namespace to act in; may be repeated (default: all)", collect)
+    .option("--network-policy <json>", "give each resource a NetworkPolicy that lets these peers reach its admin port")
+    .option("--log-level <level>", "how much to log")
+    .action(async ({ imagePullSecret, watchNamespace, networkPolicy, ...options }) => {
+      const { runOperator } = await import("../operator/main.ts");
+      await runOperator({
+        ...options,
+        imagePullSecrets: imagePullSecret,
+        namespaces: watchNamespace,
+        networkPolicyAdminFrom: networkPolicy,
+      });
+    });
+
+  program
+    .command("sidecar")
+    .description("run one replica, as a site's or a Redirector's pods do")
+    .action(async () => {
+      const { createLocalHost, PLACEMENT_VARIABLE } = await import("../sidecar/host/local.ts");
+      const { runSidecar } = await import("../sidecar/main.ts");
+      if (process.env[PLACEMENT_VARIABLE]) await runSidecar(createLocalHost());
+      else await runSidecar((await import("../sidecar/host/kubernetes.ts")).createKubernetesHost());
+    });
+
+  return program;
+}

@@ -1,0 +1,112 @@
+import { type ChildProcess, fork } from "node:child_process";
+import { extname, join } from "node:path";
+import type { ReplicaReport } from "../../crds/rendered.ts";
+import { type Notice, type Order, type Placement, PLACEMENT_VARIABLE } from "../../sidecar/host/local.ts";
+
+const COMMAND = join(import.meta.dirname, `../main${extname(import.meta.filename)}`);
+const STOP_WITHIN_MS = 30_000;
+const PROBE_EVERY_MS = 1000;
+/** Probes are counted, not timed, so that a runner that was suspended itself blames nobody. */
+const SILENT_AFTER_PROBES = 10;
+
+export interface LifeOptions {
+  placement: Placement;
+  environment: NodeJS.ProcessEnv;
+  /** The descriptor that gets the access log. */
+  stdout: 1 | 2;
+  onListening(): void;
+  onReport(report: ReplicaReport): void;
+  onChange(): void;
+  /** `failed`: it gave up by itself, and was not ended from outside. */
+  onEnd(how: string, failed: boolean): void;
+}
+
+/** One process of a replica, and the channel to it. */
+export class Life {
+  readonly #child: ChildProcess;
+  readonly #options: LifeOptions;
+  #listening = false;
+  #unheardOrders = 0;
+  #unheardProbes = 0;
+  #ended = false;
+  report: ReplicaReport | undefined;
+  readyAtMs: number | undefined;
+
+  constructor(options: LifeOptions) {
+    this.#options = options;
+    // In a session of its own, a replica gets no Ctrl-C from the terminal, and so stops only when it is told to.
+    this.#child = fork(COMMAND, ["sidecar"], {
+      detached: true,
+      execArgv: [],
+      env: { ...options.environment, [PLACEMENT_VARIABLE]: JSON.stringify(options.placement) },
+      stdio: ["ignore", options.stdout, 2, "ipc"],
+    });
+    const probing = setInterval(() => this.#probe(), PROBE_EVERY_MS);
+    const end = (how: string, failed: boolean): void => {
+      this.#ended = true;
+      clearInterval(probing);
+      options.onEnd(how, failed);
+    };
+    this.#child.on("message", (notice: Notice) => this.#ended || this.#hear(notice));
+    this.#child.on("error", ({ message }) => this.pid === undefined && end(`could not start (${message})`, true));
+    this.#child.on("exit", (code, signal) => end(signal ? `was ended by ${signal}` : `exited with ${code}`, !!code));
+  }
+
+  get pid(): number | undefined {
+    return this.#child.pid;
+  }
+
+  /** It lives and does not answer, as a pod that fails its readiness probe. */
+  get silent(): boolean {
+    return this.#unheardProbes >= SILENT_AFTER_PROBES;
+  }
+
+  /** It has acted on every order. */
+  get informed(): boolean {
+    return this.#unheardOrders === 0;
+  }
+
+  /** Before it listens, orders are dropped: `onListening` is the time to send the current ones. */
+  order(order: Order): void {
+    if (!this.#listening) return;
+    if (order.type !== "probe") this.#unheardOrders++;
+    // Sending fails only when the process is ending, which `exit` deals with.
+    this.#child.send(order, () => {});
+  }
+
+  /** Lets it finish its requests and hand its entries over, for a bounded time. */
+  terminate(): void {
+    if (this.#child.killed) return;
+    this.#child.kill("SIGTERM");
+    this.#child.kill("SIGCONT");
+    setTimeout(() => this.kill(), STOP_WITHIN_MS).unref();
+  }
+
+  kill(): void {
+    this.#child.kill("SIGKILL");
+  }
+
+  #probe(): void {
+    if (!this.#listening) return;
+    if (this.#unheardProbes++ === 0) this.order({ type: "probe" });
+    if (this.#unheardProbes === SILENT_AFTER_PROBES) this.#options.onChange();
+  }
+
+  #hear(notice: Notice): void {
+    if (notice.type === "listening") {
+      this.#listening = true;
+      this.#options.onListening();
+    } else if (notice.type === "report") {
+      this.report = notice.report;
+      if (notice.report.ready) this.readyAtMs ??= performance.now();
+      this.#options.onReport(notice.report);
+    } else if (notice.order === "probe") {
+      const wasSilent = this.silent;
+      this.#unheardProbes = 0;
+      if (!wasSilent) return;
+    } else {
+      this.#unheardOrders--;
+    }
+    this.#options.onChange();
+  }
+}

@@ -1,0 +1,130 @@
+import { join } from "node:path";
+import { replicaProcess } from "../../crds/site/process.ts";
+import { objectsName } from "../../operator/plan/resource.ts";
+import { type Planned, resourceOf, type WorkloadManifest } from "../files/catalog.ts";
+import type { Folder } from "./data-dir.ts";
+import { type Bound, samePort } from "./ports.ts";
+import { Replica, type ReplicaOptions } from "./replica.ts";
+
+export type WorkloadOptions = Pick<ReplicaOptions, "stdout" | "onChange" | "warn"> & { bindAddress: string };
+
+/** One replica in the `ready` event. */
+export interface ReadyReplica {
+  kind: string;
+  name: string;
+  index: number;
+  pid: number;
+  listeners: Record<string, string>;
+  admin: string;
+}
+
+/** The ports that replica 0 binds as they are declared. */
+export function declaredPorts({ ports, replicas }: Planned): Planned["ports"] {
+  return replicas === 0 ? [] : ports.filter(({ port }) => port !== 0);
+}
+
+function environmentOf({ kind }: WorkloadManifest): NodeJS.ProcessEnv {
+  if (kind !== "CacheSite") return process.env;
+  const { environment } = replicaProcess(0);
+  const NODE_OPTIONS = [environment.NODE_OPTIONS, process.env.NODE_OPTIONS].filter(Boolean).join(" ");
+  return { ...environment, ...process.env, NODE_OPTIONS };
+}
+
+/** The replicas of one CacheSite or Redirector: what a Deployment and its EndpointSlices are in a cluster. */
+export class Workload {
+  readonly folder: Folder;
+  readonly #manifest: WorkloadManifest;
+  readonly #options: WorkloadOptions;
+  /** By index. One that has been let go leaves a gap. */
+  readonly #replicas = new Map<number, Replica>();
+  #wanted = 0;
+  /** The declared ports that replica 0 holds, or may still hold. */
+  ports: Bound[] = [];
+
+  constructor(manifest: WorkloadManifest, folder: Folder, options: WorkloadOptions) {
+    this.#manifest = manifest;
+    this.folder = folder;
+    this.#options = options;
+  }
+
+  /** Every wanted replica serves what it was given. */
+  get settled(): boolean {
+    return Array.from({ length: this.#wanted }).every((_, index) => this.#replicas.get(index)?.settled);
+  }
+
+  /** No replica is left beyond the wanted ones. */
+  get trimmed(): boolean {
+    return this.#replicas.keys().every((index) => index < this.#wanted);
+  }
+
+  get refusal(): string | undefined {
+    return this.#replicas.entries().find(([index, { refusal }]) => index < this.#wanted && refusal)?.[1].refusal;
+  }
+
+  /** Where replica 0 listens, also while it restarts. */
+  get listeners(): Record<string, string> {
+    return this.#replicas.get(0)?.listeners ?? {};
+  }
+
+  /** Starts what is missing and hands out the bundle. Surplus replicas stay until {@link trim}. */
+  apply(planned: Planned): void {
+    this.#wanted = planned.replicas;
+    const declared = declaredPorts(planned);
+    for (let index = 0; index < planned.replicas; index++) {
+      const replica = this.#replicas.get(index) ?? new Replica(this.#optionsFor(index), planned.bundle);
+      this.#replicas.set(index, replica);
+      if (!replica.retired) replica.give(planned.bundle, index === 0 ? declared.map(({ port }) => port) : []);
+    }
+    const mayStillHold = planned.replicas === 0 || !this.#replicas.get(0)?.settled;
+    const former = this.ports.filter((held) => mayStillHold && !declared.some((port) => samePort(port, held)));
+    this.ports = [...former, ...declared];
+  }
+
+  /** Stops the replicas from that index on, once the rest know that they are leaving. */
+  trim(from = this.#wanted): void {
+    this.#wanted = from;
+    const surplus = [...this.#replicas].filter(([index]) => index >= from).map(([, replica]) => replica);
+    for (const replica of surplus) replica.retire();
+    this.refresh();
+    for (const replica of surplus) replica.life?.terminate();
+  }
+
+  kill(): void {
+    for (const replica of this.#replicas.values()) replica.life?.kill();
+  }
+
+  /** Forgets replicas that have ended for good, and tells the rest, and the other commands, who is there. */
+  refresh(): void {
+    for (const [index, replica] of this.#replicas) if (replica.retired && !replica.life) this.#replicas.delete(index);
+    if (!this.#replicas.has(0)) this.ports = [];
+    const replicas = [...this.#replicas].toSorted(([a], [b]) => a - b).map(([, replica]) => replica);
+    const members = replicas.flatMap(({ member }) => member ?? []);
+    for (const replica of replicas) replica.introduce(members);
+    try {
+      this.folder.publish(replicas.map(({ name, life }) => ({ name, admin: life?.report?.admin })));
+    } catch (error) {
+      this.#options.warn(`the other commands will need --admin to find these replicas: ${(error as Error).message}`);
+    }
+  }
+
+  describe(): ReadyReplica[] {
+    const { kind, name } = this.#manifest;
+    return Array.from({ length: this.#wanted }, (_, index) => {
+      const { pid, report } = this.#replicas.get(index)!.life!;
+      return { kind, name, index, pid: pid!, listeners: report!.listeners, admin: report!.admin };
+    });
+  }
+
+  #optionsFor(index: number): ReplicaOptions {
+    return {
+      ...this.#options,
+      placement: {
+        bindAddress: this.#options.bindAddress,
+        replica: `${objectsName(resourceOf(this.#manifest))}-${index}`,
+        dataDir: join(this.folder.path, String(index)),
+        takesDeclaredPorts: index === 0,
+      },
+      environment: environmentOf(this.#manifest),
+    };
+  }
+}
