@@ -8,7 +8,7 @@ const MIB = 1024 * KIB;
 /** The largest body that one entry holds, given or derived. */
 export function maxEntryBytesOf(store: { memory: Size; maxEntrySize?: Size }): number {
   if (store.maxEntrySize !== undefined) return sizeBytes(store.maxEntrySize);
-  return Math.min(4 * MIB, Math.floor(sizeBytes(store.memory) / 8));
+  return Math.min(32 * MIB, Math.floor(sizeBytes(store.memory) / 8));
 }
 
 const percent = z.int().min(10).max(100);
@@ -42,14 +42,14 @@ const store = withRules(
       .optional()
       .describe(
         "The largest body that is stored in one piece. A larger one is stored in slices, or not at all. " +
-          "Absent: 4Mi, or an eighth of memory if that is less.",
+          "Absent: an eighth of memory, up to 32Mi.",
       ),
     maxVariants: z
       .int()
       .min(1)
       .max(1024)
       .default(32)
-      .describe("The most entries for one URL, across Vary and compression. The least recently used makes way."),
+      .describe("The most responses for one URL that differ by Vary. The least recently used makes way."),
     watermarks: watermarks.prefault({}).describe("When each tier evicts in the background, ahead of need."),
   }),
   {

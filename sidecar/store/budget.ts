@@ -21,6 +21,8 @@ export class Budget {
   reservedBytes = 0;
   /** The disk's index. */
   indexBytes = 0;
+  /** Kept empty because the process is near its limit. */
+  withheldBytes = 0;
 
   #limits = NO_ROOM;
   #policy: Policy = POLICIES[NO_ROOM.eviction]();
@@ -35,7 +37,7 @@ export class Budget {
   }
 
   get usedBytes(): number {
-    return this.evictableBytes + this.pinnedBytes + this.reservedBytes + this.indexBytes;
+    return this.evictableBytes + this.pinnedBytes + this.reservedBytes + this.indexBytes + this.withheldBytes;
   }
 
   configure(limits: Limits): void {

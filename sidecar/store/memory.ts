@@ -9,11 +9,13 @@ export type Departure = "evicted" | "unused" | "variant-limit" | "replaced" | "d
 const NONE: readonly Entry[] = Object.freeze([]);
 /** A Map throws beyond 2^24 slots, and those of deleted keys count until it is rebuilt. */
 const MAX_ENTRIES = 8_000_000;
+const SWEEP_ENTRIES = 256;
 
 /** The memory tier: entries by key, within a budget. */
 export class Memory {
   readonly budget = new Budget((resident) => this.remove(resident, "evicted"));
   entries = 0;
+  readonly removals: Record<Departure, number> = { evicted: 0, unused: 0, "variant-limit": 0, replaced: 0, deleted: 0 };
 
   /** A list is replaced and never changed, so a caller may walk one while it stores and deletes. */
   readonly #byKey = new Map<string, readonly Entry[]>();
@@ -22,6 +24,7 @@ export class Memory {
   #limits = NO_ROOM;
   /** How many entries have a time to be removed at. With none, a look-up does not read the clock. */
   #mortal = 0;
+  #sweep: Iterator<Resident, void> | undefined;
 
   constructor(clock: Clock, departed: (resident: Resident, why: Departure) => void) {
     this.#clock = clock;
@@ -62,15 +65,15 @@ export class Memory {
     this.budget.touch(resident);
   }
 
-  /** The key must have no entry of this variant. Of two received at one time, the one from the disk is the older. */
+  /** The key must have no entry of this variant. */
   admit(resident: Resident): boolean {
     const { entry } = resident;
     if (this.entries >= MAX_ENTRIES && !this.budget.evictOne()) return false;
     if (!this.budget.makeRoom(resident.bytes)) return false;
     this.#makeWayAmongVariants(entry.key);
     const others = this.#byKey.get(entry.key) ?? NONE;
-    const newer = others.filter(({ receivedAtMs }) =>
-      resident.saved ? receivedAtMs >= entry.receivedAtMs : receivedAtMs > entry.receivedAtMs,
+    const newer = others.filter(
+      (other) => (other.receivedAtMs - entry.receivedAtMs || residentOf(other)!.edition - resident.edition) > 0,
     );
     this.#byKey.set(entry.key, others.length === 0 ? [entry] : others.toSpliced(newer.length, 0, entry));
     this.entries++;
@@ -87,7 +90,20 @@ export class Memory {
     this.entries--;
     if (resident.unusedMs !== Infinity) this.#mortal--;
     this.budget.remove(resident);
+    this.removals[why]++;
     this.#departed(resident, why);
+  }
+
+  /** Looks at the next few entries, removing those that went unused and naming those that still may. */
+  sweep(survived: (resident: Resident) => void): void {
+    this.#sweep = this.#mortal === 0 ? undefined : (this.#sweep ?? this.residents());
+    const nowMs = this.#clock.nowMs();
+    for (let turn = 0; turn < SWEEP_ENTRIES && this.#sweep; turn++) {
+      const { value: resident } = this.#sweep.next();
+      if (!resident) this.#sweep = undefined;
+      else if (resident.removeAtMs <= nowMs) this.remove(resident, "unused");
+      else if (resident.unusedMs !== Infinity) survived(resident);
+    }
   }
 
   /** Safe to walk while the tier changes. */

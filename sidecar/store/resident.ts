@@ -10,8 +10,6 @@ export class Resident {
   stored = false;
   /** Readers and the disk's writer. While there are any, eviction would free nothing, so the policy does not see it. */
   pins = 0;
-  /** Whether the disk has it, or is about to. */
-  saved = false;
   /** The fill counts as one. */
   uses = 0;
   usedAtMs: number;

@@ -24,7 +24,7 @@ export interface Entry {
   view: unknown;
 }
 
-export type Placement = { tier: "memory" | "disk" } | { tier: "none"; reason: "too-small" | "too-large" | "no-room" };
+export type Placement = { tier: "memory" } | { tier: "none"; reason: "too-small" | "too-large" | "no-room" };
 
 /** Memory set aside for a body that is still arriving. */
 export interface Reservation {

@@ -1,48 +1,139 @@
-import type { Context, Part } from "../part.ts";
+import { randomInt } from "node:crypto";
+import type { Change, Context, Part } from "../part.ts";
+import { Disk, folderOf } from "./disk/disk.ts";
+import { systemFiles, type Files } from "./disk/files.ts";
+import { createUpkeep, discard, flushAndClose } from "./disk/upkeep.ts";
 import { detach } from "./footprint.ts";
-import { limitsOf, NO_ROOM } from "./limits.ts";
+import { limitsOf, NO_ROOM, type Limits } from "./limits.ts";
 import { Memory } from "./memory.ts";
+import { registerMetrics } from "./metrics.ts";
+import { diskReport, memoryReport, type StoreReport } from "./report.ts";
 import { Resident, residentOf } from "./resident.ts";
-import type { Store } from "./store.ts";
+import type { Entry, Placement, Store } from "./store.ts";
 
-export function createStore({ clock }: Context): Store & Part {
+const TICK_MS = 100;
+/** Small enough that V8 does not box an edition. */
+const EDITIONS = 2 ** 30;
+
+/** Memory in front of an optional disk. Every entry enters through memory and is then written through. */
+export function createStore(context: Context, files: Files = systemFiles): Store & Part & { status(): StoreReport } {
+  const { clock } = context;
+  const memory = new Memory(clock, (resident, why) => disk?.departed(resident, why === "evicted"));
+  const puts = { stored: 0, "too-small": 0, "too-large": 0, "no-room": 0 };
   let limits = NO_ROOM;
-  const memory = new Memory(clock, () => {});
+  let disk: Disk | undefined;
+  let tendDisk: (() => void) | undefined;
+  let discarding: Promise<unknown> = Promise.resolve();
+  let ticker: NodeJS.Timeout | undefined;
+  let edition = randomInt(EDITIONS);
+
+  function place(entry: Entry, unusedMs: number): Placement {
+    const replaced = memory.find(entry.key, entry.variant);
+    if (replaced) memory.remove(replaced, "replaced");
+    else disk?.delete(entry);
+    if (entry.body.length > limits.maxEntryBytes) return { tier: "none", reason: "too-large" };
+    if (entry.body.length < limits.minEntryBytes && !entry.notes.startsWith("part")) {
+      return { tier: "none", reason: "too-small" };
+    }
+    detach(entry);
+    edition = (edition + 1) % EDITIONS;
+    const resident = new Resident(entry, { edition, usedAtMs: clock.nowMs(), unusedMs });
+    resident.uses = Math.max(replaced?.uses ?? 0, 1);
+    if (!memory.admit(resident)) return { tier: "none", reason: "no-room" };
+    disk?.save(resident);
+    return { tier: "memory" };
+  }
+
+  function tick(): void {
+    memory.sweep((survivor) => disk?.noteUse(survivor));
+    tendDisk?.();
+  }
+
+  /** Nothing would keep the files true while they were out of use, so they go. */
+  function dropDisk(): void {
+    const closed = disk && discard(disk);
+    disk = tendDisk = undefined;
+    memory.budget.setIndexBytes(0);
+    discarding = Promise.resolve(closed)
+      .then(() => files.rm(folderOf(context), { recursive: true, force: true }))
+      .catch((error: unknown) => context.log.warn({ err: error }, "cannot remove the files of the disk tier"));
+  }
+
+  function commit(next: Limits, added: Disk | undefined): void {
+    if (next.diskBytes === 0 && (disk || limits === NO_ROOM)) dropDisk();
+    limits = next;
+    memory.configure(limits);
+    disk ??= added;
+    disk?.configure(limits);
+    if (added) {
+      tendDisk = createUpkeep(added, clock);
+      for (const resident of memory.residents().toArray()) added.writer.queue.add(resident);
+    }
+    ticker ??= setInterval(tick, TICK_MS).unref();
+  }
+
+  async function prepareDisk(next: Limits): Promise<Change> {
+    await discarding;
+    const added =
+      limits === NO_ROOM ? await Disk.recover(context, memory, files, next) : new Disk(context, memory, files);
+    return { commit: () => commit(next, added), abandon: () => void (discarding = flushAndClose(added, memory)) };
+  }
+
+  function status(): StoreReport {
+    const { eviction } = limits;
+    return {
+      eviction,
+      puts: { ...puts },
+      memory: memoryReport(memory, limits),
+      disk: disk && diskReport(disk, limits),
+    };
+  }
+
+  registerMetrics(context.metrics, status);
   return {
     get maxEntryBytes() {
       return limits.maxEntryBytes;
     },
     variants: (key) => memory.variants(key),
-    load: () => undefined,
+    load: (key) => disk?.load(key),
     touch(entry, nowMs, unusedMs) {
       const resident = residentOf(entry);
-      if (resident?.stored) memory.touch(resident, nowMs, unusedMs);
+      if (resident?.stored) return memory.touch(resident, nowMs, unusedMs);
+      if (!resident) return;
+      resident.usedAtMs = nowMs;
+      resident.unusedMs = unusedMs;
+      disk?.noteUse(resident);
     },
     put(entry, unusedMs) {
-      const replaced = memory.find(entry.key, entry.variant);
-      if (replaced) memory.remove(replaced, "replaced");
-      if (entry.body.length > limits.maxEntryBytes) return { tier: "none", reason: "too-large" };
-      if (entry.body.length < limits.minEntryBytes && !entry.notes.startsWith("part")) {
-        return { tier: "none", reason: "too-small" };
-      }
-      detach(entry);
-      const resident = new Resident(entry, { edition: 0, usedAtMs: clock.nowMs(), unusedMs });
-      resident.uses = replaced?.uses ?? 1;
-      return memory.admit(resident) ? { tier: "memory" } : { tier: "none", reason: "no-room" };
+      const placement = place(entry, unusedMs);
+      puts[placement.tier === "none" ? placement.reason : "stored"]++;
+      return placement;
     },
     delete(entry) {
       const resident = residentOf(entry);
-      if (resident?.stored) memory.remove(resident, "deleted");
+      if (!resident) return;
+      const current = memory.find(entry.key, entry.variant);
+      if (!current) disk?.delete(entry, resident.edition);
+      else if (current.edition === resident.edition) memory.remove(current, "deleted");
     },
     reserve: () => memory.budget.reserve(),
     pin: (entry) => memory.budget.pin(entry),
     async *keys() {
-      yield* memory.keysByUse();
+      const inMemory = memory.keysByUse();
+      yield* inMemory;
+      for await (const key of disk?.reader.keys() ?? []) if (!inMemory.has(key)) yield key;
     },
     prepare({ config }) {
       const next = limitsOf(config.site.store);
-      return { commit: () => memory.configure((limits = next)) };
+      return next.diskBytes > 0 && !disk ? prepareDisk(next) : { commit: () => commit(next, undefined) };
     },
-    close: async () => memory.budget.close(),
+    status,
+    async close() {
+      clearInterval(ticker);
+      if (disk) await flushAndClose(disk, memory);
+      disk = undefined;
+      await discarding;
+      memory.budget.close();
+    },
   };
 }

@@ -1,0 +1,126 @@
+import { join } from "node:path";
+import type { Context } from "../../part.ts";
+import { NO_ROOM, type Limits } from "../limits.ts";
+import type { Memory } from "../memory.ts";
+import type { Resident } from "../resident.ts";
+import type { Entry } from "../store.ts";
+import type { Files } from "./files.ts";
+import { Health } from "./health.ts";
+import { Log } from "./log.ts";
+import { Reader } from "./reader.ts";
+import type { Row } from "./row.ts";
+import { shapeOf } from "./shape.ts";
+import { Writer } from "./writer.ts";
+
+export function folderOf({ host }: Context): string {
+  return join(host.dataDir, "store");
+}
+
+/** The disk tier. Whatever row it has for a key and variant is of the entry that was stored last. */
+export class Disk {
+  readonly log: Log;
+  readonly health: Health;
+  readonly reader: Reader;
+  readonly writer: Writer;
+  readonly #context: Context;
+  readonly #memory: Memory;
+  #limits = NO_ROOM;
+
+  /** Starts empty. */
+  constructor(context: Context, memory: Memory, files: Files) {
+    const { clock } = context;
+    const folder = folderOf(context);
+    const log = (this.log = new Log(files, folder));
+    const health = (this.health = new Health(clock, context.log));
+    this.reader = new Reader({ log, health, memory, clock });
+    this.writer = new Writer({ files, folder, log, health, budget: memory.budget });
+    this.#context = context;
+    this.#memory = memory;
+  }
+
+  /** Starts with what an earlier run left. Never rejects: a disk that cannot be read starts empty and failing. */
+  static async recover(context: Context, memory: Memory, files: Files, limits: Limits): Promise<Disk> {
+    const disk = new Disk(context, memory, files);
+    try {
+      const segments = await disk.log.recover(shapeOf(limits.diskBytes, limits.memoryBytes));
+      if (segments > 0) context.log.warn({ segments }, "discarded segments that are damaged or in another format");
+      return disk;
+    } catch (error) {
+      await Promise.all(disk.log.segments.map((segment) => segment.close()));
+      const empty = new Disk(context, memory, files);
+      empty.health.fail(error);
+      return empty;
+    }
+  }
+
+  configure(limits: Limits): void {
+    this.#limits = limits;
+    this.writer.configure(limits);
+    this.#memory.budget.setIndexBytes(this.log.indexBytes);
+  }
+
+  load(key: string): Promise<readonly Entry[]> | undefined {
+    if (!this.health.readable || this.log.table.size === 0) return undefined;
+    const rows = this.#trim(key);
+    return rows.length === 0 ? undefined : this.reader.load(key, rows);
+  }
+
+  /** Takes an entry that memory has just admitted. */
+  save(resident: Resident): void {
+    this.#trim(resident.entry.key);
+    this.writer.queue.add(resident);
+    if (this.health.writable) void this.writer.run();
+  }
+
+  /** Deletes whichever entry has this one's key and variant, or only that edition of it. */
+  delete({ key, variant }: Entry, edition?: number): void {
+    const row = this.log.table.find(this.log.identify(key, variant));
+    if (row && (edition === undefined || edition === row.edition)) this.#erase(row);
+  }
+
+  /** Hears that an entry has left memory, for want of room or for good. */
+  departed(resident: Resident, evicted: boolean): void {
+    if (this.writer.queue.remove(resident)) this.writer.skipped += Number(evicted);
+    else if (evicted) this.noteUse(resident);
+    else this.delete(resident.entry);
+  }
+
+  /** Tells the index what memory knows of an entry's use. */
+  noteUse({ entry, edition, stored, uses, removeAtMs }: Resident): void {
+    const row = this.log.table.find(this.log.identify(entry.key, entry.variant));
+    if (row?.edition !== edition) return;
+    // The same edition may have been read back since, and then this Resident is not the one in memory.
+    if (!stored && this.#memory.find(entry.key, entry.variant)) return;
+    const before = row.removeAtMs;
+    row.inMemory = stored;
+    row.used ||= uses > 1;
+    row.removeAtMs = removeAtMs;
+    if (row.removeAtMs !== before) row.segment.dirty = true;
+  }
+
+  /** Removes the key's rows that have gone unused or are over the cap, and gives the others that memory lacks. */
+  #trim(key: string): Row[] {
+    const rows = this.log.table.withKey(this.log.identify(key).keyHash);
+    if (rows.length === 0) return rows;
+    const room = this.#limits.maxVariants - this.#memory.variants(key).length;
+    const nowMs = this.#context.clock.nowMs();
+    const kept = [];
+    for (const row of rows) {
+      if (!row.alive || row.inMemory) continue;
+      if (kept.length < room && row.removeAtMs > nowMs) kept.push(row);
+      else this.#erase(row);
+    }
+    return kept;
+  }
+
+  #erase(row: Row): void {
+    const { segment, number } = row;
+    this.log.table.remove(row);
+    try {
+      if (this.health.condition.state === "stalled") segment.dirty = true;
+      else segment.saveRows(number, number + 1);
+    } catch (error) {
+      this.health.fail(error);
+    }
+  }
+}
