@@ -1,7 +1,18 @@
 import { Catalog, type FileOptions } from "./files/catalog.ts";
+import type { Manifest } from "./files/manifests.ts";
+import { readSources } from "./files/sources.ts";
 
-export function check(options: FileOptions & { allowMissing?: boolean }): void {
-  const catalog = new Catalog(options);
+export interface CheckOptions extends FileOptions {
+  allowMissing?: boolean;
+}
+
+/** The resources in the files. Throws a refusal that lists their faults, if they have any. */
+export function checkedResources(options: CheckOptions, files = readSources(options.filename)): Manifest[] {
+  const catalog = new Catalog(options, files);
   catalog.planAll(() => ({ image: "spindrift", poolKey: "", allowAnyPort: true, allowMissing: options.allowMissing }));
-  for (const { kind, name } of catalog.resources) console.log(`${kind} ${name} is valid`);
+  return catalog.resources;
+}
+
+export function check(options: CheckOptions): void {
+  for (const { kind, name } of checkedResources(options)) console.log(`${kind} ${name} is valid`);
 }

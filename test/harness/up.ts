@@ -34,7 +34,9 @@ export const secret = (name: string, stringData: object) => ({
 });
 
 export function yamlOf(resources: Resources): string {
-  return typeof resources === "string" ? resources : resources.map((resource) => stringify(resource)).join("---\n");
+  return typeof resources === "string"
+    ? resources
+    : resources.map((resource) => stringify(resource, { version: "1.1" })).join("---\n");
 }
 
 /** A temporary folder that holds these files, and is removed with `using`. */
