@@ -20,3 +20,9 @@ export const POD_VARIABLES = {
  * another shape is about to be replaced, and until then it keeps the configuration that fits it.
  */
 export const SHAPE_FILE = "shape";
+
+/**
+ * The Secret's key for the last bundle that ran, with its shape. It is there only while the replicas reject the
+ * current one, so that a pod which starts meanwhile has something to run.
+ */
+export const FALLBACK_FILE = "fallback.json";

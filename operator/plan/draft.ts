@@ -24,6 +24,7 @@ export interface Draft {
   workload: WorkloadSpec;
   ports: Port[];
   memoryLimitBytes: number;
+  environment: Record<string, string>;
   /** What the data volume must hold. */
   diskBytes: number;
 }

@@ -1,9 +1,9 @@
 import type { V1Container, V1PodSpec, V1PodTemplateSpec } from "@kubernetes/client-node";
 import type { WorkloadSpec } from "../../crds/site/workload.ts";
-import { isRecord } from "./digest.ts";
+import { hashOf, isRecord } from "./digest.ts";
 import { type Fault, invalid } from "./fault.ts";
 import { POD_SPEC_PATH, podRightsFaults } from "./pod-rights.ts";
-import { SIDECAR_CONTAINER } from "./pod.ts";
+import { SIDECAR_CONTAINER, TEMPLATE_HASH } from "./pod.ts";
 
 type Template = NonNullable<WorkloadSpec["podTemplate"]>;
 
@@ -32,6 +32,7 @@ export function customisedPod(
 
   pod.spec.containers = pod.spec.containers.map(confined);
   pod.spec.initContainers &&= pod.spec.initContainers.map(confined);
+  pod.metadata = { ...pod.metadata, annotations: { ...pod.metadata?.annotations, [TEMPLATE_HASH]: hashOf(pod) } };
   return { pod };
 }
 

@@ -7,6 +7,9 @@ import { labelsOf, objectsName, type Resource, selectorOf } from "./resource.ts"
 
 export const SIDECAR_CONTAINER = "spindrift";
 
+/** An annotation that tells the pods of the current plan from those that are being replaced. */
+export const TEMPLATE_HASH = "spindrift.dev/template";
+
 export interface Image {
   image: string;
   imagePullPolicy?: string;
@@ -52,8 +55,7 @@ export function generatedPod(resource: Resource, draft: Draft, image: Image): V1
 }
 
 function sidecar(resource: Resource, draft: Draft, { image, imagePullPolicy }: Image): V1Container {
-  const limitMebibytes = Math.floor(draft.memoryLimitBytes / MEBIBYTE);
-  const memory = `${limitMebibytes}Mi`;
+  const memory = `${Math.floor(draft.memoryLimitBytes / MEBIBYTE)}Mi`;
   const peer = resource.kind === "CacheSite" ? [{ name: "peer", containerPort: PEER_PORT, protocol: "TCP" }] : [];
   return {
     name: SIDECAR_CONTAINER,
@@ -64,11 +66,7 @@ function sidecar(resource: Resource, draft: Draft, { image, imagePullPolicy }: I
       { name: POD_VARIABLES.pod, valueFrom: { fieldRef: { apiVersion: "v1", fieldPath: "metadata.name" } } },
       { name: POD_VARIABLES.objects, value: objectsName(resource) },
       { name: POD_VARIABLES.shape, value: shapeOf(draft) },
-      // Left alone, V8 sizes its heap without knowing how much of the limit the bodies outside it take.
-      {
-        name: "NODE_OPTIONS",
-        value: `--max-old-space-size=${Math.floor(limitMebibytes * 0.6)} --max-semi-space-size=8`,
-      },
+      ...Object.entries(draft.environment).map(([name, value]) => ({ name, value })),
     ],
     ports: [
       ...draft.ports.map(({ name, protocol, port }) => ({ name, containerPort: port, protocol })),

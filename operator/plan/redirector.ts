@@ -25,6 +25,7 @@ export function draftRedirector(resource: Resource, lookup: Lookup): Draft | { f
     workload: { replicas, service: { ...keepClients, ...service }, podTemplate, suspend },
     ports: portsOf(spec),
     memoryLimitBytes: (spec.routing ? 640 : 192) * MEBIBYTE,
+    environment: {},
     diskBytes: 0,
   };
 }

@@ -1,8 +1,9 @@
-import { cacheSiteSpec } from "../../crds/cache-site.ts";
+import { cacheSiteSpec, type SiteSettings } from "../../crds/cache-site.ts";
 import { referencesIn } from "../../crds/fields/reference.ts";
 import { sizeBytes } from "../../crds/fields/units.ts";
 import { replicaPolicySpec } from "../../crds/replica-policy.ts";
-import { type Draft, MEBIBYTE } from "./draft.ts";
+import { replicaProcess } from "../../crds/site/process.ts";
+import type { Draft, Port } from "./draft.ts";
 import { describeFault, type Fault, specFaults } from "./fault.ts";
 import { notFound } from "./references.ts";
 import type { Lookup, Resource } from "./resource.ts";
@@ -28,14 +29,17 @@ export function draftSite(resource: Resource, lookup: Lookup): Draft | { faults:
     settings: { kind: "CacheSite", site, policy: policy.data },
     references: referencesIn(cacheSiteSpec, spec.data),
     workload: { replicas, service, podTemplate, suspend },
-    ports: site.listeners.map(({ name, port, servicePort = port }, index) => ({
-      name,
-      protocol: "TCP",
-      port,
-      servicePort,
-      path: ["spec", "listeners", index],
-    })),
-    memoryLimitBytes: 1.5 * sizeBytes(site.store.memory) + 128 * MEBIBYTE,
+    ports: portsOf(site),
+    ...replicaProcess(sizeBytes(site.store.memory)),
     diskBytes: sizeBytes(site.store.disk ?? 0),
   };
+}
+
+function portsOf({ listeners, purge }: SiteSettings): Port[] {
+  const ports = listeners.map(({ name, port, servicePort = port }, index): Port => {
+    return { name, protocol: "TCP", port, servicePort, path: ["spec", "listeners", index] };
+  });
+  if (!purge?.htcp) return ports;
+  const { port } = purge.htcp;
+  return [{ name: "htcp", protocol: "UDP", port, servicePort: port, path: ["spec", "purge", "htcp"] }, ...ports];
 }

@@ -1,0 +1,107 @@
+import { setMaxListeners } from "node:events";
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Logger } from "pino";
+import { type Api, hasStatus, unlessAbsent } from "../crds/client/api.ts";
+
+// Written by hand: @kubernetes/client-node has no leader election. The protocol is client-go's.
+
+interface Lease {
+  metadata: { name: string; resourceVersion?: string };
+  spec?: { holderIdentity?: string; leaseDurationSeconds?: number; leaseTransitions?: number };
+}
+
+export interface ElectionOptions {
+  api: Api;
+  namespace: string;
+  name: string;
+  identity: string;
+  log: Logger;
+  /** Runs for one term, and resolves after `term.signal` aborts. */
+  lead(term: Term): Promise<void>;
+  steadyMs?: () => number;
+  pause?: (signal: AbortSignal) => Promise<void>;
+}
+
+export interface Term {
+  signal: AbortSignal;
+  /** Throws unless the Lease is surely still held. A process that was frozen learns here, before any timer fires. */
+  assertHeld(): void;
+}
+
+/** A standby waits this long after the last renewal that it saw. With two polls, it leads within 16 s. */
+const LEASE_SECONDS = 12;
+/** A leader stops this long after it began its last good renewal, which leaves time for writes in flight to land. */
+const HOLD_MS = 8000;
+const POLL_MS = 2000;
+
+/** Leads whenever it holds the Lease, and gives the Lease up when `stop` aborts. */
+export async function campaign(options: ElectionOptions, stop: AbortSignal): Promise<void> {
+  const { api, name, identity, log, steadyMs = () => performance.now() } = options;
+  const pause = options.pause ?? ((signal) => sleep(POLL_MS, undefined, { signal }).catch(() => {}));
+  const leases = `/apis/coordination.k8s.io/v1/namespaces/${options.namespace}/leases`;
+  let seen: { lease: Lease; atMs: number } | undefined;
+  let heldUntilMs = 0;
+  let term: { end: AbortController; ended: Promise<void> } | undefined;
+
+  async function write(spec: object, before: Lease | undefined): Promise<void> {
+    const lease = await api.call<Lease>({
+      ...(before ? { method: "PUT", path: `${leases}/${name}` } : { method: "POST", path: leases }),
+      body: { metadata: before?.metadata ?? { name }, spec: { ...before?.spec, ...spec } },
+      signal: AbortSignal.timeout(2 * POLL_MS),
+    });
+    seen = { lease, atMs: steadyMs() };
+  }
+
+  async function takeOrRenew(): Promise<void> {
+    const lease = await api
+      .call<Lease>({ path: `${leases}/${name}`, signal: AbortSignal.timeout(2 * POLL_MS) })
+      .catch(unlessAbsent);
+    // Expiry is judged by this process's own clock, so the two copies' clocks need not agree.
+    if (lease && lease.metadata.resourceVersion !== seen?.lease.metadata.resourceVersion) {
+      seen = { lease, atMs: steadyMs() };
+    }
+    // A deleted Lease still binds until it would have run out: its holder may not have noticed yet.
+    const { holderIdentity, leaseDurationSeconds = LEASE_SECONDS, leaseTransitions = 0 } = seen?.lease.spec ?? {};
+    const isOurs = holderIdentity === identity;
+    if (!isOurs) heldUntilMs = 0;
+    if (!isOurs && holderIdentity && steadyMs() < (seen?.atMs ?? 0) + leaseDurationSeconds * 1000) return;
+
+    const beganAtMs = steadyMs();
+    const renewTime = new Date().toISOString().replace("Z", "000Z");
+    const taken = isOurs ? {} : { acquireTime: renewTime, leaseTransitions: leaseTransitions + 1 };
+    await write({ holderIdentity: identity, leaseDurationSeconds: LEASE_SECONDS, renewTime, ...taken }, lease);
+    heldUntilMs = beganAtMs + HOLD_MS;
+  }
+
+  function assertHeld(): void {
+    if (steadyMs() >= heldUntilMs) throw new Error("this copy no longer holds the Lease");
+  }
+
+  async function endTerm(): Promise<void> {
+    term?.end.abort();
+    await term?.ended;
+    term = undefined;
+  }
+
+  while (!stop.aborted) {
+    await takeOrRenew().catch((error: unknown) => {
+      if (!hasStatus(error, 409)) log.warn({ cause: String(error) }, "cannot read or renew the Lease");
+    });
+    const isHeld = steadyMs() < heldUntilMs;
+    if (isHeld && !term) {
+      log.info("leading");
+      const end = new AbortController();
+      setMaxListeners(0, end.signal);
+      term = { end, ended: options.lead({ signal: end.signal, assertHeld }) };
+    } else if (!isHeld && term) {
+      log.warn("lost the Lease; standing by");
+      await endTerm();
+    }
+    await pause(stop);
+  }
+  if (!term) return;
+  await endTerm();
+  await write({ holderIdentity: "" }, seen?.lease).catch((error: unknown) => {
+    log.warn({ cause: String(error) }, "cannot give the Lease up; the standby will wait for it to run out");
+  });
+}

@@ -1,0 +1,72 @@
+import { randomBytes } from "node:crypto";
+import { setMaxListeners } from "node:events";
+import { hostname } from "node:os";
+import { fastify } from "fastify";
+import { pino } from "pino";
+import { z } from "zod";
+import { createApi } from "../crds/client/api.ts";
+import { ADMIN_PORT } from "../crds/rendered.ts";
+import { defaultConnection } from "./connection.ts";
+import { control } from "./controller.ts";
+import { campaign } from "./leader.ts";
+import { createMetrics } from "./metrics.ts";
+import type { Isolation } from "./plan/objects.ts";
+import type { Image } from "./plan/pod.ts";
+import { createWorld, type World } from "./watch/world.ts";
+
+export interface OperatorOptions extends Image {
+  /** Absent or empty: the whole cluster. */
+  namespaces?: string[];
+  /** Turns NetworkPolicies on: a JSON list of the peers that may reach the pods' admin listeners. */
+  networkPolicyAdminFrom?: string;
+  logLevel?: string;
+}
+
+const LEASE_NAME = "spindrift-operator";
+
+/** Watches at once, reconciles while it holds the Lease, and resolves after SIGTERM or SIGINT. */
+export async function runOperator(options: OperatorOptions): Promise<void> {
+  const { image, imagePullPolicy, imagePullSecrets, namespaces = [], logLevel = "info" } = options;
+  const settings = { image, imagePullPolicy, imagePullSecrets, isolation: isolationOf(options.networkPolicyAdminFrom) };
+  const log = pino({
+    level: logLevel,
+    base: undefined,
+    timestamp: pino.stdTimeFunctions.isoTime,
+    formatters: { level: (level) => ({ level }) },
+  });
+
+  const connection = defaultConnection();
+  const metrics = createMetrics(() => world);
+  const api = createApi(connection, metrics.countRequest);
+  const world: World = createWorld(api, namespaces, log);
+
+  const admin = fastify({ forceCloseConnections: true })
+    .get("/healthz", () => "ok\n")
+    .get("/readyz", (_, reply) => (world.isSynced() ? "ok\n" : reply.code(503).send("not yet listed\n")))
+    .get("/metrics", async (_, reply) =>
+      reply.type(metrics.registry.contentType).send(await metrics.registry.metrics()),
+    );
+  await admin.listen({ port: ADMIN_PORT, host: "::" }).catch(() => admin.listen({ port: ADMIN_PORT, host: "0.0.0.0" }));
+
+  const stop = new AbortController();
+  setMaxListeners(0, stop.signal);
+  for (const signal of ["SIGTERM", "SIGINT"]) process.once(signal, () => stop.abort());
+  const identity = `${hostname()}_${randomBytes(4).toString("hex")}`;
+  const election = { api, log, identity, namespace: connection.namespace, name: LEASE_NAME };
+  log.info({ identity, namespaces, image }, "standing by");
+  await Promise.all([
+    world.run(stop.signal),
+    campaign({ ...election, lead: (term) => control({ api, world, settings, metrics, log }, term) }, stop.signal),
+  ]);
+  api.close();
+  await admin.close();
+}
+
+function isolationOf(json: string | undefined): Isolation | undefined {
+  if (json === undefined) return undefined;
+  try {
+    return { adminFrom: z.array(z.looseObject({})).min(1).parse(JSON.parse(json)) };
+  } catch {
+    throw new Error('--network-policy takes a JSON list of NetworkPolicy peers, such as [{"namespaceSelector":{}}]');
+  }
+}

@@ -1,0 +1,91 @@
+import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from "prom-client";
+import type { Call } from "../crds/client/api.ts";
+import { type KindName, kinds } from "../crds/kinds.ts";
+import { readyOf } from "./status/conditions.ts";
+import type { World } from "./watch/world.ts";
+
+export interface Metrics {
+  registry: Registry;
+  countRequest(call: Call, status: number): void;
+  /** Returns what to call when the pass ends. */
+  startPass(kind: string): (outcome: string) => void;
+  /** Given a way to read the queues' depth while this copy leads, and undefined when it stops. */
+  lead(depth: (() => number) | undefined): void;
+}
+
+export function createMetrics(world: () => Pick<World, "all">): Metrics {
+  const registry = new Registry();
+  const registers = [registry];
+  let depth: (() => number) | undefined;
+
+  collectDefaultMetrics({ register: registry });
+  // Gauges whose names end in _total, which Prometheus keeps for counters.
+  for (const what of ["handles", "requests", "resources"]) registry.removeSingleMetric(`nodejs_active_${what}_total`);
+
+  const requests = new Counter({
+    name: "spindrift_operator_api_requests_total",
+    help: "Requests to the API server. The code is 0 where there was no answer.",
+    labelNames: ["verb", "resource", "code"],
+    registers,
+  });
+  const passes = new Counter({
+    name: "spindrift_operator_reconciles_total",
+    help: "Passes over a resource, by how they ended: applied, suspended, refused or failed.",
+    labelNames: ["kind", "outcome"],
+    registers,
+  });
+  const duration = new Histogram({
+    name: "spindrift_operator_reconcile_duration_seconds",
+    help: "How long a pass over a resource took.",
+    labelNames: ["kind"],
+    buckets: [0.005, 0.025, 0.1, 0.5, 2, 10],
+    registers,
+  });
+  const gauge = (name: string, help: string, read: () => number): Gauge =>
+    new Gauge({
+      name,
+      help,
+      registers,
+      collect() {
+        this.set(read());
+      },
+    });
+  gauge("spindrift_operator_leader", "1 on the copy that holds the Lease.", () => (depth ? 1 : 0));
+  gauge("spindrift_operator_queue_depth", "Resources that wait for a pass or a report.", () => depth?.() ?? 0);
+  registry.registerMetric(
+    new Gauge({
+      name: "spindrift_operator_resource_ready",
+      help: "1 if the resource is Ready, else 0, with the condition's reason. Only the leader reports it.",
+      labelNames: ["kind", "resource_namespace", "name", "reason"],
+      registers: [],
+      collect() {
+        this.reset();
+        for (const kind of depth ? (Object.keys(kinds) as KindName[]) : []) {
+          for (const { metadata, status } of world().all(kind)) {
+            const { reason = "Unseen", status: holds } = readyOf(status) ?? {};
+            this.set(
+              { kind, resource_namespace: metadata.namespace, name: metadata.name, reason },
+              Number(holds === "True"),
+            );
+          }
+        }
+      },
+    }),
+  );
+
+  return {
+    registry,
+    countRequest({ method = "GET", path, query }, code) {
+      const [, resource] = /^\/(?:api|apis\/[^/]+)\/[^/]+(?:\/namespaces\/[^/]+)?\/([^/]+)/.exec(path) ?? [];
+      requests.inc({ verb: query?.watch ? "WATCH" : method, resource, code });
+    },
+    startPass(kind) {
+      const stop = duration.startTimer({ kind });
+      return (outcome) => {
+        stop();
+        passes.inc({ kind, outcome });
+      };
+    },
+    lead: (read) => void (depth = read),
+  };
+}

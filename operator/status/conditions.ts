@@ -1,0 +1,29 @@
+import { type Condition, MAX_MESSAGE_LENGTH } from "../../crds/status.ts";
+import type { Verdict } from "./verdict.ts";
+
+const READINESS = { ready: "True", suspended: "Unknown", reconciling: "False", stalled: "False" } as const;
+
+/** By the kstatus convention: Ready is always there, and Reconciling and Stalled only while they hold. */
+export function conditionsFor(
+  verdict: Verdict,
+  generation: number,
+  before: Condition[] = [],
+  now = new Date(),
+): Condition[] {
+  const { state, reason } = verdict;
+  const message = verdict.message.slice(0, MAX_MESSAGE_LENGTH).toWellFormed();
+  const condition = (type: string, status: Condition["status"]): Condition => {
+    const since = before.find((old) => old.type === type && old.status === status)?.lastTransitionTime;
+    const lastTransitionTime = since ?? now.toISOString().replace(/\.\d+/, "");
+    return { type, status, reason, message, observedGeneration: generation, lastTransitionTime };
+  };
+  return [
+    condition("Ready", READINESS[state]),
+    ...(state === "reconciling" ? [condition("Reconciling", "True")] : []),
+    ...(state === "stalled" ? [condition("Stalled", "True")] : []),
+  ];
+}
+
+export function readyOf(status: { conditions?: Condition[] } | undefined): Condition | undefined {
+  return status?.conditions?.find(({ type }) => type === "Ready");
+}
