@@ -1,0 +1,113 @@
+import { parseDictionary, Token } from "structured-headers";
+import type { Fields } from "../message/fields.ts";
+
+/** By lower-case name. A directive with no argument has the empty string. */
+export type Directives = ReadonlyMap<string, string>;
+
+/** The name by which Surrogate-Control can address this cache. */
+const DEVICE = "spindrift";
+export const SURROGATE_CAPABILITY = `${DEVICE}="Surrogate/1.0"`;
+
+/** RFC 9111 §1.2.2. */
+const GREATEST_SECONDS = 2 ** 31;
+
+/** Splits a list at the commas that are outside quoted strings. A quote that never closes protects nothing. */
+export function listMembers(value: string): string[] {
+  const members = value.includes('"') ? (value.match(/(?:"(?:[^"\\]|\\.)*"|[^,])+/g) ?? []) : value.split(",");
+  return members.map((member) => member.trim()).filter((member) => member !== "");
+}
+
+/** Written by hand: the libraries find directives inside quoted strings, or read `max-age=1x` as 1. */
+function parseMembers(members: string[]): Map<string, string> {
+  const directives = new Map<string, string>();
+  for (const member of members) {
+    // Whatever follows a name spoils its argument but not the name, so `private; max-age=5` is still private.
+    const [, spelt = "", rest = ""] = /^([^\s=;"]*)(.*)$/s.exec(member) ?? [];
+    const name = spelt.toLowerCase();
+    const quoted = /^="((?:[^"\\]|\\.)*)"$/.exec(rest)?.[1]?.replace(/\\(.)/g, "$1");
+    const argument = quoted ?? (/^=[^\s";]+$/.test(rest) ? rest.slice(1) : "");
+    // RFC 9111 §4.2.1: the first of a kind counts, unless a later one restricts more.
+    if (!directives.has(name) || (argument === "" && (name === "private" || name === "no-cache"))) {
+      directives.set(name, argument);
+    }
+    // Some applications join directives with semicolons. A ban on sharing must hold there too.
+    for (const [, ban = ""] of quoted === undefined ? rest.matchAll(/;\s*(private|no-store)\s*(?=;|$)/gi) : []) {
+      directives.set(ban.toLowerCase(), "");
+    }
+  }
+  return directives;
+}
+
+export function parseCacheControl(value: string | undefined): Directives {
+  return parseMembers(listMembers(value ?? ""));
+}
+
+/** Undefined when the directive is absent. A malformed one counts as zero (RFC 9111 §4.2.1). */
+export function directiveMs(directives: Directives, name: string): number | undefined {
+  const argument = directives.get(name);
+  if (argument === undefined) return undefined;
+  return /^\d+$/.test(argument) ? Math.min(Number(argument), GREATEST_SECONDS) * 1000 : 0;
+}
+
+/** RFC 9111 §5.1: the first member of a list counts, and an invalid value is ignored. */
+export function ageFieldMs(fields: Fields): number {
+  const first = fields.get("age")?.split(",")[0]?.trim() ?? "";
+  return /^\d+$/.test(first) ? Math.min(Number(first), GREATEST_SECONDS) * 1000 : 0;
+}
+
+/** RFC 9213 §2.1: a field that is empty or not a valid dictionary is ignored. */
+function cdnDirectives(value: string | undefined): Directives | undefined {
+  if (!value) return undefined;
+  try {
+    const directives = new Map<string, string>();
+    for (const [name, [item]] of parseDictionary(value)) {
+      if (item === false) continue;
+      const namesFields = name === "private" || name === "no-cache";
+      const isText = typeof item === "string" || item instanceof Token;
+      directives.set(name, (namesFields ? isText : typeof item === "number") ? String(item) : "");
+    }
+    return directives;
+  } catch {
+    return undefined;
+  }
+}
+
+/** The Edge Architecture Specification, §2 and §4. Directives for this device replace those for all devices. */
+function surrogateDirectives(value: string | undefined, general: Directives): Directives | undefined {
+  if (!value) return undefined;
+  const members = listMembers(value).map((member) => /^(.*?)(?:;\s*([\w-]+))?$/s.exec(member) ?? []);
+  const addressedTo = (device: string | undefined): Map<string, string> =>
+    parseMembers(members.filter(([, , target]) => target?.toLowerCase() === device).map(([, text = ""]) => text));
+  const decides = (directives: Directives): boolean => directives.has("max-age") || directives.has("no-store");
+
+  const ours = addressedTo(DEVICE);
+  const directives = decides(ours) ? ours : addressedTo(undefined);
+  if (!decides(directives)) return undefined;
+  const [, lifetime, extension] = /^(\d+)\+(\d+)$/.exec(directives.get("max-age") ?? "") ?? [];
+  if (lifetime && extension) directives.set("max-age", lifetime).set("stale-if-error", extension);
+  // Frameworks add a blanket Surrogate-Control and mark the logged-in pages only in Cache-Control.
+  if (directives !== ours && general.has("private")) directives.set("private", general.get("private") ?? "");
+  for (const name of ["stale-while-revalidate", "stale-if-error"]) {
+    if (!directives.has(name) && general.has(name)) directives.set(name, general.get(name) ?? "");
+  }
+  return directives;
+}
+
+/** What the origin asks of this cache. */
+export interface Instructions {
+  directives: Directives;
+  /** Whether they came from a field for CDNs, in which case Expires does not count either. */
+  targeted: boolean;
+  mayTransform: boolean;
+}
+
+export function instructionsOf(fields: Fields): Instructions {
+  const general = parseCacheControl(fields.get("cache-control"));
+  const targeted =
+    cdnDirectives(fields.get("cdn-cache-control")) ?? surrogateDirectives(fields.get("surrogate-control"), general);
+  return {
+    directives: targeted ?? general,
+    targeted: targeted !== undefined,
+    mayTransform: !general.has("no-transform") && !targeted?.has("no-transform"),
+  };
+}

@@ -1,0 +1,90 @@
+import type { Fields } from "../message/fields.ts";
+import type { Request } from "../message/request.ts";
+import { parseCookies, possibleCookieNames } from "./cookies.ts";
+import { acceptedCodings } from "./coding.ts";
+import { parseCacheControl, SURROGATE_CAPABILITY, type Directives } from "./directives.ts";
+import { fieldAtOrigin } from "./key.ts";
+import type { Rule } from "./policy.ts";
+import type { BypassReason } from "./reasons.ts";
+
+/** A request that the cache may answer, with all that follows from its rule. */
+export interface Lookup {
+  request: Request;
+  rule: Rule;
+  key: string;
+  /** The path and query that are stored, and that a fill asks for. */
+  target: string;
+  /** Whether it carries credentials, in which case only what is explicitly shared is stored or used. */
+  authorized: boolean;
+  /** Its Cache-Control, where the rule honours it. */
+  directives: Directives | undefined;
+}
+
+function directivesOf({ headers }: Pick<Request, "headers">): Directives {
+  // RFC 9111 §5.4: Pragma counts only where Cache-Control is absent.
+  const pragma = parseCacheControl(headers.get("pragma")).has("no-cache") ? "no-cache" : undefined;
+  return parseCacheControl(headers.get("cache-control") ?? pragma);
+}
+
+/** Why the request must go past the cache, if it must. */
+export function bypassOf(
+  request: Pick<Request, "method" | "headers" | "upgrade" | "body">,
+  rule: Rule,
+): BypassReason | undefined {
+  const { method, headers } = request;
+  if (method !== "GET" && method !== "HEAD") return "method";
+  if (request.upgrade !== undefined) return "upgrade";
+  // The origin may read the body, and the key does not hold it.
+  if (request.body !== undefined && request.body.length !== 0) return "request-body";
+  if (rule.strategy === "PureProxy") return "pure-proxy";
+  if (rule.bypassesCookie && possibleCookieNames(headers.get("cookie") ?? "").some(rule.bypassesCookie)) {
+    return "bypass-cookie";
+  }
+  // RFC 9111 §4.3.2: only the origin can evaluate these.
+  if (headers.has("if-match") || headers.has("if-unmodified-since")) return "precondition";
+  if (rule.honorsClient && directivesOf(request).has("no-store")) return "request-no-store";
+  return undefined;
+}
+
+/** `partition` names the group of origins, where the URL alone does not choose it. */
+export function lookupOf(request: Request, rule: Rule, partition: string): Lookup {
+  const target = rule.key.targetOf(request.target);
+  return {
+    request,
+    rule,
+    key: request.keyBase + target + rule.key.suffixOf(request) + (partition === "" ? "" : ` @${partition}`),
+    target,
+    authorized: request.headers.has("authorization"),
+    directives: rule.honorsClient ? directivesOf(request) : undefined,
+  };
+}
+
+/** A field of the request that fills the entry: what the origin sees, and so what Vary is judged by. */
+export function fillField({ request, rule }: Lookup, name: string): string | undefined {
+  const value = fieldAtOrigin(request, name);
+  if (name === "cookie" && rule.forwardsCookie) {
+    const kept = parseCookies(value).filter((cookie) => rule.forwardsCookie?.(cookie.name));
+    return kept.map(({ pair }) => pair).join("; ") || undefined;
+  }
+  // One coding is enough to store, and gzip still spares the responses that turn out to be private.
+  if (name === "accept-encoding" && rule.compress) return acceptedCodings(value).includes("gzip") ? "gzip" : "identity";
+  return value;
+}
+
+/** What shapes the answer for one client alone. */
+export const SELECTING_FIELDS = ["if-none-match", "if-modified-since", "if-range", "range"];
+
+/** The fields of a request for the whole response, which any client may then be given. */
+export function fillHeaders(lookup: Lookup): Fields {
+  const { request, rule } = lookup;
+  const rewritten = [...(rule.forwardsCookie ? ["cookie"] : []), ...(rule.compress ? ["accept-encoding"] : [])];
+  const ignored = rule.honorsClient ? [] : ["cache-control", "pragma"];
+  let headers = request
+    .upstreamHeaders()
+    .without([...SELECTING_FIELDS, ...rewritten, ...ignored, "surrogate-capability"]);
+  for (const name of rewritten) {
+    const value = fillField(lookup, name);
+    if (value !== undefined) headers = headers.append(name === "cookie" ? "Cookie" : "Accept-Encoding", value);
+  }
+  return headers.append("Surrogate-Capability", SURROGATE_CAPABILITY);
+}

@@ -1,0 +1,94 @@
+import { durationMs, sizeBytes, type Duration } from "../../crds/fields/units.ts";
+import type { ReplicaPolicySpec } from "../../crds/replica-policy.ts";
+import { compileGlobs, compileMatch, type Matchable } from "../message/match.ts";
+import { compileKey, type KeyRule } from "./key.ts";
+
+/** The settings that govern one request, ready to use. */
+export interface Rule {
+  /** Where the ReplicaPolicy states it: `spec` or `spec.rules[2]`. */
+  source: string;
+  strategy: ReplicaPolicySpec["strategy"];
+  ttlMs: number;
+  alexFactor: number;
+  alexMaxMs: number;
+  defaultTtlMs: number | undefined;
+  minTtlMs: number;
+  maxTtlMs: number;
+  negativeTtlMs: ReadonlyMap<number, number>;
+  staleWhileRevalidateMs: number | undefined;
+  staleIfErrorMs: number | undefined;
+  removeUnusedAfterMs: number;
+  setCookie: ReplicaPolicySpec["setCookie"];
+  bypassesCookie: ((name: string) => boolean) | undefined;
+  forwardsCookie: ((name: string) => boolean) | undefined;
+  key: KeyRule;
+  honorsClient: boolean;
+  downstreamCacheControl: string | undefined;
+  compress: boolean;
+  sliceBytes: number;
+  fillTimeoutMs: number;
+  uncacheableForMs: number;
+  offline: boolean;
+}
+
+export interface Policy {
+  /** Every rule, and last the policy's own settings. */
+  rules: readonly Rule[];
+  ruleFor(request: Matchable): Rule;
+}
+
+function optionalMs(value: Duration | undefined): number | undefined {
+  return value === undefined ? undefined : durationMs(value);
+}
+
+function compileRule(source: string, spec: ReplicaPolicySpec): Rule {
+  const negatives = (spec.negativeCaching ?? []).flatMap(({ statuses, ttl }) =>
+    statuses.map((status) => [status, durationMs(ttl)] as const),
+  );
+  return {
+    source,
+    strategy: spec.strategy,
+    ttlMs: durationMs(spec.ttl),
+    alexFactor: spec.alex.factor,
+    alexMaxMs: durationMs(spec.alex.max),
+    defaultTtlMs: optionalMs(spec.defaultTtl),
+    minTtlMs: durationMs(spec.minTtl ?? 0),
+    maxTtlMs: durationMs(spec.maxTtl ?? "never"),
+    // Reversed, so that the first mention of a status wins.
+    negativeTtlMs: new Map(negatives.reverse()),
+    staleWhileRevalidateMs: optionalMs(spec.staleWhileRevalidate),
+    staleIfErrorMs: optionalMs(spec.staleIfError),
+    removeUnusedAfterMs: durationMs(spec.removeUnusedAfter ?? "never"),
+    setCookie: spec.setCookie,
+    bypassesCookie: spec.bypassCookies?.length ? compileGlobs(spec.bypassCookies) : undefined,
+    forwardsCookie: spec.forwardCookies && compileGlobs([...spec.forwardCookies, ...(spec.key?.cookies ?? [])]),
+    key: compileKey(spec.key ?? {}),
+    honorsClient: spec.clientDirectives === "Honor",
+    downstreamCacheControl: spec.downstreamCacheControl,
+    compress: spec.compress,
+    sliceBytes: sizeBytes(spec.sliceSize),
+    fillTimeoutMs: durationMs(spec.fillTimeout),
+    uncacheableForMs: durationMs(spec.uncacheableFor),
+    offline: spec.offline,
+  };
+}
+
+export function compilePolicy(spec: ReplicaPolicySpec): Policy {
+  const fallback = compileRule("spec", spec);
+  const matched = (spec.rules ?? []).map(({ match, alex, key, ...own }, index) => ({
+    matches: compileMatch(match),
+    rule: compileRule(`spec.rules[${index}]`, {
+      ...spec,
+      ...own,
+      alex: { ...spec.alex, ...alex },
+      key: { ...spec.key, ...key },
+    }),
+  }));
+  return {
+    rules: [...matched.map(({ rule }) => rule), fallback],
+    ruleFor(request) {
+      for (const { matches, rule } of matched) if (matches(request)) return rule;
+      return fallback;
+    },
+  };
+}

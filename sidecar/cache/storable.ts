@@ -1,0 +1,59 @@
+import { STATUS_CODES } from "node:http";
+import type { Fields } from "../message/fields.ts";
+import { tokenList } from "../message/hop-by-hop.ts";
+import type { Directives } from "./directives.ts";
+import { allowsHeuristics, statedLifetimeMs, type Freshness, type Received } from "./freshness.ts";
+import type { Notes } from "./notes.ts";
+import type { Rule } from "./policy.ts";
+import type { Refusal } from "./reasons.ts";
+
+const COOKIE_FIELDS = ["set-cookie", "set-cookie2"];
+
+/** Answers to one client's condition or range. */
+const CONDITIONAL = new Set([304, 412, 416]);
+/** RFC 6585 forbids storing these, and 407 is about one hop. */
+const NEVER_STORED = new Set([407, 428, 429, 431, 511]);
+
+export function setsCookie(fields: Fields): boolean {
+  return COOKIE_FIELDS.some((name) => fields.has(name));
+}
+
+/** RFC 9111 §3.5. */
+export function isExplicitlyShared(directives: Directives): boolean {
+  return directives.has("public") || directives.has("s-maxage") || directives.has("must-revalidate");
+}
+
+/** Why the response is for one client alone, if it is. No strategy has a say in this. */
+export function privacyOf({ status, fields, instructions }: Received, rule: Rule, notes: Notes): Refusal | undefined {
+  const { directives } = instructions;
+  // RFC 9111 §5.2.2.3: next to must-understand, no-store is meant for the caches that do not know the status.
+  if (directives.has("must-understand") ? !(status in STATUS_CODES) : directives.has("no-store")) return "no-store";
+  if (directives.get("private") === "") return "private";
+  if (notes.authorized && !isExplicitlyShared(directives)) return "authorization";
+  if (rule.setCookie === "Bypass" && (notes.stripped || setsCookie(fields))) return "set-cookie";
+  return undefined;
+}
+
+/** Why a response that is not private is still not worth storing, if it is not (RFC 9111 §3). */
+export function futilityOf(received: Received, rule: Rule, freshness: Freshness): Refusal | undefined {
+  const { status, fields, receivedAtMs } = received;
+  if (CONDITIONAL.has(status)) return "conditional";
+  if (status < 200 || NEVER_STORED.has(status)) return "status";
+  if (tokenList(fields.get("vary")).includes("*")) return "vary-star";
+  if (/^(text\/event-stream|multipart\/x-mixed-replace)/i.test(fields.get("content-type") ?? "")) return "event-stream";
+  if (!allowsHeuristics(received) && !rule.negativeTtlMs.has(status) && statedLifetimeMs(received) === undefined) {
+    return "status";
+  }
+  const usableUntilMs = freshness.freshUntilMs + Math.max(freshness.staleWhileRevalidateMs, freshness.staleIfErrorMs);
+  const canBeRenewed = status < 300 && (fields.has("etag") || fields.has("last-modified"));
+  return usableUntilMs > receivedAtMs || canBeRenewed ? undefined : "no-lifetime";
+}
+
+/** The fields that only the client whose request fetched the response may get (RFC 9111 §5.2.2.4 and §5.2.2.7). */
+export function personalFields({ instructions: { directives } }: Received, rule: Rule): string[] {
+  return [
+    ...tokenList(directives.get("private")),
+    ...tokenList(directives.get("no-cache")),
+    ...(rule.setCookie === "Strip" ? COOKIE_FIELDS : []),
+  ];
+}

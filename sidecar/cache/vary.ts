@@ -1,0 +1,57 @@
+import { Fields } from "../message/fields.ts";
+import { weightedList } from "./coding.ts";
+import { listMembers } from "./directives.ts";
+import { digestOf } from "./key.ts";
+import { fillField, type Lookup } from "./lookup.ts";
+
+/** The request fields that chose a stored response, each with its normalised value, or null where it was absent. */
+export type Selection = readonly (readonly [name: string, value: string | null])[];
+
+const NO_SELECTION: Selection = [];
+const CREDENTIALS = new Set(["cookie", "authorization"]);
+const WEIGHTED = new Set(["accept-encoding", "accept-language", "accept-charset"]);
+const LONGEST_PLAIN_VALUE = 64;
+
+/** RFC 9111 §4.1 allows changes that keep a field's meaning. */
+function normalise(name: string, value: string): string {
+  if (CREDENTIALS.has(name)) return digestOf(value);
+  const members = WEIGHTED.has(name)
+    ? weightedList(value)
+        .map((member) => `${member.name};${member.weight}`)
+        .sort()
+    : listMembers(value);
+  const text = members.join();
+  return text.length > LONGEST_PLAIN_VALUE ? digestOf(text) : text;
+}
+
+function selectingValue(lookup: Lookup, name: string): string | null {
+  const value = fillField(lookup, name);
+  return value === undefined ? null : normalise(name, value);
+}
+
+/** The `variant` of the entry that this request would fill, if its response varies by these fields. */
+export function variantOf(names: readonly string[], lookup: Lookup): string {
+  if (names.length === 0) return "";
+  return JSON.stringify([...new Set(names)].sort().map((name) => [name, selectingValue(lookup, name)]));
+}
+
+/** A fragment's variant goes on after a line break. */
+export function selectionOf(variant: string): Selection {
+  return variant.startsWith("[") ? (JSON.parse(variant.split("\n", 1)[0]!) as Selection) : NO_SELECTION;
+}
+
+/** An origin that has the very language that the client wants most would choose it again. */
+function hasFirstChoice(lookup: Lookup, head: string): boolean {
+  const [first, second] = weightedList(fillField(lookup, "accept-language")).sort((a, b) => b.weight - a.weight);
+  const isClear = first !== undefined && first.weight > (second?.weight ?? 0);
+  return isClear && new Fields(head).get("content-language")?.toLowerCase() === first.name;
+}
+
+/** Whether the response that `selection` chose, whose fields are `head`, answers this request too. */
+export function selects(selection: Selection, head: string, lookup: Lookup): boolean {
+  for (const [name, value] of selection) {
+    if (selectingValue(lookup, name) === value) continue;
+    if (name !== "accept-language" || !hasFirstChoice(lookup, head)) return false;
+  }
+  return true;
+}

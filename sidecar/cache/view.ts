@@ -1,0 +1,93 @@
+import { Fields } from "../message/fields.ts";
+import { tokenList } from "../message/hop-by-hop.ts";
+import { TAG_FIELDS } from "../pool/tags.ts";
+import type { Entry } from "../store/store.ts";
+import { codingOf, isCompressible, type Coding } from "./coding.ts";
+import { instructionsOf } from "./directives.ts";
+import { freshnessOf, type Freshness, type Received } from "./freshness.ts";
+import { readNotes, type Notes } from "./notes.ts";
+import type { Rule } from "./policy.ts";
+import type { Refusal } from "./reasons.ts";
+import { futilityOf, isExplicitlyShared, personalFields, privacyOf } from "./storable.ts";
+import { selectionOf, type Selection } from "./vary.ts";
+
+/**
+ * An entry as one rule sees it. Entries hold only what the origin said, and all else is worked out here, once, so a
+ * policy edit applies to what is already stored and a hit parses nothing.
+ */
+export interface View extends Freshness {
+  rule: Rule;
+  /** Set when the rule would not store it. */
+  refusal: Refusal | undefined;
+  explicitlyShared: boolean;
+  immutable: boolean;
+  selection: Selection;
+  notes: Notes;
+  /** The fields that clients get, less Age and Cache-Status. */
+  head: string;
+  coding: Coding | "other";
+  /** Whether it is decoded for a client that does not accept its coding, and whether it is also compressed. */
+  recoding: "none" | "decode" | "compress";
+  /** Where its other codings are stored, and their fields, once they have been asked for. */
+  forms: Partial<Record<Coding, { key: string; head: string } | "futile">> | undefined;
+}
+
+/** What the origin says to the CDN alone. */
+export const CDN_FIELDS: readonly string[] = [...TAG_FIELDS, "surrogate-control"];
+
+export function receivedOf(entry: Pick<Entry, "status" | "head" | "requestedAtMs" | "receivedAtMs">): Received {
+  const { status, requestedAtMs, receivedAtMs } = entry;
+  const fields = new Fields(entry.head);
+  return { status, fields, instructions: instructionsOf(fields), requestedAtMs, receivedAtMs };
+}
+
+export function recodingOf(received: Received, rule: Rule, length: number | undefined): View["recoding"] {
+  const { status, fields, instructions } = received;
+  const coding = codingOf(fields);
+  if (coding === "other" || status === 206 || length === 0 || !instructions.mayTransform) return "none";
+  if (rule.compress && isCompressible(fields, coding === "identity" ? length : undefined)) return "compress";
+  return coding === "identity" ? "none" : "decode";
+}
+
+/** `length` is that of the body, which a fill may not know yet. */
+export function makeView(entry: Entry, received: Received, rule: Rule, length: number | undefined): View {
+  const { fields, instructions } = received;
+  const notes = readNotes(entry);
+  const freshness = freshnessOf(received, rule);
+  const recoding = notes.sliced ? "none" : recodingOf(received, rule, length);
+
+  let sent = fields.without([...CDN_FIELDS, "age", ...personalFields(received, rule)]);
+  if (rule.downstreamCacheControl) sent = sent.without(["expires"]).set("Cache-Control", rule.downstreamCacheControl);
+  const vary = sent.get("vary");
+  if (recoding !== "none" && !tokenList(vary).includes("accept-encoding")) {
+    sent = sent.set("Vary", vary ? `${vary}, Accept-Encoding` : "Accept-Encoding");
+  }
+  return {
+    rule,
+    bornAtMs: freshness.bornAtMs,
+    freshUntilMs: freshness.freshUntilMs,
+    staleWhileRevalidateMs: freshness.staleWhileRevalidateMs,
+    staleIfErrorMs: freshness.staleIfErrorMs,
+    mayBeStale: freshness.mayBeStale,
+    refusal: privacyOf(received, rule, notes) ?? futilityOf(received, rule, freshness),
+    explicitlyShared: isExplicitlyShared(instructions.directives),
+    immutable: instructions.directives.has("immutable"),
+    selection: selectionOf(entry.variant),
+    notes,
+    head: sent === fields ? entry.head : flatten(sent.text),
+    coding: codingOf(fields),
+    recoding,
+    forms: undefined,
+  };
+}
+
+/** A string that was built from pieces keeps each of them, and what they were cut from, alive. */
+export function flatten(text: string): string {
+  return Buffer.from(text, "latin1").toString("latin1");
+}
+
+export function viewOf(entry: Entry, rule: Rule): View {
+  const view = entry.view as View | undefined;
+  if (view?.rule === rule) return view;
+  return (entry.view = makeView(entry, receivedOf(entry), rule, entry.body.length));
+}
