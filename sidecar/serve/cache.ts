@@ -1,0 +1,149 @@
+import { Gauge } from "prom-client";
+import { replicaPolicySpec } from "../../crds/replica-policy.ts";
+import { HIT } from "../cache/cache-status.ts";
+import { bypassOf, lookupOf, type Lookup } from "../cache/lookup.ts";
+import { compilePolicy } from "../cache/policy.ts";
+import { problemResponse, type Problem } from "../message/local-response.ts";
+import { formatRange, parseRangeSpecs } from "../message/range.ts";
+import type { Request } from "../message/request.ts";
+import type { Response } from "../message/response.ts";
+import { UpstreamError } from "../origin/upstream.ts";
+import type { Context, Part } from "../part.ts";
+import { ownedAs, type Lender } from "../pool/pool.ts";
+import { Courier, deliverOwn, passOn } from "./deliver.ts";
+import { explain, type Explanation } from "./explain.ts";
+import { Fills } from "./fills.ts";
+import { find, findAnywhere, type Found } from "./find.ts";
+import { keep } from "./keep.ts";
+import { lend } from "./lend.ts";
+import type { Held, Parts } from "./parts.ts";
+import { pass } from "./pass.ts";
+import { Slices, VersionChanged } from "./slices.ts";
+import { Uncacheable } from "./uncacheable.ts";
+
+export interface Cache extends Lender, Part {
+  explain(request: Request): Promise<Explanation>;
+}
+
+const NOT_STORED: Problem = {
+  status: 504,
+  reason: "only-if-cached",
+  message: "The request takes only a stored copy, and there is none that may be used.",
+  proxyError: "proxy_internal_response",
+};
+
+const UNSTEADY: Problem = {
+  status: 502,
+  reason: "slice-failed",
+  message: "The origin did not give the part of this file that was asked for.",
+  proxyError: "http_response_incomplete",
+};
+
+/** The path of a request through the cache: past it, from the store, or by a fill. */
+export function createCache(context: Context, given: Omit<Parts, "clock" | "log">): Cache {
+  const { clock, log, metrics } = context;
+  const { store, upstream } = given;
+  let policy = compilePolicy(replicaPolicySpec.parse({}));
+
+  const base = { ...given, clock, log };
+  const filling = { ...base, slices: new Slices(base), uncacheable: new Uncacheable(clock) };
+  const parts = { ...filling, fills: new Fills(filling), courier: new Courier(base, filling.slices), urlsOf };
+  const { fills, courier } = parts;
+
+  function serve(request: Request): Response | Promise<Response> {
+    const rule = policy.ruleFor(request);
+    const bypass = bypassOf(request, rule);
+    if (bypass) return pass(parts, request, rule, bypass);
+    const lookup = lookupOf(request, rule, upstream.partition(request));
+    const nowMs = clock.nowMs();
+    const found = find(parts, store.variants(lookup.key), lookup, nowMs);
+    const response =
+      found.entry && found.reuse.use !== "validate" ? fromStore(lookup, found, nowMs) : miss(lookup, found);
+    return response instanceof Promise ? response.catch((error: unknown) => recover(lookup, error, true)) : response;
+  }
+
+  function fromStore(lookup: Lookup, found: Found & Held, nowMs: number): Response | Promise<Response> {
+    const { reuse } = found;
+    store.touch(found.entry, nowMs, lookup.rule.removeUnusedAfterMs);
+    if (reuse.use === "fresh") return courier.deliver({ held: found, lookup, trace: HIT, nowMs });
+    if (reuse.reason === "stale-while-revalidate") fills.refresh(lookup, found);
+    return courier.deliver({ held: found, lookup, trace: { result: "stale", reason: reuse.reason }, nowMs });
+  }
+
+  async function miss(lookup: Lookup, inMemory?: Found): Promise<Response> {
+    const { request, directives } = lookup;
+    const found = await findAnywhere(parts, lookup, inMemory);
+    if (found.entry && found.reuse.use !== "validate") return fromStore(lookup, found, clock.nowMs());
+    const problem = directives?.has("only-if-cached") ? NOT_STORED : upstream.loop(request);
+    if (problem) return problemResponse(problem);
+
+    const obtained = await fills.obtain(lookup, found, "client", firstSliceOf(lookup));
+    if (obtained.is === "own") return deliverOwn(request, obtained.answer, obtained.trace);
+    return courier.deliver({ ...obtained, lookup, nowMs: clock.nowMs() });
+  }
+
+  /** A client's range widened to the slice that it starts in. Where a suffix starts is not known yet. */
+  function firstSliceOf({ request, rule }: Lookup): string | undefined {
+    const [spec] = (request.method === "GET" && parseRangeSpecs(request.headers.get("range"))) || [];
+    if (!spec || "suffix" in spec) return spec && formatRange(spec);
+    const sliceBytes = Math.min(rule.sliceBytes, store.maxEntryBytes);
+    const first = spec.first - (spec.first % sliceBytes);
+    return formatRange({ first, last: first + sliceBytes - 1 });
+  }
+
+  /** The first slice of a response could not be had. If the object has changed, its new version is fetched. */
+  async function recover(lookup: Lookup, error: unknown, mayRetry: boolean): Promise<Response> {
+    if (error instanceof VersionChanged && mayRetry)
+      return miss(lookup).catch((again: unknown) => recover(lookup, again, false));
+    const problem =
+      error instanceof UpstreamError ? error.problem : error instanceof VersionChanged ? UNSTEADY : undefined;
+    if (!problem) throw error;
+    return passOn(problemResponse(problem), { result: "error", reason: problem.reason, fwd: "partial" });
+  }
+
+  function urlsOf(host: string, target: string): string[] {
+    return [...new Set([target, ...policy.rules.map(({ key }) => key.targetOf(target))])].map((each) => host + each);
+  }
+
+  new Gauge({
+    name: "spindrift_fills_in_flight",
+    help: "Fills that requests can join.",
+    registers: [metrics],
+    collect() {
+      this.set(fills.size);
+    },
+  });
+
+  return {
+    serve,
+    urlsOf,
+    explain: (request) => explain(parts, request, policy.ruleFor(request)),
+
+    async lend({ key, request, range }, storedOnly) {
+      const rule = policy.ruleFor(request);
+      const lookup = lookupOf(request, rule, upstream.partition(request));
+      // For a moment after an edit, the two replicas may run different policies.
+      if (bypassOf(request, rule) || lookup.key !== ownedAs(key) || upstream.loop(request)) return undefined;
+      return lend(parts, { lookup, range, storedOnly }).catch((error: unknown) => {
+        if (error instanceof VersionChanged || error instanceof UpstreamError) return undefined;
+        throw error;
+      });
+    },
+
+    adopt(entry) {
+      // Its rule is not known until a request comes, so it gets the longest time that any rule allows.
+      const removeUnusedAfterMs = Math.max(...policy.rules.map((rule) => rule.removeUnusedAfterMs));
+      keep(parts, entry, { removeUnusedAfterMs });
+    },
+
+    prepare({ config }) {
+      const next = compilePolicy(config.policy);
+      return {
+        commit() {
+          policy = next;
+          parts.uncacheable.clear();
+        },
+      };
+    },
+  };
+}

@@ -1,0 +1,49 @@
+import { bypassOf, lookupOf } from "../cache/lookup.ts";
+import type { Rule } from "../cache/policy.ts";
+import { BYPASS_REASONS, MISS_REASONS, REFUSALS, type Meaning } from "../cache/reasons.ts";
+import { viewOf } from "../cache/view.ts";
+import type { CacheExplanation } from "../../crds/explanation.ts";
+import type { Request } from "../message/request.ts";
+import type { FillParts } from "./fill.ts";
+import { findAnywhere } from "./find.ts";
+
+export type Explanation = Omit<CacheExplanation, "url" | "replica" | "owner">;
+
+/** The latest moment that a Date can hold. */
+const END_OF_TIME_MS = 8.64e15;
+
+function moment(ms: number): string {
+  return ms > END_OF_TIME_MS ? "never" : new Date(ms).toISOString();
+}
+
+/** What this replica would do with the request, and why. It asks nobody, and counts as no use of the entry. */
+export async function explain(parts: FillParts, request: Request, rule: Rule): Promise<Explanation> {
+  const lookup = lookupOf(request, rule, parts.upstream.partition(request));
+  const says = (result: Explanation["result"], reason: string, meaning: Meaning): Explanation => {
+    return { rule: rule.source, strategy: rule.strategy, key: lookup.key, result, reason, ...meaning };
+  };
+  const bypass = bypassOf(request, rule);
+  if (bypass) return says("pass", bypass, BYPASS_REASONS[bypass]);
+
+  const found = await findAnywhere(parts, lookup);
+  if (!found.entry) {
+    const [unused] = parts.store.variants(lookup.key);
+    const refusal = parts.uncacheable.reasonFor(lookup) ?? (unused && viewOf(unused, rule).refusal);
+    return refusal ? says("pass", refusal, REFUSALS[refusal]) : says("miss", found.reason, MISS_REASONS[found.reason]);
+  }
+  const { entry, view, reuse } = found;
+  const stored = {
+    status: entry.status,
+    bytes: view.notes.sliced?.length ?? entry.body.length,
+    fetchedAt: moment(entry.receivedAtMs),
+    freshUntil: moment(view.freshUntilMs),
+    tags: [...entry.tags],
+    varies: view.selection.map(([name]) => name),
+  };
+  if (reuse.use === "validate") return { ...says("miss", reuse.reason, MISS_REASONS[reuse.reason]), stored };
+  if (reuse.use === "fresh") return { ...says("hit", "", { why: "A fresh copy is stored." }), stored };
+  return {
+    ...says("stale", reuse.reason, { why: "The stored copy is past its lifetime, but may still be served." }),
+    stored,
+  };
+}

@@ -1,0 +1,191 @@
+import type { Trace } from "../cache/cache-status.ts";
+import { SELECTING_FIELDS, type Lookup } from "../cache/lookup.ts";
+import type { MissReason, Refusal } from "../cache/reasons.ts";
+import { coversError, isOriginError } from "../cache/reuse.ts";
+import { conditionsFor, confirms, describes, updatedFields } from "../cache/validation.ts";
+import { Fields } from "../message/fields.ts";
+import { discard } from "../message/response.ts";
+import { admit, draftOf, shape } from "./admit.ts";
+import { ask, type Answer, type Question } from "./ask.ts";
+import { keep } from "./keep.ts";
+import type { Held, Parts } from "./parts.ts";
+import type { Slices } from "./slices.ts";
+import type { Uncacheable } from "./uncacheable.ts";
+
+/** What a request gets from upstream: a response that others may have too, or one for it alone. */
+export type Obtained =
+  { is: "shared"; held: Held; trace: Trace; personal?: Fields } | { is: "own"; answer: Answer; trace: Trace };
+
+/** One request's errand upstream. */
+export interface Errand {
+  lookup: Lookup;
+  /** For a client that waits, for a peer's client, or to refresh a copy that has been served stale. */
+  on: "client" | "peer" | "refresh";
+  /** The stored copy that cannot be used as it is. */
+  stale: Held | undefined;
+  reason: MissReason;
+  /** The Range to send, which for a client is the slice that holds the start of its own. */
+  range: string | undefined;
+  peers: Question["peers"];
+  /** Set when the URL is known to be uncacheable. The request then goes up as the client made it. */
+  marked?: Refusal;
+  flight?: Question["flight"];
+}
+
+export interface FillParts extends Parts {
+  slices: Slices;
+  uncacheable: Uncacheable;
+}
+
+const FORWARDED_AS: Record<MissReason, Trace["fwd"]> = {
+  cold: "uri-miss",
+  purged: "uri-miss",
+  vary: "vary-miss",
+  expired: "stale",
+  unproven: "stale",
+  "client-directive": "request",
+};
+
+export function traceOf({ reason, stale }: Errand, result: Trace["result"], more: Partial<Trace>): Trace {
+  return { result, reason, fwd: stale && reason === "purged" ? "stale" : FORWARDED_AS[reason], ...more };
+}
+
+/** The stale copy, if it may stand in for an answer with this status. */
+export function standIn(
+  { purges, clock }: Parts,
+  errand: Errand,
+  status: number,
+  fwdStatus?: number,
+): Obtained | undefined {
+  const { stale, lookup } = errand;
+  if (!stale || !isOriginError(status)) return undefined;
+  if (!coversError(stale.view, lookup, purges.judge(stale.entry), clock.nowMs())) return undefined;
+  return { is: "shared", held: stale, trace: traceOf(errand, "stale", { reason: "stale-if-error", fwdStatus }) };
+}
+
+/** A HEAD with nothing stored fills the entry, as its client expects. Otherwise it stays a HEAD. */
+export function staysHead({ lookup, on, stale, marked }: Errand): boolean {
+  return on === "client" && lookup.request.method === "HEAD" && (stale !== undefined || marked !== undefined);
+}
+
+function questionOf(errand: Errand): Question {
+  const { lookup, on, stale, peers, marked, flight } = errand;
+  const { request, key } = lookup;
+  const method = staysHead(errand) ? "HEAD" : "GET";
+  const question: Question = { method, key, range: errand.range, peers: method === "HEAD" ? "skip" : peers, flight };
+  if (stale) question.conditions = conditionsFor(new Fields(stale.entry.head));
+  if (on !== "client") return question;
+  question.onInterim = (status, headers) => request.interim(status, headers);
+  if (marked && !stale) {
+    question.conditions = request
+      .upstreamHeaders()
+      .filter((name) => name !== "range" && SELECTING_FIELDS.includes(name));
+    question.range = request.headers.get("range");
+    question.signal = request.signal;
+  }
+  return question;
+}
+
+/** The stale copy with the fields of an answer that confirms it (RFC 9111 §4.3.4). */
+function renew(parts: FillParts, errand: Errand, stale: Held, answer: Answer): Obtained {
+  const { lookup } = errand;
+  const { status, body, head } = stale.entry;
+  const headers = updatedFields(new Fields(head), answer.response.headers);
+  const renewed = { ...answer, response: { status, headers, body, length: body.length, dated: true } };
+  const { sliced } = stale.view.notes;
+  const { personal, ...held } = draftOf(parts, lookup, renewed, { sliced });
+  const fwdStatus = answer.response.status;
+  const { refusal } = held.view;
+  if (refusal === undefined) {
+    // The tags may have changed, so a purge of the old ones would miss the new entry.
+    if (parts.purges.judge(stale.entry) !== "purged") keep(parts, held.entry, lookup.rule);
+    if (held.entry.variant !== stale.entry.variant) parts.store.delete(stale.entry);
+    return { is: "shared", held, personal, trace: traceOf(errand, "revalidated", { fwdStatus }) };
+  }
+  forget(parts, errand, refusal);
+  // Its view's refusal keeps it from every other request.
+  return { is: "shared", held, personal, trace: traceOf(errand, "revalidated", { fwdStatus, reason: refusal }) };
+}
+
+function forget({ store, uncacheable }: FillParts, { lookup, stale }: Errand, refusal: Refusal): void {
+  if (refusal === "conditional" || refusal === "no-room") return;
+  uncacheable.mark(lookup, refusal);
+  if (stale && !lookup.authorized) store.delete(stale.entry);
+}
+
+/** Stores a full answer if it may be. Undefined: it is a range that is of no use to the client. */
+function take(parts: FillParts, errand: Errand, question: Question, raw: Answer): Obtained | undefined {
+  const { lookup, stale, marked } = errand;
+  const fwdStatus = raw.response.status;
+  const { shape: form, answer } = shape(parts, lookup, raw);
+  const isClientsRange = errand.on !== "client" || question.range === lookup.request.headers.get("range");
+  const notes =
+    form.is === "sliced" ? { sliced: form.sliced } : form.is === "fragment" ? { fragment: question.range } : {};
+  const draft = draftOf(parts, lookup, answer, notes);
+
+  let { refusal } = draft.view;
+  const { length } = answer.response;
+  const isTooLarge = length === undefined ? marked === "too-large" : length > parts.store.maxEntryBytes;
+  if (form.is !== "sliced" && isTooLarge) refusal ??= "too-large";
+  if (form.is === "fragment" && (errand.on !== "client" || !isClientsRange || !question.range))
+    refusal ??= "no-validator";
+  if (question.method === "HEAD") refusal ??= marked ?? "conditional";
+
+  if (refusal !== undefined) {
+    // An error says nothing about the next response. Nor is a mark renewed by the guess that it has led to.
+    const isGuess = refusal === marked && (length === undefined || question.method === "HEAD") && !draft.view.refusal;
+    if (fwdStatus < 500 && !isGuess) forget(parts, errand, refusal);
+    if (stale && question.method === "HEAD" && fwdStatus < 500) parts.store.delete(stale.entry);
+    const isPartial = fwdStatus === 416 || (fwdStatus === 206 && form.is !== "whole");
+    if (isPartial && !isClientsRange) return void discard(raw.response);
+    const trace = traceOf(errand, "pass", { fwdStatus, reason: refusal });
+    return { is: "own", answer: form.is === "whole" ? answer : raw, trace };
+  }
+
+  if (form.is !== "fragment") parts.uncacheable.unmark(lookup);
+  if (stale && (!answer.keep || stale.entry.variant !== draft.entry.variant)) parts.store.delete(stale.entry);
+  const onRefusal = (reason: Refusal): void => forget(parts, errand, reason);
+  const { held, stored } = admit(parts, parts.slices, { lookup, answer, draft, shape: form, onRefusal });
+  const trace: Trace = answer.hit
+    ? { result: parts.clock.nowMs() < held.view.freshUntilMs ? "hit" : "stale", reason: "peer" }
+    : traceOf(errand, "miss", { fwdStatus, stored });
+  return { is: "shared", held, trace, personal: draft.personal };
+}
+
+/** Goes upstream once, or twice where the first answer turns out to be of no use, and stores what may be stored. */
+export async function fill(parts: FillParts, errand: Errand): Promise<Obtained> {
+  const { lookup, stale } = errand;
+  const question = questionOf(errand);
+  const answer = await ask(parts, lookup, question);
+  const { response, problem } = answer;
+
+  const substitute = standIn(parts, errand, response.status, problem ? undefined : response.status);
+  if (substitute) {
+    discard(response);
+    return substitute;
+  }
+  if (problem) return { is: "own", answer, trace: traceOf(errand, "error", { reason: problem.reason }) };
+  if (errand.on === "refresh" && isOriginError(response.status)) {
+    return { is: "own", answer, trace: traceOf(errand, "pass", { reason: "status" }) };
+  }
+
+  if (stale && (response.status === 304 || question.method === "HEAD")) {
+    const stored = new Fields(stale.entry.head);
+    const length = stale.view.notes.sliced?.length ?? stale.entry.body.length;
+    const isSame =
+      response.status === 304
+        ? confirms(response.headers, stored)
+        : response.status === stale.entry.status &&
+          (response.length ?? length) === length &&
+          describes(response.headers, stored);
+    if (isSame || response.status === 304) discard(response);
+    if (isSame) return renew(parts, errand, stale, answer);
+    if (response.status === 304) {
+      parts.store.delete(stale.entry);
+      return fill(parts, { ...errand, stale: undefined, peers: "skip" });
+    }
+  }
+  const again = (): Promise<Obtained> =>
+    fill(parts, { ...errand, stale: undefined, peers: "skip", marked: "no-validator" });
+  return take(parts, errand, question, answer) ?? again();
+}

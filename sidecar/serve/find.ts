@@ -1,0 +1,66 @@
+import { excerptOf } from "../cache/fragment.ts";
+import type { Lookup } from "../cache/lookup.ts";
+import type { MissReason } from "../cache/reasons.ts";
+import { reuseOf, type Reuse } from "../cache/reuse.ts";
+import { selects } from "../cache/vary.ts";
+import { viewOf, type View } from "../cache/view.ts";
+import type { Entry } from "../store/store.ts";
+import type { Held, Parts } from "./parts.ts";
+
+/** What the store has for a request. `varyNames` is a guess at the fields by which its response will vary. */
+export type Found = (Held & { reuse: Reuse }) | { entry: undefined; reason: MissReason; varyNames: string[] };
+
+export function varyNamesOf({ selection }: View): string[] {
+  return selection.map(([name]) => name);
+}
+
+/** Whether a response that was fetched for another request is one for this request too. */
+export function suits({ entry, view }: Held, lookup: Lookup): boolean {
+  // RFC 9111 allows more, but a client with credentials expects its own page rather than the anonymous one.
+  if (view.refusal !== undefined || (lookup.authorized && !view.explicitlyShared)) return false;
+  return selects(view.selection, entry.head, lookup);
+}
+
+/** Chooses among a key's entries, newest first, and drops those that a purge has made useless. This is the hit path. */
+export function find({ store, purges }: Parts, entries: readonly Entry[], lookup: Lookup, nowMs: number): Found {
+  let reason: MissReason = "cold";
+  let other: View | undefined;
+  for (const entry of entries) {
+    const view = viewOf(entry, lookup.rule);
+    const found = { entry, view, reuse: undefined as Reuse | undefined };
+    if (!suits(found, lookup)) {
+      if (view.selection.length > 0) other ??= view;
+      continue;
+    }
+    const standing = purges.judge(entry);
+    if (standing === "purged") {
+      store.delete(entry);
+      reason = "purged";
+      other ??= view;
+      continue;
+    }
+    // Its stale windows run from when the purge is first noticed.
+    if (standing === "softly-purged") view.freshUntilMs = Math.min(view.freshUntilMs, nowMs);
+    found.reuse = reuseOf(view, lookup, standing, nowMs);
+    const { fragment } = view.notes;
+    if (fragment === undefined || (found.reuse.use === "fresh" && excerptOf(entry, fragment, lookup.request))) {
+      return found as Found;
+    }
+  }
+  return {
+    entry: undefined,
+    reason: other && reason === "cold" ? "vary" : reason,
+    varyNames: other ? varyNamesOf(other) : [],
+  };
+}
+
+/** As {@link find}, on disk too. */
+export async function findAnywhere(parts: Parts, lookup: Lookup, inMemory?: Found): Promise<Found> {
+  const { store, clock } = parts;
+  const loading = store.load(lookup.key);
+  if (!loading && inMemory) return inMemory;
+  const loaded = (await loading) ?? [];
+  // A fill may have ended while the disk was read.
+  const newer = store.variants(lookup.key).filter((entry) => !loaded.includes(entry));
+  return find(parts, [...newer, ...loaded], lookup, clock.nowMs());
+}

@@ -1,0 +1,81 @@
+import type { Lookup } from "../cache/lookup.ts";
+import { Fields } from "../message/fields.ts";
+import { formatContentRange, parseRange } from "../message/range.ts";
+import type { Response } from "../message/response.ts";
+import type { Copy } from "../pool/pool.ts";
+import { PROBLEM_FIELD } from "./ask.ts";
+import type { Courier } from "./deliver.ts";
+import type { FillParts, Obtained } from "./fill.ts";
+import type { Fills } from "./fills.ts";
+import { findAnywhere } from "./find.ts";
+
+export interface LendParts extends FillParts {
+  fills: Fills;
+  courier: Courier;
+}
+
+interface Loan {
+  lookup: Lookup;
+  range: string | undefined;
+  storedOnly: boolean;
+}
+
+/** A peer gets the response as the origin gave it, whole unless it is in slices, and judges it for itself. */
+async function copyOf(
+  parts: LendParts,
+  obtained: Obtained,
+  { lookup, range, storedOnly }: Loan,
+): Promise<Copy | undefined> {
+  if (obtained.is === "own") {
+    const { problem, response } = obtained.answer;
+    const headers = response.headers.without([PROBLEM_FIELD]);
+    const sent = problem ? headers.append(PROBLEM_FIELD, JSON.stringify(problem)) : headers;
+    return { ...obtained.answer, response: { ...response, headers: sent } };
+  }
+  const { held, personal = Fields.none, trace } = obtained;
+  const { entry, view, arriving } = held;
+  const headers = new Fields(entry.head).concat(personal).without([PROBLEM_FIELD]);
+  let response: Response;
+  if (arriving || view.notes.sliced) {
+    const source = parts.courier.sourceOf(held, lookup, true);
+    const { length } = source;
+    const ranges = view.notes.sliced ? parseRange(range, length!) : "ignore";
+    // Any slice tells the borrower the length, from which it can refuse a range itself.
+    const part = ranges === "ignore" ? undefined : ranges === "unsatisfiable" ? { first: 0, last: 0 } : ranges[0];
+    if (storedOnly && !(await parts.slices.has(held, lookup, part?.first ?? 0))) return undefined;
+    const body = await source.read(part);
+    response = part
+      ? {
+          status: 206,
+          headers: headers.set("Content-Range", formatContentRange({ range: part, length })),
+          body,
+          length: part.last - part.first + 1,
+        }
+      : { status: entry.status, headers, body, length };
+  } else {
+    response = {
+      status: entry.status,
+      headers,
+      body: entry.body,
+      length: entry.body.length,
+      release: parts.store.pin(entry),
+    };
+  }
+  const { stamp, requestedAtMs, receivedAtMs } = entry;
+  return { response, stamp, requestedAtMs, receivedAtMs, hit: trace.result === "hit" || trace.result === "stale" };
+}
+
+/** Answers another replica's request for an entry. */
+export async function lend(parts: LendParts, loan: Loan): Promise<Copy | undefined> {
+  const { lookup, range, storedOnly } = loan;
+  const found = await findAnywhere(parts, lookup);
+  if (found.entry && found.reuse.use !== "validate") {
+    if (found.view.notes.fragment !== undefined || (storedOnly && found.reuse.use === "stale" && !lookup.rule.offline))
+      return undefined;
+    parts.store.touch(found.entry, parts.clock.nowMs(), lookup.rule.removeUnusedAfterMs);
+    if (found.reuse.use === "stale" && found.reuse.reason === "stale-while-revalidate")
+      parts.fills.refresh(lookup, found);
+    return copyOf(parts, { is: "shared", held: found, trace: { result: "hit", reason: "" } }, loan);
+  }
+  return storedOnly ? undefined : copyOf(parts, await parts.fills.obtain(lookup, found, "peer", range), loan);
+}

@@ -1,0 +1,79 @@
+import type { Trace } from "../cache/cache-status.ts";
+import { statedLifetimeMs } from "../cache/freshness.ts";
+import { bypassOf, lookupOf } from "../cache/lookup.ts";
+import type { Rule } from "../cache/policy.ts";
+import type { BypassReason } from "../cache/reasons.ts";
+import { receivedOf } from "../cache/view.ts";
+import type { Request } from "../message/request.ts";
+import type { Response } from "../message/response.ts";
+import { draftOf } from "./admit.ts";
+import { askOrigin, type Answer } from "./ask.ts";
+import { passOn } from "./deliver.ts";
+import { keep } from "./keep.ts";
+import type { Parts } from "./parts.ts";
+
+/** RFC 9110 §9.2.1, and the registered extensions that only read. */
+const SAFE_METHODS = new Set(["GET", "HEAD", "OPTIONS", "TRACE", "PROPFIND", "REPORT", "SEARCH", "QUERY"]);
+
+export interface PassParts extends Parts {
+  urlsOf(host: string, target: string): string[];
+}
+
+/** The path and query that a field names, if it is on the request's own host. A response cannot purge another's. */
+function targetIn(field: string | undefined, request: Request): string | undefined {
+  const url =
+    field === undefined ? null : URL.parse(field, `${request.scheme}://${request.authority}${request.target}`);
+  return url?.hostname === request.host ? url.pathname + url.search : undefined;
+}
+
+/** RFC 9110 §9.3.3: a POST's answer that states a lifetime, and says that it is the page itself, answers a later GET. */
+function entryFromPost(parts: Parts, request: Request, rule: Rule, answer: Answer): (() => void) | undefined {
+  const { status, headers, body } = answer.response;
+  if (request.method !== "POST" || status !== 200 || !Buffer.isBuffer(body)) return undefined;
+  if (targetIn(headers.get("content-location"), request) !== request.target) return undefined;
+  // Under these settings a GET would not have been sent as this request was.
+  if (rule.forwardsCookie || rule.key.targetOf(request.target) !== request.target) return undefined;
+  if (bypassOf({ method: "GET", headers: request.headers, upgrade: undefined, body: undefined }, rule))
+    return undefined;
+  const { entry, view } = draftOf(parts, lookupOf(request, rule, parts.upstream.partition(request)), answer, {});
+  if (view.refusal || !statedLifetimeMs(receivedOf(entry)) || parts.purges.judge(entry) !== "valid") return undefined;
+  return () => keep(parts, { ...entry, stamp: parts.purges.stamp(), checked: 0 }, rule);
+}
+
+/** Sends a request to the origin as it is. One that changes something first purges what it changed (RFC 9111 §4.4). */
+export async function pass(parts: PassParts, request: Request, rule: Rule, reason: BypassReason): Promise<Response> {
+  const { method, target, body, upgrade } = request;
+  const isSafe = SAFE_METHODS.has(method);
+  const answer = await askOrigin(
+    parts,
+    { request, rule },
+    {
+      method,
+      target,
+      headers: request.upstreamHeaders(),
+      body,
+      upgrade,
+      // A change goes through even if its client leaves, and must then still be purged.
+      signal: isSafe ? request.signal : undefined,
+      onInterim: (status, headers) => request.interim(status, headers),
+    },
+  );
+  const { response, problem } = answer;
+  if (!isSafe && response.status < 400) {
+    const named = ["location", "content-location"].flatMap(
+      (name) => targetIn(response.headers.get(name), request) ?? [],
+    );
+    const store = entryFromPost(parts, request, rule, answer);
+    const purging = parts.purges.invalidate([
+      ...new Set([target, ...named].flatMap((each) => parts.urlsOf(request.host, each))),
+    ]);
+    // In the same turn, so that only this request's own purge comes between the entry's two stamps.
+    store?.();
+    await purging;
+  }
+  const fwd = reason === "method" ? "method" : "bypass";
+  const trace: Trace = problem
+    ? { result: "error", reason: problem.reason, fwd }
+    : { result: "pass", reason, fwd, fwdStatus: response.status };
+  return passOn(response, trace);
+}

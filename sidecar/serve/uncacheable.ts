@@ -1,0 +1,40 @@
+import { LRUCache } from "lru-cache";
+import { digestOf } from "../cache/key.ts";
+import type { Lookup } from "../cache/lookup.ts";
+import type { Refusal } from "../cache/reasons.ts";
+import type { Clock } from "../clock.ts";
+
+const MAX_MARKS = 20_000;
+
+/** Requests with credentials queue apart from the others, and what they learn says nothing about the others. */
+export function queueOf({ key, authorized }: Lookup): string {
+  return authorized ? `${key} authorized` : key;
+}
+
+/** Remembers whose responses could not be stored, so that their next requests neither queue nor go to a peer. */
+export class Uncacheable {
+  readonly #marks = new LRUCache<string, { reason: Refusal; untilMs: number }>({ max: MAX_MARKS });
+  readonly #clock: Clock;
+
+  constructor(clock: Clock) {
+    this.#clock = clock;
+  }
+
+  reasonFor(lookup: Lookup): Refusal | undefined {
+    const mark = this.#marks.size > 0 ? this.#marks.get(digestOf(queueOf(lookup))) : undefined;
+    return mark && this.#clock.steadyMs() < mark.untilMs ? mark.reason : undefined;
+  }
+
+  mark(lookup: Lookup, reason: Refusal): void {
+    const untilMs = this.#clock.steadyMs() + lookup.rule.uncacheableForMs;
+    this.#marks.set(digestOf(queueOf(lookup)), { reason, untilMs });
+  }
+
+  unmark(lookup: Lookup): void {
+    if (this.#marks.size > 0) this.#marks.delete(digestOf(queueOf(lookup)));
+  }
+
+  clear(): void {
+    this.#marks.clear();
+  }
+}
