@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { logLevel } from "./fields/log-level.ts";
 import { objectName } from "./fields/reference.ts";
 import { frontDoorFields } from "./site/front-door.ts";
 import { originFields } from "./site/origins.ts";
@@ -13,6 +14,7 @@ export const siteSettings = z.strictObject({
   ...originFields,
   ...storeFields,
   ...poolFields,
+  logLevel,
 });
 export type SiteSettings = z.infer<typeof siteSettings>;
 

@@ -1,0 +1,42 @@
+import { pino, stdTimeFunctions } from "pino";
+import { collectDefaultMetrics, Registry } from "prom-client";
+import { systemClock } from "./clock.ts";
+import type { Host } from "./host/host.ts";
+import { Replica } from "./replica.ts";
+
+/** Of Node's own metrics, these end in `_total` without being counters, which Prometheus's linter refuses. */
+const MISNAMED = ["nodejs_active_handles_total", "nodejs_active_requests_total", "nodejs_active_resources_total"];
+
+/** Runs one replica until it gets SIGTERM or SIGINT, then drains and exits. Messages go to standard error as JSON. */
+export async function runSidecar(host: Host): Promise<void> {
+  const log = pino(
+    {
+      base: { replica: host.replica },
+      timestamp: stdTimeFunctions.isoTime,
+      formatters: { level: (level) => ({ level }) },
+    },
+    process.stderr,
+  );
+  const metrics = new Registry();
+  collectDefaultMetrics({ register: metrics, eventLoopMonitoringPrecision: 100 });
+  for (const name of MISNAMED) metrics.removeSingleMetric(name);
+
+  // Losing the reader of the logs is no reason to stop serving.
+  for (const stream of [process.stdout, process.stderr]) stream.on("error", () => {});
+  // A fault in one request's work must not cost every other client its connection, and the pool its entries.
+  process.on("unhandledRejection", (error) => log.error({ err: error }, "a task failed unexpectedly"));
+
+  const replica = new Replica({ host, clock: systemClock, log, metrics, accessLog: process.stdout });
+  const signalled = new Promise<string>((resolve) => process.on("SIGTERM", resolve).on("SIGINT", resolve));
+  try {
+    log.info({ signal: await Promise.race([signalled, replica.run()]) }, "draining");
+    await replica.drain();
+    log.info("stopped");
+  } catch (error) {
+    log.fatal({ err: error }, "this replica cannot go on");
+    process.exitCode = 1;
+  }
+  // What is still queued for a pipe would be lost by an exit, but a stuck reader must not hold it up.
+  setTimeout(() => process.exit(), 1000);
+  process.stdout.write("", () => process.stderr.write("", () => process.exit()));
+}
