@@ -23,6 +23,21 @@ describe("reuse", () => {
     expect(site.logs).toEqual([]);
   });
 
+  test.each([
+    ["closes", (socket) => socket.destroy()],
+    ["resets", (socket) => socket.resetAndDestroy()],
+    ["sends junk on", (socket) => socket.write("junk")],
+    ["sends an unasked response on", (socket) => socket.write("HTTP/1.1 408 Timeout\r\nContent-Length: 0\r\n\r\n")],
+  ])("even a POST moves on when the origin %s a connection just before it is written", async (_name, spoil) => {
+    await using origin = await startRawOrigin(OK);
+    await using site = await startUpstream({ origins: [{ url: origin.url }], failover: { retries: 0 } });
+    await site.fetch("/");
+    await new Promise(setImmediate);
+    spoil(origin.sockets[0]);
+    expect(await site.text("/", { method: "POST" })).toBe("ok");
+    expect([origin.heads.length, site.logs]).toEqual([2, []]);
+  });
+
   test("a POST is not risked on a connection that has stood idle, nor sent twice", async () => {
     await using origin = await startRawOrigin((socket, turn) => (turn === 0 ? socket.write(OK) : socket.end()));
     await using site = await startUpstream({ origins: [{ url: origin.url }] });

@@ -30,7 +30,9 @@ export class Connection {
       keepAliveMaxTimeout: MAX_KEEP_IDLE_MS,
       connect: (_options, done) =>
         queueMicrotask(() => {
-          if (given || socket.destroyed) return done(socket.errored ?? new Error("the connection has closed"), null);
+          // Never one of undici's own errors, on which it would ask again for ever.
+          if (given) return done(new Error("the connection has closed"), null);
+          if (socket.destroyed) return done(socket.errored ?? new Error("the connection closed at once"), null);
           given = true;
           done(null, socket);
         }),

@@ -44,6 +44,12 @@ function tunnelled(upgrade: string | undefined): string | undefined {
   return tokenList(upgrade).some((protocol) => /^(h2c?|http|tls)(\/|$)/.test(protocol)) ? undefined : upgrade;
 }
 
+/** An origin may close an idle connection just as it is reused. That is no failure, and costs no retry. */
+function metStaleConnection({ side, reason, progress }: Failure, connection: Connection, repeatable: boolean): boolean {
+  if (side !== "origin" || connection.idleSinceMs === undefined) return false;
+  return progress === "unsent" || (progress === "unheard" && reason === "origin-hung-up" && repeatable);
+}
+
 /** An origin with a URL. */
 export function createWebServer(settings: WebSettings, { clock, resolver, health, onCutShort }: Surroundings): Source {
   const { timeouts, proxyProtocol, healthCheck } = settings;
@@ -103,10 +109,7 @@ export function createWebServer(settings: WebSettings, { clock, resolver, health
           response.headers = mount.outward(response.headers, request.authority);
           return response;
         } catch (error) {
-          // An origin may close an idle connection just as it is reused. That is no failure, and costs no retry.
-          const { reason, progress } = error as Failure;
-          const wasStale = reason === "origin-hung-up" && connection.idleSinceMs !== undefined && progress !== "sent";
-          if (!wasStale || (progress === "unheard" && !repeatable)) throw error;
+          if (!metStaleConnection(error as Failure, connection, repeatable)) throw error;
         }
       }
     },
