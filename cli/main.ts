@@ -1,5 +1,10 @@
+import { enableCompileCache } from "node:module";
 import { Refusal } from "./files/fault.ts";
 import { createProgram } from "./program.ts";
+
+// This halves a replica's start. Node's default folder is in /tmp, where another user could plant code.
+const { XDG_CACHE_HOME, HOME } = process.env;
+if (XDG_CACHE_HOME || HOME) enableCompileCache(`${XDG_CACHE_HOME || `${HOME}/.cache`}/spindrift`);
 
 // A reader that leaves early, as `head` does, is no failure.
 for (const stream of [process.stdout, process.stderr]) {

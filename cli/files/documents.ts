@@ -34,6 +34,9 @@ const KUBECTL_SCALARS = [
   scalar("int", /^[1-9][0-9]*(_[0-9]+)+$/, (text) => Number(text.replaceAll("_", ""))),
 ];
 
+// Text that was copied from a web page has these, and they look like any other space.
+const SPECIAL_SPACE = /[\u00a0\u2000-\u200b\u3000]/;
+const PLAIN_SPACES = "this line has no-break or other special spaces; use plain ones";
 const QUOTE_IT = "put the value in quotes";
 const SYNTAX_REMEDIES: Partial<Record<YAMLError["code"], string>> = {
   TAB_AS_INDENT: "indent with spaces; YAML takes no tabs there",
@@ -64,9 +67,12 @@ function offsetOf(document: Document, path: FieldPath): number {
   return offset;
 }
 
-function syntaxError(document: Document): { offset: number; message: string } | undefined {
+function syntaxError(document: Document, text: string): { offset: number; message: string } | undefined {
   // Later errors are mostly echoes of the first. An unknown tag (`!secret x`) is only a warning to the library.
   const error = document.errors[0] ?? document.warnings.find(({ code }) => code === "TAG_RESOLVE_FAILED");
+  if (error && SPECIAL_SPACE.test(text.slice(text.lastIndexOf("\n", error.pos[0]) + 1).split("\n", 1)[0]!)) {
+    return { offset: error.pos[0], message: PLAIN_SPACES };
+  }
   if (error) return { offset: error.pos[0], message: SYNTAX_REMEDIES[error.code] ?? `not YAML: ${error.message}` };
   let found: { offset: number; message: string } | undefined;
   visit(document, (role, node, ancestors) => {
@@ -78,8 +84,8 @@ function syntaxError(document: Document): { offset: number; message: string } | 
       else if (ancestors.includes(target)) found ??= { offset, message: "an alias cannot stand inside its own anchor" };
     } else if (role === "key" && !isScalar(node)) {
       found ??= { offset, message: `a field's name must be text; if this is a template, render it first` };
-    } else if (role === "key" && isScalar(node) && /^[\u00a0\u2000-\u200b\u3000]/.test(node.source ?? "")) {
-      found ??= { offset, message: "this line is indented with no-break or other special spaces; use plain ones" };
+    } else if (role === "key" && isScalar(node) && SPECIAL_SPACE.test(node.source ?? "")) {
+      found ??= { offset, message: PLAIN_SPACES };
     }
   });
   return found;
@@ -113,7 +119,7 @@ export function parseDocuments(file: string, bytes: Buffer): { documents: Parsed
   })) {
     const placeOf = (path: FieldPath): Place => placeAt(offsetOf(document, path));
     try {
-      const error = syntaxError(document);
+      const error = syntaxError(document, decoded.text);
       const value = error ? null : withoutNulls(document.toJS({ maxAliasCount: 10_000 }));
       if (error) faults.push({ ...placeAt(error.offset), message: error.message });
       if (value !== null) documents.push({ value, placeOf });

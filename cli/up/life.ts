@@ -37,7 +37,8 @@ export class Life {
     // In a session of its own, a replica gets no Ctrl-C from the terminal, and so stops only when it is told to.
     this.#child = fork(COMMAND, ["sidecar"], {
       detached: true,
-      execArgv: [],
+      // Run from its sources, a replica strips the types from the status page, which Node would remark on in the log.
+      execArgv: ["--disable-warning=ExperimentalWarning"],
       env: { ...options.environment, [PLACEMENT_VARIABLE]: JSON.stringify(options.placement) },
       stdio: ["ignore", options.stdout, 2, "ipc"],
     });

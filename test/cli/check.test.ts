@@ -157,7 +157,8 @@ describe("a fault names its file, line, field and remedy", () => {
     [`${SITE}---\n${SITE}`, "12:3: CacheSite wiki: metadata.name: site.yaml:4 defines this CacheSite too"],
     [`${SITE}  origins: []`, "8:3: this field is given twice"],
     [`${SITE}\treplicas: 2`, "8:1: indent with spaces"],
-    [`${SITE}\u00a0\u00a0replicas: 2`, "8:1: this line is indented with no-break"],
+    [`${SITE}\u00a0\u00a0replicas: 2`, "8:1: this line has no-break or other special spaces"],
+    [SITE.replace("kind: ", "kind:\u00a0"), "2:1: this line has no-break or other special spaces"],
     [
       `${SITE}  hosts: [*.example.org]`,
       "8:11: * starts an alias, and no anchor above has that name; put the value in quotes",

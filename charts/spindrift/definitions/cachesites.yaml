@@ -132,9 +132,33 @@ spec:
                     x-kubernetes-validations:
                       - rule: has(self.url) != has(self.directory)
                         message: give either url or directory
+                      - rule: "!has(self.tls) || (has(self.url) && self.url.startsWith('https://'))"
+                        message: tls is for an origin whose url starts with https://; change the url or remove tls
+                        fieldPath: .tls
+                      - rule: "!has(self.host) || has(self.url)"
+                        message: host is for an origin with a url; remove it
+                        fieldPath: .host
+                      - rule: "!has(self.timeouts) || has(self.url)"
+                        message: timeouts is for an origin with a url; remove it
+                        fieldPath: .timeouts
+                      - rule: "!has(self.connections) || has(self.url)"
+                        message: connections is for an origin with a url; remove it
+                        fieldPath: .connections
+                      - rule: "!has(self.healthCheck) || has(self.url)"
+                        message: healthCheck is for an origin with a url; remove it
+                        fieldPath: .healthCheck
+                      - rule: "!has(self.proxyProtocol) || has(self.url)"
+                        message: proxyProtocol is for an origin with a url; remove it
+                        fieldPath: .proxyProtocol
+                      - rule: "!has(self.index) || has(self.directory)"
+                        message: index is for an origin with a directory; remove it
+                        fieldPath: .index
+                      - rule: "!has(self.cacheControl) || has(self.directory)"
+                        message: cacheControl is for an origin with a directory; remove it
+                        fieldPath: .cacheControl
                     properties:
                       url:
-                        description: The web server's address, such as `http://mediawiki:8080`.
+                        description: The web server's address, such as `http://mediawiki:8080`. A path here goes before each request's.
                         type: string
                         maxLength: 2048
                         pattern: ^https?:\/\/[^/?#@\s]+(\/[^?#\s]*)?$
@@ -143,6 +167,330 @@ spec:
                         type: string
                         minLength: 1
                         maxLength: 1024
+                      match:
+                        description:
+                          "Origins with the same match form a group, and a request goes to the first group that it matches. Absent:
+                          the group for all other requests."
+                        type: object
+                        properties:
+                          hosts:
+                            description: Host names, without a port. `*` stands for any run of characters.
+                            minItems: 1
+                            maxItems: 256
+                            type: array
+                            items:
+                              type: string
+                              maxLength: 253
+                              pattern: ^([A-Za-z0-9_*.-]+|\[[0-9a-fA-F:.]+\])$
+                          paths:
+                            description: Globs for the whole path, decoded and without its query. `*` crosses `/`.
+                            minItems: 1
+                            maxItems: 256
+                            type: array
+                            items:
+                              type: string
+                              minLength: 1
+                              maxLength: 1024
+                              pattern: ^[/*]
+                          pathRegex:
+                            description: An RE2 expression that is searched for in the decoded path.
+                            type: string
+                            minLength: 1
+                            maxLength: 1024
+                          methods:
+                            description: Request methods, such as GET.
+                            minItems: 1
+                            maxItems: 256
+                            type: array
+                            items:
+                              type: string
+                              maxLength: 128
+                              pattern: ^[!#$%&'*+.^_`|~0-9A-Za-z-]+$
+                          from:
+                            description: Networks that hold the client's address.
+                            minItems: 1
+                            maxItems: 1024
+                            type: array
+                            items:
+                              type: string
+                              maxLength: 49
+                              pattern: ^([0-9]{1,3}(\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:.]+)(\/[0-9]{1,3})?$
+                          headers:
+                            description: Request headers, each with globs for its value. `["*"]` asks only that the header is there.
+                            type: object
+                            maxProperties: 32
+                            additionalProperties:
+                              minItems: 1
+                              maxItems: 64
+                              type: array
+                              items:
+                                type: string
+                                minLength: 1
+                                maxLength: 1024
+                          ports:
+                            description: Declared ports of the listener that took the request.
+                            minItems: 1
+                            maxItems: 256
+                            type: array
+                            items:
+                              type: integer
+                              minimum: 0
+                              maximum: 65535
+                      weight:
+                        default: 1
+                        description: Its share of its group's requests. With 0 it gets none.
+                        type: integer
+                        minimum: 0
+                        maximum: 1000
+                      backup:
+                        description: Uses it only when the rest of its group has failed.
+                        type: boolean
+                      host:
+                        description: "The Host header to send. Absent: the client's."
+                        type: string
+                        maxLength: 259
+                        pattern: ^([A-Za-z0-9_.-]+|\[[0-9a-fA-F:.]+\])(:[0-9]{1,5})?$
+                      timeouts:
+                        description: "How long to wait for this origin. Absent: the defaults within."
+                        type: object
+                        properties:
+                          connect:
+                            default: 5s
+                            description: For resolving the name, connecting and the TLS handshake together.
+                            x-kubernetes-int-or-string: true
+                            anyOf:
+                              - type: integer
+                              - type: string
+                            minimum: 0
+                            maxLength: 64
+                            pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
+                              ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
+                              ?)+)$
+                          firstByte:
+                            default: 60s
+                            description: From the end of the request to the response's head.
+                            x-kubernetes-int-or-string: true
+                            anyOf:
+                              - type: integer
+                              - type: string
+                            minimum: 0
+                            maxLength: 64
+                            pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
+                              ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
+                              ?)+)$
+                          idle:
+                            default: 60s
+                            description: The longest silence within a response's body. Tunnels have no limit.
+                            x-kubernetes-int-or-string: true
+                            anyOf:
+                              - type: integer
+                              - type: string
+                            minimum: 0
+                            maxLength: 64
+                            pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
+                              ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
+                              ?)+)$
+                          queue:
+                            default: 10s
+                            description: How long a request waits for a connection under `connections.max`.
+                            x-kubernetes-int-or-string: true
+                            anyOf:
+                              - type: integer
+                              - type: string
+                            minimum: 0
+                            maxLength: 64
+                            pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
+                              ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
+                              ?)+)$
+                      connections:
+                        description: "Caps the load on this origin. Absent: the defaults within."
+                        type: object
+                        properties:
+                          max:
+                            default: 10000
+                            description: The most that each replica opens, tunnels included.
+                            type: integer
+                            minimum: 1
+                            maximum: 1000000
+                          queue:
+                            default: 1000
+                            description: How many requests may wait for one. Others get 503.
+                            type: integer
+                            minimum: 0
+                            maximum: 1000000
+                      healthCheck:
+                        description: "Has each replica check this origin. Absent: only requests tell."
+                        type: object
+                        properties:
+                          path:
+                            default: /
+                            description: What to GET, with no prefix from `url`. A 2xx or 3xx status passes.
+                            type: string
+                            maxLength: 1024
+                            pattern: ^\/[!-~]*$
+                          interval:
+                            default: 2s
+                            description: The pause between checks.
+                            x-kubernetes-int-or-string: true
+                            anyOf:
+                              - type: integer
+                              - type: string
+                            minimum: 0
+                            maxLength: 64
+                            pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
+                              ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
+                              ?)+)$
+                          timeout:
+                            default: 2s
+                            description: How long a check may take.
+                            x-kubernetes-int-or-string: true
+                            anyOf:
+                              - type: integer
+                              - type: string
+                            minimum: 0
+                            maxLength: 64
+                            pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
+                              ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
+                              ?)+)$
+                          failures:
+                            default: 2
+                            description: How many must fail in a row to take the origin out.
+                            type: integer
+                            minimum: 1
+                            maximum: 100
+                          successes:
+                            default: 1
+                            description: How many must pass in a row to bring it back.
+                            type: integer
+                            minimum: 1
+                            maximum: 100
+                      tls:
+                        description: Whom to trust and what to show, for an https URL.
+                        type: object
+                        x-kubernetes-validations:
+                          - rule: "!(has(self.caSecretRef) && has(self.caConfigMapRef))"
+                            message: give caSecretRef or caConfigMapRef, not both
+                        properties:
+                          caSecretRef:
+                            description: "The only authorities to trust, in PEM form. Absent: the public ones."
+                            type: object
+                            required:
+                              - name
+                              - key
+                            properties:
+                              name:
+                                type: string
+                                maxLength: 253
+                                pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                                description: The Secret's name, in this namespace.
+                              key:
+                                type: string
+                                maxLength: 253
+                                pattern: ^[-._a-zA-Z0-9]+$
+                                description: The key in that Secret.
+                          caConfigMapRef:
+                            description: As `caSecretRef`, from a ConfigMap.
+                            type: object
+                            required:
+                              - name
+                              - key
+                            properties:
+                              name:
+                                type: string
+                                maxLength: 253
+                                pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                                description: The ConfigMap's name, in this namespace.
+                              key:
+                                type: string
+                                maxLength: 253
+                                pattern: ^[-._a-zA-Z0-9]+$
+                                description: The key in that ConfigMap.
+                          clientSecretName:
+                            description: A `kubernetes.io/tls` Secret with the certificate to show to the origin.
+                            type: string
+                            maxLength: 253
+                            pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                          serverName:
+                            description: "The name to ask for (SNI) and to require in the origin's certificate. Absent: the URL's host."
+                            type: string
+                            maxLength: 253
+                            pattern: ^([A-Za-z0-9_-]+\.)*[A-Za-z_][A-Za-z0-9_-]*$
+                      proxyProtocol:
+                        description: Starts each connection with a PROXY header. Every request then has a connection of its own.
+                        type: string
+                        enum:
+                          - V1
+                          - V2
+                      index:
+                        description: "The files that stand for their folder; the first that exists is served. Absent: index.html."
+                        maxItems: 8
+                        type: array
+                        items:
+                          type: string
+                          maxLength: 255
+                          pattern: ^[^./\\][^/\\]*$
+                      cacheControl:
+                        description: "The Cache-Control of a directory's files. Absent: `max-age=60`."
+                        type: string
+                        minLength: 1
+                        maxLength: 4096
+                        pattern: ^[\t -~]*$
+                balance:
+                  default: RoundRobin
+                  description: "How a group's origins share requests, by weight: in turn, by the client's address or by the URL."
+                  type: string
+                  enum:
+                    - RoundRobin
+                    - ClientHash
+                    - UrlHash
+                failover:
+                  description: What happens when an origin fails.
+                  default:
+                    retries: 2
+                    statuses:
+                      - 502
+                      - 503
+                      - 504
+                    failures: 3
+                    ejectFor: 10s
+                  type: object
+                  properties:
+                    retries:
+                      default: 2
+                      description: How many more tries a request gets. Once sent, only an idempotent one with no body is tried again.
+                      type: integer
+                      minimum: 0
+                      maximum: 10
+                    statuses:
+                      default:
+                        - 502
+                        - 503
+                        - 504
+                      description: The statuses that count as an origin's failure, as no response does.
+                      maxItems: 32
+                      type: array
+                      items:
+                        type: integer
+                        minimum: 400
+                        maximum: 599
+                    failures:
+                      default: 3
+                      description: How many requests must fail in a row to eject an origin.
+                      type: integer
+                      minimum: 1
+                      maximum: 1000
+                    ejectFor:
+                      default: 10s
+                      description: How long an ejected origin is only a last resort. With 0 none is.
+                      x-kubernetes-int-or-string: true
+                      anyOf:
+                        - type: integer
+                        - type: string
+                      minimum: 0
+                      maxLength: 64
+                      pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
+                        ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
+                        ?)+)$
                 store:
                   description: Where a replica keeps entries.
                   default:
@@ -201,8 +549,8 @@ spec:
                         ?(kilo|mega|giga|tera)?bytes?)?$
                     maxEntrySize:
                       description:
-                        "The largest body that is stored in one piece. A larger one is stored in slices, or not at all. Absent:
-                        4Mi, or an eighth of memory if that is less."
+                        "The largest body that is stored in one piece. A larger one is stored in slices, or not at all. Absent: an
+                        eighth of memory, up to 32Mi."
                       x-kubernetes-int-or-string: true
                       anyOf:
                         - type: integer
@@ -213,7 +561,7 @@ spec:
                         ?(kilo|mega|giga|tera)?bytes?)?$
                     maxVariants:
                       default: 32
-                      description: The most entries for one URL, across Vary and compression. The least recently used makes way.
+                      description: The most responses for one URL that differ by Vary. The least recently used makes way.
                       type: integer
                       minimum: 1
                       maximum: 1024
@@ -240,6 +588,71 @@ spec:
                           type: integer
                           minimum: 10
                           maximum: 100
+                purge:
+                  description: "Who may purge over the listeners. With neither `from` nor a token, or absent: nobody."
+                  type: object
+                  x-kubernetes-validations:
+                    - rule: "!has(self.htcp) || (has(self.from) && !has(self.tokenSecretRef))"
+                      message: HTCP cannot carry a token; give from, and leave out tokenSecretRef
+                      fieldPath: .htcp
+                  properties:
+                    from:
+                      description: Networks that may purge. With a token too, both must hold.
+                      minItems: 1
+                      maxItems: 1024
+                      type: array
+                      items:
+                        type: string
+                        maxLength: 49
+                        pattern: ^([0-9]{1,3}(\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:.]+)(\/[0-9]{1,3})?$
+                    tokenSecretRef:
+                      description: "The token that a purge must carry, as `Authorization: Bearer TOKEN` or `X-Purge-Token: TOKEN`."
+                      type: object
+                      required:
+                        - name
+                        - key
+                      properties:
+                        name:
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                          description: The Secret's name, in this namespace.
+                        key:
+                          type: string
+                          maxLength: 253
+                          pattern: ^[-._a-zA-Z0-9]+$
+                          description: The key in that Secret.
+                    maxDelay:
+                      default: 10s
+                      description: The longest that a replica goes on using a copy after a purge that could not reach it.
+                      x-kubernetes-int-or-string: true
+                      anyOf:
+                        - type: integer
+                        - type: string
+                      minimum: 0
+                      maxLength: 64
+                      pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
+                        ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
+                        ?)+)$
+                    htcp:
+                      description: "Takes HTCP CLR datagrams from the networks in `from`. Absent: no HTCP."
+                      type: object
+                      properties:
+                        port:
+                          default: 4827
+                          description: The UDP port.
+                          type: integer
+                          minimum: 0
+                          maximum: 65535
+                logLevel:
+                  default: Info
+                  description: The least level of the messages that replicas log. It changes live, and does not affect the access log.
+                  type: string
+                  enum:
+                    - Debug
+                    - Info
+                    - Warn
+                    - Error
                 policyRef:
                   description: "The ReplicaPolicy that steers the cache. Absent: a ReplicaPolicy's defaults."
                   type: object
