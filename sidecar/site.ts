@@ -28,6 +28,7 @@ export function createSite(context: Context): Role<SiteConfig> {
 
     status: () => ({
       traffic: door.status?.(),
+      cache: cache.status?.(),
       store: store.status?.(),
       origins: upstream.status?.(),
       pool: pool.status?.(),

@@ -110,13 +110,14 @@ export function createCache(context: Context, given: Omit<Parts, "clock" | "log"
     help: "Fills that requests can join.",
     registers: [metrics],
     collect() {
-      this.set(fills.size);
+      this.set(fills.status().fills);
     },
   });
 
   return {
     serve,
     urlsOf,
+    status: () => fills.status(),
     explain: (request) => explain(parts, request, policy.ruleFor(request)),
 
     async lend({ key, request, range }, storedOnly) {

@@ -17,9 +17,10 @@ export class Cutter {
     this.#length = length;
   }
 
-  /** Whether a span that starts there can be cut next, with nothing skipped. */
-  isAt(start: number): boolean {
-    return this.position === start && !this.#closing && !this.#source.errored;
+  /** Whether a span that starts there can be cut next. */
+  reaches(start: number, maySkip: boolean): boolean {
+    const isAhead = maySkip && this.#cutting === 0 && this.position < start;
+    return (this.position === start || isAhead) && !this.#closing && !this.#source.errored;
   }
 
   /** The bytes from `start` to before `end`. Whatever lies before `start` is skipped. */

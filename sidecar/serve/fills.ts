@@ -27,13 +27,15 @@ export class Fills {
   readonly #parts: FillParts;
   readonly #running = new Map<string, Running>();
   #begun = 0;
+  #waiting = 0;
 
   constructor(parts: FillParts) {
     this.#parts = parts;
   }
 
-  get size(): number {
-    return new Set(this.#running.values()).size;
+  /** How many fills can be joined, and how many requests wait for one to answer. */
+  status(): { fills: number; waiting: number } {
+    return { fills: new Set(this.#running.values()).size, waiting: this.#waiting };
   }
 
   /** Gets a response for a request that the store cannot answer as it stands. */
@@ -52,7 +54,8 @@ export class Fills {
       const id = queueOf(lookup) + variantOf(varyNames, lookup);
       const running = this.#joinable(id);
       if (!running) return this.#lead(id, errand);
-      const obtained = await waitFor(running, lookup.rule.fillTimeoutMs, on === "peer");
+      this.#waiting++;
+      const obtained = await waitFor(running, lookup.rule.fillTimeoutMs, on === "peer").finally(() => this.#waiting--);
       if (!obtained) return fill(this.#parts, { ...errand, peers: "skip" });
       const verdict = this.#share(obtained, errand, running.number > arrivedAfter);
       if (verdict.is === "alone") break;

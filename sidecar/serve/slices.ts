@@ -39,6 +39,8 @@ interface Sliced {
 interface Run {
   cutter: Cutter;
   answer: Answer;
+  /** It answered a request for a range, so asking again would only start from the beginning. */
+  ignoresRanges: boolean;
 }
 
 type Pieces = AsyncIterable<Buffer> | Iterable<Buffer>;
@@ -84,7 +86,7 @@ export class Slices {
   adopt(held: Held, lookup: Lookup, answer: Answer, range: ByteRange | undefined): void {
     const object = slicedOf(held, lookup, false);
     if (!range) {
-      this.#startRun(object, answer);
+      this.#startRun(object, answer, lookup.request.headers.has("range"));
       return void nextTurn().then(this.#enter(object));
     }
     const index = Math.floor(range.first / object.sliceBytes);
@@ -194,7 +196,7 @@ export class Slices {
     const { lookup, prefix } = object;
     const range = boundsOf(object, index);
     let run = this.#runs.get(prefix);
-    if (!run?.cutter.isAt(range.first)) {
+    if (!run?.cutter.reaches(range.first, run.ignoresRanges)) {
       const peers = lookup.authorized ? "skip" : object.forPeer ? "previous-owner" : "ask";
       const question = { method: "GET", key: prefix + index, range: formatRange(range), peers, flight } as const;
       const answer = await ask(this.#parts, lookup, question);
@@ -206,13 +208,13 @@ export class Slices {
         if (answer.response.status < 500) this.#parts.store.delete(object.head);
         throw new VersionChanged(`upstream answered ${answer.response.status}, not a slice of the same version`);
       }
-      run = this.#startRun(object, answer);
+      run = this.#startRun(object, answer, true);
     }
     return this.#collect(object, index, run.answer, run.cutter.cut(range.first, range.last + 1), end);
   }
 
-  #startRun({ prefix, length }: Sliced, answer: Answer): Run {
-    const run = { cutter: new Cutter(answer.response.body, length), answer };
+  #startRun({ prefix, length }: Sliced, answer: Answer, ignoresRanges: boolean): Run {
+    const run = { cutter: new Cutter(answer.response.body, length), answer, ignoresRanges };
     this.#runs.get(prefix)?.cutter.close();
     this.#runs.set(prefix, run);
     return run;

@@ -1,0 +1,164 @@
+import { randomBytes } from "node:crypto";
+import { buffer } from "node:stream/consumers";
+import { expect, test } from "vitest";
+import { formatContentRange, parseRange } from "../../sidecar/message/range.ts";
+import { startSite } from "../harness/site.ts";
+
+const SLICE = 65_536;
+const VIDEO = randomBytes(20 * SLICE + 100);
+
+function serveFile(site, content, { headers = { ETag: '"v1"' }, ranges = true } = {}) {
+  site.origin.handle("/file", (request, response) => {
+    const answer = { maxAge: 60, headers };
+    if (headers.ETag && request.headers["if-none-match"] === headers.ETag)
+      return site.origin.respond(response, "", { ...answer, status: 304 });
+    const choice = ranges ? parseRange(request.headers.range, content.length) : "ignore";
+    if (choice === "ignore") return site.origin.respond(response, content, answer);
+    const range = choice === "unsatisfiable" ? undefined : choice[0];
+    response.setHeader("Content-Range", formatContentRange({ range, length: content.length }));
+    site.origin.respond(response, range ? content.subarray(range.first, range.last + 1) : "", {
+      ...answer,
+      status: range ? 206 : 416,
+    });
+  });
+}
+
+async function fileSite(content, options) {
+  const site = await startSite({ policy: { sliceSize: SLICE } });
+  serveFile(site, content, options);
+  return site;
+}
+
+const rangesAsked = (site) => site.origin.requests.map(({ headers }) => headers.range);
+const slice = (index) => `bytes=${index * SLICE}-${Math.min((index + 1) * SLICE, VIDEO.length) - 1}`;
+
+async function expectRange(site, first, last, content = VIDEO) {
+  const { status, headers, bytes } = await site.get("/file", { Range: `bytes=${first}-${last}` });
+  expect([status, headers["content-range"]]).toEqual([206, `bytes ${first}-${last}/${content.length}`]);
+  expect(bytes.equals(content.subarray(first, last + 1))).toBe(true);
+}
+
+test.each([
+  [{ Range: "bytes=2-4" }, 206, "234"],
+  [{ Range: "bytes=7-" }, 206, "789"],
+  [{ Range: "bytes=-2" }, 206, "89"],
+  [{ Range: "bytes=10-" }, 416, ""],
+  [{ Range: "lines=1-2" }, 200, "0123456789"],
+  [{ Range: "bytes=2-4", "If-Range": '"v1"' }, 206, "234"],
+  [{ Range: "bytes=2-4", "If-Range": '"v0"' }, 200, "0123456789"],
+])("%j is answered %i `%s`, on a miss and on a hit", async (headers, status, body) => {
+  await using site = await fileSite(Buffer.from("0123456789"));
+  expect(await site.get("/file", headers)).toMatchObject({ status, body });
+  expect(await site.get("/file", headers)).toMatchObject({ status, body, cacheStatus: expect.stringContaining("hit") });
+  expect((await site.get("/file")).body).toBe("0123456789");
+});
+
+test("several ranges come as multipart/byteranges", async () => {
+  await using site = await fileSite(Buffer.from("0123456789"), { headers: { "Content-Type": "text/plain" } });
+  const { status, headers, body } = await site.get("/file", { Range: "bytes=0-1,8-" });
+  const boundary = headers["content-type"].replace("multipart/byteranges; boundary=", "");
+  const part = (range, text) =>
+    `\r\n--${boundary}\r\nContent-Type: text/plain\r\nContent-Range: bytes ${range}/10\r\n\r\n${text}`;
+  expect([status, body]).toEqual([206, `${part("0-1", "01")}${part("8-9", "89")}\r\n--${boundary}--\r\n`]);
+});
+
+test("a seek needs only its slices, and each is fetched once", async () => {
+  await using site = await fileSite(VIDEO);
+
+  await Promise.all([1, 2, 3].map((i) => expectRange(site, 7 * SLICE + i, 7 * SLICE + 99)));
+  await expectRange(site, 7 * SLICE + 500, 8 * SLICE + 5);
+  await expectRange(site, VIDEO.length - 10, VIDEO.length - 1);
+  expect(rangesAsked(site)).toEqual([slice(7), slice(8), slice(20)]);
+
+  const wholes = await Promise.all([site.get("/file"), site.get("/file")]);
+  expect(wholes.map(({ status, bytes }) => [status, bytes.equals(VIDEO)])).toEqual([
+    [200, true],
+    [200, true],
+  ]);
+  expect(site.origin.requests).toHaveLength(21);
+});
+
+test("a large object that is asked for whole is fetched once, and stored in slices", async () => {
+  await using site = await startSite({ policy: { sliceSize: SLICE }, site: { store: { maxEntrySize: 2 * SLICE } } });
+  serveFile(site, VIDEO);
+
+  for (let round = 0; round < 2; round++) {
+    const wholes = await Promise.all([site.get("/file"), site.get("/file")]);
+    expect(wholes.map(({ bytes }) => bytes.equals(VIDEO))).toEqual([true, true]);
+  }
+  await expectRange(site, 3 * SLICE - 1, 5 * SLICE);
+  expect(rangesAsked(site)).toEqual([undefined]);
+});
+
+test("an object larger than the whole store streams through it", async () => {
+  await using site = await startSite({ policy: { sliceSize: SLICE }, site: { store: { memory: "512Ki" } } });
+  serveFile(site, VIDEO);
+  for (let round = 0; round < 2; round++) expect((await site.get("/file")).bytes.equals(VIDEO)).toBe(true);
+});
+
+test("an origin that ignores ranges still gives the right bytes", async () => {
+  await using site = await fileSite(VIDEO, { ranges: false });
+  await expectRange(site, 9 * SLICE + 1, 11 * SLICE + 1);
+  await expectRange(site, 10 * SLICE, 10 * SLICE + 9);
+  expect(site.origin.requests).toHaveLength(1);
+});
+
+test("a 304 renews every slice", async () => {
+  await using site = await fileSite(VIDEO);
+  await expectRange(site, 0, 3 * SLICE - 1);
+  site.clock.advance(100);
+  await expectRange(site, 0, 3 * SLICE - 1);
+  expect(site.origin.requests.map(({ headers }) => headers["if-none-match"])).toEqual([
+    undefined,
+    undefined,
+    undefined,
+    '"v1"',
+  ]);
+});
+
+test("slices of two versions are never joined", async () => {
+  await using site = await fileSite(VIDEO);
+  const remake = randomBytes(VIDEO.length);
+  await expectRange(site, 0, 9);
+  serveFile(site, remake, { headers: { ETag: '"v2"' } });
+
+  await expect(site.open("/file").then(buffer)).rejects.toThrow(/aborted|ECONNRESET|hang up/);
+  expect((await site.get("/file")).bytes.equals(remake)).toBe(true);
+});
+
+test("a change that shows before the first byte costs the client nothing", async () => {
+  await using site = await fileSite(VIDEO);
+  const remake = randomBytes(VIDEO.length + 1);
+  await expectRange(site, 0, 9);
+  serveFile(site, remake, { headers: { ETag: '"v2"' } });
+  await expectRange(site, 5 * SLICE, 6 * SLICE + 9, remake);
+  await expectRange(site, 0, 9, remake);
+});
+
+test("a purge takes the slices too, even if the entity tag stays the same", async () => {
+  await using site = await fileSite(VIDEO);
+  const remake = randomBytes(VIDEO.length);
+  await site.get("/file");
+  serveFile(site, remake);
+  await site.purge("/file");
+  expect((await site.get("/file")).bytes.equals(remake)).toBe(true);
+});
+
+test("with no strong validator, a range answers only what lies within it", async () => {
+  await using site = await fileSite(VIDEO, { headers: { ETag: 'W/"v1"' } });
+  await expectRange(site, 100, 199);
+  site.origin.requests.length = 0;
+
+  await expectRange(site, 100, 199);
+  await expectRange(site, 150, 160);
+  await expectRange(site, 150, 250);
+  expect((await site.get("/file")).bytes.equals(VIDEO)).toBe(true);
+  expect(rangesAsked(site)).toEqual(["bytes=150-250", undefined]);
+});
+
+test("a private file's ranges are the client's own", async () => {
+  await using site = await fileSite(VIDEO, { headers: { ETag: '"v1"', "Cache-Control": "private" } });
+  await expectRange(site, 100, 2 * SLICE);
+  await expectRange(site, 100, 199);
+  expect(rangesAsked(site).slice(1)).toEqual([`bytes=100-${2 * SLICE}`, "bytes=100-199"]);
+});
