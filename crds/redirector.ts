@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { logLevel } from "./fields/log-level.ts";
 import { port } from "./fields/network.ts";
 import { withRules } from "./fields/rule.ts";
 import { duration, durationMs } from "./fields/units.ts";
@@ -79,6 +80,7 @@ const settings = z.strictObject({
   http: http.optional().describe("Redirects by HTTP."),
   dns: dns.optional().describe("Answers as the authoritative DNS server of a zone."),
   routing: routing.optional().describe("The map of the Internet for AS and BalancedAS. Absent: they use list order."),
+  logLevel,
 });
 
 /** The part of a Redirector that its replicas act on, with `siteRef` turned into targets. */

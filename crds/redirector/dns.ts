@@ -7,6 +7,9 @@ import { duration, durationMs } from "../fields/units.ts";
 const LABELS = "[A-Za-z0-9_-]{1,63}(\\.[A-Za-z0-9_-]{1,63})*\\.?";
 const NAME = new RegExp(`^${LABELS}$`);
 
+const RECORD_OVERHEAD_BYTES = 32;
+const MAX_SET_BYTES = 60_000;
+
 const dnsName = z.string().max(253).regex(NAME, "write a full name such as ns1.example.org");
 export const ownerName = z
   .string()
@@ -126,16 +129,19 @@ export function zoneFaults(hosts: string[], settings: DnsSettings): { path: (str
   const zone = zoneOf(hosts, settings);
   const outside = (name: string): string => `${name} is outside the zone ${zone}; set dns.zone to a zone that holds it`;
   const steered = hosts.map(foldName);
-  const records = (settings.records ?? []).map(({ name, type }) => ({ name: foldName(name), type }));
+  const records = (settings.records ?? []).map((given) => ({ ...given, name: foldName(given.name) }));
+  const byName = Map.groupBy(records, ({ name }) => name);
   const faultOf = ({ name, type }: (typeof records)[number]): string | undefined => {
     if (!isWithin(name, zone)) return outside(name);
     if (steered.includes(name) && ["A", "AAAA", "CNAME"].includes(type)) {
       return `${name} is in hosts, so its addresses come from the targets; remove this ${type} record`;
     }
-    if (type === "CNAME" && (name === zone || records.filter((other) => other.name === name).length > 1)) {
+    if (type === "CNAME" && (name === zone || byName.get(name)!.length > 1)) {
       return `a CNAME must be the only record of ${name}, and cannot have the zone's own name`;
     }
-    return undefined;
+    const set = byName.get(name)!.filter((other) => other.type === type);
+    const bytes = set.reduce((sum, { value }) => sum + Buffer.byteLength(value) + RECORD_OVERHEAD_BYTES, 0);
+    return bytes > MAX_SET_BYTES ? `the ${type} records of ${name} do not fit one DNS message; remove some` : undefined;
   };
   return [
     ...steered.flatMap((name, i) => (isWithin(name, zone) ? [] : [{ path: ["hosts", i], message: outside(name) }])),

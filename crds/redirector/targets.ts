@@ -3,6 +3,7 @@ import { headerValue, httpUrl, ipAddress, networks, portName } from "../fields/n
 import { keyRef, objectName } from "../fields/reference.ts";
 import { uniqueBy, withRules } from "../fields/rule.ts";
 import { duration, durationMs } from "../fields/units.ts";
+import { authorityFault } from "../site/origin-tls.ts";
 
 const targetName = objectName.max(63);
 
@@ -109,9 +110,7 @@ export const heartbeat = z.strictObject({
     .describe("The Host that heartbeats name. Absent: the name in the target's `url`, or else the first of `hosts`."),
   tls: z
     .strictObject({
-      caSecretRef: keyRef("Secret", (pem) =>
-        pem.includes("-----BEGIN CERTIFICATE-----") ? undefined : "it holds no certificate in PEM form",
-      )
+      caSecretRef: keyRef("Secret", authorityFault)
         .optional()
         .describe("Certificates to trust in place of the public authorities, in PEM form."),
       insecureSkipVerify: z.boolean().optional().describe("Takes any certificate, even one that clients would refuse."),

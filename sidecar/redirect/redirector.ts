@@ -1,13 +1,97 @@
+import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
+import type { RedirectorSettings } from "../../crds/redirector.ts";
+import type { RedirectorReport } from "../../crds/redirector/report.ts";
 import type { RedirectorConfig } from "../../crds/rendered.ts";
-import type { Context } from "../part.ts";
+import { parseAddress } from "../message/address.ts";
+import { configure, type Context, type Part } from "../part.ts";
 import type { Role } from "../role.ts";
+import { DnsServer } from "./dns/server.ts";
+import { FALLBACK, Heartbeats } from "./health/heartbeats.ts";
+import { publishMetrics } from "./metrics.ts";
+import { RoutingData } from "./routing/routing-data.ts";
+import { hopsOf, KINDS } from "./steer/candidates.ts";
+import { explain, reportTarget } from "./steer/explain.ts";
+import { compilePins, type Pins } from "./steer/pins.ts";
+import { Steering } from "./steer/steering.ts";
+import { Tallies } from "./steer/tallies.ts";
 
-export function createRedirector(_context: Context): Role<RedirectorConfig> {
+export interface Redirector extends Role<RedirectorConfig> {
+  /** Sends a round of heartbeats ahead of its time. */
+  beat(): Promise<void>;
+}
+
+/** How long a new replica keeps clients away while it has no routing data. */
+const ROUTING_WAIT_MS = 30_000;
+
+/** One replica of a Redirector. Heartbeats and routing data feed the steering, which DNS and HTTP ask. */
+export function createRedirector(context: Context): Redirector {
+  let current: { settings: RedirectorSettings; pins: Pins };
+  let steering: Steering | undefined;
+  const changed = (): void => void (steering = undefined);
+  const tallies = new Tallies();
+
+  const heartbeats = new Heartbeats(context.log, changed);
+  const routing = new RoutingData(context, {
+    changed,
+    async warm(table) {
+      for (const target of heartbeats.targets()) {
+        hopsOf(target, table);
+        await nextTurn();
+      }
+    },
+  });
+  const steer = (): Steering =>
+    (steering ??= new Steering({
+      policy: current.settings.policy,
+      maxAddresses: current.settings.dns?.maxAddresses ?? 1,
+      pins: current.pins,
+      targets: heartbeats.targets(),
+      fallback: heartbeats.fallback(),
+      table: routing.loaded?.table,
+      tallies,
+    }));
+  const choices: Part<RedirectorConfig> = {
+    prepare({ config: { redirector: settings } }) {
+      const pins = compilePins(settings.pins);
+      const commit = (): void => {
+        current = { settings, pins };
+        tallies.keepOnly([...settings.targets.map(({ name }) => name), FALLBACK]);
+        routing.configure(settings.routing);
+        changed();
+      };
+      return { commit };
+    },
+  };
+  const dns = new DnsServer(context, steer);
+  publishMetrics(context.metrics, { heartbeats, routing, tallies, dns: dns.counts });
+
   return {
-    configure: () => Promise.reject(new Error("this build cannot run a Redirector")),
-    start: async () => {},
-    addresses: () => ({ listeners: {} }),
-    status: () => ({ targets: [] }),
-    drain: async () => {},
+    configure: (bundle) => configure([heartbeats, choices, dns], bundle),
+
+    async start() {
+      const loaded = Promise.race([routing.settled(), sleep(ROUTING_WAIT_MS, undefined, { ref: false })]);
+      await Promise.all([heartbeats.beating, loaded]);
+    },
+
+    beat: () => heartbeats.beat(),
+
+    addresses: () => ({ listeners: { ...(dns.endpoint && { dns: dns.endpoint }) } }),
+
+    status: (): RedirectorReport => ({ targets: heartbeats.targets().map(reportTarget), routing: routing.report() }),
+
+    routes(admin) {
+      admin.get<{ Querystring: { address?: unknown } }>("/explain", async ({ query }, reply) => {
+        const client = typeof query.address === "string" ? parseAddress(query.address) : undefined;
+        if (!client) return reply.code(400).send({ message: "give an IP address, as in /explain?address=192.0.2.1" });
+        if (!current) return reply.code(503).send({ message: "this replica runs no configuration yet" });
+        const kinds = KINDS.filter((kind) => current.settings[kind === "HTTP" ? "http" : "dns"]);
+        return explain(steer(), kinds, client);
+      });
+    },
+
+    async drain(graceMs) {
+      await sleep(graceMs);
+      await Promise.all([dns.close(), heartbeats.close(), routing.close()]);
+    },
   };
 }

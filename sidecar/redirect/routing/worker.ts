@@ -1,0 +1,11 @@
+import { parentPort, workerData } from "node:worker_threads";
+import type { RoutingSource } from "../../../crds/redirector.ts";
+import { readSources } from "./sources.ts";
+
+const { sources, scratchFile } = workerData as { sources: RoutingSource[]; scratchFile: string };
+const table = await readSources(sources, scratchFile);
+const arrays = [table.networks[4], table.networks[6], table.graph].flatMap((part) => Object.values(part));
+parentPort?.postMessage(
+  table,
+  [...arrays, table.asns].map(({ buffer }) => buffer),
+);

@@ -1,0 +1,64 @@
+import ipaddr from "ipaddr.js";
+import type { ResolvedTarget } from "../../../crds/redirector/targets.ts";
+import { parseAddress } from "../../message/address.ts";
+import type { WatchedTarget } from "../health/heartbeats.ts";
+import { UNREACHABLE } from "../routing/graph.ts";
+import type { RoutingTable } from "../routing/table.ts";
+
+export const KINDS = ["A", "AAAA", "HTTP"] as const;
+export type Kind = (typeof KINDS)[number];
+
+/** An address, or the start of a Location. */
+export interface Destination {
+  text: string;
+  /** An address as DNS carries it. */
+  bytes: Uint8Array;
+}
+
+/** A target, as far as it can serve one kind of answer. */
+export interface Candidate {
+  name: string;
+  weight: number;
+  destinations: Destination[];
+  /** From each of its autonomous systems to all others. */
+  hops: Uint8Array[];
+  tally: Record<Kind, number>;
+}
+
+export function isEnabled({ weight, disabled }: ResolvedTarget): boolean {
+  return weight > 0 && !disabled;
+}
+
+export function systemsOf({ spec, addresses }: WatchedTarget, table: RoutingTable): number[] {
+  return table.systemsOf({ asn: spec.asn, addresses: addresses.map(({ address }) => parseAddress(address)!) });
+}
+
+export function hopsOf(target: WatchedTarget, table: RoutingTable | undefined): Uint8Array[] {
+  return table ? systemsOf(target, table).map((system) => table.hopsFrom(system)) : [];
+}
+
+export function distance(hops: Uint8Array[], system: number): number {
+  let least = UNREACHABLE;
+  for (const from of hops) least = Math.min(least, from[system]!);
+  return least;
+}
+
+function locations({ url, heartbeatUrl }: ResolvedTarget, addresses: string[]): string[] {
+  if (url !== undefined) return [new URL(url).href.replace(/\/+$/, "")];
+  const base = new URL(heartbeatUrl ?? "http://0.0.0.0");
+  if (!/^[0-9.]+$|:/.test(base.hostname)) return [base.origin];
+  // Every client can follow a redirect to IPv4.
+  const narrow = addresses.filter((address) => !address.includes(":"));
+  return (narrow.length > 0 ? narrow : addresses.map((address) => `[${address}]`)).map(
+    (hostname) => Object.assign(new URL(base), { hostname }).origin,
+  );
+}
+
+/** Takes only the addresses that have this health, or all if none is given. */
+export function destinationsOf(target: WatchedTarget, kind: Kind, health?: WatchedTarget["health"]): Destination[] {
+  const addresses = target.addresses.filter((one) => (health ?? one.health) === one.health).map((one) => one.address);
+  if (kind === "HTTP") return locations(target.spec, addresses).map((text) => ({ text, bytes: new Uint8Array() }));
+  return addresses
+    .filter((text) => text.includes(":") === (kind === "AAAA"))
+    .map((text) => ({ text, bytes: Uint8Array.from(ipaddr.parse(text).toByteArray()) }));
+}

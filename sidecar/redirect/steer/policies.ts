@@ -1,0 +1,100 @@
+import type { RedirectorSettings } from "../../../crds/redirector.ts";
+import { UNREACHABLE } from "../routing/graph.ts";
+import { distance, type Candidate } from "./candidates.ts";
+
+export type PolicyName = RedirectorSettings["policy"];
+
+export interface Ranking {
+  /** Only those that are as good as the first, because resolvers shuffle the addresses in an answer. */
+  candidates: readonly Candidate[];
+  reason: "first-live" | "in-turn" | "by-weight" | "nearest" | "nearer-are-full" | "list-order";
+}
+
+/** Ranks for a client in that autonomous system. Nothing is remembered of it unless `advance` is set. */
+export type Policy = (system: number, advance: boolean) => Ranking;
+
+const NEAREST_CONSIDERED = 5;
+const TOLERATED_EXCESS = 1.1;
+/** BalancedAS halves its counts whenever they reach this many clients, so that old ones fade. */
+const RECENT_CLIENTS = 2000;
+
+function first(candidates: Candidate[]): Policy {
+  const ranking: Ranking = { candidates: candidates.slice(0, 1), reason: "first-live" };
+  return () => ranking;
+}
+
+function roundRobin(candidates: Candidate[]): Policy {
+  const rotations = candidates.map((_, i) => [...candidates.slice(i), ...candidates.slice(0, i)]);
+  let next = 0;
+  return (_, advance) => {
+    const ranking: Ranking = { candidates: rotations[next]!, reason: "in-turn" };
+    if (advance) next = (next + 1) % rotations.length;
+    return ranking;
+  };
+}
+
+/** Each earns its weight at every turn and the richest pays the total, which spreads a heavy target's turns evenly. */
+function weightedRoundRobin(candidates: Candidate[]): Policy {
+  const weights = candidates.map(({ weight }) => weight);
+  const total = weights.reduce((sum, weight) => sum + weight);
+  const credits = [...weights];
+  return (_, advance) => {
+    let richest = 0;
+    for (let i = 1; i < credits.length; i++) if (credits[i]! > credits[richest]!) richest = i;
+    if (advance) {
+      for (let i = 0; i < credits.length; i++) credits[i]! += weights[i]!;
+      credits[richest]! -= total;
+    }
+    return { candidates: [candidates[richest]!], reason: "by-weight" };
+  };
+}
+
+function nearest(candidates: Candidate[]): Policy {
+  const listOrder: Ranking = { candidates: candidates.slice(0, 1), reason: "list-order" };
+  return (system) => {
+    let least = UNREACHABLE;
+    let best: Candidate[] = [];
+    for (const candidate of candidates) {
+      const hops = distance(candidate.hops, system);
+      if (hops === least) best.push(candidate);
+      if (hops >= least) continue;
+      least = hops;
+      best = [candidate];
+    }
+    return least === UNREACHABLE ? listOrder : { candidates: best, reason: "nearest" };
+  };
+}
+
+function balancedNearest(candidates: Candidate[]): Policy {
+  const totalWeight = candidates.reduce((sum, { weight }) => sum + weight, 0);
+  const recent = candidates.map(() => 0);
+  let clients = 0;
+  /** Its share of recent clients, over its share of weight. */
+  const load = (i: number): number => (recent[i]! * totalWeight) / (Math.max(clients, 1) * candidates[i]!.weight);
+  return (system, advance) => {
+    const hops = candidates.map((candidate) => distance(candidate.hops, system));
+    const near = hops
+      .map((_, i) => i)
+      .sort((a, b) => hops[a]! - hops[b]!)
+      .slice(0, NEAREST_CONSIDERED);
+    const chosen = near.find((i) => load(i) <= TOLERATED_EXCESS) ?? near.reduce((a, b) => (load(b) < load(a) ? b : a));
+    if (advance) {
+      recent[chosen]!++;
+      if (++clients >= RECENT_CLIENTS) {
+        clients /= 2;
+        for (let i = 0; i < recent.length; i++) recent[i]! /= 2;
+      }
+    }
+    const reason = chosen !== near[0] ? "nearer-are-full" : hops[chosen] === UNREACHABLE ? "list-order" : "nearest";
+    return { candidates: [candidates[chosen]!], reason };
+  };
+}
+
+/** Each takes at least one candidate. */
+export const POLICIES: Record<PolicyName, (candidates: Candidate[]) => Policy> = {
+  Static: first,
+  RoundRobin: roundRobin,
+  WeightedRoundRobin: weightedRoundRobin,
+  AS: nearest,
+  BalancedAS: balancedNearest,
+};
