@@ -1,0 +1,46 @@
+import { isIPv6 } from "node:net";
+import { compileHosts } from "../message/match.ts";
+import type { Request } from "../message/request.ts";
+
+/** The scheme and authority that a request is for. */
+export interface Place extends Pick<Request, "scheme" | "host" | "authority" | "keyBase"> {
+  /** The one that the client named, or the scheme's own. */
+  readonly port: number;
+  /** Whether the host is among the site's. */
+  readonly served: boolean;
+}
+
+/** Undefined if the authority is not valid. */
+export type FindPlace = (scheme: Request["scheme"], authority: string) => Place | undefined;
+
+const AUTHORITY = /^(?:([a-z0-9_-]+(?:\.[a-z0-9_-]+)*)\.?|\[([0-9a-f:.]+)\])(?::([0-9]{0,5}))?$/;
+const OWN_PORT = { http: 80, https: 443 };
+const LONGEST_AUTHORITY = 260;
+/** Clients choose the names, so the memory of them is emptied when it is full. */
+const REMEMBERED = 512;
+
+/** `declaredPorts` gives, for the port that a listener has bound, the one that it declares. */
+export function compilePlaces(hosts: string[] | undefined, declaredPorts: () => Map<number, number>): FindPlace {
+  const serves = hosts ? compileHosts(hosts) : () => true;
+  const known = { http: new Map<string, Place>(), https: new Map<string, Place>() };
+
+  function parse(scheme: Request["scheme"], text: string): Place | undefined {
+    const [, name, literal = "", digits] = AUTHORITY.exec(text.toLowerCase()) ?? [];
+    const port = digits ? Number(digits) : OWN_PORT[scheme];
+    if ((name === undefined && !isIPv6(literal)) || port > 65535) return undefined;
+    const host = name ?? `[${literal}]`;
+    const withPort = (number: number): string => (number === OWN_PORT[scheme] ? host : `${host}:${number}`);
+    const keyBase = `${scheme}://${withPort(declaredPorts().get(port) ?? port)}`;
+    return { scheme, host, authority: withPort(port), keyBase, port, served: serves(host) };
+  }
+
+  return (scheme, authority) => {
+    const places = scheme === "http" ? known.http : known.https;
+    let place = places.get(authority);
+    if (place || authority.length > LONGEST_AUTHORITY) return place;
+    place = parse(scheme, authority);
+    if (places.size === REMEMBERED) places.clear();
+    if (place) places.set(authority, place);
+    return place;
+  };
+}

@@ -1,0 +1,88 @@
+import type { Fields } from "../message/fields.ts";
+import type { Problem } from "../message/local-response.ts";
+import type { Request } from "../message/request.ts";
+import type { Response } from "../message/response.ts";
+import type { Limits } from "./limits.ts";
+import type { Ends } from "./proxy-header.ts";
+
+/** What all the requests of one connection share. */
+export interface Link {
+  readonly listener: { readonly name: string; readonly port: number };
+  readonly secure: boolean;
+  readonly ends: Ends;
+}
+
+export const LANES = ["fast", "general", "http2"] as const;
+
+export interface Head {
+  /** What read it: the lane, Node's HTTP/1 parser or Node's HTTP/2 session. */
+  readonly lane: (typeof LANES)[number];
+  /** Empty, like the target, for a request that could not be read. */
+  readonly method: string;
+  readonly target: string;
+  readonly version: "1.0" | "1.1" | "2.0";
+  readonly headers: Fields;
+}
+
+interface Informer {
+  interim(arrival: Arrival, status: number, headers: Fields): void;
+}
+
+/** A request as it came off the wire. Nothing in it has been judged yet. */
+export class Arrival {
+  readonly link: Link;
+  readonly head: Head;
+  /** The Connection field, in lower case. */
+  readonly connection: string | undefined;
+  body: Request["body"] = undefined;
+  upgrade: string | undefined = undefined;
+  /** Why the wire cannot take it. It may be set late, by a body that goes wrong. */
+  fault: Problem | undefined = undefined;
+  /** What the desk has made of it, kept for the time when it is finished. */
+  startedMs = -1;
+  request: Request | undefined = undefined;
+  user: string | undefined = undefined;
+
+  readonly #informer: Informer;
+  #controller: AbortController | undefined;
+
+  constructor(link: Link, head: Head, informer: Informer) {
+    this.link = link;
+    this.head = head;
+    this.connection = head.headers.get("connection")?.toLowerCase();
+    this.#informer = informer;
+  }
+
+  get signal(): AbortSignal {
+    return (this.#controller ??= new AbortController()).signal;
+  }
+
+  /** Tells whoever works on the request that nobody waits for it any more. */
+  abort(): void {
+    (this.#controller ??= new AbortController()).abort();
+  }
+
+  interim(status: number, headers: Fields): void {
+    // 100 answers this hop's Expect, and 101 is a final response in all but name.
+    if (status > 101 && status < 200) this.#informer.interim(this, status, headers);
+  }
+}
+
+/** Where the wire takes its requests. */
+export interface Desk {
+  readonly limits: Limits;
+  /** Never throws or rejects. It is asked again if the arrival gets a fault before the response has begun. */
+  answer(arrival: Arrival): Response | Promise<Response>;
+  /** Called once for each arrival. There is no response if the client left before there was one. */
+  finished(arrival: Arrival, response: Response | undefined, bodyBytes: number, whole: boolean): void;
+}
+
+/** A client's connection, as its listener sees it. */
+export interface Connection {
+  /** Counts that much time against whatever the connection waits for. One sweep is cheaper than a timer a request. */
+  tick(elapsedMs: number): void;
+  /** Asks the client to go elsewhere, in a way that fails no request. */
+  dismiss(): void;
+  /** Closes as soon as no request is in flight. */
+  closeWhenIdle(): void;
+}

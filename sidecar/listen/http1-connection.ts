@@ -1,0 +1,207 @@
+import type { Socket } from "node:net";
+import type { Clock } from "../clock.ts";
+import { Fields } from "../message/fields.ts";
+import { tokenList } from "../message/hop-by-hop.ts";
+import type { Problem } from "../message/local-response.ts";
+import { discard, type Response } from "../message/response.ts";
+import type { Accepted } from "./acceptor.ts";
+import { Arrival, type Connection, type Desk, type Head, type Link } from "./arrival.ts";
+import { FAULTS } from "./faults.ts";
+import { Http1Reader, type Recipient } from "./http1-reader.ts";
+import { Http1Writer, isDelimited } from "./http1-writer.ts";
+import { dropBody } from "./response-body.ts";
+import { splice } from "./tunnel.ts";
+
+/** Closing a socket with bytes unread resets it, which can wipe out the last response. So they are read for a while. */
+const LINGER_MS = 2000;
+/** So much of a body that nobody wants is read and thrown away, to keep the connection. */
+const DISCARD_MAX_BYTES = 256 * 1024;
+const FIRST_PROBE_MS = 100;
+/** A client that finishes sending in the middle of a response has probably left. Only a write would tell. */
+const HALF_CLOSED_SILENCE_MS = 1000;
+
+function wantsKeepAlive({ head, connection }: Arrival): boolean {
+  if (connection === undefined) return head.version === "1.1";
+  if (connection === "keep-alive") return true;
+  const options = tokenList(connection);
+  return !options.includes("close") && (head.version === "1.1" || options.includes("keep-alive"));
+}
+
+/** One client's HTTP/1 connection: one request at a time is answered, in the order of arrival. */
+export class Http1Connection implements Connection, Recipient {
+  readonly reader: Http1Reader;
+  readonly #writer: Http1Writer;
+  readonly #socket: Socket;
+  readonly #link: Link;
+  readonly #desk: Desk;
+  #state: "reading" | "answering" | "sending" | "tunnel" | "closing" = "reading";
+  #arrival: Arrival | undefined;
+  #response: Response | undefined;
+  #keepAlive = true;
+  #dismissed = false;
+  #clientEnded: "no" | "early" | "mid-response" = "no";
+  #idleMs = 0;
+  #headMs = 0;
+  #probe: NodeJS.Timeout | undefined;
+
+  constructor(accepted: Accepted, link: Link, desk: Desk, clock: Clock) {
+    this.#socket = accepted.socket;
+    this.#link = link;
+    this.#desk = desk;
+    this.reader = new Http1Reader(accepted.socket, desk, this);
+    this.#writer = new Http1Writer(accepted, clock, () => {
+      this.#sent();
+      this.reader.resume();
+    });
+    accepted.socket.on("end", () => this.#ended()).on("close", () => this.#closed());
+  }
+
+  get ready(): boolean {
+    return this.#state === "reading";
+  }
+
+  arrive(head: Head): Arrival {
+    return new Arrival(this.#link, head, this);
+  }
+
+  begin(arrival: Arrival): void {
+    this.#state = "answering";
+    this.#arrival = arrival;
+    this.#idleMs = this.#headMs = 0;
+    const answer = this.#desk.answer(arrival);
+    if (answer instanceof Promise) void this.#await(arrival, answer);
+    else this.#send(arrival, answer);
+  }
+
+  fail(fault: Problem): void {
+    const arrival = this.#arrival;
+    this.#keepAlive = false;
+    if (arrival) arrival.fault = fault;
+    if (this.#state === "answering") arrival!.abort();
+    this.reader.stop();
+    if (this.#state === "answering") this.begin(arrival!);
+    else if (this.#state === "reading") this.#close();
+  }
+
+  invite(): void {
+    if (this.#state === "answering") this.#writer.interim(100, Fields.none);
+  }
+
+  interim(arrival: Arrival, status: number, headers: Fields): void {
+    const isAwaited = arrival === this.#arrival && this.#state === "answering";
+    if (isAwaited && arrival.head.version === "1.1") this.#writer.interim(status, headers);
+  }
+
+  settle(): void {
+    if (this.#clientEnded === "no") return;
+    const fault = this.reader.starved;
+    if (fault) this.fail(fault);
+    else if (this.#state === "reading") this.#close();
+    else if (this.#state === "answering") this.#probeAfter(FIRST_PROBE_MS);
+  }
+
+  tick(elapsedMs: number): void {
+    const { limits } = this.#desk;
+    const fault = this.reader.body?.tick(elapsedMs);
+    if (fault) return this.fail(fault);
+    // Each wait is judged before it grows: the first sweep may come just after it began.
+    if (this.#state === "sending") {
+      const writer = this.#writer;
+      const silenceMs = this.#clientEnded === "mid-response" ? HALF_CLOSED_SILENCE_MS : Infinity;
+      if (writer.waitedMs >= (writer.blocked ? limits.sendMs : silenceMs)) writer.cut();
+      writer.waitedMs += elapsedMs;
+    } else if (this.#state === "closing") {
+      if (this.#idleMs >= LINGER_MS) this.#socket.destroy();
+      this.#idleMs += elapsedMs;
+    } else if (this.#state === "reading" && !this.reader.body) {
+      if (!this.reader.midRequest) {
+        if (this.#idleMs >= limits.idleMs) this.#close();
+        else this.#idleMs += elapsedMs;
+      } else if (this.#headMs >= limits.headerMs) this.reader.refuse(FAULTS.headerTimeout);
+      else this.#headMs += elapsedMs;
+    }
+  }
+
+  dismiss(): void {
+    this.#dismissed = true;
+  }
+
+  closeWhenIdle(): void {
+    this.#dismissed = true;
+    this.#keepAlive = false;
+    if (this.#state === "reading" && !this.reader.midRequest) this.#socket.destroySoon();
+  }
+
+  async #await(arrival: Arrival, answer: Promise<Response>): Promise<void> {
+    const response = await answer;
+    if (this.#arrival !== arrival || this.#state !== "answering") return discard(response);
+    this.#send(arrival, response);
+    this.reader.resume();
+  }
+
+  #send(arrival: Arrival, response: Response): void {
+    const { body } = this.reader;
+    const bodyIsInTheWay =
+      body !== undefined &&
+      (body.awaitsInvitation || (response.status >= 300 && body.remainingBytes > DISCARD_MAX_BYTES));
+    this.#keepAlive =
+      !this.#dismissed &&
+      !arrival.fault &&
+      !bodyIsInTheWay &&
+      wantsKeepAlive(arrival) &&
+      isDelimited(arrival.head, response);
+    this.#state = "sending";
+    this.#response = response;
+    if (this.#writer.send(arrival.head, response, this.#keepAlive)) this.#sent();
+  }
+
+  #sent(): void {
+    if (this.#state !== "sending") return;
+    const { tunnel } = this.#response!;
+    if (tunnel) {
+      this.#state = "tunnel";
+      return splice(this.#socket, this.reader.stop(), tunnel, (bytes) => (this.#writer.bodyBytes += bytes));
+    }
+    this.#state = "reading";
+    this.#finish(true);
+    if (this.#keepAlive) this.reader.body?.cutShort();
+    else this.#close();
+  }
+
+  #finish(whole: boolean): void {
+    const [arrival, response] = [this.#arrival!, this.#response];
+    this.#arrival = this.#response = undefined;
+    if (!whole) arrival.abort();
+    if (!whole && response) dropBody(response);
+    response?.release?.();
+    this.#desk.finished(arrival, response, response ? this.#writer.bodyBytes : 0, whole);
+  }
+
+  #close(): void {
+    this.#state = "closing";
+    this.#idleMs = 0;
+    this.reader.stop();
+    this.#socket.end();
+  }
+
+  #probeAfter(delayMs: number): void {
+    this.#probe ??= setTimeout(() => {
+      this.#probe = undefined;
+      if (this.#state === "answering" && this.#writer.probe()) this.#probeAfter(delayMs * 2);
+    }, delayMs);
+  }
+
+  #ended(): void {
+    this.#clientEnded = this.#state === "sending" ? "mid-response" : "early";
+    if (this.#state !== "tunnel") this.settle();
+  }
+
+  #closed(): void {
+    const wasTunnel = this.#state === "tunnel";
+    this.#state = "closing";
+    clearTimeout(this.#probe);
+    if (!wasTunnel) this.#response?.tunnel?.destroy();
+    if (this.#arrival) this.#finish(wasTunnel);
+    this.reader.stop();
+  }
+}

@@ -1,0 +1,30 @@
+import { durationMs, sizeBytes } from "../../crds/fields/units.ts";
+import type { LimitSettings } from "../../crds/site/limits.ts";
+
+export interface Limits {
+  headerBytes: number;
+  urlBytes: number;
+  bodyBytes: number;
+  connections: number;
+  connectionsPerClient: number | undefined;
+  headerMs: number;
+  bodyMs: number;
+  sendMs: number;
+  idleMs: number;
+  drainMs: number;
+}
+
+export function compileLimits(settings: LimitSettings): Limits {
+  return {
+    headerBytes: sizeBytes(settings.headerSize),
+    urlBytes: sizeBytes(settings.urlLength),
+    bodyBytes: sizeBytes(settings.bodySize),
+    connections: settings.connections,
+    connectionsPerClient: settings.connectionsPerClient,
+    headerMs: durationMs(settings.headerTimeout),
+    bodyMs: durationMs(settings.bodyTimeout),
+    sendMs: durationMs(settings.sendTimeout),
+    idleMs: durationMs(settings.idleTimeout),
+    drainMs: durationMs(settings.drainTimeout),
+  };
+}
