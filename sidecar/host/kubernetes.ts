@@ -40,11 +40,14 @@ export function createKubernetesHost(pod: Pod = thisPod()): Host {
 
 function thisPod(): Pod {
   const name = variable(POD_VARIABLES.pod);
-  const log: Logger = pino({
-    base: { replica: name },
-    timestamp: pino.stdTimeFunctions.isoTime,
-    formatters: { level: (level) => ({ level }) },
-  });
+  const log: Logger = pino(
+    {
+      base: { replica: name },
+      timestamp: pino.stdTimeFunctions.isoTime,
+      formatters: { level: (level) => ({ level }) },
+    },
+    process.stderr,
+  );
   return {
     name,
     namespace: readFileSync(join(CREDENTIALS_DIR, "namespace"), "utf8"),

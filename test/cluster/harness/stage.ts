@@ -1,0 +1,41 @@
+import { randomBytes } from "node:crypto";
+import { afterAll, beforeAll } from "vitest";
+import { ORIGIN, startAgent } from "./agent.ts";
+import { ensureInstalled } from "./chart.ts";
+import { kubectl, resource, within } from "./kubectl.ts";
+
+/** For one test file: the installed chart, the agent, and a new namespace at the restricted Pod Security level. */
+export function useStage(topic: string) {
+  const namespace = within(`${topic}-${randomBytes(3).toString("hex")}`);
+  const agent = {};
+  beforeAll(async () => {
+    const [started] = await Promise.all([startAgent(), ensureInstalled(), namespace.create()]);
+    Object.assign(agent, started);
+  });
+  afterAll(async () => {
+    agent.close?.();
+    await kubectl("delete", "namespace", namespace.name, "--wait=false");
+  });
+
+  /** A path that no other file or run uses, so that the origin's counts are this file's own. */
+  const path = (rest: string) => `/${namespace.name}/${rest}`;
+  return {
+    namespace,
+    agent,
+    path,
+    viaService: (name: string, rest: string) => `http://${name}-cache.${namespace.name}:8080${path(rest)}`,
+    viaPod: (pod, rest: string) => `http://${pod.status.podIP}:8080${path(rest)}`,
+  };
+}
+
+/** One host for every way in, so that a request through the Service and one to a pod have the same key. */
+export const HOST = { headers: { host: "www.example.org" } };
+
+export function site(name: string, spec: object = {}) {
+  return resource("CacheSite", name, { origins: [{ url: ORIGIN }], ...spec });
+}
+
+/** Names the pods and counts their restarts: equal before and after means that nothing was restarted. */
+export function runsOf(pods) {
+  return pods.map(({ metadata, status }) => `${metadata.name} ${status.containerStatuses[0].restartCount}`);
+}

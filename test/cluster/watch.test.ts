@@ -1,0 +1,81 @@
+import { once } from "node:events";
+import { connect, createServer } from "node:net";
+import { expect, onTestFinished, test, vi } from "vitest";
+import { createApi } from "../../crds/client/api.ts";
+import { createMirror } from "../../crds/client/mirror.ts";
+import { defaultConnection } from "../../operator/connection.ts";
+import { environment, eventually } from "./harness/kubectl.ts";
+import { useStage } from "./harness/stage.ts";
+
+const { namespace } = useStage("watch");
+vi.stubEnv("KUBECONFIG", environment.KUBECONFIG);
+const connection = defaultConnection();
+
+function mirrorThrough(api, options = {}) {
+  const stop = new AbortController();
+  const path = `/api/v1/namespaces/${namespace.name}/configmaps`;
+  const mirror = createMirror(api, { path, watchSeconds: 2, failed() {}, ...options });
+  const running = mirror.run(stop.signal);
+  onTestFinished(async () => {
+    stop.abort();
+    await running;
+    api.close();
+  });
+  return {
+    holds: (name) => mirror.get(namespace.name, name) !== undefined,
+    synced: () => eventually(async () => expect(mirror.synced).toBe(true)),
+  };
+}
+
+test("a watch that stalls in silence is replaced", async () => {
+  const { hostname, port } = new URL(connection.server);
+  const upstreams = [];
+  await using relay = createServer((client) => {
+    const upstream = connect(Number(port), hostname).on("error", () => {});
+    client.on("error", () => {}).on("close", () => upstream.destroy());
+    client.pipe(upstream).pipe(client);
+    upstreams.push(upstream);
+  });
+  await once(relay.listen(0, "127.0.0.1"), "listening");
+  const api = createApi({
+    server: `https://127.0.0.1:${relay.address().port}`,
+    credentials: async () => ({ ...(await connection.credentials()), servername: "kubernetes.default.svc" }),
+  });
+  const failures = [];
+  const mirror = mirrorThrough(api, { failed: (error) => failures.push(error) });
+  await mirror.synced();
+
+  for (const upstream of upstreams) upstream.unpipe();
+  await namespace.kubectl("create", "configmap", "during-stall");
+  await eventually(async () => expect(mirror.holds("during-stall")).toBe(true));
+  expect(failures).not.toEqual([]);
+  for (const upstream of upstreams) upstream.destroy();
+  api.close();
+  relay.removeAllListeners("connection").on("connection", (client) => client.destroy());
+});
+
+test("a watch whose version has expired lists again, and sees what came and went meanwhile", async () => {
+  await namespace.kubectl("create", "configmap", "goes");
+  const api = createApi(connection);
+  const gap = Promise.withResolvers();
+  const ends = [];
+  const mirror = mirrorThrough({
+    ...api,
+    async *stream(call) {
+      await gap.promise;
+      const query = ends.length === 0 ? { ...call.query, resourceVersion: "1" } : call.query;
+      for await (const event of api.stream({ ...call, query })) {
+        if (event.type === "ERROR") ends.push(event.object.code);
+        yield event;
+      }
+    },
+  });
+  await mirror.synced();
+  expect(mirror.holds("goes")).toBe(true);
+
+  await namespace.kubectl("delete", "configmap", "goes");
+  await namespace.kubectl("create", "configmap", "comes");
+  gap.resolve();
+  await eventually(async () => expect([mirror.holds("comes"), mirror.holds("goes")]).toEqual([true, false]));
+  expect(ends).toEqual([410]);
+});

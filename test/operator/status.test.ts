@@ -1,0 +1,68 @@
+import { expect, test } from "vitest";
+import { conditionsFor } from "../../operator/status/conditions.ts";
+import { healthSeenBy } from "../../operator/status/targets.ts";
+import { verdictOn } from "../../operator/status/verdict.ts";
+import { planned } from "./planning.ts";
+
+const { bundle, Deployment, pod } = planned(
+  { replicas: 2, purge: { tokenSecretRef: { name: "purge", key: "token" } } },
+  { there: { secret: { purge: { token: "s3cret\n" } } } },
+);
+const { serial } = bundle.config;
+const good = {
+  name: "a",
+  template: pod.metadata.annotations["spindrift.dev/template"],
+  ready: true,
+  report: { serial },
+};
+const rejecting = { ...good, report: { serial: "old", rejected: { serial, message: 'cannot use "s3cret"' } } };
+
+function verdict(replicas, status = {}) {
+  const rolledOut = { observedGeneration: 3, replicas: 2, updatedReplicas: 2, ...status };
+  return verdictOn(
+    { state: "applied", bundle },
+    { ...Deployment, metadata: { generation: 3 }, status: rolledOut },
+    replicas,
+  );
+}
+
+test.for([
+  ["all run the serial", [good, good], {}, "Serving"],
+  ["one runs an older serial", [good, { ...good, report: { serial: "old" } }], {}, "Progressing"],
+  ["one is not ready", [good, { ...good, ready: false }], {}, "Progressing"],
+  ["one is missing", [good], {}, "Progressing"],
+  ["one is of an older template", [good, { ...good, template: "old" }], {}, "Progressing"],
+  ["an older pod is still there", [good, good, { ...good, template: "old" }], {}, "Progressing"],
+  ["the Deployment's status is behind", [good, good], { observedGeneration: 2 }, "Progressing"],
+  ["one rejects the serial", [good, rejecting], {}, "ConfigurationRejected"],
+  ["only a pod that is being replaced rejects it", [good, { ...rejecting, template: "old" }], {}, "Progressing"],
+  [
+    "the rollout ran out of time",
+    [good],
+    { conditions: [{ reason: "ProgressDeadlineExceeded" }] },
+    "ProgressDeadlineExceeded",
+  ],
+])("when %s", ([, replicas, status, reason]) => {
+  expect(verdict(replicas, status).reason).toBe(reason);
+});
+
+test("a rejection is shown without the secrets that it quotes", () => {
+  expect(verdict([rejecting]).message).toBe('cannot use "[secret]"');
+});
+
+test("a condition keeps its time while its status holds", () => {
+  const at = (state, before, time) => conditionsFor({ state, reason: "R", message: "m" }, 1, before, new Date(time));
+  const later = at("stalled", at("reconciling", [], 0), 60_000);
+  expect(later.map(({ type, status, lastTransitionTime }) => [type, status, lastTransitionTime])).toEqual([
+    ["Ready", "False", "1970-01-01T00:00:00Z"],
+    ["Stalled", "True", "1970-01-01T00:01:00Z"],
+  ]);
+});
+
+test("a target shows the worst health that a replica sees", () => {
+  const seeing = (health) => ({
+    ...good,
+    report: { serial, targets: [{ name: "t", health, enabled: true, addresses: [] }] },
+  });
+  expect(healthSeenBy([seeing("Up"), seeing("Down")], serial).targets).toMatchObject([{ name: "t", health: "Down" }]);
+});
