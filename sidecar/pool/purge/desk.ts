@@ -13,6 +13,9 @@ export interface PurgeRules {
   serves(host: string): boolean;
 }
 
+/** What holds until there is a configuration. */
+export const NO_RULES: PurgeRules = { maxDelayMs: 0, allows: () => false, serves: () => false };
+
 /** Where purges are handed in, whichever way they came. */
 export interface Desk {
   rules(): PurgeRules;

@@ -108,6 +108,12 @@ export class PurgeLog {
 
   /** Takes those that carry on their source's run, and ignores repeats and those that come out of turn. */
   learn(purges: Iterable<Purge>): void {
+    // Stamps from here have claimed to cover the time of a late one, and did not.
+    if (this.restore(purges).isLate) this.accept(DOUBT);
+  }
+
+  /** As {@link learn}, for purges that this log's own journal kept. */
+  restore(purges: Iterable<Purge>): { isLate: boolean } {
     let isLate = false;
     for (const purge of purges) {
       const known = this.seqOf(purge.source);
@@ -115,8 +121,7 @@ export class PurgeLog {
       isLate ||= purge.atMs <= this.horizon.settledMs && purge.atMs > this.horizon.forgottenMs;
       this.#add(purge);
     }
-    // Stamps from here have claimed to cover that time, and did not.
-    if (isLate) this.accept(DOUBT);
+    return { isLate };
   }
 
   /** Moves the horizon up to another log's or to a saved one. */
@@ -148,6 +153,11 @@ export class PurgeLog {
   /** The purges that a log with this vector lacks, each source's in order. */
   *lackedBy(vector: Vector): Generator<Purge> {
     for (const source of this.#sources.keys()) yield* this.after(source, vector.get(source) ?? 0);
+  }
+
+  /** A gap for each source, which together stand for the whole log. */
+  summary(): Purge[] {
+    return Array.from(this.#sources.values(), ({ last }) => ({ ...last, ...DOUBT, effect: "gap" }));
   }
 
   *after(id: string, seq: number): Generator<Purge> {

@@ -1,0 +1,125 @@
+import { request } from "node:http";
+import type { Socket } from "node:net";
+import { createInterface } from "node:readline";
+import type { Logger } from "pino";
+import type { Exchange } from "../purge/exchange.ts";
+import type { Answer, Ask } from "../purge/messages.ts";
+import { type Dial, PROTOCOL } from "./channel.ts";
+
+export const STREAM_PATH = `/${PROTOCOL}/purges`;
+const UPGRADE = "spindrift-purges";
+/** A link that has answered nothing for this long may have lost its route, and is dialled again. */
+const REDIAL_MS = 5000;
+const IDLE_MS = 30_000;
+const GOODBYE_MS = 1000;
+/** Past these, messages are dropped, which the exchange allows. */
+const MAX_QUEUED = 8;
+const MAX_UNSENT_BYTES = 2 ** 20;
+
+interface Link {
+  socket: Socket;
+  /** Messages that wait for the upgrade. Undefined after it. */
+  queue: Ask[] | undefined;
+  unansweredSinceMs: number | undefined;
+  hasAnswered: boolean;
+}
+
+/** Carries the exchange's messages as lines of JSON, over one lasting connection to each other replica. */
+export class Links {
+  readonly #links = new Map<string, Link>();
+  readonly #dial: Dial;
+  readonly #exchange: () => Exchange;
+  readonly #log: Logger;
+  /** The last reason that each address could not be reached, for the status. */
+  readonly faults = new Map<string, string>();
+
+  constructor(dial: Dial, exchange: () => Exchange, log: Logger) {
+    this.#dial = dial;
+    this.#exchange = exchange;
+    this.#log = log;
+  }
+
+  send(address: string, ask: Ask, refused: () => void): void {
+    let link = this.#links.get(address);
+    if (performance.now() - (link?.unansweredSinceMs ?? Infinity) > REDIAL_MS) link!.socket.destroy();
+    if (!link || link.socket.destroyed) link = this.#open(address, refused);
+    link.unansweredSinceMs ??= performance.now();
+    if (!link.queue) return write(link.socket, ask);
+    if (link.queue.push(ask) > MAX_QUEUED) link.queue.shift();
+    if (ask.last !== undefined) link.socket.once("upgraded", () => link.socket.end());
+  }
+
+  /** Takes a connection that another replica has dialled. */
+  accept(socket: Socket): void {
+    socket.write(`HTTP/1.1 101 Switching Protocols\r\nConnection: Upgrade\r\nUpgrade: ${UPGRADE}\r\n\r\n`);
+    this.#read<Ask>(socket, (ask) => {
+      const answer = this.#exchange().answer(ask);
+      if (answer) write(socket, answer);
+    });
+  }
+
+  /** Gives the last messages a moment to arrive. */
+  async close(): Promise<void> {
+    const closings = Array.from(this.#links.values(), async ({ socket, queue }) => {
+      if (socket.destroyed) return;
+      const deadline = setTimeout(() => socket.destroy(), GOODBYE_MS);
+      if (!queue) socket.end();
+      await new Promise((resolve) => socket.once("close", resolve));
+      clearTimeout(deadline);
+    });
+    await Promise.all(closings);
+  }
+
+  #open(address: string, refused: () => void): Link {
+    const socket = this.#dial(address);
+    const link: Link = { socket, queue: [], unansweredSinceMs: undefined, hasAnswered: false };
+    this.#links.set(address, link);
+    socket.once("close", () => {
+      if (this.#links.get(address) === link) this.#links.delete(address);
+      // A process that has just died refuses, and the sooner that is seen the less it can have hidden.
+      if (link.hasAnswered) this.#exchange().check(address);
+    });
+    request({ path: STREAM_PATH, headers: { connection: "Upgrade", upgrade: UPGRADE }, createConnection: () => socket })
+      .on("error", (error: NodeJS.ErrnoException) => {
+        socket.destroy();
+        this.faults.set(address, error.code ?? error.message);
+        if (error.code === "ECONNREFUSED") refused();
+      })
+      .on("response", () => {
+        socket.destroy();
+        this.faults.set(address, `it does not speak protocol ${PROTOCOL}`);
+      })
+      .on("upgrade", () => {
+        this.faults.delete(address);
+        this.#read<Answer>(socket, (answer) => {
+          Object.assign(link, { unansweredSinceMs: undefined, hasAnswered: true });
+          this.#exchange().hear(answer);
+        });
+        for (const ask of link.queue!) write(socket, ask);
+        link.queue = undefined;
+        socket.emit("upgraded");
+      })
+      .end();
+    return link;
+  }
+
+  #read<Message>(socket: Socket, take: (message: Message) => void): void {
+    socket.on("error", () => socket.destroy()).on("end", () => socket.end());
+    socket.setNoDelay(true).setTimeout(IDLE_MS, () => socket.destroy());
+    createInterface({ input: socket, terminal: false })
+      .on("error", () => socket.destroy())
+      .on("line", (line) => {
+        try {
+          take(JSON.parse(line) as Message);
+        } catch (error) {
+          // A connection that ends within a line gives half of one.
+          if (socket.readable) this.#log.warn({ err: error }, "a peer sent a message that makes no sense");
+          socket.destroy();
+        }
+      });
+  }
+}
+
+function write(socket: Socket, message: Ask | Answer): void {
+  if (socket.writable && socket.writableLength < MAX_UNSENT_BYTES) socket.write(`${JSON.stringify(message)}\n`);
+}

@@ -1,0 +1,48 @@
+import type { Member } from "../../host/host.ts";
+import type { PurgeRecord } from "./purge.ts";
+
+/** One run of one replica, as it describes itself. */
+export interface Identity {
+  name: string;
+  address: string;
+  /** Its source in the log. */
+  run: string;
+  /** Shared by the runs that have carried on one journal, and so lost no purge between them. */
+  lineage: string;
+  startedMs: number;
+  state: Member["state"];
+}
+
+/** Messages may be lost, repeated and reordered. A later release may add fields, which this one ignores. */
+export interface Ask {
+  from: Identity;
+  /** By the asker's steady clock. The answer repeats it, and a lease runs from it. */
+  askedMs: number;
+  /** Sums up the runs that the asker is in touch with. */
+  company: string;
+  forgottenMs: number;
+  /** Those that the asker accepted and the other is not known to have. */
+  purges: PurgeRecord[];
+  /** Asks whether the asker lacks anything. With a vector, asks for it too. */
+  check?: { vector?: string };
+  /** The asker will accept no purge after this one of its own. */
+  last?: number;
+}
+
+export interface Answer {
+  from: Identity;
+  /** The asker's run. */
+  to: string;
+  askedMs: number;
+  /** How many of the asker's own purges the answerer has. */
+  acked: number;
+  forgottenMs: number;
+  /** The answerer's company, if it is not the asker's. The asker must reach these too. */
+  company?: Companion[];
+  /** Sums up the answerer's vector, for a check without one. */
+  digest?: string;
+  /** For a check with a vector: what it lacks, and whether more remains. */
+  lacked?: { purges: PurgeRecord[]; more: boolean };
+}
+
+export type Companion = Omit<Identity, "state">;

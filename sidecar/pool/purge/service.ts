@@ -1,0 +1,111 @@
+import { randomBytes } from "node:crypto";
+import type { Member } from "../../host/host.ts";
+import type { Context } from "../../part.ts";
+import type { Dial } from "../peer/channel.ts";
+import { Links } from "../peer/links.ts";
+import { beatMs } from "./contacts.ts";
+import { Exchange } from "./exchange.ts";
+import { Journal } from "./journal.ts";
+import { PurgeLog } from "./log.ts";
+import { DOUBT } from "./purge.ts";
+
+/** How long a new replica waits to learn its pool before it takes clients regardless, and revalidates for them. */
+const JOIN_MS = 10_000;
+
+/** Runs the exchange in a real process: on a journal, over links and with a timer. */
+export class PurgeService {
+  readonly log: PurgeLog;
+  readonly exchange: Exchange;
+  readonly links: Links;
+  onBeat: () => void = () => {};
+  readonly #context: Context;
+  readonly #journal: Journal;
+  #timer: NodeJS.Timeout | undefined;
+  #hasList = false;
+  #wasUpToDate = true;
+
+  constructor(context: Context, dial: Dial) {
+    const { host, clock, log: logger } = (this.#context = context);
+    this.log = new PurgeLog(randomBytes(6).toString("base64url"), () => clock.nowMs());
+    this.#journal = new Journal(host.dataDir, this.log, logger);
+    this.links = new Links(dial, () => this.exchange, logger);
+    this.exchange = new Exchange({
+      self: { name: host.replica, address: "", lineage: "", startedMs: clock.nowMs() },
+      log: this.log,
+      clock,
+      maxDelayMs: 0,
+      send: (address, ask, refused) => this.links.send(address, ask, refused),
+      persist: () => this.#persist(),
+      onLost: (peer) =>
+        logger.warn({ peer }, "a replica went out of touch; entries are revalidated in case it took a purge"),
+    });
+  }
+
+  setMaxDelay(maxDelayMs: number): void {
+    if (maxDelayMs === this.exchange.contacts.maxDelayMs) return;
+    this.exchange.contacts.maxDelayMs = maxDelayMs;
+    this.exchange.lease.review();
+    if (this.#timer) this.#startBeating();
+  }
+
+  setMembers(members: Member[]): void {
+    this.#hasList = true;
+    this.exchange.setMembers(members);
+  }
+
+  /** Reads the journal. Call it before any peer can speak. `hasEntries`: the store holds some from an earlier run. */
+  restore(hasEntries: boolean): void {
+    const loss = this.#journal.open();
+    this.exchange.self.lineage = this.#journal.lineage;
+    if (!loss || !hasEntries) return;
+    this.#context.log.warn(`the entries on disk will be revalidated, because of the purge journal: ${loss}`);
+    this.log.accept(DOUBT);
+  }
+
+  /** `hasDisk`: this replica or another may hold entries from before the restart. */
+  begin(hasDisk: boolean): void {
+    this.exchange.resume(this.#journal.company, hasDisk);
+    this.#startBeating();
+  }
+
+  /** Resolves when every other replica has answered or had its chance. */
+  async joined(): Promise<void> {
+    const { lease } = this.exchange;
+    const deadlineMs = performance.now() + JOIN_MS;
+    const isDone = (): boolean => lease.joinedAtMs !== undefined || (this.#hasList && lease.hasTriedAll());
+    while (this.#timer && !isDone() && performance.now() < deadlineMs) await new Promise((wake) => setTimeout(wake, 5));
+  }
+
+  async close(): Promise<void> {
+    clearInterval(this.#timer);
+    this.#timer = undefined;
+    this.exchange.close();
+    this.#journal.close();
+    await this.links.close();
+  }
+
+  #persist(): void {
+    // When a whole pool stops, each replica must remember the others, which may have outlasted it by a purge.
+    const isLeaving = this.exchange.self.state === "leaving";
+    const company = this.exchange.company();
+    const isGrowing = isLeaving && company.some(({ run }) => !this.#journal.company.some((old) => old.run === run));
+    this.#journal.write(isLeaving && !isGrowing ? undefined : company);
+  }
+
+  #startBeating(): void {
+    clearInterval(this.#timer);
+    this.#timer = setInterval(() => this.#beat(), beatMs(this.exchange.contacts.maxDelayMs)).unref();
+  }
+
+  #beat(): void {
+    const { contacts, lease } = this.exchange;
+    this.exchange.beat();
+    this.onBeat();
+    const addresses = new Set(contacts.all.values().map(({ address }) => address));
+    for (const address of this.links.faults.keys()) if (!addresses.has(address)) this.links.faults.delete(address);
+    if (lease.joinedAtMs === undefined || lease.holds() === this.#wasUpToDate) return;
+    this.#wasUpToDate = !this.#wasUpToDate;
+    if (this.#wasUpToDate) this.#context.log.info("up to date with the pool's purges again");
+    else this.#context.log.warn("a replica has been out of reach for purge.maxDelay; older entries are revalidated");
+  }
+}
