@@ -1,7 +1,6 @@
 import { existsSync, readFileSync } from "node:fs";
 import { Command, Option } from "commander";
-
-const DEFAULT_DATA_DIR = ".spindrift";
+import { DEFAULT_DATA_DIR, IS_KUBECTL_PLUGIN } from "./surroundings.ts";
 
 function version(): string {
   // Compiled, this file lies one folder deeper.
@@ -21,9 +20,23 @@ function readingFiles(command: Command): Command {
     .option("-n, --namespace <name>", "the namespace of resources that name none", "default");
 }
 
+function reachingReplicas(command: Command): Command {
+  const admin = new Option("--admin <address:port>", "one replica's admin listener");
+  return command
+    .addOption(new Option("-o, --output <format>", "how to print").choices(["text", "json"]).default("text"))
+    .option("--json", "short for --output json")
+    .on("option:json", () => command.setOptionValue("output", "json"))
+    .optionsGroup("Where it runs (default: under `up` if this folder has its data, else in the current context):")
+    .option("-n, --namespace <name>", "a namespace in the cluster")
+    .option("--context <name>", "a context of the kubeconfig")
+    .option("--kubeconfig <file>", "a kubeconfig other than the usual one")
+    .addOption(new Option("--data-dir <folder>", "the data of a `spindrift up`").conflicts(["context", "kubeconfig"]))
+    .addOption(admin.conflicts(["namespace", "context", "kubeconfig", "dataDir"]));
+}
+
 /** Every command and flag. Each action loads its own code, so that a sidecar never holds the operator's. */
 export function createProgram(): Command {
-  const program = new Command("spindrift")
+  const program = new Command(IS_KUBECTL_PLUGIN ? "kubectl spindrift" : "spindrift")
     .description("A CDN that you run yourself, on Kubernetes or on one machine.")
     .version(version())
     .showHelpAfterError("Add --help to see the usage.");
@@ -44,6 +57,34 @@ export function createProgram(): Command {
     .description("print the Kubernetes objects that the operator would make")
     .option("--image <reference>", "the sidecar's image", `spindrift:${version()}`)
     .action(async (options) => (await import("./render.ts")).render(options));
+
+  const purge = program
+    .command("purge")
+    .description("make stored copies unusable on every replica of a site")
+    .argument("[urls...]", "whole URLs, or paths for every host")
+    .option("--prefix <url>", "everything that starts with this URL or path; may be repeated", collect)
+    .option("--tag <tag>", "everything with this tag; may be repeated", collect)
+    .option("--all", "everything")
+    .option("--soft", "only mark the copies stale, so that the policy's stale windows apply")
+    .option("--name <name>", "the site, if more than one runs");
+  reachingReplicas(purge).action(async (urls, options) => (await import("./purge.ts")).purge(urls, options));
+
+  const explain = program
+    .command("explain")
+    .description("say what a site would do with a URL, or where a Redirector would send a client, and why")
+    .argument("<url-or-address>", "a URL, or a client's IP address")
+    .option("-X, --method <method>", "the request's method (default: GET)")
+    .option("-H, --header <line>", "a request header, such as 'Cookie: a=b'; may be repeated", collect)
+    .option("--name <name>", "the site or Redirector, if more than one runs");
+  reachingReplicas(explain).action(async (subject, options) =>
+    (await import("./explain.ts")).explain(subject, options),
+  );
+
+  const status = program
+    .command("status")
+    .description("show the replicas of sites and Redirectors")
+    .argument("[name]", "only the resources of this name");
+  reachingReplicas(status).action(async (name, options) => (await import("./status.ts")).status({ ...options, name }));
 
   program
     .command("operator")

@@ -1,0 +1,76 @@
+import { isIP } from "node:net";
+import type { CacheExplanation } from "../crds/explanation.ts";
+import type { RedirectExplanation } from "../crds/redirector/report.ts";
+import { formatBytes } from "../sidecar/admin/page/browser/figures.ts";
+import { Refusal } from "./files/fault.ts";
+import { ask, askAny } from "./running/admin.ts";
+import { findTarget, type TargetOptions } from "./running/find.ts";
+import { formatTable } from "./running/table.ts";
+
+export interface ExplainOptions extends TargetOptions {
+  method?: string;
+  header?: string[];
+}
+
+function facts(pairs: Record<string, string | false | undefined>): string {
+  return formatTable(Object.entries(pairs).flatMap(([name, value]) => (value ? [[`${name}:`, value]] : [])));
+}
+
+function describeRequest(explanation: CacheExplanation): string {
+  const { url, result, reason, why, remedy, rule, strategy, key, owner, replica, stored } = explanation;
+  return facts({
+    URL: url,
+    Result: reason ? `${result} (${reason})` : result,
+    Why: why,
+    Remedy: remedy,
+    Rule: rule && `${rule}, strategy ${strategy}`,
+    Key: key,
+    Owner: owner,
+    "Answered by": replica !== owner && replica,
+    Stored: stored ? `status ${stored.status}, ${formatBytes(stored.bytes)}, fetched at ${stored.fetchedAt}` : "no",
+    "Fresh until": stored?.freshUntil === "never" ? "it is purged or evicted" : stored?.freshUntil,
+    Tags: stored?.tags.join(" "),
+    "Varies by": stored?.varies.join(", "),
+  });
+}
+
+function describeClient({ address, policy, asn, pin, answers, targets }: RedirectExplanation): string {
+  const given = answers.map(({ kind, values, why }) => [kind, values.join(" ") || "-", why]);
+  const candidates = targets.map(({ name, health, enabled, weight, asn, hops, message = "" }) => {
+    return [name, enabled ? health : "Disabled", String(weight), String(asn ?? "-"), String(hops ?? "-"), message];
+  });
+  return [
+    facts({ Client: address, AS: asn?.toString(), Policy: policy, Pin: pin }),
+    formatTable([["ASKED FOR", "ANSWER", "WHY"], ...given]),
+    formatTable([["TARGET", "HEALTH", "WEIGHT", "AS", "HOPS", "MESSAGE"], ...candidates]),
+  ].join("\n\n");
+}
+
+async function explainRequest(url: string, options: ExplainOptions): Promise<CacheExplanation> {
+  const query = new URLSearchParams({ url, ...(options.method && { method: options.method.toUpperCase() }) });
+  for (const header of options.header ?? []) query.append("header", header);
+  const path = `/explain?${query}`;
+  const site = await findTarget(options, "CacheSite");
+  const { body } = await askAny<CacheExplanation>(site, path);
+  // Only the owner knows what a miss on another replica would find.
+  const owner = body.owner !== body.replica && site.replicas.find(({ name }) => name === body.owner);
+  const second = owner ? await ask<CacheExplanation>(owner, path).catch(() => undefined) : undefined;
+  return second?.status === 200 && body.result !== "hit" ? second.body : body;
+}
+
+/** A URL is a question for a site, and a client's address one for a Redirector. */
+export async function explain(subject: string, options: ExplainOptions): Promise<void> {
+  const print = <Body>(body: Body, describe: (body: Body) => string): void =>
+    console.log(options.output === "json" ? JSON.stringify(body, null, 2) : describe(body));
+  if (isIP(subject)) {
+    const redirector = await findTarget(options, "Redirector");
+    const path = `/explain?${new URLSearchParams({ address: subject })}`;
+    print((await askAny<RedirectExplanation>(redirector, path)).body, describeClient);
+  } else if (/^https?:\/\//i.test(subject)) {
+    print(await explainRequest(subject, options), describeRequest);
+  } else {
+    throw new Refusal(
+      "give a URL such as https://example.org/page for a site, or a client's IP address for a Redirector",
+    );
+  }
+}

@@ -1,0 +1,55 @@
+import { once } from "node:events";
+import { type IncomingMessage, request } from "node:http";
+import { json } from "node:stream/consumers";
+import { isRecord } from "../../operator/plan/digest.ts";
+import { printable, Refusal } from "../files/fault.ts";
+import { within } from "./deadline.ts";
+import type { Reachable, Target } from "./target.ts";
+
+const ANSWER_WITHIN_MS = 10_000;
+
+export interface Answer<Body> {
+  status: number;
+  body: Body;
+  replica: Reachable;
+}
+
+/** Calls a route of a replica's admin listener: GET, or POST if there is something to send. */
+export function ask<Body>(replica: Reachable, path: string, sent?: object): Promise<Answer<Body>> {
+  return within(ANSWER_WITHIN_MS, async (signal) => {
+    const connection = await replica.connect(signal);
+    try {
+      const call = request({
+        path,
+        signal,
+        method: sent ? "POST" : "GET",
+        headers: { Host: "localhost", ...(sent && { "Content-Type": "application/json" }) },
+        createConnection: () => connection,
+      });
+      call.on("error", () => {}).end(sent && JSON.stringify(sent));
+      const [response] = (await once(call, "response")) as [IncomingMessage];
+      const body = await json(response).catch(() => undefined);
+      if (!isRecord(body)) throw new Error("it does not answer as a replica's admin listener does");
+      return { status: response.statusCode ?? 0, body: body as Body, replica };
+    } finally {
+      connection.destroy();
+    }
+  });
+}
+
+/** The answer of the first replica that gives one. A replica's 4xx would be every replica's, and ends the command. */
+export async function askAny<Body>({ replicas }: Target, path: string, sent?: object): Promise<Answer<Body>> {
+  const failures: string[] = [];
+  for (const replica of replicas.toSorted((a, b) => Number(b.ready) - Number(a.ready))) {
+    try {
+      const answer = await ask<Body & { message?: string }>(replica, path, sent);
+      if (answer.status < 300) return answer;
+      const message = printable(answer.body.message ?? `it answered ${answer.status}`);
+      throw answer.status < 500 ? new Refusal(message) : new Error(message);
+    } catch (error) {
+      if (error instanceof Refusal) throw error;
+      failures.push(printable(`${replica.name}: ${(error as Error).message}`));
+    }
+  }
+  throw new Refusal(replicas.length > 0 ? ["no replica answered", ...failures].join("\n  ") : "it has no replicas");
+}

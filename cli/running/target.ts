@@ -1,0 +1,24 @@
+import type { Duplex } from "node:stream";
+import type { WorkloadKind } from "../../operator/plan/resource.ts";
+
+/** A replica whose admin listener may be reached. */
+export interface Reachable {
+  name: string;
+  /** False if it is known not to be ready, so that another is asked first. */
+  ready: boolean;
+  connect(signal: AbortSignal): Promise<Duplex>;
+}
+
+/** A CacheSite or a Redirector that runs, here or in a cluster. */
+export interface Target {
+  kind: WorkloadKind;
+  name: string;
+  namespace: string;
+  replicas: Reachable[];
+}
+
+export interface Found {
+  /** Ends a sentence, as in `in namespace shop of context prod`. */
+  where: string;
+  targets: Target[];
+}
