@@ -119,6 +119,11 @@ export class Budget {
     this.#collectSoon();
   }
 
+  withhold(bytes: number): void {
+    this.withheldBytes = bytes;
+    this.#collectSoon();
+  }
+
   close(): void {
     clearImmediate(this.#collector);
   }

@@ -4,6 +4,7 @@ import { Disk, folderOf } from "./disk/disk.ts";
 import { systemFiles, type Files } from "./disk/files.ts";
 import { createUpkeep, discard, flushAndClose } from "./disk/upkeep.ts";
 import { detach } from "./footprint.ts";
+import { governProcess } from "./governor.ts";
 import { limitsOf, NO_ROOM, type Limits } from "./limits.ts";
 import { Memory } from "./memory.ts";
 import { registerMetrics } from "./metrics.ts";
@@ -25,6 +26,7 @@ export function createStore(context: Context, files: Files = systemFiles): Store
   let tendDisk: (() => void) | undefined;
   let discarding: Promise<unknown> = Promise.resolve();
   let ticker: NodeJS.Timeout | undefined;
+  let stopGoverning: (() => void) | undefined;
   let edition = randomInt(EDITIONS);
 
   function place(entry: Entry, unusedMs: number): Placement {
@@ -70,6 +72,7 @@ export function createStore(context: Context, files: Files = systemFiles): Store
       for (const resident of memory.residents().toArray()) added.writer.queue.add(resident);
     }
     ticker ??= setInterval(tick, TICK_MS).unref();
+    stopGoverning ??= governProcess(memory.budget, clock, () => limits.memoryBytes);
   }
 
   async function prepareDisk(next: Limits): Promise<Change> {
@@ -130,6 +133,7 @@ export function createStore(context: Context, files: Files = systemFiles): Store
     status,
     async close() {
       clearInterval(ticker);
+      stopGoverning?.();
       if (disk) await flushAndClose(disk, memory);
       disk = undefined;
       await discarding;

@@ -1,0 +1,72 @@
+import { setFlagsFromString } from "node:v8";
+import { replicaProcess } from "../../crds/site/process.ts";
+import type { Clock } from "../clock.ts";
+import type { Budget } from "./budget.ts";
+
+const MIB = 1024 * 1024;
+const CHECK_MS = 10;
+/** However little is left for it, the store keeps this share of its budget. */
+const KEPT_SHARE = 1 / 4;
+const GIVE_BACK_EVERY_MS = 1000;
+
+/** The process as the governor sees it. */
+export interface Process {
+  residentBytes(): number;
+  collectGarbage(): void;
+}
+
+/**
+ * Keeps the whole process under its limit. The budget bounds what is alive, but V8 frees dead bodies when it sees fit,
+ * and connections hold memory of their own. Near the limit this collects garbage, and if that is not enough, withholds
+ * part of the budget until there is room again.
+ */
+export class Governor {
+  readonly #budget: Budget;
+  readonly #process: Process;
+  readonly #clock: Clock;
+  #actedAtMs = -Infinity;
+  /** The least that the process has taken since the last collection. */
+  #floorBytes = 0;
+
+  constructor(budget: Budget, process: Process, clock: Clock) {
+    this.#budget = budget;
+    this.#process = process;
+    this.#clock = clock;
+  }
+
+  check(memoryBytes: number): void {
+    // One step is for what may be allocated between two checks, and another keeps collections apart.
+    const step = 8 * MIB + memoryBytes / 8;
+    const collectAbove = replicaProcess(memoryBytes).memoryLimitBytes - step;
+    const aim = collectAbove - step;
+    let resident = this.#process.residentBytes();
+    this.#floorBytes = Math.min(this.#floorBytes, resident);
+    let change;
+    if (resident > collectAbove && resident > this.#floorBytes + step / 4) {
+      this.#process.collectGarbage();
+      this.#floorBytes = resident = this.#process.residentBytes();
+      // A budget that was not being used must be taken away too, or withholding would free nothing.
+      change = resident > aim ? resident - aim + Math.max(0, memoryBytes - this.#budget.usedBytes) : 0;
+    } else if (resident < collectAbove && this.#clock.steadyMs() >= this.#actedAtMs + GIVE_BACK_EVERY_MS) {
+      change = -Math.max(aim - resident, memoryBytes / 256);
+    } else return;
+    this.#actedAtMs = this.#clock.steadyMs();
+    const withheld = Math.min(this.#budget.withheldBytes + change, memoryBytes * (1 - KEPT_SHARE));
+    this.#budget.withhold(Math.max(0, Math.floor(withheld)));
+  }
+}
+
+/**
+ * Governs this process if it was started as a replica, which is what exposes `gc`. A store inside any other process
+ * has no limit to keep to. Gives the function that stops it.
+ */
+export function governProcess(budget: Budget, clock: Clock, memoryBytes: () => number): () => void {
+  const { gc } = globalThis;
+  if (!gc) return () => {};
+  // NODE_OPTIONS takes neither. By default the heap grows fourfold between collections, and bodies are freed later.
+  setFlagsFromString("--heap-growing-percent=25");
+  setFlagsFromString("--no-concurrent-array-buffer-sweeping");
+  const governor = new Governor(budget, { residentBytes: process.memoryUsage.rss, collectGarbage: () => gc() }, clock);
+  const timer = setInterval(() => governor.check(memoryBytes()), CHECK_MS).unref();
+  return () => clearInterval(timer);
+}

@@ -1,0 +1,67 @@
+import { expect, test } from "vitest";
+import { replicaProcess } from "../../crds/site/process.ts";
+import { Budget } from "../../sidecar/store/budget.ts";
+import { Governor } from "../../sidecar/store/governor.ts";
+import { TestClock } from "../harness/context.ts";
+import { MIB } from "./setup.ts";
+
+const MEMORY = 256 * MIB;
+const LIMIT = replicaProcess(MEMORY).memoryLimitBytes;
+
+/** A process whose store is full, and gives up at once what is withheld from it. */
+function governed() {
+  const clock = new TestClock();
+  const budget = new Budget(() => {});
+  const process = {
+    otherBytes: 100 * MIB,
+    garbageBytes: 0,
+    collections: 0,
+    residentBytes: () => process.otherBytes + process.garbageBytes + budget.reservedBytes,
+    collectGarbage() {
+      process.garbageBytes = 0;
+      process.collections++;
+    },
+  };
+  const governor = new Governor(budget, process, clock);
+  function run(seconds: number) {
+    for (let step = 0; step < seconds * 100; step++) {
+      budget.reservedBytes = MEMORY - budget.withheldBytes;
+      clock.advance(0.01);
+      governor.check(MEMORY);
+    }
+  }
+  return { budget, process, run, [Symbol.dispose]: () => budget.close() };
+}
+
+test("a process well under its limit is left alone", () => {
+  using subject = governed();
+  subject.run(5);
+  expect([subject.process.collections, subject.budget.withheldBytes]).toEqual([0, 0]);
+});
+
+test("garbage near the limit is collected, and costs no entries", () => {
+  using subject = governed();
+  subject.process.garbageBytes = LIMIT - 360 * MIB;
+  subject.run(1);
+  expect([subject.process.collections, subject.budget.withheldBytes]).toEqual([1, 0]);
+});
+
+test("memory that connections hold is taken from the store, and given back when they leave", () => {
+  using subject = governed();
+  subject.process.otherBytes = 300 * MIB;
+  subject.run(5);
+  expect(subject.process.residentBytes()).toBeLessThan(LIMIT);
+  expect(subject.budget.withheldBytes).toBeGreaterThan(0);
+
+  subject.process.otherBytes = 100 * MIB;
+  subject.run(5);
+  expect(subject.budget.withheldBytes).toBe(0);
+});
+
+test("a process that cannot shrink keeps a quarter of its store, and is not collected over and over", () => {
+  using subject = governed();
+  subject.process.otherBytes = 2 * LIMIT;
+  subject.run(5);
+  expect(subject.budget.withheldBytes).toBe(0.75 * MEMORY);
+  expect(subject.process.collections).toBe(1);
+});
