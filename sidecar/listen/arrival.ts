@@ -1,8 +1,10 @@
+import type { Clock } from "../clock.ts";
 import type { Fields } from "../message/fields.ts";
 import type { Problem } from "../message/local-response.ts";
 import type { Request } from "../message/request.ts";
 import type { Response } from "../message/response.ts";
 import type { Limits } from "./limits.ts";
+import type { Counts } from "./metrics.ts";
 import type { Ends } from "./proxy-header.ts";
 
 /** What all the requests of one connection share. */
@@ -12,11 +14,9 @@ export interface Link {
   readonly ends: Ends;
 }
 
-export const LANES = ["fast", "general", "http2"] as const;
-
 export interface Head {
   /** What read it: the lane, Node's HTTP/1 parser or Node's HTTP/2 session. */
-  readonly lane: (typeof LANES)[number];
+  readonly lane: "fast" | "general" | "http2";
   /** Empty, like the target, for a request that could not be read. */
   readonly method: string;
   readonly target: string;
@@ -70,11 +70,21 @@ export class Arrival {
 
 /** Where the wire takes its requests. */
 export interface Desk {
-  readonly limits: Limits;
   /** Never throws or rejects. It is asked again if the arrival gets a fault before the response has begun. */
   answer(arrival: Arrival): Response | Promise<Response>;
-  /** Called once for each arrival. There is no response if the client left before there was one. */
+  /**
+   * Called once for each arrival. There is no response if the client left before there was one. `bodyBytes` counts what
+   * the kernel took, with no framing; `whole` is false if the client left, or was cut off, before the end.
+   */
   finished(arrival: Arrival, response: Response | undefined, bodyBytes: number, whole: boolean): void;
+}
+
+/** What all the connections of an entrance share. */
+export interface Reception {
+  readonly desk: Desk;
+  readonly clock: Clock;
+  readonly counts: Counts;
+  limits: Limits;
 }
 
 /** A client's connection, as its listener sees it. */

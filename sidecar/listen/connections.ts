@@ -1,44 +1,92 @@
 import type { Socket } from "node:net";
-import type { Clock } from "../clock.ts";
+import { networkOf } from "../message/address.ts";
 import type { Accepted } from "./acceptor.ts";
-import type { Connection, Desk, Link } from "./arrival.ts";
+import type { Connection, Desk, Link, Reception } from "./arrival.ts";
+import { FAULTS } from "./faults.ts";
 import { Http1Connection } from "./http1-connection.ts";
+import type { Limits } from "./limits.ts";
+import { Counts } from "./metrics.ts";
+import type { Ends } from "./proxy-header.ts";
 
 const LONGEST_SWEEP_MS = 1000;
 const SHORTEST_SWEEP_MS = 10;
+/** Telling a client that it is refused holds a socket too. Beyond so many, it is closed with no word. */
+const MOST_BEING_REFUSED = 256;
 
 interface Tracked {
   listener: Link["listener"];
   /** Undefined until the PROXY header and the handshake are through. */
   connection: Connection | undefined;
   dismissed: boolean;
+  /** The cap that it is over. */
+  over: "connections" | "connections-per-client" | undefined;
+  /** The network that it counts against. */
+  client: number | string | undefined;
 }
 
 /** Every client connection of a replica, from its first byte to its last. */
 export class Connections {
-  readonly #desk: Desk;
-  readonly #clock: Clock;
+  readonly #reception: Reception;
   readonly #all = new Map<Socket, Tracked>();
+  readonly #byClient = new Map<number | string, number>();
+  #beingRefused = 0;
   #sweep: NodeJS.Timeout | undefined;
   #draining = false;
   #onEmpty: (() => void)[] = [];
 
-  constructor(desk: Desk, clock: Clock) {
-    this.#desk = desk;
-    this.#clock = clock;
+  constructor(reception: Reception | (Desk & { limits: Limits }), clock?: Reception["clock"]) {
+    const desk = reception as Desk & { limits: Limits };
+    this.#reception = clock
+      ? {
+          desk,
+          clock,
+          counts: new Counts(),
+          get limits() {
+            return desk.limits;
+          },
+        }
+      : (reception as Reception);
   }
 
   get size(): number {
     return this.#all.size;
   }
 
+  /** The new limits hold for the open connections too, but none is closed for being over a cap. */
+  limit(limits: Limits): void {
+    this.#reception.limits = limits;
+    clearTimeout(this.#sweep);
+    this.#sweepSoon();
+  }
+
   add(tcp: Socket, listener: Link["listener"]): void {
-    this.#all.set(tcp, { listener, connection: undefined, dismissed: this.#draining });
+    const tracked: Tracked = {
+      listener,
+      connection: undefined,
+      dismissed: this.#draining,
+      over: undefined,
+      client: undefined,
+    };
+    const isFull = this.#all.size - this.#beingRefused >= this.#reception.limits.connections;
+    this.#all.set(tcp, tracked);
     if (!this.#sweep) this.#sweepSoon();
-    tcp.on("close", () => {
-      this.#all.delete(tcp);
-      if (this.#all.size === 0) for (const resolve of this.#onEmpty.splice(0)) resolve();
-    });
+    tcp.on("close", () => this.#forget(tcp, tracked));
+    if (isFull) this.#turnAway(tcp, tracked, "connections");
+  }
+
+  /** Counts a connection against its true client. A refusal is not worth a TLS handshake, so there it only closes. */
+  admit(tcp: Socket, { client }: Ends, isProxy: boolean, secure: boolean): boolean {
+    const tracked = this.#all.get(tcp);
+    if (!tracked) return false;
+    const most = this.#reception.limits.connectionsPerClient;
+    if (most !== undefined && !isProxy && !tracked.over) {
+      const network = networkOf(client, 64);
+      const held = this.#byClient.get(network) ?? 0;
+      if (held >= most) this.#turnAway(tcp, tracked, "connections-per-client");
+      else this.#byClient.set((tracked.client = network), held + 1);
+    }
+    if (tracked.over && secure) tcp.destroy();
+    return !tcp.destroyed;
   }
 
   /** Begins HTTP. */
@@ -46,9 +94,11 @@ export class Connections {
     const tracked = this.#all.get(accepted.tcp);
     if (!tracked) return;
     const link = { listener: tracked.listener, secure: accepted.secure, ends: accepted.ends };
-    const connection = new Http1Connection(accepted, link, this.#desk, this.#clock);
+    const connection = new Http1Connection(accepted, link, this.#reception);
     tracked.connection = connection;
     if (tracked.dismissed) connection.dismiss();
+    if (!tracked.over) this.#reception.counts.accepted++;
+    else connection.reader.refuse(tracked.over === "connections" ? FAULTS.connections : FAULTS.connectionsPerClient);
     accepted.socket.on("data", (bytes: Buffer) => connection.reader.take(bytes, bytes.length)).resume();
   }
 
@@ -81,9 +131,26 @@ export class Connections {
     this.#sweep = undefined;
   }
 
+  #turnAway(tcp: Socket, tracked: Tracked, cap: NonNullable<Tracked["over"]>): void {
+    tracked.over = cap;
+    this.#reception.counts.refuse(cap);
+    if (++this.#beingRefused > MOST_BEING_REFUSED) tcp.destroy();
+  }
+
+  #forget(tcp: Socket, { over, client }: Tracked): void {
+    this.#all.delete(tcp);
+    if (over) this.#beingRefused--;
+    if (client !== undefined) {
+      const held = this.#byClient.get(client)! - 1;
+      if (held > 0) this.#byClient.set(client, held);
+      else this.#byClient.delete(client);
+    }
+    if (this.#all.size === 0) for (const resolve of this.#onEmpty.splice(0)) resolve();
+  }
+
   /** Time is counted in sweeps, so that a stall of this process is not held against its clients. */
   #sweepSoon(): void {
-    const { headerMs, bodyMs, sendMs, idleMs } = this.#desk.limits;
+    const { headerMs, bodyMs, sendMs, idleMs } = this.#reception.limits;
     const fineEnoughMs = Math.min(headerMs, bodyMs, sendMs, idleMs) / 4;
     const stepMs = Math.max(SHORTEST_SWEEP_MS, Math.min(LONGEST_SWEEP_MS, fineEnoughMs));
     this.#sweep = setTimeout(() => {

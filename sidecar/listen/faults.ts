@@ -16,7 +16,17 @@ export const FAULTS = {
   bodySize: fault(413, "body-too-large", "The request's body is too large."),
   urlLength: fault(414, "url-too-long", "The request's URL is too long."),
   expectation: fault(417, "expectation", "The only expectation that is understood is 100-continue."),
+  connectionsPerClient: {
+    ...fault(429, "connections-per-client", "Your address has too many connections open."),
+    proxyError: "http_request_denied",
+    headers: { "Retry-After": 1 },
+  },
   headerSize: fault(431, "headers-too-large", "The request's headers are too large."),
   coding: fault(501, "transfer-coding", "The only transfer coding that is understood is chunked."),
+  connections: {
+    ...fault(503, "connections", "The cache has too many connections open."),
+    proxyError: "connection_limit_reached",
+    headers: { "Retry-After": 1 },
+  },
   version: fault(505, "http-version", "This version of HTTP is not supported."),
 };

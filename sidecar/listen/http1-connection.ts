@@ -1,11 +1,10 @@
 import type { Socket } from "node:net";
-import type { Clock } from "../clock.ts";
 import { Fields } from "../message/fields.ts";
 import { tokenList } from "../message/hop-by-hop.ts";
 import type { Problem } from "../message/local-response.ts";
 import { discard, type Response } from "../message/response.ts";
 import type { Accepted } from "./acceptor.ts";
-import { Arrival, type Connection, type Desk, type Head, type Link } from "./arrival.ts";
+import { Arrival, type Connection, type Head, type Link, type Reception } from "./arrival.ts";
 import { FAULTS } from "./faults.ts";
 import { Http1Reader, type Recipient } from "./http1-reader.ts";
 import { Http1Writer, isDelimited } from "./http1-writer.ts";
@@ -33,7 +32,7 @@ export class Http1Connection implements Connection, Recipient {
   readonly #writer: Http1Writer;
   readonly #socket: Socket;
   readonly #link: Link;
-  readonly #desk: Desk;
+  readonly #reception: Reception;
   #state: "reading" | "answering" | "sending" | "tunnel" | "closing" = "reading";
   #arrival: Arrival | undefined;
   #response: Response | undefined;
@@ -44,12 +43,12 @@ export class Http1Connection implements Connection, Recipient {
   #headMs = 0;
   #probe: NodeJS.Timeout | undefined;
 
-  constructor(accepted: Accepted, link: Link, desk: Desk, clock: Clock) {
+  constructor(accepted: Accepted, link: Link, reception: Reception) {
     this.#socket = accepted.socket;
     this.#link = link;
-    this.#desk = desk;
-    this.reader = new Http1Reader(accepted.socket, desk, this);
-    this.#writer = new Http1Writer(accepted, clock, () => {
+    this.#reception = reception;
+    this.reader = new Http1Reader(accepted.socket, reception, this);
+    this.#writer = new Http1Writer(accepted, reception.clock, () => {
       this.#sent();
       this.reader.resume();
     });
@@ -61,14 +60,19 @@ export class Http1Connection implements Connection, Recipient {
   }
 
   arrive(head: Head): Arrival {
-    return new Arrival(this.#link, head, this);
+    const { counts, limits } = this.#reception;
+    if (head.lane === "fast") counts.fast++;
+    else counts.general++;
+    const arrival = new Arrival(this.#link, head, this);
+    if (head.target.length > limits.urlBytes) arrival.fault = FAULTS.urlLength;
+    return arrival;
   }
 
   begin(arrival: Arrival): void {
     this.#state = "answering";
     this.#arrival = arrival;
     this.#idleMs = this.#headMs = 0;
-    const answer = this.#desk.answer(arrival);
+    const answer = this.#reception.desk.answer(arrival);
     if (answer instanceof Promise) void this.#await(arrival, answer);
     else this.#send(arrival, answer);
   }
@@ -101,14 +105,17 @@ export class Http1Connection implements Connection, Recipient {
   }
 
   tick(elapsedMs: number): void {
-    const { limits } = this.#desk;
+    const { limits } = this.#reception;
     const fault = this.reader.body?.tick(elapsedMs);
     if (fault) return this.fail(fault);
     // Each wait is judged before it grows: the first sweep may come just after it began.
     if (this.#state === "sending") {
       const writer = this.#writer;
       const silenceMs = this.#clientEnded === "mid-response" ? HALF_CLOSED_SILENCE_MS : Infinity;
-      if (writer.waitedMs >= (writer.blocked ? limits.sendMs : silenceMs)) writer.cut();
+      if (writer.waitedMs >= (writer.blocked ? limits.sendMs : silenceMs)) {
+        if (writer.blocked) this.#reception.counts.refuse("send-timeout");
+        writer.cut();
+      }
       writer.waitedMs += elapsedMs;
     } else if (this.#state === "closing") {
       if (this.#idleMs >= LINGER_MS) this.#socket.destroy();
@@ -174,7 +181,7 @@ export class Http1Connection implements Connection, Recipient {
     if (!whole) arrival.abort();
     if (!whole && response) dropBody(response);
     response?.release?.();
-    this.#desk.finished(arrival, response, response ? this.#writer.bodyBytes : 0, whole);
+    this.#reception.desk.finished(arrival, response, response ? this.#writer.bodyBytes : 0, whole);
   }
 
   #close(): void {

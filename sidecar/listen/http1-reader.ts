@@ -3,7 +3,7 @@ import { Fields } from "../message/fields.ts";
 import { tokenList } from "../message/hop-by-hop.ts";
 import type { Problem } from "../message/local-response.ts";
 import { NO_BODY } from "../message/response.ts";
-import type { Arrival, Desk, Head } from "./arrival.ts";
+import type { Arrival, Head, Reception } from "./arrival.ts";
 import { FAULTS } from "./faults.ts";
 import { GeneralParser, showsMethod } from "./general-parser.ts";
 import { LANE_MAX_BYTES, readLaneHead } from "./lane.ts";
@@ -39,7 +39,7 @@ export class Http1Reader {
   /** The body that is still arriving. */
   body: RequestBody | undefined;
   readonly #socket: Socket;
-  readonly #desk: Desk;
+  readonly #reception: Reception;
   readonly #recipient: Recipient;
   #unread = NO_BODY;
   #parser: GeneralParser | undefined;
@@ -47,9 +47,9 @@ export class Http1Reader {
   #paused = false;
   #stopped = false;
 
-  constructor(socket: Socket, desk: Desk, recipient: Recipient) {
+  constructor(socket: Socket, reception: Reception, recipient: Recipient) {
     this.#socket = socket;
-    this.#desk = desk;
+    this.#reception = reception;
     this.#recipient = recipient;
   }
 
@@ -111,7 +111,7 @@ export class Http1Reader {
   }
 
   #tryLane(buffer: Buffer, length: number): number {
-    const end = Math.min(length, LANE_MAX_BYTES, this.#desk.limits.headerBytes);
+    const end = Math.min(length, LANE_MAX_BYTES, this.#reception.limits.headerBytes);
     const head = readLaneHead(buffer.toString("latin1", 0, end));
     if (!head) return 0;
     this.#recipient.begin(this.#recipient.arrive(head));
@@ -136,7 +136,7 @@ export class Http1Reader {
     const headEnd = this.#unread.indexOf("\r\n\r\n");
     const taken = headEnd < 0 ? 0 : this.#tryLane(this.#unread, headEnd + 4);
     if (taken > 0) this.#skip(taken);
-    else if (showsMethod(this.#unread)) this.#parser = new GeneralParser(this.#desk.limits);
+    else if (showsMethod(this.#unread)) this.#parser = new GeneralParser(this.#reception.limits);
     else return false;
     return true;
   }
@@ -152,7 +152,7 @@ export class Http1Reader {
       this.#endRequest();
     } else {
       const source = { invite: () => this.#recipient.invite(), resume: () => this.resume() };
-      const body = (this.body = new RequestBody(arrival, parser.bodyLength, this.#desk.limits, source));
+      const body = (this.body = new RequestBody(arrival, parser.bodyLength, this.#reception.limits, source));
       parser.onBody = (piece) => (parser.fault ??= body.receive(piece));
       while (!arrival.fault && this.body && this.#unread.length > 0 && !body.full) {
         this.#feedBody(parser, body);

@@ -33,14 +33,14 @@ const BIND_REMEDIES: Record<string, string> = {
 /** The ports that a replica listens on. A port that stays through a change is never closed. */
 export class Listeners {
   readonly #context: Context;
-  readonly #connections: Connections;
+  readonly #connections: Pick<Connections, "add" | "dismiss">;
   /** By what decides the socket: the port to bind, or the name and declared port where any will do. */
   #current = new Map<string, Listener>();
   /** Clients that came before their listener was ready. */
   #early: [Listener, Socket][] = [];
   #state: "bound" | "open" | "closed" = "bound";
 
-  constructor(context: Context, connections: Connections) {
+  constructor(context: Context, connections: Pick<Connections, "add" | "dismiss">) {
     this.#context = context;
     this.#connections = connections;
   }

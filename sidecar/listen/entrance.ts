@@ -1,0 +1,100 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { timerMs } from "../../crds/fields/units.ts";
+import type { RenderedSecrets } from "../../crds/rendered.ts";
+import { type LimitSettings, limits as limitsSchema } from "../../crds/site/limits.ts";
+import type { ListenerSettings } from "../../crds/site/listeners.ts";
+import { compileNetworks } from "../message/address.ts";
+import type { Change, Context } from "../part.ts";
+import { compileAcceptor } from "./acceptor.ts";
+import type { Desk, Reception } from "./arrival.ts";
+import { Connections } from "./connections.ts";
+import { compileLimits } from "./limits.ts";
+import { Listeners, type Wanted } from "./listeners.ts";
+import { Counts, type EntranceStatus, publishMetrics } from "./metrics.ts";
+
+export interface EntranceSettings {
+  listeners: ListenerSettings[];
+  /** Absent: the defaults. */
+  limits?: LimitSettings;
+  /** These speak for many clients, so `connectionsPerClient` does not hold for them. */
+  trustedProxies?: string[];
+}
+
+/** All that lies between a port and a request: PROXY, TLS, HTTP/1, HTTP/2 and the caps. */
+export interface Entrance {
+  /** Binds the new ports and loads the certificates. `fieldOf` says where a listener stands in the resource. */
+  prepare(settings: EntranceSettings, secrets: RenderedSecrets, fieldOf?: (index: number) => string): Promise<Change>;
+  /** Starts taking clients. Those that came sooner have waited. */
+  open(): void;
+  /** `address:port` by listener name. */
+  addresses(): Record<string, string>;
+  /** For each bound port, the one that its listener declares. */
+  declaredPorts(): Map<number, number>;
+  status(): EntranceStatus;
+  /** Serves for `graceMs` more while asking clients to leave, stops listening, and finishes what is in flight. */
+  drain(graceMs: number): Promise<void>;
+  /** Stops listening and cuts off what is in flight. */
+  close(): Promise<void>;
+}
+
+export function createEntrance(context: Context, desk: Desk): Entrance {
+  const counts = new Counts();
+  const reception: Reception = { desk, counts, clock: context.clock, limits: compileLimits(limitsSchema.parse({})) };
+  const connections = new Connections(reception);
+  const listeners = new Listeners(context, connections);
+
+  const status = (): EntranceStatus => ({
+    connections: { open: connections.size, accepted: counts.accepted, refused: { ...counts.refused } },
+    requests: { fast: counts.fast, general: counts.general, http2: counts.http2 },
+    certificates: listeners.all.flatMap(({ name, acceptor }) =>
+      (acceptor?.certificates ?? []).map(({ secretName, x509 }) => ({
+        listener: name,
+        secret: secretName,
+        expiresAt: x509.validToDate.toISOString(),
+      })),
+    ),
+  });
+  publishMetrics(context.metrics, status);
+
+  return {
+    async prepare(settings, secrets, fieldOf = (index) => `spec.listeners[${index}]`) {
+      const limits = compileLimits(settings.limits ?? limitsSchema.parse({}));
+      const isProxy = compileNetworks(settings.trustedProxies ?? []);
+      const wanted = settings.listeners.map((listener, index): Wanted => {
+        const field = fieldOf(index);
+        const acceptor = compileAcceptor(listener, {
+          secrets: secrets.values,
+          field,
+          protocols: ["http/1.1"],
+          timeoutMs: limits.headerMs,
+          admits: (tcp, ends) => connections.admit(tcp, ends, isProxy(ends.client), listener.tls !== undefined),
+          accepted: (accepted) => connections.serve(accepted),
+          refused: (reason) => counts.refuse(reason),
+        });
+        return { settings: listener, field, acceptor };
+      });
+      const { commit, abandon } = await listeners.prepare(wanted);
+      return {
+        abandon,
+        commit() {
+          connections.limit(limits);
+          commit();
+        },
+      };
+    },
+    open: () => listeners.open(),
+    addresses: () => listeners.addresses(),
+    declaredPorts: () => new Map(listeners.all.map(({ bound, port }) => [bound.port, port])),
+    status,
+    async drain(graceMs) {
+      connections.dismiss();
+      await sleep(graceMs);
+      listeners.close();
+      await connections.close(timerMs(reception.limits.drainMs));
+    },
+    async close() {
+      listeners.close();
+      await connections.close(0);
+    },
+  };
+}
