@@ -2,16 +2,16 @@ import type { SiteConfig } from "../crds/rendered.ts";
 import { createFrontDoor } from "./door/front-door.ts";
 import { createUpstream } from "./origin/origins.ts";
 import { configure, type Context } from "./part.ts";
-import { createPool } from "./pool/create.ts";
+import { createPool, type PoolOptions } from "./pool/create.ts";
 import type { Role } from "./role.ts";
 import { createCache, type Cache } from "./serve/cache.ts";
 import { createStore } from "./store/tiers.ts";
 
 /** One replica of a site. A request goes from the door to the cache, which asks the store, the pool, then upstream. */
-export function createSite(context: Context): Role<SiteConfig> {
+export function createSite(context: Context, { route }: Pick<PoolOptions, "route"> = {}): Role<SiteConfig> {
   const store = createStore(context);
   const upstream = createUpstream(context);
-  const pool = createPool(context, { store, lender: () => cache });
+  const pool = createPool(context, { store, lender: () => cache, route });
   const cache: Cache = createCache(context, { store, upstream, purges: pool.purges, peers: pool.peers });
   const door = createFrontDoor(context, (request) => pool.intercept(request) ?? cache.serve(request));
   const parts = [store, upstream, pool, cache, door];

@@ -1,15 +1,27 @@
-import { randomBytes } from "node:crypto";
 import type { FastifyInstance } from "fastify";
+import { sizeBytes } from "../../crds/fields/units.ts";
+import type { Member } from "../host/host.ts";
+import { formatEndpoint } from "../message/address.ts";
 import type { Request } from "../message/request.ts";
 import type { Response } from "../message/response.ts";
 import type { Context, Part } from "../part.ts";
 import type { Store } from "../store/store.ts";
+import { createCounts, publish, type Readings } from "./metrics.ts";
+import { Borrower } from "./peer/borrower.ts";
+import { Channel, type Dial } from "./peer/channel.ts";
+import { PeerClient } from "./peer/client.ts";
+import { handOver, takeOver } from "./peer/handover.ts";
+import { lend } from "./peer/lending.ts";
+import { listenForPeers, type PeerListener, type PeerRoutes } from "./peer/listener.ts";
+import { Ownership } from "./peer/ownership.ts";
 import type { Lender, Peers, Purges } from "./pool.ts";
 import { routePurge } from "./purge/admin.ts";
-import { compileRules, type Desk, type PurgeRules } from "./purge/desk.ts";
+import { compileRules, type Desk, NO_RULES } from "./purge/desk.ts";
+import { createHtcp } from "./purge/htcp.ts";
 import { answerPurge } from "./purge/intercept.ts";
-import { PurgeLog } from "./purge/log.ts";
 import { plainSpelling } from "./purge/purge.ts";
+import { PurgeService } from "./purge/service.ts";
+import { membersOf, readingsOf } from "./status.ts";
 import { tagsOf } from "./tags.ts";
 
 /** This replica's part in making the site's replicas one cache. */
@@ -29,34 +41,144 @@ export interface Pool {
   ownerOf(key: string): string;
 }
 
-export function createPool(context: Context, { lender }: { store: Store; lender: () => Lender }): Pool & Part {
-  const log = new PurgeLog(randomBytes(6).toString("base64url"), () => context.clock.nowMs());
-  let rules: PurgeRules;
+async function holdsAnything(store: Store): Promise<boolean> {
+  for await (const _ of store.keys()) return true;
+  return false;
+}
+
+export interface PoolOptions {
+  store: Store;
+  lender(): Lender;
+  /** Where to connect for a peer's address. A test puts its own network in between. */
+  route?(address: string): string;
+}
+
+export function createPool(context: Context, { store, lender, route }: PoolOptions): Pool & Part {
+  const { host, clock } = context;
+  const bornMs = clock.steadyMs();
+  const counts = createCounts();
+  const channel = new Channel();
+  const dial: Dial = (address) => channel.dial(route?.(address) ?? address);
+  const service = new PurgeService(context, dial);
+  const { exchange, log, links } = service;
+  const client = new PeerClient(dial);
+  const ownership = new Ownership(exchange);
+  const borrower = new Borrower(context, ownership, client, counts);
+  const read = (): Readings => readingsOf(exchange, clock.steadyMs(), clock.steadyMs() - bornMs);
+  const timePurge = publish(context.metrics, counts, read);
+  let rules = NO_RULES;
+  let hasDisk = false;
+  let listener: PeerListener | undefined;
+
   const desk: Desk = {
     rules: () => rules,
-    namesOf: (host, target) => [...new Set([host + target, ...lender().urlsOf(host, target)].map(plainSpelling))],
-    submit: async (orders) => (orders.forEach((order) => log.accept(order)), []),
-    refused() {},
-  };
-  return {
-    purges: {
-      stamp: () => log.stamp(),
-      judge: (entry) => log.judge(entry),
-      tagsOf,
-      invalidate: async (urls) =>
-        void (await desk.submit([{ effect: "hard", scope: "url", names: urls.map(plainSpelling) }])),
+    namesOf: (name, target) => [...new Set([name + target, ...lender().urlsOf(name, target)].map(plainSpelling))],
+    async submit(orders) {
+      if (!listener) throw new Error("this replica is still starting; send the purge to another");
+      const startMs = performance.now();
+      const unreached = await new Promise<string[]>((done) => exchange.submit(orders, done));
+      timePurge((performance.now() - startMs) / 1000);
+      counts.purges[unreached.length === 0 ? "done" : "pending"]++;
+      return unreached;
     },
-    peers: { borrow: () => undefined },
+    refused: (reason) => void counts.purges[reason]++,
+  };
+  const htcp = createHtcp(context, desk);
+
+  const purges: Purges = {
+    stamp: () => log.stamp(),
+    judge: (entry) => exchange.judge(entry),
+    tagsOf,
+    async invalidate(urls) {
+      if (urls.length === 0) return;
+      await desk.submit([{ effect: "hard", scope: "url", names: urls.map(plainSpelling) }]).catch(() => {});
+    },
+  };
+
+  const peerRoutes: PeerRoutes = {
+    stream: (socket) => links.accept(socket),
+    async lend(loan, reply) {
+      if (!loan.storedOnly && borrower.isWaitingFor(loan.asker, loan.key)) reply.writeHead(204).end();
+      else await lend(loan, reply, lender(), context);
+    },
+    async takeOver(request) {
+      if (exchange.self.state === "leaving") return false;
+      const count = await takeOver(request, store, lender(), clock.nowMs());
+      counts.handovers.received += count;
+      return true;
+    },
+  };
+
+  function setMembers(members: Member[]): void {
+    // A replica that binds every address learns its own from the list.
+    const own = members.find(({ name }) => name === host.replica);
+    if (own?.peer.endsWith(`:${listener!.bound.port}`)) exchange.self.address = own.peer;
+    ownership.setMembers(members);
+    borrower.membersChanged();
+    service.setMembers(members);
+  }
+
+  const address = (): string | undefined => listener && formatEndpoint(listener.bound.address, listener.bound.port);
+  service.onBeat = () => borrower.dropStalled();
+
+  return {
+    purges,
+    peers: borrower,
     intercept: (request) =>
       request.method === "PURGE" || request.method === "BAN" ? answerPurge(request, desk) : undefined,
-    prepare(bundle) {
-      const next = compileRules(bundle);
-      return { commit: () => void (rules = next) };
-    },
-    start: async () => {},
-    address: () => undefined,
-    leave: async () => {},
     routes: (admin) => routePurge(admin, desk),
-    ownerOf: () => context.host.replica,
+    ownerOf: (key) => ownership.ownerOf(key)?.name ?? host.replica,
+    address,
+
+    async prepare(bundle) {
+      const { store: sizes } = bundle.config.site;
+      const nextRules = compileRules(bundle);
+      const htcpChange = await htcp.prepare(bundle);
+      return {
+        commit() {
+          rules = nextRules;
+          hasDisk = sizes.disk !== undefined;
+          channel.setPoolKey(bundle.secrets.poolKey);
+          service.setMaxDelay(rules.maxDelayMs);
+          borrower.setStoreBytes(sizeBytes(sizes.memory));
+          htcpChange.commit();
+        },
+        abandon: () => htcpChange.abandon?.(),
+      };
+    },
+
+    async start() {
+      service.restore(await holdsAnything(store));
+      listener = await listenForPeers(host, channel, peerRoutes);
+      exchange.self.address = address()!;
+      service.begin(hasDisk);
+      host.watchMembers(setMembers);
+      await service.joined();
+    },
+
+    async leave() {
+      exchange.leave();
+      await handOver({
+        context,
+        store,
+        purges,
+        ownership,
+        client,
+        onSent: (count) => (counts.handovers.sent += count),
+      });
+    },
+
+    status() {
+      const { upToDate, lagSeconds } = read();
+      const members = membersOf(exchange, links.faults);
+      return { members, purges: { upToDate, lagSeconds, kept: log.size.purges, htcp: htcp.address() } };
+    },
+
+    async close() {
+      await htcp.close();
+      await service.close();
+      await listener?.close();
+      client.close();
+    },
   };
 }
