@@ -3,6 +3,7 @@ import fastify, { type FastifyInstance } from "fastify";
 import { ADMIN_PORT } from "../../crds/rendered.ts";
 import { formatEndpoint } from "../message/address.ts";
 import type { Context } from "../part.ts";
+import { statusPageRoutes } from "./page/routes.ts";
 
 export interface AdminSource {
   isReady(): boolean;
@@ -25,6 +26,7 @@ export async function startAdmin({ host, metrics }: Context, source: AdminSource
   admin.get("/readyz", async (_request, reply) => (source.isReady() ? "ready\n" : reply.code(503).send("not ready\n")));
   admin.get("/metrics", async (_request, reply) => reply.type(metrics.contentType).send(await metrics.metrics()));
   admin.get("/status", async () => source.status());
+  statusPageRoutes(admin, () => source.status());
   source.routes(admin);
 
   await admin.ready();

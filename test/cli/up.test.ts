@@ -187,6 +187,7 @@ test("a Redirector finds the site that it names, and paths count from the file t
     http: { port: 0 },
     dns: { port: 0 },
     policy: "AS",
+    heartbeat: { interval: "1m" },
     routing: { sources: [{ path: "pfx2as.txt" }] },
   });
   await using up = await startUp("", {

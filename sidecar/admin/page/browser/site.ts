@@ -1,0 +1,90 @@
+import { bar, prose, row, share, state, table, tile } from "./cards.ts";
+import { byteCeiling, chart, ratesOf, roundCeiling } from "./chart.ts";
+import { type Child, type Element, html } from "./dom.ts";
+import { formatAge, formatBytes, formatCount, formatShare } from "./figures.ts";
+import { countersOf, hitRatioOf, MISSES, type View } from "./report.ts";
+
+const LISTED = 8;
+const SHOWN_URL_LENGTH = 200;
+
+function tiles({ status }: View): Child[] {
+  const { requests, bytes, hits, lookups } = countersOf(status);
+  const { traffic, store, cache } = status;
+  const errors = traffic?.byStatusClass["5xx"] ?? 0;
+  const tier = (title: string, report: NonNullable<typeof store>["memory" | "disk"]): Child => {
+    if (!report) return undefined;
+    const { bytes, capacityBytes, entries } = report;
+    const note = `of ${formatBytes(capacityBytes)} · ${formatCount(entries)} entries`;
+    return tile(title, formatBytes(bytes), note, bar(bytes, capacityBytes));
+  };
+  return [
+    tile("Requests", formatCount(requests), `${formatBytes(bytes)} sent`),
+    tile("Hits", formatShare(hitRatioOf(status)), `${formatCount(hits)} since the start`, bar(hits, lookups)),
+    tile("Server errors", formatCount(errors), `${formatShare(errors / Math.max(requests, 1))} of responses`),
+    tile("Fills in flight", formatCount(cache?.fills ?? 0), `${formatCount(cache?.waiting ?? 0)} requests waiting`),
+    tier("Memory", store?.memory),
+    tier("Disk", store?.disk),
+  ];
+}
+
+function charts({ samples }: View): Element[] {
+  return [
+    chart({ title: "Hit ratio", points: ratesOf(samples, "hits", "lookups"), format: formatShare, ceiling: () => 1 }),
+    chart({
+      title: "Requests a second",
+      points: ratesOf(samples, "requests"),
+      format: formatCount,
+      ceiling: roundCeiling,
+    }),
+    chart({ title: "Sent a second", points: ratesOf(samples, "bytes"), format: formatBytes, ceiling: byteCeiling }),
+  ];
+}
+
+function reasonsCard({ status: { traffic }, meanings }: View): Element {
+  const shown = [...MISSES, "refused"];
+  const reasons = (traffic?.byReason ?? []).filter(({ result }) => shown.includes(result)).slice(0, LISTED);
+  const rows = reasons.map(({ result, reason, requests }) => {
+    const { why, remedy } = meanings[reason] ?? {};
+    const meaning = why && html("p", { class: "muted" }, prose([why, remedy].filter(Boolean).join(" ")));
+    return [result, html("div", {}, reason, meaning), formatCount(requests), share(requests, traffic!.requests)];
+  });
+  return table("Why not a hit", { Result: "term", Reason: "text", Requests: "number", "Of all": "number" }, rows);
+}
+
+function urlsCard({ status: { traffic } }: View): Element {
+  const rows = (traffic?.topUrls ?? []).slice(0, 10).map(({ url, requests, hits, bytes }) => {
+    const shown = url.length > SHOWN_URL_LENGTH ? `${url.slice(0, SHOWN_URL_LENGTH)}…` : url;
+    return [shown, formatCount(requests), formatBytes(bytes), share(hits, requests)];
+  });
+  return table("Top URLs", { URL: "text", Requests: "number", Sent: "number", Hits: "number" }, rows);
+}
+
+function poolCard({ status: { pool, replica } }: View): Element {
+  const rows = (pool?.members ?? []).map((member) => [
+    html("span", {}, member.name, member.name === replica && html("span", { class: "muted" }, " (this one)")),
+    state(member.answering ? member.state : "unreachable"),
+    member.peer,
+  ]);
+  return table("Pool", { Replica: "text", State: "term", "Peer address": "term" }, rows);
+}
+
+function originsCard({ status: { origins = [] }, nowMs }: View): Element {
+  const rows = origins.map(({ name, backup, active, lastFailure, ...origin }) => [
+    html("span", {}, name, backup && html("span", { class: "muted" }, " (backup)")),
+    state(origin.state),
+    lastFailure ? `${lastFailure.reason}, ${formatAge(nowMs - Date.parse(lastFailure.at))} ago` : "-",
+    active === undefined ? "-" : formatCount(active),
+  ]);
+  return table("Origins", { Origin: "text", Health: "term", "Last failure": "text", "In flight": "number" }, rows);
+}
+
+/** In the order of the page. One that has nothing to say of a site gives undefined. */
+const TABLES: ((view: View) => Child)[] = [reasonsCard, urlsCard, poolCard, originsCard];
+
+export function siteCards(view: View): Child[] {
+  return [
+    row("tiles", ...tiles(view)),
+    row("charts", ...charts(view)),
+    row("tables", ...TABLES.map((card) => card(view))),
+  ];
+}
