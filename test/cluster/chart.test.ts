@@ -1,6 +1,7 @@
 import { cp, mkdtemp, readFile, rm, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { format, resolveConfig } from "prettier";
 import { expect, onTestFinished, test } from "vitest";
 import { parseAllDocuments } from "yaml";
 import { CHART, helm, install, system } from "./harness/chart.ts";
@@ -27,7 +28,9 @@ test("it lints, with every option too, and refuses a misspelt value", async () =
 test("the plain manifest is what the chart renders (`npm run test:cluster -- chart -u` rewrites it)", async () => {
   const rendered = await helm("template", "spindrift", CHART, "--set=crds.install=false");
   const own = `apiVersion: v1\nkind: Namespace\nmetadata:\n  name: ${system.name}\n`;
-  await expect(`# Generated from the chart. Do not edit.\n${own}${rendered}`).toMatchFileSnapshot(`../../${MANIFEST}`);
+  const text = `# Generated from the chart. Do not edit.\n${own}${rendered}`;
+  const formatted = await format(text, { ...(await resolveConfig(MANIFEST)), parser: "yaml" });
+  await expect(formatted).toMatchFileSnapshot(`../../${MANIFEST}`);
 });
 
 test("an upgrade upgrades the definitions and rolls a site with no failed request", async () => {

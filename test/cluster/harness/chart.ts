@@ -1,4 +1,4 @@
-import { expect } from "vitest";
+import assert from "node:assert/strict";
 import { eventually, image, run, within } from "./kubectl.ts";
 
 export const CHART = "charts/spindrift";
@@ -22,7 +22,7 @@ export function leader() {
   return eventually(async () => {
     const { spec } = await system.get("lease/spindrift-operator");
     const pod = (await system.pods("spindrift")).find(({ metadata }) => spec.holderIdentity?.startsWith(metadata.name));
-    expect(pod).toBeDefined();
+    assert(pod, `no running pod holds the Lease, but ${spec.holderIdentity}`);
     return pod;
   });
 }

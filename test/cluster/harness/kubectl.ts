@@ -1,7 +1,8 @@
+import assert from "node:assert/strict";
 import { execFile } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { expect, vi } from "vitest";
+import { setTimeout as sleep } from "node:timers/promises";
 
 const { SPINDRIFT_TEST_KUBECONFIG: kubeconfig, SPINDRIFT_TEST_IMAGE = "", CLUSTER_DIR } = process.env;
 if (!kubeconfig) throw new Error("there is no test cluster; run these tests with `npm run test:cluster`");
@@ -57,7 +58,7 @@ export function within(name: string) {
       eventually(async () => {
         const { metadata, status } = await get(what);
         const ready = status.conditions?.find(({ type }) => type === "Ready");
-        expect(ready).toMatchObject({ reason, observedGeneration: metadata.generation });
+        assert(ready?.reason === reason && ready.observedGeneration === metadata.generation, JSON.stringify(status));
         return { ...status, message: ready.message };
       }),
     /** The pods of a resource that are not on their way out. */
@@ -68,15 +69,25 @@ export function within(name: string) {
     /** Waits until no pod is on its way out. */
     drained: () =>
       eventually(async () => {
-        expect((await get("pods")).items.filter(({ metadata }) => metadata.deletionTimestamp)).toHaveLength(0);
+        const leaving = (await get("pods")).items.find(({ metadata }) => metadata.deletionTimestamp);
+        assert.equal(leaving?.metadata.name, undefined);
       }),
     admin: (pod: string, path: string) =>
       kubectl("get", `--raw=/api/v1/namespaces/${name}/pods/${pod}:9090/proxy${path}`),
   };
 }
 
-export function eventually<Value>(check: () => Promise<Value>): Promise<Value> {
-  return vi.waitFor(check, { timeout: 120_000, interval: 250 });
+/** Not vitest's `waitFor`, since the benchmark uses this harness too. */
+export async function eventually<Value>(check: () => Promise<Value>): Promise<Value> {
+  const endsAtMs = performance.now() + 120_000;
+  for (;;) {
+    try {
+      return await check();
+    } catch (error) {
+      if (performance.now() > endsAtMs) throw error;
+      await sleep(300);
+    }
+  }
 }
 
 /** Kills the API server, and starts it again when disposed. */
