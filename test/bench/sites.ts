@@ -1,6 +1,7 @@
-/** How the operator's time, requests and memory grow with the number of sites, in a real cluster. */
+/** How the operator's time, requests and memory grow with the number of sites, and how soon an edit is live. */
 import { setTimeout as sleep } from "node:timers/promises";
 
+const EDIT_TARGET_MS = 2000;
 const POLL_MS = 250;
 const LONGEST_WAIT_MS = 600_000;
 
@@ -26,6 +27,33 @@ export async function run({ quick }: { quick: boolean }): Promise<void> {
   console.log(
     `\nTen times the sites: ${growth("seconds")} the time, ${growth("writes")} the writes, ${growth("mebibytes")} the memory.`,
   );
+  await timeEdits(quick ? 3 : 20);
+}
+
+async function timeEdits(edits: number): Promise<void> {
+  const { resource, within } = await import("../cluster/harness/kubectl.ts");
+  const namespace = within(`bench-edits-${process.pid}`);
+  await namespace.create();
+  await namespace.apply(resource("CacheSite", "wiki", { origins: [{ url: "http://web" }], replicas: 3 }));
+  await namespace.ready("cachesite/wiki");
+  const pods = await namespace.pods("wiki");
+
+  const tookMs = [];
+  for (let edit = 0; edit < edits; edit++) {
+    const startedMs = Date.now();
+    await namespace.edit("cachesite/wiki", { hosts: [`edit-${edit}.example.org`] });
+    const { serial } = await namespace.reaches("cachesite/wiki", "Serving");
+    const logs = await Promise.all(pods.map(({ metadata }) => namespace.kubectl("logs", metadata.name)));
+    const lines = logs.map((log) => JSON.parse(log.split("\n").find((line) => line.includes(serial))));
+    tookMs.push(Math.max(...lines.map(({ time }) => Date.parse(time))) - startedMs);
+  }
+  tookMs.sort((a, b) => a - b);
+  const [median, longest] = [tookMs[edits >> 1], tookMs.at(-1)];
+  console.log(
+    `\nFrom starting kubectl to an edit being live on all three replicas: median ${median} ms, longest ${longest} ms ` +
+      `of ${edits}. Within ${EDIT_TARGET_MS} ms: ${longest < EDIT_TARGET_MS ? "met" : "MISSED"}.`,
+  );
+  await namespace.kubectl("delete", "namespace", namespace.name, "--wait=false");
 }
 
 async function measure(count: number) {

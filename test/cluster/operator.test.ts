@@ -1,3 +1,4 @@
+import { rootCertificates } from "node:tls";
 import { expect, test } from "vitest";
 import { leader, operatorMetric, system, writesBy } from "./harness/chart.ts";
 import { eventually, image, kubectl, resource, secret } from "./harness/kubectl.ts";
@@ -122,6 +123,20 @@ test("a podTemplate cannot choose another service account", async () => {
   const { message } = await namespace.reaches("cachesite/greedy", "InvalidSpec");
   expect(message).toContain("spec.podTemplate.spec.serviceAccountName");
   await expect(namespace.get("deployment/greedy-cache")).rejects.toThrow("not found");
+});
+
+test("a ConfigMap is picked up when it comes and when it changes", async () => {
+  const origins = [{ url: "https://web", tls: { caConfigMapRef: { name: "authority", key: "ca.crt" } } }];
+  await namespace.apply(site("trusting", { replicas: 0, origins }));
+  await namespace.reaches("cachesite/trusting", "ReferenceNotFound");
+  for (const pem of rootCertificates.slice(0, 2)) {
+    const data = { "ca.crt": pem };
+    await namespace.apply({ apiVersion: "v1", kind: "ConfigMap", metadata: { name: "authority" }, data });
+    await eventually(async () => {
+      const rendered = JSON.parse((await namespace.get("configmap/trusting-cache")).data["config.json"]);
+      expect(rendered.configMaps).toEqual({ authority: data });
+    });
+  }
 });
 
 test("a Secret's change is picked up, its loss keeps the last value, and the value shows nowhere", async () => {

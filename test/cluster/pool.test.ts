@@ -13,6 +13,12 @@ beforeAll(async () => {
   await eventually(() => agent.send(viaService("shop", "reachable")));
 });
 
+function purgesReachAll(pod) {
+  return eventually(async () => {
+    expect((await agent.send(viaPod(pod, "nothing"), { method: "PURGE" })).status).toBe(200);
+  });
+}
+
 /** Has every pod serve the page, changes it at the origin, purges through one pod, and asks every pod again. */
 async function expectTruePurge(pods, page) {
   for (const pod of [...pods, ...pods, ...pods]) await agent.send(viaPod(pod, page), HOST);
@@ -50,6 +56,19 @@ test("a purge that one pod answers holds on all", async () => {
   await expectTruePurge(await namespace.pods("shop"), "price");
 });
 
+test("deleting the generated Secret gives the pool a new key, with no restart", async () => {
+  const pods = await namespace.pods("shop");
+  const { serial } = await namespace.reaches("cachesite/shop", "Serving");
+  await namespace.kubectl("delete", "secret/shop-cache");
+  await eventually(async () => {
+    expect((await namespace.get("cachesite/shop")).status.serial).not.toBe(serial);
+  });
+  await namespace.ready("cachesite/shop");
+  await purgesReachAll(pods[0]);
+  await expectTruePurge(pods, "new-key");
+  expect(runsOf(await namespace.pods("shop"))).toEqual(runsOf(pods));
+});
+
 test("a rollout under load fails no request and stays warm", async () => {
   const before = runsOf(await namespace.pods("shop"));
   await expectStaysWarm(async () => {
@@ -83,9 +102,7 @@ test.runIf(clusterDir)(
         const { body } = await agent.send(`http://${pods[1].status.podIP}:9090/status`);
         expect(JSON.parse(body)).toMatchObject({ ready: true });
       });
-      await eventually(async () => {
-        expect((await agent.send(viaPod(pods[0], "nothing"), { method: "PURGE" })).status).toBe(200);
-      });
+      await purgesReachAll(pods[0]);
       await expectTruePurge(pods, "after-restart");
     }
 

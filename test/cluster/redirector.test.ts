@@ -1,15 +1,17 @@
 import { expect, test } from "vitest";
-import { clusterDir, eventually, resource, run } from "./harness/kubectl.ts";
+import { clusterDir, eventually, resource, run, signal, stopApiServer } from "./harness/kubectl.ts";
 import { site, useStage } from "./harness/stage.ts";
 
 const { namespace, agent } = useStage("redirector");
 const FALLBACK = "192.0.2.99";
 const clusterIp = async (name) => (await namespace.get(`service/${name}`)).spec.clusterIP;
 const targets = async () => (await namespace.get("redirector/wiki")).status.targets;
+const sitePod = async () => (await namespace.pods("wiki")).find(({ metadata }) => metadata.name.includes("-cache-"));
+let server;
 
 /** Real `dig` where the tests can reach a Service, and Node's resolver from a pod where they cannot. */
 async function answers(...flags) {
-  const server = await clusterIp("wiki-redirector");
+  server ??= await clusterIp("wiki-redirector");
   if (!clusterDir) return agent.resolve(server, "www.example.org");
   return (await run("dig", [`@${server}`, "www.example.org", "+short", "+tries=1", ...flags])).trim().split("\n");
 }
@@ -46,12 +48,22 @@ test("the address goes when the site's listener dies, and comes back with it", a
   await eventually(async () => expect(await answers()).toEqual([address]));
 });
 
+test.runIf(clusterDir)("with the API server down, it still sees a listener hang and recover", async () => {
+  const pod = await sitePod();
+  const address = await clusterIp("wiki-cache");
+  await using _outage = stopApiServer();
+  await signal(pod, "SIGSTOP");
+  await eventually(async () => expect(await answers()).toEqual([FALLBACK]));
+  await signal(pod, "SIGCONT");
+  await eventually(async () => expect(await answers()).toEqual([address]));
+});
+
 test("it follows the address of the site's load balancer", async () => {
   const { status: before } = await namespace.get("redirector/wiki");
   await namespace.edit("cachesite/wiki", { service: { type: "LoadBalancer", loadBalancerClass: "example.org/none" } });
   await namespace.ready("cachesite/wiki");
   // The pod's own address stands in for a load balancer's, so that heartbeats stay in the cluster.
-  const [{ status: pod }] = await namespace.pods("wiki");
+  const { status: pod } = await sitePod();
   const patch = JSON.stringify({ status: { loadBalancer: { ingress: [{ ip: pod.podIP, ipMode: "Proxy" }] } } });
   await namespace.kubectl("patch", "service/wiki-cache", "--subresource=status", "--type=merge", "--patch", patch);
 

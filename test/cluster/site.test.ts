@@ -1,4 +1,5 @@
 import { describe, expect, test } from "vitest";
+import { replicaProcess } from "../../crds/site/process.ts";
 import { ORIGIN } from "./harness/agent.ts";
 import { eventually, resource } from "./harness/kubectl.ts";
 import { HOST, runsOf, site, useStage } from "./harness/stage.ts";
@@ -43,11 +44,20 @@ describe("the life of a site", () => {
   test("a pod is not root, cannot write its root, and has a limit that follows store.memory", async () => {
     const [{ metadata, spec }] = await namespace.pods("wiki");
     expect(spec.containers[0].resources.limits.memory).toBe("320Mi");
+    const variables = Object.entries(replicaProcess(2 ** 27).environment).map((pair) => pair.join("="));
+    const environ = await namespace.kubectl("exec", metadata.name, "--", "cat", "/proc/1/environ");
+    expect(environ.split("\0")).toEqual(expect.arrayContaining(variables));
     expect(await namespace.kubectl("exec", metadata.name, "--", "id", "-u")).toBe("1000\n");
     await expect(namespace.kubectl("exec", metadata.name, "--", "touch", "/tmp/file")).rejects.toThrow("Read-only");
     await expect(namespace.kubectl("exec", metadata.name, "--", "ls", "node_modules/vitest")).rejects.toThrow(
       "No such",
     );
+  });
+
+  test("its disruption budget lets one of its pods go at a time", async () => {
+    await eventually(async () => {
+      expect((await namespace.get("pdb/wiki-cache")).status).toMatchObject({ expectedPods: 2, disruptionsAllowed: 1 });
+    });
   });
 
   test("a pod may read its own configuration and no other", async () => {
@@ -81,6 +91,17 @@ describe("the life of a site", () => {
     }
     expect(await agent.fills(path("page"))).toBe(1);
     expect(runsOf(await namespace.pods("wiki"))).toEqual(runsOf(pods));
+  });
+
+  test("the log level changes live", async () => {
+    const [{ metadata }] = await namespace.pods("wiki");
+    const serialAt = async (logLevel) => {
+      await namespace.edit("cachesite/wiki", { logLevel });
+      return (await namespace.reaches("cachesite/wiki", "Serving")).serial;
+    };
+    const [quiet, talkative] = [await serialAt("Error"), await serialAt("Debug")];
+    await eventually(async () => expect(await namespace.kubectl("logs", metadata.name)).toContain(talkative));
+    expect(await namespace.kubectl("logs", metadata.name)).not.toContain(quiet);
   });
 
   test.for([
