@@ -31,6 +31,12 @@ export const limits = z
       .max(1_000_000)
       .optional()
       .describe("The same for one IPv4 address or IPv6 /64, with 429. Trusted proxies are exempt. Absent: no cap."),
+    http2Streams: z
+      .int()
+      .min(1)
+      .max(1000)
+      .default(100)
+      .describe("How many requests one HTTP/2 connection may have in flight. The client queues the others."),
     headerTimeout: positiveDuration
       .default("10s")
       .describe("The time for a request's whole head (then 408), and likewise for a PROXY header or a TLS handshake."),

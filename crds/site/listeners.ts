@@ -74,6 +74,10 @@ const listener = z.strictObject({
   port: port.describe("The port that a replica listens on. Under `spindrift up`, 0 picks a free one."),
   servicePort: port.min(1).optional().describe("The Service's port for this listener. Absent: the same as `port`."),
   ...acceptorFields,
+  http2: z
+    .boolean()
+    .optional()
+    .describe("Whether HTTP/2 is served: by ALPN with `tls`, and otherwise by prior knowledge (h2c). Absent: true."),
 });
 export type ListenerSettings = z.infer<typeof listener>;
 

@@ -99,6 +99,11 @@ spec:
                   x-kubernetes-validations:
                     - rule: self.all(a, self.exists_one(b, a.name == b.name))
                       message: give each listener a name of its own
+                    - rule: self.all(a, a.port == 0 || self.exists_one(b, a.port == b.port))
+                      message: a port is used twice; give each listener a port of its own
+                    - rule: "self.all(a, !has(a.servicePort) || self.exists_one(b, a.servicePort == (has(b.servicePort) ? b.servicePort :
+                        b.port)))"
+                      message: a port of the Service is used twice; give each listener a servicePort of its own
                   items:
                     type: object
                     required:
@@ -120,6 +125,184 @@ spec:
                         type: integer
                         minimum: 1
                         maximum: 65535
+                      tls:
+                        description: Makes the listener speak TLS. A renewed Secret is taken up with no restart.
+                        type: object
+                        required:
+                          - secretName
+                        properties:
+                          secretName:
+                            type: string
+                            maxLength: 253
+                            pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                            description: A `kubernetes.io/tls` Secret. It also serves the names that no certificate covers.
+                          extraSecretNames:
+                            description: More Secrets. Each serves the clients that ask by SNI for a name that its certificate covers.
+                            maxItems: 256
+                            type: array
+                            items:
+                              type: string
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                              description: A `kubernetes.io/tls` Secret.
+                      proxyProtocol:
+                        description: Requires a PROXY header, version 1 or 2, at the start of each connection.
+                        type: object
+                        required:
+                          - from
+                        properties:
+                          from:
+                            minItems: 1
+                            maxItems: 1024
+                            type: array
+                            description: The load balancers' networks. Nobody else may connect.
+                            items:
+                              type: string
+                              maxLength: 49
+                              pattern: ^([0-9]{1,3}(\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:.]+)(\/[0-9]{1,3})?$
+                      http2:
+                        description: "Whether HTTP/2 is served: by ALPN with `tls`, and otherwise by prior knowledge (h2c). Absent: true."
+                        type: boolean
+                trustedProxies:
+                  description: "The networks of proxies whose Forwarded and X-Forwarded-* headers count. Absent: nobody's do."
+                  maxItems: 1024
+                  type: array
+                  items:
+                    type: string
+                    maxLength: 49
+                    pattern: ^([0-9]{1,3}(\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:.]+)(\/[0-9]{1,3})?$
+                trustedHeader:
+                  description: "The header that the trusted proxies write; the other is ignored. X-Forwarded-For brings -Proto, -Host and
+                    -Port with it. Absent: X-Forwarded-For where a request has it, otherwise Forwarded."
+                  type: string
+                  enum:
+                    - X-Forwarded-For
+                    - Forwarded
+                limits:
+                  description: Caps on what one client can make a replica hold or wait for.
+                  default:
+                    headerSize: 64Ki
+                    urlLength: 16Ki
+                    bodySize: 1Gi
+                    connections: 10000
+                    http2Streams: 100
+                    headerTimeout: 10s
+                    bodyTimeout: 60s
+                    sendTimeout: 60s
+                    idleTimeout: 75s
+                    drainTimeout: 20s
+                  type: object
+                  properties:
+                    headerSize:
+                      default: 64Ki
+                      description: "The most that a request's line and headers may take. Above: 431."
+                      x-kubernetes-int-or-string: true
+                      anyOf:
+                        - type: integer
+                        - type: string
+                      minimum: 0
+                      maxLength: 64
+                      pattern: ^[0-9]{1,15}(\.[0-9]{1,9})?([eE][0-9]{1,2}|[kMGTP]|[KMGTP]i| ?([kKmMgGtTpP]i?)?[bB]|
+                        ?(kilo|mega|giga|tera)?bytes?)?$
+                    urlLength:
+                      default: 16Ki
+                      description: "The longest request target. Above: 414."
+                      x-kubernetes-int-or-string: true
+                      anyOf:
+                        - type: integer
+                        - type: string
+                      minimum: 0
+                      maxLength: 64
+                      pattern: ^[0-9]{1,15}(\.[0-9]{1,9})?([eE][0-9]{1,2}|[kMGTP]|[KMGTP]i| ?([kKmMgGtTpP]i?)?[bB]|
+                        ?(kilo|mega|giga|tera)?bytes?)?$
+                    bodySize:
+                      default: 1Gi
+                      description: "The largest request body. Above: 413."
+                      x-kubernetes-int-or-string: true
+                      anyOf:
+                        - type: integer
+                        - type: string
+                      minimum: 0
+                      maxLength: 64
+                      pattern: ^[0-9]{1,15}(\.[0-9]{1,9})?([eE][0-9]{1,2}|[kMGTP]|[KMGTP]i| ?([kKmMgGtTpP]i?)?[bB]|
+                        ?(kilo|mega|giga|tera)?bytes?)?$
+                    connections:
+                      default: 10000
+                      description: How many client connections a replica holds. One more gets 503, or is closed if it would be TLS.
+                      type: integer
+                      minimum: 1
+                      maximum: 1000000
+                    connectionsPerClient:
+                      description: "The same for one IPv4 address or IPv6 /64, with 429. Trusted proxies are exempt. Absent: no cap."
+                      type: integer
+                      minimum: 1
+                      maximum: 1000000
+                    http2Streams:
+                      default: 100
+                      description: How many requests one HTTP/2 connection may have in flight. The client queues the others.
+                      type: integer
+                      minimum: 1
+                      maximum: 1000
+                    headerTimeout:
+                      default: 10s
+                      description: The time for a request's whole head (then 408), and likewise for a PROXY header or a TLS handshake.
+                      x-kubernetes-int-or-string: true
+                      anyOf:
+                        - type: integer
+                        - type: string
+                      minimum: 0
+                      maxLength: 64
+                      pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
+                        ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
+                        ?)+)$
+                    bodyTimeout:
+                      default: 60s
+                      description: "The longest silence within a request's body. Then: 408."
+                      x-kubernetes-int-or-string: true
+                      anyOf:
+                        - type: integer
+                        - type: string
+                      minimum: 0
+                      maxLength: 64
+                      pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
+                        ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
+                        ?)+)$
+                    sendTimeout:
+                      default: 60s
+                      description: How long a client may leave its response unread before it is cut off.
+                      x-kubernetes-int-or-string: true
+                      anyOf:
+                        - type: integer
+                        - type: string
+                      minimum: 0
+                      maxLength: 64
+                      pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
+                        ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
+                        ?)+)$
+                    idleTimeout:
+                      default: 75s
+                      description: How long a connection is kept between requests. Keep it above the load balancer's own.
+                      x-kubernetes-int-or-string: true
+                      anyOf:
+                        - type: integer
+                        - type: string
+                      minimum: 0
+                      maxLength: 64
+                      pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
+                        ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
+                        ?)+)$
+                    drainTimeout:
+                      default: 20s
+                      description: How long a replica that has stopped listening waits for the responses in flight.
+                      x-kubernetes-int-or-string: true
+                      anyOf:
+                        - type: integer
+                        - type: string
+                      minimum: 0
+                      maxLength: 64
+                      pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
+                        ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
+                        ?)+)$
                 origins:
                   minItems: 1
                   maxItems: 64

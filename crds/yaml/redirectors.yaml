@@ -167,7 +167,7 @@ spec:
                   properties:
                     interval:
                       default: 2s
-                      description: The time between heartbeats. One that has no answer when the next is due has failed.
+                      description: The time between heartbeats. One has failed if three quarters of that, or 10s, pass with no answer.
                       x-kubernetes-int-or-string: true
                       anyOf:
                         - type: integer
@@ -234,6 +234,41 @@ spec:
                       type: integer
                       minimum: 1
                       maximum: 65535
+                    tls:
+                      description: Makes the listener speak TLS. A renewed Secret is taken up with no restart.
+                      type: object
+                      required:
+                        - secretName
+                      properties:
+                        secretName:
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                          description: A `kubernetes.io/tls` Secret. It also serves the names that no certificate covers.
+                        extraSecretNames:
+                          description: More Secrets. Each serves the clients that ask by SNI for a name that its certificate covers.
+                          maxItems: 256
+                          type: array
+                          items:
+                            type: string
+                            maxLength: 253
+                            pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                            description: A `kubernetes.io/tls` Secret.
+                    proxyProtocol:
+                      description: Requires a PROXY header, version 1 or 2, at the start of each connection.
+                      type: object
+                      required:
+                        - from
+                      properties:
+                        from:
+                          minItems: 1
+                          maxItems: 1024
+                          type: array
+                          description: The load balancers' networks. Nobody else may connect.
+                          items:
+                            type: string
+                            maxLength: 49
+                            pattern: ^([0-9]{1,3}(\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:.]+)(\/[0-9]{1,3})?$
                     status:
                       default: 302
                       description: The status for GET and HEAD. Other methods get 307 for 302 and 308 for 301, which keep the method.
@@ -241,6 +276,21 @@ spec:
                       x-kubernetes-validations:
                         - rule: self in [301, 302, 307, 308]
                           message: write 302, 307, 301 or 308
+                trustedProxies:
+                  description: "The networks of proxies whose Forwarded and X-Forwarded-* headers count. Absent: nobody's do."
+                  maxItems: 1024
+                  type: array
+                  items:
+                    type: string
+                    maxLength: 49
+                    pattern: ^([0-9]{1,3}(\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:.]+)(\/[0-9]{1,3})?$
+                trustedHeader:
+                  description: "The header that the trusted proxies write; the other is ignored. X-Forwarded-For brings -Proto, -Host and
+                    -Port with it. Absent: X-Forwarded-For where a request has it, otherwise Forwarded."
+                  type: string
+                  enum:
+                    - X-Forwarded-For
+                    - Forwarded
                 dns:
                   description: Answers as the authoritative DNS server of a zone.
                   type: object
@@ -392,6 +442,15 @@ spec:
                       pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
                         ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
                         ?)+)$
+                logLevel:
+                  default: Info
+                  description: The least level of the messages that replicas log. It changes live, and does not affect the access log.
+                  type: string
+                  enum:
+                    - Debug
+                    - Info
+                    - Warn
+                    - Error
                 siteRef:
                   description: A CacheSite that is the first target, at its Service's addresses.
                   type: object

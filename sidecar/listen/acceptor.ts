@@ -16,6 +16,13 @@ export interface Accepted {
   ends: Ends;
 }
 
+/** Closes so that the client sees a failure, and frees at once what the kernel holds for it. */
+export function reset({ socket, tcp }: Pick<Accepted, "socket" | "tcp">): void {
+  // A socket that is shutting down cannot be reset.
+  if (!tcp.destroyed && socket.writable) tcp.resetAndDestroy();
+  socket.destroy();
+}
+
 export type AcceptFault = ProxyFault | "proxy-untrusted" | "proxy-timeout" | "tls-handshake" | "tls-timeout";
 
 export interface AcceptorOptions {

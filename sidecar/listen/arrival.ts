@@ -87,6 +87,9 @@ export interface Reception {
   limits: Limits;
 }
 
+/** Closing a socket with bytes unread resets it, which can wipe out the last response. So they are read for a while. */
+export const LINGER_MS = 2000;
+
 /** A client's connection, as its listener sees it. */
 export interface Connection {
   /** Counts that much time against whatever the connection waits for. One sweep is cheaper than a timer a request. */

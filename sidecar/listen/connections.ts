@@ -1,9 +1,11 @@
 import type { Socket } from "node:net";
+import type { TLSSocket } from "node:tls";
 import { networkOf } from "../message/address.ts";
-import type { Accepted } from "./acceptor.ts";
+import { type Accepted, reset } from "./acceptor.ts";
 import type { Connection, Desk, Link, Reception } from "./arrival.ts";
 import { FAULTS } from "./faults.ts";
 import { Http1Connection } from "./http1-connection.ts";
+import { Http2Connection } from "./http2-connection.ts";
 import type { Limits } from "./limits.ts";
 import { Counts } from "./metrics.ts";
 import type { Ends } from "./proxy-header.ts";
@@ -15,6 +17,7 @@ const MOST_BEING_REFUSED = 256;
 
 interface Tracked {
   listener: Link["listener"];
+  socket: Socket;
   /** Undefined until the PROXY header and the handshake are through. */
   connection: Connection | undefined;
   dismissed: boolean;
@@ -62,6 +65,7 @@ export class Connections {
   add(tcp: Socket, listener: Link["listener"]): void {
     const tracked: Tracked = {
       listener,
+      socket: tcp,
       connection: undefined,
       dismissed: this.#draining,
       over: undefined,
@@ -90,16 +94,26 @@ export class Connections {
   }
 
   /** Begins HTTP. */
-  serve(accepted: Accepted): void {
-    const tracked = this.#all.get(accepted.tcp);
+  serve(accepted: Accepted, offersHttp2 = false): void {
+    const { socket, tcp, secure, ends } = accepted;
+    const tracked = this.#all.get(tcp);
     if (!tracked) return;
-    const link = { listener: tracked.listener, secure: accepted.secure, ends: accepted.ends };
-    const connection = new Http1Connection(accepted, link, this.#reception);
-    tracked.connection = connection;
-    if (tracked.dismissed) connection.dismiss();
+    const link = { listener: tracked.listener, secure, ends };
+    const track = (connection: Connection): void => {
+      tracked.connection = connection;
+      if (tracked.dismissed) connection.dismiss();
+    };
+    const speakHttp2 = (): void => track(new Http2Connection(accepted, link, this.#reception));
+    tracked.socket = socket;
     if (!tracked.over) this.#reception.counts.accepted++;
-    else connection.reader.refuse(tracked.over === "connections" ? FAULTS.connections : FAULTS.connectionsPerClient);
-    accepted.socket.on("data", (bytes: Buffer) => connection.reader.take(bytes, bytes.length)).resume();
+    if (secure && (socket as TLSSocket).alpnProtocol === "h2") return speakHttp2();
+
+    const connection = new Http1Connection(accepted, link, this.#reception);
+    track(connection);
+    if (offersHttp2 && !secure) connection.offerHttp2(speakHttp2);
+    if (tracked.over)
+      connection.reader.refuse(tracked.over === "connections" ? FAULTS.connections : FAULTS.connectionsPerClient);
+    socket.resume();
   }
 
   /** Asks the clients of one listener to go elsewhere; or all clients, those yet to come included. */
@@ -120,10 +134,7 @@ export class Connections {
     }
     const deadline = setTimeout(() => {
       // A reset, since a response that ends by closing would otherwise look whole.
-      for (const tcp of this.#all.keys()) {
-        if (tcp.writable) tcp.resetAndDestroy();
-        else tcp.destroy();
-      }
+      for (const [tcp, { socket }] of this.#all) reset({ socket, tcp });
     }, timeoutMs);
     if (this.#all.size > 0) await new Promise<void>((resolve) => this.#onEmpty.push(resolve));
     clearTimeout(deadline);

@@ -62,13 +62,14 @@ export function createEntrance(context: Context, desk: Desk): Entrance {
       const isProxy = compileNetworks(settings.trustedProxies ?? []);
       const wanted = settings.listeners.map((listener, index): Wanted => {
         const field = fieldOf(index);
+        const { http2 = true } = listener;
         const acceptor = compileAcceptor(listener, {
           secrets: secrets.values,
           field,
-          protocols: ["http/1.1"],
+          protocols: http2 ? ["h2", "http/1.1"] : ["http/1.1"],
           timeoutMs: limits.headerMs,
           admits: (tcp, ends) => connections.admit(tcp, ends, isProxy(ends.client), listener.tls !== undefined),
-          accepted: (accepted) => connections.serve(accepted),
+          accepted: (accepted) => connections.serve(accepted, http2),
           refused: (reason) => counts.refuse(reason),
         });
         return { settings: listener, field, acceptor };

@@ -10,7 +10,7 @@ import type { Limits } from "./limits.ts";
 const LF = 0x0a;
 const KNOWN_METHODS = new Set(METHODS);
 const METHOD = /^[A-Z][A-Z_-]{0,23}(?= )/;
-const PART_OF_METHOD = /^[A-Z][A-Z_-]{0,23}$/;
+const WORD = /^[A-Z][A-Z_-]{0,23}$/;
 /** Node's parser knows a fixed list of methods, which lacks BAN. It reads the others under this name. */
 const STAND_IN = "PURGE";
 const FRAMING_ERROR = /CONTENT_LENGTH|TRANSFER_ENCODING|CHUNK/;
@@ -39,9 +39,13 @@ server.on("clientError", ({ code = "" }: NodeJS.ErrnoException, shim) => {
   (shim as Shim).fault ??= FRAMING_ERROR.test(code) ? FAULTS.framing : FAULTS.malformed;
 });
 
+export function isMethod(text: string): boolean {
+  return WORD.test(text);
+}
+
 /** Whether enough has arrived to tell the method, or that there is none. */
 export function showsMethod(bytes: Buffer): boolean {
-  return !PART_OF_METHOD.test(bytes.toString("latin1", 0, 25));
+  return !isMethod(bytes.toString("latin1", 0, 25));
 }
 
 /**

@@ -4,15 +4,13 @@ import { tokenList } from "../message/hop-by-hop.ts";
 import type { Problem } from "../message/local-response.ts";
 import { discard, type Response } from "../message/response.ts";
 import type { Accepted } from "./acceptor.ts";
-import { Arrival, type Connection, type Head, type Link, type Reception } from "./arrival.ts";
+import { Arrival, type Connection, type Head, LINGER_MS, type Link, type Reception } from "./arrival.ts";
 import { FAULTS } from "./faults.ts";
 import { Http1Reader, type Recipient } from "./http1-reader.ts";
 import { Http1Writer, isDelimited } from "./http1-writer.ts";
 import { dropBody } from "./response-body.ts";
 import { splice } from "./tunnel.ts";
 
-/** Closing a socket with bytes unread resets it, which can wipe out the last response. So they are read for a while. */
-const LINGER_MS = 2000;
 /** So much of a body that nobody wants is read and thrown away, to keep the connection. */
 const DISCARD_MAX_BYTES = 256 * 1024;
 const FIRST_PROBE_MS = 100;
@@ -29,11 +27,12 @@ function wantsKeepAlive({ head, connection }: Arrival): boolean {
 /** One client's HTTP/1 connection: one request at a time is answered, in the order of arrival. */
 export class Http1Connection implements Connection, Recipient {
   readonly reader: Http1Reader;
+  toHttp2: (() => void) | undefined;
   readonly #writer: Http1Writer;
   readonly #socket: Socket;
   readonly #link: Link;
   readonly #reception: Reception;
-  #state: "reading" | "answering" | "sending" | "tunnel" | "closing" = "reading";
+  #state: "reading" | "answering" | "sending" | "tunnel" | "http2" | "closing" = "reading";
   #arrival: Arrival | undefined;
   #response: Response | undefined;
   #keepAlive = true;
@@ -59,8 +58,18 @@ export class Http1Connection implements Connection, Recipient {
     return this.#state === "reading";
   }
 
+  /** Hands the socket to `takeOver` if the client opens with HTTP/2's preface. */
+  offerHttp2(takeOver: () => void): void {
+    this.toHttp2 = () => {
+      this.#state = "http2";
+      this.reader.detach();
+      takeOver();
+    };
+  }
+
   arrive(head: Head): Arrival {
     const { counts, limits } = this.#reception;
+    this.toHttp2 = undefined;
     if (head.lane === "fast") counts.fast++;
     else counts.general++;
     const arrival = new Arrival(this.#link, head, this);

@@ -11,6 +11,7 @@ import { RequestBody } from "./request-body.ts";
 
 /** How far a client may send ahead of what can be dealt with. Reading on a little shows whether it has left. */
 const READ_AHEAD_BYTES = 64 * 1024;
+const HTTP2_PREFACE = "PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n";
 const UNREADABLE: Head = { lane: "general", method: "", target: "", version: "1.1", headers: Fields.none };
 
 /** The connection that a reader works for. */
@@ -25,6 +26,8 @@ export interface Recipient {
   invite(): void;
   /** All that could be read has been. */
   settle(): void;
+  /** Defined for as long as the client may yet open with HTTP/2's preface. */
+  readonly toHttp2: (() => void) | undefined;
 }
 
 /** The protocol that a bodiless HTTP/1.1 request asks for. Behind h2c an origin would take requests past all rules. */
@@ -48,7 +51,7 @@ export class Http1Reader {
   #stopped = false;
 
   constructor(socket: Socket, reception: Reception, recipient: Recipient) {
-    this.#socket = socket;
+    this.#socket = socket.on("data", this.#onData);
     this.#reception = reception;
     this.#recipient = recipient;
   }
@@ -103,6 +106,14 @@ export class Http1Reader {
     return unread;
   }
 
+  /** Leaves the socket to another reader, with what was not read back in it. */
+  detach(): void {
+    const unread = this.stop();
+    this.#socket.pause().off("data", this.#onData).unshift(unread);
+  }
+
+  readonly #onData = (bytes: Buffer): void => this.take(bytes, bytes.length);
+
   #pause(paused: boolean): void {
     if (paused === this.#paused) return;
     this.#paused = paused;
@@ -127,6 +138,11 @@ export class Http1Reader {
     if (this.body) return this.#stepBody(this.#parser!, this.body);
     if (this.#parser) return this.#stepHead(this.#parser);
     if (!this.#recipient.ready) return false;
+    const { toHttp2 } = this.#recipient;
+    if (toHttp2 && HTTP2_PREFACE.startsWith(this.#unread.toString("latin1", 0, HTTP2_PREFACE.length))) {
+      if (this.#unread.length >= HTTP2_PREFACE.length) toHttp2();
+      return false;
+    }
     // RFC 9112 §2.2: empty lines before a request are ignored.
     const start = this.#unread.findIndex((byte) => byte !== 0x0d && byte !== 0x0a);
     if (start !== 0) {

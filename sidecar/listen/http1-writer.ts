@@ -3,7 +3,7 @@ import type { Socket } from "node:net";
 import type { Clock } from "../clock.ts";
 import type { Fields } from "../message/fields.ts";
 import { NO_BODY, type Response } from "../message/response.ts";
-import type { Accepted } from "./acceptor.ts";
+import { type Accepted, reset } from "./acceptor.ts";
 import type { Head } from "./arrival.ts";
 import { carriesBody, declaredLength, dropBody, httpDate, pourBody } from "./response-body.ts";
 
@@ -31,7 +31,7 @@ export function isDelimited({ method, version }: Head, response: Response): bool
 
 /** Writes the responses of one HTTP/1 connection, one at a time, whichever parser read their requests. */
 export class Http1Writer {
-  /** Of the current response. */
+  /** How much of the current response's body the kernel has taken. */
   bodyBytes = 0;
   /** How long the client has left a write unread, or the body has given nothing. The connection advances it. */
   waitedMs = 0;
@@ -46,6 +46,8 @@ export class Http1Writer {
   /** How much of the next status line has gone ahead of it. */
   #aheadBytes = 0;
   #endsByClosing = false;
+  /** Body bytes in a write that was held up. */
+  #heldBytes = 0;
 
   /** `onSent` follows each response that `send` could not finish at once, unless the socket closes instead. */
   constructor({ socket, tcp, secure }: Accepted, clock: Clock, onSent: () => void) {
@@ -101,9 +103,8 @@ export class Http1Writer {
 
   /** Ends the connection so that the response cannot be taken for whole. */
   cut(): void {
-    // A reset also frees at once what the kernel holds for a client that does not read.
-    if ((this.#endsByClosing || this.blocked) && !this.#tcp.destroyed) this.#tcp.resetAndDestroy();
-    this.#socket.destroy();
+    if (this.#endsByClosing || this.blocked) reset({ socket: this.#socket, tcp: this.#tcp });
+    else this.#socket.destroy();
   }
 
   #statusLine(status: number): string {
@@ -115,13 +116,14 @@ export class Http1Writer {
 
   readonly #written = (error?: Error | null): void => {
     this.blocked = false;
-    if (!error && !this.#socket.destroyed) this.#onSent();
+    if (error || this.#socket.destroyed) return;
+    this.bodyBytes += this.#heldBytes;
+    this.#onSent();
   };
 
   #sendAtOnce(head: string, body: Buffer): boolean {
     const socket = this.#socket;
     const bytes = head.length + body.length;
-    this.bodyBytes = body.length;
     // A callback costs a trip through the tick queue, so a plain socket gets one only when its write is held up.
     const callback = this.#secure ? this.#written : undefined;
     if (bytes <= COPY_MAX_BYTES) {
@@ -136,10 +138,13 @@ export class Http1Writer {
       socket.write(body, callback);
       socket.uncork();
     }
-    if (!callback) {
-      if (socket.writableLength === 0) return socket.writable;
-      socket.write(NO_BODY, this.#written);
+    if (!callback && socket.writableLength === 0 && socket.writable) {
+      this.bodyBytes = body.length;
+      return true;
     }
+    if (!callback) socket.write(NO_BODY, this.#written);
+    this.bodyBytes = 0;
+    this.#heldBytes = body.length;
     this.blocked = true;
     this.waitedMs = 0;
     return false;
@@ -160,8 +165,9 @@ export class Http1Writer {
         unsent = "";
         socket.write(slice, (error) => {
           [this.blocked, this.waitedMs] = [false, 0];
-          if (error) reject(error);
-          else resolve();
+          if (error || socket.destroyed) return reject(error ?? new Error("the connection has closed"));
+          this.bodyBytes += slice.length;
+          resolve();
         });
         if (after) socket.write(after, "latin1");
         socket.uncork();
@@ -171,12 +177,11 @@ export class Http1Writer {
       if (unsent) socket.write(unsent, "latin1");
       unsent = "";
     });
-    [this.bodyBytes, this.waitedMs] = [0, 0];
+    this.bodyBytes = this.#heldBytes = this.waitedMs = 0;
     try {
-      await pour((slice) => {
-        this.bodyBytes += slice.length;
-        return chunked ? write(`${slice.length.toString(16)}\r\n`, slice, "\r\n") : write("", slice, "");
-      });
+      await pour((slice) =>
+        chunked ? write(`${slice.length.toString(16)}\r\n`, slice, "\r\n") : write("", slice, ""),
+      );
       if (chunked || unsent) await write(chunked ? "0\r\n\r\n" : "", NO_BODY, "");
     } catch {
       return this.cut();

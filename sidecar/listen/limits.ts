@@ -7,6 +7,7 @@ export interface Limits {
   bodyBytes: number;
   connections: number;
   connectionsPerClient: number | undefined;
+  http2Streams: number;
   headerMs: number;
   bodyMs: number;
   sendMs: number;
@@ -21,6 +22,7 @@ export function compileLimits(settings: LimitSettings): Limits {
     bodyBytes: sizeBytes(settings.bodySize),
     connections: settings.connections,
     connectionsPerClient: settings.connectionsPerClient,
+    http2Streams: settings.http2Streams,
     headerMs: durationMs(settings.headerTimeout),
     bodyMs: durationMs(settings.bodyTimeout),
     sendMs: durationMs(settings.sendTimeout),

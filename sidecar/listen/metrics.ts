@@ -3,7 +3,8 @@ import type { AcceptFault } from "./acceptor.ts";
 import type { Head } from "./arrival.ts";
 
 /** Why a connection was turned away or cut off. */
-export type Refusal = AcceptFault | "connections" | "connections-per-client" | "send-timeout" | "http2-flood";
+export type Refusal =
+  AcceptFault | "connections" | "connections-per-client" | "send-timeout" | "http2-flood" | "http2-protocol";
 
 /** Plain numbers, so that a hit pays for one addition. They are read when someone asks. */
 export class Counts {
@@ -11,6 +12,7 @@ export class Counts {
   fast = 0;
   general = 0;
   http2 = 0;
+  openStreams = 0;
   readonly refused: Partial<Record<Refusal, number>> = {};
 
   refuse(reason: Refusal): void {

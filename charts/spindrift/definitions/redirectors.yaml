@@ -97,8 +97,7 @@ spec:
                     pattern: ^(\*\.)?[A-Za-z0-9_-]{1,63}(\.[A-Za-z0-9_-]{1,63})*\.?$
                 policy:
                   default: RoundRobin
-                  description:
-                    "How a live target is chosen. Static: the first. RoundRobin: each in turn. WeightedRoundRobin: in turn, by
+                  description: "How a live target is chosen. Static: the first. RoundRobin: each in turn. WeightedRoundRobin: in turn, by
                     weight. AS: the fewest autonomous systems away. BalancedAS: the nearest that is not over its share
                     of weight."
                   type: string
@@ -144,8 +143,7 @@ spec:
                       message: give url, addresses or both
                   properties:
                     url:
-                      description:
-                        "Where HTTP clients are sent; the request's path and query follow it. Heartbeats take its scheme, host and
+                      description: "Where HTTP clients are sent; the request's path and query follow it. Heartbeats take its scheme, host and
                         port. Absent: `http://` and an address."
                       type: string
                       maxLength: 2048
@@ -171,7 +169,7 @@ spec:
                   properties:
                     interval:
                       default: 2s
-                      description: The time between heartbeats. One that has no answer when the next is due has failed.
+                      description: The time between heartbeats. One has failed if three quarters of that, or 10s, pass with no answer.
                       x-kubernetes-int-or-string: true
                       anyOf:
                         - type: integer
@@ -238,6 +236,41 @@ spec:
                       type: integer
                       minimum: 1
                       maximum: 65535
+                    tls:
+                      description: Makes the listener speak TLS. A renewed Secret is taken up with no restart.
+                      type: object
+                      required:
+                        - secretName
+                      properties:
+                        secretName:
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                          description: A `kubernetes.io/tls` Secret. It also serves the names that no certificate covers.
+                        extraSecretNames:
+                          description: More Secrets. Each serves the clients that ask by SNI for a name that its certificate covers.
+                          maxItems: 256
+                          type: array
+                          items:
+                            type: string
+                            maxLength: 253
+                            pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                            description: A `kubernetes.io/tls` Secret.
+                    proxyProtocol:
+                      description: Requires a PROXY header, version 1 or 2, at the start of each connection.
+                      type: object
+                      required:
+                        - from
+                      properties:
+                        from:
+                          minItems: 1
+                          maxItems: 1024
+                          type: array
+                          description: The load balancers' networks. Nobody else may connect.
+                          items:
+                            type: string
+                            maxLength: 49
+                            pattern: ^([0-9]{1,3}(\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:.]+)(\/[0-9]{1,3})?$
                     status:
                       default: 302
                       description: The status for GET and HEAD. Other methods get 307 for 302 and 308 for 301, which keep the method.
@@ -245,6 +278,21 @@ spec:
                       x-kubernetes-validations:
                         - rule: self in [301, 302, 307, 308]
                           message: write 302, 307, 301 or 308
+                trustedProxies:
+                  description: "The networks of proxies whose Forwarded and X-Forwarded-* headers count. Absent: nobody's do."
+                  maxItems: 1024
+                  type: array
+                  items:
+                    type: string
+                    maxLength: 49
+                    pattern: ^([0-9]{1,3}(\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:.]+)(\/[0-9]{1,3})?$
+                trustedHeader:
+                  description: "The header that the trusted proxies write; the other is ignored. X-Forwarded-For brings -Proto, -Host and
+                    -Port with it. Absent: X-Forwarded-For where a request has it, otherwise Forwarded."
+                  type: string
+                  enum:
+                    - X-Forwarded-For
+                    - Forwarded
                 dns:
                   description: Answers as the authoritative DNS server of a zone.
                   type: object
@@ -316,8 +364,7 @@ spec:
                           value:
                             type: string
                             maxLength: 4096
-                            description:
-                              An address, a full name, text with no quotes around it, `10 mail.example.org` or `0 issue
+                            description: An address, a full name, text with no quotes around it, `10 mail.example.org` or `0 issue
                               "letsencrypt.org"`.
                           ttl:
                             description: "How long resolvers may keep it. Absent: `dns.ttl`."
@@ -367,8 +414,7 @@ spec:
                       minItems: 1
                       maxItems: 16
                       type: array
-                      description:
-                        "`show ip bgp` text, MRT, pfx2as or as-rel; plain, gzip or bzip2. The format is found from the content.
+                      description: "`show ip bgp` text, MRT, pfx2as or as-rel; plain, gzip or bzip2. The format is found from the content.
                         Where two give the same prefix, the later wins."
                       items:
                         type: object
@@ -398,6 +444,15 @@ spec:
                       pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
                         ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
                         ?)+)$
+                logLevel:
+                  default: Info
+                  description: The least level of the messages that replicas log. It changes live, and does not affect the access log.
+                  type: string
+                  enum:
+                    - Debug
+                    - Info
+                    - Warn
+                    - Error
                 siteRef:
                   description: A CacheSite that is the first target, at its Service's addresses.
                   type: object
@@ -435,8 +490,7 @@ spec:
                       minimum: 1
                       maximum: 4294967295
                     proxyProtocol:
-                      description:
-                        "Whether heartbeats start with a PROXY header. Absent: no, except to a site's own PROXY listener when no
+                      description: "Whether heartbeats start with a PROXY header. Absent: no, except to a site's own PROXY listener when no
                         load balancer stands between."
                       type: boolean
                 targets:
@@ -461,8 +515,7 @@ spec:
                         pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                         description: Names the target in pins, status and metrics.
                       url:
-                        description:
-                          "Where HTTP clients are sent; the request's path and query follow it. Heartbeats take its scheme, host and
+                        description: "Where HTTP clients are sent; the request's path and query follow it. Heartbeats take its scheme, host and
                           port. Absent: `http://` and an address."
                         type: string
                         maxLength: 2048
@@ -494,8 +547,7 @@ spec:
                         minimum: 1
                         maximum: 4294967295
                       proxyProtocol:
-                        description:
-                          "Whether heartbeats start with a PROXY header. Absent: no, except to a site's own PROXY listener when no
+                        description: "Whether heartbeats start with a PROXY header. Absent: no, except to a site's own PROXY listener when no
                           load balancer stands between."
                         type: boolean
                 replicas:
@@ -590,8 +642,7 @@ spec:
                             type: string
                             maxLength: 16384
                     spec:
-                      description:
-                        "Part of a pod's spec. Containers, volumes and variables merge by name: the sidecar's container is
+                      description: "Part of a pod's spec. Containers, volumes and variables merge by name: the sidecar's container is
                         `spindrift`, and its writable volume is `data`. The result must meet the `restricted` Pod
                         Security level."
                       type: object

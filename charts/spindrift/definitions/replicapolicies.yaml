@@ -61,8 +61,7 @@ spec:
                     - Ttl
                     - Alex
                     - PureProxy
-                  description:
-                    "How long a copy may be used. Http: as the origin says. Ttl: for `ttl`. Alex: for a share of the time since
+                  description: "How long a copy may be used. Http: as the origin says. Ttl: for `ttl`. Alex: for a share of the time since
                     the document last changed. PureProxy: nothing is stored. No strategy makes a private response
                     shared."
                 ttl:
@@ -103,8 +102,7 @@ spec:
                         ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
                         ?)+)$
                 defaultTtl:
-                  description:
-                    "The lifetime of a response for which the strategy finds none. Absent: under Http, a tenth of the time
+                  description: "The lifetime of a response for which the strategy finds none. Absent: under Http, a tenth of the time
                     since Last-Modified, up to a day; otherwise zero."
                   x-kubernetes-int-or-string: true
                   anyOf:
@@ -168,8 +166,7 @@ spec:
                           ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
                           ?)+)$
                 staleWhileRevalidate:
-                  description:
-                    "How long past its lifetime a copy is served while it is refreshed in the background. Absent: as the origin
+                  description: "How long past its lifetime a copy is served while it is refreshed in the background. Absent: as the origin
                     says."
                   x-kubernetes-int-or-string: true
                   anyOf:
@@ -209,8 +206,7 @@ spec:
                     - Bypass
                     - Strip
                     - Store
-                  description:
-                    "What to do with a response that sets a cookie. Bypass: do not store it. Strip: store it without the
+                  description: "What to do with a response that sets a cookie. Bypass: do not store it. Strip: store it without the
                     cookie. Store: store it with the cookie, which every client then gets."
                 bypassCookies:
                   maxItems: 64
@@ -223,8 +219,7 @@ spec:
                 forwardCookies:
                   maxItems: 64
                   type: array
-                  description:
-                    "The only cookies that go upstream on a GET or HEAD that may be cached, besides `key.cookies`. Absent:
+                  description: "The only cookies that go upstream on a GET or HEAD that may be cached, besides `key.cookies`. Absent:
                     all."
                   items:
                     type: string
@@ -340,8 +335,7 @@ spec:
                           - Ttl
                           - Alex
                           - PureProxy
-                        description:
-                          "How long a copy may be used. Http: as the origin says. Ttl: for `ttl`. Alex: for a share of the time since
+                        description: "How long a copy may be used. Http: as the origin says. Ttl: for `ttl`. Alex: for a share of the time since
                           the document last changed. PureProxy: nothing is stored. No strategy makes a private response
                           shared."
                       ttl:
@@ -376,8 +370,7 @@ spec:
                               ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
                               ?)+)$
                       defaultTtl:
-                        description:
-                          "The lifetime of a response for which the strategy finds none. Absent: under Http, a tenth of the time
+                        description: "The lifetime of a response for which the strategy finds none. Absent: under Http, a tenth of the time
                           since Last-Modified, up to a day; otherwise zero."
                         x-kubernetes-int-or-string: true
                         anyOf:
@@ -441,8 +434,7 @@ spec:
                                 ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
                                 ?)+)$
                       staleWhileRevalidate:
-                        description:
-                          "How long past its lifetime a copy is served while it is refreshed in the background. Absent: as the origin
+                        description: "How long past its lifetime a copy is served while it is refreshed in the background. Absent: as the origin
                           says."
                         x-kubernetes-int-or-string: true
                         anyOf:
@@ -481,8 +473,7 @@ spec:
                           - Bypass
                           - Strip
                           - Store
-                        description:
-                          "What to do with a response that sets a cookie. Bypass: do not store it. Strip: store it without the
+                        description: "What to do with a response that sets a cookie. Bypass: do not store it. Strip: store it without the
                           cookie. Store: store it with the cookie, which every client then gets."
                       bypassCookies:
                         maxItems: 64
@@ -495,8 +486,7 @@ spec:
                       forwardCookies:
                         maxItems: 64
                         type: array
-                        description:
-                          "The only cookies that go upstream on a GET or HEAD that may be cached, besides `key.cookies`. Absent:
+                        description: "The only cookies that go upstream on a GET or HEAD that may be cached, besides `key.cookies`. Absent:
                           all."
                         items:
                           type: string

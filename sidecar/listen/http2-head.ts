@@ -1,0 +1,51 @@
+import { Fields } from "../message/fields.ts";
+import type { Problem } from "../message/local-response.ts";
+import type { Head } from "./arrival.ts";
+import { FAULTS } from "./faults.ts";
+import { isMethod } from "./general-parser.ts";
+import type { Limits } from "./limits.ts";
+
+/** What a request line takes besides its method and target, so that one cap means the same in both protocols. */
+const LINE_BYTES = "  HTTP/1.1\r\n\r\n".length;
+/** RFC 9113 §8.2.2. Node throws on each of them. */
+const CONNECTION_FIELDS = [
+  "connection",
+  "http2-settings",
+  "keep-alive",
+  "proxy-connection",
+  "te",
+  "transfer-encoding",
+  "upgrade",
+];
+
+/** Spells a request as HTTP/1 would. nghttp2 has checked its characters and its pseudo-headers already. */
+export function readHttp2Head(raw: string[], limits: Limits): { head: Head; fault: Problem | undefined } {
+  const pseudo: Record<string, string> = {};
+  let text = "";
+  let cookie: string | undefined;
+  for (let i = 0; i < raw.length; i += 2) {
+    const [name, value] = [raw[i]!, raw[i + 1]!];
+    if (name.startsWith(":") || name === "host") pseudo[name] = value;
+    // RFC 9113 §8.2.3: the crumbs must reach an HTTP/1 origin as one line.
+    else if (name === "cookie") cookie = cookie === undefined ? value : `${cookie}; ${value}`;
+    else text += `${name}: ${value}\r\n`;
+  }
+  const { ":method": method = "", ":path": target = "", host, ":authority": authority = host ?? "" } = pseudo;
+  const headers = new Fields(`host: ${authority}\r\n${text}${cookie === undefined ? "" : `cookie: ${cookie}\r\n`}`);
+
+  let fault: Problem | undefined;
+  if (target.length > limits.urlBytes) fault = FAULTS.urlLength;
+  else if (method.length + target.length + LINE_BYTES + headers.text.length > limits.headerBytes)
+    fault = FAULTS.headerSize;
+  else if (method === "CONNECT") fault = FAULTS.connect;
+  else if (!isMethod(method)) fault = FAULTS.malformed;
+  else if (!target.startsWith("/") && target !== "*") fault = FAULTS.target;
+  // RFC 9113 §8.3.1.
+  else if (host !== undefined && host.toLowerCase() !== authority.toLowerCase()) fault = FAULTS.host;
+  return { head: { lane: "http2", method, target, version: "2.0", headers }, fault };
+}
+
+/** Names and values in turn, as Node takes them. */
+export function http2Fields(headers: Fields): string[] {
+  return headers.without(CONNECTION_FIELDS).toRaw();
+}
