@@ -7,6 +7,7 @@ import { UpstreamError, type Ask } from "../origin/upstream.ts";
 import type { Borrowed } from "../pool/pool.ts";
 import type { Flight } from "./flight.ts";
 import type { Parts } from "./parts.ts";
+import { resumable } from "./resume.ts";
 
 /** What upstream said, be that a peer or the origin. When it said nothing, the response is Spindrift's own error. */
 export type Answer = Borrowed & { problem?: Problem };
@@ -96,7 +97,11 @@ export async function ask(parts: Parts, lookup: Lookup, question: Question): Pro
     const copy = await borrowing;
     if (flight) flight.borrowing = false;
     const answer = copy && vetted(parts, lookup, copy);
-    if (answer) return answer;
+    if (answer) {
+      const rest = async (): Promise<Response> =>
+        (await ask(parts, lookup, { method, key, range, peers: "skip" })).response;
+      return { ...answer, response: resumable(answer.response, rest, parts.store.maxEntryBytes) };
+    }
   }
   let headers = fillHeaders(lookup).concat(conditions);
   if (range !== undefined) headers = headers.append("Range", range);

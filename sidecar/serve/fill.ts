@@ -143,6 +143,8 @@ function take(parts: FillParts, errand: Errand, question: Question, raw: Answer)
   }
 
   if (form.is !== "fragment") parts.uncacheable.unmark(lookup);
+  // A copy that is never fresh is validated by whoever is asked, so the owner's is of no use to this replica.
+  if (draft.view.freshUntilMs <= answer.receivedAtMs) answer.keep = true;
   if (stale && (!answer.keep || stale.entry.variant !== draft.entry.variant)) parts.store.delete(stale.entry);
   const onRefusal = (reason: Refusal): void => forget(parts, errand, reason);
   const { held, stored } = admit(parts, parts.slices, { lookup, answer, draft, shape: form, onRefusal });

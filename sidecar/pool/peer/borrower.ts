@@ -76,7 +76,8 @@ export class Borrower implements Peers {
   }
 
   #recall(wanted: Wanted): Promise<Borrowed | undefined> | undefined {
-    if (this.#context.clock.steadyMs() > this.#recallUntilMs) return undefined;
+    // A replica says that it is leaving before the list does.
+    if (this.#context.clock.steadyMs() > this.#recallUntilMs && !this.#ownership.isAnyLeaving) return undefined;
     const former = this.#ownership.formerOwnersOf(wanted.key);
     return former.length > 0 ? this.#fromFormer(former, wanted) : undefined;
   }

@@ -55,6 +55,10 @@ export class Ownership {
     return this.#isListedReady && this.#exchange.self.state !== "leaving";
   }
 
+  get isAnyLeaving(): boolean {
+    return this.#exchange.contacts.all.values().some(isLeaving);
+  }
+
   /** Undefined when it is this replica, which also stands in when no other can. */
   ownerOf(key: string): Contact | undefined {
     const score = scoreOf(key);
