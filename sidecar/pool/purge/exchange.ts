@@ -17,7 +17,7 @@ export interface ExchangeOptions {
   /** Need not deliver. `refused` is for a port that nothing listens on. The answer goes to {@link Exchange.hear}. */
   send(address: string, ask: Ask, refused: () => void): void;
   /** Puts what the log has gained, and the company, beyond the reach of a crash. Called before anyone is told of it. */
-  persist(): void;
+  persist(company: Companion[]): void;
   onLost?(name: string): void;
   /** Roughly the most that one message carries. */
   batchBytes?: number;
@@ -38,6 +38,11 @@ export class Exchange {
   #digest = { vector: "", digest: digestOf("") };
   /** The one replica from which a long run of purges is being fetched, so that it does not come from all. */
   #tutor: Contact | undefined;
+  /** Those that the next run must hear from before it trusts its disk. */
+  #remembered: Companion[] = [];
+  /** The previous run's company, until the member list has been compared with it. */
+  #expected: Set<string> | undefined;
+  readonly #owed = new Set<string>();
   #isResumed = false;
   #isClosed = false;
 
@@ -59,19 +64,19 @@ export class Exchange {
     return standing === "purged" || this.lease.covers(entry) ? standing : "unproven";
   }
 
-  company(): Companion[] {
-    return this.contacts.company(this.self.run).list;
-  }
-
-  /** Takes the previous run's company. With `hasEntries`, what they took meanwhile matters to what is stored here. */
-  resume(company: Companion[], hasEntries: boolean): void {
-    this.#isResumed = hasEntries;
+  /** Takes the previous run's company. With `hasDisk`, what they took meanwhile matters to what has been stored. */
+  resume(company: Companion[], hasDisk: boolean): void {
+    this.#isResumed = hasDisk;
+    if (hasDisk) this.#expected = new Set(company.map(({ name }) => name));
     for (const companion of company) this.#learnOf(companion);
   }
 
   setMembers(members: Member[]): void {
     const others = members.filter(({ name }) => name !== this.self.name);
     this.lease.isListed ||= others.length < members.length;
+    // A member that the previous run was not in touch with may have run, and taken purges, only while this one did not.
+    if (others.some(({ name }) => this.#expected?.has(name) === false)) this.#accept([DOUBT]);
+    this.#expected = undefined;
     for (const contact of this.contacts.list(others)) this.#ask(contact, { check: {} });
     this.#review();
   }
@@ -90,8 +95,8 @@ export class Exchange {
     this.contacts.beat();
     this.#receipts.beat();
     this.#review();
-    if (this.lease.holds()) this.#log.settle();
-    this.#options.persist();
+    if (this.lease.holds()) this.#log.settle(this.contacts.maxDelayMs);
+    this.#persist();
     this.check();
   }
 
@@ -162,15 +167,25 @@ export class Exchange {
 
   #accept(orders: Order[]): void {
     for (const order of orders) this.#log.accept(order);
-    this.#options.persist();
+    this.#persist();
     for (const contact of this.contacts.all.values()) this.#push(contact);
+  }
+
+  #persist(): void {
+    const { list } = this.contacts.company(this.self.run);
+    if (this.self.state !== "leaving") this.#remembered = list;
+    // When a whole pool stops, each replica must remember the others, which may have outlasted it by a purge.
+    else if (list.some(({ run }) => !this.#remembered.some((old) => old.run === run))) {
+      this.#remembered = [...this.#remembered.filter((old) => !list.some(({ name }) => name === old.name)), ...list];
+    }
+    this.#options.persist(this.#remembered);
   }
 
   #receive(from: Identity, forgottenMs: number, records: PurgeRecord[]): Contact | undefined {
     this.#log.raise({ forgottenMs });
     this.#log.learn(records.map(fromRecord));
     const contact = this.contacts.greet(from);
-    this.#options.persist();
+    this.#persist();
     return contact;
   }
 
@@ -178,7 +193,10 @@ export class Exchange {
     const { name, address, run, lineage, startedMs } = companion;
     if (name === this.self.name) return;
     // Whoever the others still wait for may hold a purge that all of them missed while they were down.
-    const isOwed = this.#isResumed && this.contacts.isFounding && !this.contacts.all.get(name)?.known;
+    // Only once, or replicas that restart together would hand a dead one round for ever.
+    const isOwed =
+      this.#isResumed && this.contacts.isFounding && !this.contacts.all.get(name)?.known && !this.#owed.has(run);
+    if (isOwed) this.#owed.add(run);
     const contact = isOwed
       ? this.contacts.owe({ name, address, run, lineage, startedMs })
       : this.contacts.rumour(companion);

@@ -64,17 +64,20 @@ export class Journal {
     this.#turnBytes = turnBytes;
   }
 
-  /** Fills the log from the files and carries them on. Gives the reason if they may lack a purge. */
-  open(): string | undefined {
+  /**
+   * Fills the log from the files and carries them on. If they may lack a purge, `onLoss` is told why, and what it
+   * adds to the log goes into the first line of the new journal, so that a second crash cannot hide the loss.
+   */
+  open(onLoss: (reason: string) => void): void {
     let loss: string | undefined;
     try {
       loss = this.#replay();
     } catch (error) {
       loss = `it cannot be read: ${(error as Error).message}`;
     }
+    if (loss) onLoss(loss);
     this.#log.onAdd = (purge) => this.#unwritten.push(purge);
     this.#attempt(() => (loss ? this.#startAfresh() : this.#begin({})));
-    return loss;
   }
 
   /** Writes what has changed. */

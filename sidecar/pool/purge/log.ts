@@ -9,7 +9,7 @@ export interface LogLimits {
   bytes: number;
   /** How many sources are remembered, unless more than that are unsettled. */
   sources: number;
-  /** How far a source's last purge must lie behind the newest before stamps leave the source out. */
+  /** How far a source's last purge must lie behind the newest before stamps leave it out. Clocks may differ by this. */
   settleMs: number;
 }
 
@@ -141,10 +141,11 @@ export class PurgeLog {
     }
   }
 
-  /** Shortens stamps and forgets the oldest sources. Call it only while the log is known to be up to date. */
-  settle(): void {
+  /** Shortens stamps and forgets the oldest sources. Call it only while no purge older than `lagMs` can be missing. */
+  settle(lagMs: number): void {
     const { settleMs, sources } = this.#limits;
-    if (this.#newestMs - this.horizon.settledMs > 2 * settleMs) this.raise({ settledMs: this.#newestMs - settleMs });
+    const settledMs = this.#newestMs - lagMs - settleMs;
+    if (settledMs - this.horizon.settledMs > settleMs) this.raise({ settledMs });
     if (this.#sources.size <= sources) return;
     const lastTimes = Array.from(this.#sources.values(), ({ last }) => last.atMs).sort((a, b) => b - a);
     this.raise({ forgottenMs: Math.min(lastTimes[sources]!, this.horizon.settledMs) });

@@ -21,6 +21,7 @@ export class PurgeService {
   readonly #context: Context;
   readonly #journal: Journal;
   #timer: NodeJS.Timeout | undefined;
+  #hasPast = true;
   #hasList = false;
   #wasUpToDate = true;
 
@@ -35,7 +36,7 @@ export class PurgeService {
       clock,
       maxDelayMs: 0,
       send: (address, ask, refused) => this.links.send(address, ask, refused),
-      persist: () => this.#persist(),
+      persist: (company) => this.#journal.write(company),
       onLost: (peer) =>
         logger.warn({ peer }, "a replica went out of touch; entries are revalidated in case it took a purge"),
     });
@@ -55,16 +56,18 @@ export class PurgeService {
 
   /** Reads the journal. Call it before any peer can speak. `hasEntries`: the store holds some from an earlier run. */
   restore(hasEntries: boolean): void {
-    const loss = this.#journal.open();
+    this.#journal.open((loss) => {
+      this.#hasPast = this.#journal.company.length > 0;
+      if (!hasEntries) return;
+      this.#context.log.warn(`the entries on disk will be revalidated, because of the purge journal: ${loss}`);
+      this.log.accept(DOUBT);
+    });
     this.exchange.self.lineage = this.#journal.lineage;
-    if (!loss || !hasEntries) return;
-    this.#context.log.warn(`the entries on disk will be revalidated, because of the purge journal: ${loss}`);
-    this.log.accept(DOUBT);
   }
 
   /** `hasDisk`: this replica or another may hold entries from before the restart. */
   begin(hasDisk: boolean): void {
-    this.exchange.resume(this.#journal.company, hasDisk);
+    this.exchange.resume(this.#journal.company, hasDisk && this.#hasPast);
     this.#startBeating();
   }
 
@@ -82,14 +85,6 @@ export class PurgeService {
     this.exchange.close();
     this.#journal.close();
     await this.links.close();
-  }
-
-  #persist(): void {
-    // When a whole pool stops, each replica must remember the others, which may have outlasted it by a purge.
-    const isLeaving = this.exchange.self.state === "leaving";
-    const company = this.exchange.company();
-    const isGrowing = isLeaving && company.some(({ run }) => !this.#journal.company.some((old) => old.run === run));
-    this.#journal.write(isLeaving && !isGrowing ? undefined : company);
   }
 
   #startBeating(): void {

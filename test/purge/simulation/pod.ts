@@ -1,0 +1,144 @@
+import type { Member } from "../../../sidecar/host/host.ts";
+import type { Purgeable } from "../../../sidecar/pool/pool.ts";
+import { beatMs } from "../../../sidecar/pool/purge/contacts.ts";
+import { Exchange } from "../../../sidecar/pool/purge/exchange.ts";
+import { type Horizon, PurgeLog } from "../../../sidecar/pool/purge/log.ts";
+import type { Companion } from "../../../sidecar/pool/purge/messages.ts";
+import { DOUBT, type Purge } from "../../../sidecar/pool/purge/purge.ts";
+import type { World } from "./world.ts";
+
+const EPOCH_MS = 1_800_000_000_000;
+
+export interface Copy extends Purgeable {
+  /** Which of the page's bodies it holds. */
+  version: number;
+}
+
+interface Journal {
+  lineage: string;
+  lines: { purges: Purge[]; horizon: Horizon }[];
+  company: Companion[];
+}
+
+/** A place where a replica runs, with a disk that outlasts each run. */
+export class Pod {
+  readonly world: World;
+  readonly name: string;
+  readonly skewMs: number;
+  readonly store = new Map<string, Copy>();
+  journal: Journal | undefined;
+  listedAs: Member["state"] | undefined;
+  run: Run | undefined;
+  #runs = 0;
+
+  constructor(world: World, name: string) {
+    this.world = world;
+    this.name = name;
+    this.skewMs = Math.round((world.random() - 0.5) * (world.settings.limits?.settleMs ?? 10_000));
+  }
+
+  start() {
+    this.world.tell(`${this.name} starts${this.journal ? " from its journal" : ""}`);
+    for (const copy of this.store.values()) copy.checked = 0;
+    this.run = new Run(this, `${this.name}-${this.#runs++}`);
+    this.world.publish();
+  }
+
+  kill() {
+    this.world.tell(`${this.name} ends`);
+    this.run = undefined;
+  }
+}
+
+/** One process: the real log and exchange, wired as the purge service wires them. */
+export class Run {
+  readonly pod: Pod;
+  readonly log: PurgeLog;
+  readonly exchange: Exchange;
+  readonly clock;
+  members: Member[] | undefined;
+  isServing = false;
+  /** What has come while it is frozen. */
+  backlog: (() => void)[] | undefined;
+  frozenTimes = 0;
+  #listVersion = 0;
+
+  constructor(pod: Pod, id: string) {
+    const { world, name } = (this.pod = pod);
+    const { maxDelayMs, limits, batchBytes, plant } = world.settings;
+    const bornMs = world.nowMs;
+    const clock = {
+      nowMs: () => EPOCH_MS + pod.skewMs + Math.floor(world.nowMs),
+      steadyMs: () => world.nowMs - bornMs,
+    };
+    const log = new PurgeLog(id, clock.nowMs, limits);
+    const isLost = !pod.journal;
+    const journal = (pod.journal ??= { lineage: id, lines: [], company: [] });
+    for (const { purges, horizon } of journal.lines) {
+      log.restore(purges);
+      log.raise(horizon);
+    }
+    if (isLost && pod.store.size > 0) journal.lines.push({ purges: [log.accept(DOUBT)], horizon: { ...log.horizon } });
+    const unwritten: Purge[] = [];
+    log.onAdd = (purge) => unwritten.push(purge);
+    this.clock = clock;
+    this.log = log;
+    this.exchange = new Exchange({
+      self: { name, address: name, lineage: journal.lineage, startedMs: clock.nowMs() },
+      ...{ log, clock, maxDelayMs, batchBytes },
+      send: (address, ask, refused) => world.send(this, address, ask, refused),
+      persist(company) {
+        journal.company = company;
+        const last = journal.lines.at(-1)?.horizon;
+        const hasMoved = last?.settledMs !== log.horizon.settledMs || last.forgottenMs !== log.horizon.forgottenMs;
+        if (unwritten.length > 0 || hasMoved)
+          journal.lines.push({ purges: unwritten.splice(0), horizon: { ...log.horizon } });
+      },
+    });
+    plant?.(this);
+    this.exchange.resume(journal.company, !isLost);
+    const beat = () => {
+      this.exchange.beat();
+      this.after(beatMs(maxDelayMs), beat);
+    };
+    this.after(beatMs(maxDelayMs), beat);
+  }
+
+  /** Does nothing once the process has ended, and waits while it is frozen. */
+  act(work: () => void) {
+    if (this.pod.run !== this) return;
+    if (this.backlog) return void this.backlog.push(work);
+    work();
+    const { lease } = this.exchange;
+    if (this.isServing || !(lease.joinedAtMs !== undefined || (this.members && lease.hasTriedAll()))) return;
+    this.isServing = true;
+    if (this.pod.listedAs === "starting") this.pod.world.list(this.pod, "ready");
+  }
+
+  after(delayMs: number, work: () => void) {
+    this.pod.world.after(delayMs, () => this.act(work));
+  }
+
+  see(version: number, members: Member[]) {
+    if (version < this.#listVersion) return;
+    this.#listVersion = version;
+    this.members = members;
+    this.exchange.setMembers(members);
+  }
+
+  /** How this replica's list shows that one. */
+  viewOf({ pod }: Run) {
+    return this.members?.find(({ name }) => name === pod.name)?.state;
+  }
+
+  freeze() {
+    this.frozenTimes++;
+    this.backlog ??= [];
+  }
+
+  thaw() {
+    const backlog = this.backlog ?? [];
+    this.backlog = undefined;
+    for (const work of backlog) this.after(this.pod.world.random(), work);
+  }
+}

@@ -1,0 +1,116 @@
+import type { Member } from "../../../sidecar/host/host.ts";
+import type { LogLimits } from "../../../sidecar/pool/purge/log.ts";
+import type { Ask } from "../../../sidecar/pool/purge/messages.ts";
+import { Pod, type Run } from "./pod.ts";
+
+export interface Settings {
+  maxDelayMs: number;
+  limits?: LogLimits;
+  batchBytes?: number;
+  /** Alters each run as it starts. */
+  plant?(run: Run): void;
+  /** Sees each message that is sent. */
+  tap?(message: object): void;
+}
+
+/** Time, chance, the network and the member list. The seed decides everything that happens. */
+export class World {
+  nowMs = 0;
+  readonly settings: Settings;
+  readonly pods: Pod[] = [];
+  readonly story: string[] = [];
+  weather = { loss: 0, repeats: 0, delayMs: 2, listDelayMs: 5 };
+  /** `from>to`, by name. */
+  readonly cuts = new Set<string>();
+  isApiDown = false;
+  #state: number;
+  /** The latest first. */
+  readonly #events: { atMs: number; act: () => void }[] = [];
+  #listVersion = 0;
+  #podsMade = 0;
+
+  constructor(seed: number, settings: Settings) {
+    this.#state = Math.imul(seed, 0x9e3779b1) | 1;
+    this.settings = settings;
+  }
+
+  /** Xorshift, from 0 up to 1. */
+  random() {
+    this.#state ^= this.#state << 13;
+    this.#state ^= this.#state >>> 17;
+    this.#state ^= this.#state << 5;
+    return (this.#state >>> 0) / 2 ** 32;
+  }
+
+  chance = (odds: number) => this.random() < odds;
+  pick = <T>(choices: readonly T[]) => choices[Math.floor(this.random() * choices.length)];
+  /** Mostly short, sometimes near the limit. */
+  upTo = (limitMs: number) => this.random() ** 3 * limitMs;
+  tell = (what: string) => void this.story.push(`${Math.round(this.nowMs)} ${what}`);
+
+  after(delayMs: number, act: () => void) {
+    const atMs = this.nowMs + delayMs;
+    let [low, high] = [0, this.#events.length];
+    while (low < high) {
+      const middle = (low + high) >> 1;
+      if (this.#events[middle].atMs > atMs) low = middle + 1;
+      else high = middle;
+    }
+    this.#events.splice(low, 0, { atMs, act });
+  }
+
+  pass(durationMs: number) {
+    const endMs = this.nowMs + durationMs;
+    while (this.#events.at(-1)?.atMs <= endMs) {
+      const { atMs, act } = this.#events.pop();
+      this.nowMs = atMs;
+      act();
+    }
+    this.nowMs = endMs;
+  }
+
+  addPod() {
+    const pod = new Pod(this, `pod-${this.#podsMade++}`);
+    this.pods.push(pod);
+    this.list(pod, "starting");
+    pod.start();
+    return pod;
+  }
+
+  list(pod: Pod, state: Member["state"] | undefined) {
+    pod.listedAs = state;
+    this.tell(`${pod.name} is listed as ${state}`);
+    this.publish();
+  }
+
+  /** Each replica learns of the list in its own time, and never goes back to an older one. */
+  publish() {
+    if (this.isApiDown) return;
+    const version = ++this.#listVersion;
+    const members = this.pods.flatMap(({ name, listedAs }) => (listedAs ? { name, peer: name, state: listedAs } : []));
+    for (const { run } of this.pods) run?.after(this.upTo(this.weather.listDelayMs), () => run.see(version, members));
+  }
+
+  send(from: Run, address: string, ask: Ask, refused: () => void) {
+    const pod = this.pods.find(({ name }) => name === address);
+    this.settings.tap?.(ask);
+    this.#carry(from.pod, pod, () => {
+      const { run } = pod;
+      // A pod that has been deleted has no address left to refuse from.
+      if (!run) return pod.listedAs && this.#carry(pod, from.pod, () => from.act(refused));
+      run.act(() => {
+        const answer = run.exchange.answer(ask);
+        if (!answer) return;
+        this.settings.tap?.(answer);
+        this.#carry(pod, from.pod, () => from.act(() => from.exchange.hear(answer)));
+      });
+    });
+  }
+
+  #carry(from: Pod, to: Pod, arrive: () => void) {
+    const { loss, repeats, delayMs } = this.weather;
+    if (this.cuts.has(`${from.name}>${to.name}`) || this.chance(loss)) return;
+    this.after(0.1 + this.upTo(delayMs), arrive);
+    if (this.chance(repeats)) this.after(this.upTo(4 * delayMs), arrive);
+  }
+}
