@@ -5,11 +5,13 @@ import { withRules } from "./fields/rule.ts";
 import { duration, durationMs } from "./fields/units.ts";
 import { dns, ownerName, zoneFaults } from "./redirector/dns.ts";
 import { fallback, heartbeat, pin, resolvedTarget, siteRef, targets } from "./redirector/targets.ts";
+import { acceptorFields, trustFields } from "./site/listeners.ts";
 import { workloadFields } from "./site/workload.ts";
 
 const http = z.strictObject({
   port: port.default(8080).describe("The port that a replica listens on. Under `spindrift up`, 0 picks a free one."),
   servicePort: port.min(1).optional().describe("The Service's port for this listener. Absent: the same as `port`."),
+  ...acceptorFields,
   status: withRules(z.int(), {
     cel: "self in [301, 302, 307, 308]",
     holds: (status) => [301, 302, 307, 308].includes(status),
@@ -78,6 +80,7 @@ const settings = z.strictObject({
   fallback: fallback.optional().describe("Where clients go when no target lives. Absent: to all enabled targets."),
   heartbeat: heartbeat.prefault({}).describe("How each address of each target is probed."),
   http: http.optional().describe("Redirects by HTTP."),
+  ...trustFields,
   dns: dns.optional().describe("Answers as the authoritative DNS server of a zone."),
   routing: routing.optional().describe("The map of the Internet for AS and BalancedAS. Absent: they use list order."),
   logLevel,

@@ -95,7 +95,7 @@ export const heartbeat = z.strictObject({
     message: "the interval is from 50ms to 1d",
   })
     .default("2s")
-    .describe("The time between heartbeats. One that has no answer when the next is due has failed."),
+    .describe("The time between heartbeats. One has failed if three quarters of that, or 10s, pass with no answer."),
   path: z
     .string()
     .max(2048)

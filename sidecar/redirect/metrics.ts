@@ -2,6 +2,7 @@ import { Counter, Gauge, type Registry } from "prom-client";
 import { RCODE } from "./dns/codes.ts";
 import type { DnsCounts } from "./dns/responder.ts";
 import type { Heartbeats } from "./health/heartbeats.ts";
+import type { HttpRedirector } from "./http.ts";
 import type { RoutingData } from "./routing/routing-data.ts";
 import type { Tallies } from "./steer/tallies.ts";
 
@@ -11,11 +12,12 @@ interface Sources {
   heartbeats: Heartbeats;
   routing: RoutingData;
   dns: DnsCounts;
+  http: HttpRedirector;
   tallies: Tallies;
 }
 
 /** Everything is counted in plain numbers, and read here when Prometheus asks. */
-export function publishMetrics(registry: Registry, { heartbeats, routing, dns, tallies }: Sources): void {
+export function publishMetrics(registry: Registry, { heartbeats, routing, dns, http, tallies }: Sources): void {
   function publish(name: string, help: string, labelNames: string[], read: () => Sample[]): void {
     const Metric = name.endsWith("_total") ? Counter : Gauge;
     const metric = new Metric({
@@ -41,6 +43,7 @@ export function publishMetrics(registry: Registry, { heartbeats, routing, dns, t
   publish("redirector_answers_total", "Answers in which a target came first.", ["target", "kind"], () =>
     tallies.all().flatMap(([target, counts]) => by("kind", counts, { target })),
   );
+  publish("redirector_http_responses_total", "HTTP responses.", ["status"], () => by("status", http.responses));
   publish("dns_responses_total", "DNS responses, besides those of the rate limit.", ["transport", "rcode"], () =>
     (["udp", "tcp"] as const).flatMap((transport) =>
       Object.entries(RCODE).map(([rcode, code]): Sample => [{ transport, rcode }, dns[transport][code]!]),

@@ -7,6 +7,7 @@ import { configure, type Context, type Part } from "../part.ts";
 import type { Role } from "../role.ts";
 import { DnsServer } from "./dns/server.ts";
 import { FALLBACK, Heartbeats } from "./health/heartbeats.ts";
+import { HttpRedirector } from "./http.ts";
 import { publishMetrics } from "./metrics.ts";
 import { RoutingData } from "./routing/routing-data.ts";
 import { hopsOf, KINDS } from "./steer/candidates.ts";
@@ -63,21 +64,26 @@ export function createRedirector(context: Context): Redirector {
     },
   };
   const dns = new DnsServer(context, steer);
-  publishMetrics(context.metrics, { heartbeats, routing, tallies, dns: dns.counts });
+  const http = new HttpRedirector(context, steer);
+  publishMetrics(context.metrics, { heartbeats, routing, tallies, http, dns: dns.counts });
 
   return {
-    configure: (bundle) => configure([heartbeats, choices, dns], bundle),
+    configure: (bundle) => configure([heartbeats, choices, dns, http], bundle),
 
     async start() {
       const loaded = Promise.race([routing.settled(), sleep(ROUTING_WAIT_MS, undefined, { ref: false })]);
       await Promise.all([heartbeats.beating, loaded]);
+      await http.open();
     },
 
     beat: () => heartbeats.beat(),
 
-    addresses: () => ({ listeners: { ...(dns.endpoint && { dns: dns.endpoint }) } }),
+    addresses: () => ({ listeners: { ...http.addresses(), ...(dns.endpoint && { dns: dns.endpoint }) } }),
 
-    status: (): RedirectorReport => ({ targets: heartbeats.targets().map(reportTarget), routing: routing.report() }),
+    status() {
+      const report: RedirectorReport = { targets: heartbeats.targets().map(reportTarget), routing: routing.report() };
+      return { ...report, answers: Object.fromEntries(tallies.all()) };
+    },
 
     routes(admin) {
       admin.get<{ Querystring: { address?: unknown } }>("/explain", async ({ query }, reply) => {
@@ -90,8 +96,9 @@ export function createRedirector(context: Context): Redirector {
     },
 
     async drain(graceMs) {
+      http.dismiss();
       await sleep(graceMs);
-      await Promise.all([dns.close(), heartbeats.close(), routing.close()]);
+      await Promise.all([dns.close(), http.close(), heartbeats.close(), routing.close()]);
     },
   };
 }

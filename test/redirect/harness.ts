@@ -10,6 +10,7 @@ import { redirectorSpec } from "../../crds/redirector.ts";
 import { resolveRedirector } from "../../crds/redirector/resolve.ts";
 import { createRedirector } from "../../sidecar/redirect/redirector.ts";
 import { bundleOf } from "../harness/bundle.ts";
+import { send } from "../harness/client.ts";
 import { testContext } from "../harness/context.ts";
 
 export const HOST = "www.example.org";
@@ -109,6 +110,13 @@ export async function askByTcp(endpoint: string, pieces: Buffer[]) {
   return replies;
 }
 
+/** The results of that many calls, made one after the other. */
+export async function repeat<Result>(times: number, call: (i: number) => Promise<Result>) {
+  const results: Result[] = [];
+  for (let i = 0; i < times; i++) results.push(await call(i));
+  return results;
+}
+
 export const DNS = { zone: "example.org", nameservers: ["ns.example.net"] };
 
 /** An in-process replica. Its heartbeats come only from `beat()`, unless the spec sets an interval. */
@@ -149,6 +157,8 @@ export async function startRedirector(
     ask: (name?: string, type?: string, options?: object) => ask(listeners().dns, name, type, options),
     /** The addresses for a client in that network. */
     addressesFor: async (subnet?: string, type = "A") => (await ask(listeners().dns, HOST, type, { subnet })).data,
+    get: (target = "/", { headers = {}, ...options } = {}) =>
+      send(listeners().http, target, { headers: { Host: HOST, ...headers }, ...options }),
     explain: async (address: string) => (await admin.inject({ url: "/explain", query: { address } })).json(),
     async beat(times = 1) {
       for (let i = 0; i < times; i++) await role.beat();
