@@ -1,0 +1,66 @@
+import { expect, test } from "vitest";
+import { redirectorSpec } from "../../crds/redirector.ts";
+import { resolveRedirector, siteRefFault } from "../../crds/redirector/resolve.ts";
+
+const a = { name: "a", addresses: ["192.0.2.1"] };
+const sound = { hosts: ["www.example.org"], targets: [a], dns: { zone: "example.org" } };
+const records = (...given: string[][]) => ({
+  dns: { ...sound.dns, records: given.map(([name, type, value]) => ({ name, type, value })) },
+});
+
+test("the defaults", () => {
+  expect(redirectorSpec.parse({ ...sound, http: {} })).toMatchObject({
+    policy: "RoundRobin",
+    heartbeat: { interval: "2s", path: "/", failures: 2 },
+    http: { port: 8080, status: 302 },
+    dns: { port: 5353, ttl: "30s", maxAddresses: 3 },
+    logLevel: "Info",
+  });
+});
+
+test.for([
+  ["give siteRef, targets or both", { targets: undefined }],
+  ["give http, dns or both", { dns: undefined }],
+  ["give http and dns different ports", { http: { port: 5353 } }],
+  ["write 302, 307, 301 or 308", { http: { status: 303 } }],
+  ["give url, addresses or both", { targets: [{ name: "a" }] }],
+  ["give each target a name of its own", { targets: [a, a] }],
+  ["is a target under its own name", { siteRef: { name: "a" } }],
+  ["no target is named b; use a", { pins: [{ from: ["10.0.0.0/8"], targets: ["b"] }] }],
+  ["the interval is from 50ms to 1d", { heartbeat: { interval: 0 } }],
+  ["a path starts with /", { heartbeat: { path: "/a\r\nb" } }],
+  ["give either path or url", { routing: { sources: [{}] } }],
+  ["write an http or https URL", { routing: { sources: [{ url: "ftp://example.org/rib" }] } }],
+  ["www.example.net is outside the zone example.org", { hosts: ["www.example.net"] }],
+  ["badexample.org is outside the zone", records(["badexample.org", "A", "192.0.2.1"])],
+  ["its addresses come from the targets", records(["WWW.example.org.", "A", "192.0.2.1"])],
+  ["must be the only record", records(["x.example.org", "CNAME", "y.test"], ["x.example.org", "TXT", ""])],
+  ["for type AAAA, write a value such as", records(["x.example.org", "AAAA", "192.0.2.1"])],
+  ["for type MX, write a value such as", records(["example.org", "MX", "mail.example.org"])],
+  ["do not fit one DNS message", records(...Array(16).fill(["example.org", "TXT", "x".repeat(4000)]))],
+])("a spec is refused: %s", ([message, changes]) => {
+  const { error } = redirectorSpec.safeParse({ ...sound, ...changes });
+  expect(error?.issues[0].message).toContain(message);
+});
+
+const site = {
+  listeners: [
+    { name: "proxy", proxyProtocol: {} },
+    { name: "tls", tls: {} },
+  ],
+};
+const ports = { proxy: 81, tls: 443 };
+
+test.for([
+  [undefined, false, { heartbeatUrl: "https://[2001:db8::1]:443", proxyProtocol: false }],
+  ["proxy", false, { heartbeatUrl: "http://[2001:db8::1]:81", proxyProtocol: true }],
+  ["proxy", true, { heartbeatUrl: "http://[2001:db8::1]:81", proxyProtocol: false }],
+])("siteRef with listener %s, behind a load balancer %s, is probed as it needs", ([listener, balanced, probe]) => {
+  const spec = redirectorSpec.parse({ ...sound, siteRef: { name: "wiki", listener } });
+  const { targets } = resolveRedirector(spec, { site, ports, addresses: ["2001:db8::1"], balanced });
+  expect(targets).toMatchObject([{ name: "wiki", addresses: ["2001:db8::1"], ...probe }, a]);
+});
+
+test("a listener that the site lacks is named, with those that it has", () => {
+  expect(siteRefFault({ name: "wiki", listener: "web" }, site)).toContain("no listener named web; use proxy, tls");
+});

@@ -1,0 +1,48 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { parseAllDocuments } from "yaml";
+import { send } from "../harness/client.ts";
+import { spindrift, startUp } from "../harness/up.ts";
+import { ask, HOST } from "./harness.ts";
+
+const PATIENT = { timeout: 30_000 };
+const read = (name: string) => readFileSync(join(import.meta.dirname, "../../examples/redirector", name), "utf8");
+
+test("the example follows its site under `up`: while it lives, while it hangs and when it moves", async () => {
+  const resources = parseAllDocuments(read("redirector.yaml").replace(/\bport: \d+/g, "port: 0")).map((one) =>
+    one.toJS(),
+  );
+  const [site, steering] = resources;
+  steering.spec.heartbeat = { interval: "300ms" };
+  await using up = await startUp(resources, { files: { "www/index.html": read("www/index.html") } });
+  const front = up.replica(0, "hello", "Redirector");
+  const siteReplica = () => up.replica(0, "hello", "CacheSite");
+  const answers = async () => [
+    (await ask(front.listeners.dns)).data,
+    (await send(front.listeners.http, "/?a;b")).headers.location,
+  ];
+  const atTheSite = () => [["127.0.0.1"], `http://${siteReplica().listeners.http}/?a;b`];
+
+  await expect.poll(answers, PATIENT).toEqual(atTheSite());
+  expect(await (await fetch(atTheSite()[1])).text()).toBe(read("www/index.html"));
+  expect((await ask(front.listeners.dns, "example.org", "NS")).data).toEqual(["ns1.example.org"]);
+
+  process.kill(siteReplica().pid, "SIGSTOP");
+  try {
+    await expect.poll(answers, PATIENT).toEqual([["192.0.2.99"], "https://status.example.org/?a;b"]);
+    const { stdout } = await spindrift(["explain", "198.51.100.7"], { cwd: up.folder.path });
+    expect(stdout).toMatch(/^A +192\.0\.2\.99 +No target lives[^]*^hello +Down .*did not answer in time/m);
+  } finally {
+    process.kill(siteReplica().pid, "SIGCONT");
+  }
+  await expect.poll(answers, PATIENT).toEqual(atTheSite());
+
+  const before = atTheSite();
+  site.spec.listeners.unshift({ name: "other", port: 0 });
+  await up.edit(resources);
+  await expect.poll(answers, PATIENT).toEqual([["127.0.0.1"], `http://${siteReplica().listeners.other}/?a;b`]);
+  expect(await answers()).not.toEqual(before);
+  expect(up.replica(0, "hello", "Redirector").pid).toBe(front.pid);
+  expect((await ask(front.listeners.dns, HOST, "AAAA")).rcode).toBe("NOERROR");
+}, 120_000);
