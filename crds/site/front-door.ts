@@ -1,7 +1,11 @@
 import { z } from "zod";
 import { hostPattern } from "../fields/network.ts";
+import { access, accessLog } from "./access.ts";
+import { errorPages } from "./error-pages.ts";
+import { headerFields } from "./header-rules.ts";
 import { limits } from "./limits.ts";
 import { listeners, trustFields } from "./listeners.ts";
+import { rateFields } from "./rates.ts";
 
 export const frontDoorFields = {
   hosts: z
@@ -13,4 +17,9 @@ export const frontDoorFields = {
   listeners: listeners.prefault([{ name: "http", port: 8080 }]).describe("Where clients connect."),
   ...trustFields,
   limits,
+  access,
+  ...rateFields,
+  ...headerFields,
+  errorPages,
+  accessLog,
 };

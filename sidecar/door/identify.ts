@@ -1,7 +1,7 @@
 import type { SiteSettings } from "../../crds/cache-site.ts";
 import type { Arrival } from "../listen/arrival.ts";
 import { FAULTS } from "../listen/faults.ts";
-import { formatEndpoint } from "../message/address.ts";
+import { type Address, formatEndpoint } from "../message/address.ts";
 import type { Problem } from "../message/local-response.ts";
 import { compileTrust } from "./client-address.ts";
 import { compilePlaces } from "./place.ts";
@@ -13,20 +13,21 @@ export function isPurge(method: string): boolean {
   return method === "PURGE" || method === "BAN";
 }
 
-/** Works out who asks for what. */
-export function compileIdentify(
-  site: SiteSettings,
-  urlBytes: number,
-  declaredPorts: () => Map<number, number>,
-): (arrival: Arrival) => Visit | Problem {
+export interface Identifier {
+  /** Works out who asks for what. */
+  identify(arrival: Arrival): Visit | Problem;
+  /** Who asks, where it is not clear for what. */
+  clientOf(arrival: Arrival): Address;
+}
+
+export function compileIdentify(site: SiteSettings, declaredPorts: () => Map<number, number>): Identifier {
   const readForwarding = compileTrust(site);
   const findPlace = compilePlaces(site.hosts, declaredPorts);
   const firstHost = site.hosts?.find((host) => !host.includes("*"));
 
-  return (arrival) => {
+  function identify(arrival: Arrival): Visit | Problem {
     const { head, link } = arrival;
     let { target } = head;
-    if (target.length > urlBytes) return FAULTS.urlLength;
     const forwarding = readForwarding(link.ends.client, head.headers);
     // The scheme in an absolute target is only the client's word, so it does not count.
     const scheme = forwarding?.scheme ?? (link.secure ? "https" : "http");
@@ -52,5 +53,10 @@ export function compileIdentify(
     const visit = new Visit(arrival, target, place, forwarding);
     // To an origin written in C, the path would end there.
     return visit.unusualPath !== undefined && visit.path.includes("\0") ? FAULTS.target : visit;
+  }
+
+  return {
+    identify,
+    clientOf: ({ link, head }) => readForwarding(link.ends.client, head.headers)?.client ?? link.ends.client,
   };
 }

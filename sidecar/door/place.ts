@@ -38,9 +38,11 @@ export function compilePlaces(hosts: string[] | undefined, declaredPorts: () => 
     const places = scheme === "http" ? known.http : known.https;
     let place = places.get(authority);
     if (place || authority.length > LONGEST_AUTHORITY) return place;
-    place = parse(scheme, authority);
+    // A copy, since a slice would keep the whole of its request in memory.
+    const text = Buffer.from(authority, "latin1").toString("latin1");
+    place = parse(scheme, text);
     if (places.size === REMEMBERED) places.clear();
-    if (place) places.set(authority, place);
+    if (place) places.set(text, place);
     return place;
   };
 }

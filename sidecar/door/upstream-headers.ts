@@ -7,18 +7,25 @@ import type { Request } from "../message/request.ts";
  * what they do not know, and one forged value would spoil an entry for everybody.
  */
 const NAMES_THE_URL = new Set([
+  "cf-visitor",
+  "cloudfront-forwarded-proto",
+  "fastly-ssl",
   "forwarded",
   "front-end-https",
   "host",
+  "x-envoy-original-path",
   "x-forwarded",
   "x-forwarded-for",
   "x-forwarded-host",
+  "x-forwarded-path",
   "x-forwarded-port",
+  "x-forwarded-prefix",
   "x-forwarded-proto",
   "x-forwarded-protocol",
   "x-forwarded-scheme",
   "x-forwarded-server",
   "x-forwarded-ssl",
+  "x-forwarded-uri",
   "x-host",
   "x-http-host-override",
   "x-original-host",
@@ -27,6 +34,7 @@ const NAMES_THE_URL = new Set([
   "x-real-ip",
   "x-rewrite-url",
   "x-scheme",
+  "x-script-name",
   "x-url-scheme",
 ]);
 /** Expect and HTTP2-Settings end at this hop. A CGI program would take Proxy for its HTTP_PROXY. */
@@ -34,24 +42,24 @@ const ENDS_HERE = new Set(["expect", "http2-settings", "proxy"]);
 /** What only a proxy can vouch for, besides the rest of X-Forwarded-*. */
 const FROM_PROXIES = new Set([
   "cf-connecting-ip",
-  "cf-visitor",
   "client-ip",
-  "cloudfront-forwarded-proto",
   "fastly-client-ip",
-  "fastly-ssl",
   "forwarded-for",
   "true-client-ip",
   "x-client-ip",
   "x-cluster-client-ip",
   "x-original-forwarded-for",
-  "x-script-name",
 ]);
 /** These would store the answer to another method under a GET's key. */
 const OVERRIDES_METHOD = new Set(["x-http-method", "x-http-method-override", "x-method-override"]);
 
+/** CGI and PHP give `x_real.ip` and `x-real-ip` the same name. */
+export function asCgiSeesIt(lowerCaseName: string): string {
+  return lowerCaseName.replace(/[^a-z0-9]/g, "-");
+}
+
 function passes(spelt: string, method: string, viaTrustedProxy: boolean): boolean {
-  // CGI and PHP give `X_Real.IP` and `X-Real-IP` the same name.
-  const name = spelt.replace(/[^a-z0-9]/g, "-");
+  const name = asCgiSeesIt(spelt);
   if (NAMES_THE_URL.has(name) || ENDS_HERE.has(name) || name.startsWith("spindrift-")) return false;
   if (name.startsWith("x-forwarded-") || FROM_PROXIES.has(name)) return viaTrustedProxy && name === spelt;
   return !OVERRIDES_METHOD.has(name) || (method !== "GET" && method !== "HEAD");

@@ -2,9 +2,10 @@ import type { Arrival } from "../listen/arrival.ts";
 import type { Address } from "../message/address.ts";
 import type { Fields } from "../message/fields.ts";
 import { tokenList } from "../message/hop-by-hop.ts";
+import type { Matchable, Matcher } from "../message/match.ts";
 import type { Request } from "../message/request.ts";
 import type { Forwarding } from "./client-address.ts";
-import { isPlainPath, normalisePath, rawPath } from "./path.ts";
+import { isPlainPath, normalisePath, rawPath, readingsOf } from "./path.ts";
 import type { Place } from "./place.ts";
 import { withTrueForwarding } from "./upstream-headers.ts";
 
@@ -28,6 +29,10 @@ export class Visit implements Request {
   /** The path as it was sent, if origins may differ on what it means. */
   readonly unusualPath: string | undefined;
   readonly served: boolean;
+  /** Set once a rule has taken its credentials. */
+  user: string | undefined = undefined;
+  /** For the head of the response. One that is made at once counts as no wait, which spares a hit a look at the clock. */
+  waitedMs = 0;
 
   readonly #arrival: Arrival;
   readonly #publicPort: number;
@@ -42,7 +47,9 @@ export class Visit implements Request {
     this.scheme = place.scheme;
     this.host = place.host;
     this.authority = place.authority;
-    this.keyBase = place.keyBase;
+    this.#publicPort = forwarding?.port ?? place.port;
+    // Many proxies pass a client's own X-Forwarded-Port on, and origins make links of it.
+    this.keyBase = this.#publicPort === place.port ? place.keyBase : `${place.keyBase};${this.#publicPort}`;
     this.target = target;
     this.unusualPath = isPlainPath(raw) ? undefined : raw;
     this.path = this.unusualPath === undefined ? raw : normalisePath(raw);
@@ -55,7 +62,6 @@ export class Visit implements Request {
     this.headers = namesNoField ? head.headers : head.headers.without(tokenList(connection));
     this.served = place.served;
     this.#arrival = arrival;
-    this.#publicPort = forwarding?.port ?? place.port;
     this.#viaTrustedProxy = forwarding !== undefined;
   }
 
@@ -65,6 +71,18 @@ export class Visit implements Request {
 
   interim(status: number, headers: Fields): void {
     this.#arrival.interim(status, headers);
+  }
+
+  /** The request under each path that an origin may take its own for. */
+  readings(): Matchable[] {
+    if (this.unusualPath === undefined) return [this];
+    const { method, host, port, client, headers } = this;
+    return [...readingsOf(this.unusualPath)].map((path) => ({ method, host, path, port, client, headers }));
+  }
+
+  /** Whether any reading matches, so that no spelling gets round a limit. */
+  mayBe(matches: Matcher): boolean {
+    return this.unusualPath === undefined ? matches(this) : this.readings().some(matches);
   }
 
   /** Changes the headers as the site's own rules say. Unlike the client, those may set forwarding fields. */

@@ -305,6 +305,776 @@ spec:
                       pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
                         ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
                         ?)+)$
+                access:
+                  description: Who may ask for what. The first rule that matches wins; with none, the request is allowed.
+                  maxItems: 256
+                  type: array
+                  items:
+                    type: object
+                    required:
+                      - action
+                    x-kubernetes-validations:
+                      - rule: has(self.basicAuth) == (self.action == 'Authenticate')
+                        message: give basicAuth with the action Authenticate, and with no other
+                      - rule: "!has(self.ban) || self.action != 'Allow'"
+                        message: an Allow rule bans nobody; remove ban, or change the action
+                        fieldPath: .ban
+                    properties:
+                      action:
+                        type: string
+                        enum:
+                          - Allow
+                          - Deny
+                          - Authenticate
+                        description: Allow lets the request in, Deny answers 403, and Authenticate asks for Basic credentials.
+                      match:
+                        type: object
+                        description: Which requests this applies to. All given keys must hold, and any value of a key may.
+                        properties:
+                          hosts:
+                            description: Host names, without a port. `*` stands for any run of characters.
+                            minItems: 1
+                            maxItems: 256
+                            type: array
+                            items:
+                              type: string
+                              maxLength: 253
+                              pattern: ^([A-Za-z0-9_*.-]+|\[[0-9a-fA-F:.]+\])$
+                          paths:
+                            description: Globs for the whole path, decoded and without its query. `*` crosses `/`.
+                            minItems: 1
+                            maxItems: 256
+                            type: array
+                            items:
+                              type: string
+                              minLength: 1
+                              maxLength: 1024
+                              pattern: ^[/*]
+                          pathRegex:
+                            description: An RE2 expression that is searched for in the decoded path.
+                            type: string
+                            minLength: 1
+                            maxLength: 1024
+                          methods:
+                            description: Request methods, such as GET.
+                            minItems: 1
+                            maxItems: 256
+                            type: array
+                            items:
+                              type: string
+                              maxLength: 128
+                              pattern: ^[!#$%&'*+.^_`|~0-9A-Za-z-]+$
+                          from:
+                            description: Networks that hold the client's address.
+                            minItems: 1
+                            maxItems: 1024
+                            type: array
+                            items:
+                              type: string
+                              maxLength: 49
+                              pattern: ^([0-9]{1,3}(\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:.]+)(\/[0-9]{1,3})?$
+                          headers:
+                            description: Request headers, each with globs for its value. `["*"]` asks only that the header is there.
+                            type: object
+                            maxProperties: 32
+                            additionalProperties:
+                              minItems: 1
+                              maxItems: 64
+                              type: array
+                              items:
+                                type: string
+                                minLength: 1
+                                maxLength: 1024
+                          ports:
+                            description: Declared ports of the listener that took the request.
+                            minItems: 1
+                            maxItems: 256
+                            type: array
+                            items:
+                              type: integer
+                              minimum: 0
+                              maximum: 65535
+                      basicAuth:
+                        description: Whom Authenticate lets in.
+                        type: object
+                        required:
+                          - secretRef
+                        properties:
+                          secretRef:
+                            type: object
+                            required:
+                              - name
+                              - key
+                            description: An htpasswd file, with bcrypt, apr1, SHA or crypt hashes.
+                            properties:
+                              name:
+                                type: string
+                                maxLength: 253
+                                pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                                description: The Secret's name, in this namespace.
+                              key:
+                                type: string
+                                maxLength: 253
+                                pattern: ^[-._a-zA-Z0-9]+$
+                                description: The key in that Secret.
+                          realm:
+                            default: Restricted
+                            description: The name under which browsers remember the credentials.
+                            type: string
+                            maxLength: 128
+                            pattern: ^[ !#-[\]-~]+$
+                          forwardCredentials:
+                            default: false
+                            description: Passes Authorization on to the origin. Only responses that are explicitly shared are then stored.
+                            type: boolean
+                      ban:
+                        description: Bans an IPv4 address or IPv6 /64 that this rule denies, or that gives it wrong credentials.
+                        type: object
+                        properties:
+                          duration:
+                            default: 10m
+                            description: How long the client gets 403 for every request.
+                            x-kubernetes-int-or-string: true
+                            anyOf:
+                              - type: integer
+                              - type: string
+                            minimum: 0
+                            maxLength: 64
+                            pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
+                              ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
+                              ?)+)$
+                          after:
+                            description: "How many offences earn it. Absent: 1 for Deny, otherwise 5."
+                            type: integer
+                            minimum: 1
+                            maximum: 100
+                          within:
+                            default: 10m
+                            description: The time in which those offences must fall.
+                            x-kubernetes-int-or-string: true
+                            anyOf:
+                              - type: integer
+                              - type: string
+                            minimum: 0
+                            maxLength: 64
+                            pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
+                              ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
+                              ?)+)$
+                rateLimits:
+                  description: "Request rates for each client, on each replica. Every limit that matches applies. Above: 429."
+                  maxItems: 16
+                  type: array
+                  items:
+                    type: object
+                    required:
+                      - requests
+                    properties:
+                      match:
+                        type: object
+                        description: Which requests this applies to. All given keys must hold, and any value of a key may.
+                        properties:
+                          hosts:
+                            description: Host names, without a port. `*` stands for any run of characters.
+                            minItems: 1
+                            maxItems: 256
+                            type: array
+                            items:
+                              type: string
+                              maxLength: 253
+                              pattern: ^([A-Za-z0-9_*.-]+|\[[0-9a-fA-F:.]+\])$
+                          paths:
+                            description: Globs for the whole path, decoded and without its query. `*` crosses `/`.
+                            minItems: 1
+                            maxItems: 256
+                            type: array
+                            items:
+                              type: string
+                              minLength: 1
+                              maxLength: 1024
+                              pattern: ^[/*]
+                          pathRegex:
+                            description: An RE2 expression that is searched for in the decoded path.
+                            type: string
+                            minLength: 1
+                            maxLength: 1024
+                          methods:
+                            description: Request methods, such as GET.
+                            minItems: 1
+                            maxItems: 256
+                            type: array
+                            items:
+                              type: string
+                              maxLength: 128
+                              pattern: ^[!#$%&'*+.^_`|~0-9A-Za-z-]+$
+                          from:
+                            description: Networks that hold the client's address.
+                            minItems: 1
+                            maxItems: 1024
+                            type: array
+                            items:
+                              type: string
+                              maxLength: 49
+                              pattern: ^([0-9]{1,3}(\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:.]+)(\/[0-9]{1,3})?$
+                          headers:
+                            description: Request headers, each with globs for its value. `["*"]` asks only that the header is there.
+                            type: object
+                            maxProperties: 32
+                            additionalProperties:
+                              minItems: 1
+                              maxItems: 64
+                              type: array
+                              items:
+                                type: string
+                                minLength: 1
+                                maxLength: 1024
+                          ports:
+                            description: Declared ports of the listener that took the request.
+                            minItems: 1
+                            maxItems: 256
+                            type: array
+                            items:
+                              type: integer
+                              minimum: 0
+                              maximum: 65535
+                      requests:
+                        type: integer
+                        minimum: 1
+                        maximum: 1000000000
+                        description: How many requests one IPv4 address or IPv6 /64 may make in each `per`.
+                      per:
+                        default: 1s
+                        description: The period.
+                        x-kubernetes-int-or-string: true
+                        anyOf:
+                          - type: integer
+                          - type: string
+                        minimum: 0
+                        maxLength: 64
+                        pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
+                          ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
+                          ?)+)$
+                      burst:
+                        description: "How many may come at once, after a quiet time. Absent: `requests`."
+                        type: integer
+                        minimum: 1
+                        maximum: 1000000000
+                      exempt:
+                        description: Networks whose clients are not limited.
+                        maxItems: 1024
+                        type: array
+                        items:
+                          type: string
+                          maxLength: 49
+                          pattern: ^([0-9]{1,3}(\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:.]+)(\/[0-9]{1,3})?$
+                delayPools:
+                  description: Bandwidth for response bodies, on each replica. The first pool that matches applies.
+                  maxItems: 16
+                  type: array
+                  items:
+                    type: object
+                    x-kubernetes-validations:
+                      - rule: has(self.aggregate) || has(self.network) || has(self.client)
+                        message: give at least one of aggregate, network and client
+                    properties:
+                      match:
+                        type: object
+                        description: Which requests this applies to. All given keys must hold, and any value of a key may.
+                        properties:
+                          hosts:
+                            description: Host names, without a port. `*` stands for any run of characters.
+                            minItems: 1
+                            maxItems: 256
+                            type: array
+                            items:
+                              type: string
+                              maxLength: 253
+                              pattern: ^([A-Za-z0-9_*.-]+|\[[0-9a-fA-F:.]+\])$
+                          paths:
+                            description: Globs for the whole path, decoded and without its query. `*` crosses `/`.
+                            minItems: 1
+                            maxItems: 256
+                            type: array
+                            items:
+                              type: string
+                              minLength: 1
+                              maxLength: 1024
+                              pattern: ^[/*]
+                          pathRegex:
+                            description: An RE2 expression that is searched for in the decoded path.
+                            type: string
+                            minLength: 1
+                            maxLength: 1024
+                          methods:
+                            description: Request methods, such as GET.
+                            minItems: 1
+                            maxItems: 256
+                            type: array
+                            items:
+                              type: string
+                              maxLength: 128
+                              pattern: ^[!#$%&'*+.^_`|~0-9A-Za-z-]+$
+                          from:
+                            description: Networks that hold the client's address.
+                            minItems: 1
+                            maxItems: 1024
+                            type: array
+                            items:
+                              type: string
+                              maxLength: 49
+                              pattern: ^([0-9]{1,3}(\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:.]+)(\/[0-9]{1,3})?$
+                          headers:
+                            description: Request headers, each with globs for its value. `["*"]` asks only that the header is there.
+                            type: object
+                            maxProperties: 32
+                            additionalProperties:
+                              minItems: 1
+                              maxItems: 64
+                              type: array
+                              items:
+                                type: string
+                                minLength: 1
+                                maxLength: 1024
+                          ports:
+                            description: Declared ports of the listener that took the request.
+                            minItems: 1
+                            maxItems: 256
+                            type: array
+                            items:
+                              type: integer
+                              minimum: 0
+                              maximum: 65535
+                      aggregate:
+                        description: One bucket for all of the pool's clients.
+                        type: object
+                        required:
+                          - rate
+                        properties:
+                          rate:
+                            description: Bytes a second.
+                            x-kubernetes-int-or-string: true
+                            anyOf:
+                              - type: integer
+                              - type: string
+                            minimum: 0
+                            maxLength: 64
+                            pattern: ^[0-9]{1,15}(\.[0-9]{1,9})?([eE][0-9]{1,2}|[kMGTP]|[KMGTP]i| ?([kKmMgGtTpP]i?)?[bB]|
+                              ?(kilo|mega|giga|tera)?bytes?)?$
+                          burst:
+                            description: "How much may go at full speed, after a quiet time. Absent: `rate`."
+                            x-kubernetes-int-or-string: true
+                            anyOf:
+                              - type: integer
+                              - type: string
+                            minimum: 0
+                            maxLength: 64
+                            pattern: ^[0-9]{1,15}(\.[0-9]{1,9})?([eE][0-9]{1,2}|[kMGTP]|[KMGTP]i| ?([kKmMgGtTpP]i?)?[bB]|
+                              ?(kilo|mega|giga|tera)?bytes?)?$
+                      network:
+                        description: A bucket for each network.
+                        type: object
+                        required:
+                          - rate
+                        properties:
+                          rate:
+                            description: Bytes a second.
+                            x-kubernetes-int-or-string: true
+                            anyOf:
+                              - type: integer
+                              - type: string
+                            minimum: 0
+                            maxLength: 64
+                            pattern: ^[0-9]{1,15}(\.[0-9]{1,9})?([eE][0-9]{1,2}|[kMGTP]|[KMGTP]i| ?([kKmMgGtTpP]i?)?[bB]|
+                              ?(kilo|mega|giga|tera)?bytes?)?$
+                          burst:
+                            description: "How much may go at full speed, after a quiet time. Absent: `rate`."
+                            x-kubernetes-int-or-string: true
+                            anyOf:
+                              - type: integer
+                              - type: string
+                            minimum: 0
+                            maxLength: 64
+                            pattern: ^[0-9]{1,15}(\.[0-9]{1,9})?([eE][0-9]{1,2}|[kMGTP]|[KMGTP]i| ?([kKmMgGtTpP]i?)?[bB]|
+                              ?(kilo|mega|giga|tera)?bytes?)?$
+                          ipv4Prefix:
+                            default: 24
+                            description: The length of an IPv4 network.
+                            type: integer
+                            minimum: 0
+                            maximum: 32
+                          ipv6Prefix:
+                            default: 48
+                            description: The length of an IPv6 network.
+                            type: integer
+                            minimum: 0
+                            maximum: 128
+                      client:
+                        description: A bucket for each IPv4 address or IPv6 /64.
+                        type: object
+                        required:
+                          - rate
+                        properties:
+                          rate:
+                            description: Bytes a second.
+                            x-kubernetes-int-or-string: true
+                            anyOf:
+                              - type: integer
+                              - type: string
+                            minimum: 0
+                            maxLength: 64
+                            pattern: ^[0-9]{1,15}(\.[0-9]{1,9})?([eE][0-9]{1,2}|[kMGTP]|[KMGTP]i| ?([kKmMgGtTpP]i?)?[bB]|
+                              ?(kilo|mega|giga|tera)?bytes?)?$
+                          burst:
+                            description: "How much may go at full speed, after a quiet time. Absent: `rate`."
+                            x-kubernetes-int-or-string: true
+                            anyOf:
+                              - type: integer
+                              - type: string
+                            minimum: 0
+                            maxLength: 64
+                            pattern: ^[0-9]{1,15}(\.[0-9]{1,9})?([eE][0-9]{1,2}|[kMGTP]|[KMGTP]i| ?([kKmMgGtTpP]i?)?[bB]|
+                              ?(kilo|mega|giga|tera)?bytes?)?$
+                      exempt:
+                        description: Networks whose clients are not limited.
+                        maxItems: 1024
+                        type: array
+                        items:
+                          type: string
+                          maxLength: 49
+                          pattern: ^([0-9]{1,3}(\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:.]+)(\/[0-9]{1,3})?$
+                requestHeaders:
+                  description: Changes to requests, before the cache. Every rule that matches applies.
+                  maxItems: 64
+                  type: array
+                  items:
+                    type: object
+                    x-kubernetes-validations:
+                      - rule: has(self.set) || has(self.remove)
+                        message: give set, remove or both
+                    properties:
+                      match:
+                        type: object
+                        description: Which requests this applies to. All given keys must hold, and any value of a key may.
+                        properties:
+                          hosts:
+                            description: Host names, without a port. `*` stands for any run of characters.
+                            minItems: 1
+                            maxItems: 256
+                            type: array
+                            items:
+                              type: string
+                              maxLength: 253
+                              pattern: ^([A-Za-z0-9_*.-]+|\[[0-9a-fA-F:.]+\])$
+                          paths:
+                            description: Globs for the whole path, decoded and without its query. `*` crosses `/`.
+                            minItems: 1
+                            maxItems: 256
+                            type: array
+                            items:
+                              type: string
+                              minLength: 1
+                              maxLength: 1024
+                              pattern: ^[/*]
+                          pathRegex:
+                            description: An RE2 expression that is searched for in the decoded path.
+                            type: string
+                            minLength: 1
+                            maxLength: 1024
+                          methods:
+                            description: Request methods, such as GET.
+                            minItems: 1
+                            maxItems: 256
+                            type: array
+                            items:
+                              type: string
+                              maxLength: 128
+                              pattern: ^[!#$%&'*+.^_`|~0-9A-Za-z-]+$
+                          from:
+                            description: Networks that hold the client's address.
+                            minItems: 1
+                            maxItems: 1024
+                            type: array
+                            items:
+                              type: string
+                              maxLength: 49
+                              pattern: ^([0-9]{1,3}(\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:.]+)(\/[0-9]{1,3})?$
+                          headers:
+                            description: Request headers, each with globs for its value. `["*"]` asks only that the header is there.
+                            type: object
+                            maxProperties: 32
+                            additionalProperties:
+                              minItems: 1
+                              maxItems: 64
+                              type: array
+                              items:
+                                type: string
+                                minLength: 1
+                                maxLength: 1024
+                          ports:
+                            description: Declared ports of the listener that took the request.
+                            minItems: 1
+                            maxItems: 256
+                            type: array
+                            items:
+                              type: integer
+                              minimum: 0
+                              maximum: 65535
+                      set:
+                        description: Headers to set, in place of any of the same name.
+                        type: object
+                        maxProperties: 32
+                        additionalProperties:
+                          type: string
+                          maxLength: 4096
+                          pattern: ^[\t -~]*$
+                      remove:
+                        description: Headers to remove. `*` stands for any run of characters.
+                        maxItems: 32
+                        type: array
+                        items:
+                          type: string
+                          maxLength: 128
+                          pattern: ^[!#$%&'*+.^_`|~0-9A-Za-z-]+$
+                responseHeaders:
+                  description: Changes to responses, after the cache. Every rule that matches applies.
+                  maxItems: 64
+                  type: array
+                  items:
+                    type: object
+                    x-kubernetes-validations:
+                      - rule: has(self.set) || has(self.remove)
+                        message: give set, remove or both
+                    properties:
+                      match:
+                        type: object
+                        description: Which requests this applies to. All given keys must hold, and any value of a key may.
+                        properties:
+                          hosts:
+                            description: Host names, without a port. `*` stands for any run of characters.
+                            minItems: 1
+                            maxItems: 256
+                            type: array
+                            items:
+                              type: string
+                              maxLength: 253
+                              pattern: ^([A-Za-z0-9_*.-]+|\[[0-9a-fA-F:.]+\])$
+                          paths:
+                            description: Globs for the whole path, decoded and without its query. `*` crosses `/`.
+                            minItems: 1
+                            maxItems: 256
+                            type: array
+                            items:
+                              type: string
+                              minLength: 1
+                              maxLength: 1024
+                              pattern: ^[/*]
+                          pathRegex:
+                            description: An RE2 expression that is searched for in the decoded path.
+                            type: string
+                            minLength: 1
+                            maxLength: 1024
+                          methods:
+                            description: Request methods, such as GET.
+                            minItems: 1
+                            maxItems: 256
+                            type: array
+                            items:
+                              type: string
+                              maxLength: 128
+                              pattern: ^[!#$%&'*+.^_`|~0-9A-Za-z-]+$
+                          from:
+                            description: Networks that hold the client's address.
+                            minItems: 1
+                            maxItems: 1024
+                            type: array
+                            items:
+                              type: string
+                              maxLength: 49
+                              pattern: ^([0-9]{1,3}(\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:.]+)(\/[0-9]{1,3})?$
+                          headers:
+                            description: Request headers, each with globs for its value. `["*"]` asks only that the header is there.
+                            type: object
+                            maxProperties: 32
+                            additionalProperties:
+                              minItems: 1
+                              maxItems: 64
+                              type: array
+                              items:
+                                type: string
+                                minLength: 1
+                                maxLength: 1024
+                          ports:
+                            description: Declared ports of the listener that took the request.
+                            minItems: 1
+                            maxItems: 256
+                            type: array
+                            items:
+                              type: integer
+                              minimum: 0
+                              maximum: 65535
+                      set:
+                        description: Headers to set, in place of any of the same name.
+                        type: object
+                        maxProperties: 32
+                        additionalProperties:
+                          type: string
+                          maxLength: 4096
+                          pattern: ^[\t -~]*$
+                      remove:
+                        description: Headers to remove. `*` stands for any run of characters.
+                        maxItems: 32
+                        type: array
+                        items:
+                          type: string
+                          maxLength: 128
+                          pattern: ^[!#$%&'*+.^_`|~0-9A-Za-z-]+$
+                redirectToHttps:
+                  description: Redirects plain requests, purges aside, to HTTPS. `{}` turns it on.
+                  type: object
+                  properties:
+                    port:
+                      default: 443
+                      description: The port at which clients reach HTTPS.
+                      type: integer
+                      minimum: 1
+                      maximum: 65535
+                    except:
+                      description: Requests that are still served over plain HTTP.
+                      maxItems: 16
+                      type: array
+                      items:
+                        type: object
+                        description: Which requests this applies to. All given keys must hold, and any value of a key may.
+                        properties:
+                          hosts:
+                            description: Host names, without a port. `*` stands for any run of characters.
+                            minItems: 1
+                            maxItems: 256
+                            type: array
+                            items:
+                              type: string
+                              maxLength: 253
+                              pattern: ^([A-Za-z0-9_*.-]+|\[[0-9a-fA-F:.]+\])$
+                          paths:
+                            description: Globs for the whole path, decoded and without its query. `*` crosses `/`.
+                            minItems: 1
+                            maxItems: 256
+                            type: array
+                            items:
+                              type: string
+                              minLength: 1
+                              maxLength: 1024
+                              pattern: ^[/*]
+                          pathRegex:
+                            description: An RE2 expression that is searched for in the decoded path.
+                            type: string
+                            minLength: 1
+                            maxLength: 1024
+                          methods:
+                            description: Request methods, such as GET.
+                            minItems: 1
+                            maxItems: 256
+                            type: array
+                            items:
+                              type: string
+                              maxLength: 128
+                              pattern: ^[!#$%&'*+.^_`|~0-9A-Za-z-]+$
+                          from:
+                            description: Networks that hold the client's address.
+                            minItems: 1
+                            maxItems: 1024
+                            type: array
+                            items:
+                              type: string
+                              maxLength: 49
+                              pattern: ^([0-9]{1,3}(\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:.]+)(\/[0-9]{1,3})?$
+                          headers:
+                            description: Request headers, each with globs for its value. `["*"]` asks only that the header is there.
+                            type: object
+                            maxProperties: 32
+                            additionalProperties:
+                              minItems: 1
+                              maxItems: 64
+                              type: array
+                              items:
+                                type: string
+                                minLength: 1
+                                maxLength: 1024
+                          ports:
+                            description: Declared ports of the listener that took the request.
+                            minItems: 1
+                            maxItems: 256
+                            type: array
+                            items:
+                              type: integer
+                              minimum: 0
+                              maximum: 65535
+                hsts:
+                  description: Sends Strict-Transport-Security on every HTTPS response. `{}` turns it on.
+                  type: object
+                  properties:
+                    maxAge:
+                      default: 1y
+                      description: How long browsers insist on HTTPS. 0 makes them forget.
+                      x-kubernetes-int-or-string: true
+                      anyOf:
+                        - type: integer
+                        - type: string
+                      minimum: 0
+                      maxLength: 64
+                      pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
+                        ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
+                        ?)+)$
+                    includeSubdomains:
+                      default: false
+                      description: Extends that to every name below the host.
+                      type: boolean
+                    preload:
+                      default: false
+                      description: Consents to being listed in browsers.
+                      type: boolean
+                errorPages:
+                  description: HTML in place of the one-line texts of Spindrift's own errors. An origin's errors are left alone.
+                  type: object
+                  required:
+                    - configMapRef
+                  properties:
+                    configMapRef:
+                      type: object
+                      required:
+                        - name
+                      description: Holds the pages, under keys such as 403.html, 5xx.de.html and default.html.
+                      properties:
+                        name:
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                          description: The ConfigMap's name, in this namespace.
+                    defaultLanguage:
+                      default: en
+                      description: The language of the pages whose keys name none, and for clients whose own has no page.
+                      type: string
+                      maxLength: 32
+                      pattern: ^[A-Za-z]{2,3}(?:-[A-Za-z0-9]{1,8}){0,3}$
+                accessLog:
+                  description: One line for each request, on standard output.
+                  default:
+                    format: Json
+                    includeQuery: false
+                  type: object
+                  properties:
+                    format:
+                      default: Json
+                      description: Combined is Apache's and nginx's, with the cache result at the end. Squid is Squid's native format.
+                      type: string
+                      enum:
+                        - Json
+                        - Combined
+                        - Squid
+                        - None
+                    includeQuery:
+                      default: false
+                      description: Keeps the queries of the URL and the Referer, which often hold tokens and personal data.
+                      type: boolean
                 origins:
                   minItems: 1
                   maxItems: 64

@@ -1,0 +1,110 @@
+import type { Arrival, Desk } from "../listen/arrival.ts";
+import { type Problem, problemResponse } from "../message/local-response.ts";
+import type { Handler } from "../message/request.ts";
+import type { Response } from "../message/response.ts";
+import type { Context } from "../part.ts";
+import type { Guard, Verdict } from "./guard.ts";
+import type { Policy } from "./policy.ts";
+import type { LogSink } from "./record/sink.ts";
+import type { Traffic } from "./record/traffic.ts";
+import { INTERNAL } from "./refusals.ts";
+import { editRequest, editResponse, turnAway } from "./rulebook.ts";
+import { Visit } from "./visit.ts";
+
+export interface DoorHooks {
+  /** Answers an upgrade that is another site's link. That proves itself by a secret, so no rule applies to it. */
+  link?(visit: Visit): Response | Promise<Response> | undefined;
+}
+
+export interface DeskParts extends DoorHooks {
+  policy(): Policy;
+  guard: Guard;
+  handler: Handler;
+  traffic: Traffic;
+  sink: LogSink;
+}
+
+/** The path of a request through the front door: identify, admit, edit, serve, dress, edit, pace, record. */
+export function createDesk(
+  { clock, log }: Context,
+  { policy: current, guard, handler, link, traffic, sink }: DeskParts,
+): Desk {
+  function failed(err: unknown): Response {
+    log.error({ err }, "a request failed");
+    return problemResponse(INTERNAL);
+  }
+
+  function serve(policy: Policy, visit: Visit, verdict: Verdict): Response | Promise<Response> {
+    return verdict ? turnAway(verdict) : handler(editRequest(policy, visit));
+  }
+
+  function decide(policy: Policy, arrival: Arrival): Response | Promise<Response> {
+    // A request that could not be read whole is still identified as far as it can be, for the log.
+    const visit = arrival.request ?? policy.identify(arrival);
+    if (!(visit instanceof Visit)) return problemResponse(arrival.fault ?? (visit as Problem));
+    arrival.request = visit;
+    if (arrival.fault) return problemResponse(arrival.fault);
+    const linked = visit.upgrade !== undefined && link?.(visit);
+    if (linked) return linked;
+    const verdict = guard.admit(policy, visit, arrival.startedMs);
+    if (!(verdict instanceof Promise)) return serve(policy, visit, verdict);
+    return verdict.then((later) => serve(policy, visit, arrival.fault ?? later));
+  }
+
+  function sendOff(policy: Policy, arrival: Arrival, answer: Response): Response {
+    const visit = arrival.request as Visit | undefined;
+    let response = answer;
+    if (policy.dress && response.problem !== undefined) {
+      response = policy.dress(response, {
+        headers: arrival.head.headers,
+        url: visit ? `${visit.scheme}://${visit.authority}${visit.target}` : "",
+        client: (visit?.client ?? policy.clientOf(arrival)).text,
+        nowMs: clock.nowMs(),
+      });
+    }
+    if (!visit) return response;
+    response = editResponse(policy, visit, response);
+    if (policy.delayPools.size === 0 || response.problem !== undefined) return response;
+    return (
+      policy.delayPools
+        .values()
+        .find((pool) => pool.covers(visit))
+        ?.pace(visit, response) ?? response
+    );
+  }
+
+  async function sendOffLater(policy: Policy, arrival: Arrival, answer: Promise<Response>): Promise<Response> {
+    const response = await answer.catch((error: unknown) => {
+      // Work that stops because nobody waits for it has not failed.
+      return arrival.signal.aborted && (error as Error).name === "AbortError"
+        ? problemResponse(INTERNAL)
+        : failed(error);
+    });
+    if (arrival.request) (arrival.request as Visit).waitedMs = clock.steadyMs() - arrival.startedMs;
+    return sendOff(policy, arrival, response);
+  }
+
+  return {
+    answer(arrival) {
+      const policy = current();
+      if (arrival.startedMs < 0) arrival.startedMs = clock.steadyMs();
+      try {
+        const answer = decide(policy, arrival);
+        if (!(answer instanceof Promise)) return sendOff(policy, arrival, answer);
+        return sendOffLater(policy, arrival, answer).catch(failed);
+      } catch (error) {
+        return failed(error);
+      }
+    },
+
+    finished(arrival, response, bodyBytes, whole) {
+      const { format, clientOf } = current();
+      const visit = arrival.request as Visit | undefined;
+      traffic.count(visit, response, bodyBytes, arrival.startedMs);
+      if (!format || !sink.hasRoom()) return;
+      const durationMs = clock.steadyMs() - arrival.startedMs;
+      const client = visit?.client ?? clientOf(arrival);
+      sink.add(format({ arrival, visit, client, response, bodyBytes, whole, durationMs, nowMs: clock.nowMs() }));
+    },
+  };
+}

@@ -1,0 +1,33 @@
+import type { Bundle, SiteConfig } from "../../crds/rendered.ts";
+import type { Clock } from "../clock.ts";
+import { compileErrorPages, type Dress } from "./error-pages.ts";
+import { compileIdentify, type Identifier } from "./identify.ts";
+import { carryOver } from "./rates/buckets.ts";
+import { DelayPool } from "./rates/delay-pools.ts";
+import { compileFormat, type Format } from "./record/formats.ts";
+import { compileRulebook, type Rulebook } from "./rulebook.ts";
+
+/** One configuration of the front door, ready to run. */
+export interface Policy extends Identifier, Rulebook {
+  dress: Dress | undefined;
+  delayPools: Map<string, DelayPool>;
+  format: Format | undefined;
+}
+
+export interface Surroundings {
+  clock: Clock;
+  declaredPorts(): Map<number, number>;
+  earlier: Policy | undefined;
+}
+
+export function compilePolicy(bundle: Bundle<SiteConfig>, { clock, declaredPorts, earlier }: Surroundings): Policy {
+  const { site, configMaps } = bundle.config;
+  const { errorPages } = site;
+  return {
+    ...compileIdentify(site, declaredPorts),
+    ...compileRulebook(site, bundle.secrets.values, earlier),
+    dress: errorPages && compileErrorPages(errorPages, configMaps[errorPages.configMapRef.name] ?? {}),
+    delayPools: carryOver(site.delayPools ?? [], earlier?.delayPools, (pool) => new DelayPool(pool, clock)),
+    format: compileFormat(site.accessLog),
+  };
+}

@@ -1,0 +1,105 @@
+import { Readable } from "node:stream";
+import { setTimeout as sleep } from "node:timers/promises";
+import { sizeBytes, timerMs } from "../../../crds/fields/units.ts";
+import type { BucketSettings, DelayPoolSettings } from "../../../crds/site/rates.ts";
+import type { Clock } from "../../clock.ts";
+import { carriesBody, dropBody } from "../../listen/response-body.ts";
+import { type Address, compileNetworks, networkOf } from "../../message/address.ts";
+import { compileMatch, type Matcher } from "../../message/match.ts";
+import type { Response } from "../../message/response.ts";
+import { type ClientKey, clientKey } from "../client-key.ts";
+import type { Visit } from "../visit.ts";
+import { Buckets } from "./buckets.ts";
+
+const SLICES_A_SECOND = 10;
+const LARGEST_SLICE_BYTES = 64 * 1024;
+
+/** Squid's delay pool: a byte goes out once each of the client's buckets has a token for it. */
+export class DelayPool {
+  readonly #matches: Matcher;
+  readonly #isExempt: (client: Address) => boolean;
+  readonly #levels: { buckets: Buckets; keyOf(client: Address): ClientKey }[] = [];
+  readonly #clock: Clock;
+  #sliceBytes = LARGEST_SLICE_BYTES;
+
+  constructor({ match, exempt = [], aggregate, network, client }: DelayPoolSettings, clock: Clock) {
+    this.#matches = compileMatch(match);
+    this.#isExempt = compileNetworks(exempt);
+    this.#clock = clock;
+    if (aggregate) this.#addLevel(aggregate, () => 0);
+    if (network)
+      this.#addLevel(network, (it) => networkOf(it, it.family === 4 ? network.ipv4Prefix : network.ipv6Prefix));
+    if (client) this.#addLevel(client, clientKey);
+  }
+
+  covers(visit: Visit): boolean {
+    return visit.mayBe(this.#matches) && !this.#isExempt(visit.client);
+  }
+
+  /** A body in hand that the buckets can pay for goes out as it is. */
+  pace({ method, client }: Visit, response: Response): Response {
+    const { body } = response;
+    if (!carriesBody(method, response.status)) return response;
+    if (Buffer.isBuffer(body) && this.#waitMs(client, body.length) === 0) {
+      this.#take(client, body.length);
+      return response;
+    }
+    const left = new AbortController();
+    const slices = this.#slices(client, Buffer.isBuffer(body) ? [body] : body, left.signal);
+    const paced = new Readable({
+      highWaterMark: 0,
+      read() {
+        slices.next().then(
+          ({ value }) => this.push(value ?? null),
+          (error: Error) => this.destroy(error),
+        );
+      },
+      destroy(error, done) {
+        left.abort();
+        dropBody(response);
+        done(error);
+      },
+    });
+    // The source may fail before its first slice is asked for. Reading it then gives the error.
+    if (!Buffer.isBuffer(body)) body.on("error", () => {});
+    return { ...response, body: paced, length: Buffer.isBuffer(body) ? body.length : response.length };
+  }
+
+  #addLevel({ rate, burst = rate }: BucketSettings, keyOf: (client: Address) => ClientKey): void {
+    const flow = { tokens: sizeBytes(rate), periodMs: 1000, burst: sizeBytes(burst) };
+    this.#levels.push({ buckets: new Buckets(flow), keyOf });
+    this.#sliceBytes = Math.min(this.#sliceBytes, Math.ceil(flow.tokens / SLICES_A_SECOND));
+  }
+
+  #waitMs(client: Address, bytes: number): number {
+    const nowMs = this.#clock.steadyMs();
+    return Math.max(...this.#levels.map(({ buckets, keyOf }) => buckets.of(keyOf(client), nowMs).waitMs(bytes, nowMs)));
+  }
+
+  #take(client: Address, bytes: number): void {
+    const nowMs = this.#clock.steadyMs();
+    for (const { buckets, keyOf } of this.#levels) buckets.of(keyOf(client), nowMs).take(bytes);
+  }
+
+  async *#slices(
+    client: Address,
+    pieces: Buffer[] | AsyncIterable<Buffer>,
+    signal: AbortSignal,
+  ): AsyncGenerator<Buffer> {
+    for await (const piece of pieces) {
+      for (let at = 0; at < piece.length; at += this.#sliceBytes) {
+        const slice = piece.subarray(at, at + this.#sliceBytes);
+        const waitMs = this.#waitMs(client, slice.length);
+        this.#take(client, slice.length);
+        try {
+          if (waitMs > 0) await sleep(timerMs(waitMs), undefined, { signal });
+        } catch (error) {
+          // Otherwise clients that ask and leave would run up a debt for the others.
+          this.#take(client, -slice.length);
+          throw error;
+        }
+        yield slice;
+      }
+    }
+  }
+}

@@ -1,0 +1,136 @@
+import type { AccessLogSettings } from "../../../crds/site/access.ts";
+import type { TrafficResult } from "../../../crds/traffic.ts";
+import type { Arrival } from "../../listen/arrival.ts";
+import type { Address } from "../../message/address.ts";
+import type { Response } from "../../message/response.ts";
+import { rawPath } from "../path.ts";
+import type { Visit } from "../visit.ts";
+import { asWord, inJson, inQuotes } from "./escape.ts";
+import { resultOf } from "./traffic.ts";
+
+export interface AccessRecord {
+  arrival: Arrival;
+  /** Undefined if the request did not say clearly what it was for. */
+  visit: Visit | undefined;
+  client: Address;
+  response: Response | undefined;
+  bodyBytes: number;
+  whole: boolean;
+  durationMs: number;
+  nowMs: number;
+}
+
+/** Gives one line of ASCII, with its newline. */
+export type Format = (record: AccessRecord) => string;
+
+/** As nginx logs a client that left before there was a response. */
+const CLIENT_LEFT = 499;
+const LONGEST_URL = 2048;
+const LONGEST_FIELD = 512;
+
+const SQUID_CODES: Record<TrafficResult, string> = {
+  hit: "TCP_HIT",
+  stale: "TCP_STALE_HIT",
+  revalidated: "TCP_REFRESH_UNMODIFIED",
+  miss: "TCP_MISS",
+  pass: "TCP_MISS",
+  purge: "TCP_MISS",
+  local: "TCP_REDIRECT",
+  refused: "TCP_DENIED",
+  error: "TCP_MISS",
+  abandoned: "TCP_MISS",
+};
+const WENT_UPSTREAM = new Set<TrafficResult>(["revalidated", "miss", "pass"]);
+
+/** Calls `format` only when its argument changes, since making a date costs as much as the rest of the line. */
+function remembering(format: (time: number) => string): (time: number) => string {
+  let last = NaN;
+  let text = "";
+  return (time) => (time === last ? text : (text = format((last = time))));
+}
+
+const isoSecond = remembering((second) => new Date(second * 1000).toISOString().slice(0, -4));
+const isoTime = remembering((ms) => `${isoSecond(Math.floor(ms / 1000))}${String(ms % 1000).padStart(3, "0")}Z`);
+const commonTime = remembering((second) => {
+  const [, day, month, year, time] = new Date(second * 1000).toUTCString().split(" ");
+  return `${day}/${month}/${year}:${time} +0000`;
+});
+
+function userBytes(visit: Visit | undefined): string | undefined {
+  return visit?.user && Buffer.from(visit.user).toString("latin1");
+}
+
+function cut(text: string, longest: number): string {
+  return text.length > longest ? `${text.slice(0, longest)}...` : text;
+}
+
+/** Spares turning a fraction into text, which is slow. */
+function withThousandths(thousandths: number): string {
+  const fraction = thousandths % 1000;
+  return `${(thousandths - fraction) / 1000}${fraction < 10 ? ".00" : fraction < 100 ? ".0" : "."}${fraction}`;
+}
+
+export function compileFormat({ format, includeQuery }: AccessLogSettings): Format | undefined {
+  function urlIn(text: string, longest: number): string {
+    const url = includeQuery ? text : rawPath(text);
+    return cut(url.charCodeAt(0) === 0x2f ? url : url.replace(/^([a-z]+:\/\/)[^/?]*@/i, "$1"), longest);
+  }
+  const targetOf = ({ visit, arrival }: AccessRecord): string =>
+    urlIn(visit?.target ?? arrival.head.target, LONGEST_URL);
+
+  function refererOf({ head }: Arrival): string | undefined {
+    const referer = head.headers.get("referer");
+    return referer && urlIn(referer, LONGEST_FIELD);
+  }
+
+  function agentOf({ head }: Arrival): string | undefined {
+    const agent = head.headers.get("user-agent");
+    return agent && cut(agent, LONGEST_FIELD);
+  }
+
+  const json: Format = (record) => {
+    const { arrival, visit, response } = record;
+    const { head, link } = arrival;
+    const reason = response?.outcome?.reason;
+    const user = userBytes(visit);
+    const referer = refererOf(arrival);
+    const agent = agentOf(arrival);
+    let line = `{"time":"${isoTime(Math.floor(record.nowMs))}","client":"${record.client.text}","method":"${inJson(head.method)}`;
+    if (visit) line += `","scheme":"${visit.scheme}","host":"${visit.authority}`;
+    line += `","target":"${inJson(targetOf(record))}","protocol":"HTTP/${head.version}","listener":"${link.listener.name}`;
+    if (user) line += `","user":"${inJson(user)}`;
+    if (referer) line += `","referer":"${inJson(referer)}`;
+    if (agent) line += `","userAgent":"${inJson(agent)}`;
+    line += `","result":"${resultOf(response)}`;
+    if (reason) line += `","reason":"${reason}`;
+    line += `","status":${response?.status ?? CLIENT_LEFT},"bytes":${record.bodyBytes},"durationMs":`;
+    return line + withThousandths(Math.round(record.durationMs * 1000)) + (record.whole ? "}\n" : `,"aborted":true}\n`);
+  };
+
+  const combined: Format = (record) => {
+    const { arrival, visit, response } = record;
+    const { method, version } = arrival.head;
+    const request = method === "" ? "-" : `${inQuotes(method)} ${inQuotes(targetOf(record))} HTTP/${version}`;
+    return (
+      `${record.client.text} - ${asWord(userBytes(visit))} [${commonTime(Math.floor(record.nowMs / 1000))}] ` +
+      `"${request}" ${response?.status ?? CLIENT_LEFT} ${record.bodyBytes} ` +
+      `"${inQuotes(refererOf(arrival) || "-")}" "${inQuotes(agentOf(arrival) || "-")}" ${resultOf(response).toUpperCase()}\n`
+    );
+  };
+
+  const squid: Format = (record) => {
+    const { arrival, visit, response } = record;
+    const result = resultOf(response);
+    const code = `${SQUID_CODES[result]}${record.whole ? "" : "_ABORTED"}/${response?.status ?? CLIENT_LEFT}`;
+    const url = visit ? `${visit.scheme}://${visit.authority}${asWord(targetOf(record))}` : "error:invalid-request";
+    const type = response?.headers.get("content-type")?.split(";", 1)[0]!.trim();
+    return (
+      `${withThousandths(Math.floor(record.nowMs))} ${String(Math.round(record.durationMs)).padStart(6)} ` +
+      `${record.client.text} ${code} ${record.bodyBytes} ${asWord(arrival.head.method || "NONE")} ${url} ` +
+      `${asWord(userBytes(visit))} ${WENT_UPSTREAM.has(result) ? "HIER_DIRECT" : "HIER_NONE"}/- ` +
+      `${asWord(type && cut(type, LONGEST_FIELD))}\n`
+    );
+  };
+
+  return { Json: json, Combined: combined, Squid: squid, None: undefined }[format];
+}
