@@ -1,6 +1,8 @@
-import { execFile } from "node:child_process";
-import { cpSync, existsSync, mkdirSync, readdirSync, symlinkSync } from "node:fs";
+import { execFile, spawn } from "node:child_process";
+import { once } from "node:events";
+import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { delimiter, join } from "node:path";
+import { createInterface } from "node:readline";
 import { promisify } from "node:util";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { send } from "../harness/client.ts";
@@ -38,6 +40,7 @@ beforeAll(async () => {
   await git("init");
   await git("add", ".");
   await git("-c", "user.name=test", "-c", "user.email=test@example.org", "commit", "--no-gpg-sign", "-m", "Snapshot");
+  await run(inScratch("repository"), "npm", "ci", "--prefer-offline", "--no-audit", "--no-fund");
 }, INSTALL_WITHIN_MS);
 
 afterAll(() => scratch[Symbol.dispose]());
@@ -49,10 +52,11 @@ async function servesFrom(bin: string) {
     files: { "www/index.html": "installed" },
   });
   const cwd = up.folder.path;
+  const [, script] = /src="(.+?)"/.exec((await send(up.replica().admin, "/")).body);
   return {
     node: await run(cwd, "node", "--version"),
     body: (await send(up.replica().listeners.http, "/")).body,
-    page: (await send(up.replica().admin, "/")).status,
+    page: (await send(up.replica().admin, `/${script}`)).body,
     check: (await spindrift(["check", "-f", "."], { ...options, cwd })).stdout,
     status: (await spindrift(["status"], { ...options, cwd })).code,
     plugin: await run(cwd, join(bin, "kubectl-spindrift"), "--version"),
@@ -63,7 +67,7 @@ async function servesFrom(bin: string) {
 const WORKING = {
   node: expect.stringMatching(/^v20\./),
   body: "installed",
-  page: 200,
+  page: expect.stringContaining('from "./site.js"'),
   check: "CacheSite wiki is valid\n",
   status: 0,
   plugin: expect.stringMatching(/^\d+\.\d+\.\d+/),
@@ -76,7 +80,6 @@ test("installed from a git URL, it runs on Node 20", { timeout: INSTALL_WITHIN_M
 });
 
 test("packed and installed globally, it runs on Node 20", { timeout: INSTALL_WITHIN_MS }, async () => {
-  await run(inScratch("repository"), "npm", "ci", "--prefer-offline", "--no-audit", "--no-fund");
   await run(inScratch("repository"), "npm", "pack", "--pack-destination", scratch.path);
   const tarball = readdirSync(scratch.path).find((name) => name.endsWith(".tgz"));
   await install(inScratch("global"), "--global", inScratch(tarball));
@@ -86,4 +89,29 @@ test("packed and installed globally, it runs on Node 20", { timeout: INSTALL_WIT
   expect(await run(scratch.path, inScratch("global/bin/spindrift"), "render", "-f", example)).toContain(
     "kind: Deployment",
   );
+});
+
+test("in a fresh checkout on Node 20, npm start prints a request that misses and then hits", async () => {
+  const example = inScratch("repository/examples/directory/site.yaml");
+  writeFileSync(example, readFileSync(example, "utf8").replace("port: 8080", "port: 0"));
+  const npm = spawn("npm", ["start"], {
+    cwd: inScratch("repository"),
+    env,
+    detached: true,
+    stdio: ["ignore", "pipe", "ignore"],
+  });
+  const closed = once(npm, "close");
+  try {
+    let url;
+    for await (const line of createInterface(npm.stdout)) if ((url = /curl -i (\S+)/.exec(line)?.[1])) break;
+    const cacheStatus = async () => (await send(new URL(url).host, "/")).cacheStatus;
+    expect([await cacheStatus(), await cacheStatus()]).toEqual([
+      expect.stringContaining("miss"),
+      expect.stringContaining("hit"),
+    ]);
+  } finally {
+    npm.stdout.resume();
+    if (npm.exitCode === null) process.kill(-npm.pid, "SIGINT");
+    await closed;
+  }
 });
