@@ -1,8 +1,10 @@
 import type { SiteConfig } from "../crds/rendered.ts";
 import { createFrontDoor } from "./door/front-door.ts";
+import { problemResponse } from "./message/local-response.ts";
 import { createUpstream } from "./origin/origins.ts";
 import { configure, type Context } from "./part.ts";
 import { createPool, type PoolOptions } from "./pool/create.ts";
+import { createWarmer } from "./pool/warm/warmer.ts";
 import type { Role } from "./role.ts";
 import { createCache, type Cache } from "./serve/cache.ts";
 import { createStore } from "./store/tiers.ts";
@@ -12,9 +14,16 @@ export function createSite(context: Context, { route }: Pick<PoolOptions, "route
   const store = createStore(context);
   const upstream = createUpstream(context);
   const pool = createPool(context, { store, lender: () => cache, route });
-  const cache: Cache = createCache(context, { store, upstream, purges: pool.purges, peers: pool.peers });
+  const cache: Cache = createCache(context, { store, upstream, purges: pool.purges, peers: pool.peers }, { choose: (_request, choices) => choices.Ttl });
   const door = createFrontDoor(context, (request) => pool.intercept(request) ?? cache.serve(request));
-  const parts = [store, upstream, pool, cache, door];
+  const warmer = createWarmer(context, {
+    isChosen: () => pool.isChosenFor("warming"),
+    visit(url, headers) {
+      const request = door.rehearse({ method: "GET", url, headers, skipAccess: true });
+      return "proxyError" in request ? problemResponse(request) : cache.serve(request);
+    },
+  });
+  const parts = [store, upstream, pool, cache, door, warmer];
 
   return {
     configure: (bundle) => configure(parts, bundle),
@@ -32,6 +41,7 @@ export function createSite(context: Context, { route }: Pick<PoolOptions, "route
       store: store.status?.(),
       origins: upstream.status?.(),
       pool: pool.status?.(),
+      warm: warmer.status(),
     }),
 
     routes(admin) {

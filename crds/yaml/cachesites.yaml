@@ -69,8 +69,12 @@ spec:
               type: object
             spec:
               type: object
-              required:
-                - origins
+              x-kubernetes-validations:
+                - rule: has(self.origins) != has(self.replicaOf)
+                  message: give either origins or replicaOf
+                - rule: "!has(self.remotes) || !has(self.replicaOf)"
+                  message: a remote has no remotes of its own; list them at its home
+                  fieldPath: .remotes
               description: A caching proxy in front of one or more origins.
               properties:
                 mode:
@@ -1074,10 +1078,10 @@ spec:
                       description: Keeps the queries of the URL and the Referer, which often hold tokens and personal data.
                       type: boolean
                 origins:
+                  description: Where content comes from. A site has these or `replicaOf`.
                   minItems: 1
                   maxItems: 64
                   type: array
-                  description: Where content comes from.
                   items:
                     type: object
                     x-kubernetes-validations:
@@ -1592,6 +1596,243 @@ spec:
                           type: integer
                           minimum: 0
                           maximum: 65535
+                warm:
+                  description: "Fills the pool with the pages that sitemaps list. Absent: only clients cause fills."
+                  type: object
+                  required:
+                    - sitemaps
+                  properties:
+                    sitemaps:
+                      minItems: 1
+                      maxItems: 32
+                      type: array
+                      description: URLs of this site's sitemaps or sitemap indexes. They are fetched through the site, as its pages are.
+                      items:
+                        type: string
+                        maxLength: 2048
+                        pattern: ^https?:\/\/[^/?#@\s]+\/[^#\s]*$
+                    interval:
+                      default: 1h
+                      description: The pause between two passes. With `never`, a pass is not repeated.
+                      x-kubernetes-int-or-string: true
+                      anyOf:
+                        - type: integer
+                        - type: string
+                      minimum: 0
+                      maxLength: 64
+                      pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
+                        ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
+                        ?)+)$
+                    rate:
+                      default: 10
+                      description: The most pages a second that the origins are asked for.
+                      type: number
+                      minimum: 0.01
+                      maximum: 10000
+                    concurrency:
+                      default: 2
+                      description: The most pages that are fetched at once.
+                      type: integer
+                      minimum: 1
+                      maximum: 64
+                    maxUrls:
+                      default: 50000
+                      description: A pass ends after this many URLs.
+                      type: integer
+                      minimum: 1
+                      maximum: 10000000
+                    headers:
+                      description: Request headers that choose the variant to warm. They replace the defaults of the same name.
+                      type: object
+                      maxProperties: 32
+                      additionalProperties:
+                        type: string
+                        maxLength: 4096
+                        pattern: ^[\t -~]*$
+                displayName:
+                  description: "A name for people, such as `Tokyo`, that responses carry in X-Served-By. Absent: none."
+                  type: string
+                  minLength: 1
+                  maxLength: 256
+                  pattern: ^[\t -~]*$
+                remotes:
+                  description: The other sites that copy this one.
+                  maxItems: 63
+                  type: array
+                  x-kubernetes-validations:
+                    - rule: self.all(a, self.exists_one(b, a.name == b.name))
+                      message: give each remote a name of its own
+                  items:
+                    type: object
+                    required:
+                      - name
+                    x-kubernetes-validations:
+                      - rule: has(self.secretRef) != (self.role == 'Mirror')
+                        message: give secretRef to every remote but a Mirror
+                      - rule: self.role != 'Mirror' || has(self.url)
+                        message: a Mirror needs a url
+                    properties:
+                      name:
+                        type: string
+                        maxLength: 63
+                        pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                        description: Names the remote in status, metrics, the merged log and a Redirector's targets.
+                      role:
+                        default: Replica
+                        description: "Replica: a CacheSite that links to this one. Mirror: any web server; it is only probed and redirected to."
+                        type: string
+                        enum:
+                          - Replica
+                          - Mirror
+                      secretRef:
+                        description: The secret that it shares with this site. While that is rotated, the key holds two, one a line.
+                        type: object
+                        required:
+                          - name
+                          - key
+                        properties:
+                          name:
+                            type: string
+                            maxLength: 253
+                            pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                            description: The Secret's name, in this namespace.
+                          key:
+                            type: string
+                            maxLength: 253
+                            pattern: ^[-._a-zA-Z0-9]+$
+                            description: The key in that Secret.
+                      url:
+                        description: "Where a Redirector sends its clients, with any path prefix. With no `addresses` either: it sends none."
+                        type: string
+                        maxLength: 2048
+                        pattern: ^https?:\/\/[^/?#@\s]+(\/[^?#\s]*)?$
+                      addresses:
+                        description: "The addresses for DNS answers. Absent: those that the host in `url` resolves to."
+                        minItems: 1
+                        maxItems: 16
+                        type: array
+                        items:
+                          type: string
+                          maxLength: 45
+                          x-kubernetes-validations:
+                            - rule: isIP(self)
+                              message: write an IP address such as 192.0.2.1 or 2001:db8::1
+                      weight:
+                        default: 1
+                        description: Its share of clients under WeightedRoundRobin and BalancedAS. 0 takes it out under every policy.
+                        type: integer
+                        minimum: 0
+                        maximum: 32767
+                      asn:
+                        description: "The autonomous system that it is in. Absent: the one that the routing data gives for its addresses."
+                        type: integer
+                        minimum: 1
+                        maximum: 4294967295
+                      disabled:
+                        default: false
+                        description: A Redirector sends it no clients. It stays linked, and goes on copying.
+                        type: boolean
+                replicaOf:
+                  description: Makes this site a remote of another, in place of `origins`.
+                  type: object
+                  required:
+                    - name
+                    - url
+                    - secretRef
+                  x-kubernetes-validations:
+                    - rule: "!has(self.tls) || self.url.startsWith('https://')"
+                      message: tls is for a url that starts with https://; change the url or remove tls
+                      fieldPath: .tls
+                  properties:
+                    name:
+                      type: string
+                      maxLength: 63
+                      pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                      description: This site's name among the home's `remotes`.
+                    url:
+                      type: string
+                      maxLength: 2048
+                      pattern: ^https?:\/\/[^/?#@\s]+(\/[^?#\s]*)?$
+                      description: Any listener of the home, or an Ingress or a load balancer that passes WebSockets to one.
+                    role:
+                      default: Replica
+                      description: "Replica: it copies what its clients ask for."
+                      type: string
+                      enum:
+                        - Replica
+                    secretRef:
+                      type: object
+                      required:
+                        - name
+                        - key
+                      description: The secret that it shares with the home. While that is rotated, the key holds two, one a line.
+                      properties:
+                        name:
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                          description: The Secret's name, in this namespace.
+                        key:
+                          type: string
+                          maxLength: 253
+                          pattern: ^[-._a-zA-Z0-9]+$
+                          description: The key in that Secret.
+                    tls:
+                      description: Whom to trust and what to show, for an https URL.
+                      type: object
+                      x-kubernetes-validations:
+                        - rule: "!(has(self.caSecretRef) && has(self.caConfigMapRef))"
+                          message: give caSecretRef or caConfigMapRef, not both
+                      properties:
+                        caSecretRef:
+                          description: "The only authorities to trust, in PEM form. Absent: the public ones."
+                          type: object
+                          required:
+                            - name
+                            - key
+                          properties:
+                            name:
+                              type: string
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                              description: The Secret's name, in this namespace.
+                            key:
+                              type: string
+                              maxLength: 253
+                              pattern: ^[-._a-zA-Z0-9]+$
+                              description: The key in that Secret.
+                        caConfigMapRef:
+                          description: As `caSecretRef`, from a ConfigMap.
+                          type: object
+                          required:
+                            - name
+                            - key
+                          properties:
+                            name:
+                              type: string
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                              description: The ConfigMap's name, in this namespace.
+                            key:
+                              type: string
+                              maxLength: 253
+                              pattern: ^[-._a-zA-Z0-9]+$
+                              description: The key in that ConfigMap.
+                        clientSecretName:
+                          description: A `kubernetes.io/tls` Secret with the certificate to show to the origin.
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                        serverName:
+                          description: "The name to ask for (SNI) and to require in the origin's certificate. Absent: the URL's host."
+                          type: string
+                          maxLength: 253
+                          pattern: ^([A-Za-z0-9_-]+\.)*[A-Za-z_][A-Za-z0-9_-]*$
+                    pathPrefix:
+                      description: Serves the home's `/page` as `PREFIX/page`. Other paths get 404.
+                      type: string
+                      maxLength: 256
+                      pattern: ^(\/[A-Za-z0-9_~-][A-Za-z0-9_.~-]*)+\/?$
                 logLevel:
                   default: Info
                   description: The least level of the messages that replicas log. It changes live, and does not affect the access log.
@@ -1602,7 +1843,7 @@ spec:
                     - Warn
                     - Error
                 policyRef:
-                  description: "The ReplicaPolicy that steers the cache. Absent: a ReplicaPolicy's defaults."
+                  description: "The ReplicaPolicy that steers the cache. Absent: the home's, or else a ReplicaPolicy's defaults."
                   type: object
                   required:
                     - name

@@ -16,7 +16,7 @@ import { listenForPeers, type PeerListener, type PeerRoutes } from "./peer/liste
 import { Ownership } from "./peer/ownership.ts";
 import type { Lender, Peers, Purges } from "./pool.ts";
 import { routePurge } from "./purge/admin.ts";
-import { compileRules, type Desk, NO_RULES } from "./purge/desk.ts";
+import { answerOf, compileRules, type Desk, NO_RULES } from "./purge/desk.ts";
 import { createHtcp } from "./purge/htcp.ts";
 import { answerPurge } from "./purge/intercept.ts";
 import { plainSpelling } from "./purge/purge.ts";
@@ -28,6 +28,8 @@ import { tagsOf } from "./tags.ts";
 export interface Pool {
   purges: Purges;
   peers: Peers;
+  /** For carrying purges on to other sites. */
+  purging: PurgeService;
   /** Answers PURGE and BAN. Undefined, at once, for any other method. */
   intercept(request: Request): Response | Promise<Response> | undefined;
   /** Listens for peers, and resolves when this replica may take clients. */
@@ -39,7 +41,11 @@ export interface Pool {
   routes(admin: FastifyInstance): void;
   /** The name of the replica that fills this key. */
   ownerOf(key: string): string;
+  /** Whether this is the one replica that does the job for the pool. During a partition each side has one. */
+  isChosenFor(job: string): boolean;
 }
+
+const RESULTS = { 200: "done", 202: "pending", 503: "unconfirmed" } as const;
 
 async function holdsAnything(store: Store): Promise<boolean> {
   for await (const _ of store.keys()) return true;
@@ -74,12 +80,12 @@ export function createPool(context: Context, { store, lender, route }: PoolOptio
     rules: () => rules,
     namesOf: (name, target) => [...new Set([name + target, ...lender().urlsOf(name, target)].map(plainSpelling))],
     async submit(orders) {
-      if (!listener) throw new Error("this replica is still starting; send the purge to another");
       const startMs = performance.now();
-      const unreached = await new Promise<string[]>((done) => exchange.submit(orders, done));
+      const receipt = await service.submit(orders);
+      const verdict = answerOf(receipt, exchange.contacts.maxDelayMs);
       timePurge((performance.now() - startMs) / 1000);
-      counts.purges[unreached.length === 0 ? "done" : "pending"]++;
-      return unreached;
+      counts.purges[RESULTS[verdict.status]]++;
+      return { ...verdict, unreached: receipt?.unreached ?? [] };
     },
     refused: (reason) => void counts.purges[reason]++,
   };
@@ -91,7 +97,7 @@ export function createPool(context: Context, { store, lender, route }: PoolOptio
     tagsOf,
     async invalidate(urls) {
       if (urls.length === 0) return;
-      await desk.submit([{ effect: "hard", scope: "url", names: urls.map(plainSpelling) }]).catch(() => {});
+      await desk.submit([{ effect: "hard", scope: "url", names: urls.map(plainSpelling) }]);
     },
   };
 
@@ -124,10 +130,12 @@ export function createPool(context: Context, { store, lender, route }: PoolOptio
   return {
     purges,
     peers: borrower,
+    purging: service,
     intercept: (request) =>
       request.method === "PURGE" || request.method === "BAN" ? answerPurge(request, desk) : undefined,
     routes: (admin) => routePurge(admin, desk),
     ownerOf: (key) => ownership.ownerOf(key)?.name ?? host.replica,
+    isChosenFor: (job) => ownership.isReady && !ownership.ownerOf(job),
     address,
 
     async prepare(bundle) {
@@ -139,7 +147,7 @@ export function createPool(context: Context, { store, lender, route }: PoolOptio
           rules = nextRules;
           hasDisk = sizes.disk !== undefined;
           channel.setPoolKey(bundle.secrets.poolKey);
-          service.setMaxDelay(rules.maxDelayMs);
+          service.setMaxDelay({ own: rules.maxDelayMs });
           borrower.setStoreBytes(sizeBytes(sizes.memory));
           htcpChange.commit();
         },

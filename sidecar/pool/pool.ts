@@ -66,8 +66,6 @@ export interface Lender {
   adopt(entry: Entry): void;
   /** Each `Entry.url` that the URL may be stored under, given the policy's key settings. */
   urlsOf(host: string, target: string): string[];
-  /** Answers as it would a client, which is how a site warms itself. */
-  serve(request: Request): Response | Promise<Response>;
 }
 
 /** The key by which an entry's owner is chosen. A slice's key is its object's key, a NUL, and more. */

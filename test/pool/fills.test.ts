@@ -165,16 +165,16 @@ test("an origin's failure is named the same through a peer", async () => {
 });
 
 test("three replicas hold what is twice too much for one", async () => {
-  const site = { store: { memory: "16Mi" } };
-  const targets = pages(240);
+  const site = { store: { memory: "2Mi" } };
+  const targets = pages(60);
   const refetched = async (pool) => {
-    servePages(pool, 128 * 1024);
+    servePages(pool, 64 * 1024);
     for (const shift of [0, 1]) expect(await sweep(pool, targets, shift)).toEqual([]);
     return pool.origin.requests.length - targets.length;
   };
   await using alone = await startSite({ site });
   expect(await refetched({ origin: alone.origin, replicas: [{ get: (target) => alone.get(target) }] })).toBeGreaterThan(
-    100,
+    25,
   );
   await using pool = await startPool({ site });
   expect(await refetched(pool)).toBe(0);

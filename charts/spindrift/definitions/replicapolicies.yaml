@@ -60,10 +60,13 @@ spec:
                     - Http
                     - Ttl
                     - Alex
+                    - Invalidate
                     - PureProxy
+                    - Adaptive
                   description: "How long a copy may be used. Http: as the origin says. Ttl: for `ttl`. Alex: for a share of the time since
-                    the document last changed. PureProxy: nothing is stored. No strategy makes a private response
-                    shared."
+                    the document last changed. Invalidate: until it is purged or found to have changed. PureProxy:
+                    nothing is stored. Adaptive: the cheapest of those four for each document. No strategy makes a
+                    private response shared."
                 ttl:
                   default: 10s
                   description: How long a copy lives under the Ttl strategy.
@@ -319,6 +322,103 @@ spec:
                   default: false
                   type: boolean
                   description: Serves what is stored, however old, and never goes upstream. A miss gets 504.
+                heartbeat:
+                  description: How the Invalidate strategy learns of changes that nobody purges.
+                  default:
+                    interval: 2m
+                    maxChecksPerSecond: 50
+                  type: object
+                  properties:
+                    interval:
+                      default: 2m
+                      description: "How often the origin is asked whether each held document has changed. `never`: it is not asked."
+                      x-kubernetes-int-or-string: true
+                      anyOf:
+                        - type: integer
+                        - type: string
+                      minimum: 0
+                      maxLength: 64
+                      pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
+                        ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
+                        ?)+)$
+                    maxChecksPerSecond:
+                      default: 50
+                      description: The most such requests that each replica of the home sends.
+                      type: integer
+                      minimum: 1
+                      maximum: 10000
+                adaptation:
+                  description: Tunes the Adaptive strategy.
+                  default:
+                    interval: 20m
+                    initial: Ttl
+                    weights:
+                      delay: 1
+                      stale: 1
+                      traffic: 1
+                    minRequests: 20
+                    maxDocuments: 10000
+                  type: object
+                  properties:
+                    interval:
+                      default: 20m
+                      description: "How often strategies are chosen. `never`: they stay as they are."
+                      x-kubernetes-int-or-string: true
+                      anyOf:
+                        - type: integer
+                        - type: string
+                      minimum: 0
+                      maxLength: 64
+                      pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
+                        ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
+                        ?)+)$
+                    initial:
+                      default: Ttl
+                      description: The strategy of a document until there is evidence for another.
+                      type: string
+                      enum:
+                        - PureProxy
+                        - Ttl
+                        - Alex
+                        - Invalidate
+                    weights:
+                      description: What the choice makes least.
+                      default:
+                        delay: 1
+                        stale: 1
+                        traffic: 1
+                      type: object
+                      properties:
+                        delay:
+                          default: 1
+                          description: The cost of one second that a client waits for upstream.
+                          type: number
+                          minimum: 0
+                          maximum: 1000000
+                        stale:
+                          default: 1
+                          description: The cost of one response that is out of date.
+                          type: number
+                          minimum: 0
+                          maximum: 1000000
+                        traffic:
+                          default: 1
+                          description: The cost of one MiB from upstream.
+                          type: number
+                          minimum: 0
+                          maximum: 1000000
+                    minRequests:
+                      default: 20
+                      description: The fewest recent requests on which a document gets a strategy of its own.
+                      type: integer
+                      minimum: 1
+                      maximum: 1000000
+                    maxDocuments:
+                      default: 10000
+                      description: How many documents' histories each replica keeps. The least recently used makes way.
+                      type: integer
+                      minimum: 1
+                      maximum: 1000000
                 rules:
                   description: Settings for some requests. The first match wins, and a rule inherits what it does not set.
                   maxItems: 256
@@ -334,10 +434,13 @@ spec:
                           - Http
                           - Ttl
                           - Alex
+                          - Invalidate
                           - PureProxy
+                          - Adaptive
                         description: "How long a copy may be used. Http: as the origin says. Ttl: for `ttl`. Alex: for a share of the time since
-                          the document last changed. PureProxy: nothing is stored. No strategy makes a private response
-                          shared."
+                          the document last changed. Invalidate: until it is purged or found to have changed. PureProxy:
+                          nothing is stored. Adaptive: the cheapest of those four for each document. No strategy makes a
+                          private response shared."
                       ttl:
                         description: How long a copy lives under the Ttl strategy.
                         x-kubernetes-int-or-string: true
@@ -660,6 +763,18 @@ spec:
                 fillTimeout: 10s
                 uncacheableFor: 2m
                 offline: false
+                heartbeat:
+                  interval: 2m
+                  maxChecksPerSecond: 50
+                adaptation:
+                  interval: 20m
+                  initial: Ttl
+                  weights:
+                    delay: 1
+                    stale: 1
+                    traffic: 1
+                  minRequests: 20
+                  maxDocuments: 10000
             status:
               description: What the operator last saw of the policy.
               default:
