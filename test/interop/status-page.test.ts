@@ -56,6 +56,8 @@ test("the page follows a site's traffic, and only reads from its own replica", a
   await textOf(page, "Pool").toMatch(/wiki-cache-0[^]*ready[^]*wiki-cache-1[^]*ready/);
   await textOf(page, "Origins").toMatch(new RegExp(`${origin.url}\\s+up`));
 
+  await page.getByRole("link", { name: "Metrics" }).focus();
+
   origin.answer("/greeting", "hello", { maxAge: 3600, headers: { "Set-Cookie": "a=b" } });
   origin.answer("/popular", "text", { maxAge: 3600 });
   await get("/greeting");
@@ -63,7 +65,7 @@ test("the page follows a site's traffic, and only reads from its own replica", a
   await textOf(page, "Requests").toMatch(/^Requests\s+100\s/);
   await textOf(page, "Hits").toMatch(/^Hits\s+9\d%/);
   await textOf(page, "Why not a hit").toMatch(/set-cookie\s+The response sets a cookie\.[^]*setCookie: Strip/);
-  await textOf(page, "Top URLs").toMatch(/URL.*\n+wiki\.test\/popular/);
+  await textOf(page, "Top URLs").toMatch(/http:\/\/wiki\.test\s.*\n+\/popular\s+99\s/);
 
   const chartNow = async (name: string) => {
     await get("/popular");
@@ -71,15 +73,16 @@ test("the page follows a site's traffic, and only reads from its own replica", a
   };
   await expect.poll(() => chartNow("Hit ratio"), PATIENCE).toBe("100%");
   await expect.poll(async () => parseFloat(await chartNow("Requests a second")), PATIENCE).toBeGreaterThan(0);
-  expect(await card(page, "Requests a second").locator(".curve").getAttribute("d")).toMatch(/^M[\d., L]+$/);
+  expect(await card(page, "Requests a second").locator(".curve").first().getAttribute("d")).toMatch(/^M[\d., L]+$/);
 
+  expect(await page.evaluate("document.activeElement.textContent")).toBe("Metrics");
   expect(new Set(seen.requests)).toEqual(new Set([`GET ${admin}`]));
   expect(await page.locator("form, button, input").count()).toBe(0);
   expect(seen.complaints).toEqual([]);
 });
 
 test("a URL full of markup stays text, and a long one fits a phone", async () => {
-  const markup = `/"><img/src=x/onerror=document.title='run'><script>document.title='run'</script>`;
+  const markup = `/><img/src=x/onerror=document.title='run'><script>document.title='run'</script>`;
   for (let count = 0; count < 64; count++) await Promise.all([get(markup), get(`/${"long".repeat(500)}`)]);
   await using seen = await visit(up.replica(0, "wiki").admin, { viewport: { width: 375, height: 700 } });
   await textOf(seen.page, "Top URLs").toContain(markup);
@@ -115,7 +118,7 @@ test("a Redirector's page shows its targets' health, and where clients went", as
   for (let count = 0; count < 3; count++) await send(listeners.http, "/", { headers: { Host: "wiki.test" } });
   await using seen = await visit(admin);
   await textOf(seen.page, "Targets").toMatch(/open\s+up[^]*\s3\s+100%[^]*closed\s+down[^]*connection was refused/);
-  expect(await seen.page.locator(".alert").allInnerTexts()).toEqual([expect.stringContaining("closed is down")]);
+  expect(await seen.page.getByRole("alert").allInnerTexts()).toEqual([expect.stringContaining("closed is down")]);
   expect(seen.complaints).toEqual([]);
 });
 

@@ -13,9 +13,8 @@ export function row(kind: "tiles" | "charts" | "tables", ...cards: Child[]): Ele
   return html("div", { class: `row ${kind}` }, ...cards);
 }
 
-/** It has no ARIA role, since a screen reader would announce it again at every refresh. */
 export function alert(message: string): Element {
-  return html("p", { class: "alert" }, message.charAt(0).toUpperCase() + message.slice(1));
+  return html("p", { role: "alert" }, message.charAt(0).toUpperCase() + message.slice(1));
 }
 
 export function bar(part: number, whole: number): Element {

@@ -2,8 +2,6 @@ import { type Element, html, svg } from "./dom.ts";
 import { formatAge } from "./figures.ts";
 import type { Counters, Sample } from "./report.ts";
 
-const [WIDTH, HEIGHT] = [340, 120];
-const PLOT = { left: 54, right: WIDTH - 4, top: 8, bottom: HEIGHT - 18 };
 const LEAST_SPAN_MS = 30_000;
 
 export interface Series {
@@ -42,8 +40,9 @@ export function chart({ title, points, format, ceiling }: Series): Element {
   const endMs = points.at(-1)?.atMs ?? 0;
   const spanMs = Math.max(LEAST_SPAN_MS, endMs - (points[0]?.atMs ?? 0));
   const top = ceiling(Math.max(0, ...points.map(({ value = 0 }) => value)));
-  const x = (atMs: number): string => (PLOT.right - ((endMs - atMs) / spanMs) * (PLOT.right - PLOT.left)).toFixed(1);
-  const y = (value: number): string => (PLOT.bottom - (value / top) * (PLOT.bottom - PLOT.top)).toFixed(1);
+  // In percent of the plot, which stretches to fit its card while the labels keep their size.
+  const x = (atMs: number): string => (100 - (100 * (endMs - atMs)) / spanMs).toFixed(2);
+  const y = (value: number): string => (100 - (100 * value) / top).toFixed(2);
 
   const runs: [x: string, y: string][][] = [[]];
   for (const { atMs, value } of points) {
@@ -54,12 +53,12 @@ export function chart({ title, points, format, ceiling }: Series): Element {
     .filter((run) => run.length > 0)
     .flatMap((run) => {
       const line = `M${run[0]}L${run.join(" ")}`;
-      const area = `${line}V${PLOT.bottom}H${run[0]![0]}Z`;
+      const area = `${line}V100H${run[0]![0]}Z`;
       return [svg("path", { class: "area", d: area }), svg("path", { class: "curve", d: line })];
     });
   const grid = [0, top / 2, top].flatMap((value) => [
-    svg("line", { x1: PLOT.left, x2: PLOT.right, y1: y(value), y2: y(value) }),
-    svg("text", { x: PLOT.left - 6, y: y(value), dy: 3, "text-anchor": "end" }, format(value)),
+    svg("line", { x2: "100%", y1: `${y(value)}%`, y2: `${y(value)}%` }),
+    svg("text", { x: -8, y: `${y(value)}%`, dy: 4, "text-anchor": "end" }, format(value)),
   ]);
 
   const latest = points.at(-1)?.value;
@@ -71,11 +70,11 @@ export function chart({ title, points, format, ceiling }: Series): Element {
     html("p", { class: "figure" }, now),
     svg(
       "svg",
-      { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": `${title} over time, now ${now}` },
+      { class: "plot", role: "img", "aria-label": `${title} over time` },
       ...grid,
-      ...curves,
-      svg("text", { x: PLOT.left, y: HEIGHT - 3 }, `${formatAge(spanMs)} ago`),
-      svg("text", { x: PLOT.right, y: HEIGHT - 3, "text-anchor": "end" }, "now"),
+      svg("svg", { viewBox: "0 0 100 100", preserveAspectRatio: "none" }, ...curves),
+      svg("text", { y: "100%", dy: 17 }, `${formatAge(spanMs)} ago`),
+      svg("text", { x: "100%", y: "100%", dy: 17, "text-anchor": "end" }, "now"),
     ),
   );
 }

@@ -1,5 +1,11 @@
 // The little of the DOM that the page uses. TypeScript's own DOM library would add its globals to the whole sidecar.
 export interface Element {
+  childNodes: Iterable<Element>;
+  cloneNode(): Element;
+  isEqualNode(other: Element): boolean;
+  append(child: Element): void;
+  replaceWith(other: Element): void;
+  remove(): void;
   setAttribute(name: string, value: string): void;
   replaceChildren(...children: (Element | string)[]): void;
 }
@@ -9,7 +15,6 @@ declare const document: {
   createElement(tag: string): Element;
   createElementNS(namespace: string, tag: string): Element;
   getElementById(id: string): Element;
-  getSelection(): { isCollapsed: boolean } | null;
 };
 
 /** A string always becomes a text node, so nothing that a client sent can become markup. */
@@ -30,8 +35,19 @@ export function svg(tag: string, attributes: Attributes, ...children: Child[]): 
   return filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 }
 
-/** Leaves the page alone while its reader has text selected, so that a URL can be copied. */
+/** Keeps the nodes that have not changed, and with them the reader's focus, selection and scrolling. */
+function patch(shown: Element, wanted: Element): void {
+  const [olds, news] = [[...shown.childNodes], [...wanted.childNodes]];
+  for (const [index, child] of news.entries()) {
+    const old = olds[index];
+    if (!old) shown.append(child);
+    else if (old.cloneNode().isEqualNode(child.cloneNode())) patch(old, child);
+    else old.replaceWith(child);
+  }
+  for (const old of olds.slice(news.length)) old.remove();
+}
+
 export function show(title: string, children: Child[]): void {
   document.title = title;
-  if (document.getSelection()?.isCollapsed !== false) filled(document.getElementById("page"), {}, children);
+  patch(document.getElementById("page"), html("main", {}, ...children));
 }

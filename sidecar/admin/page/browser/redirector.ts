@@ -2,7 +2,7 @@ import { row, share, state, table, tile } from "./cards.ts";
 import { chart, ratesOf, roundCeiling } from "./chart.ts";
 import { type Child, type Element, html } from "./dom.ts";
 import { formatCount } from "./figures.ts";
-import { type ReplicaStatus, sum, type View } from "./report.ts";
+import { countersOf, type ReplicaStatus, sum, type View } from "./report.ts";
 
 function targetsCard({ targets = [], answers = {} }: ReplicaStatus): Element {
   const total = sum(Object.values(answers).map((tally) => sum(Object.values(tally))));
@@ -29,6 +29,7 @@ function targetsCard({ targets = [], answers = {} }: ReplicaStatus): Element {
 
 export function redirectorCards({ status, samples }: View): Child[] {
   const { targets = [], routing, listeners } = status;
+  const { redirects, dnsAnswers } = countersOf(status);
   const enabled = targets.filter((target) => target.enabled);
   const up = enabled.filter(({ health }) => health === "Up");
   const rate = (title: string, counter: "redirects" | "dnsAnswers"): Element =>
@@ -38,14 +39,13 @@ export function redirectorCards({ status, samples }: View): Child[] {
       "tiles",
       tile("Targets up", `${up.length} of ${enabled.length}`, `${targets.length - enabled.length} disabled`),
       routing && tile("Routing data", state(routing.state), `${formatCount(routing.prefixes ?? 0)} prefixes`),
-      ...Object.entries(listeners).map(([name, address]) =>
-        tile(`${name.toUpperCase()} port`, address.split(":").at(-1), address),
-      ),
+      listeners.http && tile("Redirects", formatCount(redirects), `on ${listeners.http}`),
+      listeners.dns && tile("DNS answers", formatCount(dnsAnswers), `on ${listeners.dns}`),
     ),
     row(
       "charts",
-      "http" in listeners && rate("Redirects a second", "redirects"),
-      "dns" in listeners && rate("DNS answers a second", "dnsAnswers"),
+      listeners.http && rate("Redirects a second", "redirects"),
+      listeners.dns && rate("DNS answers a second", "dnsAnswers"),
     ),
     row("tables", targetsCard(status)),
   ];

@@ -4,7 +4,8 @@ import { type Child, type Element, html } from "./dom.ts";
 import { formatAge, formatBytes, formatCount, formatShare } from "./figures.ts";
 import { countersOf, hitRatioOf, MISSES, type View } from "./report.ts";
 
-const LISTED = 8;
+const LISTED_REASONS = 8;
+const LISTED_URLS = 10;
 const SHOWN_URL_LENGTH = 200;
 
 function tiles({ status }: View): Child[] {
@@ -42,9 +43,10 @@ function charts({ samples }: View): Element[] {
 
 function reasonsCard({ status: { traffic }, meanings }: View): Element {
   const shown = [...MISSES, "refused"];
-  const reasons = (traffic?.byReason ?? []).filter(({ result }) => shown.includes(result)).slice(0, LISTED);
+  const reasons = (traffic?.byReason ?? []).filter(({ result }) => shown.includes(result)).slice(0, LISTED_REASONS);
   const rows = reasons.map(({ result, reason, requests }) => {
-    const { why, remedy } = meanings[reason] ?? {};
+    // Refusals and errors have words of their own, which may be spelt like the cache's.
+    const { why, remedy } = (result === "refused" || result === "error" ? undefined : meanings[reason]) ?? {};
     const meaning = why && html("p", { class: "muted" }, prose([why, remedy].filter(Boolean).join(" ")));
     return [result, html("div", {}, reason, meaning), formatCount(requests), share(requests, traffic!.requests)];
   });
@@ -52,11 +54,15 @@ function reasonsCard({ status: { traffic }, meanings }: View): Element {
 }
 
 function urlsCard({ status: { traffic } }: View): Element {
-  const rows = (traffic?.topUrls ?? []).slice(0, 10).map(({ url, requests, hits, bytes }) => {
-    const shown = url.length > SHOWN_URL_LENGTH ? `${url.slice(0, SHOWN_URL_LENGTH)}…` : url;
+  const top = (traffic?.topUrls ?? []).slice(0, LISTED_URLS);
+  const bases = new Set(top.map(({ url }) => /^https?:\/\/[^/]{1,64}(?=\/)/.exec(url)?.[0] ?? ""));
+  const [base = ""] = bases.size === 1 ? bases : [];
+  const rows = top.map(({ url, requests, hits, bytes }) => {
+    const rest = url.slice(base.length);
+    const shown = rest.length > SHOWN_URL_LENGTH ? `${rest.slice(0, SHOWN_URL_LENGTH)}…` : rest;
     return [shown, formatCount(requests), formatBytes(bytes), share(hits, requests)];
   });
-  return table("Top URLs", { URL: "text", Requests: "number", Sent: "number", Hits: "number" }, rows);
+  return table("Top URLs", { [base || "URL"]: "text", Requests: "number", Sent: "number", Hits: "number" }, rows);
 }
 
 function poolCard({ status: { pool, replica } }: View): Element {
