@@ -41,7 +41,6 @@ export class Arrival {
   /** What the desk has made of it, kept for the time when it is finished. */
   startedMs = -1;
   request: Request | undefined = undefined;
-  user: string | undefined = undefined;
 
   readonly #informer: Informer;
   #controller: AbortController | undefined;
@@ -96,6 +95,6 @@ export interface Connection {
   tick(elapsedMs: number): void;
   /** Asks the client to go elsewhere, in a way that fails no request. */
   dismiss(): void;
-  /** Closes as soon as no request is in flight. */
-  closeWhenIdle(): void;
+  /** Closes now, so that no response in flight can be taken for whole. */
+  cut(): void;
 }

@@ -1,23 +1,23 @@
 import type { Socket } from "node:net";
 import type { TLSSocket } from "node:tls";
 import { networkOf } from "../message/address.ts";
-import { type Accepted, reset } from "./acceptor.ts";
-import type { Connection, Desk, Link, Reception } from "./arrival.ts";
+import type { Accepted } from "./acceptor.ts";
+import type { Connection, Link, Reception } from "./arrival.ts";
 import { FAULTS } from "./faults.ts";
 import { Http1Connection } from "./http1-connection.ts";
 import { Http2Connection } from "./http2-connection.ts";
 import type { Limits } from "./limits.ts";
-import { Counts } from "./metrics.ts";
 import type { Ends } from "./proxy-header.ts";
 
 const LONGEST_SWEEP_MS = 1000;
 const SHORTEST_SWEEP_MS = 10;
+/** A client that was busy a moment ago may have its next request on the way, which closing would fail. */
+const LAST_CALL_MS = 1000;
 /** Telling a client that it is refused holds a socket too. Beyond so many, it is closed with no word. */
 const MOST_BEING_REFUSED = 256;
 
 interface Tracked {
   listener: Link["listener"];
-  socket: Socket;
   /** Undefined until the PROXY header and the handshake are through. */
   connection: Connection | undefined;
   dismissed: boolean;
@@ -37,18 +37,8 @@ export class Connections {
   #draining = false;
   #onEmpty: (() => void)[] = [];
 
-  constructor(reception: Reception | (Desk & { limits: Limits }), clock?: Reception["clock"]) {
-    const desk = reception as Desk & { limits: Limits };
-    this.#reception = clock
-      ? {
-          desk,
-          clock,
-          counts: new Counts(),
-          get limits() {
-            return desk.limits;
-          },
-        }
-      : (reception as Reception);
+  constructor(reception: Reception) {
+    this.#reception = reception;
   }
 
   get size(): number {
@@ -65,7 +55,6 @@ export class Connections {
   add(tcp: Socket, listener: Link["listener"]): void {
     const tracked: Tracked = {
       listener,
-      socket: tcp,
       connection: undefined,
       dismissed: this.#draining,
       over: undefined,
@@ -94,7 +83,7 @@ export class Connections {
   }
 
   /** Begins HTTP. */
-  serve(accepted: Accepted, offersHttp2 = false): void {
+  serve(accepted: Accepted, offersHttp2: boolean): void {
     const { socket, tcp, secure, ends } = accepted;
     const tracked = this.#all.get(tcp);
     if (!tracked) return;
@@ -104,7 +93,6 @@ export class Connections {
       if (tracked.dismissed) connection.dismiss();
     };
     const speakHttp2 = (): void => track(new Http2Connection(accepted, link, this.#reception));
-    tracked.socket = socket;
     if (!tracked.over) this.#reception.counts.accepted++;
     if (secure && (socket as TLSSocket).alpnProtocol === "h2") return speakHttp2();
 
@@ -128,15 +116,20 @@ export class Connections {
 
   /** Lets the requests in flight finish, for no longer than `timeoutMs`. */
   async close(timeoutMs: number): Promise<void> {
-    for (const [tcp, { connection }] of this.#all) {
-      if (connection) connection.closeWhenIdle();
-      else tcp.destroy();
-    }
+    const { limits } = this.#reception;
+    this.dismiss();
+    this.limit({ ...limits, idleMs: Math.min(limits.idleMs, LAST_CALL_MS) });
+    const lastCall = setTimeout(() => {
+      for (const [tcp, { connection }] of this.#all) if (!connection) tcp.destroy();
+    }, LAST_CALL_MS);
     const deadline = setTimeout(() => {
-      // A reset, since a response that ends by closing would otherwise look whole.
-      for (const [tcp, { socket }] of this.#all) reset({ socket, tcp });
+      for (const [tcp, { connection }] of this.#all) {
+        if (connection) connection.cut();
+        else tcp.destroy();
+      }
     }, timeoutMs);
     if (this.#all.size > 0) await new Promise<void>((resolve) => this.#onEmpty.push(resolve));
+    clearTimeout(lastCall);
     clearTimeout(deadline);
     clearTimeout(this.#sweep);
     this.#sweep = undefined;
@@ -166,7 +159,7 @@ export class Connections {
     const stepMs = Math.max(SHORTEST_SWEEP_MS, Math.min(LONGEST_SWEEP_MS, fineEnoughMs));
     this.#sweep = setTimeout(() => {
       this.#sweep = undefined;
-      for (const { connection } of this.#all.values()) connection?.tick(stepMs);
+      for (const [tcp, { connection }] of this.#all) if (!tcp.destroyed) connection?.tick(stepMs);
       if (this.#all.size > 0) this.#sweepSoon();
     }, stepMs).unref();
   }

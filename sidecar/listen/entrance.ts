@@ -90,6 +90,7 @@ export function createEntrance(context: Context, desk: Desk): Entrance {
     async drain(graceMs) {
       connections.dismiss();
       await sleep(graceMs);
+      await listeners.takeQueued();
       listeners.close();
       await connections.close(timerMs(reception.limits.drainMs));
     },

@@ -89,6 +89,8 @@ export class GeneralParser {
   #headBytes = 0;
   #lineBytes: number | undefined;
   #bodyBytes = 0;
+  /** Chunk extensions and trailers since the last content. No cap on the body counts them. */
+  #bareBytes = 0;
 
   constructor(limits: Limits) {
     this.#limits = limits;
@@ -147,6 +149,8 @@ export class GeneralParser {
     const piece = bytes.subarray(0, end);
     this.#parse(piece);
     const message = this.#shim.message!;
+    this.#bareBytes = message.readableLength > 0 ? 0 : this.#bareBytes + piece.length;
+    if (this.#bareBytes > this.#limits.headerBytes) this.fault ??= FAULTS.headerSize;
     while (message.readableLength > 0) {
       const content = message.read() as Buffer;
       this.#bodyBytes += content.length;

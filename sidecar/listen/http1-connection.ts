@@ -142,10 +142,8 @@ export class Http1Connection implements Connection, Recipient {
     this.#dismissed = true;
   }
 
-  closeWhenIdle(): void {
-    this.#dismissed = true;
-    this.#keepAlive = false;
-    if (this.#state === "reading" && !this.reader.midRequest) this.#socket.destroySoon();
+  cut(): void {
+    this.#writer.cut();
   }
 
   async #await(arrival: Arrival, answer: Promise<Response>): Promise<void> {

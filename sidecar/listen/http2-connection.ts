@@ -98,8 +98,10 @@ export class Http2Connection implements Connection, Session {
     if (this.#lastStreamId > 0) this.#goAway();
   }
 
-  closeWhenIdle(): void {
-    this.#goAway();
+  cut(): void {
+    // After a GOAWAY, Node's client takes a bare TCP reset for the proper end of every stream.
+    for (const exchange of this.#exchanges) exchange.cut();
+    setImmediate(reset, this.#accepted);
   }
 
   #take(stream: ServerHttp2Stream, rawHeaders: string[]): void {
@@ -127,7 +129,7 @@ export class Http2Connection implements Connection, Session {
     const overdue = [...this.#exchanges].filter((exchange) => exchange.blockedMs >= limits.sendMs);
     if (overdue.length > 0) counts.refuse("send-timeout");
     // If nothing moves, a stream's reset would only queue up behind what the client does not read.
-    if (overdue.length === this.#exchanges.size) return reset(this.#accepted);
+    if (overdue.length === this.#exchanges.size) return this.cut();
     for (const exchange of overdue) exchange.cut();
     for (const exchange of this.#exchanges) exchange.tick(elapsedMs);
   }

@@ -1,5 +1,6 @@
 import { once } from "node:events";
 import { type AddressInfo, createServer, type Server, type Socket } from "node:net";
+import { setImmediate as nextTurn } from "node:timers/promises";
 import type { ListenerSettings } from "../../crds/site/listeners.ts";
 import { formatEndpoint } from "../message/address.ts";
 import type { Change, Context } from "../part.ts";
@@ -8,6 +9,8 @@ import type { Connections } from "./connections.ts";
 
 /** The kernel lowers it to its own maximum. */
 const BACKLOG = 65_535;
+/** Node takes one connection a turn from each queue. */
+const MOST_LAST_TURNS = 1024;
 
 export interface Listener {
   name: string;
@@ -38,6 +41,7 @@ export class Listeners {
   #current = new Map<string, Listener>();
   /** Clients that came before their listener was ready. */
   #early: [Listener, Socket][] = [];
+  #taken = 0;
   #state: "bound" | "open" | "closed" = "bound";
 
   constructor(context: Context, connections: Pick<Connections, "add" | "dismiss">) {
@@ -84,6 +88,15 @@ export class Listeners {
     this.#admitEarly();
   }
 
+  /** Takes the clients that wait in the kernel's queues, which closing would reset. */
+  async takeQueued(): Promise<void> {
+    await nextTurn();
+    for (let [turns, before] = [0, -1]; before !== this.#taken && turns < MOST_LAST_TURNS; turns++) {
+      before = this.#taken;
+      await nextTurn();
+    }
+  }
+
   close(): void {
     this.#state = "closed";
     for (const { server } of this.all) server.close();
@@ -101,6 +114,7 @@ export class Listeners {
     const listener = { name, port: declared, bound: server.address() as AddressInfo, server, acceptor: undefined };
     server.on("error", (err) => this.#context.log.error({ err, listener: listener.name }, "cannot accept a client"));
     server.on("connection", (tcp) => {
+      this.#taken++;
       this.#connections.add(tcp, listener);
       this.#admit(listener, tcp);
     });

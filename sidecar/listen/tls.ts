@@ -1,4 +1,4 @@
-import { X509Certificate } from "node:crypto";
+import { randomBytes, X509Certificate } from "node:crypto";
 import type { Socket } from "node:net";
 import { createSecureContext, createServer, type SecureContext, type TLSSocket } from "node:tls";
 import type { RenderedSecrets } from "../../crds/rendered.ts";
@@ -31,10 +31,22 @@ export function loadCertificates(
 
 /** A certificate that names the host wins over one that covers it with a wildcard. */
 function choose(certificates: Certificate[], name: string): Certificate | undefined {
+  // To OpenSSL, a leading dot asks for any subdomain.
+  if (!/^\w[\w.-]*$/.test(name)) return undefined;
   return (
     certificates.find(({ x509 }) => x509.checkHost(name, { wildcards: false })) ??
     certificates.find(({ x509 }) => x509.checkHost(name, { partialWildcards: false }))
   );
+}
+
+const TICKET_KEYS_LIFE_MS = 12 * 60 * 60 * 1000;
+let tickets = { keys: randomBytes(48), madeMs: performance.now() };
+
+/** They outlive an edit, so that clients can resume their sessions, and are replaced often, for forward secrecy. */
+function ticketKeys(): Buffer {
+  const nowMs = performance.now();
+  if (nowMs - tickets.madeMs > TICKET_KEYS_LIFE_MS) tickets = { keys: randomBytes(48), madeMs: nowMs };
+  return tickets.keys;
 }
 
 /** Calls back once the handshake is done. If it fails, the TCP socket closes instead. */
@@ -60,6 +72,7 @@ export function createHandshake(certificates: Certificate[], protocols: string[]
     const name = nameOf(tcp);
     waiting.set(name, done);
     tcp.once("close", () => waiting.get(name) === done && waiting.delete(name));
+    server.setTicketKeys(ticketKeys());
     server.emit("connection", tcp);
   };
 }

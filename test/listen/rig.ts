@@ -1,0 +1,169 @@
+import { once } from "node:events";
+import { connect, type Socket } from "node:net";
+import { PassThrough } from "node:stream";
+import { buffer } from "node:stream/consumers";
+import { onTestFinished, vi } from "vitest";
+import type { Arrival } from "../../sidecar/listen/arrival.ts";
+import { createEntrance } from "../../sidecar/listen/entrance.ts";
+import { Fields } from "../../sidecar/message/fields.ts";
+import { problemResponse } from "../../sidecar/message/local-response.ts";
+import type { Response } from "../../sidecar/message/response.ts";
+import { bundleOf } from "../harness/bundle.ts";
+import { testContext } from "../harness/context.ts";
+
+const realTimeout = setTimeout;
+export const breathe = (ms = 2) => new Promise((resolve) => realTimeout(resolve, ms));
+
+export async function until(holds: () => unknown) {
+  for (let tries = 0; !holds(); tries++) {
+    if (tries > 15_000) throw new Error(`never came true: ${holds}`);
+    await breathe();
+  }
+}
+
+/** Waits until a count has stopped growing, and gives it. Stopping early can only make a bound easier to meet. */
+export async function settled(read: () => number) {
+  for (let before = -1; before !== read(); await breathe(50)) before = read();
+  return read();
+}
+
+/** Stops the timers that the caps run on. Call it before the entrance starts; the result moves them on. */
+export function stopTime() {
+  vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout"] });
+  onTestFinished(() => void vi.useRealTimers());
+  return (seconds: number) => void vi.advanceTimersByTime(seconds * 1000);
+}
+
+export function reply(body: string | Response["body"], more: Partial<Response> = {}): Response {
+  const content = typeof body === "string" ? Buffer.from(body) : body;
+  const length = Buffer.isBuffer(content) ? content.length : undefined;
+  return { status: 200, headers: Fields.none, body: content, length, ...more };
+}
+
+/** Says what it was asked. */
+function echo({ head, body }: Arrival) {
+  const line = `${head.method} ${head.target}`;
+  return body
+    ? buffer(body.stream).then(
+        (content) => reply(`${line} ${content}`),
+        () => reply("cut short", { status: 400 }),
+      )
+    : reply(line);
+}
+
+export interface EntranceOptions {
+  listener?: object;
+  /** Other fields of a site's spec. */
+  site?: object;
+  limits?: object;
+  secrets?: Record<string, Record<string, string>>;
+}
+
+/** A real entrance on loopback, before a desk that echoes unless the target has a script. */
+export async function startEntrance(options: EntranceOptions = {}) {
+  const context = testContext();
+  const arrivals: Arrival[] = [];
+  const finished: { target: string; status?: number; bodyBytes: number; whole: boolean }[] = [];
+  const scripts = new Map<string, (arrival: Arrival) => Response | Promise<Response>>();
+  const entrance = createEntrance(context, {
+    answer(arrival) {
+      if (arrival.fault) return problemResponse(arrival.fault);
+      arrivals.push(arrival);
+      return (scripts.get(arrival.head.target) ?? echo)(arrival);
+    },
+    finished: ({ head: { target } }, response, bodyBytes, whole) =>
+      void finished.push({ target, status: response?.status, bodyBytes, whole }),
+  });
+  async function edit(changes: EntranceOptions) {
+    const { listener, site, limits, secrets } = { ...options, ...changes };
+    const bundle = bundleOf({ site: { listeners: [{ name: "web", port: 0, ...listener }], limits, ...site }, secrets });
+    (await entrance.prepare(bundle.config.site, bundle.secrets)).commit();
+  }
+  await edit({});
+  entrance.open();
+  const address = entrance.addresses().web;
+  const port = Number(address.split(":")[1]);
+
+  return {
+    entrance,
+    context,
+    address,
+    port,
+    arrivals,
+    finished,
+    edit,
+    refused: () => entrance.status().connections.refused,
+    openCount: () => entrance.status().connections.open,
+    script: (target: string, answer: (arrival: Arrival) => Response | Promise<Response>) => scripts.set(target, answer),
+    /** Keeps the target's requests waiting for `answer`. */
+    hold(target: string) {
+      const arrived = Promise.withResolvers<Arrival>();
+      const answered = Promise.withResolvers<Response>();
+      scripts.set(target, (arrival) => (arrived.resolve(arrival), answered.promise));
+      return { arrived: arrived.promise, answer: answered.resolve };
+    },
+    /** Answers the target with a body that the test writes. */
+    stream(target: string, more?: Partial<Response>) {
+      const body = new PassThrough();
+      scripts.set(target, () => reply(body, more));
+      return body;
+    },
+    /** Resolves once the entrance has the connection too. */
+    async dial(first?: string | Buffer) {
+      const seen = () => entrance.status().connections;
+      const before = JSON.stringify(seen());
+      const client = new RawClient(connect({ port, host: "127.0.0.1", noDelay: true }));
+      await once(client.socket, "connect");
+      await until(() => JSON.stringify(seen()) !== before || client.isClosed);
+      if (first) client.send(first);
+      return client;
+    },
+    async [Symbol.asyncDispose]() {
+      vi.useRealTimers();
+      await entrance.close();
+      await context.host.close();
+    },
+  };
+}
+
+export const get = (target: string, fields = "") => `GET ${target} HTTP/1.1\r\nHost: a\r\n${fields}\r\n`;
+export const post = (target: string, fields: string, body = "") =>
+  `POST ${target} HTTP/1.1\r\nHost: a\r\n${fields}\r\n${body}`;
+
+/** Sends exactly the bytes that it is given, which no HTTP client would. */
+export class RawClient {
+  socket: Socket;
+  /** What has come and has not been taken by `response`. */
+  text = "";
+  error: string | undefined;
+  isClosed = false;
+  closed: Promise<void>;
+
+  constructor(socket: Socket) {
+    this.socket = socket;
+    socket.on("data", (bytes) => (this.text += bytes.toString("latin1")));
+    socket.on("error", (error) => (this.error = error.code));
+    this.closed = new Promise((resolve) => socket.on("close", () => resolve(void (this.isClosed = true))));
+  }
+
+  send(bytes: string | Buffer) {
+    this.socket.write(bytes, "latin1");
+    return this;
+  }
+
+  /** The next response, with its body if that has a Content-Length. */
+  async response() {
+    await until(() => this.text.includes("\r\n\r\n") || this.isClosed);
+    const head = this.text.slice(0, this.text.indexOf("\r\n\r\n") + 4);
+    if (!head.startsWith("HTTP/1.1 ")) throw new Error(`no response: ${JSON.stringify(this.text)} ${this.error}`);
+    const end = head.length + Number(/content-length: (\d+)/i.exec(head)?.[1] ?? 0);
+    await until(() => this.text.length >= end || this.isClosed);
+    const body = this.text.slice(head.length, end);
+    this.text = this.text.slice(end);
+    return { status: Number(head.slice(9, 12)), head, body, reason: /detail=([\w-]+)/.exec(head)?.[1] };
+  }
+
+  ask(bytes: string | Buffer) {
+    return this.send(bytes).response();
+  }
+}
