@@ -23,12 +23,14 @@ export const siteSettings = z.strictObject({
 });
 export type SiteSettings = z.infer<typeof siteSettings>;
 
-export const cacheSiteSpec = withRules(siteSettings.extend({
+export const cacheSiteSpec = withRules(
+  siteSettings.extend({
     policyRef: z
       .strictObject({ name: objectName.describe("The ReplicaPolicy's name, in this namespace.") })
       .optional()
       .describe("The ReplicaPolicy that steers the cache. Absent: the home's, or else a ReplicaPolicy's defaults."),
     ...workloadFields,
-  }), ...replicationRules)
-  .describe("A caching proxy in front of one or more origins.");
+  }),
+  ...replicationRules,
+).describe("A caching proxy in front of one or more origins.");
 export type CacheSiteSpec = z.infer<typeof cacheSiteSpec>;

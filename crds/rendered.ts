@@ -28,6 +28,8 @@ export const siteConfig = z.strictObject({
   kind: z.literal("CacheSite"),
   site: siteSettings,
   policy: replicaPolicySpec,
+  /** Set on a remote that names a policy, which then stands in place of its home's. */
+  hasOwnPolicy: z.boolean().optional(),
 });
 export type SiteConfig = z.infer<typeof siteConfig>;
 

@@ -1,10 +1,15 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import type { SiteConfig } from "../crds/rendered.ts";
+import { routeExplain } from "./admin/explain.ts";
 import { createFrontDoor } from "./door/front-door.ts";
 import { problemResponse } from "./message/local-response.ts";
 import { createUpstream } from "./origin/origins.ts";
-import { configure, type Context } from "./part.ts";
+import type { Context, Part } from "./part.ts";
 import { createPool, type PoolOptions } from "./pool/create.ts";
 import { createWarmer } from "./pool/warm/warmer.ts";
+import { createReplication } from "./replication/create.ts";
+import { Links } from "./replication/link.ts";
+import { createStrategies } from "./replication/strategy/strategies.ts";
 import type { Role } from "./role.ts";
 import { createCache, type Cache } from "./serve/cache.ts";
 import { createStore } from "./store/tiers.ts";
@@ -12,45 +17,82 @@ import { createStore } from "./store/tiers.ts";
 /** One replica of a site. A request goes from the door to the cache, which asks the store, the pool, then upstream. */
 export function createSite(context: Context, { route }: Pick<PoolOptions, "route"> = {}): Role<SiteConfig> {
   const store = createStore(context);
-  const upstream = createUpstream(context);
+  const origins = createUpstream(context);
+  const links = new Links(context.log);
   const pool = createPool(context, { store, lender: () => cache, route });
-  const cache: Cache = createCache(context, { store, upstream, purges: pool.purges, peers: pool.peers }, { choose: (_request, choices) => choices.Ttl });
-  const door = createFrontDoor(context, (request) => pool.intercept(request) ?? cache.serve(request));
+  const replication = createReplication(context, {
+    links,
+    origins,
+    purges: pool.purges,
+    cache: () => cache,
+    handler: (request) => pool.intercept(request) ?? cache.serve(request),
+    inner: () => inner,
+    outer: () => outer,
+  });
+  const strategies = createStrategies(context, {
+    ...{ store, pool, links, upstream: replication.upstream },
+    policy: () => cache.policy(),
+    requestFor(url, headers) {
+      const request = rehearse({ method: "GET", url, headers, skipAccess: true });
+      return "proxyError" in request ? undefined : request;
+    },
+  });
+  const { adaptive } = strategies;
+  const { purges, peers } = pool;
+  const cache: Cache = createCache(context, { store, upstream: adaptive.upstream, purges, peers }, adaptive);
+  const door = createFrontDoor(context, replication.serve, { link: replication.receive });
+  const rehearse: typeof door.rehearse = (rehearsal) => {
+    const visit = door.rehearse(rehearsal);
+    return "proxyError" in visit ? visit : replication.rehearse(visit, rehearsal.skipAccess === true);
+  };
   const warmer = createWarmer(context, {
     isChosen: () => pool.isChosenFor("warming"),
     visit(url, headers) {
-      const request = door.rehearse({ method: "GET", url, headers, skipAccess: true });
+      const request = rehearse({ method: "GET", url, headers, skipAccess: true });
       return "proxyError" in request ? problemResponse(request) : cache.serve(request);
     },
   });
-  const parts = [store, upstream, pool, cache, door, warmer];
+  const inner: Part[] = [store, origins, pool, cache, strategies];
+  const outer: Part[] = [door, warmer];
 
   return {
-    configure: (bundle) => configure(parts, bundle),
+    configure: replication.configure,
 
     async start() {
       await pool.start();
+      await replication.start();
+      await strategies.start();
       await door.open();
     },
 
     addresses: () => ({ listeners: door.addresses(), peer: pool.address() }),
 
     status: () => ({
-      traffic: door.status?.(),
+      traffic: door.status(),
+      entrance: door.entranceStatus(),
       cache: cache.status?.(),
       store: store.status?.(),
-      origins: upstream.status?.(),
+      origins: origins.status?.(),
       pool: pool.status?.(),
+      ...replication.status(),
       warm: warmer.status(),
     }),
 
     routes(admin) {
       pool.routes(admin);
+      const { replica } = context.host;
+      routeExplain(admin, {
+        replica,
+        rehearse,
+        explain: cache.explain,
+        ownerOf: pool.ownerOf,
+        adaptation: adaptive.explain,
+      });
     },
 
     async drain(graceMs) {
-      await Promise.all([door.drain(graceMs), pool.leave()]);
-      for (const part of parts.toReversed()) await part.close?.();
+      await Promise.all([door.drain(graceMs), pool.leave(), sleep(graceMs).then(replication.leave)]);
+      for (const part of [...inner, replication, ...outer].toReversed()) await part.close?.();
     },
   };
 }

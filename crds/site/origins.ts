@@ -130,7 +130,12 @@ const balance = z.enum(["RoundRobin", "ClientHash", "UrlHash"]);
 export type Balance = z.infer<typeof balance>;
 
 export const originFields = {
-  origins: z.array(origin).min(1).max(64).describe("Where content comes from."),
+  origins: z
+    .array(origin)
+    .min(1)
+    .max(64)
+    .optional()
+    .describe("Where content comes from. A site has these or `replicaOf`."),
   balance: balance
     .default("RoundRobin")
     .describe("How a group's origins share requests, by weight: in turn, by the client's address or by the URL."),

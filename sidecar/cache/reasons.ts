@@ -28,6 +28,10 @@ export const REFUSALS = {
     why: "The response sets a cookie.",
     remedy: "Set `setCookie: Strip` if the page is the same for all.",
   },
+  withheld: {
+    why: "The home's policy keeps this response from some clients, and this remote's own policy would not.",
+    remedy: "Give the remote's policy the home's `key` and `bypassCookies`, or remove its `policyRef`.",
+  },
   "vary-star": { why: "The response varies by `*`, so no other request can match it." },
   "event-stream": { why: "The response is a stream of events." },
   status: {
@@ -62,6 +66,10 @@ export const MISS_REASONS = {
   expired: { why: "The stored copy is past its lifetime, and the next request revalidates it." },
   purged: { why: "The stored copy was purged." },
   unproven: { why: "The stored copy may have missed a purge, and the next request revalidates it." },
+  unchecked: {
+    why: "The heartbeat has not reached the stored copy for a while, and the next request revalidates it.",
+    remedy: "Raise `heartbeat.maxChecksPerSecond` or `heartbeat.interval`.",
+  },
   "client-directive": { why: "The request asks for a newer copy.", remedy: "Set `clientDirectives: Ignore`." },
 } satisfies Record<string, Meaning>;
 export type MissReason = keyof typeof MISS_REASONS;

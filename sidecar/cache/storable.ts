@@ -7,6 +7,9 @@ import type { Notes } from "./notes.ts";
 import type { Rule } from "./policy.ts";
 import type { Refusal } from "./reasons.ts";
 
+/** A home puts this on what its own policy gives to some clients only, where a remote's policy would not see that. */
+export const WITHHELD_FIELD = "spindrift-withheld";
+
 const COOKIE_FIELDS = ["set-cookie", "set-cookie2"];
 
 /** Answers to one client's condition or range. */
@@ -31,7 +34,7 @@ export function privacyOf({ status, fields, instructions }: Received, rule: Rule
   if (directives.get("private") === "") return "private";
   if (notes.authorized && !isExplicitlyShared(directives)) return "authorization";
   if (rule.setCookie === "Bypass" && (notes.stripped || setsCookie(fields))) return "set-cookie";
-  return undefined;
+  return fields.has(WITHHELD_FIELD) ? "withheld" : undefined;
 }
 
 /** Why a response that is not private is still not worth storing, if it is not (RFC 9111 §3). */

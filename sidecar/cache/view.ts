@@ -2,13 +2,14 @@ import { Fields } from "../message/fields.ts";
 import { tokenList } from "../message/hop-by-hop.ts";
 import { TAG_FIELDS } from "../pool/tags.ts";
 import type { Entry } from "../store/store.ts";
+import { isCheckable } from "./checkable.ts";
 import { codingOf, isCompressible, type Coding } from "./coding.ts";
 import { instructionsOf } from "./directives.ts";
 import { freshnessOf, type Freshness, type Received } from "./freshness.ts";
 import { readNotes, type Notes } from "./notes.ts";
 import type { Rule } from "./policy.ts";
 import type { Refusal } from "./reasons.ts";
-import { futilityOf, isExplicitlyShared, personalFields, privacyOf } from "./storable.ts";
+import { futilityOf, isExplicitlyShared, personalFields, privacyOf, WITHHELD_FIELD } from "./storable.ts";
 import { selectionOf, type Selection } from "./vary.ts";
 
 /**
@@ -21,6 +22,8 @@ export interface View extends Freshness {
   refusal: Refusal | undefined;
   explicitlyShared: boolean;
   immutable: boolean;
+  /** Whether the heartbeat asks the origin about it. */
+  checked: boolean;
   selection: Selection;
   notes: Notes;
   /** The fields that clients get, less Age and Cache-Status. */
@@ -33,7 +36,7 @@ export interface View extends Freshness {
 }
 
 /** What the origin says to the CDN alone. */
-export const CDN_FIELDS: readonly string[] = [...TAG_FIELDS, "surrogate-control"];
+export const CDN_FIELDS: readonly string[] = [...TAG_FIELDS, "surrogate-control", WITHHELD_FIELD];
 
 export function receivedOf(entry: Pick<Entry, "status" | "head" | "requestedAtMs" | "receivedAtMs">): Received {
   const { status, requestedAtMs, receivedAtMs } = entry;
@@ -53,7 +56,11 @@ export function recodingOf(received: Received, rule: Rule, length: number | unde
 export function makeView(entry: Entry, received: Received, rule: Rule, length: number | undefined): View {
   const { fields, instructions } = received;
   const notes = readNotes(entry);
-  const freshness = freshnessOf(received, rule);
+  const selection = selectionOf(entry.variant);
+  const checked = rule.uncheckedMs !== Infinity && isCheckable(entry, fields, selection, notes);
+  // What Adaptive chooses for many documents at once may not suit this one.
+  const unsuited = rule.strategy === "Invalidate" ? !checked : rule.strategy === "Alex" && !fields.has("last-modified");
+  const freshness = freshnessOf(received, rule.choices && unsuited ? rule.choices.Ttl : rule);
   const recoding = notes.sliced ? "none" : recodingOf(received, rule, length);
 
   let sent = fields.without([...CDN_FIELDS, "age", ...personalFields(received, rule)]);
@@ -72,7 +79,8 @@ export function makeView(entry: Entry, received: Received, rule: Rule, length: n
     refusal: privacyOf(received, rule, notes) ?? futilityOf(received, rule, freshness),
     explicitlyShared: isExplicitlyShared(instructions.directives),
     immutable: instructions.directives.has("immutable"),
-    selection: selectionOf(entry.variant),
+    checked,
+    selection,
     notes,
     head: sent === fields ? entry.head : flatten(sent.text),
     coding: codingOf(fields),

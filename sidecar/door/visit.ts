@@ -35,12 +35,19 @@ export class Visit implements Request {
   waitedMs = 0;
 
   readonly #arrival: Arrival;
+  readonly #place: Place;
+  readonly #forwarding: Forwarding | undefined;
   readonly #publicPort: number;
-  readonly #viaTrustedProxy: boolean;
   #edits: Edit[] | undefined;
   #upstreamHeaders: Fields | undefined;
 
-  constructor(arrival: Arrival, target: string, place: Place, forwarding: Forwarding | undefined) {
+  constructor(
+    arrival: Arrival,
+    target: string,
+    place: Place,
+    forwarding: Forwarding | undefined,
+    port = arrival.link.listener.port,
+  ) {
     const { head, link, connection } = arrival;
     const raw = rawPath(target);
     this.method = head.method;
@@ -53,7 +60,7 @@ export class Visit implements Request {
     this.target = target;
     this.unusualPath = isPlainPath(raw) ? undefined : raw;
     this.path = this.unusualPath === undefined ? raw : normalisePath(raw);
-    this.port = link.listener.port;
+    this.port = port;
     this.client = forwarding?.client ?? link.ends.client;
     this.ends = link.ends;
     this.body = arrival.body;
@@ -62,7 +69,8 @@ export class Visit implements Request {
     this.headers = namesNoField ? head.headers : head.headers.without(tokenList(connection));
     this.served = place.served;
     this.#arrival = arrival;
-    this.#viaTrustedProxy = forwarding !== undefined;
+    this.#place = place;
+    this.#forwarding = forwarding;
   }
 
   get signal(): AbortSignal {
@@ -71,6 +79,15 @@ export class Visit implements Request {
 
   interim(status: number, headers: Fields): void {
     this.#arrival.interim(status, headers);
+  }
+
+  /** The same request, as edited so far, for another target at another listener, and perhaps another place. */
+  movedTo(target: string, port: number, place?: Place): Visit {
+    const forwarding = place && this.#forwarding ? { ...this.#forwarding, port: undefined } : this.#forwarding;
+    const moved = new Visit(this.#arrival, target, place ?? this.#place, forwarding, port);
+    moved.headers = this.headers;
+    moved.#edits = this.#edits?.slice();
+    return moved;
   }
 
   /** The request under each path that an origin may take its own for. */
@@ -93,7 +110,7 @@ export class Visit implements Request {
 
   upstreamHeaders(): Fields {
     if (this.#upstreamHeaders) return this.#upstreamHeaders;
-    const hop = { port: this.#publicPort, viaTrustedProxy: this.#viaTrustedProxy };
+    const hop = { port: this.#publicPort, viaTrustedProxy: this.#forwarding !== undefined };
     const truthful = withTrueForwarding(this, this.#arrival.head.headers, hop);
     return (this.#upstreamHeaders = (this.#edits ?? []).reduce((headers, edit) => edit(headers), truthful));
   }

@@ -2,7 +2,7 @@ import { hash } from "node:crypto";
 import { crc32 } from "node:zlib";
 import type { Match } from "../../crds/fields/match.ts";
 import type { OriginSettings } from "../../crds/site/origins.ts";
-import { compileMatch, type Matcher } from "../message/match.ts";
+import { compileMatch, type Matchable, type Matcher } from "../message/match.ts";
 import type { Seat } from "./balance.ts";
 import type { Origin } from "./origin.ts";
 
@@ -26,20 +26,31 @@ function spell(match: Match): string {
 }
 
 /** In the order in which to try them: as listed, with the group that takes everything last. */
-export function formGroups(members: { settings: OriginSettings; origin: Origin }[]): Group[] {
-  const byMatch = Map.groupBy(members, ({ settings }) => spell(settings.match ?? {}));
-  return [...byMatch]
+function byMatch<Member>(
+  members: Member[],
+  matchOf: (member: Member) => Match,
+): (Omit<Group, "seats"> & { members: Member[] })[] {
+  return [...Map.groupBy(members, (member) => spell(matchOf(member)))]
     .toSorted(([a], [b]) => Number(a === EVERYTHING) - Number(b === EVERYTHING))
     .map(([spelling, group]) => {
-      const { match = {} } = group[0]!.settings;
+      const match = matchOf(group[0]!);
       const beyondUrl = match.methods ?? match.from ?? match.headers ?? match.ports;
-      const seats = group.map(({ settings: { weight, backup = false, host = "" }, origin }) => {
-        return { origin, weight, backup, seed: crc32(`${origin.name} ${host}`), credit: 0 };
-      });
-      return {
-        matches: compileMatch(match),
-        partition: beyondUrl ? hash("sha256", spelling, "hex").slice(0, 16) : "",
-        seats: seats.filter(({ weight }) => weight > 0),
-      };
+      const partition = beyondUrl ? hash("sha256", spelling, "hex").slice(0, 16) : "";
+      return { matches: compileMatch(match), partition, members: group };
     });
+}
+
+/** Upstream.partition for origins with these matches, which is all that a remote knows of its home's. */
+export function formPartitions(matches: Match[]): (request: Matchable) => string {
+  const groups = byMatch(matches, (match) => match);
+  return (request) => groups.find((group) => group.matches(request))?.partition ?? "";
+}
+
+export function formGroups(members: { settings: OriginSettings; origin: Origin }[]): Group[] {
+  return byMatch(members, ({ settings }) => settings.match ?? {}).map(({ matches, partition, members: group }) => {
+    const seats = group.map(({ settings: { weight, backup = false, host = "" }, origin }) => {
+      return { origin, weight, backup, seed: crc32(`${origin.name} ${host}`), credit: 0 };
+    });
+    return { matches, partition, seats: seats.filter(({ weight }) => weight > 0) };
+  });
 }

@@ -79,7 +79,7 @@ export function createUpstream(context: Context, resolver: Resolver = systemReso
       const { site } = bundle.config;
       const next = new Map<string, Origin>();
       const members: Routing["members"] = [];
-      for (const [index, settings] of site.origins.entries()) {
+      for (const [index, settings] of (site.origins ?? []).entries()) {
         members.push({ settings, origin: await originFor(settings, `spec.origins[${index}]`, bundle, next) });
       }
       const ejectForMs = durationMs(site.failover.ejectFor);

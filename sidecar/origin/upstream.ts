@@ -14,6 +14,13 @@ export interface Ask {
   /** Stops the work until the response's head is there; after that, destroy the body. A fill has none. */
   signal?: AbortSignal;
   onInterim?: (status: number, headers: Fields) => void;
+  /** Set on a fill, for a home: the key that the answer may be stored under, and whether the home's own copy will do. */
+  fill?: { key: string; takesCopy: boolean };
+}
+
+export interface Fetched extends Response {
+  /** Set on a copy from the home's cache: where the purge log stood, and when, as the origin was asked for it. */
+  provenance?: { stamp: string; requestedAtMs: number; receivedAtMs: number };
 }
 
 /** Where a miss goes. */
@@ -22,7 +29,7 @@ export interface Upstream {
    * Resolves at the response's head, with the body as a Buffer if all of it came along. `request` is the client's:
    * it chooses the origin and gives the Host. Rejects with an {@link UpstreamError} when there is no response.
    */
-  fetch(request: Request, ask: Ask): Promise<Response>;
+  fetch(request: Request, ask: Ask): Promise<Fetched>;
   /**
    * Names the group of origins that `request` would go to, where that depends on more than its URL. It joins the cache
    * key, so that one group's content never answers another's clients. Otherwise empty.

@@ -64,7 +64,8 @@ export async function askOrigin(
   try {
     const response = await upstream.fetch(request, ask);
     const receivedAtMs = clock.nowMs();
-    return { response: dated(response, receivedAtMs), stamp, requestedAtMs, receivedAtMs, hit: false, keep: true };
+    const provenance = response.provenance ?? { stamp, requestedAtMs, receivedAtMs };
+    return { response: dated(response, receivedAtMs), ...provenance, hit: false, keep: true };
   } catch (error) {
     if (error instanceof UpstreamError) return failed(parts, error.problem);
     throw error;
@@ -108,5 +109,6 @@ export async function ask(parts: Parts, lookup: Lookup, question: Question): Pro
   // Ranges of compressed bytes are of no use to a client that wants another coding.
   if (range !== undefined && (lookup.rule.compress || key !== lookup.key))
     headers = headers.set("Accept-Encoding", "identity");
-  return askOrigin(parts, lookup, { method, target: lookup.target, headers, onInterim, signal });
+  const fill = { key: lookup.key, takesCopy: method === "GET" && signal === undefined };
+  return askOrigin(parts, lookup, { method, target: lookup.target, headers, onInterim, signal, fill });
 }

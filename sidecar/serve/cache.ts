@@ -2,27 +2,39 @@ import { Gauge } from "prom-client";
 import { replicaPolicySpec } from "../../crds/replica-policy.ts";
 import { HIT } from "../cache/cache-status.ts";
 import { bypassOf, lookupOf, type Lookup } from "../cache/lookup.ts";
-import { compilePolicy } from "../cache/policy.ts";
+import { compilePolicy, type Policy, type Rule } from "../cache/policy.ts";
+import type { Fields } from "../message/fields.ts";
 import { problemResponse, type Problem } from "../message/local-response.ts";
-import { formatRange, parseRangeSpecs } from "../message/range.ts";
 import type { Request } from "../message/request.ts";
 import type { Response } from "../message/response.ts";
-import { UpstreamError } from "../origin/upstream.ts";
+import { UpstreamError, type Ask } from "../origin/upstream.ts";
 import type { Context, Part } from "../part.ts";
 import { ownedAs, type Lender } from "../pool/pool.ts";
 import { Courier, deliverOwn, passOn } from "./deliver.ts";
 import { explain, type Explanation } from "./explain.ts";
 import { Fills } from "./fills.ts";
 import { find, findAnywhere, type Found } from "./find.ts";
+import { firstSliceOf } from "./first-slice.ts";
 import { keep } from "./keep.ts";
 import { lend } from "./lend.ts";
 import type { Held, Parts } from "./parts.ts";
 import { pass } from "./pass.ts";
+import { relay, type Relayed } from "./relay.ts";
 import { Slices, VersionChanged } from "./slices.ts";
 import { Uncacheable } from "./uncacheable.ts";
 
 export interface Cache extends Lender, Part {
+  serve(request: Request): Response | Promise<Response>;
   explain(request: Request): Promise<Explanation>;
+  /** Answers a remote site. */
+  relay(request: Request, headers: Fields, fill: Ask["fill"]): Promise<Relayed>;
+  policy(): Policy;
+}
+
+/** What the cache needs from the Adaptive strategy. */
+export interface Chooser {
+  /** Of the rule's choices, the one that holds for this document. A client's request joins its history. */
+  choose(request: Request, rule: Rule, isClient: boolean): Rule;
 }
 
 const NOT_STORED: Problem = {
@@ -40,7 +52,7 @@ const UNSTEADY: Problem = {
 };
 
 /** The path of a request through the cache: past it, from the store, or by a fill. */
-export function createCache(context: Context, given: Omit<Parts, "clock" | "log">): Cache {
+export function createCache(context: Context, given: Omit<Parts, "clock" | "log">, chooser: Chooser): Cache {
   const { clock, log, metrics } = context;
   const { store, upstream } = given;
   let policy = compilePolicy(replicaPolicySpec.parse({}));
@@ -50,8 +62,13 @@ export function createCache(context: Context, given: Omit<Parts, "clock" | "log"
   const parts = { ...filling, fills: new Fills(filling), courier: new Courier(base, filling.slices), urlsOf };
   const { fills, courier } = parts;
 
-  function serve(request: Request): Response | Promise<Response> {
+  function ruleFor(request: Request, isClient: boolean): Rule {
     const rule = policy.ruleFor(request);
+    return rule.choices ? chooser.choose(request, rule, isClient) : rule;
+  }
+
+  function serve(request: Request): Response | Promise<Response> {
+    const rule = ruleFor(request, true);
     const bypass = bypassOf(request, rule);
     if (bypass) return pass(parts, request, rule, bypass);
     const lookup = lookupOf(request, rule, upstream.partition(request));
@@ -77,18 +94,10 @@ export function createCache(context: Context, given: Omit<Parts, "clock" | "log"
     const problem = directives?.has("only-if-cached") ? NOT_STORED : upstream.loop(request);
     if (problem) return problemResponse(problem);
 
-    const obtained = await fills.obtain(lookup, found, "client", firstSliceOf(lookup));
+    const range = request.method === "GET" ? request.headers.get("range") : undefined;
+    const obtained = await fills.obtain(lookup, found, "client", firstSliceOf(range, lookup.rule, store));
     if (obtained.is === "own") return deliverOwn(request, obtained.answer, obtained.trace);
     return courier.deliver({ ...obtained, lookup, nowMs: clock.nowMs() });
-  }
-
-  /** A client's range widened to the slice that it starts in. Where a suffix starts is not known yet. */
-  function firstSliceOf({ request, rule }: Lookup): string | undefined {
-    const [spec] = (request.method === "GET" && parseRangeSpecs(request.headers.get("range"))) || [];
-    if (!spec || "suffix" in spec) return spec && formatRange(spec);
-    const sliceBytes = Math.min(rule.sliceBytes, store.maxEntryBytes);
-    const first = spec.first - (spec.first % sliceBytes);
-    return formatRange({ first, last: first + sliceBytes - 1 });
   }
 
   /** The first slice of a response could not be had. If the object has changed, its new version is fetched. */
@@ -118,10 +127,12 @@ export function createCache(context: Context, given: Omit<Parts, "clock" | "log"
     serve,
     urlsOf,
     status: () => fills.status(),
-    explain: (request) => explain(parts, request, policy.ruleFor(request)),
+    explain: (request) => explain(parts, request, ruleFor(request, false)),
+    policy: () => policy,
+    relay: (request, headers, fill) => relay(parts, ruleFor(request, false), { request, headers, fill }),
 
     async lend({ key, request, range }, storedOnly) {
-      const rule = policy.ruleFor(request);
+      const rule = ruleFor(request, false);
       const lookup = lookupOf(request, rule, upstream.partition(request));
       // For a moment after an edit, the two replicas may run different policies.
       if (bypassOf(request, rule) || lookup.key !== ownedAs(key) || upstream.loop(request)) return undefined;
@@ -134,7 +145,7 @@ export function createCache(context: Context, given: Omit<Parts, "clock" | "log"
     adopt(entry) {
       // Its rule is not known until a request comes, so it gets the longest time that any rule allows.
       const removeUnusedAfterMs = Math.max(...policy.rules.map((rule) => rule.removeUnusedAfterMs));
-      keep(parts, entry, { removeUnusedAfterMs });
+      keep(parts, entry, { removeUnusedAfterMs, uncheckedMs: policy.uses("Invalidate") ? 0 : Infinity });
     },
 
     prepare({ config }) {

@@ -59,18 +59,10 @@ export function passOn(response: Response, trace: Trace): Response {
   return { ...response, headers, outcome: trace };
 }
 
-/** As {@link passOn}, where the fill left out the client's conditions or changed its range. */
-export function deliverOwn(request: Request, answer: Answer, trace: Trace): Delivered {
-  const response = passOn(answer.response, trace);
-  const { status, headers, body, length } = response;
-  if (status !== 200 && request.method !== "HEAD") return response;
-  if (answer.problem) return response;
-  // Its Date is now, which says nothing about when it last changed.
-  const canCompare = headers.has("last-modified") || request.headers.has("if-none-match");
-  const asked = canCompare
-    ? request
-    : { method: request.method, headers: request.headers.without(["if-modified-since"]) };
-  const source: Source = {
+/** The body of a response that is not stored, which can be read once. */
+export function onceThrough(response: Response): Source {
+  const { body, length } = response;
+  return {
     length,
     drop: () => discard(response),
     read(range) {
@@ -79,8 +71,21 @@ export function deliverOwn(request: Request, answer: Answer, trace: Trace): Deli
       return cutter.cut(range.first, range.last + 1).once("close", () => cutter.close());
     },
   };
+}
+
+/** As {@link passOn}, where the fill left out the client's conditions or changed its range. */
+export function deliverOwn(request: Request, answer: Answer, trace: Trace): Delivered {
+  const response = passOn(answer.response, trace);
+  const { status, headers, body } = response;
+  if (status !== 200 && request.method !== "HEAD") return response;
+  if (answer.problem) return response;
+  // Its Date is now, which says nothing about when it last changed.
+  const canCompare = headers.has("last-modified") || request.headers.has("if-none-match");
+  const asked = canCompare
+    ? request
+    : { method: request.method, headers: request.headers.without(["if-modified-since"]) };
   return traced(
-    present(asked, status, headers, Buffer.isBuffer(body) && request.method === "GET" ? body : source),
+    present(asked, status, headers, Buffer.isBuffer(body) && request.method === "GET" ? body : onceThrough(response)),
     trace,
   );
 }

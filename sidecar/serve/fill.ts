@@ -19,8 +19,8 @@ export type Obtained =
 /** One request's errand upstream. */
 export interface Errand {
   lookup: Lookup;
-  /** For a client that waits, for a peer's client, or to refresh a copy that has been served stale. */
-  on: "client" | "peer" | "refresh";
+  /** For a client that waits, for a peer's or a remote's client, or to refresh a copy that has been served stale. */
+  on: "client" | "peer" | "remote" | "refresh";
   /** The stored copy that cannot be used as it is. */
   stale: Held | undefined;
   reason: MissReason;
@@ -43,6 +43,7 @@ const FORWARDED_AS: Record<MissReason, Trace["fwd"]> = {
   vary: "vary-miss",
   expired: "stale",
   unproven: "stale",
+  unchecked: "stale",
   "client-directive": "request",
 };
 
@@ -59,7 +60,10 @@ export function standIn(
 ): Obtained | undefined {
   const { stale, lookup } = errand;
   if (!stale || !isOriginError(status)) return undefined;
-  if (!coversError(stale.view, lookup, purges.judge(stale.entry), clock.nowMs())) return undefined;
+  const standing = purges.judge(stale.entry);
+  // A heartbeat that found the origin down would have left the copy in use too.
+  const isStillFresh = errand.reason === "unchecked" && standing === "valid";
+  if (!isStillFresh && !coversError(stale.view, lookup, standing, clock.nowMs())) return undefined;
   return { is: "shared", held: stale, trace: traceOf(errand, "stale", { reason: "stale-if-error", fwdStatus }) };
 }
 

@@ -39,7 +39,12 @@ export class Fills {
   }
 
   /** Gets a response for a request that the store cannot answer as it stands. */
-  async obtain(lookup: Lookup, found: Found, on: "client" | "peer", range: string | undefined): Promise<Obtained> {
+  async obtain(
+    lookup: Lookup,
+    found: Found,
+    on: Exclude<Errand["on"], "refresh">,
+    range: string | undefined,
+  ): Promise<Obtained> {
     const { uncacheable } = this.#parts;
     const errand = this.#errand(lookup, found, on, range);
     const arrivedAfter = this.#begun;

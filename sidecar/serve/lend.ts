@@ -1,7 +1,7 @@
 import type { Lookup } from "../cache/lookup.ts";
 import { Fields } from "../message/fields.ts";
 import { formatContentRange, parseRange } from "../message/range.ts";
-import type { Response } from "../message/response.ts";
+import { discard, type Response } from "../message/response.ts";
 import type { Copy } from "../pool/pool.ts";
 import { PROBLEM_FIELD } from "./ask.ts";
 import type { Courier } from "./deliver.ts";
@@ -18,16 +18,19 @@ interface Loan {
   lookup: Lookup;
   range: string | undefined;
   storedOnly: boolean;
+  /** Set for another site. The pool is then asked as for a client, for the slice that `range` starts in. */
+  remote?: { slice: string | undefined };
 }
 
 /** A peer gets the response as the origin gave it, whole unless it is in slices, and judges it for itself. */
 async function copyOf(
   parts: LendParts,
   obtained: Obtained,
-  { lookup, range, storedOnly }: Loan,
+  { lookup, range, storedOnly, remote }: Loan,
 ): Promise<Copy | undefined> {
   if (obtained.is === "own") {
     const { problem, response } = obtained.answer;
+    if (remote && remote.slice !== range && !problem) return void discard(response);
     const headers = response.headers.without([PROBLEM_FIELD]);
     const sent = problem ? headers.append(PROBLEM_FIELD, JSON.stringify(problem)) : headers;
     return { ...obtained.answer, response: { ...response, headers: sent } };
@@ -37,7 +40,7 @@ async function copyOf(
   const headers = new Fields(entry.head).concat(personal).without([PROBLEM_FIELD]);
   let response: Response;
   if (arriving || view.notes.sliced) {
-    const source = parts.courier.sourceOf(held, lookup, true);
+    const source = parts.courier.sourceOf(held, lookup, !remote);
     const { length } = source;
     const ranges = view.notes.sliced ? parseRange(range, length!) : "ignore";
     // Any slice tells the borrower the length, from which it can refuse a range itself.
@@ -67,7 +70,7 @@ async function copyOf(
 
 /** Answers another replica's request for an entry. */
 export async function lend(parts: LendParts, loan: Loan): Promise<Copy | undefined> {
-  const { lookup, range, storedOnly } = loan;
+  const { lookup, range, storedOnly, remote } = loan;
   const found = await findAnywhere(parts, lookup);
   if (found.entry && found.reuse.use !== "validate") {
     if (found.view.notes.fragment !== undefined || (storedOnly && found.reuse.use === "stale" && !lookup.rule.offline))
@@ -77,5 +80,6 @@ export async function lend(parts: LendParts, loan: Loan): Promise<Copy | undefin
       parts.fills.refresh(lookup, found);
     return copyOf(parts, { is: "shared", held: found, trace: { result: "hit", reason: "" } }, loan);
   }
+  if (remote) return copyOf(parts, await parts.fills.obtain(lookup, found, "remote", remote.slice), loan);
   return storedOnly ? undefined : copyOf(parts, await parts.fills.obtain(lookup, found, "peer", range), loan);
 }

@@ -41,7 +41,7 @@ function entryFromPost(parts: Parts, request: Request, rule: Rule, answer: Answe
 }
 
 /** Sends a request to the origin as it is. One that changes something first purges what it changed (RFC 9111 §4.4). */
-export async function pass(parts: PassParts, request: Request, rule: Rule, reason: BypassReason): Promise<Response> {
+export async function forward(parts: PassParts, request: Request, rule: Rule): Promise<Answer> {
   const { method, target, body, upgrade } = request;
   const isSafe = SAFE_METHODS.has(method);
   const answer = await askOrigin(
@@ -58,7 +58,7 @@ export async function pass(parts: PassParts, request: Request, rule: Rule, reaso
       onInterim: (status, headers) => request.interim(status, headers),
     },
   );
-  const { response, problem } = answer;
+  const { response } = answer;
   if (!isSafe && response.status < 400) {
     const named = ["location", "content-location"].flatMap(
       (name) => targetIn(response.headers.get(name), request) ?? [],
@@ -71,6 +71,11 @@ export async function pass(parts: PassParts, request: Request, rule: Rule, reaso
     store?.();
     await purging;
   }
+  return answer;
+}
+
+export async function pass(parts: PassParts, request: Request, rule: Rule, reason: BypassReason): Promise<Response> {
+  const { response, problem } = await forward(parts, request, rule);
   const fwd = reason === "method" ? "method" : "bypass";
   const trace: Trace = problem
     ? { result: "error", reason: problem.reason, fwd }

@@ -4,6 +4,8 @@ import { RENDERED_VERSION, type Bundle, type SiteConfig } from "../../crds/rende
 import { replicaPolicySpec } from "../../crds/replica-policy.ts";
 
 export interface BundleOptions {
+  /** Sites that meet need names of their own. */
+  name?: string;
   /** A CacheSite's spec, less the fields that only Kubernetes reads. */
   site?: object;
   policy?: object;
@@ -13,7 +15,13 @@ export interface BundleOptions {
 }
 
 /** What a sidecar would be given for these specs, with the schemas' defaults. */
-export function bundleOf({ site, policy = {}, secrets = {}, configMaps = {} }: BundleOptions = {}): Bundle<SiteConfig> {
+export function bundleOf({
+  name = "test",
+  site,
+  policy,
+  secrets = {},
+  configMaps = {},
+}: BundleOptions = {}): Bundle<SiteConfig> {
   const serial = createHash("sha256")
     .update(JSON.stringify([site, policy, secrets, configMaps]))
     .digest("hex")
@@ -22,13 +30,14 @@ export function bundleOf({ site, policy = {}, secrets = {}, configMaps = {} }: B
     config: {
       version: RENDERED_VERSION,
       kind: "CacheSite",
-      name: "test",
+      name,
       namespace: "default",
       serial,
       secretsDigest: serial,
       configMaps,
       site: siteSettings.parse({ origins: [{ url: "http://origin.invalid" }], ...site }),
-      policy: replicaPolicySpec.parse(policy),
+      policy: replicaPolicySpec.parse(policy ?? {}),
+      hasOwnPolicy: policy !== undefined,
     },
     secrets: { version: RENDERED_VERSION, digest: serial, poolKey: "a-pool-key-for-tests", values: secrets },
   };

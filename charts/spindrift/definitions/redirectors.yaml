@@ -130,7 +130,7 @@ spec:
                         minItems: 1
                         maxItems: 64
                         type: array
-                        description: Names of targets. The policy chooses among the live ones.
+                        description: Names of targets, remotes included. The policy chooses among the live ones.
                         items:
                           type: string
                           maxLength: 253
@@ -192,7 +192,8 @@ spec:
                       minimum: 1
                       maximum: 100
                     host:
-                      description: "The Host that heartbeats name. Absent: the name in the target's `url`, or else the first of `hosts`."
+                      description: "The Host that heartbeats name. Absent: with `http`, the name in the target's `url`; otherwise the first of
+                        `hosts`."
                       type: string
                       minLength: 1
                       maxLength: 259
@@ -454,7 +455,7 @@ spec:
                     - Warn
                     - Error
                 siteRef:
-                  description: A CacheSite that is the first target, at its Service's addresses.
+                  description: A CacheSite that is the first target, at its Service's addresses. Its remotes come next.
                   type: object
                   required:
                     - name

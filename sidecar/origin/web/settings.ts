@@ -23,7 +23,7 @@ export interface WebSettings {
   proxyProtocol: OriginSettings["proxyProtocol"];
 }
 
-function tlsSettings(tls: OriginTls, field: string, { config, secrets }: Bundle): TlsSettings {
+export function tlsSettings(tls: OriginTls, field: string, { config, secrets }: Bundle): TlsSettings {
   const { caSecretRef, caConfigMapRef, clientSecretName, serverName } = tls;
   const refuse = (key: keyof OriginTls, name: string, fault: string | undefined): void => {
     if (fault) throw new Error(`${field}.tls.${key} names ${name}, but ${fault}`);

@@ -1,0 +1,114 @@
+import { z } from "zod";
+import { headerValue, httpUrl } from "../fields/network.ts";
+import { keyRef, objectName } from "../fields/reference.ts";
+import { uniqueBy, withRules, type Rule } from "../fields/rule.ts";
+import { place, standing } from "../redirector/targets.ts";
+import { originTls } from "./origin-tls.ts";
+
+export const MAX_REMOTES = 63;
+
+/** The values in a link's Secret: one a line, the preferred one first. */
+export function linkSecrets(text: string): string[] {
+  return text
+    .split("\n")
+    .map((line) => line.trim())
+    .filter(Boolean);
+}
+
+export function linkSecretFault(text: string): string | undefined {
+  const { length } = linkSecrets(text);
+  if (length === 1 || length === 2) return undefined;
+  return `a link's secret is one line, or two while it is rotated, and this has ${length}`;
+}
+
+const secretRef = keyRef("Secret", linkSecretFault);
+const remoteName = objectName.max(63);
+
+const remoteShape = z.strictObject({
+  name: remoteName.describe("Names the remote in status, metrics, the merged log and a Redirector's targets."),
+  role: z
+    .enum(["Replica", "Mirror"])
+    .default("Replica")
+    .describe(
+      "Replica: a CacheSite that links to this one. Mirror: any web server; it is only probed and redirected to.",
+    ),
+  secretRef: secretRef
+    .optional()
+    .describe("The secret that it shares with this site. While that is rotated, the key holds two, one a line."),
+  url: httpUrl
+    .optional()
+    .describe("Where a Redirector sends its clients, with any path prefix. With no `addresses` either: it sends none."),
+  addresses: place.addresses,
+  weight: standing.weight,
+  asn: standing.asn,
+  disabled: z
+    .boolean()
+    .default(false)
+    .describe("A Redirector sends it no clients. It stays linked, and goes on copying."),
+});
+export type RemoteSettings = z.infer<typeof remoteShape>;
+
+const remote = withRules(
+  remoteShape,
+  {
+    cel: "has(self.secretRef) != (self.role == 'Mirror')",
+    holds: (one) => (one.secretRef !== undefined) !== (one.role === "Mirror"),
+    message: "give secretRef to every remote but a Mirror",
+  },
+  {
+    cel: "self.role != 'Mirror' || has(self.url)",
+    holds: (one) => one.role !== "Mirror" || one.url !== undefined,
+    message: "a Mirror needs a url",
+  },
+);
+
+const replicaOf = withRules(
+  z.strictObject({
+    name: remoteName.describe("This site's name among the home's `remotes`."),
+    url: httpUrl.describe("Any listener of the home, or an Ingress or a load balancer that passes WebSockets to one."),
+    role: z.enum(["Replica"]).default("Replica").describe("Replica: it copies what its clients ask for."),
+    secretRef: secretRef.describe(
+      "The secret that it shares with the home. While that is rotated, the key holds two, one a line.",
+    ),
+    tls: originTls.optional().describe("Whom to trust and what to show, for an https URL."),
+    pathPrefix: z
+      .string()
+      .max(256)
+      .regex(/^(\/[A-Za-z0-9_~-][A-Za-z0-9_.~-]*)+\/?$/, "write a path such as /mirror/wiki")
+      .optional()
+      .describe("Serves the home's `/page` as `PREFIX/page`. Other paths get 404."),
+  }),
+  {
+    cel: "!has(self.tls) || self.url.startsWith('https://')",
+    holds: ({ tls, url }) => !tls || url.startsWith("https://"),
+    message: "tls is for a url that starts with https://; change the url or remove tls",
+    field: "tls",
+  },
+);
+export type ReplicaOfSettings = z.infer<typeof replicaOf>;
+
+export const replicationFields = {
+  displayName: headerValue
+    .min(1)
+    .max(256)
+    .optional()
+    .describe("A name for people, such as `Tokyo`, that responses carry in X-Served-By. Absent: none."),
+  remotes: withRules(z.array(remote).max(MAX_REMOTES), uniqueBy("name", "give each remote a name of its own"))
+    .optional()
+    .describe("The other sites that copy this one."),
+  replicaOf: replicaOf.optional().describe("Makes this site a remote of another, in place of `origins`."),
+};
+
+export const replicationRules: Rule<{ origins?: unknown; remotes?: unknown; replicaOf?: unknown }>[] = [
+  {
+    cel: "has(self.origins) != has(self.replicaOf)",
+    holds: (site) => (site.origins === undefined) !== (site.replicaOf === undefined),
+    message: "give either origins or replicaOf",
+  },
+  {
+    cel: "!has(self.remotes) || !has(self.replicaOf)",
+    holds: (site) => site.remotes === undefined || site.replicaOf === undefined,
+    message: "a remote has no remotes of its own; list them at its home",
+    field: "remotes",
+  },
+];

@@ -1,0 +1,33 @@
+import { z } from "zod";
+
+const sighting = {
+  state: z
+    .enum(["Up", "Down", "Unknown"])
+    .describe("Whether it is heard from. Unknown: the first attempt is under way."),
+  reason: z
+    .string()
+    .max(64)
+    .optional()
+    .describe("Why it is not up: WrongSecret, Unreachable, NotLinked or RulesRefused."),
+  message: z.string().max(4096).optional().describe("What is wrong, and what to do about it."),
+  lastSeen: z
+    .string()
+    .max(64)
+    .optional()
+    .describe("When it was last heard from. A resource's status has this only while it is not up."),
+};
+
+/** A remote's link to its home. */
+export const homeSighting = z.object(sighting);
+export type HomeSighting = z.infer<typeof homeSighting>;
+
+/** What a home knows of one remote. */
+export const remoteSighting = z.object({
+  name: z.string().max(63).describe("Its name among `remotes`."),
+  role: z.string().max(16).describe("Its role."),
+  disabled: z.boolean().optional().describe("Whether it is kept from getting clients."),
+  ...sighting,
+  replicas: z.int().optional().describe("How many of its replicas are linked."),
+  purgesBehind: z.int().optional().describe("How many of the purges known here it has not confirmed."),
+});
+export type RemoteSighting = z.infer<typeof remoteSighting>;

@@ -1,0 +1,134 @@
+import type { Bundle, SiteConfig } from "../../crds/rendered.ts";
+import type { Visit } from "../door/visit.ts";
+import type { Problem } from "../message/local-response.ts";
+import type { Handler, Request } from "../message/request.ts";
+import type { Response } from "../message/response.ts";
+import type { Upstream } from "../origin/upstream.ts";
+import { configure, type Context, type Part } from "../part.ts";
+import type { Purges } from "../pool/pool.ts";
+import type { Cache } from "../serve/cache.ts";
+import type { Home } from "./home/home.ts";
+import type { Links } from "./link.ts";
+import { LINK_PATH } from "./link/protocol.ts";
+import type { Remote } from "./remote/remote.ts";
+import { TERMS_TOPIC } from "./terms.ts";
+
+export interface ReplicationOptions {
+  links: Links;
+  origins: Upstream;
+  purges: Purges;
+  cache(): Cache;
+  /** Answers a request whose URL is the home's. */
+  handler: Handler;
+  /** The parts behind the door. On a remote they run on the home's hosts and policy. */
+  inner(): Part[];
+  /** The door, and the parts that go through it. */
+  outer(): Part[];
+}
+
+export interface Shared extends ReplicationOptions {
+  /** Takes the running configuration again, under new terms. */
+  reconfigure(): Promise<void>;
+}
+
+/** This replica's part in making several sites one CDN. On a site with no other, it only passes calls on. */
+export interface Replication {
+  /** The site's origins, or its home. */
+  upstream: Upstream;
+  /** Switches every part of the site to a configuration, or none. */
+  configure(bundle: Bundle<SiteConfig>): Promise<void>;
+  /** Answers a request that the door has let in. */
+  serve: Handler;
+  /** Carries on the door's own rehearsal: a remote's cache is handed the request under the home's URL and rules. */
+  rehearse(visit: Request, skipAccess: boolean): Request | Problem;
+  /** Answers a remote that asks for a link. Undefined for any other request. */
+  receive(visit: Visit): Response | undefined;
+  /** A remote dials its home, and waits a bounded time for its first word. */
+  start(): Promise<void>;
+  /** A home sends its remotes to its other replicas. */
+  leave(): void;
+  status(): Record<string, unknown>;
+  close(): Promise<void>;
+}
+
+/** The display name is a header rule, which the site's own may change. */
+function withDisplayName(bundle: Bundle<SiteConfig>): Bundle<SiteConfig> {
+  const { site } = bundle.config;
+  if (site.displayName === undefined) return bundle;
+  const responseHeaders = [{ set: { "X-Served-By": site.displayName } }, ...(site.responseHeaders ?? [])];
+  return { ...bundle, config: { ...bundle.config, site: { ...site, responseHeaders } } };
+}
+
+export function createReplication(context: Context, options: ReplicationOptions): Replication {
+  const { links, origins, handler } = options;
+  let home: Home | undefined;
+  let remote: Remote | undefined;
+  let running: Bundle<SiteConfig> | undefined;
+  let state: "new" | "started" | "closed" = "new";
+  let work: Promise<unknown> = Promise.resolve();
+
+  /** A home's new terms and an edit of this site may come at once. */
+  function inTurn(bundle: () => Bundle<SiteConfig>): Promise<void> {
+    const done = work.then(() => (state === "closed" ? undefined : apply(bundle())));
+    work = done.catch(() => {});
+    return done;
+  }
+  const shared: Shared = { ...options, reconfigure: () => inTurn(() => running!) };
+
+  async function apply(bundle: Bundle<SiteConfig>): Promise<void> {
+    const { remotes, replicaOf } = bundle.config.site;
+    // The code of each side is loaded only where it runs.
+    const nextHome = remotes && (home ?? new (await import("./home/home.ts")).Home(context, shared));
+    const nextRemote = replicaOf && (remote ?? new (await import("./remote/remote.ts")).Remote(context, shared));
+    const asHome = nextHome?.prepare(bundle);
+    const asRemote = await nextRemote?.prepare(bundle);
+    const [formerHome, formerRemote] = [home, remote];
+    let closing: Promise<void> | undefined;
+    const commit = (): void => {
+      [home, remote, running] = [nextHome, nextRemote, bundle];
+      links.settings = { remotes, replicaOf };
+      if (!home) formerHome?.close();
+      if (!remote) closing = formerRemote?.close();
+      asHome?.commit();
+      asRemote?.commit();
+    };
+    const outer = options.outer().map((part) => ({ prepare: () => part.prepare(withDisplayName(bundle)) }));
+    await configure([{ prepare: () => ({ commit }) }, ...options.inner(), ...outer], asRemote?.bundle ?? bundle);
+    await closing;
+    if (!formerRemote && state === "started") void remote?.start();
+  }
+
+  links.topic(TERMS_TOPIC, (channel) =>
+    channel.link.other.role === "Home" ? remote!.followTerms() : home!.bind(channel),
+  );
+
+  return {
+    upstream: {
+      fetch: (request, ask) => (remote?.upstream ?? origins).fetch(request, ask),
+      partition: (request) => (remote?.upstream ?? origins).partition(request),
+      loop: (request) => (remote?.upstream ?? origins).loop(request),
+    },
+    configure: (bundle) => inTurn(() => bundle),
+
+    serve: (visit) => (remote ? remote.front.serve(visit as Visit) : handler(visit)),
+    rehearse: (visit, skipAccess) => (remote ? remote.front.rehearse(visit as Visit, skipAccess) : visit),
+
+    // An Ingress may leave the path of `replicaOf.url` in front.
+    receive: (visit) => (home && visit.path.endsWith(LINK_PATH) ? home.reception.receive(visit) : undefined),
+
+    async start() {
+      state = "started";
+      await remote?.start();
+    },
+
+    leave: () => home?.reception.leave(),
+    status: () => ({ replicaOf: remote?.status() }),
+
+    async close() {
+      state = "closed";
+      await work;
+      home?.close();
+      await remote?.close();
+    },
+  };
+}

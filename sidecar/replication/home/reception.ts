@@ -1,0 +1,129 @@
+import { constants, type ServerHttp2Session, type ServerHttp2Stream } from "node:http2";
+import type { RemoteSettings } from "../../../crds/site/replication.ts";
+import { tokenList } from "../../message/hop-by-hop.ts";
+import { problemResponse } from "../../message/local-response.ts";
+import type { Request } from "../../message/request.ts";
+import type { Response } from "../../message/response.ts";
+import type { Link, Links, Party } from "../link.ts";
+import { challenge, upgrade } from "../link/accept.ts";
+import { readFrame, toFrame } from "../link/frames.ts";
+import type { Key } from "../link/keys.ts";
+import { CALL_PATH, FETCH_PATH, hello, type Hello, HELLO_PATH } from "../link/protocol.ts";
+import { PROTOCOL, REFUSAL_FIELD, TOPIC_PATH } from "../link/protocol.ts";
+import type { Wire } from "../link/wire.ts";
+
+/** Anybody can start a handshake. The oldest gives way, so those that stall cannot keep a real remote out. */
+const MAX_HANDSHAKES = 128;
+/** A link that is retired still takes the requests that were sent before its remote heard so. */
+const CROSSING_MS = 5000;
+
+export interface Guest {
+  role: Exclude<RemoteSettings["role"], "Mirror">;
+  keys: Key[];
+}
+
+export interface Desk {
+  links: Links;
+  ours(): Hello;
+  fetch(stream: ServerHttp2Stream): void;
+  heard(link: Link, wire: Wire): void;
+  wrongSecret(remote: string): void;
+}
+
+function refusal(status: number, message: string): Response {
+  const headers = { [REFUSAL_FIELD]: message };
+  return problemResponse({ status, reason: "link-refused", message, proxyError: "http_request_denied", headers });
+}
+
+/** Where a home takes links. */
+export class Reception {
+  readonly #desk: Desk;
+  readonly #shaking = new Set<Wire>();
+  readonly #proven = new Map<Wire, { name: string; key: Key }>();
+  #guests = new Map<string, Guest>();
+  #isLeaving = false;
+
+  constructor(desk: Desk) {
+    this.#desk = desk;
+  }
+
+  /** A link whose secret is no longer listed ends. Its remote may have another, and what it is reading goes on. */
+  setGuests(guests: Map<string, Guest>): void {
+    this.#guests = guests;
+    for (const [wire, { name, key }] of this.#proven) {
+      const keys = guests.get(name)?.keys;
+      if (!keys) wire.destroy(new Error("the remote is no longer listed"));
+      else if (!keys.some(({ identity }) => identity === key.identity)) wire.retire("its secret has been replaced");
+    }
+  }
+
+  receive(request: Request): Response {
+    const name = new URLSearchParams(request.target.split("?")[1]).get("remote") ?? "";
+    if (this.#isLeaving) return refusal(503, "this replica of the home is leaving");
+    if (!this.#guests.has(name)) return refusal(403, "the home lists no such replica; add its name to spec.remotes");
+    if (!tokenList(request.headers.get("sec-websocket-protocol") ?? "").includes(PROTOCOL)) {
+      return refusal(400, `the home speaks ${PROTOCOL}; upgrade the older of the two sites`);
+    }
+    const upgraded = upgrade(request);
+    if (!upgraded) return refusal(400, "the request is not a WebSocket's; let what stands between pass those");
+
+    const { wire, response } = upgraded;
+    const [oldest] = this.#shaking.add(wire);
+    if (this.#shaking.size > MAX_HANDSHAKES) oldest!.destroy(new Error("too many handshakes are under way"));
+    void wire.ended.then(() => this.#shaking.delete(wire) || this.#proven.delete(wire));
+    challenge(wire, {
+      keys: () => this.#guests.get(name)?.keys ?? [],
+      wrongSecret: () => this.#desk.wrongSecret(name),
+      proven: (session, key) => {
+        if (!this.#shaking.delete(wire)) return;
+        this.#proven.set(wire, { name, key });
+        this.#serve(wire, session, name);
+        // The secret may have been replaced during the handshake.
+        this.setGuests(this.#guests);
+      },
+    });
+    return response;
+  }
+
+  /** Sends the remotes to the other replicas. */
+  leave(): void {
+    this.#isLeaving = true;
+    for (const wire of [...this.#shaking, ...this.#proven.keys()]) wire.retire("this replica is leaving");
+  }
+
+  close(): void {
+    for (const wire of [...this.#shaking, ...this.#proven.keys()]) wire.destroy(new Error("this replica has stopped"));
+  }
+
+  #serve(wire: Wire, session: ServerHttp2Session, site: string): void {
+    const { links, ours, fetch, heard } = this.#desk;
+    let link: Link | undefined;
+    let refusesFromMs = Infinity;
+    wire.closed.addEventListener("abort", () => (refusesFromMs = performance.now() + CROSSING_MS));
+    const greet = async (stream: ServerHttp2Stream): Promise<void> => {
+      const { replica } = hello.parse(await readFrame(stream));
+      if (wire.closed.aborted) return;
+      const other: Party = { site, role: this.#guests.get(site)!.role, replica };
+      const opened = (link = { other, closed: wire.closed, destroy: (error) => wire.destroy(error) } satisfies Link);
+      wire.onHeard = () => heard(opened, wire);
+      wire.establish(stream);
+      wire.onHeard();
+      links.add(opened);
+      stream.respond();
+      stream.write(toFrame(ours()));
+    };
+    session.on("stream", (stream, { ":path": path = "" }) => {
+      const topic = path.startsWith(TOPIC_PATH) ? path.slice(TOPIC_PATH.length) : "";
+      stream.on("error", () => {});
+      if (stream.closed || stream.destroyed) return;
+      if (!link && path === HELLO_PATH) greet(stream).catch((error: Error) => wire.destroy(error));
+      else if (!link || performance.now() > refusesFromMs) stream.close(constants.NGHTTP2_REFUSED_STREAM);
+      else if (path === FETCH_PATH) fetch(stream);
+      else if (path.startsWith(CALL_PATH)) void links.answer(path.slice(CALL_PATH.length), link, stream);
+      else if (links.topics.includes(topic)) {
+        stream.respond();
+        void links.run(topic, link, stream);
+      } else stream.respond({ ":status": 404 }, { endStream: true });
+    });
+  }
+}

@@ -1,0 +1,66 @@
+import type { IncomingMessage } from "node:http";
+import { performServerHandshake, type ServerHttp2Session } from "node:http2";
+import type { Socket } from "node:net";
+import { duplexPair } from "node:stream";
+import { createServer } from "node:tls";
+import { WebSocketServer } from "ws";
+import { Fields } from "../../message/fields.ts";
+import type { Request } from "../../message/request.ts";
+import { NO_BODY, type Response } from "../../message/response.ts";
+import type { Key } from "./keys.ts";
+import { HTTP2, PROTOCOL, TLS, WEBSOCKET } from "./protocol.ts";
+import { Wire } from "./wire.ts";
+
+const sockets = new WebSocketServer({
+  ...WEBSOCKET,
+  noServer: true,
+  clientTracking: false,
+  handleProtocols: () => PROTOCOL,
+});
+
+/** Takes a WebSocket request. Undefined if it is not a valid one. */
+export function upgrade({
+  method,
+  headers,
+  upgrade: protocol,
+}: Request): { response: Response; wire: Wire } | undefined {
+  const [tunnel, near] = duplexPair();
+  for (const [one, other] of [[tunnel, near] as const, [near, tunnel] as const]) {
+    one.on("error", () => {}).once("close", () => other.destroy());
+  }
+  const names = ["sec-websocket-key", "sec-websocket-version", "sec-websocket-protocol"];
+  const fields = Object.fromEntries([["upgrade", protocol], ...names.map((name) => [name, headers.get(name)])]);
+  let wire: Wire | undefined;
+  sockets.handleUpgrade({ method, headers: fields } as IncomingMessage, near as Socket, NO_BODY, (socket) => {
+    wire = new Wire(socket);
+  });
+  if (!wire) return void tunnel.destroy();
+  // The library has written a whole head by now. The listener writes its own, from these fields.
+  const head = (tunnel.read() as Buffer).toString("latin1");
+  const answer = new Fields(head.slice(head.indexOf("\n") + 1, -2)).without(["connection"]);
+  const outcome = { result: "local", reason: "link" } as const;
+  return { wire, response: { status: 101, headers: answer, body: NO_BODY, length: undefined, tunnel, outcome } };
+}
+
+export interface Challenge {
+  keys(): Key[];
+  wrongSecret(): void;
+  proven(session: ServerHttp2Session, key: Key): void;
+}
+
+/** The server has no certificate, so only a holder of one of the keys gets past the handshake. */
+export function challenge(wire: Wire, { keys, wrongSecret, proven }: Challenge): void {
+  let key: Key | undefined;
+  const server = createServer({
+    ...TLS,
+    pskCallback(_socket, identity) {
+      key = keys().find((one) => one.identity === identity);
+      if (!key) wrongSecret();
+      return key?.psk ?? null;
+    },
+  });
+  // The alert that tells the remote why is still on its way out.
+  server.on("tlsClientError", () => wire.carrier.end());
+  server.once("secureConnection", (secured) => proven(wire.carry(performServerHandshake(secured, HTTP2)), key!));
+  server.emit("connection", wire.carrier);
+}

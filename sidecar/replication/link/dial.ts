@@ -1,0 +1,77 @@
+import { once } from "node:events";
+import { connect as connectHttp2 } from "node:http2";
+import { connect as connectTls } from "node:tls";
+import { WebSocket } from "ws";
+import type { TlsSettings } from "../../origin/web/settings.ts";
+import { readFrame, toFrame } from "./frames.ts";
+import type { Key } from "./keys.ts";
+import { HANDSHAKE_MS, hello, type Hello, HELLO_PATH, HTTP2, LINK_PATH } from "./protocol.ts";
+import { PROTOCOL, REFUSAL_FIELD, TLS, WEBSOCKET } from "./protocol.ts";
+import { Wire } from "./wire.ts";
+
+/** A site that a remote may link to. */
+export interface Destination {
+  url: string;
+  tls: TlsSettings | undefined;
+}
+
+export interface Dialled {
+  wire: Wire;
+  theirs: Hello;
+}
+
+export class WrongSecret extends Error {}
+
+function openSocket({ url, tls }: Destination, remote: string, signal: AbortSignal): Promise<Wire> {
+  const { serverName: servername, ...trust } = tls ?? {};
+  const socket = new WebSocket(`${url.replace(/\/+$/, "")}${LINK_PATH}?remote=${remote}`, PROTOCOL, {
+    ...{ ...WEBSOCKET, ...trust, ...(servername && { servername }) },
+    handshakeTimeout: HANDSHAKE_MS,
+    headers: { "User-Agent": "spindrift" },
+  });
+  signal.addEventListener("abort", () => socket.terminate());
+  return new Promise((resolve, reject) => {
+    socket.on("error", (error: NodeJS.ErrnoException) => reject(new Error(error.message || error.code)));
+    socket.once("open", () => resolve(new Wire(socket)));
+    socket.once("unexpected-response", (_request, { statusCode, headers }) => {
+      const guess = `it answered ${statusCode}; the url must lead to a site that lists this remote, and pass WebSockets`;
+      reject(new Error(headers[REFUSAL_FIELD]?.toString().slice(0, 256) ?? guess));
+      socket.terminate();
+    });
+  });
+}
+
+async function shakeHands(wire: Wire, key: Key, ours: Hello): Promise<Dialled> {
+  const secured = connectTls({
+    ...TLS,
+    socket: wire.carrier,
+    pskCallback: () => key,
+    // A server may answer with a certificate in place of the key, and none of those is trusted.
+    ca: [],
+    checkServerIdentity: (_host, { raw }) => (raw ? new WrongSecret() : undefined),
+  });
+  secured.on("error", (error: NodeJS.ErrnoException) => {
+    wire.destroy(/^ERR_SSL_.*ALERT|CERT/.test(error.code ?? "") && !secured.authorized ? new WrongSecret() : error);
+  });
+  await once(secured, "secureConnect");
+  wire.carry(connectHttp2("https://home", { ...HTTP2, createConnection: () => secured }));
+  const control = wire.open(HELLO_PATH);
+  control.write(toFrame(ours));
+  const greeting = await readFrame(control);
+  if (greeting === undefined) throw new Error("the connection was closed");
+  const theirs = hello.parse(greeting);
+  wire.establish(control);
+  return { wire, theirs };
+}
+
+/** `ours.site` is this site's name among the home's remotes. `signal` ends the attempt, and the link if there is one. */
+export async function dial(destination: Destination, key: Key, ours: Hello, signal: AbortSignal): Promise<Dialled> {
+  const wire = await openSocket(destination, ours.site, signal);
+  const shaken = shakeHands(wire, key, ours).catch((error: Error) => {
+    wire.destroy(error);
+    return wire.ended;
+  });
+  const outcome = await Promise.race([shaken, wire.ended]);
+  if (outcome instanceof Error) throw outcome;
+  return outcome;
+}

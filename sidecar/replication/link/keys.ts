@@ -1,0 +1,23 @@
+import { hkdfSync } from "node:crypto";
+import type { KeyRef } from "../../../crds/fields/reference.ts";
+import type { Bundle } from "../../../crds/rendered.ts";
+import { linkSecretFault, linkSecrets } from "../../../crds/site/replication.ts";
+
+/** One value of a link's secret, as TLS takes it. */
+export interface Key {
+  /** Tells the home which value is meant. It goes in the clear, and the key cannot be worked out from it. */
+  identity: string;
+  psk: Buffer;
+}
+
+/** The remote's name goes into each key, so that one remote's handshake is of no use under another's name. */
+export function keysOf(remote: string, { name, key }: KeyRef, field: string, { secrets }: Bundle): Key[] {
+  const text = secrets.values[name]?.[key] ?? "";
+  const fault = linkSecretFault(text);
+  if (fault) throw new Error(`${field}.secretRef names ${name}, but ${fault}`);
+  return linkSecrets(text).map((secret) => {
+    const derive = (use: string, bytes: number): Buffer =>
+      Buffer.from(hkdfSync("sha256", secret, remote, `spindrift link ${use}`, bytes));
+    return { identity: derive("identity", 16).toString("hex"), psk: derive("key", 32) };
+  });
+}

@@ -1,0 +1,140 @@
+import { prettifyError } from "zod";
+import type { Bundle, SiteConfig } from "../../../crds/rendered.ts";
+import type { HomeSighting } from "../../../crds/site/sightings.ts";
+import { formPartitions } from "../../origin/groups.ts";
+import { Hop } from "../../origin/hop.ts";
+import type { Upstream } from "../../origin/upstream.ts";
+import { tlsSettings } from "../../origin/web/settings.ts";
+import type { Change, Context } from "../../part.ts";
+import type { Shared } from "../create.ts";
+import type { Subscriber } from "../link.ts";
+import { keysOf } from "../link/keys.ts";
+import { governed, terms as termsSchema, type Terms } from "../terms.ts";
+import { Front } from "./front.ts";
+import { loadTerms, saveTerms } from "./saved-terms.ts";
+import { Uplink, type Route } from "./uplink.ts";
+import { createHomeUpstream } from "./upstream.ts";
+
+/** How long a starting replica waits to hear from its home, before it takes clients by what it had saved. */
+const FIRST_WORD_MS = 5000;
+
+function routeOf(bundle: Bundle<SiteConfig>): Route {
+  const { name, url, secretRef, tls } = bundle.config.site.replicaOf!;
+  const field = "spec.replicaOf";
+  return { name, url, keys: keysOf(name, secretRef, field, bundle), tls: tls && tlsSettings(tls, field, bundle) };
+}
+
+/** This replica's part in a site that copies another. */
+export class Remote {
+  readonly upstream: Upstream;
+  readonly front: Front;
+  uplink: Uplink | undefined;
+  /** Why the home's terms are not in force, if they came and could not be taken. */
+  termsFault: string | undefined;
+
+  readonly #context: Context;
+  readonly #shared: Shared;
+  readonly #heard = Promise.withResolvers<void>();
+  #terms: Terms | undefined;
+  #route: Route | undefined;
+  #hop: Hop | undefined;
+  #partition: Upstream["partition"] = () => "";
+  #isStarted = false;
+  /** Whether the terms have come over the present link. */
+  #isTold = false;
+  #saving: Promise<void> = Promise.resolve();
+
+  constructor(context: Context, shared: Shared) {
+    [this.#context, this.#shared] = [context, shared];
+    this.front = new Front(context, shared.handler);
+    this.upstream = createHomeUpstream({
+      clock: context.clock,
+      purges: shared.purges,
+      uplinks: () => (this.uplink ? [this.uplink] : []),
+      hop: () => this.#hop!,
+      partition: (request) => this.#partition(request),
+    });
+  }
+
+  /** Also gives the bundle that the parts behind the door are to run on. */
+  async prepare(bundle: Bundle<SiteConfig>): Promise<Change & { bundle: Bundle<SiteConfig> }> {
+    const route = routeOf(bundle);
+    if (!this.#route) this.#terms = termsSchema.safeParse(await loadTerms(this.#context.host.dataDir, route.keys)).data;
+    const terms = this.#terms;
+    const front = this.front.prepare(terms, bundle.config.site);
+    const partition = formPartitions(terms?.origins ?? []);
+    return {
+      bundle: terms ? governed(bundle, terms) : bundle,
+      commit: () => {
+        front.commit();
+        [this.#partition, this.#hop, this.#route] = [partition, new Hop(bundle), route];
+        if (terms) this.#save(terms);
+        if (this.#isStarted) this.#link();
+      },
+    };
+  }
+
+  status(): HomeSighting {
+    const { uplink, termsFault } = this;
+    const seen = { lastSeen: uplink?.lastSeenMs === undefined ? undefined : new Date(uplink.lastSeenMs).toISOString() };
+    if (uplink?.state.is === "down") return { state: "Down", ...uplink.state.fault, ...seen };
+    if (termsFault) return { state: "Down", reason: "RulesRefused", message: termsFault, ...seen };
+    return { state: uplink?.state.is === "up" && this.#isTold ? "Up" : "Unknown", ...seen };
+  }
+
+  async start(): Promise<void> {
+    this.#isStarted = true;
+    const uplink = this.#link();
+    const deadline = AbortSignal.timeout(FIRST_WORD_MS);
+    deadline.addEventListener("abort", () => this.#heard.resolve());
+    await uplink.settled(deadline);
+    if (uplink.state.is === "up") await this.#heard.promise;
+  }
+
+  async close(): Promise<void> {
+    this.#heard.resolve();
+    await this.uplink?.close();
+    await this.front.close();
+    await this.#saving;
+  }
+
+  /** The home sends its terms when a link opens, and after each edit. */
+  followTerms(): Subscriber {
+    this.#isTold = false;
+    return { message: (message) => this.#takeTerms(message) };
+  }
+
+  async #takeTerms(message: unknown): Promise<void> {
+    try {
+      const { data, error } = termsSchema.safeParse(message);
+      if (error)
+        throw new Error(`${prettifyError(error).replace(/\s+/g, " ")}; upgrade this site to the home's release`);
+      if (JSON.stringify(data) !== JSON.stringify(this.#terms)) {
+        this.#terms = data;
+        await this.#shared.reconfigure();
+      }
+      this.termsFault = undefined;
+    } catch (error) {
+      this.termsFault = `the home's rules cannot be taken, so no client is served: ${(error as Error).message}`;
+      this.#terms = undefined;
+      this.front.shut();
+      this.#context.log.error({ cause: this.termsFault }, "the home's rules are refused");
+      this.#save(null);
+    }
+    this.#isTold = true;
+    this.#heard.resolve();
+  }
+
+  #link(): Uplink {
+    this.uplink?.setRoute(this.#route!);
+    return (this.uplink ??= new Uplink(this.#context, this.#shared.links, this.#route!));
+  }
+
+  #save(terms: Terms | null): void {
+    const { host, log } = this.#context;
+    const { keys } = this.#route!;
+    this.#saving = this.#saving
+      .then(() => saveTerms(host.dataDir, keys, terms))
+      .catch((err: unknown) => log.warn({ err }, "the home's rules could not be saved for a restart"));
+  }
+}

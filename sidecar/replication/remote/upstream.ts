@@ -1,0 +1,73 @@
+import type { Clock } from "../../clock.ts";
+import type { Problem } from "../../message/local-response.ts";
+import type { Request } from "../../message/request.ts";
+import { discard } from "../../message/response.ts";
+import { Failure } from "../../origin/failure.ts";
+import { answerAsLastHop, type Hop } from "../../origin/hop.ts";
+import { isRepeatable } from "../../origin/repeatable.ts";
+import { UpstreamError, type Ask, type Fetched, type Upstream } from "../../origin/upstream.ts";
+import type { Purges } from "../../pool/pool.ts";
+import { FETCH_PATH } from "../link/protocol.ts";
+import { fetchOver, LinkLost } from "./fetch.ts";
+import type { Uplink } from "./uplink.ts";
+
+/** How long a request waits for a link that is being made. */
+const DIALLING_MS = 3000;
+const TRIES = 2;
+
+const NO_HOME: Problem = {
+  status: 502,
+  reason: "home-unreachable",
+  message: "This site copies another, and cannot reach it.",
+  proxyError: "destination_unavailable",
+};
+
+export interface UpstreamParts {
+  clock: Clock;
+  purges: Purges;
+  /** The sites to try, in order. */
+  uplinks(): Uplink[];
+  hop(): Hop;
+  partition: Upstream["partition"];
+}
+
+/** Where a remote's misses go. */
+export function createHomeUpstream({ clock, purges, uplinks, hop, partition }: UpstreamParts): Upstream {
+  async function fromFirstUp(request: Request, ask: Ask): Promise<Fetched> {
+    for (const uplink of uplinks()) {
+      for (let tries = 0; tries < TRIES; tries++) {
+        if (uplink.state.is === "dialling") await uplink.settled(AbortSignal.timeout(DIALLING_MS));
+        if (uplink.state.is !== "up" || ask.signal?.aborted) break;
+        try {
+          return await fetchOver(uplink.state.wire.open(FETCH_PATH, true), request, ask, clock);
+        } catch (error) {
+          if (!(error instanceof LinkLost)) throw error;
+          if (!isRepeatable(ask) && (error.wasSeen || ask.body)) throw new UpstreamError(NO_HOME, { cause: error });
+        }
+      }
+    }
+    throw new UpstreamError(NO_HOME);
+  }
+
+  /** The home may not have heard of a purge that this replica knows. */
+  function isPurged({ host }: Request, { target }: Ask, { headers, provenance }: Fetched): boolean {
+    if (!provenance) return false;
+    return purges.judge({ ...provenance, url: host + target, tags: purges.tagsOf(headers), checked: 0 }) !== "valid";
+  }
+
+  return {
+    partition,
+    loop: (request) => (hop().hasSeen(request.headers) ? new Failure("loop").problem : undefined),
+
+    async fetch(request, unmarked) {
+      if (hop().hasSeen(unmarked.headers)) throw new Failure("loop");
+      const own = answerAsLastHop(unmarked);
+      if (own) return own;
+      const ask = hop().mark(unmarked);
+      const fetched = await fromFirstUp(request, ask);
+      if (!ask.fill || !isPurged(request, ask, fetched)) return fetched;
+      discard(fetched);
+      return fromFirstUp(request, { ...ask, fill: { ...ask.fill, takesCopy: false } });
+    },
+  };
+}
