@@ -1,5 +1,5 @@
 import { isIP } from "node:net";
-import type { CacheExplanation } from "../crds/explanation.ts";
+import type { AdaptationExplanation, CacheExplanation } from "../crds/explanation.ts";
 import type { RedirectExplanation } from "../crds/redirector/report.ts";
 import { formatBytes } from "../sidecar/admin/page/browser/figures.ts";
 import { Refusal } from "./files/fault.ts";
@@ -10,15 +10,36 @@ import { formatTable } from "./running/table.ts";
 export interface ExplainOptions extends TargetOptions {
   method?: string;
   header?: string[];
+  from?: string;
 }
 
 function facts(pairs: Record<string, string | false | undefined>): string {
   return formatTable(Object.entries(pairs).flatMap(([name, value]) => (value ? [[`${name}:`, value]] : [])));
 }
 
+const EVIDENCE = {
+  document: "chosen from this document's history",
+  rule: "chosen for all of the rule's little-used documents",
+  none: "the initial strategy, until there is evidence for another",
+};
+
+function describeAdaptation({ strategy, evidence, requests, updates, costs }: AdaptationExplanation): string {
+  const rows = Object.entries(costs).map(([name, { delaySeconds, staleResponses, bytes, total }]) => {
+    return [name, `${delaySeconds.toFixed(2)}s`, String(staleResponses), formatBytes(bytes), total.toFixed(3)];
+  });
+  const summary = facts({
+    Adaptive: `${strategy}, ${EVIDENCE[evidence]}`,
+    History: `${requests} requests, ${updates} updates`,
+  });
+  return rows.length > 0
+    ? `${summary}\n\n${formatTable([["STRATEGY", "DELAY", "STALE", "TRAFFIC", "COST"], ...rows])}`
+    : summary;
+}
+
 function describeRequest(explanation: CacheExplanation): string {
-  const { url, result, reason, why, remedy, rule, strategy, key, owner, replica, stored } = explanation;
-  return facts({
+  const { url, result, reason, why, remedy, rule, strategy, key, owner, replica, stored, adaptation } = explanation;
+  const copy = stored && `status ${stored.status}, ${formatBytes(stored.bytes)}, fetched at ${stored.fetchedAt}`;
+  const described = facts({
     URL: url,
     Result: reason ? `${result} (${reason})` : result,
     Why: why,
@@ -27,11 +48,12 @@ function describeRequest(explanation: CacheExplanation): string {
     Key: key,
     Owner: owner,
     "Answered by": replica !== owner && replica,
-    Stored: stored ? `status ${stored.status}, ${formatBytes(stored.bytes)}, fetched at ${stored.fetchedAt}` : "no",
+    Stored: result !== "refused" && (copy ?? "no"),
     "Fresh until": stored?.freshUntil === "never" ? "it is purged or evicted" : stored?.freshUntil,
     Tags: stored?.tags.join(" "),
     "Varies by": stored?.varies.join(", "),
   });
+  return adaptation ? `${described}\n\n${describeAdaptation(adaptation)}` : described;
 }
 
 function describeClient({ address, policy, asn, pin, answers, targets }: RedirectExplanation): string {
@@ -48,6 +70,7 @@ function describeClient({ address, policy, asn, pin, answers, targets }: Redirec
 
 async function explainRequest(url: string, options: ExplainOptions): Promise<CacheExplanation> {
   const query = new URLSearchParams({ url, ...(options.method && { method: options.method.toUpperCase() }) });
+  if (options.from !== undefined) query.set("from", options.from);
   for (const header of options.header ?? []) query.append("header", header);
   const path = `/explain?${query}`;
   const site = await findTarget(options, "CacheSite");

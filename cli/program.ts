@@ -75,6 +75,7 @@ export function createProgram(): Command {
     .argument("<url-or-address>", "a URL, or a client's IP address")
     .option("-X, --method <method>", "the request's method (default: GET)")
     .option("-H, --header <line>", "a request header, such as 'Cookie: a=b'; may be repeated", collect)
+    .option("--from <address>", "the client's IP address (default: loopback)")
     .option("--name <name>", "the site or Redirector, if more than one runs");
   reachingReplicas(explain).action(async (subject, options) =>
     (await import("./explain.ts")).explain(subject, options),
