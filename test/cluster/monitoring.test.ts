@@ -1,10 +1,12 @@
 import { readFileSync } from "node:fs";
 import { join, resolve } from "node:path";
+import { generate } from "selfsigned";
 import { beforeAll, expect, test } from "vitest";
 import { parse, stringify } from "yaml";
 import { scratchFolder } from "../harness/up.ts";
+import { ORIGIN } from "./harness/agent.ts";
 import { CHART, leader, system } from "./harness/chart.ts";
-import { eventually, resource, run } from "./harness/kubectl.ts";
+import { eventually, resource, run, secret } from "./harness/kubectl.ts";
 import { HOST, site, useStage } from "./harness/stage.ts";
 
 const { namespace, agent, viaService } = useStage("monitoring");
@@ -21,9 +23,21 @@ const queries = [
 const scrapes = {};
 
 beforeAll(async () => {
+  const { cert, private: key } = await generate([{ name: "commonName", value: HOST.headers.host }], { keyType: "ec" });
+  const origins = [{ url: "http://127.0.0.1:9", match: { paths: ["*/down"] } }, { url: ORIGIN }];
+  const listeners = [
+    { name: "http", port: 8080 },
+    { name: "https", port: 8443, tls: { secretName: "wiki-tls" } },
+  ];
   await namespace.apply(
-    site("wiki", { origins: [{ url: "http://127.0.0.1:9", match: { paths: ["*/down"] } }, ...site("").spec.origins] }),
-    resource("Redirector", "wiki", { hosts: [HOST.headers.host], siteRef: { name: "wiki" }, dns: {}, http: {} }),
+    secret("wiki-tls", { "tls.crt": cert, "tls.key": key }),
+    site("wiki", { origins, listeners }),
+    resource("Redirector", "wiki", {
+      hosts: [HOST.headers.host],
+      siteRef: { name: "wiki", listener: "http" },
+      dns: {},
+      http: {},
+    }),
   );
   await Promise.all([namespace.ready("cachesite/wiki"), namespace.ready("redirector/wiki")]);
   // A series appears with the first thing that it counts.
@@ -73,6 +87,7 @@ test("each alert is silent while all is well, and fires on its trouble", async (
     ['spindrift_responses_total{class="2xx"}', rising, rising],
     ['spindrift_responses_total{class="5xx"}', "0+1x90", "0+6x90"],
     ["spindrift_origin_up", up, down],
+    ["spindrift_certificate_expiry_timestamp_seconds", `${8 * 86_400}x90`, `${6 * 86_400}x90`],
     ["spindrift_purge_up_to_date", up, down],
     ["spindrift_store_disk_degraded", "0x90", "1x90"],
     ["spindrift_redirector_target_up", up, down],

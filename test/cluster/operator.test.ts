@@ -162,7 +162,7 @@ test("a Secret's change is picked up, its loss keeps the last value, and the val
   const shown = await Promise.all([
     namespace.kubectl("get", "configmaps,cachesites,deployments,events", "--output=json"),
     namespace.kubectl("logs", "deployment/guarded-cache"),
-    system.kubectl("logs", (await leader()).metadata.name),
+    leader().then(({ metadata }) => system.kubectl("logs", metadata.name)),
   ]);
   expect(shown.join()).toContain("there is no Secret purge");
   expect(shown.join()).not.toContain("s3cret");

@@ -54,6 +54,7 @@ test("the origin sees one fill, whichever pods are asked at once", async () => {
 
 test("a purge that one pod answers holds on all", async () => {
   await expectTruePurge(await namespace.pods("shop"), "price");
+  expect(await agent.fills(path("price"))).toBe(2);
 });
 
 test("deleting the generated Secret gives the pool a new key, with no restart", async () => {

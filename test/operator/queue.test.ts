@@ -6,7 +6,7 @@ afterEach(() => void vi.useRealTimers());
 
 test("a key that is added while it runs runs once more, and never beside itself", async () => {
   const gate = Promise.withResolvers();
-  const work = vi.fn(() => gate.promise);
+  const work = vi.fn<() => Promise<undefined>>(() => gate.promise);
   const queue = createQueue({ concurrency: 4, work, failed() {} });
   for (let round = 0; round < 3; round++) {
     queue.add("a");

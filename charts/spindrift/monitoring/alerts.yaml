@@ -36,6 +36,14 @@ groups:
           summary: "{{ $labels.namespace }}/{{ $labels.site }} cannot use its origin {{ $labels.origin }}."
           description: "`spindrift status` shows its last failure."
 
+      - alert: SpindriftCertificateExpires
+        expr: min by (namespace, site, secret) (spindrift_certificate_expiry_timestamp_seconds) - time() < 7 * 86400
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "A certificate of {{ $labels.namespace }}/{{ $labels.site }} has under a week left."
+          description: Renew it in Secret {{ $labels.secret }}. The replicas take it with no restart.
+
       - alert: SpindriftPurgesLag
         expr: spindrift_purge_up_to_date == 0
         for: 5m
