@@ -8,6 +8,7 @@ import type { Context, Part } from "../part.ts";
 import type { Store } from "../store/store.ts";
 import { createCounts, publish, type Readings } from "./metrics.ts";
 import { Borrower } from "./peer/borrower.ts";
+import { Calls } from "./peer/calls.ts";
 import { Channel, type Dial } from "./peer/channel.ts";
 import { PeerClient } from "./peer/client.ts";
 import { handOver, takeOver } from "./peer/handover.ts";
@@ -28,6 +29,9 @@ import { tagsOf } from "./tags.ts";
 export interface Pool {
   purges: Purges;
   peers: Peers;
+  calls: Calls;
+  /** For purges that the site itself finds to be due. */
+  submit: Desk["submit"];
   /** For carrying purges on to other sites. */
   purging: PurgeService;
   /** Answers PURGE and BAN. Undefined, at once, for any other method. */
@@ -68,6 +72,7 @@ export function createPool(context: Context, { store, lender, route }: PoolOptio
   const service = new PurgeService(context, dial);
   const { exchange, log, links } = service;
   const client = new PeerClient(dial);
+  const calls = new Calls(exchange, client);
   const ownership = new Ownership(exchange);
   const borrower = new Borrower(context, ownership, client, counts);
   const read = (): Readings => readingsOf(exchange, clock.steadyMs(), clock.steadyMs() - bornMs);
@@ -107,6 +112,7 @@ export function createPool(context: Context, { store, lender, route }: PoolOptio
       if (!loan.storedOnly && borrower.isWaitingFor(loan.asker, loan.key)) reply.writeHead(204).end();
       else await lend(loan, reply, lender(), context);
     },
+    call: (call) => calls.take(call),
     async takeOver(request) {
       if (exchange.self.state === "leaving") return false;
       const count = await takeOver(request, store, lender(), clock.nowMs());
@@ -130,6 +136,8 @@ export function createPool(context: Context, { store, lender, route }: PoolOptio
   return {
     purges,
     peers: borrower,
+    calls,
+    submit: desk.submit,
     purging: service,
     intercept: (request) =>
       request.method === "PURGE" || request.method === "BAN" ? answerPurge(request, desk) : undefined,

@@ -3,18 +3,16 @@ import { Counter, Gauge, Histogram, type Registry } from "prom-client";
 /** Plain numbers, which a scrape publishes. */
 export function createCounts(): Counts {
   return {
-    purges: { done: 0, pending: 0, forbidden: 0, "not-understood": 0 },
+    purges: { done: 0, pending: 0, unconfirmed: 0, forbidden: 0, "not-understood": 0 },
     borrows: { hit: 0, fill: 0, recalled: 0, failed: 0 },
     handovers: { sent: 0, received: 0 },
-    warmed: { done: 0, failed: 0 },
   };
 }
 
 export interface Counts {
-  purges: Record<"done" | "pending" | "forbidden" | "not-understood", number>;
+  purges: Record<"done" | "pending" | "unconfirmed" | "forbidden" | "not-understood", number>;
   borrows: Record<"hit" | "fill" | "recalled" | "failed", number>;
   handovers: Record<"sent" | "received", number>;
-  warmed: Record<"done" | "failed", number>;
 }
 
 export interface Readings {
@@ -50,7 +48,6 @@ export function publish(registry: Registry, counts: Counts, read: () => Readings
     "direction",
     counts.handovers,
   );
-  count("spindrift_warm_requests_total", "Requests made for the URLs in sitemaps.", "result", counts.warmed);
   gauge("spindrift_purge_lag_seconds", "How far back this replica may have missed a purge.", (lag) =>
     lag.set(read().lagSeconds),
   );

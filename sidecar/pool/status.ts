@@ -1,6 +1,6 @@
 import type { Member } from "../host/host.ts";
 import type { Readings } from "./metrics.ts";
-import { isSilent } from "./purge/contacts.ts";
+import { isSilent } from "./purge/contact.ts";
 import type { Exchange } from "./purge/exchange.ts";
 
 export interface MemberStatus {
@@ -15,7 +15,7 @@ export interface MemberStatus {
 
 /** This replica comes first. */
 export function membersOf({ self, contacts }: Exchange, faults: Map<string, string>): MemberStatus[] {
-  const others = Array.from(contacts.all.values(), (contact): MemberStatus => {
+  const others = Array.from(contacts.pool.values(), (contact): MemberStatus => {
     const { name, address, listed, stopped, known } = contact;
     const answering = !stopped && !isSilent(contact) && known?.state !== undefined;
     const fault = answering ? undefined : faults.get(address);
@@ -29,7 +29,7 @@ export function membersOf({ self, contacts }: Exchange, faults: Map<string, stri
 export function readingsOf(exchange: Exchange, steadyMs: number, lifeMs: number): Readings {
   const members = membersOf(exchange, new Map());
   const answering = members.filter((member) => member.answering).length;
-  const heardMs = exchange.lease.joinedAtMs === undefined ? -Infinity : exchange.contacts.heardMs();
+  const heardMs = exchange.lease.heardMs();
   return {
     lagSeconds: Math.round(heardMs === -Infinity ? lifeMs : Math.max(steadyMs - heardMs, 0)) / 1000,
     upToDate: exchange.lease.holds(),

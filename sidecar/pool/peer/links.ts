@@ -16,10 +16,17 @@ const GOODBYE_MS = 1000;
 const MAX_QUEUED = 8;
 const MAX_UNSENT_BYTES = 2 ** 20;
 
+/** A message to or from another site, which one replica carries for another. It has no answer. */
+interface Relayed {
+  relay: unknown;
+  via: string;
+}
+
 interface Link {
   socket: Socket;
   /** Messages that wait for the upgrade. Undefined after it. */
-  queue: Ask[] | undefined;
+  queue: (Ask | Relayed)[] | undefined;
+  refused?: () => void;
   unansweredSinceMs: number | undefined;
   hasAnswered: boolean;
 }
@@ -30,8 +37,10 @@ export class Links {
   readonly #dial: Dial;
   readonly #exchange: () => Exchange;
   readonly #log: Logger;
+  #isClosed = false;
   /** The last reason that each address could not be reached, for the status. */
   readonly faults = new Map<string, string>();
+  onRelay: (message: unknown, via: string) => void = () => {};
 
   constructor(dial: Dial, exchange: () => Exchange, log: Logger) {
     this.#dial = dial;
@@ -40,26 +49,28 @@ export class Links {
   }
 
   send(address: string, ask: Ask, refused: () => void): void {
-    let link = this.#links.get(address);
-    if (performance.now() - (link?.unansweredSinceMs ?? Infinity) > REDIAL_MS) link!.socket.destroy();
-    if (!link || link.socket.destroyed) link = this.#open(address, refused);
+    const link = this.#post(address, ask);
+    link.refused = refused;
     link.unansweredSinceMs ??= performance.now();
-    if (!link.queue) return write(link.socket, ask);
-    if (link.queue.push(ask) > MAX_QUEUED) link.queue.shift();
-    if (ask.last !== undefined) link.socket.once("upgraded", () => link.socket.end());
+  }
+
+  relay(address: string, message: unknown): void {
+    if (!this.#isClosed) this.#post(address, { relay: message, via: this.#exchange().self.name });
   }
 
   /** Takes a connection that another replica has dialled. */
   accept(socket: Socket): void {
     socket.write(`HTTP/1.1 101 Switching Protocols\r\nConnection: Upgrade\r\nUpgrade: ${UPGRADE}\r\n\r\n`);
-    this.#read<Ask>(socket, (ask) => {
-      const answer = this.#exchange().answer(ask);
+    this.#read<Ask | Relayed>(socket, (message) => {
+      if ("relay" in message) return this.onRelay(message.relay, message.via);
+      const answer = this.#exchange().answer(message);
       if (answer) write(socket, answer);
     });
   }
 
   /** Gives the last messages a moment to arrive. */
   async close(): Promise<void> {
+    this.#isClosed = true;
     const closings = Array.from(this.#links.values(), async ({ socket, queue }) => {
       if (socket.destroyed) return;
       const deadline = setTimeout(() => socket.destroy(), GOODBYE_MS);
@@ -70,7 +81,16 @@ export class Links {
     await Promise.all(closings);
   }
 
-  #open(address: string, refused: () => void): Link {
+  #post(address: string, message: Ask | Relayed): Link {
+    let link = this.#links.get(address);
+    if (performance.now() - (link?.unansweredSinceMs ?? Infinity) > REDIAL_MS) link!.socket.destroy();
+    if (!link || link.socket.destroyed) link = this.#open(address);
+    if (!link.queue) write(link.socket, message);
+    else if (link.queue.push(message) > MAX_QUEUED) link.queue.shift();
+    return link;
+  }
+
+  #open(address: string): Link {
     const socket = this.#dial(address);
     const link: Link = { socket, queue: [], unansweredSinceMs: undefined, hasAnswered: false };
     this.#links.set(address, link);
@@ -83,7 +103,7 @@ export class Links {
       .on("error", (error: NodeJS.ErrnoException) => {
         socket.destroy();
         this.faults.set(address, error.code ?? error.message);
-        if (error.code === "ECONNREFUSED") refused();
+        if (error.code === "ECONNREFUSED") link.refused?.();
       })
       .on("response", () => {
         socket.destroy();
@@ -95,9 +115,9 @@ export class Links {
           Object.assign(link, { unansweredSinceMs: undefined, hasAnswered: true });
           this.#exchange().hear(answer);
         });
-        for (const ask of link.queue!) write(socket, ask);
+        for (const message of link.queue!) write(socket, message);
         link.queue = undefined;
-        socket.emit("upgraded");
+        if (this.#isClosed) socket.end();
       })
       .end();
     return link;
@@ -120,6 +140,6 @@ export class Links {
   }
 }
 
-function write(socket: Socket, message: Ask | Answer): void {
+function write(socket: Socket, message: Ask | Answer | Relayed): void {
   if (socket.writable && socket.writableLength < MAX_UNSENT_BYTES) socket.write(`${JSON.stringify(message)}\n`);
 }

@@ -2,7 +2,7 @@ import type { FastifyInstance, FastifyRequest } from "fastify";
 import { z } from "zod";
 import { compileNetworks, parseAddress } from "../../message/address.ts";
 import { splitTags } from "../tags.ts";
-import { type Desk, receipt } from "./desk.ts";
+import type { Desk } from "./desk.ts";
 import { type Order, plainSpelling } from "./purge.ts";
 
 const isLoopback = compileNetworks(["127.0.0.0/8", "::1"]);
@@ -65,8 +65,7 @@ export function routePurge(admin: FastifyInstance, desk: Desk): void {
     if (foreign) return refuse(400, `This site does not serve ${foreign.host}; see spec.hosts.`);
     const orders = ordersIn(data, desk);
     if (orders.length === 0) return refuse(400, "Nothing is named: give urls, prefixes, tags or everything.");
-    const unreached = await desk.submit(orders);
-    const { status, message } = receipt(unreached, desk.rules());
+    const { status, unreached, message } = await desk.submit(orders);
     return reply.code(status).send({ unreached, message });
   });
 }

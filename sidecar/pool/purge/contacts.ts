@@ -1,68 +1,16 @@
-import { hash } from "node:crypto";
 import type { Member } from "../../host/host.ts";
-import type { Companion, Identity } from "./messages.ts";
-
-/** A replica is waited for over this many whole beats before a purge is answered without it. */
-export const PATIENCE_BEATS = 4;
-
-export function beatMs(maxDelayMs: number): number {
-  return Math.min(2000, maxDelayMs / 2) / PATIENCE_BEATS;
-}
-
-export function digestOf(text: string): string {
-  return hash("sha256", text, "base64url").slice(0, 16);
-}
-
-/** Another replica: a listed member, or one that the list has not caught up with. */
-export interface Contact {
-  readonly name: string;
-  address: string;
-  listed: Member | undefined;
-  /** Its latest run that has spoken to this replica, or to this replica's previous run. */
-  known: (Companion & Partial<Identity>) | undefined;
-  /** Its latest run that others have spoken of. */
-  rumoured: string | undefined;
-  /** Whatever it had at this time is in the log here. */
-  heardMs: number;
-  /** Whether a check has ever been completed with it. */
-  met: boolean;
-  /** It may know of purges from before this run began, so nothing older than this run is valid until it is met. */
-  awaited: boolean;
-  /** Its port refuses, or it said goodbye. */
-  stopped: boolean;
-  /** It can have answered no purge that is missing here: it never ran, it ended in touch, or a doubt stands for it. */
-  cleared: boolean;
-  /** Counted in beats, so that a pause of this replica's own is not held against it. */
-  silentBeats: number;
-  /** Counts signs of life, to tell a refusal that they have overtaken. */
-  signs: number;
-  /** How many of this run's purges it has. Undefined until it says. */
-  acked: number | undefined;
-  /** Purges are on their way to it, and later ones wait to go together. */
-  pushing: boolean;
-}
-
-export function isSilent({ silentBeats }: Contact): boolean {
-  return silentBeats > PATIENCE_BEATS;
-}
-
-function isReady({ listed }: Contact): boolean {
-  return listed?.state === "ready";
-}
-
-/** Whether it may be taking purges, so that its silence ends the lease. A refusal alone may be a firewall's. */
-export function bindsLease(contact: Contact): boolean {
-  return isReady(contact) || !contact.cleared;
-}
-
-/** Whether it may be serving, so that a purge is not done without it. A new run checks in before it serves. */
-export function mustHear(contact: Contact): boolean {
-  return isReady(contact) || !contact.stopped;
-}
+import { beatMs, type Contact, isReady, isSilent, newContact, PATIENCE_BEATS } from "./contact.ts";
+import { type Companion, digestOf, type Identity } from "./messages.ts";
+import { ALONE, HOME } from "./sites.ts";
 
 /** What this replica believes about the others. It sends nothing; the exchange tells it what happened. */
 export class Contacts {
-  readonly all = new Map<string, Contact>();
+  readonly everyone = new Map<string, Contact>();
+  /** Those of this replica's own site. */
+  readonly pool = new Map<string, Contact>();
+  /** Runs that have lately ended and hidden no purge from this replica, each with its age in beats. */
+  readonly ended = new Map<string, number>();
+  sites = ALONE;
   /** Called when a replica is given up for lost, perhaps with purges that nobody else has. */
   onLost: (name: string) => void = () => {};
   /** New contacts are `awaited` until this run has once been up to date. */
@@ -78,23 +26,30 @@ export class Contacts {
   /** The runs that may hold a lease from this one, and a digest of them with `ownRun`. */
   company(ownRun: string): { list: Companion[]; digest: string } {
     if (this.#company) return this.#company;
-    const list = [...this.all.values()].flatMap(({ known, cleared }) => (known && !cleared ? [known] : []));
+    const list = [...this.everyone.values()].flatMap(({ known, cleared }) => (known && !cleared ? [known] : []));
     return (this.#company = { list, digest: digestOf([ownRun, ...list.map(({ run }) => run)].sort().join()) });
   }
 
-  /** The time up to which every purge is known. Infinity when nobody else can take one. */
-  heardMs(): number {
+  /** The time up to which every purge of theirs is known. Infinity when none of them can take one. */
+  heardMs(among: (contact: Contact) => boolean = () => true): number {
     let heardMs = Infinity;
-    for (const contact of this.all.values()) {
-      if (bindsLease(contact)) heardMs = Math.min(heardMs, contact.awaited ? -Infinity : contact.heardMs);
+    for (const contact of this.everyone.values()) {
+      // A refusal alone may be a firewall's, so the list's word counts for more.
+      if (!among(contact) || !(isReady(contact) || (!contact.cleared && this.#mayHidePurges(contact)))) continue;
+      heardMs = Math.min(heardMs, contact.awaited ? -Infinity : contact.heardMs - contact.lagMs);
     }
     return heardMs;
+  }
+
+  /** Whether it is a ready replica of the home, without whose word no lease is renewed anywhere. */
+  isAnchor(contact: Contact): boolean {
+    return isReady(contact) && (contact.site ?? this.sites.own) === HOME;
   }
 
   /** Takes the other members, and gives those that are worth asking at once. */
   list(members: Member[]): Contact[] {
     const names = new Set(members.map(({ name }) => name));
-    for (const contact of this.all.values()) if (!names.has(contact.name)) contact.listed = undefined;
+    for (const contact of this.everyone.values()) if (!names.has(contact.name)) contact.listed = undefined;
     return members.flatMap((member) => {
       const contact = this.#open(member.name, member.peer);
       const before = contact.listed;
@@ -117,6 +72,7 @@ export class Contacts {
   /** Word of a run from a third party. Gives the contact if this is news. */
   rumour({ name, address, run, startedMs }: Companion): Contact | undefined {
     const contact = this.#open(name, address);
+    contact.unmentionedBeats = 0;
     if (contact.rumoured === run || (contact.known && contact.known.startedMs >= startedMs)) return undefined;
     if (contact.stopped || !contact.listed) contact.address = address;
     contact.rumoured = run;
@@ -134,13 +90,14 @@ export class Contacts {
     } else {
       // Silence is allowed to overrule the start times, since a clock can step back.
       if (known?.state && known.startedMs > from.startedMs && !isSilent(contact)) return undefined;
-      if (known && !contact.cleared && known.lineage !== from.lineage && !this.#isInTouch(contact))
-        this.onLost(from.name);
+      if (known && !contact.cleared && known.lineage !== from.lineage && !this.#isInTouch(contact)) this.#lose(contact);
       if (!contact.listed) contact.address = from.address;
       Object.assign(contact, { acked: undefined, pushing: false });
       this.#company = undefined;
     }
+    if (known?.isPassive !== from.isPassive) this.#company = undefined;
     contact.known = from;
+    this.ended.delete(from.run);
     this.#revive(contact);
     this.#setCleared(contact, false);
     return contact;
@@ -149,26 +106,52 @@ export class Contacts {
   /** Its process has ended. `isWhole` says that it gave all its purges first. */
   stop(contact: Contact, isWhole: boolean): void {
     contact.stopped = true;
-    if (isWhole || this.#isInTouch(contact)) this.#setCleared(contact, true);
+    if (contact.cleared || !(isWhole || this.#isInTouch(contact))) return;
+    this.#setCleared(contact, true);
+    if (contact.known) this.ended.set(contact.known.run, 0);
+  }
+
+  /** Takes the word of a replica whose purges are all here that these runs have ended. */
+  letGo(runs: string[]): void {
+    for (const contact of this.everyone.values()) {
+      if (contact.known && runs.includes(contact.known.run)) this.stop(contact, true);
+    }
   }
 
   /** Counts a beat, and lets go of those that have been silent too long and that the list does not vouch for. */
   beat(): void {
     const nowMs = this.#steadyMs();
-    for (const contact of this.all.values()) {
-      const isOverdue = ++contact.silentBeats * beatMs(this.maxDelayMs) > this.maxDelayMs;
+    const overdueBeats = this.maxDelayMs / beatMs(this.maxDelayMs);
+    for (const [run, beats] of this.ended) {
+      if (beats > overdueBeats) this.ended.delete(run);
+      else this.ended.set(run, beats + 1);
+    }
+    for (const contact of this.everyone.values()) {
+      const isOverdue = ++contact.silentBeats > overdueBeats;
+      const isMentioned = ++contact.unmentionedBeats <= PATIENCE_BEATS;
       if (isReady(contact)) {
         if (isOverdue) this.#setCleared(contact, false);
         continue;
       }
       if (isOverdue && !contact.cleared) {
         this.#setCleared(contact, true);
-        this.onLost(contact.name);
+        this.#lose(contact);
       }
       if (!contact.cleared) continue;
-      contact.heardMs = nowMs;
-      if (!contact.listed && (contact.stopped || isOverdue)) this.all.delete(contact.name);
+      Object.assign(contact, { heardMs: nowMs, lagMs: 0 });
+      if (contact.listed || isMentioned || !(contact.stopped || isOverdue)) continue;
+      this.everyone.delete(contact.name);
+      this.pool.delete(contact.name);
     }
+  }
+
+  /** One remote need not watch another, since the home does. */
+  #mayHidePurges({ site, known }: Contact): boolean {
+    return site === undefined || site === HOME || (this.sites.own === HOME && !known?.isPassive);
+  }
+
+  #lose(contact: Contact): void {
+    if (this.#mayHidePurges(contact)) this.onLost(contact.name);
   }
 
   /** A replica answers a purge without this one only after its patience has run out, which it has had no time to do. */
@@ -188,23 +171,9 @@ export class Contacts {
   }
 
   #open(name: string, address: string): Contact {
-    const contact = this.all.get(name) ?? {
-      name,
-      address,
-      listed: undefined,
-      known: undefined,
-      rumoured: undefined,
-      heardMs: this.#steadyMs(),
-      met: false,
-      awaited: this.isFounding,
-      stopped: false,
-      cleared: true,
-      silentBeats: 0,
-      signs: 0,
-      acked: undefined,
-      pushing: false,
-    };
-    this.all.set(name, contact);
+    const contact = this.everyone.get(name) ?? newContact(name, address, this.#steadyMs(), this.isFounding);
+    this.everyone.set(name, contact);
+    if (contact.site === undefined) this.pool.set(name, contact);
     return contact;
   }
 }

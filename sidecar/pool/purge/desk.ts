@@ -6,6 +6,7 @@ import { type Address, compileNetworks } from "../../message/address.ts";
 import type { Fields } from "../../message/fields.ts";
 import { compileHosts } from "../../message/match.ts";
 import type { Order } from "./purge.ts";
+import type { Receipt } from "./receipts.ts";
 
 export interface PurgeRules {
   maxDelayMs: number;
@@ -16,13 +17,18 @@ export interface PurgeRules {
 /** What holds until there is a configuration. */
 export const NO_RULES: PurgeRules = { maxDelayMs: 0, allows: () => false, serves: () => false };
 
+export interface Verdict {
+  status: 200 | 202 | 503;
+  message: string;
+}
+
 /** Where purges are handed in, whichever way they came. */
 export interface Desk {
   rules(): PurgeRules;
   /** The names under which the log knows a URL. An empty host stands for every host. */
   namesOf(host: string, target: string): string[];
-  /** Gives the replicas that could not be reached, within a bounded time. */
-  submit(orders: Order[]): Promise<string[]>;
+  /** Resolves within a bounded time, and never rejects. */
+  submit(orders: Order[]): Promise<Verdict & { unreached: string[] }>;
   refused(reason: "forbidden" | "not-understood"): void;
 }
 
@@ -54,8 +60,13 @@ export function compileRules({ config: { site }, secrets }: Bundle<SiteConfig>):
 }
 
 /** The status and the sentence that answer a purge. */
-export function receipt(unreached: string[], { maxDelayMs }: PurgeRules): { status: 200 | 202; message: string } {
-  if (unreached.length === 0) return { status: 200, message: "Purged." };
+export function answerOf(receipt: Receipt | undefined, maxDelayMs: number): Verdict {
+  if (!receipt) return { status: 503, message: "This replica is starting or stopping. Send the purge to another." };
+  if (receipt.unreached.length === 0) return { status: 200, message: "Purged." };
+  const names = receipt.unreached.join(", ");
+  if (!receipt.isBounded) {
+    return { status: 503, message: `Purged only here: ${names} may go on using old copies. Send the purge there too.` };
+  }
   const promise = `Old copies there go out of use within ${maxDelayMs / 1000}s.`;
-  return { status: 202, message: `Purged, but could not reach ${unreached.join(", ")}. ${promise}` };
+  return { status: 202, message: `Purged, but could not reach ${names}. ${promise}` };
 }

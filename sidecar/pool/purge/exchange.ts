@@ -1,18 +1,22 @@
 import type { Clock } from "../../clock.ts";
 import type { Member } from "../../host/host.ts";
 import type { Purgeable, Standing } from "../pool.ts";
-import { type Contact, Contacts, digestOf } from "./contacts.ts";
+import { beatMs, type Contact } from "./contact.ts";
+import { Contacts } from "./contacts.ts";
 import { Lease } from "./lease.ts";
 import type { PurgeLog } from "./log.ts";
-import type { Answer, Ask, Companion, Identity } from "./messages.ts";
-import { DOUBT, fromRecord, type Order, type Purge, type PurgeRecord, toRecord, weightOf } from "./purge.ts";
-import { Receipts } from "./receipts.ts";
+import { type Answer, type Ask, type Companion, digestOf, type Identity } from "./messages.ts";
+import { fromRecord, type Order, type Purge, type PurgeRecord, toRecord, weightOf } from "./purge.ts";
+import { type Receipt, Receipts } from "./receipts.ts";
+import { HOME, type Sites } from "./sites.ts";
 import { parseVector } from "./stamp.ts";
 
 export interface ExchangeOptions {
   self: Omit<Companion, "run">;
   log: PurgeLog;
   clock: Clock;
+  /** The time by which {@link Exchange.beat} is called. */
+  realMs(): number;
   maxDelayMs: number;
   /** Need not deliver. `refused` is for a port that nothing listens on. The answer goes to {@link Exchange.hear}. */
   send(address: string, ask: Ask, refused: () => void): void;
@@ -34,7 +38,10 @@ export class Exchange {
   readonly self: Identity;
   readonly #options: ExchangeOptions;
   readonly #log: PurgeLog;
-  readonly #receipts = new Receipts();
+  readonly #receipts: Receipts;
+  #members = { own: [] as Member[], atHome: [] as Member[] };
+  /** Since when this replica has been telling the home that it takes purges. */
+  #activeSinceMs = -Infinity;
   #digest = { vector: "", digest: digestOf("") };
   /** The one replica from which a long run of purges is being fetched, so that it does not come from all. */
   #tutor: Contact | undefined;
@@ -54,9 +61,10 @@ export class Exchange {
     this.contacts.maxDelayMs = options.maxDelayMs;
     this.contacts.onLost = (name) => {
       options.onLost?.(name);
-      this.#accept([DOUBT]);
+      this.#doubt();
     };
-    this.lease = new Lease(this.contacts, options.clock);
+    this.#receipts = new Receipts(this.contacts);
+    this.lease = new Lease(this.contacts, options.clock, options.realMs);
   }
 
   judge(entry: Purgeable): Standing {
@@ -75,23 +83,38 @@ export class Exchange {
     const others = members.filter(({ name }) => name !== this.self.name);
     this.lease.isListed ||= others.length < members.length;
     // A member that the previous run was not in touch with may have run, and taken purges, only while this one did not.
-    if (others.some(({ name }) => this.#expected?.has(name) === false)) this.#accept([DOUBT]);
+    if (others.some(({ name }) => this.#expected?.has(name) === false)) this.#doubt();
     this.#expected = undefined;
-    for (const contact of this.contacts.list(others)) this.#ask(contact, { check: {} });
-    this.#review();
+    this.#members.own = others;
+    this.#list();
   }
 
-  /** `done` gets the names of those that could not be reached. */
-  submit(orders: Order[], done: (unreached: string[]) => void): void {
-    if (this.#isClosed) throw new Error("this replica is stopping; send the purge to another");
-    this.#accept(orders);
-    this.#receipts.add(this.#log.seqOf(this.self.run), done);
+  /** `atHome` is the home's member list, in a remote. The home lists no remote's replicas, and so can let go of them. */
+  setSites(sites: Sites, atHome: Member[] = []): void {
+    if (sites.isPassive) this.#activeSinceMs = Infinity;
+    else if (this.self.isPassive) this.#activeSinceMs = this.#options.clock.steadyMs();
+    this.self.isPassive = sites.isPassive || undefined;
+    this.contacts.sites = sites;
+    this.#log.site = sites.own === HOME ? undefined : sites.own;
+    this.#members.atHome = atHome;
+    this.#list();
+  }
+
+  get isClosed(): boolean {
+    return this.#isClosed;
+  }
+
+  submit(orders: Order[], done: (receipt: Receipt) => void): void {
+    for (const order of orders) this.#log.accept(order);
+    this.#spread();
+    this.#receipts.add({ seq: this.#log.seqOf(this.self.run), isBounded: this.#isMissedIfSilent(), done });
     this.#review();
   }
 
   beat(): void {
     if (this.#isClosed) return;
     this.#tutor = undefined;
+    this.lease.beat();
     this.contacts.beat();
     this.#receipts.beat();
     this.#review();
@@ -102,7 +125,7 @@ export class Exchange {
 
   /** Checks with everyone, or with whoever is at that address. */
   check(address?: string): void {
-    for (const contact of this.contacts.all.values()) {
+    for (const contact of this.contacts.everyone.values()) {
       if ((address ?? contact.address) === contact.address) this.#ask(contact, { check: {} });
     }
   }
@@ -124,13 +147,17 @@ export class Exchange {
       acked,
       forgottenMs: log.horizon.forgottenMs,
     };
-    if (own.digest !== company) answer.company = own.list;
+    if (own.digest !== company) Object.assign(answer, { company: own.list, ended: [...this.contacts.ended.keys()] });
+    if (check && this.contacts.sites.own === HOME) {
+      const lagMs = this.#options.clock.steadyMs() - this.contacts.heardMs(({ site }) => site !== undefined);
+      if (lagMs > 0) answer.lagMs = Math.ceil(Math.min(lagMs, this.contacts.maxDelayMs));
+    }
     if (check?.vector !== undefined) answer.lacked = this.#batch(log.lackedBy(parseVector(check.vector)));
     else if (check) answer.digest = this.#vectorDigest();
     return answer;
   }
 
-  hear({ from, to, askedMs, acked, forgottenMs, company, digest, lacked }: Answer): void {
+  hear({ from, to, askedMs, acked, forgottenMs, company, ended, lagMs = 0, digest, lacked }: Answer): void {
     if (this.#isClosed || to !== this.self.run) return;
     const contact = this.#receive(from, forgottenMs, lacked?.purges ?? []);
     if (!contact) return;
@@ -138,7 +165,10 @@ export class Exchange {
     contact.acked = acked;
     contact.pushing = false;
     if (lacked ? !lacked.more : digest !== undefined && digest === this.#vectorDigest()) {
-      Object.assign(contact, { heardMs: Math.max(contact.heardMs, askedMs), met: true, awaited: false });
+      if (askedMs >= contact.checkedMs) Object.assign(contact, { checkedMs: askedMs, lagMs });
+      const heardMs = contact.awaited ? askedMs : Math.max(contact.heardMs, askedMs);
+      Object.assign(contact, { heardMs, met: true, awaited: false });
+      if (ended?.length) this.contacts.letGo(ended);
       if (this.#tutor === contact) {
         this.#tutor = undefined;
         this.check();
@@ -159,16 +189,38 @@ export class Exchange {
 
   /** Says goodbye, so that the others need not wonder what this replica took last. */
   close(): void {
+    if (this.#isClosed) return;
     this.self.state = "leaving";
-    for (const contact of this.contacts.all.values()) this.#ask(contact, { last: this.#log.seqOf(this.self.run) });
+    for (const contact of this.contacts.everyone.values()) this.#ask(contact, { last: this.#log.seqOf(this.self.run) });
     this.#isClosed = true;
-    this.#receipts.review(this.contacts.all, this.lease.joinedAtMs !== undefined, { isLast: true });
+    this.#receipts.review(this.lease.joinedAtMs !== undefined, { isLast: true });
   }
 
-  #accept(orders: Order[]): void {
-    for (const order of orders) this.#log.accept(order);
+  #list(): void {
+    const { own, atHome } = this.#members;
+    for (const contact of this.contacts.list([...own, ...atHome])) this.#ask(contact, { check: {} });
+    this.#review();
+  }
+
+  /**
+   * The others wait for ever for a member of the home that stays. Any other replica they give up, with one doubt,
+   * `maxDelay` after its last word, and that doubt covers only the purges that it took before.
+   */
+  #isMissedIfSilent(): boolean {
+    const { everyone, sites, maxDelayMs } = this.contacts;
+    if (sites.own === HOME && this.self.state !== "leaving") return true;
+    const sinceMs = Math.max(this.#options.clock.steadyMs() - maxDelayMs + beatMs(maxDelayMs), this.#activeSinceMs);
+    return everyone.values().some((contact) => this.contacts.isAnchor(contact) && contact.checkedMs > sinceMs);
+  }
+
+  #doubt(): void {
+    this.#log.doubt();
+    this.#spread();
+  }
+
+  #spread(): void {
     this.#persist();
-    for (const contact of this.contacts.all.values()) this.#push(contact);
+    for (const contact of this.contacts.everyone.values()) this.#push(contact);
   }
 
   #persist(): void {
@@ -190,15 +242,15 @@ export class Exchange {
   }
 
   #learnOf(companion: Companion): void {
-    const { name, address, run, lineage, startedMs } = companion;
+    const { name, address, run, lineage, startedMs, isPassive } = companion;
     if (name === this.self.name) return;
     // Whoever the others still wait for may hold a purge that all of them missed while they were down.
     // Only once, or replicas that restart together would hand a dead one round for ever.
     const isOwed =
-      this.#isResumed && this.contacts.isFounding && !this.contacts.all.get(name)?.known && !this.#owed.has(run);
+      this.#isResumed && this.contacts.isFounding && !this.contacts.everyone.get(name)?.known && !this.#owed.has(run);
     if (isOwed) this.#owed.add(run);
     const contact = isOwed
-      ? this.contacts.owe({ name, address, run, lineage, startedMs })
+      ? this.contacts.owe({ name, address, run, lineage, startedMs, isPassive })
       : this.contacts.rumour(companion);
     if (contact) this.#ask(contact, { check: {} });
   }
@@ -256,6 +308,6 @@ export class Exchange {
     this.lease.review();
     const hasJoined = this.lease.joinedAtMs !== undefined;
     if (hasJoined && this.self.state === "starting") this.self.state = "ready";
-    this.#receipts.review(this.contacts.all, hasJoined);
+    this.#receipts.review(hasJoined);
   }
 }

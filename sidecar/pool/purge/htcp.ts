@@ -55,9 +55,10 @@ async function listen(port: number, address: string | undefined, desk: Desk, log
     const clear = readClear(datagram);
     const named = clear && splitUrl(clear.url);
     if (!named || !desk.rules().serves(named.host)) return desk.refused("not-understood");
+    const names = desk.namesOf(named.host, named.target);
+    const { status } = await desk.submit([{ effect: "hard", scope: "url", names }]);
     try {
-      await desk.submit([{ effect: "hard", scope: "url", names: desk.namesOf(named.host, named.target) }]);
-      if (clear.reply) socket.send(clear.reply, sender.port, sender.address);
+      if (clear.reply && status !== 503) socket.send(clear.reply, sender.port, sender.address);
     } catch (error) {
       log.warn({ err: error }, "an HTCP purge was not answered");
     }

@@ -2,11 +2,13 @@ import { localResponse, problemResponse } from "../../message/local-response.ts"
 import type { Request } from "../../message/request.ts";
 import type { Response } from "../../message/response.ts";
 import { isSoft, type Naming, readNaming } from "./conventions.ts";
-import { type Desk, receipt } from "./desk.ts";
+import type { Desk } from "./desk.ts";
 import { plainSpelling } from "./purge.ts";
 
+const PROXY_ERRORS: Record<number, string> = { 403: "http_request_denied", 503: "destination_unavailable" };
+
 function refusal(status: number, reason: string, message: string): Response {
-  const proxyError = status === 403 ? "http_request_denied" : "http_request_error";
+  const proxyError = PROXY_ERRORS[status] ?? "http_request_error";
   return problemResponse({ status, reason, message, proxyError });
 }
 
@@ -33,7 +35,7 @@ export async function answerPurge({ client, host, target, headers }: Request, de
     return refusal(421, "unknown-host", "This site does not serve that host: send the Host that clients use.");
   }
   const effect = isSoft(headers) ? "soft" : "hard";
-  const unreached = await desk.submit([{ effect, scope: naming.scope, names: namesIn(naming, host, desk) }]);
-  const { status, message } = receipt(unreached, rules);
+  const { status, message } = await desk.submit([{ effect, scope: naming.scope, names: namesIn(naming, host, desk) }]);
+  if (status === 503) return refusal(status, "purge-unconfirmed", message);
   return localResponse(status, { result: "purge", reason: status === 200 ? "purged" : "pending" }, `${message}\n`);
 }

@@ -38,6 +38,8 @@ export class PurgeLog {
   /** The source under which this run numbers the purges that it accepts. */
   readonly source: string;
   readonly horizon: Horizon = { settledMs: 0, forgottenMs: 0 };
+  /** Set in a remote, whose doubts concern no other site. */
+  site: string | undefined;
   /** Told of each purge as it joins the log. */
   onAdd: (purge: Purge) => void = () => {};
 
@@ -106,10 +108,15 @@ export class PurgeLog {
     return purge;
   }
 
+  /** Has all that is stored revalidated. */
+  doubt(): Purge {
+    return this.accept(this.site === undefined ? DOUBT : { ...DOUBT, names: [this.site] });
+  }
+
   /** Takes those that carry on their source's run, and ignores repeats and those that come out of turn. */
   learn(purges: Iterable<Purge>): void {
     // Stamps from here have claimed to cover the time of a late one, and did not.
-    if (this.restore(purges).isLate) this.accept(DOUBT);
+    if (this.restore(purges).isLate) this.doubt();
   }
 
   /** As {@link learn}, for purges that this log's own journal kept. */
@@ -183,7 +190,7 @@ export class PurgeLog {
     } else {
       source.kept.set(seq, mark);
       this.#kept.set(mark.position, mark);
-      this.#marks.add(mark);
+      if (effect !== "doubt" || (names[0] ?? this.site) === this.site) this.#marks.add(mark);
       this.#bytes += weightOf(mark);
     }
     while (this.#bytes > this.#limits.bytes) {

@@ -1,3 +1,4 @@
+import { hash } from "node:crypto";
 import type { Member } from "../../host/host.ts";
 import type { PurgeRecord } from "./purge.ts";
 
@@ -11,6 +12,8 @@ export interface Identity {
   lineage: string;
   startedMs: number;
   state: Member["state"];
+  /** It promises other sites nothing about the purges that it takes. */
+  isPassive?: boolean;
 }
 
 /** Messages may be lost, repeated and reordered. A later release may add fields, which this one ignores. */
@@ -39,6 +42,10 @@ export interface Answer {
   forgottenMs: number;
   /** The answerer's company, if it is not the asker's. The asker must reach these too. */
   company?: Companion[];
+  /** With `company`: runs that have ended, and whose answered purges the answerer has. */
+  ended?: string[];
+  /** From a replica of the home: how far back it may have missed a remote's purge. */
+  lagMs?: number;
   /** Sums up the answerer's vector, for a check without one. */
   digest?: string;
   /** For a check with a vector: what it lacks, and whether more remains. */
@@ -46,3 +53,7 @@ export interface Answer {
 }
 
 export type Companion = Omit<Identity, "state">;
+
+export function digestOf(text: string): string {
+  return hash("sha256", text, "base64url").slice(0, 16);
+}

@@ -3,7 +3,7 @@ export interface Order {
   /**
    * - `hard`: the copies are never used again.
    * - `soft`: they count as stale.
-   * - `doubt`: a purge may have been lost, so they are revalidated.
+   * - `doubt`: a purge may have been lost, so they are revalidated. One with a name holds only in that remote.
    * - `gap`: a doubt that stands for all its source's purges up to its own number, which are no longer kept.
    */
   readonly effect: "hard" | "soft" | "doubt" | "gap";

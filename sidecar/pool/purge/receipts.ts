@@ -1,15 +1,35 @@
-import { type Contact, isSilent, mustHear, PATIENCE_BEATS } from "./contacts.ts";
+import { type Contact, isSilent, mustHear, PATIENCE_BEATS } from "./contact.ts";
+import type { Contacts } from "./contacts.ts";
 
 /** Stands in a receipt for the replicas that this one may not know of yet. */
 export const UNLISTED = "the pool's other members";
 
+export interface Receipt {
+  /** Replicas, and sites of which no replica was reached. */
+  unreached: string[];
+  /** Whether those are sure to stop using their copies within `maxDelay`. */
+  isBounded: boolean;
+}
+
+export interface Waiting {
+  seq: number;
+  /** Whether it is bounded even if nobody is reached. */
+  isBounded: boolean;
+  done(receipt: Receipt): void;
+}
+
 /** The purges that this replica has accepted and not yet answered. */
 export class Receipts {
-  readonly #waiting: { seq: number; beat: number; done: (unreached: string[]) => void }[] = [];
+  readonly #waiting: (Waiting & { beat: number })[] = [];
+  readonly #contacts: Contacts;
   #beat = 0;
 
-  add(seq: number, done: (unreached: string[]) => void): void {
-    this.#waiting.push({ seq, beat: this.#beat, done });
+  constructor(contacts: Contacts) {
+    this.#contacts = contacts;
+  }
+
+  add(waiting: Waiting): void {
+    this.#waiting.push({ ...waiting, beat: this.#beat });
   }
 
   beat(): void {
@@ -17,19 +37,27 @@ export class Receipts {
   }
 
   /** Answers those that everyone has, and those that it is no use waiting for. */
-  review(contacts: Map<string, Contact>, hasJoined: boolean, { isLast = false } = {}): void {
+  review(hasJoined: boolean, { isLast = false } = {}): void {
     while (this.#waiting.length > 0) {
-      const { seq, beat, done } = this.#waiting[0]!;
+      const { seq, beat, isBounded, done } = this.#waiting[0]!;
       const isOverdue = isLast || this.#beat - beat > PATIENCE_BEATS;
       if (!hasJoined && !isOverdue) return;
-      const unreached: string[] = [];
-      for (const contact of contacts.values()) {
-        if ((contact.acked ?? 0) >= seq || !mustHear(contact)) continue;
-        if (!isOverdue && !isSilent(contact)) return;
-        unreached.push(contact.name);
+      const reached: Contact[] = [];
+      const missing: Contact[] = [];
+      for (const contact of this.#contacts.everyone.values()) {
+        if ((contact.acked ?? 0) >= seq) reached.push(contact);
+        else if (!mustHear(contact)) continue;
+        else if (isOverdue || isSilent(contact)) missing.push(contact);
+        else return;
       }
       this.#waiting.shift();
-      done(hasJoined || unreached.length > 0 ? unreached.sort() : [UNLISTED]);
+      const sites = this.#contacts.sites.others.filter((site) => !reached.some((contact) => contact.site === site));
+      const unreached = [...sites, ...missing.filter(({ site }) => !sites.includes(site!)).map(({ name }) => name)];
+      if (!hasJoined && unreached.length === 0) unreached.push(UNLISTED);
+      done({
+        unreached: unreached.sort(),
+        isBounded: isBounded || unreached.length === 0 || reached.some((contact) => this.#contacts.isAnchor(contact)),
+      });
     }
   }
 }

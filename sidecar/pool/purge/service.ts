@@ -3,11 +3,14 @@ import type { Member } from "../../host/host.ts";
 import type { Context } from "../../part.ts";
 import type { Dial } from "../peer/channel.ts";
 import { Links } from "../peer/links.ts";
-import { beatMs } from "./contacts.ts";
+import { beatMs } from "./contact.ts";
 import { Exchange } from "./exchange.ts";
 import { Journal } from "./journal.ts";
 import { PurgeLog } from "./log.ts";
-import { DOUBT } from "./purge.ts";
+import type { Ask } from "./messages.ts";
+import type { Order } from "./purge.ts";
+import type { Receipt } from "./receipts.ts";
+import { siteOf } from "./sites.ts";
 
 /** How long a new replica waits to learn its pool before it takes clients regardless, and revalidates for them. */
 const JOIN_MS = 10_000;
@@ -18,9 +21,13 @@ export class PurgeService {
   readonly exchange: Exchange;
   readonly links: Links;
   onBeat: () => void = () => {};
+  /** Set by whatever links this site to others. */
+  sendAbroad: (address: string, ask: Ask) => void = () => {};
+  onMembers: (members: Member[]) => void = () => {};
   readonly #context: Context;
   readonly #journal: Journal;
   #timer: NodeJS.Timeout | undefined;
+  readonly #maxDelayMs: { own: number; home?: number } = { own: 0 };
   #hasPast = true;
   #hasList = false;
   #wasUpToDate = true;
@@ -34,15 +41,20 @@ export class PurgeService {
       self: { name: host.replica, address: "", lineage: "", startedMs: clock.nowMs() },
       log: this.log,
       clock,
+      realMs: () => performance.now(),
       maxDelayMs: 0,
-      send: (address, ask, refused) => this.links.send(address, ask, refused),
+      send: (address, ask, refused) =>
+        siteOf(address) === undefined ? this.links.send(address, ask, refused) : this.sendAbroad(address, ask),
       persist: (company) => this.#journal.write(company),
       onLost: (peer) =>
         logger.warn({ peer }, "a replica went out of touch; entries are revalidated in case it took a purge"),
     });
   }
 
-  setMaxDelay(maxDelayMs: number): void {
+  /** `home`: in a remote, its home's, which governs because all sites must count time alike. */
+  setMaxDelay(change: { own?: number; home?: number }): void {
+    const { own, home } = Object.assign(this.#maxDelayMs, change);
+    const maxDelayMs = home ?? own;
     if (maxDelayMs === this.exchange.contacts.maxDelayMs) return;
     this.exchange.contacts.maxDelayMs = maxDelayMs;
     this.exchange.lease.review();
@@ -52,6 +64,7 @@ export class PurgeService {
   setMembers(members: Member[]): void {
     this.#hasList = true;
     this.exchange.setMembers(members);
+    this.onMembers(members);
   }
 
   /** Reads the journal. Call it before any peer can speak. `hasEntries`: the store holds some from an earlier run. */
@@ -60,7 +73,7 @@ export class PurgeService {
       this.#hasPast = this.#journal.company.length > 0;
       if (!hasEntries) return;
       this.#context.log.warn(`the entries on disk will be revalidated, because of the purge journal: ${loss}`);
-      this.log.accept(DOUBT);
+      this.log.doubt();
     });
     this.exchange.self.lineage = this.#journal.lineage;
   }
@@ -69,6 +82,12 @@ export class PurgeService {
   begin(hasDisk: boolean): void {
     this.exchange.resume(this.#journal.company, hasDisk && this.#hasPast);
     this.#startBeating();
+  }
+
+  /** Undefined if it is too early or too late to take a purge. */
+  async submit(orders: Order[]): Promise<Receipt | undefined> {
+    if (!this.#timer || this.exchange.isClosed) return undefined;
+    return new Promise((done) => this.exchange.submit(orders, done));
   }
 
   /** Resolves when every other replica has answered or had its chance. */
@@ -96,7 +115,7 @@ export class PurgeService {
     const { contacts, lease } = this.exchange;
     this.exchange.beat();
     this.onBeat();
-    const addresses = new Set(contacts.all.values().map(({ address }) => address));
+    const addresses = new Set(contacts.pool.values().map(({ address }) => address));
     for (const address of this.links.faults.keys()) if (!addresses.has(address)) this.links.faults.delete(address);
     if (lease.joinedAtMs === undefined || lease.holds() === this.#wasUpToDate) return;
     this.#wasUpToDate = !this.#wasUpToDate;

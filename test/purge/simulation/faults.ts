@@ -22,7 +22,7 @@ export function crash(world: World, pod: Pod, spanMs: number) {
   pod.kill();
   if (world.chance(0.7)) return restartLater(world, pod, spanMs);
   world.after(spanMs, () => {
-    world.addPod();
+    world.addPod(pod.site);
     world.list(pod, undefined);
   });
 }
@@ -44,6 +44,15 @@ export const FAULTS: Fault[] = [
     cut(world, world.chance(0.5) ? [`${name}>${other}`] : [`${name}>${other}`, `${other}>${name}`], spanMs);
   },
 
+  function cutOffTheSite(world, { site }, spanMs) {
+    const others = new Set(world.pods.map((pod) => pod.site)).difference(new Set([site]));
+    cut(
+      world,
+      [...others].flatMap((other) => [`${site}>${other}`, `${other}>${site}`]),
+      spanMs,
+    );
+  },
+
   function freeze(world, pod, spanMs) {
     const { run } = pod;
     world.tell(`${pod.name} freezes for ${Math.round(spanMs)}`);
@@ -59,7 +68,7 @@ export const FAULTS: Fault[] = [
   function stop(world, pod, spanMs) {
     const { run } = pod;
     const isReplaced = world.chance(0.5);
-    if (isReplaced) world.addPod();
+    if (isReplaced) world.addPod(pod.site);
     world.list(pod, "leaving");
     run.exchange.leave();
     run.after(spanMs / 2, () => {
@@ -70,8 +79,8 @@ export const FAULTS: Fault[] = [
     });
   },
 
-  function loseThePool(world, _pod, spanMs) {
-    for (const pod of world.pods.filter(({ run }) => run)) {
+  function loseThePool(world, { site }, spanMs) {
+    for (const pod of world.pods.filter((each) => each.run && each.site === site)) {
       pod.kill();
       restartLater(world, pod, spanMs * world.random());
     }

@@ -1,6 +1,7 @@
-import { beatMs, PATIENCE_BEATS } from "../../../sidecar/pool/purge/contacts.ts";
+import { beatMs, PATIENCE_BEATS } from "../../../sidecar/pool/purge/contact.ts";
 import type { Order } from "../../../sidecar/pool/purge/purge.ts";
 import { UNLISTED } from "../../../sidecar/pool/purge/receipts.ts";
+import { HOME } from "../../../sidecar/pool/purge/sites.ts";
 import { crash, FAULTS } from "./faults.ts";
 import type { Copy, Pod, Run } from "./pod.ts";
 import { type Settings, World } from "./world.ts";
@@ -42,13 +43,17 @@ class Clients {
     const stored = store.get(PAGES[page].url);
     if (stored && this.#wouldServe(run, page, stored)) return void this.seen.hits++;
     const keep = (copy: Copy) => run.exchange.judge(copy) !== "purged" && store.set(copy.url, copy);
-    const lender = world.pick(this.serving());
+    const lender = world.pick(this.serving().filter(({ pod }) => pod.site === run.pod.site));
     const lent = world.chance(0.4) && lender.pod.store.get(PAGES[page].url);
     if (lent && lender.exchange.judge(lent) === "valid") {
       const copy = { ...lent, checked: 0, requestedAtMs: lent.requestedAtMs - lender.pod.skewMs + run.pod.skewMs };
       return run.after(world.upTo(500), () => run.exchange.judge(copy) === "valid" && keep(copy));
     }
-    const began = { stamp: run.log.stamp(), requestedAtMs: run.clock.nowMs(), version: this.#versions[page] };
+    const source = run.pod.site === HOME ? run : run.uplink?.isOpen && run.uplink.home;
+    if (!source || !this.serving().includes(source)) return;
+    const atHome = source !== run && source.pod.store.get(PAGES[page].url);
+    const version = atHome && this.#wouldServe(source, page, atHome) ? atHome.version : this.#versions[page];
+    const began = { stamp: source.log.stamp(), requestedAtMs: run.clock.nowMs(), version };
     run.after(world.upTo(MAX_DELAY_MS), () => keep({ ...PAGES[page], ...began, checked: 0 }));
   }
 
@@ -57,27 +62,20 @@ class Clients {
     const world = this.#world;
     const { pages, ...naming } = world.pick(NAMINGS);
     const versions = this.#versions.map((_, page) => (pages.includes(page) ? ++this.#versions[page] : 0));
-    const [askedMs, frozenTimes] = [world.nowMs, run.frozenTimes];
-    // A replica answers for the purges that the members of its list take; docs/purging.md states this limit.
-    const bound = world.pods.filter(
-      (pod) => pod.run?.viewOf(run) === "ready" || (!pod.run && run.pod.listedAs === "ready" && !world.isApiDown),
-    );
+    const { frozenTimes } = run;
+    const bound = world.pods.filter((pod) => this.#waitsFor(pod, run));
     let isAnswered = false;
     world.tell(`${run.pod.name} takes a purge for versions ${versions}`);
-    run.exchange.submit([{ effect: world.chance(0.8) ? "hard" : "soft", ...naming }], (unreached) => {
+    run.exchange.submit([{ effect: world.chance(0.8) ? "hard" : "soft", ...naming }], ({ unreached, isBounded }) => {
       isAnswered = true;
-      world.tell(`${run.pod.name} answers for versions ${versions}; unreached: ${unreached}`);
-      this.seen[unreached.length === 0 ? "done" : "pending"]++;
-      const isLate = ({ name }: Pod) =>
-        name !== run.pod.name && (unreached.includes(name) || unreached.includes(UNLISTED));
-      const inTouch = unreached.length === 0 ? world.pods : [run.pod, ...bound];
-      this.#promise(
-        0,
-        versions,
-        inTouch.filter((pod) => !isLate(pod)),
-      );
-      this.#promise(MAX_DELAY_MS + askedMs - world.nowMs + 1, versions, bound);
+      world.tell(`${run.pod.name} answers for ${versions}; unreached: ${unreached}${isBounded ? "" : ", unbounded"}`);
       answered(unreached);
+      if (!isBounded) return;
+      this.seen[unreached.length === 0 ? "done" : "pending"]++;
+      const isNamed = ({ name, site }: Pod) =>
+        [name, site, `${site}/${name}`, UNLISTED].some((one) => unreached.includes(one));
+      this.#promise(0, versions, unreached.length === 0 ? world.pods : bound.filter((pod) => !isNamed(pod)));
+      this.#promise(MAX_DELAY_MS, versions, bound);
     });
     run.after((PATIENCE_BEATS + 1) * BEAT_MS + 1, () => {
       if (!isAnswered && run.frozenTimes === frozenTimes) throw new Error(`${run.pod.name} is late with an answer`);
@@ -94,8 +92,14 @@ class Clients {
     }
   }
 
+  /** A 202 binds only those whose member list shows its sender as ready; docs/purging.md states this limit. */
+  #waitsFor(pod: Pod, sender: Run) {
+    if (pod === sender.pod || sender.pod.site !== HOME) return true;
+    return pod.run ? pod.run.viewOf(sender) === "ready" : sender.pod.listedAs === "ready" && !this.#world.isApiDown;
+  }
+
   #promise(delayMs: number, versions: number[], pods: Pod[]) {
-    this.#world.after(Math.max(delayMs, 0), () => {
+    this.#world.after(delayMs, () => {
       for (const pod of pods) {
         this.#floors.set(
           pod,
@@ -137,14 +141,14 @@ function calm(world: World, clients: Clients) {
   world.weather = { loss: 0, repeats: 0, delayMs: 2, listDelayMs: 5 };
   const isWell = ({ run, listedAs }: Pod) =>
     !listedAs || (listedAs === "ready" && run?.exchange.lease.holds() && !run.backlog);
-  const isQuiet = ({ exchange }: Run) => exchange.contacts.all.size === clients.serving().length - 1;
+  const isQuiet = ({ exchange }: Run) => exchange.contacts.everyone.size === clients.serving().length - 1;
   for (let beats = 0; ; beats++) {
     world.pass(BEAT_MS);
     clients.inspect();
     if (beats * BEAT_MS > LONGEST_FAULT_MS && world.pods.every(isWell) && clients.serving().every(isQuiet)) break;
     if (beats * BEAT_MS > 4 * LONGEST_FAULT_MS)
       throw new Error(
-        `the pool does not recover: ${JSON.stringify(clients.serving().map(({ exchange }) => [exchange.self.name, exchange.lease.holds(), [...exchange.contacts.all.keys()]]))}`,
+        `the pool does not recover: ${JSON.stringify(clients.serving().map(({ exchange }) => [exchange.self.name, exchange.lease.holds(), [...exchange.contacts.everyone.keys()]]))}`,
       );
   }
   world.pass(2 * BEAT_MS);
@@ -159,13 +163,15 @@ function calm(world: World, clients: Clients) {
 }
 
 /** Plays one history, and throws with its story if a promise is broken. */
-export function play(seed: number, plant?: Settings["plant"]) {
+export function play(seed: number, { plant, remotes }: Pick<Settings, "plant" | "remotes"> = {}) {
   // In a third of them the log is tiny, so that it drops purges and forgets sources all the time.
   const tiny = seed % 3 === 0 && { limits: { bytes: 1500, sources: 3, settleMs: 1000 }, batchBytes: 500 };
-  const world = new World(seed, { maxDelayMs: MAX_DELAY_MS, plant, ...tiny });
+  const world = new World(seed, { maxDelayMs: MAX_DELAY_MS, plant, remotes, ...tiny });
   const clients = new Clients(world);
   try {
-    for (let count = world.pick([1, 2, 2, 3, 3, 4]); count > 0; count--) world.addPod();
+    for (const site of [HOME, ...Object.keys(remotes ?? {})]) {
+      for (let count = world.pick(remotes ? [1, 1, 2] : [1, 2, 2, 3, 3, 4]); count > 0; count--) world.addPod(site);
+    }
     storm(world, clients);
     calm(world, clients);
   } catch (error) {

@@ -1,10 +1,13 @@
 import type { Member } from "../../../sidecar/host/host.ts";
 import type { Purgeable } from "../../../sidecar/pool/pool.ts";
-import { beatMs } from "../../../sidecar/pool/purge/contacts.ts";
+import { beatMs } from "../../../sidecar/pool/purge/contact.ts";
 import { Exchange } from "../../../sidecar/pool/purge/exchange.ts";
 import { type Horizon, PurgeLog } from "../../../sidecar/pool/purge/log.ts";
 import type { Companion } from "../../../sidecar/pool/purge/messages.ts";
-import { DOUBT, type Purge } from "../../../sidecar/pool/purge/purge.ts";
+import type { Purge } from "../../../sidecar/pool/purge/purge.ts";
+import { HOME, siteOf } from "../../../sidecar/pool/purge/sites.ts";
+import { Border } from "../../../sidecar/replication/purge/border.ts";
+import { Uplink } from "./uplink.ts";
 import type { World } from "./world.ts";
 
 const EPOCH_MS = 1_800_000_000_000;
@@ -24,6 +27,7 @@ interface Journal {
 export class Pod {
   readonly world: World;
   readonly name: string;
+  readonly site: string;
   readonly skewMs: number;
   readonly store = new Map<string, Copy>();
   journal: Journal | undefined;
@@ -31,14 +35,15 @@ export class Pod {
   run: Run | undefined;
   #runs = 0;
 
-  constructor(world: World, name: string) {
+  constructor(world: World, name: string, site: string) {
+    this.site = site;
     this.world = world;
     this.name = name;
     this.skewMs = Math.round((world.random() - 0.5) * (world.settings.limits?.settleMs ?? 10_000));
   }
 
   start() {
-    this.world.tell(`${this.name} starts${this.journal ? " from its journal" : ""}`);
+    this.world.tell(`${this.name} of ${this.site} starts${this.journal ? " from its journal" : ""}`);
     for (const copy of this.store.values()) copy.checked = 0;
     this.run = new Run(this, `${this.name}-${this.#runs++}`);
     this.world.publish();
@@ -55,7 +60,9 @@ export class Run {
   readonly pod: Pod;
   readonly log: PurgeLog;
   readonly exchange: Exchange;
+  readonly border: Border;
   readonly clock;
+  uplink: Uplink | undefined;
   members: Member[] | undefined;
   isServing = false;
   /** What has come while it is frozen. */
@@ -64,29 +71,31 @@ export class Run {
   #listVersion = 0;
 
   constructor(pod: Pod, id: string) {
-    const { world, name } = (this.pod = pod);
-    const { maxDelayMs, limits, batchBytes, plant } = world.settings;
+    const { world, name, site } = (this.pod = pod);
+    const { maxDelayMs, limits, batchBytes, plant, remotes = {} } = world.settings;
     const bornMs = world.nowMs;
     const clock = {
       nowMs: () => EPOCH_MS + pod.skewMs + Math.floor(world.nowMs),
       steadyMs: () => world.nowMs - bornMs,
     };
     const log = new PurgeLog(id, clock.nowMs, limits);
+    log.site = site === HOME ? undefined : site;
     const isLost = !pod.journal;
     const journal = (pod.journal ??= { lineage: id, lines: [], company: [] });
     for (const { purges, horizon } of journal.lines) {
       log.restore(purges);
       log.raise(horizon);
     }
-    if (isLost && pod.store.size > 0) journal.lines.push({ purges: [log.accept(DOUBT)], horizon: { ...log.horizon } });
+    if (isLost && pod.store.size > 0) journal.lines.push({ purges: [log.doubt()], horizon: { ...log.horizon } });
     const unwritten: Purge[] = [];
     log.onAdd = (purge) => unwritten.push(purge);
     this.clock = clock;
     this.log = log;
     this.exchange = new Exchange({
       self: { name, address: name, lineage: journal.lineage, startedMs: clock.nowMs() },
-      ...{ log, clock, maxDelayMs, batchBytes },
-      send: (address, ask, refused) => world.send(this, address, ask, refused),
+      ...{ log, clock, realMs: clock.steadyMs, maxDelayMs, batchBytes },
+      send: (address, ask, refused) =>
+        siteOf(address) ? this.border.send(address, ask) : world.send(this, address, ask, refused),
       persist(company) {
         journal.company = company;
         const last = journal.lines.at(-1)?.horizon;
@@ -95,10 +104,21 @@ export class Run {
           journal.lines.push({ purges: unwritten.splice(0), horizon: { ...log.horizon } });
       },
     });
+    this.border = new Border({
+      exchange: this.exchange,
+      relay: (address, letter) => world.relay(this, address, letter),
+      onRoster() {},
+    });
+    this.border.setSites({
+      own: site,
+      others: site === HOME ? Object.keys(remotes) : [],
+      isPassive: remotes[site] === false,
+    });
     plant?.(this);
     this.exchange.resume(journal.company, !isLost);
     const beat = () => {
       this.exchange.beat();
+      if (site !== HOME) this.uplink = Uplink.tend(this, this.uplink);
       this.after(beatMs(maxDelayMs), beat);
     };
     this.after(beatMs(maxDelayMs), beat);
@@ -124,10 +144,13 @@ export class Run {
     this.#listVersion = version;
     this.members = members;
     this.exchange.setMembers(members);
+    this.border.setMembers(members);
   }
 
   /** How this replica's list shows that one. */
   viewOf({ pod }: Run) {
+    if (pod.site !== this.pod.site)
+      return this.exchange.contacts.everyone.get(`${pod.site}/${pod.name}`)?.listed?.state;
     return this.members?.find(({ name }) => name === pod.name)?.state;
   }
 

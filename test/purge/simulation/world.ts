@@ -1,10 +1,14 @@
 import type { Member } from "../../../sidecar/host/host.ts";
 import type { LogLimits } from "../../../sidecar/pool/purge/log.ts";
 import type { Ask } from "../../../sidecar/pool/purge/messages.ts";
+import { HOME } from "../../../sidecar/pool/purge/sites.ts";
+import type { Letter } from "../../../sidecar/replication/purge/messages.ts";
 import { Pod, type Run } from "./pod.ts";
 
 export interface Settings {
   maxDelayMs: number;
+  /** By name, with whether each takes purges. */
+  remotes?: Record<string, boolean>;
   limits?: LogLimits;
   batchBytes?: number;
   /** Alters each run as it starts. */
@@ -20,7 +24,7 @@ export class World {
   readonly pods: Pod[] = [];
   readonly story: string[] = [];
   weather = { loss: 0, repeats: 0, delayMs: 2, listDelayMs: 5 };
-  /** `from>to`, by name. */
+  /** `from>to`, by the names of pods or of sites. */
   readonly cuts = new Set<string>();
   isApiDown = false;
   #state: number;
@@ -69,8 +73,8 @@ export class World {
     this.nowMs = endMs;
   }
 
-  addPod() {
-    const pod = new Pod(this, `pod-${this.#podsMade++}`);
+  addPod(site = HOME) {
+    const pod = new Pod(this, `pod-${this.#podsMade++}`, site);
     this.pods.push(pod);
     this.list(pod, "starting");
     pod.start();
@@ -87,29 +91,42 @@ export class World {
   publish() {
     if (this.isApiDown) return;
     const version = ++this.#listVersion;
-    const members = this.pods.flatMap(({ name, listedAs }) => (listedAs ? { name, peer: name, state: listedAs } : []));
-    for (const { run } of this.pods) run?.after(this.upTo(this.weather.listDelayMs), () => run.see(version, members));
+    for (const { run, site } of this.pods) {
+      const listed = this.pods.filter((pod) => pod.listedAs && pod.site === site);
+      const members = listed.map(({ name, listedAs }) => ({ name, peer: name, state: listedAs }));
+      run?.after(this.upTo(this.weather.listDelayMs), () => run.see(version, members));
+    }
   }
 
   send(from: Run, address: string, ask: Ask, refused: () => void) {
     const pod = this.pods.find(({ name }) => name === address);
     this.settings.tap?.(ask);
-    this.#carry(from.pod, pod, () => {
+    this.carry(from.pod, pod, () => {
       const { run } = pod;
       // A pod that has been deleted has no address left to refuse from.
-      if (!run) return pod.listedAs && this.#carry(pod, from.pod, () => from.act(refused));
+      if (!run) return pod.listedAs && this.carry(pod, from.pod, () => from.act(refused));
       run.act(() => {
         const answer = run.exchange.answer(ask);
         if (!answer) return;
         this.settings.tap?.(answer);
-        this.#carry(pod, from.pod, () => from.act(() => from.exchange.hear(answer)));
+        this.carry(pod, from.pod, () => from.act(() => from.exchange.hear(answer)));
       });
     });
   }
 
-  #carry(from: Pod, to: Pod, arrive: () => void) {
+  relay({ pod: from }: Run, address: string, letter: Letter) {
+    const pod = this.pods.find(({ name }) => name === address);
+    this.settings.tap?.(letter);
+    this.carry(from, pod, () => pod.run?.act(() => pod.run.border.relayed(letter, from.name)));
+  }
+
+  isCut(from: Pod, to: Pod) {
+    return this.cuts.has(`${from.name}>${to.name}`) || this.cuts.has(`${from.site}>${to.site}`);
+  }
+
+  carry(from: Pod, to: Pod, arrive: () => void) {
     const { loss, repeats, delayMs } = this.weather;
-    if (this.cuts.has(`${from.name}>${to.name}`) || this.chance(loss)) return;
+    if (this.isCut(from, to) || this.chance(loss)) return;
     this.after(0.1 + this.upTo(delayMs), arrive);
     if (this.chance(repeats)) this.after(this.upTo(4 * delayMs), arrive);
   }

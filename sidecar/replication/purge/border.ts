@@ -1,0 +1,142 @@
+import { LRUCache } from "lru-cache";
+import type { Member } from "../../host/host.ts";
+import type { Exchange } from "../../pool/purge/exchange.ts";
+import type { Ask, Companion } from "../../pool/purge/messages.ts";
+import { ALONE, HOME, siteOf, type Sites } from "../../pool/purge/sites.ts";
+import type { Crossing, Letter, Roster } from "./messages.ts";
+
+/** This end of one link. */
+export interface Gate {
+  /** The site at the other end. */
+  site: string;
+  /** Need not deliver. */
+  send(message: Crossing): void;
+}
+
+export interface BorderOptions {
+  exchange: Exchange;
+  /** Hands a letter to another replica of this pool, which gives it to {@link Border.relayed}. */
+  relay(address: string, letter: Letter): void;
+  onRoster(roster: Roster): void;
+}
+
+/**
+ * Lets the purge exchange reach the replicas of other sites as if they were of this pool. A remote's replica sends all
+ * its letters up its one link. The home's replica passes each on by the way that its addressee was last heard from.
+ */
+export class Border {
+  readonly #options: BorderOptions;
+  readonly #exchange: Exchange;
+  readonly #gates = new Set<Gate>();
+  /** A gate, or the name of the replica that has one. */
+  readonly #ways = new LRUCache<string, Gate | string>({ max: 4096 });
+  #sites = ALONE;
+  #members: Member[] | undefined;
+  #roster: Roster | undefined;
+
+  constructor(options: BorderOptions) {
+    this.#options = options;
+    this.#exchange = options.exchange;
+  }
+
+  /** For a remote, `others` is empty: it learns them from its home. */
+  setSites(sites: Sites): void {
+    if (sites.own !== this.#sites.own) this.#roster = undefined;
+    this.#sites = sites;
+    this.#apply();
+    this.announce();
+  }
+
+  setMembers(members: Member[]): void {
+    this.#members = members;
+    this.announce();
+  }
+
+  /** Sends the roster, if this is a home. */
+  announce(gates: Iterable<Gate> = this.#gates): void {
+    if (this.#sites.own !== HOME || !this.#members) return;
+    const members = this.#members.map(({ name, state }) => ({ name, state }));
+    const roster = { members, remotes: this.#sites.others, maxDelayMs: this.#exchange.contacts.maxDelayMs };
+    for (const gate of gates) gate.send({ roster });
+  }
+
+  open(gate: Gate): void {
+    this.#gates.add(gate);
+    this.announce([gate]);
+  }
+
+  close(gate: Gate): void {
+    this.#gates.delete(gate);
+  }
+
+  send(to: string, ask: Ask): void {
+    this.#forward({ to, ask: { ...ask, from: this.#abroad(ask.from) } });
+  }
+
+  /** Takes what has come over a link. */
+  take(gate: Gate, message: Crossing): void {
+    if ("roster" in message) {
+      if (gate.site !== HOME) throw new Error("only a home sends a roster");
+      const isNews = this.#roster !== undefined && JSON.stringify(this.#roster) !== JSON.stringify(message.roster);
+      this.#options.onRoster((this.#roster = message.roster));
+      this.#apply();
+      // The link is new, so the home does not know the way here yet.
+      if (!isNews) this.#exchange.check();
+      return;
+    }
+    const sender = senderOf(message);
+    if (gate.site !== HOME && siteOf(sender) !== gate.site) throw new Error(`${gate.site} wrote as ${sender}`);
+    if (gate.site !== HOME) this.#ways.set(sender, gate);
+    if (!this.#deliver(message) && this.#sites.own === HOME) this.#forward(message);
+  }
+
+  /** Takes what another replica of this pool has passed on. It goes to no third one, so nothing can circle. */
+  relayed(letter: Letter, via: string): void {
+    if (siteOf(senderOf(letter)) !== HOME) this.#ways.set(senderOf(letter), via);
+    const way = this.#ways.get(letter.to);
+    if (!this.#deliver(letter) && typeof way === "object") way.send(letter);
+  }
+
+  #apply(): void {
+    const { own } = this.#sites;
+    if (own === HOME) return this.#exchange.setSites(this.#sites);
+    const { members = [], remotes = [] } = this.#roster ?? {};
+    this.#exchange.setSites(
+      { ...this.#sites, others: [HOME, ...remotes.filter((site) => site !== own)] },
+      members.map(({ name, state }) => ({ name: `${HOME}/${name}`, peer: `${HOME}/${name}`, state })),
+    );
+  }
+
+  /** False if the letter is for someone else. */
+  #deliver({ to, ask, answer }: Letter): boolean {
+    const exchange = this.#exchange;
+    const { own } = this.#sites;
+    if (to !== `${own}/${exchange.self.name}`) return false;
+    // Until it has the roster, a remote cannot tell whom it must hear from.
+    if (own !== HOME && !this.#roster) return true;
+    // Each pool knows its own replicas by better addresses.
+    if (answer) exchange.hear({ ...answer, company: answer.company?.filter(({ name }) => siteOf(name) !== own) });
+    const reply = ask && exchange.answer(ask);
+    if (!reply) return true;
+    const company = reply.company?.map((companion) => this.#abroad(companion));
+    this.#forward({ to: ask.from.name, answer: { ...reply, from: this.#abroad(reply.from), company } });
+    return true;
+  }
+
+  #forward(letter: Letter): void {
+    if (this.#sites.own !== HOME) return [...this.#gates].at(-1)?.send(letter);
+    const way = siteOf(letter.to) === HOME ? letter.to.slice(HOME.length + 1) : this.#ways.get(letter.to);
+    if (typeof way === "object") return way.send(letter);
+    const mate = way && this.#exchange.contacts.pool.get(way);
+    if (mate) this.#options.relay(mate.address, letter);
+  }
+
+  #abroad<Named extends Companion>(named: Named): Named {
+    const name = siteOf(named.name) === undefined ? `${this.#sites.own}/${named.name}` : named.name;
+    return { ...named, name, address: name };
+  }
+}
+
+function senderOf({ ask, answer }: Letter): string {
+  return (ask ?? answer)!.from.name;
+}

@@ -1,0 +1,74 @@
+import { z } from "zod";
+import type { Member } from "../../host/host.ts";
+import type { Answer, Ask } from "../../pool/purge/messages.ts";
+
+export const PURGE_TOPIC = "purge.1";
+
+/** One of the exchange's messages, between replicas of different sites. */
+export interface Letter {
+  /** As `site/replica`. */
+  to: string;
+  ask?: Ask;
+  answer?: Answer;
+}
+
+/** What a home tells its remotes about itself. */
+export interface Roster {
+  members: Pick<Member, "name" | "state">[];
+  remotes: readonly string[];
+  maxDelayMs: number;
+}
+
+export type Crossing = Letter | { roster: Roster };
+
+const count = z.int().min(0);
+const name = z.string().max(320);
+const fullName = name.regex(/^[^/]+\/./);
+const run = z.string().regex(/^[\w-]{1,64}$/);
+const state = z.enum(["starting", "ready", "leaving"]);
+const companion = z.object({
+  name: fullName,
+  address: fullName,
+  run,
+  lineage: run,
+  startedMs: z.number(),
+  isPassive: z.boolean().optional(),
+});
+const purges = z.array(z.tuple([run, count, count, z.string(), z.string(), z.array(z.string())], z.unknown()));
+const either = { from: companion.extend({ state }), askedMs: z.number(), forgottenMs: count };
+
+const ask = z.looseObject({
+  ...either,
+  company: z.string(),
+  purges,
+  check: z.object({ vector: z.string().optional() }).optional(),
+  last: count.optional(),
+});
+
+const answer = z.looseObject({
+  ...either,
+  to: run,
+  acked: count,
+  company: z.array(companion).max(4096).optional(),
+  ended: z.array(run).optional(),
+  lagMs: count.optional(),
+  digest: z.string().optional(),
+  lacked: z.object({ purges, more: z.boolean() }).optional(),
+});
+
+const crossing = z.union([
+  z.object({ to: fullName, ask }),
+  z.object({ to: fullName, answer }),
+  z.object({
+    roster: z.object({
+      members: z.array(z.object({ name, state })),
+      remotes: z.array(name),
+      maxDelayMs: z.number().min(1000),
+    }),
+  }),
+]);
+
+/** Checked where it enters a site, so that a malformed one breaks only the link that brought it. */
+export function parseCrossing(message: unknown): Crossing {
+  return crossing.parse(message) as Crossing;
+}
