@@ -92,7 +92,9 @@ export type RedirectorSettings = z.infer<typeof redirectorSettings>;
 
 export const redirectorSpec = withRules(
   settings.extend({
-    siteRef: siteRef.optional().describe("A CacheSite that is the first target, at its Service's addresses."),
+    siteRef: siteRef
+      .optional()
+      .describe("A CacheSite that is the first target, at its Service's addresses. Its remotes come next."),
     targets: targets.optional().describe("Where clients may be sent, in order of preference."),
     ...workloadFields,
   }),
@@ -121,9 +123,11 @@ export const redirectorSpec = withRules(
 )
   .superRefine(
     (spec, context) => {
-      const names = [...(spec.siteRef ? [spec.siteRef] : []), ...(spec.targets ?? [])].map(({ name }) => name);
+      const names = (spec.targets ?? []).map(({ name }) => name);
       const faults = spec.dns ? zoneFaults(spec.hosts, spec.dns) : [];
-      for (const [i, { targets: pinned }] of (spec.pins ?? []).entries()) {
+      // A site's remotes come and go, and losing one must not freeze the Redirector on its old targets.
+      const pins = spec.siteRef ? [] : (spec.pins ?? []);
+      for (const [i, { targets: pinned }] of pins.entries()) {
         for (const name of pinned.filter((one) => !names.includes(one))) {
           faults.push({ path: ["pins", i, "targets"], message: `no target is named ${name}; use ${names.join(", ")}` });
         }

@@ -8,9 +8,11 @@ interface Listener {
   proxyProtocol?: unknown;
 }
 
+type Remote = Pick<ResolvedTarget, "name" | "url" | "addresses" | "weight" | "disabled" | "asn"> & { role: string };
+
 /** Where the site that `siteRef` names can be reached now. */
 export interface SiteLocation {
-  site: Pick<SiteSettings, "hosts"> & { listeners: Listener[] };
+  site: Pick<SiteSettings, "hosts"> & { listeners: Listener[]; remotes?: Remote[] };
   /** IP addresses, or a load balancer's host name. Empty until there is one. */
   addresses: string[];
   /** The port of each listener at those addresses, by name. */
@@ -48,9 +50,27 @@ function siteTarget({ listener: named, ...target }: SiteRef, location: SiteLocat
   };
 }
 
+/** Those that take clients and say where. A listed target stands in for the remote of the same name. */
+function remoteTargets({ siteRef, targets = [] }: RedirectorSpec, remotes: Remote[] = []): ResolvedTarget[] {
+  return remotes
+    .filter(({ role, url, addresses }) => role !== "Backup" && (url ?? addresses) !== undefined)
+    .map(({ name, url, addresses, weight, disabled, asn }) => ({
+      name: name === siteRef?.name ? `${name}.remote` : name,
+      ...(url !== undefined && { url }),
+      ...(addresses && { addresses }),
+      ...(asn !== undefined && { asn }),
+      weight,
+      disabled,
+    }))
+    .filter(({ name }) => !targets.some((listed) => listed.name === name));
+}
+
 /** The settings for the sidecars. A site that is missing, or has no address yet, is a target that is down. */
 export function resolveRedirector(spec: RedirectorSpec, location: SiteLocation | undefined): RedirectorSettings {
   const settings = Object.entries(spec).filter(([key]) => key in redirectorSettings.shape);
-  const targets = [...(spec.siteRef ? [siteTarget(spec.siteRef, location)] : []), ...(spec.targets ?? [])];
+  const fromSite = spec.siteRef
+    ? [siteTarget(spec.siteRef, location), ...remoteTargets(spec, location?.site.remotes)]
+    : [];
+  const targets = [...fromSite, ...(spec.targets ?? [])];
   return redirectorSettings.parse({ ...Object.fromEntries(settings), targets });
 }

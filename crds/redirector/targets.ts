@@ -7,7 +7,7 @@ import { authorityFault } from "../site/origin-tls.ts";
 
 const targetName = objectName.max(63);
 
-const place = {
+export const place = {
   url: httpUrl
     .optional()
     .describe(
@@ -27,7 +27,7 @@ const somewhere = {
   message: "give url, addresses or both",
 };
 
-const standing = {
+export const standing = {
   weight: z
     .int()
     .min(0)
@@ -86,7 +86,11 @@ export const fallback = withRules(z.strictObject(place), somewhere);
 
 export const pin = z.strictObject({
   from: networks.min(1).describe("Networks that hold the client's address."),
-  targets: z.array(objectName).min(1).max(64).describe("Names of targets. The policy chooses among the live ones."),
+  targets: z
+    .array(objectName)
+    .min(1)
+    .max(64)
+    .describe("Names of targets, remotes included. The policy chooses among the live ones."),
 });
 
 export const heartbeat = z.strictObject({
@@ -107,7 +111,9 @@ export const heartbeat = z.strictObject({
     .min(1)
     .max(259)
     .optional()
-    .describe("The Host that heartbeats name. Absent: the name in the target's `url`, or else the first of `hosts`."),
+    .describe(
+      "The Host that heartbeats name. Absent: with `http`, the name in the target's `url`; otherwise the first of `hosts`.",
+    ),
   tls: z
     .strictObject({
       caSecretRef: keyRef("Secret", authorityFault)

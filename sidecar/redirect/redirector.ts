@@ -54,9 +54,13 @@ export function createRedirector(context: Context): Redirector {
   const choices: Part<RedirectorConfig> = {
     prepare({ config: { redirector: settings } }) {
       const pins = compilePins(settings.pins);
+      const names = settings.targets.map(({ name }) => name);
       const commit = (): void => {
         current = { settings, pins };
-        tallies.keepOnly([...settings.targets.map(({ name }) => name), FALLBACK]);
+        tallies.keepOnly([...names, FALLBACK]);
+        for (const target of new Set(pins.targets.flat()).difference(new Set(names))) {
+          context.log.warn({ target }, "a pin names no target, and the name is passed over; correct spec.pins");
+        }
         routing.configure(settings.routing);
         changed();
       };

@@ -94,7 +94,9 @@ const bgp = String(SAMPLES["show-ip-bgp"]);
 
 test.for([
   ["it is empty", ""],
-  ["it holds no routes", "<html><body>Not found</body></html>\n"],
+  ["it holds no routes", "# Only a comment\n"],
+  ["line 1 is neither pfx2as nor as-rel", "<html><body>Not found</body></html>\n"],
+  ["the first line is neither pfx2as nor as-rel", `prefix\tlength\tAS\n${"10.0.0.0\t8\t1\n".repeat(300)}`],
   ["no source ties a prefix to an autonomous system", SAMPLES["as-rel"]],
   ["line 2: pfx2as needs an address, a length that fits it", "10.0.0.0\t8\t1\n10.0.0.0\t33\t1\n"],
   ["line 1: an AS number is not one from 0 to 4294967295", "10.0.0.0\t8\t4294967296\n"],
@@ -141,7 +143,7 @@ describe("damage", () => {
   });
 
   test.for(["gzip", "bzip2"])("to %s never gives a wrong table", async (packing) => {
-    const refusal = /^spec\.routing\.sources\[0\] \(.*\): (the (gzip|bzip2) stream|it |line \d|the MRT)/;
+    const refusal = /^spec\.routing\.sources\[0\] \(.*\): (the (gzip|bzip2) stream|it |line \d+|the MRT)/;
     for (const bytes of damaged(PACKINGS[packing]("table-dump-v2"), 150)) {
       const outcome = await load(bytes).then(contentOf, (error) => error.message);
       expect(outcome).toEqual(typeof outcome === "string" ? expect.stringMatching(refusal) : WHOLE);

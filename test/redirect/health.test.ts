@@ -90,20 +90,16 @@ describe("heartbeats", () => {
     expect(await server.addressesFor()).toEqual(["127.0.0.1"]);
   });
 
-  test("name the target's own host, or else the first of hosts, unless told otherwise", async () => {
+  test.for([
+    [{}, HOST, "/base/"],
+    [{ http: {} }, "a.example.org", "/base/"],
+    [{ heartbeat: { host: "probe.example.org", path: "/alive?deep" } }, "probe.example.org", "/base/alive?deep"],
+  ])("with %j ask %s for %s, as clients would", async ([spec, host, url]) => {
     await using target = await startTarget();
-    const named = { name: "a", url: `http://a.example.org:${target.port}/base`, addresses: ["127.0.0.1"] };
-    await using server = await startRedirector({ targets: [{ name: "a", url: target.url }] });
-    await server.edit({ targets: [named] });
-    await expect.poll(() => target.requests.length, PATIENT).toBe(2);
-    await server.edit({ heartbeat: { host: "probe.example.org", path: "/alive?deep" } });
-    await expect
-      .poll(() => target.requests, PATIENT)
-      .toEqual([
-        { method: "GET", host: HOST, url: "/" },
-        { method: "GET", host: `a.example.org:${target.port}`, url: "/base/" },
-        { method: "GET", host: "probe.example.org", url: "/alive?deep" },
-      ]);
+    const targets = [{ name: "a", url: `http://a.example.org:${target.port}/base`, addresses: ["127.0.0.1"] }];
+    await using server = await startRedirector({ targets, ...spec });
+    expect(server.health()).toEqual(["Up"]);
+    expect(target.requests).toEqual([{ method: "GET", host: expect.stringContaining(host), url }]);
   });
 
   test("check an https target's certificate as a client would", async () => {
@@ -207,6 +203,25 @@ describe("siteRef", () => {
       expect((await server.get("/x")).headers.location).toBe(`${target.url}/x`);
       expect(target.requests[0].host).toBe("wiki.example.org");
     }
+  });
+
+  test("takes the site's remotes as they come and go, and pins may name them", async () => {
+    await using targets = await startTargets({}, {});
+    const [home] = targets.servers;
+    const tokyo = { ...targets.specs[1], name: "tokyo", role: "Replica", weight: 1, disabled: false };
+    const withRemotes = (...remotes: object[]) => ({ ...at(home.port, "127.0.0.1"), site: { ...site, remotes } });
+    const spec = { siteRef: { name: "wiki" }, policy: "Static", pins: [{ from: ["10.0.0.0/8"], targets: ["tokyo"] }] };
+    await using server = await startRedirector(spec, { location: withRemotes(tokyo) });
+    expect([await server.addressesFor(), await server.addressesFor("10.0.0.0/24")]).toEqual([
+      ["127.0.0.1"],
+      ["192.0.2.2"],
+    ]);
+
+    await server.edit({}, withRemotes());
+    expect(await server.addressesFor("10.0.0.0/24")).toEqual(["127.0.0.1"]);
+    expect(server.logs).toContainEqual(
+      expect.objectContaining({ target: "tokyo", msg: expect.stringContaining("spec.pins") }),
+    );
   });
 
   test("resolves a load balancer's name, and sends HTTP clients to siteRef.url", async () => {

@@ -64,3 +64,18 @@ test.for([
 test("a listener that the site lacks is named, with those that it has", () => {
   expect(siteRefFault({ name: "wiki", listener: "web" }, site)).toContain("no listener named web; use proxy, tls");
 });
+
+test("a remote is a target unless it is a Backup, says nowhere, or a listed target has its name", () => {
+  const remote = { role: "Replica", url: "https://remote.example.org", weight: 3, disabled: true, asn: 64500 };
+  const remotes = [
+    { ...remote, name: "tokyo", secretRef: { name: "tokyo", key: "secret" } },
+    { ...remote, name: "wiki", role: "Mirror" },
+    { ...remote, name: "spare", role: "Backup" },
+    { ...remote, name: "hidden", url: undefined },
+    { ...remote, name: "a" },
+  ];
+  const spec = redirectorSpec.parse({ ...sound, siteRef: { name: "wiki" } });
+  const { targets } = resolveRedirector(spec, { site: { ...site, remotes }, ports, addresses: [], balanced: false });
+  expect(targets.map(({ name, weight }) => `${name} ${weight}`)).toEqual(["wiki 1", "tokyo 3", "wiki.remote 3", "a 1"]);
+  expect(targets[1]).toMatchObject({ url: remote.url, disabled: true, asn: 64500 });
+});

@@ -39,10 +39,14 @@ test("the example follows its site under `up`: while it lives, while it hangs an
   await expect.poll(answers, PATIENT).toEqual(atTheSite());
 
   const before = atTheSite();
+  const announcements = () => up.log().match(/^(?=.*hello-redirector).*the configuration is live/gm).length;
+  const announced = announcements();
+  steering.spec.logLevel = "Error";
   site.spec.listeners.unshift({ name: "other", port: 0 });
   await up.edit(resources);
   await expect.poll(answers, PATIENT).toEqual([["127.0.0.1"], `http://${siteReplica().listeners.other}/?a;b`]);
   expect(await answers()).not.toEqual(before);
+  expect(announcements()).toBe(announced);
   expect(up.replica(0, "hello", "Redirector").pid).toBe(front.pid);
   expect((await ask(front.listeners.dns, HOST, "AAAA")).rcode).toBe("NOERROR");
 }, 120_000);

@@ -19,7 +19,7 @@ const INTERNAL_NAME = /^[^.]+$|\.svc(\.cluster\.local)?$/;
 
 export function planWatch(
   target: Pick<ResolvedTarget, "url" | "addresses" | "heartbeatUrl" | "heartbeatHost" | "proxyProtocol">,
-  { hosts, heartbeat }: Pick<RedirectorSettings, "hosts" | "heartbeat">,
+  { hosts, heartbeat, http }: Pick<RedirectorSettings, "hosts" | "heartbeat" | "http">,
   tls: ProbePlan["tls"],
 ): WatchPlan {
   const given = target.heartbeatUrl ?? target.url;
@@ -37,7 +37,8 @@ export function planWatch(
   const isSecure = url?.protocol === "https:";
   const probe = {
     port: Number(url?.port || (isSecure ? 443 : 80)),
-    host: heartbeat.host ?? target.heartbeatHost ?? (isPublic ? url!.host : steered),
+    // As its clients will: only a redirect changes the name that they ask for.
+    host: heartbeat.host ?? target.heartbeatHost ?? (http && isPublic ? url!.host : steered),
     path: (url?.pathname.replace(/\/$/, "") ?? "") + heartbeat.path,
     proxyProtocol: target.proxyProtocol ?? false,
     tls: isSecure ? tls : undefined,

@@ -19,13 +19,17 @@ function createTextReader(encoding: string, table: TableBuilder): Reader<Buffer>
   let format: Reader<string> | undefined;
   let rest = "";
   let number = 0;
+  /** The line that was taken for the start of a router's output, for want of another format. */
+  let unrecognised: number | undefined;
+  const factsBefore = table.facts;
 
   function readLine(line: string): void {
     number++;
     try {
       if (line.length > MAX_LINE_LENGTH) throw new Error("it is too long for any known format");
       if (NO_DATA.test(line)) return;
-      format ??= caidaReaderFor(line, table) ?? createShowIpBgpReader(table);
+      format ??= caidaReaderFor(line, table);
+      if (!format) [format, unrecognised] = [createShowIpBgpReader(table), number];
       format.write(line.includes("--More--") ? line.replace(PAGER, "") : line);
     } catch (error) {
       // The line is not quoted: a source may be any file, and this text reaches the resource's status.
@@ -44,6 +48,8 @@ function createTextReader(encoding: string, table: TableBuilder): Reader<Buffer>
     end() {
       readLine((rest + decoder.decode()).replace(/[\r\x1a]+$/, ""));
       format?.end();
+      if (unrecognised === undefined || table.facts > factsBefore) return;
+      throw new Error(`line ${unrecognised} is neither pfx2as nor as-rel, and no route of \`show ip bgp\` follows it`);
     },
   };
 }

@@ -54,7 +54,8 @@ export function createShowIpBgpReader(table: TableBuilder): Reader<string> {
     const local = /\blocal AS (?:number )?([0-9]+(?:\.[0-9]+)?)/i.exec(line)?.[1];
     if (local !== undefined) localAsn = parseAsn(local);
     if (/^\s{0,4}\*/.test(line)) throw new Error("the route has no network and no next hop");
-    if (!prefix && ++preambleLines > MAX_PREAMBLE_LINES) throw new Error("no route in a known format has come yet");
+    if (!prefix && ++preambleLines > MAX_PREAMBLE_LINES)
+      throw new Error("no route of `show ip bgp` has come yet, and the first line is neither pfx2as nor as-rel");
   }
 
   function begin(line: string, [matched, flags = "", address = "", length]: RegExpExecArray): void {
