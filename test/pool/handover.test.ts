@@ -91,3 +91,12 @@ test("a new owner gets a large object's slices from the old one", async () => {
   const asked = pool.origin.requests.map(({ headers }) => headers.range);
   expect([asked.length, new Set(asked).size]).toEqual([11, 11]);
 });
+
+test("entries that only the disk holds are handed over too", async () => {
+  await using pool = await startPool({ replicas: 1, site: { store: { memory: "2Mi", disk: "256Mi" } } });
+  servePages(pool, 40_000);
+  await sweep(pool, TARGETS);
+  await pool.add();
+  await pool.replicas[0].stop();
+  expect(await refetched(pool)).toBe(0);
+});

@@ -25,9 +25,21 @@ async function post(channel: Channel, { peer }, path: string, body: object) {
 
 /** Written out, since releases that share a pool must go on reading it. */
 const LOAN_V1 = {
-  ...{ asker: "older", storedOnly: false, key: `http://${HOST}/a`, method: "GET", scheme: "http", host: HOST },
-  ...{ authority: HOST, keyBase: `http://${HOST}`, target: "/a", path: "/a", port: 8080, client: "192.0.2.1" },
-  ...{ ends: [1234, "192.0.2.2", 8080], headers: "", upstreamHeaders: "" },
+  asker: "older",
+  storedOnly: false,
+  key: `http://${HOST}/a`,
+  method: "GET",
+  scheme: "http",
+  host: HOST,
+  authority: HOST,
+  keyBase: `http://${HOST}`,
+  target: "/a",
+  path: "/a",
+  port: 8080,
+  client: "192.0.2.1",
+  ends: [1234, "192.0.2.2", 8080],
+  headers: "",
+  upstreamHeaders: "",
 };
 
 test("only a holder of the pool's key is answered", async () => {

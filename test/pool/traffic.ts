@@ -1,7 +1,7 @@
 import { formatContentRange, parseRange } from "../../sidecar/message/range.ts";
 import { until } from "../harness/pool.ts";
 
-export const times = (count: number, make: (index: number) => any) =>
+export const times = <Item>(count: number, make: (index: number) => Item) =>
   Array.from({ length: count }, (_, index) => make(index));
 
 export const pages = (count: number) => times(count, (index) => `/page?${index}`);

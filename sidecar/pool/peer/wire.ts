@@ -26,10 +26,18 @@ export interface Loan extends Plain {
   upstreamHeaders: string;
 }
 
+function plainOf({ method, scheme, host, authority, keyBase, target, path, port }: Plain): Plain {
+  return { method, scheme, host, authority, keyBase, target, path, port };
+}
+
 export function toLoan({ key, range, request }: Wanted, asker: string, storedOnly: boolean): Loan {
-  const { method, scheme, host, authority, keyBase, target, path, port, client, ends, headers } = request;
+  const { client, ends, headers } = request;
   return {
-    ...{ asker, storedOnly, key, range, method, scheme, host, authority, keyBase, target, path, port },
+    ...plainOf(request),
+    asker,
+    storedOnly,
+    key,
+    range,
     client: client.text,
     ends: [ends.clientPort, ends.server.text, ends.serverPort],
     headers: headers.text,
@@ -38,10 +46,11 @@ export function toLoan({ key, range, request }: Wanted, asker: string, storedOnl
 }
 
 export function fromLoan(loan: Loan, signal: AbortSignal): Wanted {
-  const { key, range, method, scheme, host, authority, keyBase, target, path, port, ends } = loan;
+  const { key, range, ends } = loan;
   const upstreamHeaders = new Fields(loan.upstreamHeaders);
   const request: Request = {
-    ...{ method, scheme, host, authority, keyBase, target, path, port, signal },
+    ...plainOf(loan),
+    signal,
     client: parseAddress(loan.client)!,
     ends: { clientPort: ends[0], server: parseAddress(ends[1])!, serverPort: ends[2] },
     headers: new Fields(loan.headers),
