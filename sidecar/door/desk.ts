@@ -5,6 +5,7 @@ import type { Response } from "../message/response.ts";
 import type { Context } from "../part.ts";
 import type { Guard, Verdict } from "./guard.ts";
 import type { Policy } from "./policy.ts";
+import type { AccessRecord } from "./record/formats.ts";
 import type { LogSink } from "./record/sink.ts";
 import type { Traffic } from "./record/traffic.ts";
 import { INTERNAL } from "./refusals.ts";
@@ -14,6 +15,8 @@ import { Visit } from "./visit.ts";
 export interface DoorHooks {
   /** Answers an upgrade that is another site's link. That proves itself by a secret, so no rule applies to it. */
   link?(visit: Visit): Response | Promise<Response> | undefined;
+  /** Where each record goes besides the access log, if anywhere. */
+  secondLog?(): { add(record: AccessRecord): void } | undefined;
 }
 
 export interface DeskParts extends DoorHooks {
@@ -27,7 +30,7 @@ export interface DeskParts extends DoorHooks {
 /** The path of a request through the front door: identify, admit, edit, serve, dress, edit, pace, record. */
 export function createDesk(
   { clock, log }: Context,
-  { policy: current, guard, handler, link, traffic, sink }: DeskParts,
+  { policy: current, guard, handler, link, secondLog, traffic, sink }: DeskParts,
 ): Desk {
   function failed(err: unknown): Response {
     log.error({ err }, "a request failed");
@@ -74,12 +77,7 @@ export function createDesk(
   }
 
   async function sendOffLater(policy: Policy, arrival: Arrival, answer: Promise<Response>): Promise<Response> {
-    const response = await answer.catch((error: unknown) => {
-      // Work that stops because nobody waits for it has not failed.
-      return arrival.signal.aborted && (error as Error).name === "AbortError"
-        ? problemResponse(INTERNAL)
-        : failed(error);
-    });
+    const response = await answer.catch(failed);
     if (arrival.request) (arrival.request as Visit).waitedMs = clock.steadyMs() - arrival.startedMs;
     return sendOff(policy, arrival, response);
   }
@@ -101,10 +99,14 @@ export function createDesk(
       const { format, clientOf } = current();
       const visit = arrival.request as Visit | undefined;
       traffic.count(visit, response, bodyBytes, arrival.startedMs);
-      if (!format || !sink.hasRoom()) return;
+      const second = secondLog?.();
+      const isLogged = format !== undefined && sink.hasRoom();
+      if (!isLogged && !second) return;
       const durationMs = clock.steadyMs() - arrival.startedMs;
       const client = visit?.client ?? clientOf(arrival);
-      sink.add(format({ arrival, visit, client, response, bodyBytes, whole, durationMs, nowMs: clock.nowMs() }));
+      const record = { arrival, visit, client, response, bodyBytes, whole, durationMs, nowMs: clock.nowMs() };
+      if (isLogged) sink.add(format(record));
+      second?.add(record);
     },
   };
 }
