@@ -16,7 +16,7 @@ function fill(tier: { bytes: number; capacityBytes: number } | undefined): strin
 }
 
 function tally<Item>(items: Item[] | undefined, isWell: (item: Item) => boolean): string | undefined {
-  return items && `${items.filter(isWell).length}/${items.length}`;
+  return items?.length ? `${items.filter(isWell).length}/${items.length}` : undefined;
 }
 
 const COLUMNS: Record<Target["kind"], Columns> = {
@@ -26,6 +26,8 @@ const COLUMNS: Record<Target["kind"], Columns> = {
     MEMORY: ({ store }) => fill(store?.memory),
     DISK: ({ store }) => fill(store?.disk),
     ORIGINS: ({ origins }) => tally(origins, ({ state }) => state === "up"),
+    HOME: ({ replicaOf }) => replicaOf?.state,
+    REMOTES: ({ remotes }) => tally(remotes, ({ state }) => state === "Up"),
   },
   Redirector: {
     TARGETS: ({ targets }) =>

@@ -15,9 +15,15 @@ beforeAll(async () => {
       hosts: ["wiki.test"],
       origins: [{ url: origin.url }],
       replicas: 2,
+      access: [{ action: "Deny", match: { from: ["192.0.2.0/24"] } }],
       policyRef: { name: "wiki" },
     }),
-    replicaPolicy("wiki", { rules: [{ match: { paths: ["/account*"] }, bypassCookies: ["session"] }] }),
+    replicaPolicy("wiki", {
+      rules: [
+        { match: { paths: ["/account*"] }, bypassCookies: ["session"] },
+        { match: { paths: ["/news"] }, strategy: "Adaptive" },
+      ],
+    }),
     redirector("front", {
       hosts: ["wiki.test"],
       http: { port: 0 },
@@ -47,6 +53,17 @@ test("explain says what is stored, or why not and what would change that", async
   );
   const { stdout } = await run("explain", "http://wiki.test/account", "-H", "Cookie: session=1", "--json");
   expect(JSON.parse(stdout)).toMatchObject({ rule: "spec.rules[0]", reason: "bypass-cookie" });
+});
+
+test("explain follows the client's address, the front door and the Adaptive strategy", async () => {
+  const [office, foreign, adaptive] = await Promise.all([
+    run("explain", "http://wiki.test/page", "--from", "192.0.2.7"),
+    run("explain", "http://other.test/page"),
+    run("explain", "http://wiki.test/news"),
+  ]);
+  expect(office.stdout).toMatch(/Result: +refused.*\nWhy: .*403.*\n(?!Stored)/);
+  expect(foreign.stdout).toMatch(/Result: +refused \(unknown-host\)/);
+  expect(adaptive.stdout).toMatch(/^Adaptive: +\w+, the initial strategy/m);
 });
 
 test("explain tells where a Redirector would send an address", async () => {
@@ -87,11 +104,16 @@ test("status shows every replica, and what is wrong", async () => {
   expect(JSON.parse(one.stdout)).toMatchObject([{ replica: "wiki-cache-1", ready: true }]);
 });
 
-test("a purge that a replica has not confirmed exits with 2 and names it", async () => {
+test("purge and status both name a replica that does not answer, and say so in their exit codes", async () => {
   const { pid } = up.replica(1, "wiki");
   process.kill(pid, "SIGSTOP");
+  const report = run("status", "wiki");
   try {
     expect(await run("purge", "--all")).toMatchObject({ code: 2, stdout: expect.stringContaining("wiki-cache-1") });
+    expect(await report).toMatchObject({
+      code: 1,
+      stdout: expect.stringMatching(/-0 +ready[^]*-1 +unreachable[^]*-1: no answer/),
+    });
   } finally {
     process.kill(pid, "SIGCONT");
   }
@@ -102,6 +124,7 @@ test.each([
   [["purge", "http://other.test/"], "does not serve other.test"],
   [["purge", "--all", "--name", "blog"], "no CacheSite blog runs under spindrift up; there is "],
   [["explain", "wiki.test/page"], "give a URL such as"],
+  [["explain", "http://wiki.test/", "-H", "junk"], "is not a header"],
   [["status", "--admin", "127.0.0.1:1"], "no replica answers at 127.0.0.1:1"],
 ])("%j is refused with the cause", async (args, cause) => {
   expect(await run(...args)).toEqual({ code: 1, stdout: "", stderr: expect.stringContaining(cause) });

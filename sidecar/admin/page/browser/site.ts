@@ -74,18 +74,53 @@ function poolCard({ status: { pool, replica } }: View): Element {
   return table("Pool", { Replica: "text", State: "term", "Peer address": "term" }, rows);
 }
 
-function originsCard({ status: { origins = [] }, nowMs }: View): Element {
+function ago(moment: string | undefined, nowMs: number): string {
+  return moment === undefined ? "never" : `${formatAge(nowMs - Date.parse(moment))} ago`;
+}
+
+function originsCard({ status: { origins = [] }, nowMs }: View): Child {
+  if (origins.length === 0) return undefined;
   const rows = origins.map(({ name, backup, active, lastFailure, ...origin }) => [
     html("span", {}, name, backup && html("span", { class: "muted" }, " (backup)")),
     state(origin.state),
-    lastFailure ? `${lastFailure.reason}, ${formatAge(nowMs - Date.parse(lastFailure.at))} ago` : "-",
+    lastFailure ? `${lastFailure.reason}, ${ago(lastFailure.at, nowMs)}` : "-",
     active === undefined ? "-" : formatCount(active),
   ]);
   return table("Origins", { Origin: "text", Health: "term", "Last failure": "text", "In flight": "number" }, rows);
 }
 
+function homeCard({ status: { replicaOf: home }, nowMs }: View): Child {
+  if (!home) return undefined;
+  const rows = [[state(home.state), home.reason ?? "-", ago(home.lastSeen, nowMs)]];
+  return table("Home", { Link: "term", Why: "text", "Last heard": "number" }, rows);
+}
+
+function remotesCard({ status: { remotes = [] }, nowMs }: View): Child {
+  if (remotes.length === 0) return undefined;
+  const rows = remotes.map(({ name, role, disabled, lastSeen, replicas, purgesBehind, ...remote }) => [
+    html("span", {}, name, disabled && html("span", { class: "muted" }, " (disabled)")),
+    role,
+    state(remote.state),
+    ago(lastSeen, nowMs),
+    String(replicas ?? "-"),
+    String(purgesBehind ?? "-"),
+  ]);
+  return table(
+    "Remotes",
+    {
+      Remote: "text",
+      Role: "term",
+      Health: "term",
+      "Last heard": "term",
+      Replicas: "number",
+      "Purges behind": "number",
+    },
+    rows,
+  );
+}
+
 /** In the order of the page. One that has nothing to say of a site gives undefined. */
-const TABLES: ((view: View) => Child)[] = [reasonsCard, urlsCard, poolCard, originsCard];
+const TABLES: ((view: View) => Child)[] = [reasonsCard, urlsCard, poolCard, originsCard, homeCard, remotesCard];
 
 export function siteCards(view: View): Child[] {
   return [

@@ -5,7 +5,8 @@ function withCause(trouble: string, cause: string | undefined): string {
 }
 
 /** Whatever about a replica needs attention. The page shows it on top, and `spindrift status` under its table. */
-export function troublesOf({ rejected, store, origins = [], pool, targets = [], routing }: ReplicaStatus): string[] {
+export function troublesOf(status: ReplicaStatus): string[] {
+  const { rejected, store, origins = [], pool, remotes = [], replicaOf, targets = [], routing } = status;
   const troubles = [
     rejected && `configuration ${rejected.serial} is refused: ${rejected.message}`,
     store?.disk?.message && `disk: ${store.disk.message}`,
@@ -16,6 +17,8 @@ export function troublesOf({ rejected, store, origins = [], pool, targets = [], 
       return !answering && state === "ready" && withCause(`replica ${name} does not answer`, fault);
     }),
     pool?.purges.upToDate === false && "it may have missed a purge, so it revalidates what it serves",
+    replicaOf?.state === "Down" && withCause("the link to the home is down", replicaOf.message),
+    ...remotes.map(({ name, state, message }) => state === "Down" && withCause(`remote ${name} is down`, message)),
     ...targets.map(({ name, enabled, health, message }) => {
       return enabled && health === "Down" && withCause(`target ${name} is down`, message);
     }),
