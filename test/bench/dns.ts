@@ -6,7 +6,7 @@ import { loadTable } from "../../sidecar/redirect/routing/load.ts";
 import { COMMAND, redirector, scratchFolder, startUp } from "../harness/up.ts";
 import { freePort, startProgram } from "../origin/program.ts";
 import { ask, framed, HOST, queryPacket, startTargets } from "../redirect/harness.ts";
-import { generateTables, realTables, routesIn, seededRandom } from "./routing/tables.ts";
+import { addressesIn, dotted, generateTables, realTables, seededRandom, type Tables } from "./routing/tables.ts";
 
 const [SERVER_CORE, LOAD_CORE] = ["0", "1"];
 const TARGET_RATIO = 0.25;
@@ -17,15 +17,30 @@ const TARGET_ASNS = [174, 3356, 2914];
 
 type Folder = ReturnType<typeof scratchFolder>;
 
-/** gdnsd knows nothing of autonomous systems, so it is told the nearest target of every prefix. */
-async function startGdnsd(folder: Folder, tables, routes: ReturnType<typeof routesIn>) {
+/** The fewest prefixes that cover the addresses from `start` up to `end`. */
+function* prefixesBetween(start: number, end: number) {
+  for (let at = start; at < end;) {
+    let bits = 32;
+    while (at % 2 ** (33 - bits) === 0 && at + 2 ** (33 - bits) <= end) bits--;
+    yield `${dotted(at)}/${bits}`;
+    at += 2 ** (32 - bits);
+  }
+}
+
+/**
+ * gdnsd knows nothing of autonomous systems, so it is told the nearest target of every network. Those do not overlap,
+ * because it does not always take the longest of the nested prefixes in a real table.
+ */
+async function startGdnsd(folder: Folder, tables: Tables) {
   const sources = tables.paths.map((path) => ({ path }));
   const table = await loadTable(sources, folder.path, new AbortController().signal);
-  const systems = new Map(Array.from(table.data.asns, (asn, system) => [asn, system]));
-  const hops = TARGET_ASNS.map((asn) => table.hopsFrom(systems.get(asn)));
-  const nets = routes.map(({ address, bits, asn }) => {
-    const distances = hops.map((from) => from[systems.get(asn)]);
-    return `${address}/${bits} => [${"abc"[distances.indexOf(Math.min(...distances))]}]\n`;
+  const hops = TARGET_ASNS.map((asn) => table.hopsFrom(table.data.asns.indexOf(asn)));
+  const { starts, values } = table.data.networks[4];
+  const nets = [...values].flatMap((system, i) => {
+    if (system === 0) return [];
+    const distances = hops.map((from) => from[system]);
+    const nearest = "abc"[distances.indexOf(Math.min(...distances))];
+    return Array.from(prefixesBetween(starts[i], starts[i + 1] ?? 2 ** 32), (prefix) => `${prefix} => [${nearest}]\n`);
   });
   const port = await freePort();
   folder.write("gdnsd/geoip/nets", nets.join(""));
@@ -58,9 +73,9 @@ async function measure(endpoint: string, queries: string, seconds: number) {
 export async function run({ quick }: { quick: boolean }): Promise<void> {
   using folder = scratchFolder();
   const tables = realTables() ?? generateTables(folder.path, quick ? 0.1 : 1);
-  const routes = routesIn(tables);
+  const addresses = addressesIn(tables);
   const random = seededRandom(2);
-  const subnets = Array.from({ length: CLIENTS }, () => routes[random(routes.length)].address.replace(/\d+$/, "0/24"));
+  const subnets = Array.from({ length: CLIENTS }, () => addresses[random(addresses.length)].replace(/\d+$/, "0/24"));
   folder.write("queries", Buffer.concat(subnets.map((subnet) => framed(queryPacket(HOST, "A", { subnet })))));
 
   await using targets = await startTargets(...TARGET_ASNS.map((asn) => ({ asn })));
@@ -74,7 +89,7 @@ export async function run({ quick }: { quick: boolean }): Promise<void> {
   };
   const command = ["taskset", "-c", SERVER_CORE, process.execPath, COMMAND];
   await using up = await startUp([redirector("bench", spec)], { command });
-  await using gdnsd = await startGdnsd(folder, tables, routes);
+  await using gdnsd = await startGdnsd(folder, tables);
   const servers = { Spindrift: up.replica().listeners.dns, gdnsd: gdnsd.endpoint };
 
   for (const subnet of subnets.slice(0, CHECKED_CLIENTS)) {
@@ -93,7 +108,7 @@ export async function run({ quick }: { quick: boolean }): Promise<void> {
   const ratio = (name: string) => median(name).perSecond / median("gdnsd").perSecond;
 
   console.log(
-    `${routes.length} ${tables.origin} prefixes, and queries with ${CLIENTS} client subnets drawn from them.\n`,
+    `${addresses.length} ${tables.origin} prefixes, and queries with ${CLIENTS} client subnets drawn from them.\n`,
   );
   console.log("| server | queries/s | lost | of gdnsd |\n|---|---|---|---|");
   for (const name of Object.keys(servers)) {

@@ -18,7 +18,7 @@ export function seededRandom(seed: number) {
   };
 }
 
-const dotted = (word: number) => [24, 16, 8, 0].map((shift) => (word >>> shift) & 255).join(".");
+export const dotted = (word: number) => [24, 16, 8, 0].map((shift) => (word >>> shift) & 255).join(".");
 
 /** A pfx2as file and an as-rel file, `scale` times the size of the real ones. */
 export function generateTables(folder: string, scale: number): Tables {
@@ -48,13 +48,8 @@ export function realTables(): Tables | undefined {
   return paths?.length ? { paths: paths.map((path) => resolve(path)), origin: "real" } : undefined;
 }
 
-/** Each IPv4 line of the pfx2as file, as address, length and first origin. */
-export function routesIn({ paths: [path] }: Tables) {
+/** The first address of each IPv4 prefix in the pfx2as file. */
+export function addressesIn({ paths: [path] }: Tables): string[] {
   const bytes = readFileSync(path);
-  const text = String(bytes[0] === 0x1f ? gunzipSync(bytes) : bytes);
-  return Array.from(text.matchAll(/^([0-9.]+)\s+(\d+)\s+(\d+)/gm), ([, address, bits, asn]) => ({
-    address,
-    bits,
-    asn: Number(asn),
-  }));
+  return String(bytes[0] === 0x1f ? gunzipSync(bytes) : bytes).match(/^[0-9.]+(?=\s)/gm);
 }
