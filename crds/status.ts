@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { redirectorReport } from "./redirector/report.ts";
+import { linkReport } from "./site/sightings.ts";
 
 export const MAX_MESSAGE_LENGTH = 4096;
 export const MAX_LISTED = 256;
@@ -39,7 +40,10 @@ const workload = {
   addresses: addresses.describe("Where the Service is reached: its load balancer, or else its cluster IPs."),
 };
 
-export const cacheSiteStatus = z.object(workload).prefault({}).describe("What the operator last saw of the site.");
+export const cacheSiteStatus = z
+  .object({ ...workload, ...linkReport.shape })
+  .prefault({})
+  .describe("What the operator last saw of the site.");
 export type CacheSiteStatus = z.infer<typeof cacheSiteStatus>;
 
 export const redirectorStatus = z

@@ -33,6 +33,8 @@ interface Tracked extends Memory {
 
 /** A Redirector's targets come and go with no word from Kubernetes, so its replicas are asked often. */
 const SETTLED_POLL_MS = { CacheSite: 30_000, Redirector: 2000 };
+/** For a site whose status tells of other sites. */
+const LINKED_POLL_MS = 3000;
 const QUICKEST_POLL_MS = 100;
 
 /** Only a retry: the outcome is already in the status. */
@@ -85,7 +87,8 @@ export async function control({ world, settings, metrics, log, ...operator }: Op
     const { state } = await reportWorkload(cluster, ref, resource, passed, replicas);
     if (replicas.length === 0) return;
     if (state === "ready" && passed.outcome.state === "applied") memory.proven = passed.outcome;
-    if (state !== "reconciling") return SETTLED_POLL_MS[kind];
+    const isLinked = replicas.some((replica) => replica.report?.remotes ?? replica.report?.replicaOf);
+    if (state !== "reconciling") return isLinked ? LINKED_POLL_MS : SETTLED_POLL_MS[kind];
     return Math.min(QUICKEST_POLL_MS + (performance.now() - memory.stirredAtMs) / 4, SETTLED_POLL_MS[kind]);
   }
 

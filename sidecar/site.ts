@@ -9,6 +9,7 @@ import { createPool, type PoolOptions } from "./pool/create.ts";
 import { createWarmer } from "./pool/warm/warmer.ts";
 import { createReplication } from "./replication/create.ts";
 import { Links } from "./replication/link.ts";
+import { createCrossing } from "./replication/purge/crossing.ts";
 import { createStrategies } from "./replication/strategy/strategies.ts";
 import type { Role } from "./role.ts";
 import { createCache, type Cache } from "./serve/cache.ts";
@@ -20,17 +21,21 @@ export function createSite(context: Context, { route }: Pick<PoolOptions, "route
   const origins = createUpstream(context);
   const links = new Links(context.log);
   const pool = createPool(context, { store, lender: () => cache, route });
+  const crossing = createCrossing(pool.purging, links);
   const replication = createReplication(context, {
     links,
     origins,
-    purges: pool.purges,
+    pool,
     cache: () => cache,
     handler: (request) => pool.intercept(request) ?? cache.serve(request),
     inner: () => inner,
     outer: () => outer,
   });
   const strategies = createStrategies(context, {
-    ...{ store, pool, links, upstream: replication.upstream },
+    store,
+    pool,
+    links,
+    upstream: replication.upstream,
     policy: () => cache.policy(),
     requestFor(url, headers) {
       const request = rehearse({ method: "GET", url, headers, skipAccess: true });
@@ -40,7 +45,7 @@ export function createSite(context: Context, { route }: Pick<PoolOptions, "route
   const { adaptive } = strategies;
   const { purges, peers } = pool;
   const cache: Cache = createCache(context, { store, upstream: adaptive.upstream, purges, peers }, adaptive);
-  const door = createFrontDoor(context, replication.serve, { link: replication.receive });
+  const door = createFrontDoor(context, replication.serve, replication.hooks);
   const rehearse: typeof door.rehearse = (rehearsal) => {
     const visit = door.rehearse(rehearsal);
     return "proxyError" in visit ? visit : replication.rehearse(visit, rehearsal.skipAccess === true);
@@ -52,7 +57,7 @@ export function createSite(context: Context, { route }: Pick<PoolOptions, "route
       return "proxyError" in request ? problemResponse(request) : cache.serve(request);
     },
   });
-  const inner: Part[] = [store, origins, pool, cache, strategies];
+  const inner: Part[] = [store, origins, pool, crossing, cache, strategies];
   const outer: Part[] = [door, warmer];
 
   return {
@@ -61,6 +66,7 @@ export function createSite(context: Context, { route }: Pick<PoolOptions, "route
     async start() {
       await pool.start();
       await replication.start();
+      await crossing.start();
       await strategies.start();
       await door.open();
     },
@@ -92,6 +98,7 @@ export function createSite(context: Context, { route }: Pick<PoolOptions, "route
 
     async drain(graceMs) {
       await Promise.all([door.drain(graceMs), pool.leave(), sleep(graceMs).then(replication.leave)]);
+      await crossing.stop();
       for (const part of [...inner, replication, ...outer].toReversed()) await part.close?.();
     },
   };

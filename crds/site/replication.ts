@@ -2,6 +2,7 @@ import { z } from "zod";
 import { headerValue, httpUrl } from "../fields/network.ts";
 import { keyRef, objectName } from "../fields/reference.ts";
 import { uniqueBy, withRules, type Rule } from "../fields/rule.ts";
+import { size, sizeBytes } from "../fields/units.ts";
 import { place, standing } from "../redirector/targets.ts";
 import { originTls } from "./origin-tls.ts";
 
@@ -22,7 +23,11 @@ export function linkSecretFault(text: string): string | undefined {
 }
 
 const secretRef = keyRef("Secret", linkSecretFault);
-const remoteName = objectName.max(63);
+const remoteName = withRules(objectName.max(63), {
+  cel: "self != 'home'",
+  holds: (name) => name !== "home",
+  message: "home stands for the home in the answers to purges; choose another name",
+});
 
 const remoteShape = z.strictObject({
   name: remoteName.describe("Names the remote in status, metrics, the merged log and a Redirector's targets."),
@@ -62,6 +67,11 @@ const remote = withRules(
   },
 );
 
+const logBuffer = withRules(size, {
+  holds: (value) => sizeBytes(value) >= 4096 && sizeBytes(value) <= 32 * 2 ** 20,
+  message: "the buffer is from 4Ki to 32Mi",
+});
+
 const replicaOf = withRules(
   z.strictObject({
     name: remoteName.describe("This site's name among the home's `remotes`."),
@@ -77,6 +87,12 @@ const replicaOf = withRules(
       .regex(/^(\/[A-Za-z0-9_~-][A-Za-z0-9_.~-]*)+\/?$/, "write a path such as /mirror/wiki")
       .optional()
       .describe("Serves the home's `/page` as `PREFIX/page`. Other paths get 404."),
+    shipAccessLog: z
+      .strictObject({
+        buffer: logBuffer.default("8Mi").describe("How much each replica keeps while the home is away. Then it drops."),
+      })
+      .optional()
+      .describe("Sends access records to the home too, which writes them in its own log. `{}` turns it on."),
   }),
   {
     cel: "!has(self.tls) || self.url.startsWith('https://')",

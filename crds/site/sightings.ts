@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { MAX_REMOTES } from "./replication.ts";
 
 const sighting = {
   state: z
@@ -31,3 +32,14 @@ export const remoteSighting = z.object({
   purgesBehind: z.int().optional().describe("How many of the purges known here it has not confirmed."),
 });
 export type RemoteSighting = z.infer<typeof remoteSighting>;
+
+/** What a replica's `/status` and a CacheSite's status say of other sites. */
+export const linkReport = z.object({
+  remotes: z
+    .array(remoteSighting)
+    .max(MAX_REMOTES)
+    .optional()
+    .describe("Each of `spec.remotes`, as the replicas see it."),
+  replicaOf: homeSighting.optional().describe("The link to the home. It is down if any replica's is."),
+});
+export type LinkReport = z.infer<typeof linkReport>;

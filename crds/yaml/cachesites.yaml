@@ -1676,6 +1676,9 @@ spec:
                         type: string
                         maxLength: 63
                         pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                        x-kubernetes-validations:
+                          - rule: self != 'home'
+                            message: home stands for the home in the answers to purges; choose another name
                         description: Names the remote in status, metrics, the merged log and a Redirector's targets.
                       role:
                         default: Replica
@@ -1748,6 +1751,9 @@ spec:
                       type: string
                       maxLength: 63
                       pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                      x-kubernetes-validations:
+                        - rule: self != 'home'
+                          message: home stands for the home in the answers to purges; choose another name
                       description: This site's name among the home's `remotes`.
                     url:
                       type: string
@@ -1833,6 +1839,21 @@ spec:
                       type: string
                       maxLength: 256
                       pattern: ^(\/[A-Za-z0-9_~-][A-Za-z0-9_.~-]*)+\/?$
+                    shipAccessLog:
+                      description: Sends access records to the home too, which writes them in its own log. `{}` turns it on.
+                      type: object
+                      properties:
+                        buffer:
+                          default: 8Mi
+                          description: How much each replica keeps while the home is away. Then it drops.
+                          x-kubernetes-int-or-string: true
+                          anyOf:
+                            - type: integer
+                            - type: string
+                          minimum: 0
+                          maxLength: 64
+                          pattern: ^[0-9]{1,15}(\.[0-9]{1,9})?([eE][0-9]{1,2}|[kMGTP]|[KMGTP]i| ?([kKmMgGtTpP]i?)?[bB]|
+                            ?(kilo|mega|giga|tera)?bytes?)?$
                 logLevel:
                   default: Info
                   description: The least level of the messages that replicas log. It changes live, and does not affect the access log.
@@ -2033,6 +2054,78 @@ spec:
                   items:
                     type: string
                     maxLength: 253
+                remotes:
+                  description: Each of `spec.remotes`, as the replicas see it.
+                  maxItems: 63
+                  type: array
+                  items:
+                    type: object
+                    required:
+                      - name
+                      - role
+                      - state
+                    properties:
+                      name:
+                        type: string
+                        maxLength: 63
+                        description: Its name among `remotes`.
+                      role:
+                        type: string
+                        maxLength: 16
+                        description: Its role.
+                      disabled:
+                        description: Whether it is kept from getting clients.
+                        type: boolean
+                      state:
+                        type: string
+                        enum:
+                          - Up
+                          - Down
+                          - Unknown
+                        description: "Whether it is heard from. Unknown: the first attempt is under way."
+                      reason:
+                        description: "Why it is not up: WrongSecret, Unreachable, NotLinked or RulesRefused."
+                        type: string
+                        maxLength: 64
+                      message:
+                        description: What is wrong, and what to do about it.
+                        type: string
+                        maxLength: 4096
+                      lastSeen:
+                        description: When it was last heard from. A resource's status has this only while it is not up.
+                        type: string
+                        maxLength: 64
+                      replicas:
+                        description: How many of its replicas are linked.
+                        type: integer
+                      purgesBehind:
+                        description: How many of the purges known here it has not confirmed.
+                        type: integer
+                replicaOf:
+                  description: The link to the home. It is down if any replica's is.
+                  type: object
+                  required:
+                    - state
+                  properties:
+                    state:
+                      type: string
+                      enum:
+                        - Up
+                        - Down
+                        - Unknown
+                      description: "Whether it is heard from. Unknown: the first attempt is under way."
+                    reason:
+                      description: "Why it is not up: WrongSecret, Unreachable, NotLinked or RulesRefused."
+                      type: string
+                      maxLength: 64
+                    message:
+                      description: What is wrong, and what to do about it.
+                      type: string
+                      maxLength: 4096
+                    lastSeen:
+                      description: When it was last heard from. A resource's status has this only while it is not up.
+                      type: string
+                      maxLength: 64
           x-kubernetes-validations:
             - rule: self.metadata.name.matches('^[a-z]([-a-z0-9]{0,55}[a-z0-9])?$')
               message: a name starts with a letter and takes up to 57 lower-case letters, digits and dashes

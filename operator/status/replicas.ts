@@ -61,10 +61,10 @@ async function ask(address: string, stop: AbortSignal): Promise<ReplicaReport> {
     chunks.push(chunk);
   }
   try {
-    const { serial, ready, rejected, listeners, admin, targets, routing } = replicaReport.parse(
+    const { serial, ready, rejected, listeners, admin, targets, routing, remotes, replicaOf } = replicaReport.parse(
       JSON.parse(Buffer.concat(chunks).toString()),
     );
-    return { serial, ready, rejected, listeners, admin, targets, routing };
+    return { serial, ready, rejected, listeners, admin, targets, routing, remotes, replicaOf };
   } catch {
     throw new Error("its answer is not a sidecar's");
   }

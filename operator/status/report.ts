@@ -2,7 +2,12 @@ import type { Logger } from "pino";
 import { unlessAbsent } from "../../crds/client/api.ts";
 import { API_VERSION, type KindName } from "../../crds/kinds.ts";
 import { replicaPolicySpec } from "../../crds/replica-policy.ts";
-import { MAX_LISTED, type RedirectorStatus, type ReplicaPolicyStatus } from "../../crds/status.ts";
+import {
+  type CacheSiteStatus,
+  MAX_LISTED,
+  type RedirectorStatus,
+  type ReplicaPolicyStatus,
+} from "../../crds/status.ts";
 import { applyCall, type Cluster } from "../apply/apply.ts";
 import { canonicalJson } from "../plan/digest.ts";
 import { describeFault, specFaults } from "../plan/fault.ts";
@@ -14,6 +19,7 @@ import { isOwnedBy } from "../watch/owners.ts";
 import { conditionsFor, readyOf } from "./conditions.ts";
 import { announce } from "./events.ts";
 import type { Replica } from "./replicas.ts";
+import { linksSeenBy } from "./sites.ts";
 import { healthSeenBy } from "./targets.ts";
 import { type Verdict, verdictOn } from "./verdict.ts";
 
@@ -49,7 +55,9 @@ export async function reportWorkload(
       .map((pair) => pair.join("="))
       .join(","),
     addresses: service && locationOf(service).addresses.slice(0, MAX_LISTED),
-    ...(ref.kind === "Redirector" && healthSeenBy(replicas, serial)),
+    ...(ref.kind === "Redirector"
+      ? healthSeenBy(replicas, serial)
+      : linksSeenBy(replicas, resource.status as CacheSiteStatus)),
   });
   return verdict;
 }
@@ -71,7 +79,7 @@ async function publish(
   ref: Ref<KindName>,
   verdict: Verdict,
   generation: number,
-  fields: Partial<RedirectorStatus | ReplicaPolicyStatus>,
+  fields: Partial<CacheSiteStatus | RedirectorStatus | ReplicaPolicyStatus>,
 ): Promise<void> {
   const resource = world.get(ref);
   if (!resource) return;

@@ -4,6 +4,7 @@ import type { Handler } from "../message/request.ts";
 import type { Response } from "../message/response.ts";
 import type { Context } from "../part.ts";
 import type { Guard, Verdict } from "./guard.ts";
+import { isPurge } from "./identify.ts";
 import type { Policy } from "./policy.ts";
 import type { AccessRecord } from "./record/formats.ts";
 import type { LogSink } from "./record/sink.ts";
@@ -57,7 +58,8 @@ export function createDesk(
   function sendOff(policy: Policy, arrival: Arrival, answer: Response): Response {
     const visit = arrival.request as Visit | undefined;
     let response = answer;
-    if (policy.dress && response.problem !== undefined) {
+    // A purge comes from a program, whose log should get the sentence.
+    if (policy.dress && response.problem !== undefined && !isPurge(arrival.head.method)) {
       response = policy.dress(response, {
         headers: arrival.head.headers,
         url: visit ? `${visit.scheme}://${visit.authority}${visit.target}` : "",

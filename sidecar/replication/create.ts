@@ -1,22 +1,24 @@
 import type { Bundle, SiteConfig } from "../../crds/rendered.ts";
+import type { DoorHooks } from "../door/desk.ts";
 import type { Visit } from "../door/visit.ts";
 import type { Problem } from "../message/local-response.ts";
 import type { Handler, Request } from "../message/request.ts";
-import type { Response } from "../message/response.ts";
 import type { Upstream } from "../origin/upstream.ts";
 import { configure, type Context, type Part } from "../part.ts";
-import type { Purges } from "../pool/pool.ts";
+import type { Pool } from "../pool/create.ts";
 import type { Cache } from "../serve/cache.ts";
 import type { Home } from "./home/home.ts";
 import type { Links } from "./link.ts";
 import { LINK_PATH } from "./link/protocol.ts";
+import { publish, type ReplicationReport } from "./metrics.ts";
+import { PROGRESS_TOPIC, reportProgress } from "./progress.ts";
 import type { Remote } from "./remote/remote.ts";
 import { TERMS_TOPIC } from "./terms.ts";
 
 export interface ReplicationOptions {
   links: Links;
   origins: Upstream;
-  purges: Purges;
+  pool: Pool;
   cache(): Cache;
   /** Answers a request whose URL is the home's. */
   handler: Handler;
@@ -41,13 +43,12 @@ export interface Replication {
   serve: Handler;
   /** Carries on the door's own rehearsal: a remote's cache is handed the request under the home's URL and rules. */
   rehearse(visit: Request, skipAccess: boolean): Request | Problem;
-  /** Answers a remote that asks for a link. Undefined for any other request. */
-  receive(visit: Visit): Response | undefined;
+  hooks: DoorHooks;
   /** A remote dials its home, and waits a bounded time for its first word. */
   start(): Promise<void>;
   /** A home sends its remotes to its other replicas. */
   leave(): void;
-  status(): Record<string, unknown>;
+  status(): ReplicationReport;
   close(): Promise<void>;
 }
 
@@ -83,12 +84,11 @@ export function createReplication(context: Context, options: ReplicationOptions)
     const asHome = nextHome?.prepare(bundle);
     const asRemote = await nextRemote?.prepare(bundle);
     const [formerHome, formerRemote] = [home, remote];
-    let closing: Promise<void> | undefined;
+    let closing: Promise<unknown> | undefined;
     const commit = (): void => {
       [home, remote, running] = [nextHome, nextRemote, bundle];
       links.settings = { remotes, replicaOf };
-      if (!home) formerHome?.close();
-      if (!remote) closing = formerRemote?.close();
+      closing = Promise.all([home ?? formerHome?.close(), remote ?? formerRemote?.close()]);
       asHome?.commit();
       asRemote?.commit();
     };
@@ -101,6 +101,13 @@ export function createReplication(context: Context, options: ReplicationOptions)
   links.topic(TERMS_TOPIC, (channel) =>
     channel.link.other.role === "Home" ? remote!.followTerms() : home!.bind(channel),
   );
+  links.topic(PROGRESS_TOPIC, (channel) =>
+    channel.link.other.role === "Home"
+      ? reportProgress(channel, options.pool.purging.log)
+      : home!.roll.progress.follow(channel),
+  );
+  const status = (): ReplicationReport => ({ remotes: home?.status(), replicaOf: remote?.status() });
+  publish(context.metrics, status);
 
   return {
     upstream: {
@@ -113,8 +120,11 @@ export function createReplication(context: Context, options: ReplicationOptions)
     serve: (visit) => (remote ? remote.front.serve(visit as Visit) : handler(visit)),
     rehearse: (visit, skipAccess) => (remote ? remote.front.rehearse(visit as Visit, skipAccess) : visit),
 
-    // An Ingress may leave the path of `replicaOf.url` in front.
-    receive: (visit) => (home && visit.path.endsWith(LINK_PATH) ? home.reception.receive(visit) : undefined),
+    hooks: {
+      // An Ingress may leave the path of `replicaOf.url` in front.
+      link: (visit) => (home && visit.path.endsWith(LINK_PATH) ? home.reception.receive(visit) : undefined),
+      secondLog: () => (remote?.shipper.format ? remote.shipper : undefined),
+    },
 
     async start() {
       state = "started";
@@ -122,12 +132,12 @@ export function createReplication(context: Context, options: ReplicationOptions)
     },
 
     leave: () => home?.reception.leave(),
-    status: () => ({ replicaOf: remote?.status() }),
+    status,
 
     async close() {
       state = "closed";
       await work;
-      home?.close();
+      await home?.close();
       await remote?.close();
     },
   };

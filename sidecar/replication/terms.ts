@@ -8,7 +8,13 @@ import { replicaPolicySpec } from "../../crds/replica-policy.ts";
 
 export const TERMS_TOPIC = "terms.1";
 
-const rules = siteSettings.pick({ hosts: true, access: true, requestHeaders: true, responseHeaders: true });
+const rules = siteSettings.pick({
+  hosts: true,
+  access: true,
+  accessLog: true,
+  requestHeaders: true,
+  responseHeaders: true,
+});
 
 /** What a home's remotes serve by. It is strict: a remote that ignored a rule that it did not know could let anybody in. */
 export const terms = z.strictObject({

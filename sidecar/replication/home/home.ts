@@ -3,39 +3,53 @@ import type { Change, Context } from "../../part.ts";
 import type { Shared } from "../create.ts";
 import type { Channel, Subscriber } from "../link.ts";
 import { keysOf } from "../link/keys.ts";
+import { batch, type Batch, BATCH_CALL, WRITER_CALL } from "../log/batch.ts";
+import { Merger } from "../log/merger.ts";
+import type { ReplicationReport } from "../metrics.ts";
 import { termsOf, type Terms } from "../terms.ts";
 import { runErrand } from "./errands.ts";
 import { Reception, type Guest } from "./reception.ts";
+import { Roll, ROLL_CALL } from "./roll.ts";
 
 /** This replica's part in a site that others copy. */
 export class Home {
   readonly reception: Reception;
+  readonly roll: Roll;
+  readonly #merger: Merger;
   readonly #bound = new Set<Channel>();
   #terms: Terms | undefined;
   #name = "";
 
-  constructor(context: Context, { links, cache }: Shared) {
+  constructor(context: Context, shared: Shared) {
+    const { links, cache, pool } = shared;
+    const roll = (this.roll = new Roll(context, shared));
+    const merger = (this.#merger = new Merger(context, pool.calls));
     this.reception = new Reception({
       links,
       ours: () => ({ site: this.#name, replica: context.host.replica, topics: links.topics }),
       fetch: (stream) => void runErrand(stream, cache(), context),
-      heard: () => {},
-      wrongSecret: () => {},
+      heard: (remote) => roll.heard(remote),
+      wrongSecret: (remote) => roll.wrongSecret(remote),
     });
+    links.handle(WRITER_CALL, () => merger.writer());
+    links.handle(BATCH_CALL, (body, from) => merger.take(from.site, batch.parse(body)));
+    pool.calls.answer(BATCH_CALL, (passed: { site: string; batch: Batch }) => merger.take(passed.site, passed.batch));
+    pool.calls.answer(ROLL_CALL, async () => roll.own());
   }
 
   prepare(bundle: Bundle<SiteConfig>): Change {
-    const { name: own, site } = bundle.config;
+    const { remotes = [], accessLog } = bundle.config.site;
     const guests = new Map<string, Guest>();
-    for (const [index, { name, role, secretRef }] of (site.remotes ?? []).entries()) {
+    for (const [index, { name, role, secretRef }] of remotes.entries()) {
       if (role === "Mirror") continue;
       guests.set(name, { role, keys: keysOf(name, secretRef!, `spec.remotes[${index}]`, bundle) });
     }
     const terms = termsOf(bundle);
     return {
       commit: () => {
-        [this.#name, this.#terms] = [own, terms];
+        [this.#name, this.#terms, this.#merger.format] = [bundle.config.name, terms, accessLog.format];
         this.reception.setGuests(guests);
+        this.roll.setRemotes(remotes);
         for (const channel of this.#bound) channel.send(terms);
       },
     };
@@ -48,7 +62,12 @@ export class Home {
     return { message() {}, close: () => this.#bound.delete(channel) };
   }
 
-  close(): void {
+  status(): ReplicationReport["remotes"] {
+    return this.roll.sightings().map((remote) => ({ ...remote, mergedRecords: this.#merger.merged.get(remote.name) }));
+  }
+
+  async close(): Promise<void> {
     this.reception.close();
+    await Promise.all([this.roll.close(), this.#merger.close()]);
   }
 }

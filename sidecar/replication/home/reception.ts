@@ -26,7 +26,7 @@ export interface Desk {
   links: Links;
   ours(): Hello;
   fetch(stream: ServerHttp2Stream): void;
-  heard(link: Link, wire: Wire): void;
+  heard(remote: string): void;
   wrongSecret(remote: string): void;
 }
 
@@ -104,11 +104,11 @@ export class Reception {
       const { replica } = hello.parse(await readFrame(stream));
       if (wire.closed.aborted) return;
       const other: Party = { site, role: this.#guests.get(site)!.role, replica };
-      const opened = (link = { other, closed: wire.closed, destroy: (error) => wire.destroy(error) } satisfies Link);
-      wire.onHeard = () => heard(opened, wire);
+      link = { other, closed: wire.closed, destroy: (error) => wire.destroy(error) };
+      wire.onHeard = () => heard(site);
       wire.establish(stream);
       wire.onHeard();
-      links.add(opened);
+      links.add(link);
       stream.respond();
       stream.write(toFrame(ours()));
     };

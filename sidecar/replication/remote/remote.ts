@@ -1,6 +1,8 @@
 import { prettifyError } from "zod";
+import { sizeBytes } from "../../../crds/fields/units.ts";
 import type { Bundle, SiteConfig } from "../../../crds/rendered.ts";
 import type { HomeSighting } from "../../../crds/site/sightings.ts";
+import { compileFormat } from "../../door/record/formats.ts";
 import { formPartitions } from "../../origin/groups.ts";
 import { Hop } from "../../origin/hop.ts";
 import type { Upstream } from "../../origin/upstream.ts";
@@ -9,6 +11,8 @@ import type { Change, Context } from "../../part.ts";
 import type { Shared } from "../create.ts";
 import type { Subscriber } from "../link.ts";
 import { keysOf } from "../link/keys.ts";
+import { Shipper } from "../log/shipper.ts";
+import type { ReplicationReport } from "../metrics.ts";
 import { governed, terms as termsSchema, type Terms } from "../terms.ts";
 import { Front } from "./front.ts";
 import { loadTerms, saveTerms } from "./saved-terms.ts";
@@ -28,6 +32,7 @@ function routeOf(bundle: Bundle<SiteConfig>): Route {
 export class Remote {
   readonly upstream: Upstream;
   readonly front: Front;
+  readonly shipper: Shipper;
   uplink: Uplink | undefined;
   /** Why the home's terms are not in force, if they came and could not be taken. */
   termsFault: string | undefined;
@@ -47,9 +52,10 @@ export class Remote {
   constructor(context: Context, shared: Shared) {
     [this.#context, this.#shared] = [context, shared];
     this.front = new Front(context, shared.handler);
+    this.shipper = new Shipper(shared.links, context.log);
     this.upstream = createHomeUpstream({
       clock: context.clock,
-      purges: shared.purges,
+      purges: shared.pool.purges,
       uplinks: () => (this.uplink ? [this.uplink] : []),
       hop: () => this.#hop!,
       partition: (request) => this.#partition(request),
@@ -62,11 +68,14 @@ export class Remote {
     if (!this.#route) this.#terms = termsSchema.safeParse(await loadTerms(this.#context.host.dataDir, route.keys)).data;
     const terms = this.#terms;
     const front = this.front.prepare(terms, bundle.config.site);
+    const { shipAccessLog } = bundle.config.site.replicaOf!;
     const partition = formPartitions(terms?.origins ?? []);
     return {
       bundle: terms ? governed(bundle, terms) : bundle,
       commit: () => {
         front.commit();
+        this.shipper.format = shipAccessLog && terms && compileFormat(terms.rules.accessLog);
+        this.shipper.bufferBytes = sizeBytes(shipAccessLog?.buffer ?? 0);
         [this.#partition, this.#hop, this.#route] = [partition, new Hop(bundle), route];
         if (terms) this.#save(terms);
         if (this.#isStarted) this.#link();
@@ -74,7 +83,14 @@ export class Remote {
     };
   }
 
-  status(): HomeSighting {
+  status(): ReplicationReport["replicaOf"] {
+    const state = this.uplink?.state;
+    const roundTripMs = state?.is === "up" ? state.wire.roundTripMs : undefined;
+    const accessLog = this.shipper.bufferBytes > 0 ? this.shipper.report : undefined;
+    return { url: this.#route!.url, ...this.#sighting(), roundTripMs, accessLog };
+  }
+
+  #sighting(): HomeSighting {
     const { uplink, termsFault } = this;
     const seen = { lastSeen: uplink?.lastSeenMs === undefined ? undefined : new Date(uplink.lastSeenMs).toISOString() };
     if (uplink?.state.is === "down") return { state: "Down", ...uplink.state.fault, ...seen };
@@ -93,6 +109,7 @@ export class Remote {
 
   async close(): Promise<void> {
     this.#heard.resolve();
+    await this.shipper.close();
     await this.uplink?.close();
     await this.front.close();
     await this.#saving;
