@@ -3,8 +3,8 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { parseAllDocuments } from "yaml";
 import { send } from "../harness/client.ts";
-import { spindrift, startUp } from "../harness/up.ts";
-import { ask, HOST } from "./harness.ts";
+import { cacheSite, redirector, spindrift, startUp } from "../harness/up.ts";
+import { ask, HOST, startTarget } from "./harness.ts";
 
 const PATIENT = { timeout: 30_000 };
 const read = (name: string) => readFileSync(join(import.meta.dirname, "../../examples/redirector", name), "utf8");
@@ -49,4 +49,27 @@ test("the example follows its site under `up`: while it lives, while it hangs an
   expect(announcements()).toBe(announced);
   expect(up.replica(0, "hello", "Redirector").pid).toBe(front.pid);
   expect((await ask(front.listeners.dns, HOST, "AAAA")).rcode).toBe("NOERROR");
+}, 120_000);
+
+test("a site's remote gets the clients while the site hangs", async () => {
+  await using mirror = await startTarget();
+  const remotes = [{ name: "mirror", role: "Mirror", url: `${mirror.url}/copy` }];
+  const spec = { hosts: [HOST], siteRef: { name: "wiki" }, policy: "Static", heartbeat: { interval: "300ms" } };
+  const resources = [
+    cacheSite("wiki", { origins: [{ directory: "www" }], remotes }),
+    redirector("wiki", { ...spec, http: { port: 0 } }),
+  ];
+  await using up = await startUp(resources, { files: { "www/index.html": "hello" } });
+  const [site, front] = ["CacheSite", "Redirector"].map((kind) => up.replica(0, "wiki", kind));
+  const location = async () => (await send(front.listeners.http, "/page")).headers.location;
+  await expect.poll(location, PATIENT).toBe(`http://${site.listeners.http}/page`);
+
+  process.kill(site.pid, "SIGSTOP");
+  try {
+    await expect.poll(location, PATIENT).toBe(`${mirror.url}/copy/page`);
+    const { targets } = JSON.parse((await send(front.admin, "/status")).body);
+    expect(targets[0]).toMatchObject({ name: "wiki", health: "Down" });
+  } finally {
+    process.kill(site.pid, "SIGCONT");
+  }
 }, 120_000);
