@@ -26,7 +26,12 @@ export function draftSite(resource: Resource, lookup: Lookup): Draft | { faults:
   }
 
   return {
-    settings: { kind: "CacheSite", site, policy: policy.data, ...(site.replicaOf && policyRef && { hasOwnPolicy: true }) },
+    settings: {
+      kind: "CacheSite",
+      site,
+      policy: policy.data,
+      ...(site.replicaOf && policyRef && { hasOwnPolicy: true }),
+    },
     references: referencesIn(cacheSiteSpec, spec.data),
     workload: { replicas, service, podTemplate, suspend },
     ports: portsOf(site),
