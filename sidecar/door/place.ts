@@ -34,7 +34,7 @@ export function compilePlaces(hosts: string[] | undefined, declaredPorts: () => 
     return { scheme, host, authority: withPort(port), keyBase, port, served: serves(host) };
   }
 
-  return (scheme, authority) => {
+  function find(scheme: Request["scheme"], authority: string): Place | undefined {
     const places = scheme === "http" ? known.http : known.https;
     let place = places.get(authority);
     if (place || authority.length > LONGEST_AUTHORITY) return place;
@@ -44,5 +44,10 @@ export function compilePlaces(hosts: string[] | undefined, declaredPorts: () => 
     if (places.size === REMEMBERED) places.clear();
     if (place) places.set(text, place);
     return place;
-  };
+  }
+
+  // Most requests name the same host as the one before, and comparing a text is cheaper than hashing it.
+  let last: Place | undefined;
+  return (scheme, authority) =>
+    last?.authority === authority && last.scheme === scheme ? last : (last = find(scheme, authority));
 }

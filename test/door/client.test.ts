@@ -62,10 +62,12 @@ test("access rules, purge rights and the log go by the same address, mapped or n
 
 const FORGED = Object.fromEntries(
   [
-    ...["Forwarded", "X-Forwarded-For", "X-Forwarded-Host", "X-Forwarded-Proto", "X-Forwarded-Port", "X-Real-IP"],
-    ...["X_Forwarded_Host", "X-Real.IP", "X-Forwarded-Prefix", "X-Forwarded-User", "X-Original-URL", "CF-Visitor"],
-    ...["True-Client-IP", "X-HTTP-Method-Override", "Proxy", "Spindrift-Head", "spindrift_head"],
-  ].map((name) => [name, "forged"]),
+    ["Forwarded", "X-Forwarded-For", "X-Forwarded-Host", "X-Forwarded-Proto", "X-Forwarded-Port", "X-Real-IP"],
+    ["X_Forwarded_Host", "X-Real.IP", "X-Forwarded-Prefix", "X-Forwarded-User", "X-Original-URL", "CF-Visitor"],
+    ["True-Client-IP", "X-HTTP-Method-Override", "Proxy", "Spindrift-Head", "spindrift_head"],
+  ]
+    .flat()
+    .map((name) => [name, "forged"]),
 );
 
 test("an untrusted client forges no forwarding or internal header, and poisons no entry", async () => {

@@ -52,5 +52,6 @@ test("placeholders are filled once, as text", async () => {
     `403 Forbidden|Access is denied.|denied|192.0.2.1|${new Date(site.clock.nowMs()).toISOString()}|${url}`,
   );
   expect(headers).toMatchObject({ "content-type": "text/html; charset=utf-8", "cache-control": "no-store" });
+  expect((await site.purge("/denied")).body).toBe("Access is denied.\n");
   expect((await site.get("/denied", { Accept: "application/json" })).body).toBe("Access is denied.\n");
 });
