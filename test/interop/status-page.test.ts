@@ -3,7 +3,7 @@ import { type Browser, chromium, type Page } from "playwright-core";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { send } from "../harness/client.ts";
 import { startOrigin } from "../harness/origin.ts";
-import { cacheSite, redirector, startUp } from "../harness/up.ts";
+import { cacheSite, redirector, secret, startUp } from "../harness/up.ts";
 
 const CHROMIUM = process.env.SPINDRIFT_TEST_CHROMIUM ?? "/usr/bin/chromium";
 const PATIENCE = { timeout: 45_000 };
@@ -120,6 +120,24 @@ test("a Redirector's page shows its targets' health, and where clients went", as
   await textOf(seen.page, "Targets").toMatch(/open\s+up[^]*\s3\s+100%[^]*closed\s+down[^]*connection was refused/);
   expect(await seen.page.getByRole("alert").allInnerTexts()).toEqual([expect.stringContaining("closed is down")]);
   expect(seen.complaints).toEqual([]);
+});
+
+test("a home's page shows its remotes, and a remote's its link", async () => {
+  const secretRef = { name: "link", key: "secret" };
+  const remotes = ["tokyo", "paris"].map((name) => ({ name, secretRef }));
+  const home = [
+    secret("link", { secret: "s".repeat(32) }),
+    cacheSite("home", { origins: [{ url: origin.url }], remotes }),
+  ];
+  await using sites = await startUp(home);
+  const url = `http://${sites.replica().listeners.http}`;
+  await sites.edit([...home, cacheSite("tokyo", { replicaOf: { name: "tokyo", url, secretRef } })]);
+
+  await using atHome = await visit(sites.replica(0, "home").admin);
+  await textOf(atHome.page, "Remotes").toMatch(/tokyo\s+Replica\s+up\s+\d+s ago\s+1[^]*paris\s+Replica\s+\w+\s+never/);
+  await using atRemote = await visit(sites.replica(0, "tokyo").admin);
+  await textOf(atRemote.page, "Home").toMatch(/\sup\s/);
+  expect([...atHome.complaints, ...atRemote.complaints]).toEqual([]);
 });
 
 test("the page says when its replica has stopped answering, and recovers with it", async () => {
