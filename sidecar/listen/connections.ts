@@ -98,6 +98,7 @@ export class Connections {
 
     const connection = new Http1Connection(accepted, link, this.#reception);
     track(connection);
+    if (!secure) connection.reader.readInPlace();
     if (offersHttp2 && !secure) connection.offerHttp2(speakHttp2);
     if (tracked.over)
       connection.reader.refuse(tracked.over === "connections" ? FAULTS.connections : FAULTS.connectionsPerClient);

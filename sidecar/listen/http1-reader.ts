@@ -7,6 +7,7 @@ import type { Arrival, Head, Reception } from "./arrival.ts";
 import { FAULTS } from "./faults.ts";
 import { GeneralParser, showsMethod } from "./general-parser.ts";
 import { LANE_MAX_BYTES, readLaneHead } from "./lane.ts";
+import { readInPlace } from "./read-in-place.ts";
 import { RequestBody } from "./request-body.ts";
 
 /** How far a client may send ahead of what can be dealt with. Reading on a little shows whether it has left. */
@@ -54,6 +55,15 @@ export class Http1Reader {
     this.#socket = socket.on("data", this.#onData);
     this.#reception = reception;
     this.#recipient = recipient;
+  }
+
+  /** For a TCP socket with no TLS. */
+  readInPlace(): void {
+    readInPlace(this.#socket, (buffer, length) => {
+      if (this.#stopped) return false;
+      this.take(buffer, length);
+      return true;
+    });
   }
 
   /** Whether a request has begun to arrive, and is not all there. */

@@ -57,6 +57,8 @@ async function readByUs(text: string, cuts: number[], counts = new Counts()) {
   for (const [index, end] of ends.entries()) {
     const piece = Buffer.from(text.slice(ends[index - 1] ?? 0, end), "latin1");
     reader.take(piece, piece.length);
+    // As the next read into the same buffer would.
+    piece.fill("#");
     // Some pieces come while an answer is owed, and some after it.
     if (end % 3 === 0) await turn();
   }

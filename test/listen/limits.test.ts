@@ -1,4 +1,4 @@
-import { Readable } from "node:stream";
+import { Duplex, Readable } from "node:stream";
 import { describe, expect, test } from "vitest";
 import { breathe, get, post, reply, settled, startEntrance, stopTime, until } from "./rig.ts";
 
@@ -206,6 +206,23 @@ describe("memory", () => {
       if ((await client.response()).body !== bodyOf(index)) expect.fail(`response ${index} is damaged`);
     }
     client.socket.destroy();
+  });
+
+  test("a tunnel waits for its far side, and loses nothing", async () => {
+    await using rig = await startEntrance();
+    const gate = Promise.withResolvers<void>();
+    const pieces = [];
+    const write = (piece, _encoding, done) => void gate.promise.then(() => (pieces.push(piece), done()));
+    rig.script("/", () => reply("", { status: 101, tunnel: new Duplex({ read() {}, write }) }));
+    const client = await rig.dial();
+    await client.ask(get("/", "Connection: Upgrade\r\nUpgrade: websocket\r\n"));
+    const sent = Buffer.alloc(BUFFERED_AT_MOST + MIB, "spindrift");
+    client.send(sent);
+    await settled(() => client.socket.bytesWritten);
+    expect(client.socket.writableLength).toBeGreaterThan(0);
+    gate.resolve();
+    await until(() => pieces.reduce((bytes, piece) => bytes + piece.length, 0) === sent.length);
+    expect(Buffer.concat(pieces).equals(sent)).toBe(true);
   });
 
   test("an upload waits for its reader", async () => {

@@ -97,6 +97,18 @@ test("large and pipelined responses arrive whole", async () => {
   expect(rig.finished.map(({ bodyBytes }) => bodyBytes)).toEqual([6, large.length, 6]);
 });
 
+test("a body that ends by closing and is cut short ends in a reset", async () => {
+  await using rig = await startEntrance({ listener, secrets });
+  const body = rig.stream("/");
+  body.write("half");
+  const client = (await shakeHands(rig)).send("GET / HTTP/1.0\r\n\r\n");
+  await until(() => client.text.endsWith("half"));
+  body.destroy(new Error("gone"));
+  await client.closed;
+  await until(() => rig.openCount() === 0);
+  expect([client.error, rig.finished]).toMatchObject(["ECONNRESET", [{ whole: false }]]);
+});
+
 test("plain HTTP, TLS 1.1 and silence are closed, and counted", async () => {
   const pass = stopTime();
   await using rig = await startEntrance({ listener, secrets });
