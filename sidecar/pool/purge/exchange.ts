@@ -153,7 +153,7 @@ export class Exchange {
       if (lagMs > 0) answer.lagMs = Math.ceil(Math.min(lagMs, this.contacts.maxDelayMs));
     }
     if (check?.vector !== undefined) answer.lacked = this.#batch(log.lackedBy(parseVector(check.vector)));
-    else if (check) answer.digest = this.#vectorDigest();
+    else if (check) answer.digest = this.vectorDigest();
     return answer;
   }
 
@@ -164,7 +164,7 @@ export class Exchange {
     for (const companion of company ?? []) this.#learnOf(companion);
     contact.acked = acked;
     contact.pushing = false;
-    if (lacked ? !lacked.more : digest !== undefined && digest === this.#vectorDigest()) {
+    if (lacked ? !lacked.more : digest !== undefined && digest === this.vectorDigest()) {
       if (askedMs >= contact.checkedMs) Object.assign(contact, { checkedMs: askedMs, lagMs });
       const heardMs = contact.awaited ? askedMs : Math.max(contact.heardMs, askedMs);
       Object.assign(contact, { heardMs, met: true, awaited: false });
@@ -194,6 +194,12 @@ export class Exchange {
     for (const contact of this.contacts.everyone.values()) this.#ask(contact, { last: this.#log.seqOf(this.self.run) });
     this.#isClosed = true;
     this.#receipts.review(this.lease.joinedAtMs !== undefined, { isLast: true });
+  }
+
+  vectorDigest(): string {
+    const vector = this.#log.vector();
+    if (vector !== this.#digest.vector) this.#digest = { vector, digest: digestOf(vector) };
+    return this.#digest.digest;
   }
 
   #list(): void {
@@ -296,12 +302,6 @@ export class Exchange {
       room -= weightOf(purge);
     }
     return { purges: records, more: false };
-  }
-
-  #vectorDigest(): string {
-    const vector = this.#log.vector();
-    if (vector !== this.#digest.vector) this.#digest = { vector, digest: digestOf(vector) };
-    return this.#digest.digest;
   }
 
   #review(): void {

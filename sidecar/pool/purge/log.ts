@@ -38,6 +38,8 @@ export class PurgeLog {
   /** The source under which this run numbers the purges that it accepts. */
   readonly source: string;
   readonly horizon: Horizon = { settledMs: 0, forgottenMs: 0 };
+  /** How many purges have joined the log in this run. */
+  added = 0;
   /** Set in a remote, whose doubts concern no other site. */
   site: string | undefined;
   /** Told of each purge as it joins the log. */
@@ -163,6 +165,12 @@ export class PurgeLog {
     for (const source of this.#sources.keys()) yield* this.after(source, vector.get(source) ?? 0);
   }
 
+  countLacked(vector: Vector): number {
+    let count = 0;
+    for (const [id, { last }] of this.#sources) count += Math.max(last.seq - (vector.get(id) ?? 0), 0);
+    return count;
+  }
+
   /** A gap for each source, which together stand for the whole log. */
   summary(): Purge[] {
     return Array.from(this.#sources.values(), ({ last }) => ({ ...last, ...DOUBT, effect: "gap" }));
@@ -182,6 +190,7 @@ export class PurgeLog {
     const source = this.#sources.get(id) ?? { last: mark, gap: undefined, kept: new Map() };
     this.#sources.set(id, source);
     source.last = mark;
+    this.added++;
     this.#newestMs = Math.max(this.#newestMs, atMs);
     this.#stamp = this.#vector = undefined;
     if (effect === "gap") {

@@ -24,6 +24,7 @@ export interface Purge extends Order {
 
 export const DOUBT: Order = { effect: "doubt", scope: "everything", names: [] };
 
+const MAX_PIECE_BYTES = 64 * 1024;
 const EFFECTS: readonly unknown[] = ["hard", "soft", "doubt", "gap"];
 const SCOPES: readonly unknown[] = ["url", "prefix", "tag", "everything"];
 
@@ -45,6 +46,20 @@ export function fromRecord([source, seq, atMs, effect, scope, names]: PurgeRecor
 /** Roughly what the purge and its place in the index take in memory. */
 export function weightOf({ names }: Order): number {
   return names.reduce((bytes, name) => bytes + name.length + 120, 180);
+}
+
+/** Splits an order with very many names, so that any purge fits in one message. */
+export function* piecesOf(order: Order): Generator<Order> {
+  let [names, bytes] = [[] as string[], 0];
+  for (const name of order.names) {
+    if (bytes > MAX_PIECE_BYTES) {
+      yield { ...order, names };
+      [names, bytes] = [[], 0];
+    }
+    names.push(name);
+    bytes += name.length;
+  }
+  yield { ...order, names };
 }
 
 /**

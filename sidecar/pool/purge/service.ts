@@ -8,7 +8,7 @@ import { Exchange } from "./exchange.ts";
 import { Journal } from "./journal.ts";
 import { PurgeLog } from "./log.ts";
 import type { Ask } from "./messages.ts";
-import type { Order } from "./purge.ts";
+import { type Order, piecesOf } from "./purge.ts";
 import type { Receipt } from "./receipts.ts";
 import { siteOf } from "./sites.ts";
 
@@ -87,7 +87,8 @@ export class PurgeService {
   /** Undefined if it is too early or too late to take a purge. */
   async submit(orders: Order[]): Promise<Receipt | undefined> {
     if (!this.#timer || this.exchange.isClosed) return undefined;
-    return new Promise((done) => this.exchange.submit(orders, done));
+    const pieces = orders.flatMap((order) => [...piecesOf(order)]);
+    return new Promise((done) => this.exchange.submit(pieces, done));
   }
 
   /** Resolves when every other replica has answered or had its chance. */

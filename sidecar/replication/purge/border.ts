@@ -3,21 +3,23 @@ import type { Member } from "../../host/host.ts";
 import type { Exchange } from "../../pool/purge/exchange.ts";
 import type { Ask, Companion } from "../../pool/purge/messages.ts";
 import { ALONE, HOME, siteOf, type Sites } from "../../pool/purge/sites.ts";
-import type { Crossing, Letter, Roster } from "./messages.ts";
+import { type Letter, type Message, type Roster, senderOf } from "./messages.ts";
 
 /** This end of one link. */
 export interface Gate {
   /** The site at the other end. */
   site: string;
   /** Need not deliver. */
-  send(message: Crossing): void;
+  send(message: Message): void;
 }
 
 export interface BorderOptions {
   exchange: Exchange;
   /** Hands a letter to another replica of this pool, which gives it to {@link Border.relayed}. */
   relay(address: string, letter: Letter): void;
-  onRoster(roster: Roster): void;
+  onRoster?(roster: Roster): void;
+  /** Sees each letter that is for this replica. */
+  onLetter?(letter: Letter): void;
 }
 
 /**
@@ -74,11 +76,12 @@ export class Border {
   }
 
   /** Takes what has come over a link. */
-  take(gate: Gate, message: Crossing): void {
+  take(gate: Gate, message: Message): void {
     if ("roster" in message) {
       if (gate.site !== HOME) throw new Error("only a home sends a roster");
       const isNews = this.#roster !== undefined && JSON.stringify(this.#roster) !== JSON.stringify(message.roster);
-      this.#options.onRoster((this.#roster = message.roster));
+      this.#roster = message.roster;
+      this.#options.onRoster?.(message.roster);
       this.#apply();
       // The link is new, so the home does not know the way here yet.
       if (!isNews) this.#exchange.check();
@@ -108,12 +111,14 @@ export class Border {
   }
 
   /** False if the letter is for someone else. */
-  #deliver({ to, ask, answer }: Letter): boolean {
+  #deliver(letter: Letter): boolean {
+    const { to, ask, answer } = letter;
     const exchange = this.#exchange;
     const { own } = this.#sites;
     if (to !== `${own}/${exchange.self.name}`) return false;
     // Until it has the roster, a remote cannot tell whom it must hear from.
     if (own !== HOME && !this.#roster) return true;
+    this.#options.onLetter?.(letter);
     // Each pool knows its own replicas by better addresses.
     if (answer) exchange.hear({ ...answer, company: answer.company?.filter(({ name }) => siteOf(name) !== own) });
     const reply = ask && exchange.answer(ask);
@@ -135,8 +140,4 @@ export class Border {
     const name = siteOf(named.name) === undefined ? `${this.#sites.own}/${named.name}` : named.name;
     return { ...named, name, address: name };
   }
-}
-
-function senderOf({ ask, answer }: Letter): string {
-  return (ask ?? answer)!.from.name;
 }

@@ -19,7 +19,11 @@ export interface Roster {
   maxDelayMs: number;
 }
 
-export type Crossing = Letter | { roster: Roster };
+export type Message = Letter | { roster: Roster };
+
+export function senderOf({ ask, answer }: Letter): string {
+  return (ask ?? answer)!.from.name;
+}
 
 const count = z.int().min(0);
 const name = z.string().max(320);
@@ -56,7 +60,7 @@ const answer = z.looseObject({
   lacked: z.object({ purges, more: z.boolean() }).optional(),
 });
 
-const crossing = z.union([
+const anyMessage = z.union([
   z.object({ to: fullName, ask }),
   z.object({ to: fullName, answer }),
   z.object({
@@ -69,6 +73,6 @@ const crossing = z.union([
 ]);
 
 /** Checked where it enters a site, so that a malformed one breaks only the link that brought it. */
-export function parseCrossing(message: unknown): Crossing {
-  return crossing.parse(message) as Crossing;
+export function parseMessage(message: unknown): Message {
+  return anyMessage.parse(message) as Message;
 }

@@ -107,7 +107,6 @@ export class Run {
     this.border = new Border({
       exchange: this.exchange,
       relay: (address, letter) => world.relay(this, address, letter),
-      onRoster() {},
     });
     this.border.setSites({
       own: site,

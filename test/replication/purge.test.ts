@@ -1,0 +1,149 @@
+import { expect, test } from "vitest";
+import { until } from "../harness/pool.ts";
+import { startSites, type SitesOptions } from "../harness/sites.ts";
+
+const FRESH = { maxAge: 600, headers: { ETag: '"1"', xkey: "t" } };
+const quick = { site: { purge: { from: ["127.0.0.0/8"], maxDelay: "1s" } } };
+
+/** Every replica of every site has been asked for two pages, and one of them has since changed. */
+async function startStocked({ home = quick, ...options }: SitesOptions = {}) {
+  const sites = await startSites({ home, ...options });
+  const pools = [sites.home, ...Object.values(sites.remotes)];
+  const bodies = (target: string) =>
+    Promise.all(pools.flatMap(({ replicas }) => replicas.map(async (one) => (await one.get(target)).body)));
+  /** Resolves when every replica has heard from every other. */
+  async function inStep() {
+    for (const pool of pools) {
+      await pool.settled();
+      for (const one of pool.replicas) await until(async () => (await one.purge("/unused")).status !== 202);
+    }
+  }
+  await inStep();
+  for (const target of ["/changed", "/same"]) {
+    sites.origin.answer(target, "old", FRESH);
+    for (let round = 0; round < 3; round++) await bodies(target);
+  }
+  sites.origin.answer("/changed", "new", { maxAge: 600 });
+  return Object.assign(sites, { pools, bodies, inStep });
+}
+
+const wasHit = async (site) => /\bhit\b/.test((await site.get("/same")).cacheStatus.split(",").at(-1));
+
+test("a purge is true everywhere, whichever replica of whichever site takes it", async () => {
+  await using sites = await startStocked({ home: { replicas: 2 }, remotes: { tokyo: { replicas: 2 }, lima: {} } });
+  for (const [index, purger] of sites.pools.flatMap(({ replicas }) => replicas).entries()) {
+    sites.origin.answer("/changed", `new ${index}`, { maxAge: 600 });
+    expect((await purger.purge("/changed")).status).toBe(200);
+    expect(await sites.bodies("/changed")).toEqual(Array(5).fill(`new ${index}`));
+  }
+  expect([sites.origin.count("/changed"), sites.origin.count("/same")]).toEqual([6, 1]);
+});
+
+test("a purge under a remote's path prefix names the home's page", async () => {
+  await using sites = await startSites({ remotes: { tokyo: { replicaOf: { pathPrefix: "/mirror" } } } });
+  await sites.remote.settled();
+  const bodies = async () => [(await sites.remote.get("/mirror/p")).body, (await sites.home.get("/p")).body];
+  for (const [site, target] of [
+    [sites.remote, "/mirror/p"],
+    [sites.home, "/p"],
+  ]) {
+    await bodies();
+    sites.origin.answer("/p", target, FRESH);
+    expect((await site.purge(target)).status).toBe(200);
+    expect(await bodies()).toEqual([target, target]);
+  }
+});
+
+test("a fill that is crossing to a remote does not outlive a purge of its tag", async () => {
+  await using sites = await startStocked({ home: {} });
+  const held = sites.origin.hold("/p");
+  const first = sites.remote.get("/p");
+  await held.arrived;
+  sites.origin.answer("/p", "new", FRESH);
+  expect((await sites.home.purge("/", { "xkey-purge": "t" })).status).toBe(200);
+  held.answer("old", FRESH);
+  await first;
+  expect(await sites.bodies("/p")).toEqual(["new", "new"]);
+});
+
+test("a remote that is cut off is named, and stops serving its copy within the home's maxDelay", async () => {
+  await using sites = await startStocked();
+  sites.remote.relay.hold();
+  expect(await sites.home.purge("/changed")).toMatchObject({
+    status: 202,
+    body: expect.stringContaining("reach tokyo."),
+  });
+  expect((await sites.remote.get("/changed")).body).toBe("old");
+  sites.clock.advance(1);
+  const asked = sites.remote.get("/changed");
+  await until(() => sites.remote.status().cache.fills === 1);
+  sites.remote.relay.release();
+  expect((await asked).body).toBe("new");
+});
+
+test("a remote that takes no purges costs the home nothing while away, and then catches up", async () => {
+  await using sites = await startStocked({ remotes: { tokyo: { site: { purge: undefined } } } });
+  const { home, remote } = sites;
+  remote.relay.hold();
+  // Each of these waits out a beat at least, so the home has given the remote up by the end.
+  expect((await home.purge("/changed")).status).toBe(202);
+  await new Promise((resolve) => setTimeout(resolve, 1000));
+  sites.clock.advance(60);
+  expect(await wasHit(home)).toBe(true);
+
+  remote.relay.reset();
+  remote.relay.release();
+  await remote.settled();
+  expect((await remote.get("/changed")).body).toBe("new");
+  expect(await wasHit(remote)).toBe(true);
+});
+
+test("a purge at a remote that is cut off binds the home, which revalidates once and goes on", async () => {
+  await using sites = await startStocked();
+  const { home, remote } = sites;
+  remote.relay.hold();
+  expect(await remote.purge("/changed")).toMatchObject({ status: 202, body: expect.stringContaining("reach home.") });
+  sites.clock.advance(1);
+  expect((await home.get("/changed")).body).toBe("new");
+
+  await home.settled();
+  expect(await wasHit(home)).toBe(false);
+  await home.advance(60);
+  expect(await wasHit(home)).toBe(true);
+  // The home no longer waits for it, so it can promise nothing.
+  expect(await remote.purge("/same")).toMatchObject({ status: 503, body: expect.stringContaining("Purged only here") });
+
+  sites.origin.answer("/same", "new", { maxAge: 600 });
+  remote.relay.release();
+  await until(async () => (await home.get("/same")).body === "new");
+});
+
+test("a home's replica that leaves takes no purge and no warmth with it", async () => {
+  await using sites = await startStocked({ home: { replicas: 2 } });
+  const { home, remote } = sites;
+  await home.add();
+  await home.replicas[0].stop();
+  await home.replicas[0].stop();
+  await remote.linked();
+  await sites.inStep();
+  await remote.advance(30);
+  expect(await wasHit(remote)).toBe(true);
+  expect((await remote.purge("/changed")).status).toBe(200);
+  expect(await sites.bodies("/changed")).toEqual(["new", "new"]);
+});
+
+test("a remote revalidates when the home that took a purge is gone with its log", async () => {
+  await using sites = await startStocked();
+  const { home, remote } = sites;
+  remote.relay.hold();
+  await home.purge("/changed");
+  const [lost] = home.replicas;
+  await lost.kill();
+  home.list(lost);
+  sites.clock.advance(5);
+  await home.add();
+  remote.relay.reset();
+  remote.relay.release();
+  await remote.settled();
+  expect((await remote.get("/changed")).body).toBe("new");
+});
