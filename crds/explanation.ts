@@ -1,3 +1,5 @@
+import type { Choice } from "./policy/adaptation.ts";
+
 /** What a site's admin listener answers to `GET /explain?url=URL&method=GET&header=Name:%20value`. */
 export interface CacheExplanation {
   url: string;
@@ -24,4 +26,25 @@ export interface CacheExplanation {
     tags: string[];
     varies: string[];
   };
+  adaptation?: AdaptationExplanation;
+}
+
+/** What one strategy would have cost over a document's recent history. */
+export interface Cost {
+  delaySeconds: number;
+  staleResponses: number;
+  bytes: number;
+  /** Those three, weighted. */
+  total: number;
+}
+
+/** Why the Adaptive strategy treats a document as it does. */
+export interface AdaptationExplanation {
+  strategy: Choice;
+  /** Whose history that follows from: its own, that of all the rule's little-used documents, or none yet. */
+  evidence: "document" | "rule" | "none";
+  requests: number;
+  updates: number;
+  /** Only for the strategies that suit the document. */
+  costs: Partial<Record<Choice, Cost>>;
 }

@@ -3,6 +3,7 @@ import { glob, match } from "./fields/match.ts";
 import { headerValue, token } from "./fields/network.ts";
 import { withRules } from "./fields/rule.ts";
 import { duration, durationMs, size, sizeBytes } from "./fields/units.ts";
+import { adaptation, heartbeat } from "./policy/adaptation.ts";
 
 const globs = z.array(glob).max(64);
 
@@ -34,10 +35,11 @@ const sliceSize = withRules(size, {
 /** What the policy and each of its rules can set. Nothing here has a default, so that a rule can inherit. */
 const settings = z.strictObject({
   strategy: z
-    .enum(["Http", "Ttl", "Alex", "PureProxy"])
+    .enum(["Http", "Ttl", "Alex", "Invalidate", "PureProxy", "Adaptive"])
     .describe(
       "How long a copy may be used. Http: as the origin says. Ttl: for `ttl`. Alex: for a share of the time since " +
-        "the document last changed. PureProxy: nothing is stored. No strategy makes a private response shared.",
+        "the document last changed. Invalidate: until it is purged or found to have changed. PureProxy: nothing is " +
+        "stored. Adaptive: the cheapest of those four for each document. No strategy makes a private response shared.",
     ),
   ttl: duration.describe("How long a copy lives under the Ttl strategy."),
   alex: z.strictObject(alex).partial().describe("Tunes the Alex strategy."),
@@ -108,6 +110,8 @@ export const replicaPolicySpec = withRules(
     fillTimeout: shape.fillTimeout.default("10s"),
     uncacheableFor: shape.uncacheableFor.default("2m"),
     offline: shape.offline.default(false),
+    heartbeat,
+    adaptation,
     rules: z
       .array(rule)
       .max(256)

@@ -9,10 +9,6 @@ async function createRole(kind: RenderedConfig["kind"], context: Context): Promi
   return (await import("./redirect/redirector.ts")).createRedirector(context);
 }
 
-function settingsOf(config: RenderedConfig): { logLevel?: string } {
-  return (config.kind === "CacheSite" ? config.site : config.redirector) as { logLevel?: string };
-}
-
 /** How often a starting replica looks for news of its own, such as its peer listener, which the others need first. */
 const STARTING_REPORT_MS = 20;
 
@@ -64,7 +60,7 @@ export class Replica {
     try {
       await role.configure(bundle);
       [this.#config, this.#rejected] = [config, undefined];
-      log.level = settingsOf(config).logLevel?.toLowerCase() ?? "info";
+      log.level = (config.kind === "CacheSite" ? config.site : config.redirector).logLevel.toLowerCase();
       log.info({ serial: config.serial }, "the configuration is live");
     } catch (error) {
       this.#reject(config, error);

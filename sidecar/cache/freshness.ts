@@ -53,10 +53,11 @@ function remainingMs(received: Received, rule: Rule, ageMs: number, dateMs: numb
 
   const modifiedMs = parseHttpDate(fields.get("last-modified"), receivedAtMs);
   const unchangedMs = modifiedMs === undefined ? undefined : Math.max(0, dateMs - modifiedMs);
-  // Ttl and Alex are for documents. An error or a temporary redirect lives as the origin says.
+  // The strategies are for documents. An error or a temporary redirect lives as the origin says.
   const strategy = status < 400 && CACHEABLE_BY_DEFAULT.has(status) ? rule.strategy : "Http";
   let foundMs: number;
   if (strategy === "Ttl") foundMs = rule.ttlMs;
+  else if (strategy === "Invalidate") foundMs = Infinity;
   else if (strategy === "Alex" && unchangedMs !== undefined) {
     foundMs = Math.min(rule.alexFactor * unchangedMs, rule.alexMaxMs);
   } else if (statedMs !== undefined) foundMs = statedMs - ageMs;

@@ -1,4 +1,5 @@
 import { durationMs, sizeBytes, type Duration } from "../../crds/fields/units.ts";
+import { CHOICES, type Choice } from "../../crds/policy/adaptation.ts";
 import type { ReplicaPolicySpec } from "../../crds/replica-policy.ts";
 import { compileGlobs, compileMatch, type Matchable } from "../message/match.ts";
 import { compileKey, type KeyRule } from "./key.ts";
@@ -7,7 +8,12 @@ import { compileKey, type KeyRule } from "./key.ts";
 export interface Rule {
   /** Where the ReplicaPolicy states it: `spec` or `spec.rules[2]`. */
   source: string;
-  strategy: ReplicaPolicySpec["strategy"];
+  /** For Adaptive, the initial one. */
+  strategy: "Http" | Choice;
+  /** Set for Adaptive: this rule with each strategy that it may choose. */
+  choices: Record<Choice, Rule> | undefined;
+  /** Under Invalidate, how long a copy is used with no check asked for. Otherwise Infinity. */
+  uncheckedMs: number;
   ttlMs: number;
   alexFactor: number;
   alexMaxMs: number;
@@ -34,6 +40,8 @@ export interface Rule {
 export interface Policy {
   /** Every rule, and last the policy's own settings. */
   rules: readonly Rule[];
+  /** Whether a document can come under that strategy. */
+  uses(strategy: Rule["strategy"]): boolean;
   ruleFor(request: Matchable): Rule;
 }
 
@@ -41,13 +49,18 @@ function optionalMs(value: Duration | undefined): number | undefined {
   return value === undefined ? undefined : durationMs(value);
 }
 
-function compileRule(source: string, spec: ReplicaPolicySpec): Rule {
+/** Checks come at each heartbeat. A copy that they have not reached in this many is revalidated before it is used. */
+const UNCHECKED_HEARTBEATS = 3;
+
+function compileStrategy(source: string, spec: ReplicaPolicySpec, strategy: Rule["strategy"]): Rule {
   const negatives = (spec.negativeCaching ?? []).flatMap(({ statuses, ttl }) =>
     statuses.map((status) => [status, durationMs(ttl)] as const),
   );
   return {
     source,
-    strategy: spec.strategy,
+    strategy,
+    choices: undefined,
+    uncheckedMs: strategy === "Invalidate" ? UNCHECKED_HEARTBEATS * durationMs(spec.heartbeat.interval) : Infinity,
     ttlMs: durationMs(spec.ttl),
     alexFactor: spec.alex.factor,
     alexMaxMs: durationMs(spec.alex.max),
@@ -73,6 +86,13 @@ function compileRule(source: string, spec: ReplicaPolicySpec): Rule {
   };
 }
 
+function compileRule(source: string, spec: ReplicaPolicySpec): Rule {
+  if (spec.strategy !== "Adaptive") return compileStrategy(source, spec, spec.strategy);
+  const choices = {} as Record<Choice, Rule>;
+  for (const choice of CHOICES) choices[choice] = { ...compileStrategy(source, spec, choice), choices };
+  return choices[spec.adaptation.initial];
+}
+
 export function compilePolicy(spec: ReplicaPolicySpec): Policy {
   const fallback = compileRule("spec", spec);
   const matched = (spec.rules ?? []).map(({ match, alex, key, ...own }, index) => ({
@@ -84,8 +104,10 @@ export function compilePolicy(spec: ReplicaPolicySpec): Policy {
       key: { ...spec.key, ...key },
     }),
   }));
+  const rules = [...matched.map(({ rule }) => rule), fallback];
   return {
-    rules: [...matched.map(({ rule }) => rule), fallback],
+    rules,
+    uses: (strategy) => rules.some((rule) => (rule.choices ? strategy in rule.choices : rule.strategy === strategy)),
     ruleFor(request) {
       for (const { matches, rule } of matched) if (matches(request)) return rule;
       return fallback;

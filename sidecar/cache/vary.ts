@@ -11,6 +11,7 @@ const NO_SELECTION: Selection = [];
 const CREDENTIALS = new Set(["cookie", "authorization"]);
 const WEIGHTED = new Set(["accept-encoding", "accept-language", "accept-charset"]);
 const LONGEST_PLAIN_VALUE = 64;
+const DIGEST = /^[\w-]{43}$/;
 
 /** RFC 9111 §4.1 allows changes that keep a field's meaning. */
 function normalise(name: string, value: string): string {
@@ -38,6 +39,17 @@ export function variantOf(names: readonly string[], lookup: Lookup): string {
 /** A fragment's variant goes on after a line break. */
 export function selectionOf(variant: string): Selection {
   return variant.startsWith("[") ? (JSON.parse(variant.split("\n", 1)[0]!) as Selection) : NO_SELECTION;
+}
+
+/** Request fields that would choose the same response again. Undefined where only a digest of one was kept. */
+export function fieldsSelecting(selection: Selection): Fields | undefined {
+  let fields = Fields.none;
+  for (const [name, value] of selection) {
+    if (value === null) continue;
+    if (DIGEST.test(value)) return undefined;
+    fields = fields.append(name, WEIGHTED.has(name) ? value.replaceAll(";", ";q=") : value);
+  }
+  return fields;
 }
 
 /** An origin that has the very language that the client wants most would choose it again. */

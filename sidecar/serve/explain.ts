@@ -7,7 +7,7 @@ import type { Request } from "../message/request.ts";
 import type { FillParts } from "./fill.ts";
 import { findAnywhere } from "./find.ts";
 
-export type Explanation = Omit<CacheExplanation, "url" | "replica" | "owner">;
+export type Explanation = Omit<CacheExplanation, "url" | "replica" | "owner" | "adaptation">;
 
 /** The latest moment that a Date can hold. */
 const END_OF_TIME_MS = 8.64e15;
@@ -19,8 +19,9 @@ function moment(ms: number): string {
 /** What this replica would do with the request, and why. It asks nobody, and counts as no use of the entry. */
 export async function explain(parts: FillParts, request: Request, rule: Rule): Promise<Explanation> {
   const lookup = lookupOf(request, rule, parts.upstream.partition(request));
+  const strategy = rule.choices ? `Adaptive (${rule.strategy})` : rule.strategy;
   const says = (result: Explanation["result"], reason: string, meaning: Meaning): Explanation => {
-    return { rule: rule.source, strategy: rule.strategy, key: lookup.key, result, reason, ...meaning };
+    return { rule: rule.source, strategy, key: lookup.key, result, reason, ...meaning };
   };
   const bypass = bypassOf(request, rule);
   if (bypass) return says("pass", bypass, BYPASS_REASONS[bypass]);

@@ -1,3 +1,4 @@
+import { isOverdue } from "../cache/checkable.ts";
 import { excerptOf } from "../cache/fragment.ts";
 import type { Lookup } from "../cache/lookup.ts";
 import type { MissReason } from "../cache/reasons.ts";
@@ -9,6 +10,8 @@ import type { Held, Parts } from "./parts.ts";
 
 /** What the store has for a request. `varyNames` is a guess at the fields by which its response will vary. */
 export type Found = (Held & { reuse: Reuse }) | { entry: undefined; reason: MissReason; varyNames: string[] };
+
+const UNCHECKED: Reuse = { use: "validate", reason: "unchecked" };
 
 export function varyNamesOf({ selection }: View): string[] {
   return selection.map(([name]) => name);
@@ -42,6 +45,7 @@ export function find({ store, purges }: Parts, entries: readonly Entry[], lookup
     // Its stale windows run from when the purge is first noticed.
     if (standing === "softly-purged") view.freshUntilMs = Math.min(view.freshUntilMs, nowMs);
     found.reuse = reuseOf(view, lookup, standing, nowMs);
+    if (view.checked && found.reuse.use === "fresh" && isOverdue(entry, lookup.rule, nowMs)) found.reuse = UNCHECKED;
     const { fragment } = view.notes;
     if (fragment === undefined || (found.reuse.use === "fresh" && excerptOf(entry, fragment, lookup.request))) {
       return found as Found;

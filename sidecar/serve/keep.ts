@@ -7,14 +7,16 @@ import { SharedBody, type Abandoned } from "./shared-body.ts";
 
 /** Stores an entry, unless it was purged on its way or a later request's is there already. Says why if it did not. */
 export function keep(
-  { store, purges }: Parts,
+  { store, purges, clock }: Parts,
   entry: Entry,
-  rule: Pick<Rule, "removeUnusedAfterMs">,
+  rule: Pick<Rule, "removeUnusedAfterMs" | "uncheckedMs">,
 ): Refusal | "overtaken" | undefined {
   // A purge may land while the origin is answering; storing the answer then would bring the old body back.
   if (purges.judge(entry) === "purged") return "overtaken";
   const rival = store.variants(entry.key).find(({ variant }) => variant === entry.variant);
   if (rival && rival.requestedAtMs > entry.requestedAtMs && purges.judge(rival) === "valid") return "overtaken";
+  // However old a peer's copy is, the peer has had it checked.
+  if (rule.uncheckedMs !== Infinity) entry.vouchedAtMs = clock.nowMs();
   const placement = store.put(entry, rule.removeUnusedAfterMs);
   return placement.tier === "none" ? placement.reason : undefined;
 }

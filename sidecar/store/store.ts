@@ -22,6 +22,8 @@ export interface Entry {
   checked: number;
   /** Scratch for the cache. Never leaves this process's memory. */
   view: unknown;
+  /** Scratch for the Invalidate strategy: when a check was last asked for. Never leaves this process's memory. */
+  vouchedAtMs?: number;
 }
 
 export type Placement = { tier: "memory" } | { tier: "none"; reason: "too-small" | "too-large" | "no-room" };
@@ -58,6 +60,8 @@ export interface Store {
   reserve(): Reservation;
   /** Keeps the entry's body counted, even if it is evicted, until the returned function is called, once. */
   pin(entry: Entry): () => void;
+  /** The entries in memory. Safe to walk slowly while the store changes. */
+  entries(): Iterable<Entry>;
   /** The keys in either tier, roughly the most valuable first. Safe to walk slowly while the store changes. */
   keys(): AsyncIterable<string>;
 }

@@ -121,6 +121,7 @@ export function createStore(context: Context, files: Files = systemFiles): Store
     },
     reserve: () => memory.budget.reserve(),
     pin: (entry) => memory.budget.pin(entry),
+    entries: () => memory.residents().map(({ entry }) => entry),
     async *keys() {
       const inMemory = memory.keysByUse();
       yield* inMemory;

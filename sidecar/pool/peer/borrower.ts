@@ -2,7 +2,7 @@ import type { IncomingMessage } from "node:http";
 import type { Context } from "../../part.ts";
 import type { Counts } from "../metrics.ts";
 import type { Borrowed, Copy, Peers, Wanted } from "../pool.ts";
-import { type Contact, isSilent } from "../purge/contacts.ts";
+import { type Contact, isSilent } from "../purge/contact.ts";
 import type { PeerClient } from "./client.ts";
 import { Heat } from "./heat.ts";
 import type { Ownership } from "./ownership.ts";

@@ -3,6 +3,7 @@ import type { AddressInfo, Socket } from "node:net";
 import { fastify } from "fastify";
 import { PEER_PORT } from "../../../crds/rendered.ts";
 import type { Host } from "../../host/host.ts";
+import { type Call, CALL_PATH } from "./calls.ts";
 import { type Channel, MAX_HEAD_BYTES, PROTOCOL } from "./channel.ts";
 import { STREAM_PATH } from "./links.ts";
 import { BORROW_PATH, ENTRIES_PATH, type Loan } from "./wire.ts";
@@ -13,6 +14,7 @@ const CLOSE_MS = 10_000;
 export interface PeerRoutes {
   stream(socket: Socket): void;
   lend(loan: Loan, reply: ServerResponse): Promise<void>;
+  call(call: Call): Promise<unknown>;
   /** False if this replica is leaving too. */
   takeOver(request: IncomingMessage): Promise<boolean>;
 }
@@ -38,11 +40,14 @@ export async function listenForPeers(host: Host, channel: Channel, routes: PeerR
   });
   app.addContentTypeParser("application/octet-stream", (_request, _body, done) => done(null));
   app.post<{ Body: Loan }>(BORROW_PATH, (request, reply) => {
-    const sent: Promise<unknown> = new Promise((resolve) => reply.raw.once("close", resolve)).then(() => loans.delete(sent));
+    const sent: Promise<unknown> = new Promise((resolve) => reply.raw.once("close", resolve)).then(() =>
+      loans.delete(sent),
+    );
     loans.add(sent);
     return routes.lend(request.body, reply.hijack().raw);
   });
   app.post(ENTRIES_PATH, async (request, reply) => reply.code((await routes.takeOver(request.raw)) ? 204 : 503).send());
+  app.post<{ Body: Call }>(CALL_PATH, (request) => routes.call(request.body));
   app.setNotFoundHandler((_request, reply) => reply.code(404).send({ protocols: [PROTOCOL] }));
 
   const port = host.portFor("peer", PEER_PORT);

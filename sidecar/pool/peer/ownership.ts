@@ -1,6 +1,6 @@
 import type { Member } from "../../host/host.ts";
 import { ownedAs } from "../pool.ts";
-import { type Contact, isSilent } from "../purge/contacts.ts";
+import { type Contact, isSilent } from "../purge/contact.ts";
 import type { Exchange } from "../purge/exchange.ts";
 
 /** How long a replica that failed a request is passed over. One that stays silent is passed over for longer. */
@@ -56,7 +56,7 @@ export class Ownership {
   }
 
   get isAnyLeaving(): boolean {
-    return this.#exchange.contacts.all.values().some(isLeaving);
+    return this.#exchange.contacts.pool.values().some(isLeaving);
   }
 
   /** Undefined when it is this replica, which also stands in when no other can. */
@@ -64,7 +64,7 @@ export class Ownership {
     const score = scoreOf(key);
     let best = this.isReady ? score(this.#exchange.self.name) : -1;
     let owner: Contact | undefined;
-    for (const contact of this.#exchange.contacts.all.values()) {
+    for (const contact of this.#exchange.contacts.pool.values()) {
       const points = score(contact.name);
       if (points <= best || contact.listed?.state !== "ready" || isLeaving(contact) || !this.#answers(contact))
         continue;
@@ -97,7 +97,7 @@ export class Ownership {
 
   #ranked(key: string): Contact[] {
     const score = scoreOf(key);
-    const answering = [...this.#exchange.contacts.all.values()].filter((contact) => this.#answers(contact));
+    const answering = [...this.#exchange.contacts.pool.values()].filter((contact) => this.#answers(contact));
     const scored = answering.map((contact) => ({ contact, points: score(contact.name) }));
     return scored.sort((a, b) => b.points - a.points).map(({ contact }) => contact);
   }

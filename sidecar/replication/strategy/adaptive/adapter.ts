@@ -1,0 +1,160 @@
+import { setImmediate as yieldToClients } from "node:timers/promises";
+import { LRUCache } from "lru-cache";
+import type { AdaptationExplanation } from "../../../../crds/explanation.ts";
+import { type AdaptationSettings, type Choice, CHOICES } from "../../../../crds/policy/adaptation.ts";
+import type { Rule } from "../../../cache/policy.ts";
+import type { Clock } from "../../../clock.ts";
+import type { Report, Verdict } from "./notebook.ts";
+import { cheapest, costsOf, type History, suits, type Terms } from "./replay.ts";
+import { addRun, addUpdate, countOf, RUNS_PER_WINDOW } from "./timeline.ts";
+
+export interface AdapterSettings extends Omit<AdaptationSettings, "interval"> {
+  windowMs: number;
+  heartbeatMs: number;
+  /** Those that say Adaptive, by source. */
+  rules: Map<string, Rule>;
+}
+
+interface Dossier extends History {
+  source: string;
+  choice: Choice | undefined;
+}
+
+/** The little-used documents of a rule change strategy together, on this many times the evidence that one needs. */
+const COMMON_EVIDENCE = 10;
+/** The memory for histories, on average. A busy document's takes more, and so leaves room for fewer. */
+const BYTES_PER_DOCUMENT = 3 * 1024;
+const TURN_MS = 5;
+
+function weigh({ demand, updates }: Dossier, url: string): number {
+  return demand
+    .values()
+    .reduce((bytes, { runs }) => bytes + 200 + 90 * runs.length, 400 + url.length + 90 * updates.length);
+}
+
+function requestsOf({ demand }: History): number {
+  return demand.values().reduce((sum, { runs }) => sum + countOf(runs), 0);
+}
+
+function forgetRequests({ demand }: History, beforeMs: number): void {
+  for (const [site, each] of demand) {
+    each.runs = each.runs.filter(({ lastMs }) => lastMs >= beforeMs);
+    if (each.runs.length === 0) demand.delete(site);
+  }
+}
+
+/** A keeper's side of Adaptive: gathers every site's history of its documents, and chooses their strategies. */
+export class Adapter {
+  onSwitch: (choice: Choice) => void = () => {};
+  readonly #clock: Clock;
+  readonly #common = new Map<string, Choice>();
+  #settings: AdapterSettings | undefined;
+  #dossiers = new LRUCache<string, Dossier>({ max: 1 });
+
+  constructor(clock: Clock) {
+    this.#clock = clock;
+  }
+
+  configure(settings: AdapterSettings): void {
+    this.#settings = settings;
+    const max = settings.rules.size > 0 ? settings.maxDocuments : 1;
+    if (max === this.#dossiers.max) return;
+    const maxSize = Math.max(max, 256) * BYTES_PER_DOCUMENT;
+    const dossiers = new LRUCache<string, Dossier>({ max, maxSize, sizeCalculation: weigh });
+    this.#dossiers.rforEach((dossier, url) => dossiers.set(url, dossier));
+    this.#dossiers = dossiers;
+  }
+
+  /** `seesOrigin`: a remote sees changes only as late as the home passes them on, so its word on them is not taken. */
+  take(report: Report, site: string, seesOrigin: boolean): Verdict {
+    const { url, source, choice, traits } = report;
+    const nowMs = this.#clock.nowMs();
+    const grainMs = (this.#settings?.windowMs ?? Infinity) / RUNS_PER_WINDOW;
+    const blank = { demand: new Map(), updates: [], bytes: 0, dated: false, checkable: false, choice };
+    // A new object, so that it is weighed again. A new keeper learns the choice from those who were told it.
+    const dossier: Dossier = { ...blank, ...this.#dossiers.get(url), ...traits, source };
+    dossier.choice ??= choice;
+    const runs = dossier.demand.get(site)?.runs ?? [];
+    for (const [firstMs, lastMs, count] of report.runs) {
+      addRun(runs, { firstMs: nowMs + firstMs, lastMs: nowMs + lastMs, count }, grainMs);
+    }
+    if (report.runs.length > 0) dossier.demand.set(site, { runs, delayMs: report.delayMs });
+    for (const update of seesOrigin ? report.updates : []) {
+      const isFull = addUpdate(dossier.updates, { ...update, atMs: nowMs + update.atMs });
+      // Requests from before the oldest update that is kept would seem to have met a document that never changed.
+      if (isFull) forgetRequests(dossier, dossier.updates[0]!.atMs);
+    }
+    this.#dossiers.set(url, dossier);
+    return { own: dossier.choice, common: this.#common.get(source) };
+  }
+
+  async adapt(signal: AbortSignal): Promise<void> {
+    const pooled = new Map<string, Record<Choice | "requests", number>>();
+    let turnEndsMs = 0;
+    // Reports reorder them meanwhile.
+    const urls = [...this.#dossiers.keys()];
+    for (const url of urls) {
+      if (performance.now() > turnEndsMs) {
+        await yieldToClients();
+        turnEndsMs = performance.now() + TURN_MS;
+      }
+      if (signal.aborted) return;
+      const dossier = this.#dossiers.peek(url);
+      const terms = dossier && this.#refresh(dossier);
+      if (!terms) continue;
+      const [requests, costs] = [requestsOf(dossier), costsOf(dossier, terms)];
+      if (requests >= this.#settings!.minRequests) {
+        const present = dossier.choice ?? this.#commonFor(dossier.source);
+        dossier.choice = cheapest(present, (choice) => costs[choice].total);
+        if (dossier.choice !== present) this.onSwitch(dossier.choice);
+      } else if (dossier.choice === undefined) {
+        const sums = pooled.get(dossier.source) ?? { requests: 0, PureProxy: 0, Ttl: 0, Alex: 0, Invalidate: 0 };
+        for (const choice of CHOICES) sums[choice] += costs[choice].total;
+        pooled.set(dossier.source, { ...sums, requests: sums.requests + requests });
+      }
+    }
+    for (const [source, sums] of pooled) {
+      if (sums.requests < COMMON_EVIDENCE * this.#settings!.minRequests) continue;
+      this.#common.set(
+        source,
+        cheapest(this.#commonFor(source), (choice) => sums[choice]),
+      );
+    }
+  }
+
+  explain(url: string, source: string): AdaptationExplanation {
+    const dossier = this.#dossiers.peek(url);
+    const terms = dossier && this.#refresh(dossier);
+    const strategy = dossier?.choice ?? this.#commonFor(source);
+    const evidence = dossier?.choice ? "document" : this.#common.has(source) ? "rule" : "none";
+    if (!terms) return { strategy, evidence, requests: 0, updates: 0, costs: {} };
+    const costs = Object.entries(costsOf(dossier, terms)).filter(([choice]) => suits(choice as Choice, dossier, terms));
+    const updates = dossier.updates.filter(({ atMs }) => atMs >= terms.nowMs - this.#settings!.windowMs).length;
+    return { strategy, evidence, requests: requestsOf(dossier), updates, costs: Object.fromEntries(costs) };
+  }
+
+  /** How many documents have each strategy as their own. */
+  census(): Record<Choice, number> {
+    const counts = { PureProxy: 0, Ttl: 0, Alex: 0, Invalidate: 0 };
+    for (const { choice } of this.#dossiers.values()) if (choice) counts[choice]++;
+    return counts;
+  }
+
+  #commonFor(source: string): Choice {
+    return this.#common.get(source) ?? this.#settings!.initial;
+  }
+
+  /** Drops what has left the window, but for the last update before it, by which Alex goes. Undefined: it has no rule. */
+  #refresh(dossier: Dossier): Terms | undefined {
+    const { rules, windowMs, heartbeatMs, weights } = this.#settings!;
+    const nowMs = this.#clock.nowMs();
+    forgetRequests(dossier, nowMs - windowMs);
+    const startMs = Math.min(nowMs - windowMs, ...dossier.demand.values().map(({ runs }) => runs[0]!.firstMs));
+    dossier.updates.splice(
+      0,
+      dossier.updates.findLastIndex(({ atMs }) => atMs < startMs),
+    );
+    const rule = rules.get(dossier.source);
+    return rule && { rule, heartbeatMs, weights, nowMs };
+  }
+}

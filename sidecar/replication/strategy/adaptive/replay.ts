@@ -1,0 +1,119 @@
+import type { Cost } from "../../../../crds/explanation.ts";
+import { type AdaptationSettings, type Choice, CHOICES } from "../../../../crds/policy/adaptation.ts";
+import type { Rule } from "../../../cache/policy.ts";
+import { countOf, type Run, type Update } from "./timeline.ts";
+
+/** Roughly what a request and a response's head take. */
+export const HEAD_BYTES = 500;
+/** Another strategy must cost less than this share of the present one's to take its place. */
+const MARGIN = 0.8;
+
+/** One site's requests for a document, and how long that site waits for upstream. */
+export interface Demand {
+  runs: Run[];
+  delayMs: number;
+}
+
+export interface History {
+  /** By site. */
+  demand: Map<string, Demand>;
+  updates: Update[];
+  bytes: number;
+  /** Whether it has Last-Modified, and whether the heartbeat can ask about it. */
+  dated: boolean;
+  checkable: boolean;
+}
+
+export interface Terms {
+  rule: Pick<Rule, "ttlMs" | "alexFactor" | "alexMaxMs" | "minTtlMs" | "maxTtlMs">;
+  heartbeatMs: number;
+  weights: AdaptationSettings["weights"];
+  nowMs: number;
+}
+
+export type Costs = Record<Choice, Cost>;
+
+/** A document that a strategy does not suit is served as under Ttl. */
+export function suits(choice: Choice, { dated, checkable }: History, { heartbeatMs }: Terms): boolean {
+  return choice === "Alex" ? dated : choice !== "Invalidate" || (checkable && heartbeatMs !== Infinity);
+}
+
+/** A copy that was fetched or revalidated at some moment. */
+interface Copy {
+  staleFromMs: number;
+  untilMs: number;
+}
+
+function copyAt(atMs: number, choice: Choice, updates: Update[], { rule, heartbeatMs }: Terms): Copy {
+  const last = updates.findLastIndex((update) => update.atMs <= atMs);
+  const staleFromMs = updates[last + 1]?.atMs ?? Infinity;
+  const purgedAtMs = updates.find(({ purged }, index) => purged && index > last)?.atMs ?? Infinity;
+  let lifeMs = rule.ttlMs;
+  if (choice === "Alex") lifeMs = Math.min(rule.alexFactor * (atMs - (updates[last]?.atMs ?? atMs)), rule.alexMaxMs);
+  // The check that finds a change comes half a heartbeat after it, on average.
+  if (choice === "Invalidate") lifeMs = staleFromMs + heartbeatMs / 2 - atMs;
+  return {
+    staleFromMs,
+    untilMs: Math.min(purgedAtMs, atMs + Math.min(Math.max(lifeMs, rule.minTtlMs), rule.maxTtlMs)),
+  };
+}
+
+/** Steps from fetch to fetch, so it takes no longer for the hits between them. */
+function replaySite(
+  runs: Run[],
+  choice: Choice,
+  history: History,
+  terms: Terms,
+): Record<"fetches" | "bodies" | "stale", number> {
+  const tally = { fetches: 0, bodies: 0, stale: 0 };
+  let copy: Copy = { staleFromMs: -Infinity, untilMs: -Infinity };
+  for (const { firstMs, lastMs, count } of runs) {
+    const stepMs = Math.max(lastMs - firstMs, 1) / Math.max(count - 1, 1);
+    const countBefore = (ms: number): number => Math.max(0, Math.min(count, Math.ceil((ms - firstMs) / stepMs)));
+    for (let next = 0; next < count; next++) {
+      const hitsEnd = Math.max(next, countBefore(copy.untilMs));
+      tally.stale += Math.max(0, hitsEnd - Math.max(next, countBefore(copy.staleFromMs)));
+      if ((next = hitsEnd) === count) break;
+      const atMs = firstMs + next * stepMs;
+      tally.fetches++;
+      if (atMs >= copy.staleFromMs || !(history.checkable || history.dated)) tally.bodies++;
+      copy = copyAt(atMs, choice, history.updates, terms);
+    }
+  }
+  return tally;
+}
+
+function replay(choice: Choice, history: History, terms: Terms): Cost {
+  const cost = { delaySeconds: 0, staleResponses: 0, bytes: 0 };
+  for (const { runs, delayMs } of history.demand.values()) {
+    const requests = countOf(runs);
+    const { fetches, bodies, stale } =
+      choice === "PureProxy"
+        ? { fetches: requests, bodies: requests, stale: 0 }
+        : replaySite(runs, choice, history, terms);
+    const checks = choice === "Invalidate" && runs[0] ? (terms.nowMs - runs[0].firstMs) / terms.heartbeatMs : 0;
+    cost.delaySeconds += (fetches * delayMs) / 1000;
+    cost.staleResponses += stale;
+    cost.bytes += Math.round((fetches + checks) * HEAD_BYTES + bodies * history.bytes);
+  }
+  return { ...cost, total: totalOf(cost, terms.weights) };
+}
+
+export function totalOf(cost: Omit<Cost, "total">, { delay, stale, traffic }: Terms["weights"]): number {
+  return delay * cost.delaySeconds + stale * cost.staleResponses + (traffic * cost.bytes) / 2 ** 20;
+}
+
+/** What the history would have cost under each strategy. Each site is taken to have one copy. */
+export function costsOf(history: History, terms: Terms): Costs {
+  const costs = CHOICES.map((choice) => [
+    choice,
+    replay(suits(choice, history, terms) ? choice : "Ttl", history, terms),
+  ]);
+  return Object.fromEntries(costs) as Costs;
+}
+
+/** The cheapest, unless the present one comes close. A tie goes to the strategy that keeps copies for less long. */
+export function cheapest(present: Choice, totalFor: (choice: Choice) => number): Choice {
+  const best = CHOICES.reduce((one, other) => (totalFor(other) < totalFor(one) ? other : one));
+  return totalFor(best) < MARGIN * totalFor(present) ? best : present;
+}

@@ -1,0 +1,57 @@
+import { setImmediate as yieldToClients } from "node:timers/promises";
+import { isPlainKey } from "../../../cache/checkable.ts";
+import type { Rule } from "../../../cache/policy.ts";
+import { conditionsFor } from "../../../cache/validation.ts";
+import { fieldsSelecting } from "../../../cache/vary.ts";
+import { viewOf, type View } from "../../../cache/view.ts";
+import type { Clock } from "../../../clock.ts";
+import { Fields } from "../../../message/fields.ts";
+import type { Purges } from "../../../pool/pool.ts";
+import type { Entry, Store } from "../../../store/store.ts";
+import { type About, batchesOf, type Tell } from "../keepers.ts";
+
+/** A copy that some replica holds, as the request that would revalidate it. */
+export interface Holding extends About {
+  /** The text of its fields, conditions included. */
+  headers: string;
+}
+
+export interface Holder {
+  store: Store;
+  purges: Purges;
+  clock: Clock;
+  /** The rule that the entry was last used under, if that still stands, or else that of a plain GET of it. */
+  ruleOver(entry: Entry): Rule | undefined;
+  tell: Tell<Holding, unknown>;
+}
+
+function holdingOf(entry: Entry, { selection }: View): Holding {
+  const stored = new Fields(entry.head);
+  let headers = fieldsSelecting(selection)!;
+  // Servers give each coding an ETag of its own.
+  if (!headers.has("accept-encoding")) {
+    headers = headers.append("Accept-Encoding", stored.get("content-encoding") ?? "identity");
+  }
+  return { url: entry.key, headers: headers.concat(conditionsFor(stored)).text };
+}
+
+/**
+ * One heartbeat: names each copy that this replica holds under Invalidate to its keeper. A keeper remembers nothing
+ * between heartbeats, so no restart, eviction or change of owner can leave a copy unwatched.
+ */
+export async function nameHoldings(holder: Holder, batchSize: number, signal: AbortSignal): Promise<void> {
+  const { store, purges, clock, ruleOver, tell } = holder;
+  function* holdings(): Generator<Holding | undefined> {
+    for (const entry of store.entries()) {
+      const rule = isPlainKey(entry.key) ? ruleOver(entry) : undefined;
+      const view = rule?.strategy === "Invalidate" && !rule.offline ? viewOf(entry, rule) : undefined;
+      const isHeld = view?.checked && purges.judge(entry) === "valid";
+      if (isHeld) entry.vouchedAtMs = clock.nowMs();
+      yield isHeld ? holdingOf(entry, view) : undefined;
+    }
+  }
+  for (const batch of batchesOf(holdings(), batchSize)) {
+    await yieldToClients(undefined, { signal });
+    await tell(batch, signal);
+  }
+}

@@ -1,0 +1,150 @@
+// One replica's real cache and strategies on a simulated clock, before a simulated origin that keeps the true score.
+import { pino } from "pino";
+import { parseAddress } from "../../../sidecar/message/address.ts";
+import { isNotModified } from "../../../sidecar/message/conditions.ts";
+import { Fields } from "../../../sidecar/message/fields.ts";
+import { configure } from "../../../sidecar/part.ts";
+import { PurgeLog } from "../../../sidecar/pool/purge/log.ts";
+import { REPORTS_PER_INTERVAL } from "../../../sidecar/replication/strategy/adaptive/adaptive.ts";
+import { HEAD_BYTES, totalOf } from "../../../sidecar/replication/strategy/adaptive/replay.ts";
+import { createStrategies } from "../../../sidecar/replication/strategy/strategies.ts";
+import { createCache } from "../../../sidecar/serve/cache.ts";
+import { createStore } from "../../../sidecar/store/tiers.ts";
+import { durationMs } from "../../../crds/fields/units.ts";
+import { bundleOf } from "../../harness/bundle.ts";
+import { testContext } from "../../harness/context.ts";
+
+export interface Document {
+  path: string;
+  bytes: number;
+  delayMs: number;
+  /** How long it had been unchanged at the start. */
+  ageMs: number;
+  /** Whether the application purges it when it changes. */
+  purges?: boolean;
+  validators?: "both" | "etag" | "none";
+}
+
+export interface Event {
+  atMs: number;
+  document: Document;
+  is: "request" | "update";
+}
+
+const START_MS = Date.UTC(2026, 0, 1);
+const HOST = "site.test";
+const CLIENT = parseAddress("127.0.0.1");
+
+function requestFor(url: string, headers = Fields.none) {
+  const target = url.slice(`http://${HOST}`.length);
+  const place = { scheme: "http", host: HOST, authority: HOST, keyBase: `http://${HOST}`, port: 8080 };
+  return { ...place, method: "GET", target, path: target, client: CLIENT, headers, upstreamHeaders: () => headers };
+}
+
+export async function startWorld(documents: Document[], policy: object) {
+  let [passedMs, waitedMs] = [0, 0];
+  // Only the steady clock moves while the origin answers, so that the trace keeps its times.
+  const clock = { nowMs: () => START_MS + passedMs, steadyMs: () => passedMs + waitedMs };
+  const context = { ...testContext({ clock }), log: pino({ level: "warn" }) };
+  const states = new Map(
+    documents.map((each) => [each.path, { ...each, version: 0, modifiedMs: START_MS - each.ageMs }]),
+  );
+  let score = { delaySeconds: 0, staleResponses: 0, bytes: 0 };
+
+  const upstream = {
+    partition: () => "",
+    loop() {},
+    async fetch(request, ask) {
+      const { bytes, delayMs, version, modifiedMs, validators = "both" } = states.get(ask.target);
+      const etag = validators === "none" ? undefined : `"${version}"`;
+      const modified = validators === "both" ? new Date(modifiedMs).toUTCString() : undefined;
+      const status = isNotModified(ask.headers, { etag }) ? 304 : 200;
+      const body = Buffer.alloc(status === 200 ? bytes : 0, `${version} `);
+      const headers = Fields.of({ ETag: etag, "Last-Modified": modified, "X-Version": version });
+      score.bytes += HEAD_BYTES + body.length;
+      if (request.isClient) score.delaySeconds += delayMs / 1000;
+      await Promise.resolve();
+      waitedMs = delayMs;
+      return { status, headers, body, length: body.length };
+    },
+  };
+
+  const log = new PurgeLog("world", clock.nowMs);
+  const submit = async (orders) => orders.forEach((order) => log.accept(order));
+  const purges = {
+    stamp: () => log.stamp(),
+    judge: (entry) => log.judge(entry),
+    tagsOf: () => [],
+    invalidate: (names) => submit([{ effect: "hard", scope: "url", names }]),
+  };
+  const handlers = new Map();
+  const calls = { answer: handlers.set.bind(handlers), call: (_replica, topic, body) => handlers.get(topic)(body) };
+  const store = createStore(context);
+  const strategies = createStrategies(context, {
+    store,
+    upstream,
+    pool: { purges, submit, calls, ownerOf: () => "world" },
+    links: { settings: {}, handle() {} },
+    policy: () => cache.policy(),
+    requestFor,
+  });
+  const { adaptive, invalidate } = strategies;
+  const cache = createCache(context, { store, upstream: adaptive.upstream, purges, peers: { borrow() {} } }, adaptive);
+  const bundle = bundleOf({ policy: { ...policy, heartbeat: { maxChecksPerSecond: 10_000, ...policy.heartbeat } } });
+  await configure([store, cache, strategies], bundle);
+  await strategies.start();
+
+  const { heartbeat, adaptation } = bundle.config.policy;
+  const intervalMs = durationMs(adaptation.interval);
+  const routines = [
+    [cache.policy().uses("Invalidate") ? durationMs(heartbeat.interval) : Infinity, invalidate.heartbeat],
+    [intervalMs / REPORTS_PER_INTERVAL, adaptive.reporting],
+    [intervalMs, adaptive.adapting],
+  ].map(([everyMs, routine]) => {
+    routine.every(Infinity);
+    return { everyMs, routine, dueMs: everyMs };
+  });
+
+  async function runUntil(atMs: number) {
+    for (let next; (next = routines.reduce((one, other) => (other.dueMs < one.dueMs ? other : one))).dueMs <= atMs;) {
+      [passedMs, waitedMs] = [next.dueMs, 0];
+      next.dueMs += next.everyMs;
+      await next.routine.run();
+    }
+    [passedMs, waitedMs] = [atMs, 0];
+  }
+
+  return {
+    explain: (path: string) => adaptive.explain(requestFor(`http://${HOST}${path}`)),
+
+    async switches() {
+      const { values } = await context.metrics.getSingleMetric("spindrift_adaptive_switches_total").get();
+      return values.reduce((sum, { value }) => sum + value, 0);
+    },
+
+    /** Plays the events, and gives what they truly cost. */
+    async play(events: Event[], untilMs: number) {
+      score = { delaySeconds: 0, staleResponses: 0, bytes: 0 };
+      for (const { atMs, document, is } of events) {
+        await runUntil(atMs);
+        const state = states.get(document.path);
+        if (is === "update") {
+          Object.assign(state, { version: state.version + 1, modifiedMs: clock.nowMs() });
+          if (state.purges) await purges.invalidate([HOST + state.path]);
+          continue;
+        }
+        const response = await cache.serve({ ...requestFor(`http://${HOST}${state.path}`), isClient: true });
+        response.release?.();
+        if (Number(response.headers.get("x-version")) !== state.version) score.staleResponses++;
+      }
+      await runUntil(untilMs);
+      return { ...score, total: totalOf(score, adaptation.weights) };
+    },
+
+    async [Symbol.asyncDispose]() {
+      await strategies.close();
+      await store.close();
+      await context.host.close();
+    },
+  };
+}
