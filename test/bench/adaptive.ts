@@ -50,9 +50,10 @@ export async function run({ quick }: { quick: boolean }): Promise<void> {
       }
     }
     const [adaptive, ...singles] = totals.toReversed();
-    const ratio = adaptive.total / Math.min(...singles.map(({ total }) => total));
+    const best = Math.min(...singles.map(({ total }) => total));
+    const ratio = adaptive.total === best ? 1 : adaptive.total / best;
     console.log(
-      `| ${[name, ...totals.map(({ total }) => Math.round(total)), ratio.toFixed(2), adaptive.switches].join(" | ")} |`,
+      `| ${[name, ...totals.map(({ total }) => total.toFixed(1)), ratio.toFixed(2), adaptive.switches].join(" | ")} |`,
     );
   }
 }

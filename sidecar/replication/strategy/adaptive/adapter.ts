@@ -1,11 +1,12 @@
 import { setImmediate as yieldToClients } from "node:timers/promises";
 import { LRUCache } from "lru-cache";
 import type { AdaptationExplanation } from "../../../../crds/explanation.ts";
-import { type AdaptationSettings, type Choice, CHOICES } from "../../../../crds/policy/adaptation.ts";
+import { type AdaptationSettings, type Choice } from "../../../../crds/policy/adaptation.ts";
 import type { Rule } from "../../../cache/policy.ts";
 import type { Clock } from "../../../clock.ts";
+import { betterThan, type Estimates, pooled, reconsider, type Standing } from "./choice.ts";
 import type { Report, Verdict } from "./notebook.ts";
-import { cheapest, costsOf, type History, suits, type Terms } from "./replay.ts";
+import { costsOf, estimatesOf, type History, suits, type Terms } from "./replay.ts";
 import { addRun, addUpdate, countOf, RUNS_PER_WINDOW } from "./timeline.ts";
 
 export interface AdapterSettings extends Omit<AdaptationSettings, "interval"> {
@@ -17,10 +18,17 @@ export interface AdapterSettings extends Omit<AdaptationSettings, "interval"> {
 
 interface Dossier extends History {
   source: string;
-  choice: Choice | undefined;
+  /** Undefined while it goes with the rest of its rule's documents. */
+  own: Standing | undefined;
 }
 
-/** The little-used documents of a rule change strategy together, on this many times the evidence that one needs. */
+interface Weighed {
+  url: string;
+  requests: number;
+  estimates: Estimates;
+}
+
+/** The documents that have no strategy of their own share one, chosen on this many times the evidence that one needs. */
 const COMMON_EVIDENCE = 10;
 /** The memory for histories, on average. A busy document's takes more, and so leaves room for fewer. */
 const BYTES_PER_DOCUMENT = 3 * 1024;
@@ -47,7 +55,7 @@ function forgetRequests({ demand }: History, beforeMs: number): void {
 export class Adapter {
   onSwitch: (choice: Choice) => void = () => {};
   readonly #clock: Clock;
-  readonly #common = new Map<string, Choice>();
+  readonly #common = new Map<string, Standing>();
   #settings: AdapterSettings | undefined;
   #dossiers = new LRUCache<string, Dossier>({ max: 1 });
 
@@ -70,10 +78,10 @@ export class Adapter {
     const { url, source, choice, traits } = report;
     const nowMs = this.#clock.nowMs();
     const grainMs = (this.#settings?.windowMs ?? Infinity) / RUNS_PER_WINDOW;
-    const blank = { demand: new Map(), updates: [], bytes: 0, dated: false, checkable: false, choice };
+    const blank = { demand: new Map(), updates: [], bytes: 0, dated: false, checkable: false, own: undefined };
     // A new object, so that it is weighed again. A new keeper learns the choice from those who were told it.
     const dossier: Dossier = { ...blank, ...this.#dossiers.get(url), ...traits, source };
-    dossier.choice ??= choice;
+    dossier.own ??= choice && { choice };
     const runs = dossier.demand.get(site)?.runs ?? [];
     for (const [firstMs, lastMs, count] of report.runs) {
       addRun(runs, { firstMs: nowMs + firstMs, lastMs: nowMs + lastMs, count }, grainMs);
@@ -85,11 +93,11 @@ export class Adapter {
       if (isFull) forgetRequests(dossier, dossier.updates[0]!.atMs);
     }
     this.#dossiers.set(url, dossier);
-    return { own: dossier.choice, common: this.#common.get(source) };
+    return { own: dossier.own?.choice, common: this.#common.get(source)?.choice };
   }
 
   async adapt(signal: AbortSignal): Promise<void> {
-    const pooled = new Map<string, Record<Choice | "requests", number>>();
+    const followers = new Map<string, Weighed[]>();
     let turnEndsMs = 0;
     // Reports reorder them meanwhile.
     const urls = [...this.#dossiers.keys()];
@@ -102,31 +110,45 @@ export class Adapter {
       const dossier = this.#dossiers.peek(url);
       const terms = dossier && this.#refresh(dossier);
       if (!terms) continue;
-      const [requests, costs] = [requestsOf(dossier), costsOf(dossier, terms)];
-      if (requests >= this.#settings!.minRequests) {
-        const present = dossier.choice ?? this.#commonFor(dossier.source);
-        dossier.choice = cheapest(present, (choice) => costs[choice].total);
-        if (dossier.choice !== present) this.onSwitch(dossier.choice);
-      } else if (dossier.choice === undefined) {
-        const sums = pooled.get(dossier.source) ?? { requests: 0, PureProxy: 0, Ttl: 0, Alex: 0, Invalidate: 0 };
-        for (const choice of CHOICES) sums[choice] += costs[choice].total;
-        pooled.set(dossier.source, { ...sums, requests: sums.requests + requests });
-      }
+      const { own, source } = dossier;
+      const [requests, estimates] = [requestsOf(dossier), estimatesOf(dossier, terms)];
+      if (!own)
+        followers
+          .set(source, followers.get(source) ?? [])
+          .get(source)!
+          .push({ url, requests, estimates });
+      else if (requests >= this.#settings!.minRequests) this.#settle(dossier, reconsider(own, estimates));
     }
-    for (const [source, sums] of pooled) {
-      if (sums.requests < COMMON_EVIDENCE * this.#settings!.minRequests) continue;
+    for (const [source, weighed] of followers) this.#adaptFollowers(source, weighed);
+  }
+
+  /** Chooses for them together, and then lets each go its own way if that is clearly better. */
+  #adaptFollowers(source: string, followers: Weighed[]): void {
+    const { minRequests, initial } = this.#settings!;
+    if (followers.reduce((sum, { requests }) => sum + requests, 0) >= COMMON_EVIDENCE * minRequests) {
+      const [before, together] = [this.#common.get(source), pooled(followers.map(({ estimates }) => estimates))];
       this.#common.set(
         source,
-        cheapest(this.#commonFor(source), (choice) => sums[choice]),
+        before ? reconsider(before, together) : { choice: betterThan(initial, together, 1) ?? initial },
       );
     }
+    for (const { url, requests, estimates } of followers) {
+      const choice = requests >= minRequests && betterThan(this.#commonFor(source), estimates);
+      const dossier = this.#dossiers.peek(url);
+      if (choice && dossier) this.#settle(dossier, { choice });
+    }
+  }
+
+  #settle(dossier: Dossier, own: Standing): void {
+    if (own.choice !== dossier.own?.choice) this.onSwitch(own.choice);
+    dossier.own = own;
   }
 
   explain(url: string, source: string): AdaptationExplanation {
     const dossier = this.#dossiers.peek(url);
     const terms = dossier && this.#refresh(dossier);
-    const strategy = dossier?.choice ?? this.#commonFor(source);
-    const evidence = dossier?.choice ? "document" : this.#common.has(source) ? "rule" : "none";
+    const strategy = dossier?.own?.choice ?? this.#commonFor(source);
+    const evidence = dossier?.own ? "document" : this.#common.has(source) ? "rule" : "none";
     if (!terms) return { strategy, evidence, requests: 0, updates: 0, costs: {} };
     const costs = Object.entries(costsOf(dossier, terms)).filter(([choice]) => suits(choice as Choice, dossier, terms));
     const updates = dossier.updates.filter(({ atMs }) => atMs >= terms.nowMs - this.#settings!.windowMs).length;
@@ -136,12 +158,12 @@ export class Adapter {
   /** How many documents have each strategy as their own. */
   census(): Record<Choice, number> {
     const counts = { PureProxy: 0, Ttl: 0, Alex: 0, Invalidate: 0 };
-    for (const { choice } of this.#dossiers.values()) if (choice) counts[choice]++;
+    for (const { own } of this.#dossiers.values()) if (own) counts[own.choice]++;
     return counts;
   }
 
   #commonFor(source: string): Choice {
-    return this.#common.get(source) ?? this.#settings!.initial;
+    return this.#common.get(source)?.choice ?? this.#settings!.initial;
   }
 
   /** Drops what has left the window, but for the last update before it, by which Alex goes. Undefined: it has no rule. */

@@ -1,12 +1,11 @@
 import type { Cost } from "../../../../crds/explanation.ts";
 import { type AdaptationSettings, type Choice, CHOICES } from "../../../../crds/policy/adaptation.ts";
 import type { Rule } from "../../../cache/policy.ts";
+import type { Estimates } from "./choice.ts";
 import { countOf, type Run, type Update } from "./timeline.ts";
 
 /** Roughly what a request and a response's head take. */
 export const HEAD_BYTES = 500;
-/** Another strategy must cost less than this share of the present one's to take its place. */
-const MARGIN = 0.8;
 
 /** One site's requests for a document, and how long that site waits for upstream. */
 export interface Demand {
@@ -112,8 +111,11 @@ export function costsOf(history: History, terms: Terms): Costs {
   return Object.fromEntries(costs) as Costs;
 }
 
-/** The cheapest, unless the present one comes close. A tie goes to the strategy that keeps copies for less long. */
-export function cheapest(present: Choice, totalFor: (choice: Choice) => number): Choice {
-  const best = CHOICES.reduce((one, other) => (totalFor(other) < totalFor(one) ? other : one));
-  return totalFor(best) < MARGIN * totalFor(present) ? best : present;
+/** Stale responses come in clumps, one after each update, so few updates tell little of how many there will be. */
+export function estimatesOf(history: History, terms: Terms): Estimates {
+  const estimates = Object.entries(costsOf(history, terms)).map(([choice, { total, staleResponses }]) => {
+    const clump = choice === "PureProxy" ? 0 : 1 + staleResponses / Math.sqrt(history.updates.length || 1);
+    return [choice, { total, doubt: terms.weights.stale * clump }];
+  });
+  return Object.fromEntries(estimates) as Estimates;
 }
