@@ -26,7 +26,10 @@ export function publish(registry: Registry, counts: Counts, read: () => Readings
   const registers = [registry];
   const count = (name: string, help: string, label: string, values: Record<string, number>): Counter =>
     new Counter({
-      ...{ name, help, registers, labelNames: [label] },
+      name,
+      help,
+      registers,
+      labelNames: [label],
       collect() {
         this.reset();
         for (const [value, total] of Object.entries(values)) this.inc({ [label]: value }, total);
@@ -34,7 +37,10 @@ export function publish(registry: Registry, counts: Counts, read: () => Readings
     });
   const gauge = (name: string, help: string, set: (gauge: Gauge) => void, labelNames: string[] = []): Gauge =>
     new Gauge({
-      ...{ name, help, registers, labelNames },
+      name,
+      help,
+      registers,
+      labelNames,
       collect() {
         set(this);
       },

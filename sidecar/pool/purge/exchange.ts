@@ -5,9 +5,10 @@ import { beatMs, type Contact } from "./contact.ts";
 import { Contacts } from "./contacts.ts";
 import { Lease } from "./lease.ts";
 import type { PurgeLog } from "./log.ts";
-import { type Answer, type Ask, type Companion, digestOf, type Identity } from "./messages.ts";
-import { fromRecord, type Order, type Purge, type PurgeRecord, toRecord, weightOf } from "./purge.ts";
+import { type Answer, type Ask, batchOf, type Companion, type Identity } from "./messages.ts";
+import { fromRecord, type Order, type PurgeRecord } from "./purge.ts";
 import { type Receipt, Receipts } from "./receipts.ts";
+import { Recollection } from "./recollection.ts";
 import { HOME, type Sites } from "./sites.ts";
 import { parseVector } from "./stamp.ts";
 
@@ -39,18 +40,12 @@ export class Exchange {
   readonly #options: ExchangeOptions;
   readonly #log: PurgeLog;
   readonly #receipts: Receipts;
+  readonly #recollection: Recollection;
   #members = { own: [] as Member[], atHome: [] as Member[] };
   /** Since when this replica has been telling the home that it takes purges. */
   #activeSinceMs = -Infinity;
-  #digest = { vector: "", digest: digestOf("") };
   /** The one replica from which a long run of purges is being fetched, so that it does not come from all. */
   #tutor: Contact | undefined;
-  /** Those that the next run must hear from before it trusts its disk. */
-  #remembered: Companion[] = [];
-  /** The previous run's company, until the member list has been compared with it. */
-  #expected: Set<string> | undefined;
-  readonly #owed = new Set<string>();
-  #isResumed = false;
   #isClosed = false;
 
   constructor(options: ExchangeOptions) {
@@ -64,6 +59,7 @@ export class Exchange {
       this.#doubt();
     };
     this.#receipts = new Receipts(this.contacts);
+    this.#recollection = new Recollection(this.contacts);
     this.lease = new Lease(this.contacts, options.clock, options.realMs);
   }
 
@@ -72,19 +68,16 @@ export class Exchange {
     return standing === "purged" || this.lease.covers(entry) ? standing : "unproven";
   }
 
-  /** Takes the previous run's company. With `hasDisk`, what they took meanwhile matters to what has been stored. */
+  /** Takes the previous run's company. */
   resume(company: Companion[], hasDisk: boolean): void {
-    this.#isResumed = hasDisk;
-    if (hasDisk) this.#expected = new Set(company.map(({ name }) => name));
+    this.#recollection.resume(company, hasDisk);
     for (const companion of company) this.#learnOf(companion);
   }
 
   setMembers(members: Member[]): void {
     const others = members.filter(({ name }) => name !== this.self.name);
     this.lease.isListed ||= others.length < members.length;
-    // A member that the previous run was not in touch with may have run, and taken purges, only while this one did not.
-    if (others.some(({ name }) => this.#expected?.has(name) === false)) this.#doubt();
-    this.#expected = undefined;
+    if (this.#recollection.meetsStranger(others)) this.#doubt();
     this.#members.own = others;
     this.#list();
   }
@@ -134,7 +127,7 @@ export class Exchange {
     if (this.#isClosed || from.name === this.self.name) return undefined;
     const contact = this.#receive(from, forgottenMs, purges);
     if (!contact) return undefined;
-    const log = this.#log;
+    const { log, clock, batchBytes } = this.#options;
     const acked = log.seqOf(from.run);
     if (last !== undefined) this.contacts.stop(contact, acked >= last);
     else if (contact.acked === undefined && !contact.pushing) this.#ask(contact, { check: {} });
@@ -149,11 +142,11 @@ export class Exchange {
     };
     if (own.digest !== company) Object.assign(answer, { company: own.list, ended: [...this.contacts.ended.keys()] });
     if (check && this.contacts.sites.own === HOME) {
-      const lagMs = this.#options.clock.steadyMs() - this.contacts.heardMs(({ site }) => site !== undefined);
+      const lagMs = clock.steadyMs() - this.contacts.heardMs(({ site }) => site !== undefined);
       if (lagMs > 0) answer.lagMs = Math.ceil(Math.min(lagMs, this.contacts.maxDelayMs));
     }
-    if (check?.vector !== undefined) answer.lacked = this.#batch(log.lackedBy(parseVector(check.vector)));
-    else if (check) answer.digest = this.vectorDigest();
+    if (check?.vector !== undefined) answer.lacked = batchOf(log.lackedBy(parseVector(check.vector)), batchBytes);
+    else if (check) answer.digest = log.digest();
     return answer;
   }
 
@@ -164,7 +157,7 @@ export class Exchange {
     for (const companion of company ?? []) this.#learnOf(companion);
     contact.acked = acked;
     contact.pushing = false;
-    if (lacked ? !lacked.more : digest !== undefined && digest === this.vectorDigest()) {
+    if (lacked ? !lacked.more : digest !== undefined && digest === this.#log.digest()) {
       if (askedMs >= contact.checkedMs) Object.assign(contact, { checkedMs: askedMs, lagMs });
       const heardMs = contact.awaited ? askedMs : Math.max(contact.heardMs, askedMs);
       Object.assign(contact, { heardMs, met: true, awaited: false });
@@ -196,12 +189,6 @@ export class Exchange {
     this.#receipts.review(this.lease.joinedAtMs !== undefined, { isLast: true });
   }
 
-  vectorDigest(): string {
-    const vector = this.#log.vector();
-    if (vector !== this.#digest.vector) this.#digest = { vector, digest: digestOf(vector) };
-    return this.#digest.digest;
-  }
-
   #list(): void {
     const { own, atHome } = this.#members;
     for (const contact of this.contacts.list([...own, ...atHome])) this.#ask(contact, { check: {} });
@@ -231,12 +218,7 @@ export class Exchange {
 
   #persist(): void {
     const { list } = this.contacts.company(this.self.run);
-    if (this.self.state !== "leaving") this.#remembered = list;
-    // When a whole pool stops, each replica must remember the others, which may have outlasted it by a purge.
-    else if (list.some(({ run }) => !this.#remembered.some((old) => old.run === run))) {
-      this.#remembered = [...this.#remembered.filter((old) => !list.some(({ name }) => name === old.name)), ...list];
-    }
-    this.#options.persist(this.#remembered);
+    this.#options.persist(this.#recollection.toKeep(list, this.self.state === "leaving"));
   }
 
   #receive(from: Identity, forgottenMs: number, records: PurgeRecord[]): Contact | undefined {
@@ -248,16 +230,7 @@ export class Exchange {
   }
 
   #learnOf(companion: Companion): void {
-    const { name, address, run, lineage, startedMs, isPassive } = companion;
-    if (name === this.self.name) return;
-    // Whoever the others still wait for may hold a purge that all of them missed while they were down.
-    // Only once, or replicas that restart together would hand a dead one round for ever.
-    const isOwed =
-      this.#isResumed && this.contacts.isFounding && !this.contacts.everyone.get(name)?.known && !this.#owed.has(run);
-    if (isOwed) this.#owed.add(run);
-    const contact = isOwed
-      ? this.contacts.owe({ name, address, run, lineage, startedMs, isPassive })
-      : this.contacts.rumour(companion);
+    const contact = companion.name !== this.self.name && this.#recollection.hearOf(companion);
     if (contact) this.#ask(contact, { check: {} });
   }
 
@@ -270,7 +243,7 @@ export class Exchange {
     const { acked, address, signs, silentBeats } = contact;
     // One that has stopped answering gets no more purges heaped on it until it says where it stands.
     const carries = acked !== undefined && (silentBeats < 2 || !contact.pushing);
-    const purges = carries ? this.#batch(this.#log.after(this.self.run, acked)).purges : [];
+    const purges = carries ? batchOf(this.#log.after(this.self.run, acked), this.#options.batchBytes).purges : [];
     contact.pushing ||= purges.length > 0 || acked === undefined;
     const ask: Ask = {
       from: { ...this.self },
@@ -291,17 +264,6 @@ export class Exchange {
       }
       this.#review();
     });
-  }
-
-  #batch(purges: Iterable<Purge>): { purges: PurgeRecord[]; more: boolean } {
-    const records: PurgeRecord[] = [];
-    let room = this.#options.batchBytes ?? 512 * 1024;
-    for (const purge of purges) {
-      if (room <= 0) return { purges: records, more: true };
-      records.push(toRecord(purge));
-      room -= weightOf(purge);
-    }
-    return { purges: records, more: false };
   }
 
   #review(): void {

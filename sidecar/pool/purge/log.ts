@@ -1,6 +1,7 @@
 import { LRUCache } from "lru-cache";
 import type { Purgeable, Standing } from "../pool.ts";
 import { type Mark, Marks } from "./marks.ts";
+import { digestOf } from "./messages.ts";
 import { DOUBT, type Order, type Purge, weightOf } from "./purge.ts";
 import { covers, formatStamp, formatVector, parseStamp, type Stamp, type Vector } from "./stamp.ts";
 
@@ -38,8 +39,6 @@ export class PurgeLog {
   /** The source under which this run numbers the purges that it accepts. */
   readonly source: string;
   readonly horizon: Horizon = { settledMs: 0, forgottenMs: 0 };
-  /** How many purges have joined the log in this run. */
-  added = 0;
   /** Set in a remote, whose doubts concern no other site. */
   site: string | undefined;
   /** Told of each purge as it joins the log. */
@@ -60,6 +59,7 @@ export class PurgeLog {
   #wholeFrom = 1;
   #stamp: string | undefined;
   #vector: string | undefined;
+  #digest = { vector: "", digest: digestOf("") };
 
   constructor(source: string, nowMs: () => number, limits: LogLimits = LOG_LIMITS) {
     this.source = source;
@@ -78,6 +78,13 @@ export class PurgeLog {
   /** All that this log has, as text. */
   vector(): string {
     return (this.#vector ??= formatVector(this.#entries(-1)));
+  }
+
+  /** Sums up the vector. */
+  digest(): string {
+    const vector = this.vector();
+    if (vector !== this.#digest.vector) this.#digest = { vector, digest: digestOf(vector) };
+    return this.#digest.digest;
   }
 
   stamp(): string {
@@ -165,12 +172,6 @@ export class PurgeLog {
     for (const source of this.#sources.keys()) yield* this.after(source, vector.get(source) ?? 0);
   }
 
-  countLacked(vector: Vector): number {
-    let count = 0;
-    for (const [id, { last }] of this.#sources) count += Math.max(last.seq - (vector.get(id) ?? 0), 0);
-    return count;
-  }
-
   /** A gap for each source, which together stand for the whole log. */
   summary(): Purge[] {
     return Array.from(this.#sources.values(), ({ last }) => ({ ...last, ...DOUBT, effect: "gap" }));
@@ -190,7 +191,6 @@ export class PurgeLog {
     const source = this.#sources.get(id) ?? { last: mark, gap: undefined, kept: new Map() };
     this.#sources.set(id, source);
     source.last = mark;
-    this.added++;
     this.#newestMs = Math.max(this.#newestMs, atMs);
     this.#stamp = this.#vector = undefined;
     if (effect === "gap") {

@@ -1,6 +1,6 @@
 import { hash } from "node:crypto";
 import type { Member } from "../../host/host.ts";
-import type { PurgeRecord } from "./purge.ts";
+import { type Purge, type PurgeRecord, toRecord, weightOf } from "./purge.ts";
 
 /** One run of one replica, as it describes itself. */
 export interface Identity {
@@ -49,10 +49,26 @@ export interface Answer {
   /** Sums up the answerer's vector, for a check without one. */
   digest?: string;
   /** For a check with a vector: what it lacks, and whether more remains. */
-  lacked?: { purges: PurgeRecord[]; more: boolean };
+  lacked?: Batch;
+}
+
+export interface Batch {
+  purges: PurgeRecord[];
+  more: boolean;
 }
 
 export type Companion = Omit<Identity, "state">;
+
+/** As many of the purges as one message carries. */
+export function batchOf(purges: Iterable<Purge>, roomBytes: number = 512 * 1024): Batch {
+  const records: PurgeRecord[] = [];
+  for (const purge of purges) {
+    if (roomBytes <= 0) return { purges: records, more: true };
+    records.push(toRecord(purge));
+    roomBytes -= weightOf(purge);
+  }
+  return { purges: records, more: false };
+}
 
 export function digestOf(text: string): string {
   return hash("sha256", text, "base64url").slice(0, 16);

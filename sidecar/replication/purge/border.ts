@@ -18,8 +18,6 @@ export interface BorderOptions {
   /** Hands a letter to another replica of this pool, which gives it to {@link Border.relayed}. */
   relay(address: string, letter: Letter): void;
   onRoster?(roster: Roster): void;
-  /** Sees each letter that is for this replica. */
-  onLetter?(letter: Letter): void;
 }
 
 /**
@@ -118,7 +116,6 @@ export class Border {
     if (to !== `${own}/${exchange.self.name}`) return false;
     // Until it has the roster, a remote cannot tell whom it must hear from.
     if (own !== HOME && !this.#roster) return true;
-    this.#options.onLetter?.(letter);
     // Each pool knows its own replicas by better addresses.
     if (answer) exchange.hear({ ...answer, company: answer.company?.filter(({ name }) => siteOf(name) !== own) });
     const reply = ask && exchange.answer(ask);

@@ -2,11 +2,10 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { SiteSettings } from "../../../crds/cache-site.ts";
 import type { Part } from "../../part.ts";
 import type { PurgeService } from "../../pool/purge/service.ts";
-import { HOME, siteOf, type Sites } from "../../pool/purge/sites.ts";
+import { HOME, type Sites } from "../../pool/purge/sites.ts";
 import type { Channel, Links } from "../link.ts";
 import { Border, type Gate } from "./border.ts";
-import { type Letter, parseMessage, PURGE_TOPIC, senderOf } from "./messages.ts";
-import { Progress } from "./progress.ts";
+import { type Letter, parseMessage, PURGE_TOPIC } from "./messages.ts";
 
 const CHECK_IN_MS = 3000;
 const GOODBYE_MS = 1000;
@@ -17,8 +16,6 @@ export interface Crossing extends Part {
   start(): Promise<void>;
   /** Tells the other sites that this replica takes no more purges. Call it while the links are still open. */
   stop(): Promise<void>;
-  /** How many of the purges known here that remote has not confirmed. */
-  behind(remote: string): number;
 }
 
 function sitesOf({ replicaOf, remotes = [], purge }: SiteSettings): Sites {
@@ -48,12 +45,10 @@ async function waitFor(isDone: () => boolean, limitMs: number): Promise<void> {
 
 export function createCrossing(service: PurgeService, links: Links): Crossing {
   const { exchange } = service;
-  const progress = new Progress(service.log, exchange);
   const border = new Border({
     exchange,
     relay: (address, letter) => service.links.relay(address, letter),
     onRoster: ({ maxDelayMs }) => service.setMaxDelay({ home: maxDelayMs }),
-    onLetter: (letter) => progress.note(siteOf(senderOf(letter))!, letter),
   });
   let answersSinceClose = 0;
   service.sendAbroad = (address, ask) => border.send(address, ask);
@@ -81,7 +76,6 @@ export function createCrossing(service: PurgeService, links: Links): Crossing {
       commit() {
         const sites = sitesOf(config.site);
         if (sites.own === HOME) service.setMaxDelay({ home: undefined });
-        progress.keepOnly(sites.others);
         border.setSites(sites);
       },
     }),
@@ -90,6 +84,5 @@ export function createCrossing(service: PurgeService, links: Links): Crossing {
       exchange.close();
       return waitFor(() => !isLinkedRemote() || answersSinceClose > 0, GOODBYE_MS);
     },
-    behind: (remote) => progress.behind(remote),
   };
 }

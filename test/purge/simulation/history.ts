@@ -146,10 +146,7 @@ function calm(world: World, clients: Clients) {
     world.pass(BEAT_MS);
     clients.inspect();
     if (beats * BEAT_MS > LONGEST_FAULT_MS && world.pods.every(isWell) && clients.serving().every(isQuiet)) break;
-    if (beats * BEAT_MS > 4 * LONGEST_FAULT_MS)
-      throw new Error(
-        `the pool does not recover: ${JSON.stringify(clients.serving().map(({ exchange }) => [exchange.self.name, exchange.lease.holds(), [...exchange.contacts.everyone.keys()]]))}`,
-      );
+    if (beats * BEAT_MS > 4 * LONGEST_FAULT_MS) throw new Error("the replicas do not recover");
   }
   world.pass(2 * BEAT_MS);
   let answer: string[] | undefined;

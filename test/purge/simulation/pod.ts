@@ -93,7 +93,11 @@ export class Run {
     this.log = log;
     this.exchange = new Exchange({
       self: { name, address: name, lineage: journal.lineage, startedMs: clock.nowMs() },
-      ...{ log, clock, realMs: clock.steadyMs, maxDelayMs, batchBytes },
+      log,
+      clock,
+      realMs: clock.steadyMs,
+      maxDelayMs,
+      batchBytes,
       send: (address, ask, refused) =>
         siteOf(address) ? this.border.send(address, ask) : world.send(this, address, ask, refused),
       persist(company) {
