@@ -50,7 +50,7 @@ export async function fetchAll(address: string, { urls, prefix, guarded }: Load,
 }
 
 /** The CPU time of these processes and their descendants. */
-function cpuMicroseconds(roots: number[]) {
+export function cpuMicroseconds(roots: number[]) {
   const processes = readdirSync("/proc")
     .filter((name) => /^\d+$/.test(name))
     .flatMap((pid) => {
