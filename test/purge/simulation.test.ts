@@ -1,17 +1,46 @@
 import { describe, expect, test } from "vitest";
+import { HOME } from "../../sidecar/pool/purge/sites.ts";
 import { play } from "./simulation/history.ts";
-import type { Run } from "./simulation/pod.ts";
+import { type Settings, World } from "./simulation/world.ts";
 
 /** For a longer search: `PURGE_HISTORIES=100000 npx vitest run test/purge/simulation`. */
 const HISTORIES = Number(process.env.PURGE_HISTORIES ?? 2000);
 
-test(`no old body comes back in ${HISTORIES} histories of a pool`, { timeout: 300 * HISTORIES }, () => {
+/** By name, with whether each takes purges. */
+const LINKED: Settings["remotes"][] = [{ a: true }, { a: false }, { a: true, b: false }, { a: true, b: true }];
+const SHAPES = { "a pool": [undefined], "linked sites": LINKED };
+
+function search(layouts: Settings["remotes"][], histories: number, plant?: Settings["plant"]) {
   const seen = { done: 0, pending: 0, hits: 0 };
-  for (let seed = 1; seed <= HISTORIES; seed++) {
-    const history = play(seed);
+  for (let seed = 1; seed <= histories; seed++) {
+    const history = play(seed, { plant, remotes: layouts[seed % layouts.length] });
     for (const kind of Object.keys(seen)) seen[kind] += history[kind];
   }
-  for (const total of Object.values(seen)) expect(total).toBeGreaterThan(HISTORIES);
+  return seen;
+}
+
+test.for(Object.keys(SHAPES))(
+  `no old body comes back in ${HISTORIES} histories of %s`,
+  { timeout: 300 * HISTORIES },
+  (shape) => {
+    for (const total of Object.values(search(SHAPES[shape], HISTORIES))) expect(total).toBeGreaterThan(HISTORIES);
+  },
+);
+
+test.for([
+  ["takes no purges", "valid", false],
+  ["takes purges", "unproven", true],
+] as const)("a home that gives up a remote that %s holds its own copies %s", ([, standing, takes]) => {
+  const world = new World(1, { maxDelayMs: 2000, remotes: { a: takes } });
+  const { run } = world.addPod();
+  world.addPod("a");
+  world.pass(2000);
+  const copy = { url: "h/", tags: [], stamp: run.log.stamp(), requestedAtMs: run.clock.nowMs(), checked: 0 };
+  expect(run.exchange.contacts.everyone.size).toBe(1);
+  world.cuts.add("a>home").add("home>a");
+  world.pass(10_000);
+  expect(run.exchange.contacts.everyone.size).toBe(0);
+  expect([run.exchange.lease.holds(), run.exchange.judge(copy)]).toEqual([true, standing]);
 });
 
 test("a seed always gives the same history", () => {
@@ -20,7 +49,7 @@ test("a seed always gives the same history", () => {
 });
 
 describe("the simulation catches", () => {
-  const BUGS: Record<string, (run: Run) => void> = {
+  const BUGS: Record<string, Settings["plant"]> = {
     "an answer that does not wait for the others"({ exchange }) {
       const submit = exchange.submit.bind(exchange);
       exchange.submit = (orders, done) => submit(orders, () => {}) ?? done({ unreached: [], isBounded: true });
@@ -49,8 +78,32 @@ describe("the simulation catches", () => {
   };
 
   test.for(Object.keys(BUGS))("%s", { timeout: 300_000 }, (name) => {
-    expect(() => {
-      for (let seed = 1; seed <= 2000; seed++) play(seed, { plant: BUGS[name] });
-    }).toThrow(/serves the old body/);
+    expect(() => search(SHAPES["a pool"], 2000, BUGS[name])).toThrow(/serves the old body/);
+  });
+
+  const BUGS_BETWEEN_SITES: Record<string, Settings["plant"]> = {
+    "a 200 that leaves out a site with no link"({ exchange }) {
+      const setSites = exchange.setSites.bind(exchange);
+      exchange.setSites = (sites, atHome) => setSites({ ...sites, others: [] }, atHome);
+      exchange.setSites(exchange.contacts.sites);
+    },
+    "a home that does not wait for a remote that takes purges"({ exchange: { contacts } }) {
+      const heardMs = contacts.heardMs.bind(contacts);
+      contacts.heardMs = (among = () => true) =>
+        heardMs((contact) => among(contact) && (contact.site ?? HOME) === HOME);
+    },
+    "a remote that does not count its home's lag"({ exchange }) {
+      const hear = exchange.hear.bind(exchange);
+      exchange.hear = (answer) => hear({ ...answer, lagMs: 0 });
+    },
+    "a remote that goes on promising when the home has given it up"({ exchange, pod }) {
+      const submit = exchange.submit.bind(exchange);
+      if (pod.site === HOME) return;
+      exchange.submit = (orders, done) => submit(orders, (receipt) => done({ ...receipt, isBounded: true }));
+    },
+  };
+
+  test.for(Object.keys(BUGS_BETWEEN_SITES))("%s", { timeout: 300_000 }, (name) => {
+    expect(() => search(LINKED, 2000, BUGS_BETWEEN_SITES[name])).toThrow(/serves the old body/);
   });
 });
