@@ -1,4 +1,6 @@
+import { fastify } from "fastify";
 import { expect, test } from "vitest";
+import { LOG_LIMITS } from "../../sidecar/pool/purge/log.ts";
 import { until } from "../harness/pool.ts";
 import { startSites, type SitesOptions } from "../harness/sites.ts";
 
@@ -52,6 +54,32 @@ test("a purge under a remote's path prefix names the home's page", async () => {
     expect((await site.purge(target)).status).toBe(200);
     expect(await bodies()).toEqual([target, target]);
   }
+
+  await using admin = fastify();
+  sites.remote.replicas[0].role.routes(admin);
+  for (const payload of [{ urls: ["/mirror/p"] }, { prefixes: ["/mirror/"] }, { urls: ["/p"] }]) {
+    const body = JSON.stringify(payload);
+    sites.origin.answer("/p", body, FRESH);
+    expect((await admin.inject({ method: "POST", url: "/purge", payload })).statusCode).toBe(200);
+    expect(await bodies()).toEqual([body, body]);
+  }
+});
+
+test.for(["home", "remote"])("an unsafe method at the %s purges its URL in every site", async (entry) => {
+  const passive = { site: { purge: undefined } };
+  await using sites = await startStocked({ home: {}, remotes: { tokyo: passive, lima: passive } });
+  expect((await sites[entry].request("/changed", { method: "POST", body: "edit" })).status).toBe(200);
+  expect(await sites.bodies("/changed")).toEqual(["new", "new", "new"]);
+});
+
+test("a soft purge has every site's copy revalidated, with one question to the origin", async () => {
+  await using sites = await startStocked({ home: {} });
+  sites.origin.answer("/same", "", { ...FRESH, status: 304 });
+  expect((await sites.remote.purge("/same", { "Fastly-Soft-Purge": "1" })).status).toBe(200);
+  expect((await sites.remote.get("/same")).body).toBe("old");
+  expect(sites.origin.requests.at(-1).headers["if-none-match"]).toBe('"1"');
+  expect(await sites.bodies("/same")).toEqual(["old", "old"]);
+  expect(sites.origin.count("/same")).toBe(2);
 });
 
 test("a fill that is crossing to a remote does not outlive a purge of its tag", async () => {
@@ -85,9 +113,7 @@ test("a remote that takes no purges costs the home nothing while away, and then 
   await using sites = await startStocked({ remotes: { tokyo: { site: { purge: undefined } } } });
   const { home, remote } = sites;
   remote.relay.hold();
-  // Each of these waits out a beat at least, so the home has given the remote up by the end.
   expect((await home.purge("/changed")).status).toBe(202);
-  await new Promise((resolve) => setTimeout(resolve, 1000));
   sites.clock.advance(60);
   expect(await wasHit(home)).toBe(true);
 
@@ -95,6 +121,26 @@ test("a remote that takes no purges costs the home nothing while away, and then 
   remote.relay.release();
   await remote.settled();
   expect((await remote.get("/changed")).body).toBe("new");
+  expect(await wasHit(remote)).toBe(true);
+});
+
+test("a remote that was away for longer than the log reaches revalidates", async () => {
+  await using sites = await startStocked({ remotes: { tokyo: { site: { purge: undefined } } } });
+  const { home, remote } = sites;
+  remote.relay.hold();
+  await home.purge("/changed");
+  await using admin = fastify({ bodyLimit: LOG_LIMITS.bytes });
+  home.replicas[0].role.routes(admin);
+  // Each name counts for over 100 bytes, however short.
+  const tags = Array.from({ length: LOG_LIMITS.bytes / 100 / 100 }, (_, index) => `${index} `.repeat(100));
+  expect((await admin.inject({ method: "POST", url: "/purge", payload: { tags } })).statusCode).toBe(202);
+
+  sites.clock.advance(60);
+  remote.relay.reset();
+  remote.relay.release();
+  await remote.settled();
+  expect((await remote.get("/changed")).body).toBe("new");
+  expect(await wasHit(remote)).toBe(false);
   expect(await wasHit(remote)).toBe(true);
 });
 

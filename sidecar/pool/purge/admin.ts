@@ -37,9 +37,14 @@ const purgeBody = z.strictObject({
 function ordersIn({ urls, prefixes, tags, everything, soft }: z.infer<typeof purgeBody>, desk: Desk): Order[] {
   const effect = soft ? "soft" : "hard";
   if (everything) return [{ effect, scope: "everything", names: [] }];
+  const read = ({ host, target }: z.infer<typeof location>): z.infer<typeof location>[] =>
+    desk
+      .rules()
+      .readingsOf(target)
+      .map((reading) => ({ host, target: reading }));
   const orders: Order[] = [
-    { effect, scope: "url", names: urls.flatMap(({ host, target }) => desk.namesOf(host, target)) },
-    { effect, scope: "prefix", names: prefixes.map(({ host, target }) => plainSpelling(host + target)) },
+    { effect, scope: "url", names: urls.flatMap(read).flatMap(({ host, target }) => desk.namesOf(host, target)) },
+    { effect, scope: "prefix", names: prefixes.flatMap(read).map(({ host, target }) => plainSpelling(host + target)) },
     { effect, scope: "tag", names: tags.flatMap(splitTags) },
   ];
   return orders.filter(({ names }) => names.length > 0);

@@ -12,10 +12,12 @@ export interface PurgeRules {
   maxDelayMs: number;
   allows(client: Address, headers: Fields): boolean;
   serves(host: string): boolean;
+  /** For a target that has not come through the door: under a remote's path prefix, it names the home's too. */
+  readingsOf(target: string): string[];
 }
 
 /** What holds until there is a configuration. */
-export const NO_RULES: PurgeRules = { maxDelayMs: 0, allows: () => false, serves: () => false };
+export const NO_RULES: PurgeRules = { maxDelayMs: 0, allows: () => false, serves: () => false, readingsOf: () => [] };
 
 export interface Verdict {
   status: 200 | 202 | 503;
@@ -51,11 +53,14 @@ export function compileRules({ config: { site }, secrets }: Bundle<SiteConfig>):
   const isFrom = from && compileNetworks(from);
   const hasToken = token ? compileToken(token) : undefined;
   const isHost = site.hosts && compileHosts(site.hosts);
+  const prefix = site.replicaOf?.pathPrefix?.replace(/\/$/, "");
   return {
     maxDelayMs: durationMs(maxDelay),
     allows: (client, headers) =>
       Boolean(isFrom ?? hasToken) && (isFrom?.(client) ?? true) && (hasToken?.(headers) ?? true),
     serves: (host) => host === "" || (isHost?.(host) ?? true),
+    readingsOf: (target) =>
+      prefix && target.startsWith(`${prefix}/`) ? [target, target.slice(prefix.length)] : [target],
   };
 }
 

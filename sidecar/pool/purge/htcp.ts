@@ -55,7 +55,10 @@ async function listen(port: number, address: string | undefined, desk: Desk, log
     const clear = readClear(datagram);
     const named = clear && splitUrl(clear.url);
     if (!named || !desk.rules().serves(named.host)) return desk.refused("not-understood");
-    const names = desk.namesOf(named.host, named.target);
+    const names = desk
+      .rules()
+      .readingsOf(named.target)
+      .flatMap((target) => desk.namesOf(named.host, target));
     const { status } = await desk.submit([{ effect: "hard", scope: "url", names }]);
     try {
       if (clear.reply && status !== 503) socket.send(clear.reply, sender.port, sender.address);
