@@ -4,6 +4,7 @@ import { headerValue, token } from "./fields/network.ts";
 import { withRules } from "./fields/rule.ts";
 import { duration, durationMs, size, sizeBytes } from "./fields/units.ts";
 import { adaptation, heartbeat } from "./policy/adaptation.ts";
+import { esi } from "./policy/esi.ts";
 
 const globs = z.array(glob).max(64);
 
@@ -84,6 +85,7 @@ const settings = z.strictObject({
   ),
   uncacheableFor: duration.describe("How long requests skip the queue for a URL whose response could not be stored."),
   offline: z.boolean().describe("Serves what is stored, however old, and never goes upstream. A miss gets 504."),
+  esi,
 });
 
 const { shape } = settings;

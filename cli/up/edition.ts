@@ -8,6 +8,7 @@ import { declaredPorts } from "./workload.ts";
 /** The fields, below `spec`, that name a file or a folder. `*` is every item of a list. */
 const LOCAL_PATHS = [
   ["origins", "*", "directory"],
+  ["origins", "*", "database", "socket"],
   ["routing", "sources", "*", "path"],
 ];
 

@@ -3,6 +3,7 @@ import { match } from "../fields/match.ts";
 import { headerValue, httpUrl } from "../fields/network.ts";
 import { withRules, type Rule } from "../fields/rule.ts";
 import { duration, durationMs } from "../fields/units.ts";
+import { database } from "./database.ts";
 import { originTls } from "./origin-tls.ts";
 
 export const DEFAULT_INDEX = "index.html";
@@ -44,6 +45,7 @@ const originShape = z.strictObject({
     .optional()
     .describe("The web server's address, such as `http://mediawiki:8080`. A path here goes before each request's."),
   directory: z.string().min(1).max(1024).optional().describe("A folder whose files are served."),
+  database: database.optional().describe("A database whose listed statements are run for callers with a token."),
   match: match
     .optional()
     .describe(
@@ -95,9 +97,14 @@ function onlyWith(kind: "url" | "directory", fields: (keyof OriginSettings)[]): 
 const origin = withRules(
   originShape,
   {
-    cel: "has(self.url) != has(self.directory)",
-    holds: ({ url, directory }) => (url === undefined) !== (directory === undefined),
-    message: "give either url or directory",
+    cel: "(has(self.url) ? 1 : 0) + (has(self.directory) ? 1 : 0) + (has(self.database) ? 1 : 0) == 1",
+    holds: (given) => [given.url, given.directory, given.database].filter((kind) => kind !== undefined).length === 1,
+    message: "give one of url, directory and database",
+  },
+  {
+    cel: "!has(self.database) || (self.weight == 1 && !has(self.backup))",
+    holds: (given) => !given.database || (given.weight === 1 && given.backup === undefined),
+    message: "a database shares its requests with no other origin; remove weight and backup",
   },
   {
     cel: "!has(self.tls) || (has(self.url) && self.url.startsWith('https://'))",

@@ -5,8 +5,8 @@ const url = "http://app";
 const ref = { name: "a", key: "b" };
 
 test.each([
-  [{}, "", "give either url or directory"],
-  [{ url, directory: "/srv" }, "", "give either url or directory"],
+  [{}, "", "give one of url, directory and database"],
+  [{ url, directory: "/srv" }, "", "give one of url, directory and database"],
   [{ url, tls: {} }, "tls", "url starts with https://"],
   [{ url: "https://app", tls: { caSecretRef: ref, caConfigMapRef: ref } }, "tls", "not both"],
   [{ url: "https://app", tls: { serverName: "192.0.2.1" } }, "tls.serverName", "write a host name"],

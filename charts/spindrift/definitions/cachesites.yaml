@@ -1087,8 +1087,10 @@ spec:
                   items:
                     type: object
                     x-kubernetes-validations:
-                      - rule: has(self.url) != has(self.directory)
-                        message: give either url or directory
+                      - rule: "(has(self.url) ? 1 : 0) + (has(self.directory) ? 1 : 0) + (has(self.database) ? 1 : 0) == 1"
+                        message: give one of url, directory and database
+                      - rule: "!has(self.database) || (self.weight == 1 && !has(self.backup))"
+                        message: a database shares its requests with no other origin; remove weight and backup
                       - rule: "!has(self.tls) || (has(self.url) && self.url.startsWith('https://'))"
                         message: tls is for an origin whose url starts with https://; change the url or remove tls
                         fieldPath: .tls
@@ -1124,6 +1126,307 @@ spec:
                         type: string
                         minLength: 1
                         maxLength: 1024
+                      database:
+                        description: A database whose listed statements are run for callers with a token.
+                        type: object
+                        required:
+                          - url
+                          - credentialsSecretName
+                          - tokenSecretRef
+                        x-kubernetes-validations:
+                          - rule: has(self.reads) || has(self.writes)
+                            message: give reads, writes or both; callers can run only the statements that are listed
+                        properties:
+                          url:
+                            type: string
+                            maxLength: 512
+                            pattern: ^mysql:\/\/([A-Za-z0-9_.-]+|\[[0-9a-fA-F:.]+\])(:[0-9]{1,5})?\/[A-Za-z0-9_$-]+$
+                            description: The MySQL or MariaDB server and the database on it, such as `mysql://mariadb:3306/shop`.
+                          socket:
+                            description: A Unix socket to use in place of the URL's host and port.
+                            type: string
+                            minLength: 1
+                            maxLength: 1024
+                          credentialsSecretName:
+                            type: string
+                            maxLength: 253
+                            pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                            description: A Secret with the database's `username` and `password`, as a `kubernetes.io/basic-auth` one has.
+                          tls:
+                            description: "Requires TLS. With `{}`, the public authorities are trusted. Absent: no TLS."
+                            type: object
+                            x-kubernetes-validations:
+                              - rule: "!(has(self.caSecretRef) && has(self.caConfigMapRef))"
+                                message: give caSecretRef or caConfigMapRef, not both
+                            properties:
+                              caSecretRef:
+                                description: "The only authorities to trust, in PEM form. Absent: the public ones."
+                                type: object
+                                required:
+                                  - name
+                                  - key
+                                properties:
+                                  name:
+                                    type: string
+                                    maxLength: 253
+                                    pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                                    description: The Secret's name, in this namespace.
+                                  key:
+                                    type: string
+                                    maxLength: 253
+                                    pattern: ^[-._a-zA-Z0-9]+$
+                                    description: The key in that Secret.
+                              caConfigMapRef:
+                                description: As `caSecretRef`, from a ConfigMap.
+                                type: object
+                                required:
+                                  - name
+                                  - key
+                                properties:
+                                  name:
+                                    type: string
+                                    maxLength: 253
+                                    pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                                    description: The ConfigMap's name, in this namespace.
+                                  key:
+                                    type: string
+                                    maxLength: 253
+                                    pattern: ^[-._a-zA-Z0-9]+$
+                                    description: The key in that ConfigMap.
+                              clientSecretName:
+                                description: A `kubernetes.io/tls` Secret with the certificate to show to the origin.
+                                type: string
+                                maxLength: 253
+                                pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                              serverName:
+                                description: "The name to ask for (SNI) and to require in the origin's certificate. Absent: the URL's host."
+                                type: string
+                                maxLength: 253
+                                pattern: ^([A-Za-z0-9_-]+\.)*[A-Za-z_][A-Za-z0-9_-]*$
+                          path:
+                            default: /db/
+                            description: Where callers find the statements. Requests below it go to no other origin.
+                            type: string
+                            maxLength: 256
+                            pattern: ^\/([A-Za-z0-9_~-][A-Za-z0-9_.~-]*\/)*$
+                          tokenSecretRef:
+                            type: object
+                            required:
+                              - name
+                              - key
+                            description: "The token that callers must carry, as `Authorization: Bearer TOKEN` or `X-Database-Token: TOKEN`."
+                            properties:
+                              name:
+                                type: string
+                                maxLength: 253
+                                pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                                description: The Secret's name, in this namespace.
+                              key:
+                                type: string
+                                maxLength: 253
+                                pattern: ^[-._a-zA-Z0-9]+$
+                                description: The key in that Secret.
+                          reads:
+                            description: Statements that a GET runs, read-only. Their results are cached.
+                            maxItems: 256
+                            type: array
+                            items:
+                              type: object
+                              required:
+                                - name
+                                - sql
+                              properties:
+                                name:
+                                  type: string
+                                  maxLength: 63
+                                  pattern: ^[A-Za-z0-9][A-Za-z0-9_-]*$
+                                  description: Callers find it at this name, below the database's `path`.
+                                sql:
+                                  type: string
+                                  minLength: 1
+                                  maxLength: 16384
+                                  description: One SQL statement, with `:name` where a parameter's value goes.
+                                parameters:
+                                  description: What callers give. Each must be in the statement.
+                                  maxItems: 64
+                                  type: array
+                                  items:
+                                    type: object
+                                    required:
+                                      - name
+                                    properties:
+                                      name:
+                                        type: string
+                                        maxLength: 63
+                                        pattern: ^[A-Za-z][A-Za-z0-9_]*$
+                                        description: Its name in requests. The statement has it as `:name`.
+                                      type:
+                                        default: String
+                                        description: What an argument must be. A date is a String.
+                                        type: string
+                                        enum:
+                                          - String
+                                          - Integer
+                                          - Decimal
+                                          - Boolean
+                                      optional:
+                                        description: Lets a request leave it out, which gives NULL.
+                                        type: boolean
+                                ttl:
+                                  default: 1m
+                                  description: How long a result is used if no write purges it. With 0 none is stored.
+                                  x-kubernetes-int-or-string: true
+                                  anyOf:
+                                    - type: integer
+                                    - type: string
+                                  minimum: 0
+                                  maxLength: 64
+                                  pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
+                                    ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
+                                    ?)+)$
+                          writes:
+                            description: Statements that a POST runs, each in a transaction.
+                            maxItems: 256
+                            type: array
+                            items:
+                              type: object
+                              required:
+                                - name
+                                - sql
+                              properties:
+                                name:
+                                  type: string
+                                  maxLength: 63
+                                  pattern: ^[A-Za-z0-9][A-Za-z0-9_-]*$
+                                  description: Callers find it at this name, below the database's `path`.
+                                sql:
+                                  type: string
+                                  minLength: 1
+                                  maxLength: 16384
+                                  description: One SQL statement, with `:name` where a parameter's value goes.
+                                parameters:
+                                  description: What callers give. Each must be in the statement.
+                                  maxItems: 64
+                                  type: array
+                                  items:
+                                    type: object
+                                    required:
+                                      - name
+                                    properties:
+                                      name:
+                                        type: string
+                                        maxLength: 63
+                                        pattern: ^[A-Za-z][A-Za-z0-9_]*$
+                                        description: Its name in requests. The statement has it as `:name`.
+                                      type:
+                                        default: String
+                                        description: What an argument must be. A date is a String.
+                                        type: string
+                                        enum:
+                                          - String
+                                          - Integer
+                                          - Decimal
+                                          - Boolean
+                                      optional:
+                                        description: Lets a request leave it out, which gives NULL.
+                                        type: boolean
+                                invalidates:
+                                  description: What is purged everywhere before it answers.
+                                  maxItems: 64
+                                  type: array
+                                  items:
+                                    type: object
+                                    required:
+                                      - read
+                                    properties:
+                                      read:
+                                        type: string
+                                        maxLength: 63
+                                        pattern: ^[A-Za-z0-9][A-Za-z0-9_-]*$
+                                        description: The name of a read.
+                                      by:
+                                        description: "Purges only the results that have the write's arguments for these parameters. Absent: all results."
+                                        minItems: 1
+                                        maxItems: 8
+                                        type: array
+                                        items:
+                                          type: string
+                                          maxLength: 63
+                                          pattern: ^[A-Za-z][A-Za-z0-9_]*$
+                          maxResultSize:
+                            default: 1Mi
+                            description: The most JSON that one statement may give. With more, it fails.
+                            x-kubernetes-int-or-string: true
+                            anyOf:
+                              - type: integer
+                              - type: string
+                            minimum: 0
+                            maxLength: 64
+                            pattern: ^[0-9]{1,15}(\.[0-9]{1,9})?([eE][0-9]{1,2}|[kMGTP]|[KMGTP]i| ?([kKmMgGtTpP]i?)?[bB]|
+                              ?(kilo|mega|giga|tera)?bytes?)?$
+                          timeouts:
+                            description: How long to wait for the database.
+                            default:
+                              connect: 5s
+                              statement: 10s
+                              queue: 10s
+                            type: object
+                            properties:
+                              connect:
+                                default: 5s
+                                description: For resolving the name, connecting and logging in together.
+                                x-kubernetes-int-or-string: true
+                                anyOf:
+                                  - type: integer
+                                  - type: string
+                                minimum: 0
+                                maxLength: 64
+                                pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
+                                  ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
+                                  ?)+)$
+                              statement:
+                                default: 10s
+                                description: How long a statement may run. After that it is rolled back.
+                                x-kubernetes-int-or-string: true
+                                anyOf:
+                                  - type: integer
+                                  - type: string
+                                minimum: 0
+                                maxLength: 64
+                                pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
+                                  ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
+                                  ?)+)$
+                              queue:
+                                default: 10s
+                                description: How long a request waits for a connection under `connections.max`.
+                                x-kubernetes-int-or-string: true
+                                anyOf:
+                                  - type: integer
+                                  - type: string
+                                minimum: 0
+                                maxLength: 64
+                                pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
+                                  ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
+                                  ?)+)$
+                          connections:
+                            description: Caps the load on the database.
+                            default:
+                              max: 10
+                              queue: 1000
+                            type: object
+                            properties:
+                              max:
+                                default: 10
+                                description: The most that each replica of the home opens.
+                                type: integer
+                                minimum: 1
+                                maximum: 1000
+                              queue:
+                                default: 1000
+                                description: How many requests may wait for one. Others get 503.
+                                type: integer
+                                minimum: 0
+                                maximum: 100000
                       match:
                         description: "Origins with the same match form a group, and a request goes to the first group that it matches. Absent:
                           the group for all other requests."

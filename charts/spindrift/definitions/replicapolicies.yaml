@@ -322,6 +322,58 @@ spec:
                   default: false
                   type: boolean
                   description: Serves what is stored, however old, and never goes upstream. A miss gets 504.
+                esi:
+                  type: object
+                  description: "Edge Side Includes: pages that are assembled from fragments, each cached on its own."
+                  properties:
+                    mode:
+                      type: string
+                      enum:
+                        - Never
+                        - Marked
+                        - Always
+                      description: 'Which responses are templates. Marked: those with `Surrogate-Control: content="ESI/1.0"`. Always: those,
+                        and all HTML. Absent: Never.'
+                    onError:
+                      type: string
+                      enum:
+                        - Fail
+                        - Continue
+                      description: "Whether an include that fails, and has no `onerror` of its own, fails the page or is left out. Absent:
+                        Fail."
+                    maxDepth:
+                      type: integer
+                      minimum: 1
+                      maximum: 16
+                      description: "How deep includes may nest. The page's own are at depth 1. Absent: 5."
+                    maxIncludes:
+                      type: integer
+                      minimum: 1
+                      maximum: 10000
+                      description: "The most fragments that one page asks for, at all depths. Absent: 100."
+                    timeout:
+                      description: "How long a page waits for one fragment. Absent: 10s."
+                      x-kubernetes-int-or-string: true
+                      anyOf:
+                        - type: integer
+                        - type: string
+                      minimum: 0
+                      maxLength: 64
+                      pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
+                        ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
+                        ?)+)$
+                    streamAfter:
+                      description: "How long a page waits for all its fragments. After that it is sent as they come, and marked private since
+                        they may be. Absent: 100ms."
+                      x-kubernetes-int-or-string: true
+                      anyOf:
+                        - type: integer
+                        - type: string
+                      minimum: 0
+                      maxLength: 64
+                      pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
+                        ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
+                        ?)+)$
                 heartbeat:
                   description: How the Invalidate strategy learns of changes that nobody purges.
                   default:
@@ -684,6 +736,58 @@ spec:
                       offline:
                         type: boolean
                         description: Serves what is stored, however old, and never goes upstream. A miss gets 504.
+                      esi:
+                        type: object
+                        description: "Edge Side Includes: pages that are assembled from fragments, each cached on its own."
+                        properties:
+                          mode:
+                            type: string
+                            enum:
+                              - Never
+                              - Marked
+                              - Always
+                            description: 'Which responses are templates. Marked: those with `Surrogate-Control: content="ESI/1.0"`. Always: those,
+                              and all HTML. Absent: Never.'
+                          onError:
+                            type: string
+                            enum:
+                              - Fail
+                              - Continue
+                            description: "Whether an include that fails, and has no `onerror` of its own, fails the page or is left out. Absent:
+                              Fail."
+                          maxDepth:
+                            type: integer
+                            minimum: 1
+                            maximum: 16
+                            description: "How deep includes may nest. The page's own are at depth 1. Absent: 5."
+                          maxIncludes:
+                            type: integer
+                            minimum: 1
+                            maximum: 10000
+                            description: "The most fragments that one page asks for, at all depths. Absent: 100."
+                          timeout:
+                            description: "How long a page waits for one fragment. Absent: 10s."
+                            x-kubernetes-int-or-string: true
+                            anyOf:
+                              - type: integer
+                              - type: string
+                            minimum: 0
+                            maxLength: 64
+                            pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
+                              ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
+                              ?)+)$
+                          streamAfter:
+                            description: "How long a page waits for all its fragments. After that it is sent as they come, and marked private since
+                              they may be. Absent: 100ms."
+                            x-kubernetes-int-or-string: true
+                            anyOf:
+                              - type: integer
+                              - type: string
+                            minimum: 0
+                            maxLength: 64
+                            pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
+                              ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
+                              ?)+)$
                       match:
                         type: object
                         description: Which requests this applies to. All given keys must hold, and any value of a key may.

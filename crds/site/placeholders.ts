@@ -1,0 +1,27 @@
+/** Quoted text and comments, in which nothing is a placeholder; then a label's colon; then what is looked for. */
+const PIECES =
+  /'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|`[^`]*`|\/\*.*?\*\/|(?:#|--\s)[^\n]*|\w:|:([A-Za-z]\w*)|(\?)|(['"`]|\/\*)/gs;
+
+export interface Placeholders {
+  /** The statement as the server takes it, with a `?` for each placeholder. */
+  sql: string;
+  /** The parameter that each `?` stands for. */
+  names: string[];
+  fault: "positional" | "unclosed" | undefined;
+}
+
+/**
+ * Finds the `:name` placeholders of a statement. The driver's own finder knows neither comments nor backquotes. Values
+ * travel apart from the statement, so a mistake here can make it fail, but cannot make SQL of a value.
+ */
+export function placeholdersOf(statement: string): Placeholders {
+  const names: string[] = [];
+  let fault: Placeholders["fault"];
+  const sql = statement.replace(PIECES, (piece, name?: string, positional?: string, unclosed?: string) => {
+    fault ??= positional ? "positional" : unclosed ? "unclosed" : undefined;
+    if (name === undefined) return piece;
+    names.push(name);
+    return "?";
+  });
+  return { sql, names, fault };
+}
