@@ -20,10 +20,23 @@ test("the first rule that matches wins, even over a stored copy", async () => {
 test("a denied path stays denied however it is spelt", async () => {
   await using site = await startDoor({ access: [deny("/server-status", "/privé/*")] });
   for (const target of [
-    ...["/server-status", "/server-status?auto", "/%73erver%2Dstatus", "//server-status", "/./server-status"],
-    ...["/x/../server-status", "/../server-status", "/x/%2e%2E/server-status", "/x%2f..%2fserver-status"],
-    ...["/x//../server-status", "/server-status;a=b", "/x/..;/server-status", "/x\\..\\server-status"],
-    ...["/a%2fb/../server-status", "http://a.test/server-status", "/priv%C3%A9/x", "/priv%c3%a9/../x"],
+    "/server-status",
+    "/server-status?auto",
+    "/%73erver%2Dstatus",
+    "//server-status",
+    "/./server-status",
+    "/x/../server-status",
+    "/../server-status",
+    "/x/%2e%2E/server-status",
+    "/x%2f..%2fserver-status",
+    "/x//../server-status",
+    "/server-status;a=b",
+    "/x/..;/server-status",
+    "/x\\..\\server-status",
+    "/a%2fb/../server-status",
+    "http://a.test/server-status",
+    "/priv%C3%A9/x",
+    "/priv%c3%a9/../x",
   ]) {
     expect(await sendRaw(site.address, `GET ${target} HTTP/1.1`, "Host: a.test"), target).toMatch(/^HTTP\/1.1 403/);
   }
