@@ -22,6 +22,11 @@ interface Running extends Flight<Obtained> {
 
 type Verdict = Obtained | { is: "retry"; varyNames: string[] } | { is: "alone" };
 
+/** A URL can spell any variant, but holds no line break. */
+function idOf(lookup: Lookup, variant: string): string {
+  return `${queueOf(lookup)}\n${variant}`;
+}
+
 /** Has concurrent requests for one entry share one fill, where what it brings may be shared. */
 export class Fills {
   readonly #parts: FillParts;
@@ -56,7 +61,7 @@ export class Fills {
 
     for (let waits = 0; waits < MOST_WAITS && !isNeverFresh && !staysHead(errand); waits++) {
       if (uncacheable.reasonFor(lookup)) break;
-      const id = queueOf(lookup) + variantOf(varyNames, lookup);
+      const id = idOf(lookup, variantOf(varyNames, lookup));
       const running = this.#joinable(id);
       if (!running) return this.#lead(id, errand);
       this.#waiting++;
@@ -73,7 +78,7 @@ export class Fills {
 
   /** Renews a copy in the background, unless that is under way. */
   refresh(lookup: Lookup, found: Found & Held): void {
-    const id = queueOf(lookup) + variantOf(varyNamesOf(found.view), lookup);
+    const id = idOf(lookup, variantOf(varyNamesOf(found.view), lookup));
     if (this.#joinable(id)) return;
     this.#lead(id, this.#errand(lookup, found, "refresh", undefined)).then(
       (obtained) => obtained.is === "own" && discard(obtained.answer.response),
@@ -111,7 +116,7 @@ export class Fills {
         const held = obtained.is === "shared" ? obtained.held : undefined;
         if (held?.arriving) {
           // Those who come while the body arrives may know by then what it varies by.
-          ids.push(queueOf(lookup) + held.entry.variant);
+          ids.push(idOf(lookup, held.entry.variant));
           this.#running.set(ids[1]!, running);
           void held.arriving.finished.then(end);
           running.purgeable = held.entry;

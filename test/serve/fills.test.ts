@@ -162,3 +162,20 @@ test("a body of unknown length that outgrows an entry still reaches all its read
   site.origin.answer("/", large, { maxAge: 60 });
   expect((await site.get("/")).cacheStatus).toContain("detail=too-large");
 });
+
+test("a URL that spells out another's variant does not share its fill", async () => {
+  await using site = await startSite();
+  const varying = { maxAge: 60, headers: { Vary: "Origin" } };
+  site.origin.answer("/page", "page", varying);
+  await site.get("/page", { Origin: "https://a.test" });
+
+  const lookalike = '/page[["origin",null]]';
+  const held = site.origin.hold(lookalike);
+  const other = site.open(lookalike);
+  await held.arrived;
+  held.begin({ maxAge: 60 });
+  await other;
+  const page = await site.open("/page");
+  held.end("another page");
+  expect(await text(page)).toBe("page");
+});
