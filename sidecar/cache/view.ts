@@ -64,7 +64,11 @@ export function makeView(entry: Entry, received: Received, rule: Rule, length: n
   const recoding = notes.sliced ? "none" : recodingOf(received, rule, length);
 
   let sent = fields.without([...CDN_FIELDS, "age", ...personalFields(received, rule)]);
-  if (rule.downstreamCacheControl) sent = sent.without(["expires"]).set("Cache-Control", rule.downstreamCacheControl);
+  const privacy = privacyOf(received, rule, notes);
+  // A 304 can make a stored response private, and the client that caused it still gets these fields.
+  if (rule.downstreamCacheControl && privacy === undefined) {
+    sent = sent.without(["expires"]).set("Cache-Control", rule.downstreamCacheControl);
+  }
   const vary = sent.get("vary");
   if (recoding !== "none" && !tokenList(vary).includes("accept-encoding")) {
     sent = sent.set("Vary", vary ? `${vary}, Accept-Encoding` : "Accept-Encoding");
@@ -76,7 +80,7 @@ export function makeView(entry: Entry, received: Received, rule: Rule, length: n
     staleWhileRevalidateMs: freshness.staleWhileRevalidateMs,
     staleIfErrorMs: freshness.staleIfErrorMs,
     mayBeStale: freshness.mayBeStale,
-    refusal: privacyOf(received, rule, notes) ?? futilityOf(received, rule, freshness),
+    refusal: privacy ?? futilityOf(received, rule, freshness),
     explicitlyShared: isExplicitlyShared(instructions.directives),
     immutable: instructions.directives.has("immutable"),
     checked,
