@@ -37,6 +37,7 @@ export function bypassOf(
   // The origin may read the body, and the key does not hold it.
   if (request.body !== undefined && request.body.length !== 0) return "request-body";
   if (rule.strategy === "PureProxy") return "pure-proxy";
+  if (rule.disputed) return "ambiguous-path";
   if (rule.bypassesCookie && possibleCookieNames(headers.get("cookie") ?? "").some(rule.bypassesCookie)) {
     return "bypass-cookie";
   }

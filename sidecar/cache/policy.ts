@@ -1,7 +1,9 @@
 import { durationMs, sizeBytes, type Duration } from "../../crds/fields/units.ts";
 import { CHOICES, type Choice } from "../../crds/policy/adaptation.ts";
 import type { ReplicaPolicySpec } from "../../crds/replica-policy.ts";
+import { isPlainPath, rawPath, readingsOf } from "../door/path.ts";
 import { compileGlobs, compileMatch, type Matchable } from "../message/match.ts";
+import type { Request } from "../message/request.ts";
 import { compileKey, type KeyRule } from "./key.ts";
 
 /** The settings that govern one request, ready to use. */
@@ -35,6 +37,8 @@ export interface Rule {
   fillTimeoutMs: number;
   uncacheableForMs: number;
   offline: boolean;
+  /** Set when another reading of the request's path comes under another rule. */
+  disputed: boolean;
 }
 
 export interface Policy {
@@ -42,7 +46,7 @@ export interface Policy {
   rules: readonly Rule[];
   /** Whether a document can come under that strategy. */
   uses(strategy: Rule["strategy"]): boolean;
-  ruleFor(request: Matchable): Rule;
+  ruleFor(request: Matchable & Pick<Request, "target">): Rule;
 }
 
 function optionalMs(value: Duration | undefined): number | undefined {
@@ -83,6 +87,7 @@ function compileStrategy(source: string, spec: ReplicaPolicySpec, strategy: Rule
     fillTimeoutMs: durationMs(spec.fillTimeout),
     uncacheableForMs: durationMs(spec.uncacheableFor),
     offline: spec.offline,
+    disputed: false,
   };
 }
 
@@ -105,12 +110,24 @@ export function compilePolicy(spec: ReplicaPolicySpec): Policy {
     }),
   }));
   const rules = [...matched.map(({ rule }) => rule), fallback];
+
+  function first(request: Matchable): Rule {
+    for (const { matches, rule } of matched) if (matches(request)) return rule;
+    return fallback;
+  }
+
   return {
     rules,
     uses: (strategy) => rules.some((rule) => (rule.choices ? strategy in rule.choices : rule.strategy === strategy)),
     ruleFor(request) {
-      for (const { matches, rule } of matched) if (matches(request)) return rule;
-      return fallback;
+      if (matched.length === 0) return fallback;
+      const rule = first(request);
+      const raw = rawPath(request.target);
+      if (isPlainPath(raw)) return rule;
+      // To some origins `/account/..%2Fassets/a` is a user's own page, which must not be kept as an asset is.
+      const { method, host, port, client, headers } = request;
+      const agrees = (path: string): boolean => first({ method, host, path, port, client, headers }) === rule;
+      return [...readingsOf(raw)].every(agrees) ? rule : { ...rule, choices: undefined, disputed: true };
     },
   };
 }

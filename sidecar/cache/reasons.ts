@@ -10,6 +10,7 @@ export const BYPASS_REASONS = {
   upgrade: { why: "The request asks to switch protocols." },
   "request-body": { why: "The request has a body, which the key does not hold." },
   "pure-proxy": { why: "The strategy is PureProxy.", remedy: "Choose another `strategy`." },
+  "ambiguous-path": { why: "Origins differ on what the path means, and its readings come under different rules." },
   "bypass-cookie": { why: "The request has a cookie that marks a session.", remedy: "Narrow `bypassCookies`." },
   precondition: { why: "Only the origin can evaluate If-Match and If-Unmodified-Since." },
   "request-no-store": { why: "The request says no-store.", remedy: "Set `clientDirectives: Ignore`." },

@@ -12,8 +12,8 @@ const PRIVATE = [
 ];
 
 /** Tells each user their own name. */
-function greet(site, headers) {
-  site.origin.handle("/", (request, response) => site.origin.respond(response, request.headers.user, { headers }));
+function greet(site, headers, target = "/") {
+  site.origin.handle(target, (request, response) => site.origin.respond(response, request.headers.user, { headers }));
 }
 
 test.each(["Http", "Ttl", "Alex"].flatMap((strategy) => PRIVATE.map((row) => [strategy, ...row])))(
@@ -118,4 +118,35 @@ test("a GET with a body cannot fill an entry", async () => {
   greet(site, { "Cache-Control": "max-age=60" });
   await site.request("/", { headers: { user: "ann", "Content-Length": 1 }, body: "x" });
   expect((await site.get("/", { user: "bob" })).body).toBe("bob");
+});
+
+test.each(["/account/..%2Fassets/a", "/assets/..;/account", "/account;.css", "/x/..;/cart/a.css", "/cart/../a.css"])(
+  "%s, which origins read in different ways, comes under no rule's lifetime",
+  async (target) => {
+    const rules = [
+      { match: { paths: ["/cart*"] }, strategy: "PureProxy" },
+      { match: { paths: ["/assets/*", "*.css"] }, strategy: "Ttl" },
+    ];
+    await using site = await startSite({ policy: { rules } });
+    greet(site, { "Cache-Control": "no-cache" }, target);
+    await site.get(target, { user: "ann" });
+    expect(await site.get(target, { user: "bob" })).toMatchObject({
+      body: "bob",
+      cacheStatus: expect.stringContaining("detail=ambiguous-path"),
+    });
+
+    const harmless = "/assets//caf%C3%A9%2Fa;v=2";
+    greet(site, { "Cache-Control": "no-cache" }, harmless);
+    await site.get(harmless, { user: "all" });
+    expect((await site.get(harmless)).body).toBe("all");
+  },
+);
+
+test("downstreamCacheControl does not make public what a 304 has made private", async () => {
+  await using site = await startSite({ policy: { downstreamCacheControl: "public, max-age=600" } });
+  site.origin.answer("/", "page", { maxAge: 60, headers: { ETag: '"1"' } });
+  await site.get("/");
+  site.clock.advance(61);
+  site.origin.answer("/", "", { status: 304, headers: { "Cache-Control": "private", "Set-Cookie": "id=ann" } });
+  expect((await site.get("/")).headers).toMatchObject({ "cache-control": "private", "set-cookie": ["id=ann"] });
 });
