@@ -3,6 +3,7 @@ import { SELECTING_FIELDS, type Lookup } from "../cache/lookup.ts";
 import type { MissReason, Refusal } from "../cache/reasons.ts";
 import { coversError, isOriginError } from "../cache/reuse.ts";
 import { conditionsFor, confirms, describes, updatedFields } from "../cache/validation.ts";
+import { ifRangeHolds, validatorsOf } from "../message/conditions.ts";
 import { Fields } from "../message/fields.ts";
 import { discard } from "../message/response.ts";
 import { admit, draftOf, shape } from "./admit.ts";
@@ -117,12 +118,19 @@ function forget({ store, uncacheable }: FillParts, { lookup, stale }: Errand, re
   if (stale && !lookup.authorized) store.delete(stale.entry);
 }
 
+/** Whether a range of this answer is what the client asked for. Only a marked request takes its If-Range upstream. */
+function answersClient({ on, lookup, marked, stale }: Errand, { range }: Question, { response }: Answer): boolean {
+  const { headers } = lookup.request;
+  if (on !== "client" || (marked && !stale)) return true;
+  return range === headers.get("range") && ifRangeHolds(headers, validatorsOf(response.headers));
+}
+
 /** Stores a full answer if it may be. Undefined: it is a range that is of no use to the client. */
 function take(parts: FillParts, errand: Errand, question: Question, raw: Answer): Obtained | undefined {
   const { lookup, stale, marked } = errand;
   const fwdStatus = raw.response.status;
   const { shape: form, answer } = shape(parts, lookup, raw);
-  const isClientsRange = errand.on !== "client" || question.range === lookup.request.headers.get("range");
+  const isClientsRange = answersClient(errand, question, raw);
   const notes =
     form.is === "sliced" ? { sliced: form.sliced } : form.is === "fragment" ? { fragment: question.range } : {};
   const draft = draftOf(parts, lookup, answer, notes);
