@@ -1,5 +1,6 @@
 import { hasStrongDate, isWeak, validatorsOf, weakMatch } from "../message/conditions.ts";
 import { Fields } from "../message/fields.ts";
+import type { Response } from "../message/response.ts";
 
 /** Fields that describe the stored bytes, which a response with no body cannot change (RFC 9111 §3.2). */
 const OF_THE_BODY = ["content-encoding", "content-range", "content-md5", "content-digest", "repr-digest", "digest"];
@@ -18,9 +19,21 @@ export function confirms(newer: Fields, stored: Fields): boolean {
   );
 }
 
-/** Whether each validator of a HEAD response is the stored response's too (RFC 9111 §4.3.5). */
-export function describes(head: Fields, stored: Fields): boolean {
-  return ["etag", "last-modified"].every((name) => !head.has(name) || head.get(name) === stored.get(name));
+type Described = Pick<Response, "headers" | "length">;
+
+/**
+ * Whether a HEAD response's validators and length are the stored response's too (RFC 9111 §4.3.5). One with none of
+ * them shows nothing, and a monitor's HEADs would keep an old page fresh for ever.
+ */
+export function describes(head: Described, stored: Described): boolean {
+  const marksOf = ({ headers, length }: Described): unknown[] => [
+    headers.get("etag"),
+    headers.get("last-modified"),
+    length,
+  ];
+  const known = marksOf(stored);
+  const agreements = marksOf(head).flatMap((mark, index) => (mark === undefined ? [] : mark === known[index]));
+  return agreements.length > 0 && !agreements.includes(false);
 }
 
 /** The stored fields, brought up to date by a response that confirms them (RFC 9111 §3.2). */

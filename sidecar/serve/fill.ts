@@ -189,9 +189,7 @@ export async function fill(parts: FillParts, errand: Errand): Promise<Obtained> 
     const isSame =
       response.status === 304
         ? confirms(response.headers, stored)
-        : response.status === stale.entry.status &&
-          (response.length ?? length) === length &&
-          describes(response.headers, stored);
+        : response.status === stale.entry.status && describes(response, { headers: stored, length });
     if (isSame || response.status === 304) discard(response);
     if (isSame) return renew(parts, errand, stale, answer);
     if (response.status === 304) {

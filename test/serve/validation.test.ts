@@ -98,13 +98,15 @@ test.each([
   [{ ETag: '"1"', "Content-Length": 4 }, "page"],
   [{ ETag: '"2"', "Content-Length": 4 }, "new"],
   [{ "Content-Length": 3 }, "new"],
+  [{ "Content-Length": 4 }, "page"],
+  [{}, "new"],
 ])("after a HEAD that answers %j, a GET has `%s`", async (headers, body) => {
   await using site = await storedSite({ stale: true });
   site.origin.answer("/", "", { maxAge: 60, headers });
   const head = await site.request("/", { method: "HEAD" });
   expect([site.origin.requests[1].method, head.headers["content-length"]]).toEqual([
     "HEAD",
-    String(headers["Content-Length"]),
+    headers["Content-Length"]?.toString(),
   ]);
 
   site.origin.answer("/", "new", { maxAge: 60 });
