@@ -1,6 +1,7 @@
 import { Readable } from "node:stream";
 import { cacheStatus, type Trace } from "../cache/cache-status.ts";
-import { acceptedCodings, recodedFields, type Coding } from "../cache/coding.ts";
+import { acceptedCodings, codingOf, recodedFields, type Coding } from "../cache/coding.ts";
+import { instructionsOf } from "../cache/directives.ts";
 import { excerptOf } from "../cache/fragment.ts";
 import type { Lookup } from "../cache/lookup.ts";
 import { CDN_FIELDS, type View } from "../cache/view.ts";
@@ -73,9 +74,21 @@ export function onceThrough(response: Response): Source {
   };
 }
 
+/** Object stores send a compressed file as it is, whatever the client accepts. */
+function acceptable(response: Response, request: Request): Response {
+  const { status, headers, body, length } = response;
+  const coding = codingOf(headers);
+  if (coding === "identity" || coding === "other" || status === 206 || status === 304 || length === 0) return response;
+  const isAccepted = acceptedCodings(request.headers.get("accept-encoding")).includes(coding);
+  if (isAccepted || !instructionsOf(headers).mayTransform) return response;
+  const plain = { ...response, headers: recodedFields(headers, "identity"), length: undefined };
+  if (request.method === "HEAD" || status === 204) return plain;
+  return { ...plain, body: decoded(Buffer.isBuffer(body) ? Readable.from([body]) : body, coding) };
+}
+
 /** As {@link passOn}, where the fill left out the client's conditions or changed its range. */
 export function deliverOwn(request: Request, answer: Answer, trace: Trace): Delivered {
-  const response = passOn(answer.response, trace);
+  const response = passOn(acceptable(answer.response, request), trace);
   const { status, headers, body } = response;
   if (status !== 200 && request.method !== "HEAD") return response;
   if (answer.problem) return response;

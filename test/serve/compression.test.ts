@@ -94,3 +94,17 @@ test("a range is cut from the origin's own bytes", async () => {
   const part = await site.get("/", { "Accept-Encoding": "gzip", Range: "bytes=3-5" });
   expect(part).toMatchObject({ status: 206, body: "The", headers: { etag: '"1"' } });
 });
+
+test.each([
+  ["private", { "Cache-Control": "private" }, {}],
+  ["too large", { "Cache-Control": "max-age=60" }, { maxEntrySize: 32 }],
+])("gzip that was not asked for is undone though the response is %s", async (_name, headers, store) => {
+  await using site = await startSite({ site: { store } });
+  site.origin.answer("/", gzipSync(PAGE), { headers: { ...HTML, ...headers, "Content-Encoding": "gzip" } });
+
+  await expectCoding(site, undefined, "identity");
+  await expectCoding(site, "br", "identity");
+  await expectCoding(site, "gzip", "gzip");
+  expect((await site.request("/", { method: "HEAD" })).headers).not.toHaveProperty("content-encoding");
+  expect(entries(site)).toBe(0);
+});
