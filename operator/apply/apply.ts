@@ -1,4 +1,4 @@
-import { type Api, type Call, unlessAbsent } from "../../crds/client/api.ts";
+import { type Api, type Call, hasStatus, unlessAbsent } from "../../crds/client/api.ts";
 import { hashOf } from "../plan/digest.ts";
 import { OBJECT_VERSIONS, type ObjectKind, type PlannedObject } from "../plan/objects.ts";
 import { MANAGER } from "../plan/resource.ts";
@@ -6,6 +6,7 @@ import { type Deployment, type Live, objectPath, type Ref } from "../watch/objec
 import { isOwnedBy } from "../watch/owners.ts";
 import type { World } from "../watch/world.ts";
 import { covers } from "./drift.ts";
+import { overwrite } from "./overwrite.ts";
 import { ASKED_REPLICAS, withReplicas } from "./replicas.ts";
 
 /** The hash of the plan that an object was last written from. It shows a field that the plan has since dropped. */
@@ -84,10 +85,16 @@ function isSettled({ ref, live, wanted }: Step, receipts: Receipts): boolean {
   return covers(live, body) || receipts.get(ref.kind) === receiptOf(wanted, live);
 }
 
-function write({ api }: Cluster, { ref, wanted, live }: Step, query?: Call["query"]): Promise<Live> {
+async function write({ api }: Cluster, { ref, wanted, live }: Step, query?: Call["query"]): Promise<Live> {
   // The uid keeps a write from landing on another object that has taken the name since it was read.
   const body = { ...wanted, metadata: { ...wanted.metadata, uid: live?.metadata.uid } };
-  return api.call(applyCall(objectPath(ref), body, { force: `${live !== undefined}`, ...query }));
+  const apply = applyCall(objectPath(ref), body, { force: `${live !== undefined}`, ...query });
+  try {
+    return await api.call(apply);
+  } catch (error) {
+    if (!live || !hasStatus(error, 422)) throw error;
+    return overwrite(api, apply, body, error);
+  }
 }
 
 const planHashOf = ({ metadata }: Live | PlannedObject): string | undefined => metadata.annotations?.[PLAN_HASH];

@@ -51,6 +51,23 @@ test("edits and deletions are repaired, and others' annotations stay", async () 
   });
 });
 
+test("an edit that cannot be merged with the plan is repaired too, and leaves nothing behind", async () => {
+  await idleSite("clash");
+  const replace = (what, path, value) =>
+    namespace.kubectl("patch", what, "--type=json", "--patch", JSON.stringify([{ op: "replace", path, value }]));
+  const parts = async () => ({
+    ports: (await namespace.get("service/clash-cache")).spec.ports,
+    pod: (await namespace.get("deployment/clash-cache")).spec.template.spec,
+  });
+  const before = await parts();
+  await replace("service/clash-cache", "/spec/ports/0/port", 81);
+  await replace("deployment/clash-cache", "/spec/template/spec/containers/0/livenessProbe", { tcpSocket: { port: 1 } });
+  await eventually(async () => expect(await parts()).toEqual(before));
+
+  await idleSite("clash", { listeners: [{ name: "web", port: 8000 }] });
+  expect((await parts()).ports).toMatchObject([{ name: "web", port: 8000 }]);
+});
+
 test("a field that leaves the resource leaves its objects", async () => {
   await idleSite("shrinks", { service: { type: "NodePort", annotations: { "example.org/a": "1" } } });
   await idleSite("shrinks");
