@@ -32,20 +32,14 @@ export async function run({ quick }: { quick: boolean }): Promise<void> {
 
 async function timeEdits(edits: number): Promise<void> {
   const { resource, within } = await import("../cluster/harness/kubectl.ts");
+  const { timeEdit } = await import("../cluster/harness/edits.ts");
   const namespace = within(`bench-edits-${process.pid}`);
   await namespace.create();
   await namespace.apply(resource("CacheSite", "wiki", { origins: [{ url: "http://web" }], replicas: 3 }));
   await namespace.ready("cachesite/wiki");
-  const pods = await namespace.pods("wiki");
-
   const tookMs = [];
   for (let edit = 0; edit < edits; edit++) {
-    const startedMs = Date.now();
-    await namespace.edit("cachesite/wiki", { hosts: [`edit-${edit}.example.org`] });
-    const { serial } = await namespace.reaches("cachesite/wiki", "Serving");
-    const logs = await Promise.all(pods.map(({ metadata }) => namespace.kubectl("logs", metadata.name)));
-    const lines = logs.map((log) => JSON.parse(log.split("\n").find((line) => line.includes(serial))));
-    tookMs.push(Math.max(...lines.map(({ time }) => Date.parse(time))) - startedMs);
+    tookMs.push((await timeEdit(namespace, "wiki", { hosts: [`edit-${edit}.example.org`] })).tookMs);
   }
   tookMs.sort((a, b) => a - b);
   const [median, longest] = [tookMs[edits >> 1], tookMs.at(-1)];

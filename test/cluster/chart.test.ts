@@ -6,9 +6,9 @@ import { expect, onTestFinished, test } from "vitest";
 import { parseAllDocuments } from "yaml";
 import { CHART, helm, install, system } from "./harness/chart.ts";
 import { eventually, image, kubectl, run } from "./harness/kubectl.ts";
-import { HOST, runsOf, site, useStage } from "./harness/stage.ts";
+import { runsOf, site, useStage } from "./harness/stage.ts";
 
-const { namespace, agent, path, viaService, viaPod } = useStage("chart");
+const { namespace, agent, viaService, expectTruePurge } = useStage("chart");
 const MANIFEST = "charts/operator.yaml";
 const MONITORING = ["podMonitor", "alerts", "dashboard"].map((name) => `monitoring.${name}.enabled=true`).join();
 
@@ -82,10 +82,7 @@ test("an uninstall leaves the resources, and the site serves, purges and takes a
   await namespace.kubectl("wait", "deployment/wiki-cache", "--for=jsonpath={.status.readyReplicas}=3", "--timeout=2m");
   const pods = await namespace.pods("wiki");
   expect(runsOf(pods)).toEqual(expect.arrayContaining(before));
-  await agent.send(viaService("wiki", "price"), HOST);
-  await agent.change(path("price"));
-  expect((await agent.send(viaService("wiki", "price"), { ...HOST, method: "PURGE" })).status).toBe(200);
-  for (const pod of pods) expect((await agent.send(viaPod(pod, "price"), HOST)).body).toBe(`${path("price")} v2`);
+  await expectTruePurge(pods, "price");
   await namespace.kubectl("scale", "deployment/wiki-cache", "--replicas=0");
 });
 

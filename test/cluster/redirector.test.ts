@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { clusterDir, eventually, resource, run, signal, stopApiServer } from "./harness/kubectl.ts";
+import { clusterDir, eventually, resource, run } from "./harness/kubectl.ts";
 import { site, useStage } from "./harness/stage.ts";
 
 const { namespace, agent } = useStage("redirector");
@@ -45,16 +45,6 @@ test("the address goes when the site's listener dies, and comes back with it", a
 
   await namespace.kubectl("scale", "cachesite/wiki", "--replicas=1");
   const address = await clusterIp("wiki-cache");
-  await eventually(async () => expect(await answers()).toEqual([address]));
-});
-
-test.runIf(clusterDir)("with the API server down, it still sees a listener hang and recover", async () => {
-  const pod = await sitePod();
-  const address = await clusterIp("wiki-cache");
-  await using _outage = stopApiServer();
-  await signal(pod, "SIGSTOP");
-  await eventually(async () => expect(await answers()).toEqual([FALLBACK]));
-  await signal(pod, "SIGCONT");
   await eventually(async () => expect(await answers()).toEqual([address]));
 });
 

@@ -1,11 +1,15 @@
 import { describe, expect, test } from "vitest";
+import { CONFIG_DIR } from "../../crds/pod-layout.ts";
+import { CONFIG_FILE } from "../../crds/rendered.ts";
 import { replicaProcess } from "../../crds/site/process.ts";
 import { ORIGIN } from "./harness/agent.ts";
+import { timeEdit } from "./harness/edits.ts";
 import { eventually, resource } from "./harness/kubectl.ts";
 import { HOST, runsOf, site, useStage } from "./harness/stage.ts";
 
 const { namespace, agent, path, viaService, viaPod } = useStage("site");
 const GENERATED = "configmaps,secrets,deployments,services,serviceaccounts,roles,rolebindings,poddisruptionbudgets";
+const MOUNTED = `${CONFIG_DIR}/${CONFIG_FILE}`;
 const generated = async () =>
   (await namespace.get(GENERATED, "--selector=app.kubernetes.io/instance=wiki", "--show-managed-fields")).items;
 
@@ -91,6 +95,18 @@ describe("the life of a site", () => {
     }
     expect(await agent.fills(path("page"))).toBe(1);
     expect(runsOf(await namespace.pods("wiki"))).toEqual(runsOf(pods));
+  });
+
+  test("an edit is live before the kubelet has put it in the mounted ConfigMap", async () => {
+    const [{ metadata }] = await namespace.pods("wiki");
+    let edits = 0;
+    // The kubelet's turn, once a minute, may happen to come in between.
+    await eventually(async () => {
+      const hosts = [HOST.headers.host, `${++edits}.example.org`];
+      const { serial, tookMs } = await timeEdit(namespace, "wiki", { hosts });
+      console.log(`an edit was live on both replicas ${tookMs} ms after kubectl started; the target is 2000`);
+      expect(await namespace.kubectl("exec", metadata.name, "--", "cat", MOUNTED)).not.toContain(serial);
+    });
   });
 
   test("the log level changes live", async () => {

@@ -7,12 +7,13 @@ import { setTimeout as sleep } from "node:timers/promises";
 
 const fills = new Map();
 const versions = new Map();
+const pageAt = (url) => `${url} v${versions.get(url) ?? 1}`;
 let load;
 
 createServer({ keepAliveTimeout: 0 }, ({ url }, response) => {
   fills.set(url, (fills.get(url) ?? 0) + 1);
   if (!url.endsWith(".plain")) response.setHeader("Cache-Control", "max-age=3600");
-  response.end(`${url} v${versions.get(url) ?? 1}`);
+  response.end(pageAt(url));
 }).listen(8080);
 
 function send(url, options = {}) {
@@ -27,6 +28,22 @@ function send(url, options = {}) {
   });
 }
 
+async function expectPage(url, options) {
+  const { pathname } = new URL(url);
+  const { status, body } = await send(url, options);
+  if (status !== 200 || body !== pageAt(pathname)) throw new Error(`${url}: ${status} ${body}`);
+}
+
+async function changeAndPurge(url, counts) {
+  calls.change(new URL(url).pathname);
+  const { status, body } = await send(url, { method: "PURGE" });
+  // A starved machine can keep a replica from confirming in time. The old page is then allowed for a while.
+  if (status === 202) return void counts.pendingPurges++;
+  if (status !== 200) throw new Error(`PURGE ${url}: ${status} ${body}`);
+  counts.purges++;
+  for (let round = 0; round < 4; round++) await expectPage(url);
+}
+
 const calls = {
   send,
   /** How many requests the origin has had for targets that start so. */
@@ -37,26 +54,35 @@ const calls = {
     for (const url of urls) await send(url);
   },
 
-  /** Asks for the URLs over and over, on kept connections and on new ones, for five minutes at most. */
-  startLoad(urls) {
-    const current = { sent: 0, failures: [], endsAtMs: Date.now() + 300_000, workers: [] };
-    current.workers = [new Agent({ keepAlive: true }), new Agent({ keepAlive: true }), false].map(async (agent) => {
+  /**
+   * Asks for the URLs over and over, on kept connections and on new ones, for ten minutes at most. The page at `purged`
+   * is changed and purged over and over too.
+   */
+  startLoad(urls, purged) {
+    if (load) load.endsAtMs = 0;
+    const current = { sent: 0, purges: 0, pendingPurges: 0, failures: [], endsAtMs: Date.now() + 600_000 };
+    async function repeat(pauseMs, step) {
       while (Date.now() < current.endsAtMs) {
-        const url = urls[current.sent++ % urls.length];
-        const { status, body } = await send(url, { agent }).catch((error) => ({ body: String(error) }));
-        if (status !== 200 || !body.startsWith(`${new URL(url).pathname} `)) {
-          current.failures.push(`${new Date().toISOString()} ${url}: ${status} ${body}`);
-        }
-        await sleep(40);
+        await step().catch((error) => current.failures.push(`${new Date().toISOString()} ${error.message}`));
+        await sleep(pauseMs);
       }
-    });
+    }
+    current.workers = [new Agent({ keepAlive: true }), new Agent({ keepAlive: true }), false].map((agent) =>
+      repeat(40, () => expectPage(urls[current.sent++ % urls.length], { agent })),
+    );
+    if (purged) current.workers.push(repeat(200, () => changeAndPurge(purged, current)));
     load = current;
+  },
+
+  loadSoFar() {
+    const { sent, purges, pendingPurges, failures } = load;
+    return { sent, purges, pendingPurges, failures: failures.slice(0, 10) };
   },
 
   async stopLoad() {
     load.endsAtMs = 0;
     await Promise.all(load.workers);
-    return { sent: load.sent, failures: load.failures.slice(0, 10) };
+    return calls.loadSoFar();
   },
 
   resolve(server, name) {

@@ -1,13 +1,17 @@
 import { spawn } from "node:child_process";
+import { hash } from "node:crypto";
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { clusterDir, environment, eventually, image, within } from "./kubectl.ts";
 
 const home = within("spindrift-test");
 export const ORIGIN = `http://agent.${home.name}:8080`;
+const PROGRAM = readFileSync(new URL("agent-program.ts", import.meta.url), "utf8");
+/** Tells this run's agent from one that an earlier run left in the same cluster. */
+const REVISION = hash("sha256", image + PROGRAM);
 
 async function deploy() {
-  const metadata = { name: "agent", labels: { app: "agent" } };
+  const metadata = { name: "agent", labels: { app: "agent" }, annotations: { revision: REVISION } };
   const container = {
     name: "agent",
     image,
@@ -22,8 +26,9 @@ async function deploy() {
     volumes: [{ name: "agent", configMap: { name: "agent" } }],
     securityContext: { runAsNonRoot: true, seccompProfile: { type: "RuntimeDefault" } },
   };
-  const data = { "agent.mts": readFileSync(new URL("agent-program.ts", import.meta.url), "utf8") };
+  const data = { "agent.mts": PROGRAM };
   await home.create();
+  await home.kubectl("delete", "pod/agent", "--ignore-not-found");
   // A new namespace refuses pods until its service account has been made.
   await eventually(() =>
     home.apply(
@@ -46,7 +51,8 @@ async function connect() {
 
 /** The origin and client of agent-program.ts. */
 export async function startAgent() {
-  await home.get("pod/agent").catch(deploy);
+  const running = await home.get("pod/agent").catch(() => undefined);
+  if (running?.metadata.annotations?.revision !== REVISION) await deploy();
   const { address, close } = await connect();
   const remote =
     (name) =>
@@ -56,6 +62,6 @@ export async function startAgent() {
       if (error) throw new Error(`${name}(${args}): ${error}`);
       return result;
     };
-  const names = ["send", "fills", "change", "warm", "startLoad", "stopLoad", "resolve"];
+  const names = ["send", "fills", "change", "warm", "startLoad", "loadSoFar", "stopLoad", "resolve"];
   return { ...Object.fromEntries(names.map((name) => [name, remote(name)])), close };
 }

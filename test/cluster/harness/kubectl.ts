@@ -46,7 +46,7 @@ export function within(name: string) {
       await this.apply({ apiVersion: "v1", kind: "Namespace", metadata: { name, labels } });
     },
     apply: (...items: object[]) =>
-      run("kubectl", ["apply", "-n", name, "-f", "-"], JSON.stringify({ apiVersion: "v1", kind: "List", items })),
+      run("kubectl", ["apply", "-n", name, "-f", "-"], items.map((item) => JSON.stringify(item)).join("\n")),
     edit: (what: string, spec: object) => scoped("patch", what, "--type=merge", "--patch", JSON.stringify({ spec })),
     async ready(what: string) {
       await scoped("wait", "--for=condition=Ready", what, "--timeout=150s").catch(async (error) => {
@@ -90,14 +90,12 @@ export async function eventually<Value>(check: () => Promise<Value>): Promise<Va
   }
 }
 
-/** Kills the API server, and starts it again when disposed. */
+/** Kills the API server. The function that it returns starts it again. */
 export function stopApiServer() {
   process.kill(Number(readFileSync(join(clusterDir, "kube-apiserver.pid"), "utf8")), "SIGKILL");
-  return {
-    async [Symbol.asyncDispose]() {
-      await run("bash", [join(clusterDir, "kube-apiserver.sh")]);
-      await eventually(() => kubectl("get", "--raw=/readyz"));
-    },
+  return async () => {
+    await run("bash", [join(clusterDir, "kube-apiserver.sh")]);
+    await eventually(() => kubectl("get", "--raw=/readyz"));
   };
 }
 

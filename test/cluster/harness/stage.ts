@@ -1,8 +1,8 @@
 import { randomBytes } from "node:crypto";
-import { afterAll, beforeAll } from "vitest";
+import { afterAll, beforeAll, expect } from "vitest";
 import { ORIGIN, startAgent } from "./agent.ts";
 import { ensureInstalled } from "./chart.ts";
-import { kubectl, resource, within } from "./kubectl.ts";
+import { eventually, kubectl, resource, within } from "./kubectl.ts";
 
 /** For one test file: the installed chart, the agent, and a new namespace at the restricted Pod Security level. */
 export function useStage(topic: string) {
@@ -19,12 +19,27 @@ export function useStage(topic: string) {
 
   /** A path that no other file or run uses, so that the origin's counts are this file's own. */
   const path = (rest: string) => `/${namespace.name}/${rest}`;
+  const viaPod = (pod, rest: string) => `http://${pod.status.podIP}:8080${path(rest)}`;
   return {
     namespace,
     agent,
     path,
     viaService: (name: string, rest: string) => `http://${name}-cache.${namespace.name}:8080${path(rest)}`,
-    viaPod: (pod, rest: string) => `http://${pod.status.podIP}:8080${path(rest)}`,
+    viaPod,
+
+    /** Has every pod serve the page, changes it at the origin, purges through one pod, and asks every pod again. */
+    async expectTruePurge(pods, page: string) {
+      const read = async (pod) => (await agent.send(viaPod(pod, page), HOST)).body;
+      for (const pod of [...pods, ...pods, ...pods]) await read(pod);
+      await agent.change(path(page));
+      expect(await read(pods[0])).toBe(`${path(page)} v1`);
+      // 202 is the right answer while a replica is still joining, or is starved of CPU.
+      await eventually(async () => {
+        const { status, body } = await agent.send(viaPod(pods[0], page), { ...HOST, method: "PURGE" });
+        expect(status, body).toBe(200);
+      });
+      for (const pod of pods) expect(await read(pod)).toBe(`${path(page)} v2`);
+    },
   };
 }
 
