@@ -1,16 +1,16 @@
-// npm run bench [-- NAME... | all] [--quick]
+// npm run bench [-- NAME... | all] [--quick] [--case ID]...
 import { readdirSync } from "node:fs";
 import { cpus } from "node:os";
 import { parseArgs } from "node:util";
 
 const { values, positionals } = parseArgs({
-  options: { quick: { type: "boolean", default: false } },
+  options: { quick: { type: "boolean", default: false }, case: { type: "string", multiple: true } },
   allowPositionals: true,
 });
 const known = readdirSync(import.meta.dirname)
   .filter((file) => file.endsWith(".ts") && file !== "main.ts")
   .map((file) => file.slice(0, -3));
-const names = positionals.length === 0 ? ["hits"] : positionals.includes("all") ? known : positionals;
+const names = positionals.length === 0 ? ["peers"] : positionals.includes("all") ? known : positionals;
 
 const unknown = names.find((name) => !known.includes(name));
 if (unknown) {

@@ -1,0 +1,43 @@
+export interface Case {
+  id: string;
+  name: string;
+  /** `hit`: stored beforehand. `pass`: may not be stored. `miss`: every URL is new, and is stored. */
+  result: "hit" | "pass" | "miss";
+  kibibytes: number;
+  urls: number;
+  connections: number;
+  /** With any, also the PROXY protocol and a JSON access log, which goes to /dev/null. */
+  rules: number;
+  protocol: "http" | "https" | "h2";
+  /** Spindrift's memory holds little of it, so that it reads from its disk as nginx always does. */
+  disk: boolean;
+  peers: string[];
+}
+
+const EVERY_PEER = ["HAProxy", "nginx", "Varnish", "Squid"];
+const BASE = { result: "hit", kibibytes: 1, urls: 10_000, connections: 64, rules: 0, protocol: "http", disk: false };
+
+export const CASES: Case[] = [
+  { id: "hits", name: "1 KiB hits over 10,000 URLs" },
+  { id: "guarded", name: "The same with PROXY, ten access rules and a JSON log", rules: 10 },
+  { id: "large", name: "100 KiB hits over 500 URLs", kibibytes: 100, urls: 500 },
+  { id: "tls", name: "1 KiB hits over TLS, HTTP/1.1", protocol: "https", peers: ["nginx"] },
+  { id: "h2", name: "1 KiB hits over TLS, HTTP/2", protocol: "h2", peers: ["nginx"] },
+  { id: "pass", name: "Uncacheable requests", result: "pass", urls: 100, peers: ["Varnish", "nginx"] },
+  { id: "miss", name: "Misses that are stored", result: "miss", urls: 100, peers: ["Varnish", "nginx"] },
+  { id: "disk", name: "16 KiB hits from disk", kibibytes: 16, disk: true, peers: ["nginx"] },
+  { id: "entries", name: "1 KiB hits over 100,000 URLs", urls: 100_000, peers: ["HAProxy"] },
+  { id: "rules", name: "1 KiB hits with PROXY, 100 access rules and a JSON log", rules: 100, peers: ["HAProxy"] },
+  { id: "connections", name: "1 KiB hits on 640 connections", connections: 640, peers: ["HAProxy"] },
+].map((each) => ({ ...BASE, peers: EVERY_PEER, ...each }));
+
+const SCANNED = ["/server-status", "/.git", "/.env", "/wp-admin", "/phpmyadmin", "/cgi-bin", "/actuator", "/debug"];
+
+/** Of every ten rules, eight deny a path and two a network. */
+export function deniedBy({ rules }: Case) {
+  const tens = Array.from({ length: rules / 10 }, (_, n) => n);
+  return {
+    paths: tens.flatMap((n) => SCANNED.map((path) => `${path}${n || ""}`)),
+    networks: tens.flatMap((n) => [`198.18.${n}.0/24`, `198.19.${n}.0/24`]),
+  };
+}
