@@ -97,10 +97,11 @@ test("a range is cut from the origin's own bytes", async () => {
 
 test.each([
   ["private", { "Cache-Control": "private" }, {}],
-  ["too large", { "Cache-Control": "max-age=60" }, { maxEntrySize: 32 }],
+  ["too large", { "Cache-Control": "max-age=60" }, { maxEntrySize: 65_536 }],
 ])("gzip that was not asked for is undone though the response is %s", async (_name, headers, store) => {
   await using site = await startSite({ site: { store } });
-  site.origin.answer("/", gzipSync(PAGE), { headers: { ...HTML, ...headers, "Content-Encoding": "gzip" } });
+  const padded = Buffer.concat([gzipSync(PAGE), ...Array(4000).fill(gzipSync(""))]);
+  site.origin.answer("/", padded, { headers: { ...HTML, ...headers, "Content-Encoding": "gzip" } });
 
   await expectCoding(site, undefined, "identity");
   await expectCoding(site, "br", "identity");
