@@ -1,0 +1,129 @@
+import type { Readable } from "node:stream";
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { PART } from "../cache/notes.ts";
+import { formatRange, type ByteRange } from "../message/range.ts";
+import { discard, NO_BODY } from "../message/response.ts";
+import { UpstreamError } from "../origin/upstream.ts";
+import { ask, type Answer } from "./ask.ts";
+import { Cutter } from "./cutter.ts";
+import { waitFor, type Flight } from "./flight.ts";
+import { collect, keep } from "./keep.ts";
+import type { Parts } from "./parts.ts";
+import type { SharedBody } from "./shared-body.ts";
+import { boundsOf, holds, VersionChanged, type Sliced } from "./sliced.ts";
+
+/** An open response with the whole object, from which slices are cut as readers get to them. */
+interface Run {
+  cutter: Cutter;
+  answer: Answer;
+  /** It answered a request for a range, so asking again would only start from the beginning. */
+  ignoresRanges: boolean;
+}
+
+/** Fetches the slices that are missing, each once. */
+export class SliceFills {
+  readonly #parts: Parts;
+  readonly #flights = new Map<string, Flight<SharedBody>>();
+  readonly #runs = new Map<string, Run>();
+  /** How many are reading each version. Its run ends when the last leaves. */
+  readonly #readers = new Map<string, number>();
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  /** Takes over the body of the answer that made the object known: the whole of it, or `range`. */
+  adopt(object: Sliced, answer: Answer, range: ByteRange | undefined): void {
+    if (!range) {
+      this.#startRun(object, answer, object.lookup.request.headers.has("range"));
+      return void nextTurn().then(this.enter(object));
+    }
+    const index = Math.floor(range.first / object.sliceBytes);
+    const { first, last } = boundsOf(object, index);
+    if (range.first !== first || range.last !== last) return discard(answer.response);
+    this.#launch(object, index, (_, end) =>
+      Promise.resolve(this.#collect(object, index, answer, answer.response.body, end)),
+    );
+  }
+
+  /** Counts a reader in, and gives the function that counts it out. */
+  enter({ prefix }: Sliced): () => void {
+    this.#readers.set(prefix, (this.#readers.get(prefix) ?? 0) + 1);
+    return () => {
+      const left = this.#readers.get(prefix)! - 1;
+      if (left > 0) return void this.#readers.set(prefix, left);
+      this.#readers.delete(prefix);
+      this.#runs.get(prefix)?.cutter.close();
+      this.#runs.delete(prefix);
+    };
+  }
+
+  isFetching({ prefix }: Sliced, index: number): boolean {
+    return this.#flights.has(prefix + index);
+  }
+
+  /** Joins the slice's fill, or begins one. */
+  async obtain(object: Sliced, index: number): Promise<SharedBody> {
+    const flight = this.#flights.get(object.prefix + index);
+    const joined = flight && (await waitFor(flight, object.lookup.rule.fillTimeoutMs, object.forPeer));
+    return joined ?? this.#launch(object, index, (own, done) => this.#fetch(object, index, own, done));
+  }
+
+  #launch(
+    object: Sliced,
+    index: number,
+    get: (flight: Flight<SharedBody>, end: () => void) => Promise<SharedBody>,
+  ): Promise<SharedBody> {
+    const key = object.prefix + index;
+    const { promise: result, resolve } = Promise.withResolvers<SharedBody>();
+    const flight = { result, borrowing: false };
+    const end = (): void => void (this.#flights.get(key) === flight && this.#flights.delete(key));
+    this.#flights.set(key, flight);
+    resolve(get(flight, end));
+    result.catch(end);
+    return result;
+  }
+
+  async #fetch(object: Sliced, index: number, flight: Flight<SharedBody>, end: () => void): Promise<SharedBody> {
+    const { lookup, prefix } = object;
+    const range = boundsOf(object, index);
+    let run = this.#runs.get(prefix);
+    if (!run?.cutter.reaches(range.first, run.ignoresRanges)) {
+      const peers = lookup.authorized ? "skip" : object.forPeer ? "previous-owner" : "ask";
+      const question = { method: "GET", key: prefix + index, range: formatRange(range), peers, flight } as const;
+      const answer = await ask(this.#parts, lookup, question);
+      if (answer.problem) throw new UpstreamError(answer.problem);
+      const form = holds(object, range, answer);
+      if (form === "slice") return this.#collect(object, index, answer, answer.response.body, end);
+      if (!form) {
+        discard(answer.response);
+        if (answer.response.status < 500) this.#parts.store.delete(object.head);
+        throw new VersionChanged(`upstream answered ${answer.response.status}, not a slice of the same version`);
+      }
+      run = this.#startRun(object, answer, true);
+    }
+    return this.#collect(object, index, run.answer, run.cutter.cut(range.first, range.last + 1), end);
+  }
+
+  #startRun({ prefix, length }: Sliced, answer: Answer, ignoresRanges: boolean): Run {
+    const run = { cutter: new Cutter(answer.response.body, length), answer, ignoresRanges };
+    this.#runs.get(prefix)?.cutter.close();
+    this.#runs.set(prefix, run);
+    return run;
+  }
+
+  #collect(object: Sliced, index: number, answer: Answer, source: Buffer | Readable, end: () => void): SharedBody {
+    const { first, last } = boundsOf(object, index);
+    const { stamp, requestedAtMs, receivedAtMs } = answer;
+    const own = { key: object.prefix + index, variant: "", head: "", body: NO_BODY, notes: PART, checked: 0 };
+    return collect(this.#parts, {
+      draft: { ...object.head, ...own, stamp, requestedAtMs, receivedAtMs },
+      source,
+      length: last - first + 1,
+      settle: (slice) => {
+        if (typeof slice !== "string" && answer.keep) keep(this.#parts, slice, object.lookup.rule);
+        end();
+      },
+    });
+  }
+}

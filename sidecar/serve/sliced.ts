@@ -1,0 +1,51 @@
+import { codingOf } from "../cache/coding.ts";
+import { instructionsOf } from "../cache/directives.ts";
+import { digestOf } from "../cache/key.ts";
+import type { Lookup } from "../cache/lookup.ts";
+import { privacyOf } from "../cache/storable.ts";
+import { strongValidator } from "../cache/validation.ts";
+import { Fields } from "../message/fields.ts";
+import { parseContentRange, type ByteRange } from "../message/range.ts";
+import type { Entry } from "../store/store.ts";
+import type { Answer } from "./ask.ts";
+import type { Held } from "./parts.ts";
+
+/** Upstream no longer gives the version whose slices are being read. */
+export class VersionChanged extends Error {}
+
+/** One version of a large object, as one request reads it. */
+export interface Sliced {
+  head: Entry;
+  lookup: Lookup;
+  forPeer: boolean;
+  length: number;
+  sliceBytes: number;
+  validator: string | undefined;
+  /** A slice's key is this and its number. It names the version, so slices of two versions can never meet. */
+  prefix: string;
+}
+
+export function slicedOf({ entry, view }: Held, lookup: Lookup, forPeer: boolean): Sliced {
+  const { length, sliceBytes } = view.notes.sliced!;
+  const validator = strongValidator(new Fields(entry.head));
+  const version = digestOf(JSON.stringify([entry.variant, validator, length, sliceBytes])).slice(0, 22);
+  return { head: entry, lookup, forPeer, length, sliceBytes, validator, prefix: `${entry.key}\0${version}/` };
+}
+
+export function boundsOf({ length, sliceBytes }: Sliced, index: number): ByteRange {
+  return { first: index * sliceBytes, last: Math.min((index + 1) * sliceBytes, length) - 1 };
+}
+
+/** Whether an answer holds the slice, of the same version, and how: alone, or in the whole object. */
+export function holds(object: Sliced, { first, last }: ByteRange, answer: Answer): "slice" | "whole" | undefined {
+  const { status, headers: fields, length } = answer.response;
+  const received = { ...answer, status, fields, instructions: instructionsOf(fields) };
+  // Only the bytes are kept, so a cookie that comes with them does no harm.
+  if (privacyOf(received, { ...object.lookup.rule, setCookie: "Strip" }, {})) return undefined;
+  if (strongValidator(fields) !== object.validator || codingOf(fields) !== "identity") return undefined;
+  if (status === 200) return length === object.length ? "whole" : undefined;
+  const { range, length: total } = parseContentRange(fields.get("content-range")) ?? {};
+  return status === 206 && total === object.length && range?.first === first && range.last === last
+    ? "slice"
+    : undefined;
+}
