@@ -5,8 +5,7 @@ import type { Fields } from "../message/fields.ts";
 export type Directives = ReadonlyMap<string, string>;
 
 /** The name by which Surrogate-Control can address this cache. */
-const DEVICE = "spindrift";
-export const SURROGATE_CAPABILITY = `${DEVICE}="Surrogate/1.0"`;
+export const DEVICE = "spindrift";
 
 /** RFC 9111 §1.2.2. */
 const GREATEST_SECONDS = 2 ** 31;
@@ -72,12 +71,20 @@ function cdnDirectives(value: string | undefined): Directives | undefined {
   }
 }
 
+/** Each directive of a Surrogate-Control, and the device that it is for, if it names one. */
+export function surrogateMembers(value: string): { text: string; device: string | undefined }[] {
+  return listMembers(value).map((member) => {
+    const [, text = "", device] = /^(.*?)(?:;\s*([\w-]+))?$/s.exec(member) ?? [];
+    return { text, device: device?.toLowerCase() };
+  });
+}
+
 /** The Edge Architecture Specification, §2 and §4. Directives for this device replace those for all devices. */
 function surrogateDirectives(value: string | undefined, general: Directives): Directives | undefined {
   if (!value) return undefined;
-  const members = listMembers(value).map((member) => /^(.*?)(?:;\s*([\w-]+))?$/s.exec(member) ?? []);
+  const members = surrogateMembers(value);
   const addressedTo = (device: string | undefined): Map<string, string> =>
-    parseMembers(members.filter(([, , target]) => target?.toLowerCase() === device).map(([, text = ""]) => text));
+    parseMembers(members.filter((member) => member.device === device).map(({ text }) => text));
   const decides = (directives: Directives): boolean => directives.has("max-age") || directives.has("no-store");
 
   const ours = addressedTo(DEVICE);

@@ -2,10 +2,11 @@ import type { Fields } from "../message/fields.ts";
 import type { Request } from "../message/request.ts";
 import { parseCookies, possibleCookieNames } from "./cookies.ts";
 import { acceptedCodings } from "./coding.ts";
-import { parseCacheControl, SURROGATE_CAPABILITY, type Directives } from "./directives.ts";
+import { parseCacheControl, type Directives } from "./directives.ts";
 import { fieldAtOrigin } from "./key.ts";
 import type { Rule } from "./policy.ts";
 import type { BypassReason } from "./reasons.ts";
+import { capabilityOf } from "./template.ts";
 
 /** A request that the cache may answer, with all that follows from its rule. */
 export interface Lookup {
@@ -87,5 +88,5 @@ export function fillHeaders(lookup: Lookup): Fields {
     const value = fillField(lookup, name);
     if (value !== undefined) headers = headers.append(name === "cookie" ? "Cookie" : "Accept-Encoding", value);
   }
-  return headers.append("Surrogate-Capability", SURROGATE_CAPABILITY);
+  return headers.append("Surrogate-Capability", capabilityOf(rule.esi));
 }

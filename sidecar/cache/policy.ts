@@ -1,3 +1,4 @@
+import type { SiteSettings } from "../../crds/cache-site.ts";
 import { durationMs, sizeBytes, type Duration } from "../../crds/fields/units.ts";
 import { CHOICES, type Choice } from "../../crds/policy/adaptation.ts";
 import type { ReplicaPolicySpec } from "../../crds/replica-policy.ts";
@@ -5,6 +6,7 @@ import { isPlainPath, rawPath, readingsOf } from "../door/path.ts";
 import { compileGlobs, compileMatch, type Matchable } from "../message/match.ts";
 import type { Request } from "../message/request.ts";
 import { compileKey, type KeyRule } from "./key.ts";
+import { compileEsi, type EsiRule } from "./template.ts";
 
 /** The settings that govern one request, ready to use. */
 export interface Rule {
@@ -37,6 +39,7 @@ export interface Rule {
   fillTimeoutMs: number;
   uncacheableForMs: number;
   offline: boolean;
+  esi: EsiRule;
   /** Set when another reading of the request's path comes under another rule. */
   disputed: boolean;
 }
@@ -82,11 +85,12 @@ function compileStrategy(source: string, spec: ReplicaPolicySpec, strategy: Rule
     key: compileKey(spec.key ?? {}),
     honorsClient: spec.clientDirectives === "Honor",
     downstreamCacheControl: spec.downstreamCacheControl,
-    compress: spec.compress,
+    compress: spec.compress ?? true,
     sliceBytes: sizeBytes(spec.sliceSize),
     fillTimeoutMs: durationMs(spec.fillTimeout),
     uncacheableForMs: durationMs(spec.uncacheableFor),
     offline: spec.offline,
+    esi: compileEsi(spec.esi),
     disputed: false,
   };
 }
@@ -98,15 +102,20 @@ function compileRule(source: string, spec: ReplicaPolicySpec): Rule {
   return choices[spec.adaptation.initial];
 }
 
-export function compilePolicy(spec: ReplicaPolicySpec): Policy {
+/** A proxy serves its clients, not the origin's owner: it does as they ask, and leaves content as it came. */
+const FORWARD_DEFAULTS = { clientDirectives: "Honor", compress: false } as const;
+
+export function compilePolicy(given: ReplicaPolicySpec, mode: SiteSettings["mode"] = "Reverse"): Policy {
+  const spec = mode === "Forward" ? { ...FORWARD_DEFAULTS, ...given } : given;
   const fallback = compileRule("spec", spec);
-  const matched = (spec.rules ?? []).map(({ match, alex, key, ...own }, index) => ({
+  const matched = (spec.rules ?? []).map(({ match, alex, key, esi, ...own }, index) => ({
     matches: compileMatch(match),
     rule: compileRule(`spec.rules[${index}]`, {
       ...spec,
       ...own,
       alex: { ...spec.alex, ...alex },
       key: { ...spec.key, ...key },
+      esi: { ...spec.esi, ...esi },
     }),
   }));
   const rules = [...matched.map(({ rule }) => rule), fallback];

@@ -9,7 +9,8 @@ import { freshnessOf, type Freshness, type Received } from "./freshness.ts";
 import { readNotes, type Notes } from "./notes.ts";
 import type { Rule } from "./policy.ts";
 import type { Refusal } from "./reasons.ts";
-import { futilityOf, isExplicitlyShared, personalFields, privacyOf, WITHHELD_FIELD } from "./storable.ts";
+import { futilityOf, isExplicitlyShared, personalFields, privacyOf, PROXY_ONLY_FIELD, WITHHELD_FIELD } from "./storable.ts";
+import { isTemplate } from "./template.ts";
 import { selectionOf, type Selection } from "./vary.ts";
 
 /**
@@ -22,6 +23,8 @@ export interface View extends Freshness {
   refusal: Refusal | undefined;
   explicitlyShared: boolean;
   immutable: boolean;
+  /** Whether it is to be assembled by ESI. */
+  template: boolean;
   /** Whether the heartbeat asks the origin about it. */
   checked: boolean;
   selection: Selection;
@@ -36,7 +39,7 @@ export interface View extends Freshness {
 }
 
 /** What the origin says to the CDN alone. */
-export const CDN_FIELDS: readonly string[] = [...TAG_FIELDS, "surrogate-control", WITHHELD_FIELD];
+export const CDN_FIELDS: readonly string[] = [...TAG_FIELDS, "surrogate-control", PROXY_ONLY_FIELD, WITHHELD_FIELD];
 
 export function receivedOf(entry: Pick<Entry, "status" | "head" | "requestedAtMs" | "receivedAtMs">): Received {
   const { status, requestedAtMs, receivedAtMs } = entry;
@@ -83,6 +86,7 @@ export function makeView(entry: Entry, received: Received, rule: Rule, length: n
     refusal: privacy ?? futilityOf(received, rule, freshness),
     explicitlyShared: isExplicitlyShared(instructions.directives),
     immutable: instructions.directives.has("immutable"),
+    template: isTemplate(rule.esi, fields),
     checked,
     selection,
     notes,

@@ -1,3 +1,4 @@
+import type { Bundle, SiteConfig } from "../../crds/rendered.ts";
 import type { ListenerSettings } from "../../crds/site/listeners.ts";
 import type { TrafficReport } from "../../crds/traffic.ts";
 import { createEntrance } from "../listen/entrance.ts";
@@ -6,8 +7,9 @@ import type { Problem } from "../message/local-response.ts";
 import type { Handler, Request } from "../message/request.ts";
 import type { Context, Part } from "../part.ts";
 import { createDesk, type DoorHooks } from "./desk.ts";
+import { admitFragment, fragmentArrival, type Admitted } from "./fragment.ts";
 import { Guard } from "./guard.ts";
-import { compilePolicy, type Policy } from "./policy.ts";
+import { compilePolicy, type Policy, type ProxyPolicy } from "./policy.ts";
 import { publishMetrics } from "./record/metrics.ts";
 import { LogSink } from "./record/sink.ts";
 import { Traffic } from "./record/traffic.ts";
@@ -22,13 +24,20 @@ export interface FrontDoor extends Part {
   addresses(): Record<string, string>;
   /** What the cache would be handed for such a request, or why it would be turned away. It leaves no trace. */
   rehearse(rehearsal: Rehearsal): Request | Problem;
+  /** Lets in the request of a page for one of its fragments, or says why not. */
+  admitFragment(page: Request, target: string): Promise<Admitted | Problem>;
   status(): TrafficReport;
   entranceStatus(): EntranceStatus;
   /** Serves for `graceMs` more while asking clients to leave, stops listening, and finishes what is in flight. */
   drain(graceMs: number): Promise<void>;
 }
 
-export function createFrontDoor(context: Context, handler: Handler, hooks: DoorHooks = {}): FrontDoor {
+interface ProxyHook {
+  /** Undefined in Reverse mode. */
+  proxyFor?(bundle: Bundle<SiteConfig>): ProxyPolicy | undefined;
+}
+
+export function createFrontDoor(context: Context, handler: Handler, hooks: DoorHooks & ProxyHook = {}): FrontDoor {
   let policy: Policy;
   let listeners: ListenerSettings[];
   const guard = new Guard(context);
@@ -43,13 +52,15 @@ export function createFrontDoor(context: Context, handler: Handler, hooks: DoorH
 
   return {
     async prepare(bundle) {
-      const next = compilePolicy(bundle, { clock: context.clock, declaredPorts, earlier: policy });
+      const next = compilePolicy(bundle, { clock: context.clock, declaredPorts, earlier: policy, proxy: hooks.proxyFor?.(bundle) });
       const change = await entrance.prepare(bundle.config.site, bundle.secrets);
       return {
         abandon: change.abandon,
         commit() {
           policy = next;
-          listeners = bundle.config.site.listeners;
+          ({ listeners } = bundle.config.site);
+          // A rehearsal's URL says where it goes, not where it comes in.
+          if (next.proxy) listeners = [listeners.find(({ intercept }) => !intercept) ?? listeners[0]!];
           guard.bans.keepOnly(next.access.banIds);
           change.commit();
         },
@@ -60,6 +71,11 @@ export function createFrontDoor(context: Context, handler: Handler, hooks: DoorH
       const visit = policy.identify(arrivalOf(rehearsal, listeners, declaredPorts()));
       if (!(visit instanceof Visit)) return visit;
       return guard.foresee(policy, visit, rehearsal.skipAccess === true) ?? editRequest(policy, visit);
+    },
+
+    async admitFragment(page, target) {
+      const visit = policy.identify(fragmentArrival(page as Visit, target));
+      return visit instanceof Visit ? admitFragment(guard, policy, visit) : visit;
     },
 
     status: () => ({ ...traffic.report(), bannedClients: guard.bans.count(), droppedLogRecords: sink.dropped }),

@@ -4,7 +4,7 @@ import type { Problem } from "../message/local-response.ts";
 import type { Context } from "../part.ts";
 import { Bans } from "./access/bans.ts";
 import { type Login, Logins } from "./access/logins.ts";
-import type { Ruling } from "./access/rules.ts";
+import { type Judged, NO_PROOFS, type Proofs, type Ruling } from "./access/rules.ts";
 import { isPurge } from "./identify.ts";
 import { chargeRequest } from "./rates/rate-limits.ts";
 import {
@@ -21,6 +21,22 @@ import type { Visit } from "./visit.ts";
 
 /** Undefined lets the request in. */
 export type Verdict = Problem | undefined;
+
+type LogIn = Extract<Ruling, { action: "Authenticate" }>;
+
+/** One request on its way through the access rules. */
+interface Hearing {
+  rules: Rulebook;
+  visit: Visit;
+  proofs: Proofs;
+  /** Whether being denied counts towards a ban. */
+  countsDenial: boolean;
+}
+
+function challenge({ proxy }: Rulebook, visit: Visit, { realm }: LogIn, fault: "missing" | "wrong"): Problem {
+  const refusal = unauthenticated(fault, realm.challenge);
+  return proxy ? proxy.challenge(visit, refusal) : refusal;
+}
 
 const withoutCredentials = (headers: Fields): Fields => headers.without(["authorization"]);
 
@@ -40,37 +56,40 @@ export class Guard {
     this.#log = log;
   }
 
-  /** Waits only for a password that it has not seen before. */
+  /** Waits only for a password, or a proxy for a host's address, that it has not seen before. */
   admit(rules: Rulebook, visit: Visit, nowMs: number): Verdict | Promise<Verdict> {
     const ban = this.#judgeBan(visit);
     if (ban) return ban;
     // Before the host, since scanners seldom know it.
     const ruling = rules.access.judge(visit);
     if (ruling === "ambiguous") return AMBIGUOUS_PATH;
-    if (ruling.action === "Deny") return this.#offend(rules, visit, ruling, DENIED);
+    if (ruling.action === "Deny" && !rules.proxy) return this.#offend(rules, visit, ruling, DENIED);
     const waitMs = rules.rateLimits.size > 0 ? chargeRequest(rules.rateLimits.values(), visit, nowMs) : 0;
     if (waitMs > 0) return rateLimited(waitMs);
     // The redirect comes first, so that no browser is asked for a password over plain HTTP.
     const elsewhere = judgeHost(visit) ?? rules.redirect(visit);
-    if (elsewhere || ruling.action === "Allow") return elsewhere;
+    if (elsewhere || (ruling.action === "Allow" && !rules.proxy)) return elsewhere;
+    return this.#settle({ rules, visit, proofs: NO_PROOFS, countsDenial: true });
+  }
 
-    const login = this.#logins.judge(ruling.realm.users, visit.headers.get("authorization"), visit.client);
-    if (!(login instanceof Promise)) return this.#judgeLogin(rules, visit, ruling, login);
-    // Guesses that were sent together must not outlive the ban that the first of them earn.
-    return login.then((later) => this.#judgeBan(visit) ?? this.#judgeLogin(rules, visit, ruling, later));
+  /** As {@link admit}, for a request that a page makes. Its client is not charged or banned for what the page includes. */
+  async admitFragment(rules: Rulebook, visit: Visit): Promise<Verdict> {
+    // A wrong password does count, or a page would be a way to guess them unseen.
+    return this.#settle({ rules, visit, proofs: NO_PROOFS, countsDenial: false });
   }
 
   /** As {@link admit}, but it counts nothing, and checks no password: it would be a way to guess them unseen. */
   foresee(rules: Rulebook, visit: Visit, skipAccess: boolean): Verdict {
     const elsewhere = judgeHost(visit) ?? rules.redirect(visit);
+    const ruling = rules.proxy?.foresee(visit, skipAccess) ?? rules.access.judge(visit);
     if (skipAccess) return elsewhere;
     const ban = this.#judgeBan(visit);
-    const ruling = rules.access.judge(visit);
     if (ban || ruling === "ambiguous") return ban ?? AMBIGUOUS_PATH;
     if (ruling.action === "Allow") return elsewhere;
-    if (ruling.action === "Deny") return { ...DENIED, message: `${ruling.field} denies the request.` };
+    if (ruling.action === "Resolve") return DENIED;
+    if (ruling.action === "Deny") return { ...(ruling.refusal ?? DENIED), message: `${ruling.field} denies the request.` };
     const message = `${ruling.field} asks for a name and a password.`;
-    return elsewhere ?? { ...unauthenticated("missing", ruling.realm.challenge), message };
+    return elsewhere ?? { ...challenge(rules, visit, ruling, "missing"), message };
   }
 
   close(): Promise<void> {
@@ -82,22 +101,48 @@ export class Guard {
     return remainingMs > 0 ? banned(remainingMs) : undefined;
   }
 
-  #judgeLogin(rules: Rulebook, visit: Visit, ruling: Ruling & { action: "Authenticate" }, login: Login): Verdict {
-    const { challenge, forwardsCredentials } = ruling.realm;
-    if (login.is === "right") {
-      visit.user = login.user;
-      if (!forwardsCredentials) visit.edit(withoutCredentials);
+  /** Asks the rules, and again after each login that they ask for. */
+  #settle(hearing: Hearing): Verdict | Promise<Verdict> {
+    const { rules, visit, proofs } = hearing;
+    const judged = rules.proxy ? rules.proxy.judge(visit, proofs) : rules.access.judge(visit, { proofs });
+    return judged instanceof Promise ? judged.then((later) => this.#follow(hearing, later)) : this.#follow(hearing, judged);
+  }
+
+  #follow(hearing: Hearing, ruling: Judged): Verdict | Promise<Verdict> {
+    const { rules, visit, proofs } = hearing;
+    if (ruling === "ambiguous") return AMBIGUOUS_PATH;
+    if (ruling.action === "Resolve") return DENIED;
+    if (ruling.action === "Deny") {
+      const refusal = ruling.refusal ?? DENIED;
+      return hearing.countsDenial ? this.#offend(rules, visit, ruling, refusal) : refusal;
+    }
+    if (ruling.action === "Allow") {
+      // Proxy-Authorization ends at this hop in any case.
+      if (!rules.proxy && proofs.keys().some((realm) => !realm.forwardsCredentials)) visit.edit(withoutCredentials);
       return undefined;
     }
+    const credentials = visit.headers.get(rules.proxy ? "proxy-authorization" : "authorization");
+    const login = this.#logins.judge(ruling.realm.users, credentials, visit.client);
+    if (!(login instanceof Promise)) return this.#judgeLogin(hearing, ruling, login);
+    // Guesses that were sent together must not outlive the ban that the first of them earn.
+    return login.then((later) => this.#judgeBan(visit) ?? this.#judgeLogin(hearing, ruling, later));
+  }
+
+  #judgeLogin(hearing: Hearing, ruling: LogIn, login: Login): Verdict | Promise<Verdict> {
+    const { rules, visit, proofs } = hearing;
+    if (login.is === "right") {
+      visit.user = login.user;
+      return this.#settle({ ...hearing, proofs: new Map(proofs).set(ruling.realm, login.user) });
+    }
     if (login.is === "busy") return TOO_MANY_LOGINS;
-    const refusal = unauthenticated(login.is, challenge);
+    const refusal = challenge(rules, visit, ruling, login.is);
     return login.is === "wrong" ? this.#offend(rules, visit, ruling, refusal) : refusal;
   }
 
   #offend(
     rules: Rulebook,
     { client }: Visit,
-    { ban, field }: Exclude<Ruling, { action: "Allow" }>,
+    { ban, field }: Extract<Ruling, { field: string }>,
     refusal: Problem,
   ): Problem {
     // A proxy that has named no client stands for all of its clients.

@@ -2,8 +2,9 @@ import type { Arrival } from "../listen/arrival.ts";
 import type { Address } from "../message/address.ts";
 import type { Fields } from "../message/fields.ts";
 import { tokenList } from "../message/hop-by-hop.ts";
-import type { Matchable, Matcher } from "../message/match.ts";
+import type { Matcher } from "../message/match.ts";
 import type { Request } from "../message/request.ts";
+import type { Scoped } from "../message/scope.ts";
 import type { Forwarding } from "./client-address.ts";
 import { isPlainPath, normalisePath, rawPath, readingsOf } from "./path.ts";
 import type { Place } from "./place.ts";
@@ -31,6 +32,9 @@ export class Visit implements Request {
   readonly served: boolean;
   /** Set once a rule has taken its credentials. */
   user: string | undefined = undefined;
+  /** Whether it was made of a proxy, in Forward mode. */
+  isProxied = false;
+  destination: Request["destination"] = undefined;
   /** For the head of the response. One that is made at once counts as no wait, which spares a hit a look at the clock. */
   waitedMs = 0;
 
@@ -73,6 +77,11 @@ export class Visit implements Request {
     this.#forwarding = forwarding;
   }
 
+  /** What came off the wire. */
+  get arrival(): Arrival {
+    return this.#arrival;
+  }
+
   get signal(): AbortSignal {
     return this.#arrival.signal;
   }
@@ -91,10 +100,10 @@ export class Visit implements Request {
   }
 
   /** The request under each path that an origin may take its own for. */
-  readings(): Matchable[] {
+  readings(): Scoped[] {
     if (this.unusualPath === undefined) return [this];
-    const { method, host, port, client, headers } = this;
-    return [...readingsOf(this.unusualPath)].map((path) => ({ method, host, path, port, client, headers }));
+    const { method, scheme, host, authority, port, client, headers } = this;
+    return [...readingsOf(this.unusualPath)].map((path) => ({ method, scheme, host, authority, path, port, client, headers }));
   }
 
   /** Whether any reading matches, so that no spelling gets round a limit. */

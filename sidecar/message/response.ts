@@ -18,13 +18,15 @@ export interface Response {
   body: Buffer | Readable;
   /** The Content-Length to declare, if it is known. For HEAD it is that of the body that GET would have. */
   length: number | undefined;
-  /** The other side of a 101. */
+  /** The other side of a 101 or a CONNECT. */
   tunnel?: Duplex;
   /** Lets go of the memory behind the body. Called exactly once, when the body is written or given up. */
   release?: () => void;
   /** True when the fields are known to hold a Date. */
   dated?: boolean;
   outcome?: Outcome;
+  /** Set by the cache on a response that ESI is to make a page of. */
+  template?: true;
   /** Set on an error that Spindrift itself makes: a sentence for the client, which an error page may dress up. */
   problem?: string;
 }

@@ -1,9 +1,13 @@
 import { durationMs } from "../../crds/fields/units.ts";
 import type { Bundle, SiteConfig } from "../../crds/rendered.ts";
 import type { OriginSettings } from "../../crds/site/origins.ts";
+import { isStatement } from "../cache/statement.ts";
 import type { Request } from "../message/request.ts";
 import type { Change, Context, Part } from "../part.ts";
+import type { Desk } from "../pool/purge/desk.ts";
 import { PICKERS } from "./balance.ts";
+import { idOf, keyBaseOf } from "./database/offer.ts";
+import { databaseSettings } from "./database/settings.ts";
 import { openDirectory } from "./directory/directory.ts";
 import { fetchFromGroup, type Failover } from "./failover.ts";
 import { Failure } from "./failure.ts";
@@ -12,6 +16,7 @@ import { Health } from "./health.ts";
 import { answerAsLastHop, Hop } from "./hop.ts";
 import { createMeter } from "./metrics.ts";
 import type { Origin } from "./origin.ts";
+import { Retirement } from "./retirement.ts";
 import type { Upstream } from "./upstream.ts";
 import { systemResolver, type Resolver } from "./web/addresses.ts";
 import { webSettings } from "./web/settings.ts";
@@ -21,17 +26,28 @@ import { createWebServer } from "./web/web-server.ts";
 interface Routing {
   members: { settings: OriginSettings; origin: Origin }[];
   groups: Group[];
+  /** A call reaches one by the key that its gate has given it, and no other request does. */
+  databases: { keyBase: string; group: Group }[];
   failover: Failover;
   hop: Hop;
 }
 
+export interface UpstreamOptions {
+  resolver?: Resolver;
+  /** Where a database's writes hand in their purges. */
+  submit: Desk["submit"];
+}
+
 /** A site's origins. A miss goes: loop check, group by match, origin by balance and health, try, fail over. */
-export function createUpstream(context: Context, resolver: Resolver = systemResolver): Upstream & Part {
+export function createUpstream(
+  context: Context,
+  { resolver = systemResolver, submit }: UpstreamOptions,
+): Upstream & Part {
   const { clock, log } = context;
   /** By everything that shapes them, so that an edit elsewhere leaves their connections and health alone. */
   let origins = new Map<string, Origin>();
   let routing: Routing | undefined;
-  const retiring = new Map<Origin, Promise<void>>();
+  const retirement = new Retirement();
   const meter = createMeter(context.metrics, () => origins.values());
 
   const groupOf = (request: Request): Group | undefined => routing?.groups.find(({ matches }) => matches(request));
@@ -44,9 +60,10 @@ export function createUpstream(context: Context, resolver: Resolver = systemReso
   ): Promise<Origin> {
     const { url, directory = "", index, cacheControl } = settings;
     const web = url === undefined ? undefined : webSettings(url, settings, field, bundle);
-    const key = JSON.stringify(web ?? [directory, index, cacheControl]);
+    const database = settings.database && databaseSettings(settings, field, bundle);
+    const key = JSON.stringify(web ?? database ?? [directory, index, cacheControl]);
     const known = next.get(key) ?? origins.get(key);
-    const name = url ?? directory;
+    const name = url ?? settings.database?.url ?? directory;
     const health = new Health(clock, log.child({ origin: name }));
     const onCutShort = (failure: Failure): void => {
       meter.failed(origin, failure.reason);
@@ -57,19 +74,16 @@ export function createUpstream(context: Context, resolver: Resolver = systemReso
       health,
       source: web
         ? createWebServer(web, { clock, resolver, health, onCutShort })
-        : await openDirectory({ directory, index, cacheControl }, field, { clock, onCutShort }),
+        : database
+          ? (await import("./database/source.ts")).createDatabase(database, { health, submit })
+          : await openDirectory({ directory, index, cacheControl }, field, { clock, onCutShort }),
     };
     next.set(key, origin);
     return origin;
   }
 
   function switchTo(next: Map<string, Origin>): void {
-    for (const [key, origin] of origins) {
-      const retired = next.has(key) ? undefined : origin.source.retire?.();
-      if (!retired) continue;
-      retiring.set(origin, retired);
-      void retired.then(() => retiring.delete(origin));
-    }
+    for (const [key, { source }] of origins) if (!next.has(key)) retirement.add(source);
     for (const [key, origin] of next) if (!origins.has(key)) origin.source.start?.();
     origins = next;
   }
@@ -84,7 +98,11 @@ export function createUpstream(context: Context, resolver: Resolver = systemReso
       }
       const ejectForMs = durationMs(site.failover.ejectFor);
       const failover = { ...site.failover, ejectForMs, pick: PICKERS[site.balance], meter };
-      const prepared = { members, groups: formGroups(members), failover, hop: new Hop(bundle) };
+      const groups = formGroups(members.filter(({ settings }) => !settings.database));
+      const databases = members
+        .filter(({ settings }) => settings.database)
+        .map((member) => ({ keyBase: keyBaseOf(idOf(member.settings)), group: formGroups([member])[0]! }));
+      const prepared = { members, groups, databases, failover, hop: new Hop(bundle) };
       return {
         commit() {
           switchTo(next);
@@ -98,7 +116,9 @@ export function createUpstream(context: Context, resolver: Resolver = systemReso
       if (routing.hop.hasSeen(ask.headers)) return Promise.reject(new Failure("loop"));
       const own = answerAsLastHop(ask);
       if (own) return Promise.resolve(own);
-      const group = groupOf(request);
+      const group = isStatement(request)
+        ? routing.databases.find(({ keyBase }) => request.keyBase.startsWith(keyBase))?.group
+        : groupOf(request);
       if (!group) return Promise.reject(new Failure("no-origin"));
       return fetchFromGroup(group.seats, request, routing.hop.mark(ask), routing.failover);
     },
@@ -115,8 +135,7 @@ export function createUpstream(context: Context, resolver: Resolver = systemReso
     async close() {
       routing = undefined;
       switchTo(new Map());
-      for (const { source } of retiring.keys()) source.abort?.();
-      await Promise.all(retiring.values());
+      await retirement.abort();
     },
   };
 }

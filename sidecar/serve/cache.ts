@@ -3,6 +3,8 @@ import { replicaPolicySpec } from "../../crds/replica-policy.ts";
 import { HIT } from "../cache/cache-status.ts";
 import { bypassOf, lookupOf, type Lookup } from "../cache/lookup.ts";
 import { compilePolicy, type Policy, type Rule } from "../cache/policy.ts";
+import { isStatement, STATEMENT_RULE } from "../cache/statement.ts";
+import { isTemplate } from "../cache/template.ts";
 import type { Fields } from "../message/fields.ts";
 import { problemResponse, type Problem } from "../message/local-response.ts";
 import type { Request } from "../message/request.ts";
@@ -10,7 +12,7 @@ import type { Response } from "../message/response.ts";
 import { UpstreamError, type Ask } from "../origin/upstream.ts";
 import type { Context, Part } from "../part.ts";
 import { ownedAs, type Lender } from "../pool/pool.ts";
-import { Courier, deliverOwn, passOn } from "./deliver.ts";
+import { asTemplate, Courier, deliverOwn, passOn } from "./deliver.ts";
 import { explain, type Explanation } from "./explain.ts";
 import { Fills } from "./fills.ts";
 import { find, findAnywhere, type Found } from "./find.ts";
@@ -37,7 +39,7 @@ export interface Chooser {
   choose(request: Request, rule: Rule, isClient: boolean): Rule;
 }
 
-const NOT_STORED: Problem = {
+export const NOT_STORED: Problem = {
   status: 504,
   reason: "only-if-cached",
   message: "The request takes only a stored copy, and there is none that may be used.",
@@ -63,7 +65,7 @@ export function createCache(context: Context, given: Omit<Parts, "clock" | "log"
   const { fills, courier } = parts;
 
   function ruleFor(request: Request, isClient: boolean): Rule {
-    const rule = policy.ruleFor(request);
+    const rule = isStatement(request) ? STATEMENT_RULE : policy.ruleFor(request);
     return rule.choices ? chooser.choose(request, rule, isClient) : rule;
   }
 
@@ -96,8 +98,9 @@ export function createCache(context: Context, given: Omit<Parts, "clock" | "log"
 
     const range = request.method === "GET" ? request.headers.get("range") : undefined;
     const obtained = await fills.obtain(lookup, found, "client", firstSliceOf(range, lookup.rule, store));
-    if (obtained.is === "own") return deliverOwn(request, obtained.answer, obtained.trace);
-    return courier.deliver({ ...obtained, lookup, nowMs: clock.nowMs() });
+    if (obtained.is === "shared") return courier.deliver({ ...obtained, lookup, nowMs: clock.nowMs() });
+    const response = deliverOwn(request, obtained.answer, obtained.trace);
+    return isTemplate(lookup.rule.esi, obtained.answer.response.headers) ? asTemplate(response) : response;
   }
 
   /** The first slice of a response could not be had. If the object has changed, its new version is fetched. */
@@ -149,7 +152,7 @@ export function createCache(context: Context, given: Omit<Parts, "clock" | "log"
     },
 
     prepare({ config }) {
-      const next = compilePolicy(config.policy);
+      const next = compilePolicy(config.policy, config.site.mode);
       return {
         commit() {
           policy = next;

@@ -33,6 +33,7 @@ export interface Delivery {
 
 function codingFor(view: View, { headers }: Request): View["coding"] {
   if (view.recoding === "none") return view.coding;
+  if (view.template) return "identity";
   const accepted = acceptedCodings(headers.get("accept-encoding"));
   // A range is best cut from the origin's own bytes, which its strong validator is about.
   if (view.recoding === "compress" && !headers.has("range")) return accepted[0]!;
@@ -51,6 +52,10 @@ function traced(response: Delivered, trace: Trace): Delivered {
   if (response instanceof Promise) return response.then((later) => traced(later, trace));
   response.outcome = trace;
   return response;
+}
+
+export function asTemplate(response: Delivered): Delivered {
+  return response instanceof Promise ? response.then(asTemplate) : { ...response, template: true };
 }
 
 /** A response from upstream as it goes to the one client that it is for. */
@@ -116,6 +121,11 @@ export class Courier {
   }
 
   deliver(delivery: Delivery): Delivered {
+    const response = this.#inCoding(delivery);
+    return delivery.held.view.template ? asTemplate(response) : response;
+  }
+
+  #inCoding(delivery: Delivery): Delivered {
     const { held, lookup, trace, nowMs } = delivery;
     const coding = codingFor(held.view, lookup.request);
     if (coding === held.view.coding) return this.#asStored(delivery);
@@ -125,7 +135,7 @@ export class Courier {
       const reader = held.arriving.body.read();
       return held.arriving.finished.then((entry) => {
         const response = entry
-          ? this.deliver({ ...delivery, held: { entry, view: held.view } })
+          ? this.#inCoding({ ...delivery, held: { entry, view: held.view } })
           : this.#withoutForm(delivery);
         reader.destroy();
         return response;

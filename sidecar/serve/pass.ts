@@ -3,17 +3,20 @@ import { statedLifetimeMs } from "../cache/freshness.ts";
 import { bypassOf, lookupOf } from "../cache/lookup.ts";
 import type { Rule } from "../cache/policy.ts";
 import type { BypassReason } from "../cache/reasons.ts";
+import { isStatement } from "../cache/statement.ts";
+import { capabilityOf, isTemplate } from "../cache/template.ts";
 import { receivedOf } from "../cache/view.ts";
+import type { Fields } from "../message/fields.ts";
 import type { Request } from "../message/request.ts";
 import type { Response } from "../message/response.ts";
 import { draftOf } from "./admit.ts";
 import { askOrigin, type Answer } from "./ask.ts";
-import { passOn } from "./deliver.ts";
+import { asTemplate, passOn } from "./deliver.ts";
 import { keep } from "./keep.ts";
 import type { Parts } from "./parts.ts";
 
-/** RFC 9110 §9.2.1, and the registered extensions that only read. */
-const SAFE_METHODS = new Set(["GET", "HEAD", "OPTIONS", "TRACE", "PROPFIND", "REPORT", "SEARCH", "QUERY"]);
+/** RFC 9110 §9.2.1, the registered extensions that only read, and CONNECT, which names no entry. */
+const SAFE_METHODS = new Set(["GET", "HEAD", "OPTIONS", "TRACE", "PROPFIND", "REPORT", "SEARCH", "QUERY", "CONNECT"]);
 
 export interface PassParts extends Parts {
   urlsOf(host: string, target: string): string[];
@@ -41,7 +44,7 @@ function entryFromPost(parts: Parts, request: Request, rule: Rule, answer: Answe
 }
 
 /** Sends a request to the origin as it is. One that changes something first purges what it changed (RFC 9111 §4.4). */
-export async function forward(parts: PassParts, request: Request, rule: Rule): Promise<Answer> {
+export async function forward(parts: PassParts, request: Request, rule: Rule, headers: Fields): Promise<Answer> {
   const { method, target, body, upgrade } = request;
   const isSafe = SAFE_METHODS.has(method);
   const answer = await askOrigin(
@@ -50,7 +53,7 @@ export async function forward(parts: PassParts, request: Request, rule: Rule): P
     {
       method,
       target,
-      headers: request.upstreamHeaders(),
+      headers,
       body,
       upgrade,
       // A change goes through even if its client leaves, and must then still be purged.
@@ -59,7 +62,8 @@ export async function forward(parts: PassParts, request: Request, rule: Rule): P
     },
   );
   const { response } = answer;
-  if (!isSafe && response.status < 400) {
+  // A database has purged what its write changed.
+  if (!isSafe && response.status < 400 && !isStatement(request)) {
     const named = ["location", "content-location"].flatMap(
       (name) => targetIn(response.headers.get(name), request) ?? [],
     );
@@ -75,10 +79,13 @@ export async function forward(parts: PassParts, request: Request, rule: Rule): P
 }
 
 export async function pass(parts: PassParts, request: Request, rule: Rule, reason: BypassReason): Promise<Response> {
-  const { response, problem } = await forward(parts, request, rule);
+  let headers = request.upstreamHeaders();
+  if (rule.esi.mode !== "Never") headers = headers.set("Surrogate-Capability", capabilityOf(rule.esi));
+  const { response, problem } = await forward(parts, request, rule, headers);
   const fwd = reason === "method" ? "method" : "bypass";
   const trace: Trace = problem
     ? { result: "error", reason: problem.reason, fwd }
     : { result: "pass", reason, fwd, fwdStatus: response.status };
-  return passOn(response, trace);
+  const passed = passOn(response, trace);
+  return isTemplate(rule.esi, response.headers) ? asTemplate(passed) : passed;
 }

@@ -2,6 +2,7 @@ import { bypassOf, fillField, lookupOf, SELECTING_FIELDS, type Lookup } from "..
 import { possibleCookieNames } from "../cache/cookies.ts";
 import type { Rule } from "../cache/policy.ts";
 import { WITHHELD_FIELD } from "../cache/storable.ts";
+import { capabilityOf } from "../cache/template.ts";
 import type { Fields } from "../message/fields.ts";
 import type { Problem } from "../message/local-response.ts";
 import type { Request } from "../message/request.ts";
@@ -57,15 +58,17 @@ export async function relay(
   { request, headers, fill }: { request: Request; headers: Fields; fill: Ask["fill"] },
 ): Promise<Relayed> {
   const asSent = { ...request, upstreamHeaders: () => headers };
-  if (!fill) return { ...(await forward(parts, asSent, rule)), isCopy: false };
+  if (!fill) return { ...(await forward(parts, asSent, rule, headers)), isCopy: false };
 
   const partition = parts.upstream.partition(request);
   const client = { ...request, headers: request.headers.without(SELECTING_FIELDS) };
   const lookup = lookupOf(client, rule, partition);
   const isSame = !bypassOf(client, rule) && fillField(lookup, "cookie") === headers.get("cookie");
-  const mayLend = fill.takesCopy && isSame && !parts.upstream.loop(request);
+  // Under a policy of its own, the remote may not assemble a template that this site was given.
+  const isAsCapable = (headers.get("surrogate-capability") ?? capabilityOf(rule.esi)) === capabilityOf(rule.esi);
+  const mayLend = fill.takesCopy && isSame && isAsCapable && !parts.upstream.loop(request);
   const copy = mayLend ? await fromCache(parts, lookup, headers) : undefined;
-  const answer = copy ?? (await forward(parts, asSent, rule));
+  const answer = copy ?? (await forward(parts, asSent, rule, headers));
   const { response } = answer;
   if (isPersonal(lookup, headers, partition, fill.key)) response.headers = response.headers.set(WITHHELD_FIELD, 1);
   return { ...answer, isCopy: copy !== undefined };

@@ -32,7 +32,7 @@ export async function bytesOf({ body }) {
 /** A site's origins with no cache or front door before them. */
 export async function startUpstream(site: object, options: BundleOptions & { resolver?; poolKey?: string } = {}) {
   const context = testContext();
-  const upstream = createUpstream(context, options.resolver);
+  const upstream = createUpstream(context, { resolver: options.resolver });
 
   function edit(next: object, changes: BundleOptions = {}) {
     const bundle = bundleOf({ ...options, ...changes, site: next });

@@ -1,6 +1,7 @@
 import { hash } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
-import { SURROGATE_CAPABILITY } from "../../../cache/directives.ts";
+import type { Policy } from "../../../cache/policy.ts";
+import { capabilityOf } from "../../../cache/template.ts";
 import type { Clock } from "../../../clock.ts";
 import { weakMatch } from "../../../message/conditions.ts";
 import { Fields } from "../../../message/fields.ts";
@@ -17,6 +18,7 @@ const REMEMBERED_HEARTBEATS = 0.9;
 const MOST_REMEMBERED = 200_000;
 
 export interface CheckerParts {
+  policy(): Policy;
   upstream: Upstream;
   purges: Purges;
   clock: Clock;
@@ -93,7 +95,9 @@ export class Checker {
     const request = requestFor(holding.url, asked);
     if (!request) return;
     const { target, host } = request;
-    const headers = request.upstreamHeaders().set("Surrogate-Capability", SURROGATE_CAPABILITY);
+    const headers = request
+      .upstreamHeaders()
+      .set("Surrogate-Capability", capabilityOf(this.#parts.policy().ruleFor(request).esi));
     let finding: Finding = "failed";
     try {
       const signal = AbortSignal.any([this.#stopping.signal]);

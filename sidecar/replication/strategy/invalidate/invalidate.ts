@@ -27,7 +27,7 @@ export function createInvalidate({ clock, log, metrics }: Context, parts: Strate
   const { store, upstream, requestFor } = parts;
   const { purges, submit } = parts.pool;
   const counts = countHeartbeats(metrics);
-  const checker = new Checker({ upstream, purges, clock, requestFor, onFinding: counts.found });
+  const checker = new Checker({ upstream, purges, clock, requestFor, policy: parts.policy, onFinding: counts.found });
   const directories = new Directories(log, submit);
   let standing = new Set<Rule>();
 

@@ -1,0 +1,89 @@
+import { SELECTING_FIELDS } from "../cache/lookup.ts";
+import { deriveRequest } from "../message/derive.ts";
+import { problemResponse } from "../message/local-response.ts";
+import type { Handler, Request } from "../message/request.ts";
+import { discard, type Response } from "../message/response.ts";
+import type { Context } from "../part.ts";
+import { Content } from "./content.ts";
+import { isShared, type Miss, type Surroundings } from "./fragment.ts";
+import { Page, PageFailed } from "./page.ts";
+import { createReport } from "./report.ts";
+import { send } from "./send.ts";
+
+/** What the client is told. Only the log names the fragment. */
+const FAILURES: Record<Miss, string> = {
+  foreign: "The page includes something from another site.",
+  denied: "The page includes something that this client may not have.",
+  status: "A part of the page could not be had.",
+  timeout: "A part of the page did not come in time.",
+  "cut-short": "A part of the page could not be read to its end.",
+  "too-deep": "The page's includes are nested too deeply.",
+  "too-many": "The page has too many includes.",
+  malformed: "The page's ESI markup is malformed.",
+};
+
+function failure(reason: Miss): Response {
+  const [status, proxyError] =
+    reason === "timeout" ? [504, "http_response_timeout"] : [502, "http_response_incomplete"];
+  return problemResponse({ status, reason: `esi-${reason}`, message: FAILURES[reason], proxyError });
+}
+
+/** Whether the template was cut to the client's method, conditions or range, which are meant for the page. */
+function isPartial({ method }: Request, { status }: Response): boolean {
+  return method === "HEAD" || (method === "GET" && [206, 304, 416].includes(status));
+}
+
+/** Serves as the cache does, and makes a page of each response that is a template. */
+export function createAssembler(context: Context, surroundings: Surroundings): Handler {
+  const parts = { ...surroundings, clock: context.clock, report: createReport(context) };
+  const { serve, store, policy, report, clock } = parts;
+
+  async function assemble(request: Request, template: Response): Promise<Response> {
+    if (template.status < 200 || template.status === 204 || template.status === 304) return template;
+    const rule = policy().ruleFor(request);
+    const page = new Page(parts, { request, rule: rule.esi, template: new Content(template) });
+    page.sharing.add(template.headers, isShared(parts, request, template), clock.nowMs());
+    const reservation = store.reserve();
+    const giveUp = (): void => page.close();
+    const release = (): void => {
+      page.close();
+      reservation.release();
+    };
+    const { signal } = request;
+    signal.addEventListener("abort", giveUp);
+    try {
+      signal.throwIfAborted();
+      return {
+        ...(await send(parts, { request, rule, template, page, reservation })),
+        outcome: template.outcome,
+        release,
+      };
+    } catch (error) {
+      release();
+      if (signal.aborted) return failure("cut-short");
+      if (!(error instanceof PageFailed)) throw error;
+      report.page("failed");
+      return failure(error.missing.reason);
+    } finally {
+      signal.removeEventListener("abort", giveUp);
+    }
+  }
+
+  async function fromTemplate(request: Request, first: Response): Promise<Response> {
+    if (!isPartial(request, first)) return assemble(request, first);
+    discard(first);
+    const again = await serve(
+      deriveRequest(request, { method: "GET" }, (headers) => headers.without(SELECTING_FIELDS)),
+    );
+    return again.template ? assemble(request, again) : again;
+  }
+
+  function finish(request: Request, response: Response): Response | Promise<Response> {
+    return response.template ? fromTemplate(request, response) : response;
+  }
+
+  return (request) => {
+    const response = serve(request);
+    return response instanceof Promise ? response.then((later) => finish(request, later)) : finish(request, response);
+  };
+}

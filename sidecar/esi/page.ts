@@ -1,0 +1,167 @@
+import type { EsiRule } from "../cache/template.ts";
+import type { Clock } from "../clock.ts";
+import type { Request } from "../message/request.ts";
+import { NO_BODY } from "../message/response.ts";
+import type { Content } from "./content.ts";
+import { Errand, locate, missing, type Fragment, type Missing, type Surroundings } from "./fragment.ts";
+import { Parser } from "./parser.ts";
+import type { Report } from "./report.ts";
+import { Sharing } from "./sharing.ts";
+import type { Include, Malformed } from "./tag.ts";
+
+/** How far a template is read, and how many of its fragments are asked for, beyond what the client has taken. */
+const AHEAD_BYTES = 64 * 1024;
+const AHEAD_INCLUDES = 8;
+
+export interface PageParts extends Surroundings {
+  clock: Clock;
+  report: Report;
+}
+
+/** An include's place in its template. */
+interface Slot {
+  tag: Include | Malformed;
+  result?: Promise<Fragment | Missing>;
+  errand?: Errand;
+}
+
+export class PageFailed extends Error {
+  readonly missing: Missing;
+
+  constructor(cause: Missing) {
+    super(cause.detail);
+    this.missing = cause;
+  }
+}
+
+/** The assembly of one page for one client. */
+export class Page {
+  readonly sharing = new Sharing();
+  /** How many includes have been met. */
+  includes = 0;
+  readonly #parts: PageParts;
+  readonly #request: Request;
+  readonly #rule: EsiRule;
+  readonly #template: Content;
+  readonly #errands = new Set<Errand>();
+  #asked = 0;
+  #isClosed = false;
+
+  constructor(parts: PageParts, { request, rule, template }: { request: Request; rule: EsiRule; template: Content }) {
+    [this.#parts, this.#request, this.#rule, this.#template] = [parts, request, rule, template];
+  }
+
+  /** The page's bytes in order. It works only as fast as they are taken, and fails with {@link PageFailed}. */
+  pieces(): AsyncGenerator<Buffer, void> {
+    const { scheme, authority, target } = this.#request;
+    // A target such as `//a/b` is a path here, and must not be read as a host.
+    return this.#expand(this.#template, new URL(`${scheme}://${authority}/${target.slice(1)}`), 1);
+  }
+
+  close(): void {
+    this.#isClosed = true;
+    this.#template.close();
+    for (const errand of this.#errands) errand.close();
+  }
+
+  async *#expand(content: Content, base: URL, depth: number): AsyncGenerator<Buffer, void> {
+    const parser = new Parser();
+    const queue: (Buffer | Slot | Missing)[] = [];
+    const slots: Slot[] = [];
+    let queuedBytes = 0;
+    let isRead = false;
+    let reading: Promise<void> | undefined;
+
+    const take = (chunk: Buffer | undefined): void => {
+      [reading, isRead] = [undefined, !chunk];
+      for (const token of parser.push(chunk ?? NO_BODY, isRead)) {
+        if (Buffer.isBuffer(token)) {
+          queuedBytes += token.length;
+          queue.push(token);
+        } else if (token.is === "unsupported") this.#parts.report.unsupported(this.#request, token.name);
+        else queue.push(slots[slots.push({ tag: token }) - 1]!);
+      }
+    };
+    const breakOff = ({ message }: Error): void => {
+      [reading, isRead] = [undefined, true];
+      queue.push(missing("cut-short", `${base.pathname} could not be read: ${message}`));
+    };
+
+    for (;;) {
+      if (this.#isClosed) throw new Error("the page was given up");
+      while (!isRead && !reading && queuedBytes < AHEAD_BYTES && slots.length < AHEAD_INCLUDES) {
+        const next = content.next();
+        if (next instanceof Promise) reading = next.then(take, breakOff);
+        else take(next);
+      }
+      for (const slot of slots.slice(0, AHEAD_INCLUDES)) slot.result ??= this.#resolve(slot, base, depth);
+
+      const [first] = queue;
+      if (!first) {
+        if (!reading) return;
+        await reading;
+      } else if (Buffer.isBuffer(first)) {
+        queue.shift();
+        queuedBytes -= first.length;
+        yield first;
+      } else if ("tag" in first) {
+        // More of the template may bring more includes, to be asked for meanwhile.
+        const result = await (reading ? Promise.race([first.result, reading]) : first.result);
+        if (!result) continue;
+        queue.shift();
+        slots.shift();
+        yield* this.#fill(first, result, depth);
+      } else throw this.#failed(first);
+    }
+  }
+
+  async *#fill(slot: Slot, result: Fragment | Missing, depth: number): AsyncGenerator<Buffer, void> {
+    this.includes++;
+    if (result.is === "missing") {
+      const continues = (slot.tag.is === "include" ? slot.tag.continues : undefined) ?? this.#rule.continuesOnError;
+      if (!continues) throw new PageFailed(result);
+      return;
+    }
+    const { content, url } = result;
+    this.sharing.add(result.headers, result.isShared, this.#parts.clock.nowMs());
+    if (result.isTemplate) yield* this.#expand(content, url, depth + 1);
+    else {
+      try {
+        for (let piece; (piece = await content.next());) yield piece;
+      } catch (error) {
+        throw this.#failed(missing("cut-short", `${url.pathname} could not be read: ${(error as Error).message}`));
+      }
+    }
+    slot.errand!.close();
+    this.#errands.delete(slot.errand!);
+  }
+
+  async #resolve(slot: Slot, base: URL, depth: number): Promise<Fragment | Missing> {
+    const { tag } = slot;
+    if (tag.is === "malformed") return this.#note(missing("malformed", `in ${base.pathname}, ${tag.why}`));
+    const first = this.#note(await this.#ask(slot, locate(tag.src, base), depth));
+    if (first.is === "fragment" || tag.alt === undefined || this.#isClosed) return first;
+    return this.#note(await this.#ask(slot, locate(tag.alt, base), depth));
+  }
+
+  #ask(slot: Slot, url: URL | Missing, depth: number): Missing | Promise<Fragment | Missing> {
+    const { maxDepth, maxIncludes, timeoutMs } = this.#rule;
+    if (!(url instanceof URL)) return url;
+    if (depth > maxDepth) return missing("too-deep", `${url.pathname} lies deeper than esi.maxDepth`);
+    if (++this.#asked > maxIncludes) return missing("too-many", `${url.pathname} is over esi.maxIncludes`);
+    slot.errand = new Errand(this.#parts, { page: this.#request, url, timeoutMs });
+    this.#errands.add(slot.errand);
+    return slot.errand.result;
+  }
+
+  #note<Result extends Fragment | Missing>(result: Result): Result {
+    // The next client may get the fragment, so nobody is to keep the page as it is without.
+    if (result.is === "missing") this.sharing.forbid();
+    if (!this.#isClosed) this.#parts.report.fragment(this.#request, result);
+    return result;
+  }
+
+  #failed(cause: Missing): PageFailed {
+    return new PageFailed(this.#note(cause));
+  }
+}

@@ -1,0 +1,36 @@
+import { Counter } from "prom-client";
+import type { Request } from "../message/request.ts";
+import type { Context } from "../part.ts";
+import type { Fragment, Missing } from "./fragment.ts";
+
+const LOG_PAUSE_MS = 10_000;
+
+export interface Report {
+  page(result: "whole" | "streamed" | "failed"): void;
+  fragment(page: Request, result: Fragment | Missing): void;
+  unsupported(page: Request, name: string): void;
+}
+
+export function createReport({ clock, log, metrics }: Context): Report {
+  const counter = (name: string, help: string): Counter =>
+    new Counter({ name, help, labelNames: ["result"], registers: [metrics] });
+  const pages = counter("spindrift_esi_pages_total", "Assembled pages: sent whole, streamed, or failed.");
+  const fragments = counter("spindrift_esi_fragments_total", "Fragments that were included, or why they were not.");
+  const quietUntilMs = new Map<string, number>();
+
+  /** A broken template logs a line now and then, not one a request. */
+  function warn({ path }: Request, reason: string, detail: string): void {
+    if (clock.steadyMs() < (quietUntilMs.get(reason) ?? -Infinity)) return;
+    quietUntilMs.set(reason, clock.steadyMs() + LOG_PAUSE_MS);
+    log.warn({ page: path, reason, detail }, "a page's ESI markup could not be acted on");
+  }
+
+  return {
+    page: (result) => pages.inc({ result }),
+    fragment(page, result) {
+      fragments.inc({ result: result.is === "fragment" ? "included" : result.reason });
+      if (result.is === "missing") warn(page, result.reason, result.detail);
+    },
+    unsupported: (page, name) => warn(page, "unsupported", `<esi:${name}> is not supported, and stays in the page`),
+  };
+}

@@ -1,0 +1,26 @@
+import type { DatabaseSettings, Read, Write } from "../../../crds/site/database.ts";
+import type { Arguments } from "./arguments.ts";
+import { digestOf, purgedBy } from "./offer.ts";
+
+/** The usual collations ignore case, accents and trailing spaces, so a write for `Zoë` also changes the read for `zoe`. */
+function fold(value: string | null | undefined): string | undefined {
+  return value
+    ?.normalize("NFKD")
+    .replace(/[\p{M}\p{Cf}]/gu, "")
+    .toUpperCase()
+    .replace(/S+/g, "S") // One collation takes ß for s, and another for ss.
+    .trimEnd();
+}
+
+function tagOf(path: string, read: string, by: string[] | undefined, values: Arguments): string {
+  return by ? `${path}${read}/${digestOf(by.toSorted().map((name) => [name, fold(values.get(name))]))}` : path + read;
+}
+
+/** A result's tags: the read's path, and one for each way in which writes single results out. */
+export function tagsOfRead(database: DatabaseSettings, read: Read, values: Arguments): string[] {
+  return [undefined, ...purgedBy(database, read)].map((by) => tagOf(database.path, read.name, by, values));
+}
+
+export function tagsOfWrite({ path }: DatabaseSettings, { invalidates = [] }: Write, values: Arguments): string[] {
+  return [...new Set(invalidates.map(({ read, by }) => tagOf(path, read, by, values)))];
+}
