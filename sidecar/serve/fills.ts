@@ -139,7 +139,8 @@ export class Fills {
     if (obtained.is === "own") {
       const { problem, response } = obtained.answer;
       const substitute = standIn(parts, errand, response.status, trace.fwdStatus);
-      if (substitute || !problem) return substitute ?? { is: "alone" };
+      // A problem below 500 is the other request's own, as when its client has left.
+      if (substitute || !problem || problem.status < 500) return substitute ?? { is: "alone" };
       return { is: "own", answer: failed(parts, problem), trace: { ...trace, collapsed: true } };
     }
     if (trace.reason === "stale-if-error") return standIn(parts, errand, 502, trace.fwdStatus) ?? { is: "alone" };

@@ -179,3 +179,20 @@ test("a URL that spells out another's variant does not share its fill", async ()
   held.end("another page");
   expect(await text(page)).toBe("page");
 });
+
+test("a client that leaves while its own range is fetched fails no waiter", async () => {
+  await using site = await startSite();
+  const [slice, own] = [site.origin.hold("/"), site.origin.hold("/")];
+  const leaving = new AbortController();
+  const leader = site.request("/", { headers: { Range: "bytes=1-2" }, signal: leaving.signal });
+  await slice.arrived;
+  const waiter = site.get("/");
+  await expect.poll(() => site.role.status().cache.waiting, { timeout: 10_000 }).toBe(1);
+  slice.answer("", { status: 416 });
+  await own.arrived;
+
+  site.origin.answer("/", "page", { maxAge: 60 });
+  leaving.abort();
+  await expect(leader).rejects.toThrow(/aborted/);
+  expect(await waiter).toMatchObject({ status: 200, body: "page" });
+});
