@@ -139,7 +139,7 @@ export function createCache(context: Context, given: Omit<Parts, "clock" | "log"
       const lookup = lookupOf(request, rule, upstream.partition(request));
       // For a moment after an edit, the two replicas may run different policies.
       if (bypassOf(request, rule) || lookup.key !== ownedAs(key) || upstream.loop(request)) return undefined;
-      return lend(parts, { lookup, range, storedOnly }).catch((error: unknown) => {
+      return lend(parts, { lookup, range, storedOnly, isSlice: key !== lookup.key }).catch((error: unknown) => {
         if (error instanceof VersionChanged || error instanceof UpstreamError) return undefined;
         throw error;
       });

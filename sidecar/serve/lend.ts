@@ -18,6 +18,8 @@ interface Loan {
   lookup: Lookup;
   range: string | undefined;
   storedOnly: boolean;
+  /** The borrower has the object in slices, and lacks this one. */
+  isSlice?: boolean;
   /** Set for another site. The pool is then asked as for a client, for the slice that `range` starts in. */
   remote?: { slice: string | undefined };
 }
@@ -26,7 +28,7 @@ interface Loan {
 async function copyOf(
   parts: LendParts,
   obtained: Obtained,
-  { lookup, range, storedOnly, remote }: Loan,
+  { lookup, range, storedOnly, isSlice, remote }: Loan,
 ): Promise<Copy | undefined> {
   if (obtained.is === "own") {
     const { problem, response } = obtained.answer;
@@ -37,6 +39,8 @@ async function copyOf(
   }
   const { held, personal = Fields.none, trace } = obtained;
   const { entry, view, arriving } = held;
+  // That body may be coming from the borrower's own slices, and then each would wait for the other for ever.
+  if (isSlice && arriving) return undefined;
   const headers = new Fields(entry.head).concat(personal).without([PROBLEM_FIELD]);
   let response: Response;
   if (arriving || view.notes.sliced) {

@@ -190,3 +190,32 @@ test("a hot entry is served by whichever replica is asked, and a cold one is not
   expect((await other.get("/a")).cacheStatus).toBe("spindrift; hit; ttl=60");
   expect(pool.origin.count("/a")).toBe(1);
 });
+
+test("a slice does not wait for the owner's whole copy, which may be coming from the replica that asks", async () => {
+  const SLICE = 65_536;
+  const file = randomBytes(3 * SLICE);
+  await using pool = await startPool({ replicas: 2, policy: { sliceSize: SLICE } });
+  const [owner, other] = [pool.ownerOf("/a"), pool.othersThan("/a")[0]];
+  const [first, second, whole, third] = times(4, () => pool.origin.hold("/a"));
+  const give = (held, index) =>
+    held.answer(file.subarray(index * SLICE, (index + 1) * SLICE), {
+      status: 206,
+      maxAge: 60,
+      headers: { ETag: '"1"', "Content-Range": `bytes ${index * SLICE}-${(index + 1) * SLICE - 1}/${file.length}` },
+    });
+
+  const ranged = other.get("/a", { Range: "bytes=0-" });
+  await first.arrived;
+  give(first, 0);
+  await second.arrived;
+  await owner.purge("/a");
+  const stalled = owner.open("/a");
+  await whole.arrived;
+  whole.begin({ maxAge: 60, headers: { ETag: '"1"', "Content-Length": file.length } });
+  (await stalled).destroy();
+  give(second, 1);
+
+  expect((await third.arrived).headers.range).toBe(`bytes=${2 * SLICE}-${3 * SLICE - 1}`);
+  give(third, 2);
+  expect((await ranged).bytes.equals(file)).toBe(true);
+});
