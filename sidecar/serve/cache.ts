@@ -23,6 +23,7 @@ import type { Held, Parts } from "./parts.ts";
 import { pass } from "./pass.ts";
 import { relay, type Relayed } from "./relay.ts";
 import { Slices, VersionChanged } from "./slices.ts";
+import { withinMemory } from "./transfers.ts";
 import { Uncacheable } from "./uncacheable.ts";
 
 export interface Cache extends Lender, Part {
@@ -59,7 +60,7 @@ export function createCache(context: Context, given: Omit<Parts, "clock" | "log"
   const { store, upstream } = given;
   let policy = compilePolicy(replicaPolicySpec.parse({}));
 
-  const base = { ...given, clock, log };
+  const base = { ...given, upstream: withinMemory(upstream, store), clock, log };
   const filling = { ...base, slices: new Slices(base), uncacheable: new Uncacheable(clock) };
   const parts = { ...filling, fills: new Fills(filling), courier: new Courier(base, filling.slices), urlsOf };
   const { fills, courier } = parts;

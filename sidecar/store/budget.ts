@@ -23,6 +23,8 @@ export class Budget {
   indexBytes = 0;
   /** Kept empty because the process is near its limit. */
   withheldBytes = 0;
+  /** Set while it is near its limit though no more can be withheld. */
+  exhausted = false;
 
   #limits = NO_ROOM;
   #policy: Policy = POLICIES[NO_ROOM.eviction]();

@@ -49,10 +49,13 @@ export class Governor {
       change = resident > aim ? resident - aim + Math.max(0, memoryBytes - this.#budget.usedBytes) : 0;
     } else if (resident < collectAbove && this.#clock.steadyMs() >= this.#actedAtMs + GIVE_BACK_EVERY_MS) {
       change = -Math.max(aim - resident, memoryBytes / 256);
-    } else return;
-    this.#actedAtMs = this.#clock.steadyMs();
-    const withheld = Math.min(this.#budget.withheldBytes + change, memoryBytes * (1 - KEPT_SHARE));
-    this.#budget.withhold(Math.max(0, Math.floor(withheld)));
+    }
+    const mostBytes = Math.floor(memoryBytes * (1 - KEPT_SHARE));
+    if (change !== undefined) {
+      this.#actedAtMs = this.#clock.steadyMs();
+      this.#budget.withhold(Math.max(0, Math.min(Math.floor(this.#budget.withheldBytes + change), mostBytes)));
+    }
+    this.#budget.exhausted = this.#floorBytes > aim && this.#budget.withheldBytes >= mostBytes;
   }
 }
 

@@ -40,6 +40,8 @@ export interface Reservation {
 export interface Store {
   /** The largest body that {@link put} takes. */
   readonly maxEntryBytes: number;
+  /** The process is near its limit, and the store has given up all that it will. */
+  readonly exhausted: boolean;
   /** The key's entries that are in memory, newest first. This is the hit path, and it counts as no use. */
   variants(key: string): readonly Entry[];
   /**

@@ -97,6 +97,9 @@ export function createStore(context: Context, files: Files = systemFiles): Store
     get maxEntryBytes() {
       return limits.maxEntryBytes;
     },
+    get exhausted() {
+      return memory.budget.exhausted;
+    },
     variants: (key) => memory.variants(key),
     load: (key) => disk?.load(key),
     touch(entry, nowMs, unusedMs) {

@@ -65,3 +65,13 @@ test("a process that cannot shrink keeps a quarter of its store, and is not coll
   expect(subject.budget.withheldBytes).toBe(0.75 * MEMORY);
   expect(subject.process.collections).toBe(1);
 });
+
+test("the budget is exhausted only while withholding is not enough", () => {
+  using subject = governed();
+  const states = [300, 420, 100].map((mebibytes) => {
+    subject.process.otherBytes = mebibytes * MIB;
+    subject.run(5);
+    return subject.budget.exhausted;
+  });
+  expect(states).toEqual([false, true, false]);
+});
