@@ -208,7 +208,7 @@ test("a slice does not wait for the owner's whole copy, which may be coming from
   await first.arrived;
   give(first, 0);
   await second.arrived;
-  await owner.purge("/a");
+  await pool.advance(61);
   const stalled = owner.open("/a");
   await whole.arrived;
   whole.begin({ maxAge: 60, headers: { ETag: '"1"', "Content-Length": file.length } });
