@@ -3,7 +3,7 @@ import { UpstreamError, type Upstream } from "../origin/upstream.ts";
 import type { Store } from "../store/store.ts";
 
 /** So many are always let through: they are not what fills the memory, and a refusal would then free none. */
-const FEWEST_TRANSFERS = 128;
+const FEWEST_TRANSFERS = 256;
 
 const NO_MEMORY: Problem = {
   status: 503,

@@ -55,7 +55,7 @@ export class Governor {
       this.#actedAtMs = this.#clock.steadyMs();
       this.#budget.withhold(Math.max(0, Math.min(Math.floor(this.#budget.withheldBytes + change), mostBytes)));
     }
-    this.#budget.exhausted = this.#floorBytes > aim && this.#budget.withheldBytes >= mostBytes;
+    this.#budget.exhausted = this.#floorBytes > collectAbove && this.#budget.withheldBytes >= mostBytes;
   }
 }
 

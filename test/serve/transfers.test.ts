@@ -33,6 +33,6 @@ test("with the memory exhausted, a transfer begins only in the place of one that
 test("a replica that is short of memory for another reason still fetches", async () => {
   const { store, begin } = streaming();
   store.exhausted = true;
-  await begin(128);
+  await begin(256);
   await expect(begin(1)).rejects.toMatchObject(REFUSAL);
 });
