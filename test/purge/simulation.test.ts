@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { HOME } from "../../sidecar/pool/purge/sites.ts";
 import { play } from "./simulation/history.ts";
-import { type Settings, World } from "./simulation/world.ts";
+import type { Settings } from "./simulation/world.ts";
 
 /** For a longer search: `PURGE_HISTORIES=100000 npx vitest run test/purge/simulation`. */
 const HISTORIES = Number(process.env.PURGE_HISTORIES ?? 2000);
@@ -26,22 +26,6 @@ test.for(Object.keys(SHAPES))(
     for (const total of Object.values(search(SHAPES[shape], HISTORIES))) expect(total).toBeGreaterThan(HISTORIES);
   },
 );
-
-test.for([
-  ["takes no purges", "valid", false],
-  ["takes purges", "unproven", true],
-] as const)("a home that gives up a remote that %s holds its own copies %s", ([, standing, takes]) => {
-  const world = new World(1, { maxDelayMs: 2000, remotes: { a: takes } });
-  const { run } = world.addPod();
-  world.addPod("a");
-  world.pass(2000);
-  const copy = { url: "h/", tags: [], stamp: run.log.stamp(), requestedAtMs: run.clock.nowMs(), checked: 0 };
-  expect(run.exchange.contacts.everyone.size).toBe(1);
-  world.cuts.add("a>home").add("home>a");
-  world.pass(10_000);
-  expect(run.exchange.contacts.everyone.size).toBe(0);
-  expect([run.exchange.lease.holds(), run.exchange.judge(copy)]).toEqual([true, standing]);
-});
 
 test("a seed always gives the same history", () => {
   expect(play(7).story).toEqual(play(7).story);

@@ -164,6 +164,23 @@ test("a purge at a remote that is cut off binds the home, which revalidates once
   await until(async () => (await home.get("/same")).body === "new");
 });
 
+test("a cut-off remote's 202 binds a home that has started afresh since", async () => {
+  await using sites = await startStocked();
+  const { home, remote } = sites;
+  remote.relay.hold();
+  const [lost] = home.replicas;
+  await lost.kill();
+  home.list(lost);
+  await home.add();
+  await home.get("/same");
+  sites.origin.answer("/same", "new", { maxAge: 600 });
+  expect((await remote.purge("/same")).status).toBe(202);
+  sites.clock.advance(1);
+  expect((await home.get("/same")).body).toBe("new");
+  await home.advance(60);
+  expect(await wasHit(home)).toBe(true);
+});
+
 test("a home's replica that leaves takes no purge and no warmth with it", async () => {
   await using sites = await startStocked({ home: { replicas: 2 } });
   const { home, remote } = sites;

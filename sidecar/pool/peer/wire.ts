@@ -12,7 +12,10 @@ export const HEAD_FIELD = "spindrift-head";
 /** An owner that is waiting for the origin sends a 102 this often, to show that it is alive. */
 export const PULSE_MS = 200;
 
-type Plain = Pick<Request, "method" | "scheme" | "host" | "authority" | "keyBase" | "target" | "path" | "port">;
+type Plain = Pick<
+  Request,
+  "method" | "scheme" | "host" | "authority" | "keyBase" | "target" | "path" | "port" | "user" | "destination"
+>;
 
 /** The body of a request to borrow. */
 export interface Loan extends Plain {
@@ -26,8 +29,8 @@ export interface Loan extends Plain {
   upstreamHeaders: string;
 }
 
-function plainOf({ method, scheme, host, authority, keyBase, target, path, port }: Plain): Plain {
-  return { method, scheme, host, authority, keyBase, target, path, port };
+function plainOf({ method, scheme, host, authority, keyBase, target, path, port, user, destination }: Plain): Plain {
+  return { method, scheme, host, authority, keyBase, target, path, port, user, destination };
 }
 
 export function toLoan({ key, range, request }: Wanted, asker: string, storedOnly: boolean): Loan {

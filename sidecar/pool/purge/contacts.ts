@@ -1,3 +1,4 @@
+import { LRUCache } from "lru-cache";
 import type { Member } from "../../host/host.ts";
 import { beatMs, type Contact, isReady, isSilent, newContact, PATIENCE_BEATS } from "./contact.ts";
 import { type Companion, digestOf, type Identity } from "./messages.ts";
@@ -10,6 +11,8 @@ export class Contacts {
   readonly pool = new Map<string, Contact>();
   /** Runs that have lately ended and hidden no purge from this replica, each with its age in beats. */
   readonly ended = new Map<string, number>();
+  /** Runs that have been in the company, so that stale word of one does not bring it back. */
+  readonly #watched = new LRUCache<string, true>({ max: 4096 });
   sites = ALONE;
   /** Called when a replica is given up for lost, perhaps with purges that nobody else has. */
   onLost: (name: string) => void = () => {};
@@ -61,12 +64,19 @@ export class Contacts {
     });
   }
 
-  /** A replica that may have taken purges while this one was not running. */
-  owe(companion: Companion): Contact {
-    const contact = this.#open(companion.name, companion.address);
-    Object.assign(contact, { known: companion, heardMs: -Infinity, awaited: true });
+  /** A replica that may have taken purges since `heardMs`. By default, while this one was not running. */
+  owe({ name, address, run, lineage, startedMs, isPassive }: Companion, heardMs: number = -Infinity): Contact {
+    const contact = this.#open(name, address);
+    const known = { name, address, run, lineage, startedMs, isPassive };
+    Object.assign(contact, { known, heardMs, awaited: this.isFounding, acked: undefined, pushing: false });
+    this.#watched.set(run, true);
+    this.#revive(contact);
     this.#setCleared(contact, false);
     return contact;
+  }
+
+  hasWatched(run: string): boolean {
+    return this.#watched.has(run);
   }
 
   /** Word of a run from a third party. Gives the contact if this is news. */
@@ -90,9 +100,11 @@ export class Contacts {
     } else {
       // Silence is allowed to overrule the start times, since a clock can step back.
       if (known?.state && known.startedMs > from.startedMs && !isSilent(contact)) return undefined;
-      if (known && !contact.cleared && known.lineage !== from.lineage && !this.#isInTouch(contact)) this.#lose(contact);
+      if (known && !contact.cleared && known.lineage !== from.lineage && !this.#isInTouch(contact.heardMs))
+        this.#lose(contact);
       if (!contact.listed) contact.address = from.address;
-      Object.assign(contact, { acked: undefined, pushing: false });
+      Object.assign(contact, { acked: undefined, pushing: false, rumoured: undefined });
+      this.#watched.set(from.run, true);
       this.#company = undefined;
     }
     if (known?.isPassive !== from.isPassive) this.#company = undefined;
@@ -106,15 +118,20 @@ export class Contacts {
   /** Its process has ended. `isWhole` says that it gave all its purges first. */
   stop(contact: Contact, isWhole: boolean): void {
     contact.stopped = true;
-    if (contact.cleared || !(isWhole || this.#isInTouch(contact))) return;
+    if (contact.cleared || !(isWhole || this.#isInTouch(contact.heardMs))) return;
     this.#setCleared(contact, true);
-    if (contact.known) this.ended.set(contact.known.run, 0);
+    // Purges from before this run met it are no loss here, but are to a replica with older copies.
+    if (contact.known && (isWhole || this.#isInTouch(contact.checkedMs))) this.ended.set(contact.known.run, 0);
   }
 
   /** Takes the word of a replica whose purges are all here that these runs have ended. */
   letGo(runs: string[]): void {
     for (const contact of this.everyone.values()) {
-      if (contact.known && runs.includes(contact.known.run)) this.stop(contact, true);
+      if (!contact.known || !runs.includes(contact.known.run)) continue;
+      // The run that has followed it may be serving already.
+      const isFollowed = contact.rumoured !== undefined && !contact.stopped && !runs.includes(contact.rumoured);
+      this.stop(contact, true);
+      contact.stopped = !isFollowed;
     }
   }
 
@@ -155,7 +172,7 @@ export class Contacts {
   }
 
   /** A replica answers a purge without this one only after its patience has run out, which it has had no time to do. */
-  #isInTouch({ heardMs }: Contact): boolean {
+  #isInTouch(heardMs: number): boolean {
     return this.#steadyMs() - heardMs < PATIENCE_BEATS * beatMs(this.maxDelayMs);
   }
 

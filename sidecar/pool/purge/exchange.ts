@@ -11,6 +11,7 @@ import { type Receipt, Receipts } from "./receipts.ts";
 import { Recollection } from "./recollection.ts";
 import { HOME, type Sites } from "./sites.ts";
 import { parseVector } from "./stamp.ts";
+import { Vigil } from "./vigil.ts";
 
 export interface ExchangeOptions {
   self: Omit<Companion, "run">;
@@ -41,6 +42,7 @@ export class Exchange {
   readonly #log: PurgeLog;
   readonly #receipts: Receipts;
   readonly #recollection: Recollection;
+  readonly #vigil: Vigil;
   #members = { own: [] as Member[], atHome: [] as Member[] };
   /** Since when this replica has been telling the home that it takes purges. */
   #activeSinceMs = -Infinity;
@@ -60,10 +62,12 @@ export class Exchange {
     };
     this.#receipts = new Receipts(this.contacts);
     this.#recollection = new Recollection(this.contacts);
+    this.#vigil = new Vigil(this.contacts, options.clock);
     this.lease = new Lease(this.contacts, options.clock, options.realMs);
   }
 
   judge(entry: Purgeable): Standing {
+    if (this.#vigil.endsInDoubt()) this.#doubt();
     const standing = this.#log.judge(entry);
     return standing === "purged" || this.lease.covers(entry) ? standing : "unproven";
   }
@@ -71,7 +75,7 @@ export class Exchange {
   /** Takes the previous run's company. */
   resume(company: Companion[], hasDisk: boolean): void {
     this.#recollection.resume(company, hasDisk);
-    for (const companion of company) this.#learnOf(companion);
+    for (const companion of company) this.#learnOf(companion, -Infinity);
   }
 
   setMembers(members: Member[]): void {
@@ -107,6 +111,7 @@ export class Exchange {
   beat(): void {
     if (this.#isClosed) return;
     this.#tutor = undefined;
+    if (this.#vigil.endsInDoubt()) this.#doubt();
     this.lease.beat();
     this.contacts.beat();
     this.#receipts.beat();
@@ -121,6 +126,11 @@ export class Exchange {
     for (const contact of this.contacts.everyone.values()) {
       if ((address ?? contact.address) === contact.address) this.#ask(contact, { check: {} });
     }
+  }
+
+  /** Takes note of a replica that copies may come from, so that it cannot vanish with a purge unnoticed. */
+  meet(identity: Identity): void {
+    if (!this.#isClosed) this.#receive(identity, 0, []);
   }
 
   answer({ from, askedMs, company, forgottenMs, purges, check, last }: Ask): Answer | undefined {
@@ -144,23 +154,26 @@ export class Exchange {
     if (check && this.contacts.sites.own === HOME) {
       const lagMs = clock.steadyMs() - this.contacts.heardMs(({ site }) => site !== undefined);
       if (lagMs > 0) answer.lagMs = Math.ceil(Math.min(lagMs, this.contacts.maxDelayMs));
+      const unmet = this.#vigil.unmet();
+      if (unmet.length > 0) answer.unmet = unmet;
     }
     if (check?.vector !== undefined) answer.lacked = batchOf(log.lackedBy(parseVector(check.vector)), batchBytes);
     else if (check) answer.digest = log.digest();
     return answer;
   }
 
-  hear({ from, to, askedMs, acked, forgottenMs, company, ended, lagMs = 0, digest, lacked }: Answer): void {
+  hear({ from, to, askedMs, acked, forgottenMs, company, ended, lagMs = 0, unmet, digest, lacked }: Answer): void {
     if (this.#isClosed || to !== this.self.run) return;
     const contact = this.#receive(from, forgottenMs, lacked?.purges ?? []);
     if (!contact) return;
-    for (const companion of company ?? []) this.#learnOf(companion);
+    for (const companion of company ?? []) this.#learnOf(companion, contact.heardMs - contact.lagMs);
     contact.acked = acked;
     contact.pushing = false;
     if (lacked ? !lacked.more : digest !== undefined && digest === this.#log.digest()) {
       if (askedMs >= contact.checkedMs) Object.assign(contact, { checkedMs: askedMs, lagMs });
       const heardMs = contact.awaited ? askedMs : Math.max(contact.heardMs, askedMs);
       Object.assign(contact, { heardMs, met: true, awaited: false });
+      this.#vigil.checked(contact.site, unmet);
       if (ended?.length) this.contacts.letGo(ended);
       if (this.#tutor === contact) {
         this.#tutor = undefined;
@@ -229,8 +242,8 @@ export class Exchange {
     return contact;
   }
 
-  #learnOf(companion: Companion): void {
-    const contact = companion.name !== this.self.name && this.#recollection.hearOf(companion);
+  #learnOf(companion: Companion, sinceMs: number): void {
+    const contact = companion.name !== this.self.name && this.#recollection.hearOf(companion, sinceMs);
     if (contact) this.#ask(contact, { check: {} });
   }
 

@@ -46,6 +46,8 @@ export interface Answer {
   ended?: string[];
   /** From a replica of the home: how far back it may have missed a remote's purge. */
   lagMs?: number;
+  /** From a replica of the home that has just started: the remotes that it has no word of yet. */
+  unmet?: string[];
   /** Sums up the answerer's vector, for a check without one. */
   digest?: string;
   /** For a check with a vector: what it lacks, and whether more remains. */

@@ -2,14 +2,14 @@ import type { Member } from "../../host/host.ts";
 import type { Contact } from "./contact.ts";
 import type { Contacts } from "./contacts.ts";
 import type { Companion } from "./messages.ts";
+import { HOME, siteOf } from "./sites.ts";
 
-/** Carries the company from one run of a replica to the next, which must hear from it before it trusts its disk. */
+/** Carries the duty to wait for a replica from one run to the next, and from one of the home's replicas to another. */
 export class Recollection {
   readonly #contacts: Contacts;
   #kept: Companion[] = [];
   /** The previous run's company, until the member list has been compared with it. */
   #expected: Set<string> | undefined;
-  readonly #owed = new Set<string>();
   #isResumed = false;
 
   constructor(contacts: Contacts) {
@@ -29,16 +29,22 @@ export class Recollection {
     return members.some(({ name }) => expected?.has(name) === false);
   }
 
-  /** Word of a run, from the journal or from a third party. Gives the contact if it is worth asking at once. */
-  hearOf(companion: Companion): Contact | undefined {
-    const { name, address, run, lineage, startedMs, isPassive } = companion;
+  /**
+   * Word of a run, from the journal or from a third party that did not know of it at `sinceMs`. Gives the contact if it
+   * is worth asking at once.
+   */
+  hearOf(companion: Companion, sinceMs: number): Contact | undefined {
+    const { name, run, startedMs, isPassive } = companion;
     const contacts = this.#contacts;
+    // A run is owed only once, or replicas that restart together would hand a dead one round for ever.
+    if (contacts.hasWatched(run)) return contacts.rumour(companion);
+    const { known, cleared = true } = contacts.everyone.get(name) ?? {};
     // Whoever the others still wait for may hold a purge that all of them missed while they were down.
-    // Only once, or replicas that restart together would hand a dead one round for ever.
-    const isOwed = this.#isResumed && contacts.isFounding && !contacts.everyone.get(name)?.known;
-    if (!isOwed || this.#owed.has(run)) return contacts.rumour(companion);
-    this.#owed.add(run);
-    return contacts.owe({ name, address, run, lineage, startedMs, isPassive });
+    if (this.#isResumed && contacts.isFounding && !known) return contacts.owe(companion);
+    // A remote counts on the whole home to miss it, and the one replica that it has spoken to may soon be gone.
+    const countsOnUs = contacts.sites.own === HOME && siteOf(name) !== undefined && !isPassive;
+    const isUnwatched = cleared && (known?.startedMs ?? -Infinity) < startedMs;
+    return countsOnUs && isUnwatched ? contacts.owe(companion, sinceMs) : contacts.rumour(companion);
   }
 
   /** What the journal should hold. The same array until that changes. */

@@ -28,6 +28,8 @@ export class Border {
   readonly #options: BorderOptions;
   readonly #exchange: Exchange;
   readonly #gates = new Set<Gate>();
+  /** Those that have brought a roster. */
+  readonly #greeted = new WeakSet<Gate>();
   /** A gate, or the name of the replica that has one. */
   readonly #ways = new LRUCache<string, Gate | string>({ max: 4096 });
   #sites = ALONE;
@@ -56,7 +58,8 @@ export class Border {
   announce(gates: Iterable<Gate> = this.#gates): void {
     if (this.#sites.own !== HOME || !this.#members) return;
     const members = this.#members.map(({ name, state }) => ({ name, state }));
-    const roster = { members, remotes: this.#sites.others, maxDelayMs: this.#exchange.contacts.maxDelayMs };
+    const { self, contacts } = this.#exchange;
+    const roster = { from: this.#abroad(self), members, remotes: this.#sites.others, maxDelayMs: contacts.maxDelayMs };
     for (const gate of gates) gate.send({ roster });
   }
 
@@ -77,12 +80,14 @@ export class Border {
   take(gate: Gate, message: Message): void {
     if ("roster" in message) {
       if (gate.site !== HOME) throw new Error("only a home sends a roster");
-      const isNews = this.#roster !== undefined && JSON.stringify(this.#roster) !== JSON.stringify(message.roster);
+      const isNewLink = !this.#greeted.has(gate);
+      this.#greeted.add(gate);
       this.#roster = message.roster;
       this.#options.onRoster?.(message.roster);
       this.#apply();
-      // The link is new, so the home does not know the way here yet.
-      if (!isNews) this.#exchange.check();
+      this.#exchange.meet(message.roster.from);
+      // The home does not know the way here yet.
+      if (isNewLink) this.#exchange.check();
       return;
     }
     const sender = senderOf(message);

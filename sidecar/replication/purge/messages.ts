@@ -1,6 +1,6 @@
 import { z } from "zod";
 import type { Member } from "../../host/host.ts";
-import type { Answer, Ask } from "../../pool/purge/messages.ts";
+import type { Answer, Ask, Identity } from "../../pool/purge/messages.ts";
 
 export const PURGE_TOPIC = "purge.1";
 
@@ -14,6 +14,8 @@ export interface Letter {
 
 /** What a home tells its remotes about itself. */
 export interface Roster {
+  /** The replica at the home's end of the link. */
+  from: Identity;
   members: Pick<Member, "name" | "state">[];
   remotes: readonly string[];
   maxDelayMs: number;
@@ -56,6 +58,7 @@ const answer = z.looseObject({
   company: z.array(companion).max(4096).optional(),
   ended: z.array(run).optional(),
   lagMs: count.optional(),
+  unmet: z.array(name).optional(),
   digest: z.string().optional(),
   lacked: z.object({ purges, more: z.boolean() }).optional(),
 });
@@ -65,6 +68,7 @@ const anyMessage = z.union([
   z.object({ to: fullName, answer }),
   z.object({
     roster: z.object({
+      from: either.from,
       members: z.array(z.object({ name, state })),
       remotes: z.array(name),
       maxDelayMs: z.number().min(1000),

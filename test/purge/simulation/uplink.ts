@@ -7,6 +7,8 @@ export class Uplink {
   readonly home: Run;
   readonly #ends: [Run, Gate][];
   isOpen = true;
+  /** The roster is the first thing on a link, so no copy comes before it. */
+  hasRoster = false;
 
   constructor(remote: Run, home: Run) {
     const { world, site } = remote.pod;
@@ -19,7 +21,10 @@ export class Uplink {
         if (!("roster" in message)) return world.carry(from.pod, to.pod, arrive);
         if (world.isCut(from.pod, to.pod)) return this.close();
         rosterAtMs = Math.max(rosterAtMs + 2, world.nowMs + world.upTo(world.weather.delayMs));
-        world.after(rosterAtMs - world.nowMs, arrive);
+        world.after(rosterAtMs - world.nowMs, () => {
+          arrive();
+          to.act(() => (this.hasRoster = true));
+        });
       },
     });
     const up = gate(remote, home, HOME, () => down);
