@@ -49,7 +49,7 @@ class Clients {
       const copy = { ...lent, checked: 0, requestedAtMs: lent.requestedAtMs - lender.pod.skewMs + run.pod.skewMs };
       return run.after(world.upTo(500), () => run.exchange.judge(copy) === "valid" && keep(copy));
     }
-    const source = run.pod.site === HOME ? run : run.uplink?.isOpen && run.uplink.hasRoster && run.uplink.home;
+    const source = run.pod.site === HOME ? run : run.uplink?.isOpen && run.uplink.rostersTaken > 0 && run.uplink.home;
     if (!source || !this.serving().includes(source)) return;
     const atHome = source !== run && source.pod.store.get(PAGES[page].url);
     const version = atHome && this.#wouldServe(source, page, atHome) ? atHome.version : this.#versions[page];

@@ -7,12 +7,12 @@ export class Uplink {
   readonly home: Run;
   readonly #ends: [Run, Gate][];
   isOpen = true;
-  /** The roster is the first thing on a link, so no copy comes before it. */
-  hasRoster = false;
+  /** The first one is the first thing on a link, so no copy comes before it. */
+  rostersTaken = 0;
 
   constructor(remote: Run, home: Run) {
     const { world, site } = remote.pod;
-    let rosterAtMs = 0;
+    let [rosterAtMs, rostersSent] = [0, 0];
     const gate = (from: Run, to: Run, name: string, far: () => Gate): Gate => ({
       site: name,
       send: (message) => {
@@ -21,9 +21,12 @@ export class Uplink {
         if (!("roster" in message)) return world.carry(from.pod, to.pod, arrive);
         if (world.isCut(from.pod, to.pod)) return this.close();
         rosterAtMs = Math.max(rosterAtMs + 2, world.nowMs + world.upTo(world.weather.delayMs));
-        world.after(rosterAtMs - world.nowMs, () => {
+        const number = ++rostersSent;
+        // A process that thaws takes its connections in any order, but each one's messages in turn.
+        to.after(rosterAtMs - world.nowMs, () => {
+          if (number < this.rostersTaken) return;
+          this.rostersTaken = number;
           arrive();
-          to.act(() => (this.hasRoster = true));
         });
       },
     });
