@@ -127,18 +127,21 @@ describe("time", () => {
     expect(seconds).toBeGreaterThan(10);
   });
 
-  test("a body may be slow, but not silent", async () => {
+  test.each([
+    [60, {}],
+    [200, { bodyTimeout: "200s" }],
+  ])("a body may be slow, but not silent for %i s", async (seconds, limits) => {
     const pass = stopTime();
-    await using rig = await startEntrance();
+    await using rig = await startEntrance({ limits });
     const held = rig.hold("/up");
     const client = await rig.dial(post("/up", "Content-Length: 9\r\n"));
     const { body } = await held.arrived;
     for (let sent = 1; sent <= 3; sent++) {
-      pass(59);
+      pass(seconds - 1);
       client.send("a");
       await until(() => body.stream.readableLength === sent);
     }
-    pass(62);
+    pass(seconds + 2);
     expect(await client.response()).toMatchObject({ status: 408, reason: "body-timeout" });
   });
 
