@@ -22,9 +22,22 @@ export interface Result {
   insertId: number | string;
 }
 
-function rowJson(columns: string[], cells: unknown[]): string {
-  const spell = (cell: unknown): string => JSON.stringify(Buffer.isBuffer(cell) ? cell.toString("base64") : cell);
-  return `{${cells.map((cell, index) => `${columns[index]}:${spell(cell)}`).join()}}`;
+/** A FLOAT comes widened, so that 0.1 would read 0.10000000149011612. */
+function shortestFloat(value: number): number {
+  for (let digits = 1; digits < 9; digits++) {
+    const short = Number(value.toPrecision(digits));
+    if (Math.fround(short) === value) return short;
+  }
+  return Number(value.toPrecision(9));
+}
+
+function cellJson(cell: unknown, { columnType }: mysql.FieldPacket): string {
+  if (typeof cell === "number" && columnType === mysql.Types.FLOAT) return JSON.stringify(shortestFloat(cell));
+  return JSON.stringify(Buffer.isBuffer(cell) ? cell.toString("base64") : cell);
+}
+
+function rowJson(columns: mysql.FieldPacket[], cells: unknown[]): string {
+  return `{${columns.map((column, index) => `${JSON.stringify(column.name)}:${cellJson(cells[index], column)}`).join()}}`;
 }
 
 /** Runs a prepared statement. Rows are counted as they come, so a huge result is never held. */
@@ -32,13 +45,13 @@ export function execute(
   session: Session,
   { statement, values, maxBytes }: { statement: Read | Write; values: Arguments; maxBytes: number },
 ): Promise<Result> {
-  const { sql, names } = placeholdersOf(statement.sql);
-  const bound = names.map((name) => {
+  const { sql, names: placed } = placeholdersOf(statement.sql);
+  const bound = placed.map((name) => {
     const value = values.get(name) ?? null;
     return value === null ? null : BINDERS[statement.parameters!.find((each) => each.name === name)!.type](value);
   });
   const result: Result = { rows: undefined, affectedRows: 0, insertId: 0 };
-  let columns: string[] = [];
+  let columns: mysql.FieldPacket[] = [];
   let bytes = 0;
   const giveUp = (reason: string, message: string): void => session.end(new CallError(500, reason, message));
 
@@ -49,8 +62,9 @@ export function execute(
       if (!fields) return;
       if (result.rows) return giveUp("statement-failed", "The statement gives more than one set of rows.");
       result.rows = [];
-      columns = fields.map(({ name }) => JSON.stringify(name));
-      const twin = columns.find((name, index) => columns.indexOf(name) < index);
+      columns = fields;
+      const names = fields.map(({ name }) => JSON.stringify(name));
+      const twin = names.find((name, index) => names.indexOf(name) < index);
       if (twin) giveUp("statement-failed", `The statement gives two columns named ${twin}; rename one with AS.`);
     });
     command.on("result", (row: unknown) => {

@@ -4,6 +4,7 @@ import { isCheckable } from "../../../cache/checkable.ts";
 import { instructionsOf } from "../../../cache/directives.ts";
 import { bypassOf, type Lookup, lookupOf } from "../../../cache/lookup.ts";
 import type { Policy } from "../../../cache/policy.ts";
+import { isStatement } from "../../../cache/statement.ts";
 import { privacyOf } from "../../../cache/storable.ts";
 import { selectionOf, variantOf } from "../../../cache/vary.ts";
 import type { Clock } from "../../../clock.ts";
@@ -94,7 +95,7 @@ export function observing(upstream: Upstream, parts: ObserverParts): Upstream {
     loop: (request) => upstream.loop(request),
     fetch(request, ask) {
       const rule = ask.method === "GET" ? parts.policy()?.ruleFor(request).choices?.Ttl : undefined;
-      if (!rule || bypassOf(request, rule)) return upstream.fetch(request, ask);
+      if (!rule || isStatement(request) || bypassOf(request, rule)) return upstream.fetch(request, ask);
       const askedMs = parts.clock.steadyMs();
       return upstream.fetch(request, ask).then((response) => {
         observe(
