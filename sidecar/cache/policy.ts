@@ -1,4 +1,5 @@
 import type { SiteSettings } from "../../crds/cache-site.ts";
+import type { Match } from "../../crds/fields/match.ts";
 import { durationMs, sizeBytes, type Duration } from "../../crds/fields/units.ts";
 import { CHOICES, type Choice } from "../../crds/policy/adaptation.ts";
 import type { ReplicaPolicySpec } from "../../crds/replica-policy.ts";
@@ -105,11 +106,19 @@ function compileRule(source: string, spec: ReplicaPolicySpec): Rule {
 /** A proxy serves its clients, not the origin's owner: it does as they ask, and leaves content as it came. */
 const FORWARD_DEFAULTS = { clientDirectives: "Honor", compress: false } as const;
 
+/** A HEAD fills the entry that a GET reads, so it must not do that under another rule's cookies or key. */
+function withHead(match: Match): Match {
+  const { methods } = match;
+  return methods?.some((method) => method.toUpperCase() === "GET")
+    ? { ...match, methods: [...methods, "HEAD"] }
+    : match;
+}
+
 export function compilePolicy(given: ReplicaPolicySpec, mode: SiteSettings["mode"] = "Reverse"): Policy {
   const spec = mode === "Forward" ? { ...FORWARD_DEFAULTS, ...given } : given;
   const fallback = compileRule("spec", spec);
   const matched = (spec.rules ?? []).map(({ match, alex, key, esi, ...own }, index) => ({
-    matches: compileMatch(match),
+    matches: compileMatch(withHead(match)),
     rule: compileRule(`spec.rules[${index}]`, {
       ...spec,
       ...own,

@@ -150,3 +150,12 @@ test("downstreamCacheControl does not make public what a 304 has made private", 
   site.origin.answer("/", "", { status: 304, headers: { "Cache-Control": "private", "Set-Cookie": "id=ann" } });
   expect((await site.get("/")).headers).toMatchObject({ "cache-control": "private", "set-cookie": ["id=ann"] });
 });
+
+test("a HEAD cannot fill an entry with the cookies that the rule for GET withholds", async () => {
+  await using site = await startSite({ policy: { rules: [{ match: { methods: ["GET"] }, forwardCookies: [] }] } });
+  site.origin.handle("/", ({ headers }, response) =>
+    site.origin.respond(response, headers.cookie ?? "all", { maxAge: 60 }),
+  );
+  await site.request("/", { method: "HEAD", headers: { Cookie: "user=ann" } });
+  expect((await site.get("/")).body).toBe("all");
+});
