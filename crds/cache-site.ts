@@ -2,7 +2,9 @@ import { z } from "zod";
 import { logLevel } from "./fields/log-level.ts";
 import { objectName } from "./fields/reference.ts";
 import { withRules } from "./fields/rule.ts";
+import { forwardFields, forwardRules } from "./site/forward.ts";
 import { frontDoorFields } from "./site/front-door.ts";
+import { hierarchyFields, hierarchyRules } from "./site/hierarchy.ts";
 import { originFields } from "./site/origins.ts";
 import { poolFields } from "./site/pool.ts";
 import { replicationFields, replicationRules } from "./site/replication.ts";
@@ -12,9 +14,10 @@ import { workloadFields } from "./site/workload.ts";
 
 /** The part of a CacheSite that its replicas act on. */
 export const siteSettings = z.strictObject({
-  mode: z.enum(["Reverse"]).default("Reverse").describe("Reverse: the site stands in front of its origins."),
+  ...forwardFields,
   ...frontDoorFields,
   ...originFields,
+  ...hierarchyFields,
   ...storeFields,
   ...poolFields,
   warm,
@@ -32,5 +35,7 @@ export const cacheSiteSpec = withRules(
     ...workloadFields,
   }),
   ...replicationRules,
-).describe("A caching proxy in front of one or more origins.");
+  ...forwardRules,
+  ...hierarchyRules,
+).describe("A caching proxy: in front of origins, or between clients and the Internet.");
 export type CacheSiteSpec = z.infer<typeof cacheSiteSpec>;

@@ -74,11 +74,17 @@ const settings = z.strictObject({
   key: key.describe("What tells one entry from another, besides the scheme, host and path."),
   clientDirectives: z
     .enum(["Ignore", "Honor"])
-    .describe("Whether a request's Cache-Control and Pragma count. Absent: Ignore."),
+    .describe(
+      "Whether a request's Cache-Control and Pragma count. Absent: Ignore in Reverse mode, Honor in Forward mode.",
+    ),
   downstreamCacheControl: headerValue
     .min(1)
     .describe("Replaces the Cache-Control that clients get with a shared response. A private one keeps its own."),
-  compress: z.boolean().describe("Compresses stored text, once, for clients that accept zstd, brotli or gzip."),
+  compress: z
+    .boolean()
+    .describe(
+      "Compresses stored text, once, for clients that accept zstd, brotli or gzip. Absent: only in Reverse mode.",
+    ),
   sliceSize: sliceSize.describe("The size of the pieces in which ranges and large objects are fetched and stored."),
   fillTimeout: duration.describe(
     "How long a request waits for another's fill to answer before it goes upstream itself.",
@@ -107,7 +113,7 @@ export const replicaPolicySpec = withRules(
       .prefault({})
       .describe(shape.alex.description ?? ""),
     setCookie: shape.setCookie.default("Bypass"),
-    compress: shape.compress.default(true),
+    compress: shape.compress.optional(),
     sliceSize: shape.sliceSize.default("1Mi"),
     fillTimeout: shape.fillTimeout.default("10s"),
     uncacheableFor: shape.uncacheableFor.default("2m"),

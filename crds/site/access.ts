@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { match } from "../fields/match.ts";
+import { asksAbout, scopeFields } from "../fields/proxy-match.ts";
 import { keyRef } from "../fields/reference.ts";
 import { withRules } from "../fields/rule.ts";
 import { readHtpasswd } from "./htpasswd.ts";
@@ -37,16 +37,23 @@ const accessRule = withRules(
     action: z
       .enum(["Allow", "Deny", "Authenticate"])
       .describe("Allow lets the request in, Deny answers 403, and Authenticate asks for Basic credentials."),
-    match: match.optional(),
-    basicAuth: basicAuth.optional().describe("Whom Authenticate lets in."),
+    ...scopeFields,
+    basicAuth: basicAuth.optional().describe("Who can log in: for Authenticate, and for a Deny that names `users`."),
     ban: ban
       .optional()
       .describe("Bans an IPv4 address or IPv6 /64 that this rule denies, or that gives it wrong credentials."),
   }),
   {
-    cel: "has(self.basicAuth) == (self.action == 'Authenticate')",
-    holds: (rule) => (rule.basicAuth !== undefined) === (rule.action === "Authenticate"),
-    message: "give basicAuth with the action Authenticate, and with no other",
+    cel:
+      "has(self.basicAuth) == (self.action == 'Authenticate' || has(self.match) && has(self.match.users) || " +
+      "has(self.except) && self.except.exists(e, has(e.users)))",
+    holds: (rule) => (rule.basicAuth !== undefined) === (rule.action === "Authenticate" || asksAbout("users", rule)),
+    message: "give basicAuth with the action Authenticate or with users, and not otherwise",
+  },
+  {
+    holds: (rule) => rule.action !== "Allow" || !asksAbout("users", rule),
+    message: "to let users in, use the action Authenticate",
+    field: "action",
   },
   {
     cel: "!has(self.ban) || self.action != 'Allow'",
@@ -61,7 +68,9 @@ export const access = z
   .array(accessRule)
   .max(256)
   .optional()
-  .describe("Who may ask for what. The first rule that matches wins; with none, the request is allowed.");
+  .describe(
+    "Who may ask for what. The first rule that matches wins; with none, Reverse mode allows and Forward mode denies.",
+  );
 
 export const accessLog = z
   .strictObject({

@@ -78,6 +78,10 @@ const listener = z.strictObject({
     .boolean()
     .optional()
     .describe("Whether HTTP/2 is served: by ALPN with `tls`, and otherwise by prior knowledge (h2c). Absent: true."),
+  intercept: z
+    .boolean()
+    .optional()
+    .describe("Forward mode only: takes the traffic that the network redirects to it, and routes that by Host."),
 });
 export type ListenerSettings = z.infer<typeof listener>;
 

@@ -2,6 +2,7 @@ import { cacheSiteSpec, type SiteSettings } from "../../crds/cache-site.ts";
 import { referencesIn } from "../../crds/fields/reference.ts";
 import { sizeBytes } from "../../crds/fields/units.ts";
 import { replicaPolicySpec } from "../../crds/replica-policy.ts";
+import { htcpPortOf } from "../../crds/site/hierarchy.ts";
 import { replicaProcess } from "../../crds/site/process.ts";
 import type { Draft, Port } from "./draft.ts";
 import { describeFault, type Fault, specFaults } from "./fault.ts";
@@ -40,11 +41,14 @@ export function draftSite(resource: Resource, lookup: Lookup): Draft | { faults:
   };
 }
 
-function portsOf({ listeners, purge }: SiteSettings): Port[] {
-  const ports = listeners.map(({ name, port, servicePort = port }, index): Port => {
+function portsOf(site: SiteSettings): Port[] {
+  const tcp = site.listeners.map(({ name, port, servicePort = port }, index): Port => {
     return { name, protocol: "TCP", port, servicePort, path: ["spec", "listeners", index] };
   });
-  if (!purge?.htcp) return ports;
-  const { port } = purge.htcp;
-  return [{ name: "htcp", protocol: "UDP", port, servicePort: port, path: ["spec", "purge", "htcp"] }, ...ports];
+  const icp = site.hierarchy?.answer?.icp;
+  const datagrams = { htcp: htcpPortOf(site), icp: icp && { ...icp, path: ["spec", "hierarchy", "answer", "icp"] } };
+  const udp = Object.entries(datagrams).flatMap(([name, used]): Port[] =>
+    used ? [{ name, protocol: "UDP", servicePort: used.port, ...used }] : [],
+  );
+  return [...udp, ...tcp];
 }

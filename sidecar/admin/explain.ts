@@ -10,6 +10,8 @@ import type { Cache } from "../serve/cache.ts";
 export interface Explainers {
   replica: string;
   rehearse: FrontDoor["rehearse"];
+  /** Has what the rehearsal needs at hand. */
+  lookUp?(url: string): Promise<void>;
   explain: Cache["explain"];
   ownerOf(key: string): string;
   adaptation(request: Request): Promise<AdaptationExplanation | undefined>;
@@ -46,7 +48,7 @@ function rehearsalOf({ url, method = "GET", from, header = [] }: Query): Paramet
 /** `GET /explain`: what this replica would do with a request, and why. */
 export function routeExplain(
   admin: FastifyInstance,
-  { replica, rehearse, explain, ownerOf, adaptation }: Explainers,
+  { replica, rehearse, lookUp, explain, ownerOf, adaptation }: Explainers,
 ): void {
   admin.get<{ Querystring: Query }>("/explain", async ({ query }, reply): Promise<CacheExplanation> => {
     let rehearsal;
@@ -56,6 +58,7 @@ export function routeExplain(
       return reply.code(400).send({ message: (error as Error).message });
     }
     const { url } = rehearsal;
+    await lookUp?.(url);
     const request = rehearse(rehearsal);
     if ("proxyError" in request) {
       const { status, reason, message } = request;

@@ -33,6 +33,7 @@ export const REFUSALS = {
     why: "The home's policy keeps this response from some clients, and this remote's own policy would not.",
     remedy: "Give the remote's policy the home's `key` and `bypassCookies`, or remove its `policyRef`.",
   },
+  "proxy-only": { why: "It came from a neighbour whose responses are not stored.", remedy: "Remove `proxyOnly`." },
   "vary-star": { why: "The response varies by `*`, so no other request can match it." },
   "event-stream": { why: "The response is a stream of events." },
   status: {

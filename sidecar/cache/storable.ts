@@ -10,6 +10,9 @@ import type { Refusal } from "./reasons.ts";
 /** A home puts this on what its own policy gives to some clients only, where a remote's policy would not see that. */
 export const WITHHELD_FIELD = "spindrift-withheld";
 
+/** Marks what came from a neighbour with `proxyOnly`, so that no replica stores it. */
+export const PROXY_ONLY_FIELD = "spindrift-proxy-only";
+
 const COOKIE_FIELDS = ["set-cookie", "set-cookie2"];
 
 /** Answers to one client's condition or range. */
@@ -41,6 +44,7 @@ export function privacyOf({ status, fields, instructions }: Received, rule: Rule
 export function futilityOf(received: Received, rule: Rule, freshness: Freshness): Refusal | undefined {
   const { status, fields, receivedAtMs } = received;
   if (CONDITIONAL.has(status)) return "conditional";
+  if (fields.has(PROXY_ONLY_FIELD)) return "proxy-only";
   if (status < 200 || NEVER_STORED.has(status)) return "status";
   if (tokenList(fields.get("vary")).includes("*")) return "vary-star";
   if (/^(text\/event-stream|multipart\/x-mixed-replace)/i.test(fields.get("content-type") ?? "")) return "event-stream";

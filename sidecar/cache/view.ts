@@ -9,7 +9,14 @@ import { freshnessOf, type Freshness, type Received } from "./freshness.ts";
 import { readNotes, type Notes } from "./notes.ts";
 import type { Rule } from "./policy.ts";
 import type { Refusal } from "./reasons.ts";
-import { futilityOf, isExplicitlyShared, personalFields, privacyOf, PROXY_ONLY_FIELD, WITHHELD_FIELD } from "./storable.ts";
+import {
+  futilityOf,
+  isExplicitlyShared,
+  personalFields,
+  privacyOf,
+  PROXY_ONLY_FIELD,
+  WITHHELD_FIELD,
+} from "./storable.ts";
 import { isTemplate } from "./template.ts";
 import { selectionOf, type Selection } from "./vary.ts";
 

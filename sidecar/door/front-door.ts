@@ -52,7 +52,12 @@ export function createFrontDoor(context: Context, handler: Handler, hooks: DoorH
 
   return {
     async prepare(bundle) {
-      const next = compilePolicy(bundle, { clock: context.clock, declaredPorts, earlier: policy, proxy: hooks.proxyFor?.(bundle) });
+      const next = compilePolicy(bundle, {
+        clock: context.clock,
+        declaredPorts,
+        earlier: policy,
+        proxy: hooks.proxyFor?.(bundle),
+      });
       const change = await entrance.prepare(bundle.config.site, bundle.secrets);
       return {
         abandon: change.abandon,

@@ -87,7 +87,8 @@ export class Guard {
     if (ban || ruling === "ambiguous") return ban ?? AMBIGUOUS_PATH;
     if (ruling.action === "Allow") return elsewhere;
     if (ruling.action === "Resolve") return DENIED;
-    if (ruling.action === "Deny") return { ...(ruling.refusal ?? DENIED), message: `${ruling.field} denies the request.` };
+    if (ruling.action === "Deny")
+      return { ...(ruling.refusal ?? DENIED), message: `${ruling.field} denies the request.` };
     const message = `${ruling.field} asks for a name and a password.`;
     return elsewhere ?? { ...challenge(rules, visit, ruling, "missing"), message };
   }
@@ -105,7 +106,9 @@ export class Guard {
   #settle(hearing: Hearing): Verdict | Promise<Verdict> {
     const { rules, visit, proofs } = hearing;
     const judged = rules.proxy ? rules.proxy.judge(visit, proofs) : rules.access.judge(visit, { proofs });
-    return judged instanceof Promise ? judged.then((later) => this.#follow(hearing, later)) : this.#follow(hearing, judged);
+    return judged instanceof Promise
+      ? judged.then((later) => this.#follow(hearing, later))
+      : this.#follow(hearing, judged);
   }
 
   #follow(hearing: Hearing, ruling: Judged): Verdict | Promise<Verdict> {

@@ -7,7 +7,7 @@ import { compileTrust } from "./client-address.ts";
 import { compilePlaces } from "./place.ts";
 import { Visit } from "./visit.ts";
 
-const ABSOLUTE_FORM = /^https?:\/\/([^/?#]*)(.*)$/is;
+export const ABSOLUTE_FORM = /^https?:\/\/([^/?#]*)(.*)$/is;
 
 export function isPurge(method: string): boolean {
   return method === "PURGE" || method === "BAN";

@@ -14,18 +14,24 @@ export interface Policy extends Identifier, Rulebook {
   format: Format | undefined;
 }
 
+/** What Forward mode does otherwise. */
+export type ProxyPolicy = Pick<Policy, "identify" | "access" | "proxy">;
+
 export interface Surroundings {
+  proxy?: ProxyPolicy;
   clock: Clock;
   declaredPorts(): Map<number, number>;
   earlier: Policy | undefined;
 }
 
-export function compilePolicy(bundle: Bundle<SiteConfig>, { clock, declaredPorts, earlier }: Surroundings): Policy {
+export function compilePolicy(bundle: Bundle<SiteConfig>, surroundings: Surroundings): Policy {
+  const { clock, declaredPorts, earlier, proxy } = surroundings;
   const { site, configMaps } = bundle.config;
   const { errorPages } = site;
   return {
     ...compileIdentify(site, declaredPorts),
     ...compileRulebook(site, bundle.secrets.values, earlier),
+    ...proxy,
     dress: errorPages && compileErrorPages(errorPages, configMaps[errorPages.configMapRef.name] ?? {}),
     delayPools: carryOver(site.delayPools ?? [], earlier?.delayPools, (pool) => new DelayPool(pool, clock)),
     format: compileFormat(site.accessLog),

@@ -1,6 +1,6 @@
 import type { Problem } from "../message/local-response.ts";
 
-function denial(status: number, reason: string, message: string, headers?: Problem["headers"]): Problem {
+export function denial(status: number, reason: string, message: string, headers?: Problem["headers"]): Problem {
   return { status, reason, message, proxyError: "http_request_denied", headers };
 }
 

@@ -3,7 +3,7 @@ import type { RenderedSecrets } from "../../crds/rendered.ts";
 import { type Address, compileNetworks } from "../message/address.ts";
 import { localResponse, type Problem, problemResponse } from "../message/local-response.ts";
 import type { Response } from "../message/response.ts";
-import { type AccessRules, compileAccess } from "./access/rules.ts";
+import { type AccessRules, compileAccess, type Judged, type Proofs } from "./access/rules.ts";
 import { type CompiledHeaderRule, compileHeaderRules, keptPrivate } from "./header-rules.ts";
 import { compileRedirect, hstsValue } from "./https.ts";
 import { carryOver } from "./rates/buckets.ts";
@@ -15,10 +15,20 @@ export type RulebookSettings = Pick<
   "trustedProxies" | "access" | "rateLimits" | "redirectToHttps" | "requestHeaders" | "responseHeaders" | "hsts"
 >;
 
+/** Forward mode's judgement, which goes on to the host's addresses. It never gives Resolve. */
+export interface ProxyRules {
+  judge(visit: Visit, proofs: Proofs): Judged | Promise<Judged>;
+  /** By the addresses that are at hand. */
+  foresee(visit: Visit, skipAccess: boolean): Judged;
+  /** A proxy's way of asking for credentials. */
+  challenge(visit: Visit, refusal: Problem): Problem;
+}
+
 /** Who gets in, and how their headers are changed. It needs no listener. */
 export interface Rulebook {
   isProxy(address: Address): boolean;
   access: AccessRules;
+  proxy?: ProxyRules;
   rateLimits: Map<string, RateLimit>;
   redirect(visit: Visit): Problem | undefined;
   requestHeaders: CompiledHeaderRule[];
@@ -59,9 +69,11 @@ export function editResponse({ responseHeaders, hsts }: Rulebook, visit: Visit, 
   let { headers } = response;
   if (hsts !== undefined && visit.scheme === "https") headers = headers.set("Strict-Transport-Security", hsts);
   for (const { matches, edit } of responseHeaders) if (matches(visit)) headers = edit(headers);
-  if (headers === response.headers && visit.user === undefined) return response;
+  // A login to a proxy makes no page private.
+  const isPrivate = visit.user !== undefined && !visit.isProxied;
+  if (headers === response.headers && !isPrivate) return response;
   // A rule that gives a folder a long lifetime must not give it to one client's refusal.
   if (response.problem !== undefined) headers = headers.set("Cache-Control", "no-store");
-  else if (visit.user !== undefined) headers = keptPrivate(headers);
+  else if (isPrivate) headers = keptPrivate(headers);
   return { ...response, headers, dated: false };
 }

@@ -103,7 +103,16 @@ export class Visit implements Request {
   readings(): Scoped[] {
     if (this.unusualPath === undefined) return [this];
     const { method, scheme, host, authority, port, client, headers } = this;
-    return [...readingsOf(this.unusualPath)].map((path) => ({ method, scheme, host, authority, path, port, client, headers }));
+    return [...readingsOf(this.unusualPath)].map((path) => ({
+      method,
+      scheme,
+      host,
+      authority,
+      path,
+      port,
+      client,
+      headers,
+    }));
   }
 
   /** Whether any reading matches, so that no spelling gets round a limit. */

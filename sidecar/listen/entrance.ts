@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import type { SiteSettings } from "../../crds/cache-site.ts";
 import { timerMs } from "../../crds/fields/units.ts";
 import type { RenderedSecrets } from "../../crds/rendered.ts";
 import { type LimitSettings, limits as limitsSchema } from "../../crds/site/limits.ts";
@@ -13,6 +14,8 @@ import { Listeners, type Wanted } from "./listeners.ts";
 import { Counts, type EntranceStatus, publishMetrics } from "./metrics.ts";
 
 export interface EntranceSettings {
+  /** Absent: Reverse. */
+  mode?: SiteSettings["mode"];
   listeners: ListenerSettings[];
   /** Absent: the defaults. */
   limits?: LimitSettings;
@@ -58,11 +61,13 @@ export function createEntrance(context: Context, desk: Desk): Entrance {
 
   return {
     async prepare(settings, secrets, fieldOf = (index) => `spec.listeners[${index}]`) {
-      const limits = compileLimits(settings.limits ?? limitsSchema.parse({}));
+      const isForward = settings.mode === "Forward";
+      const limits = compileLimits(settings.limits ?? limitsSchema.parse({}), isForward);
       const isProxy = compileNetworks(settings.trustedProxies ?? []);
       const wanted = settings.listeners.map((listener, index): Wanted => {
         const field = fieldOf(index);
-        const { http2 = true } = listener;
+        // A browser that spoke HTTP/2 to its proxy would ask for its tunnels that way too.
+        const { http2 = !isForward || listener.intercept === true } = listener;
         const acceptor = compileAcceptor(listener, {
           secrets: secrets.values,
           field,

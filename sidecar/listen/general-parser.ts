@@ -59,9 +59,13 @@ function nextPossibleEnd(bytes: Buffer): number {
   return at < 0 ? bytes.length : at + 3;
 }
 
-function headFault({ httpVersion, method }: IncomingMessage, headers: Fields): Problem | undefined {
+function headFault({ httpVersion, method }: IncomingMessage, headers: Fields, limits: Limits): Problem | undefined {
   if (httpVersion !== "1.1" && httpVersion !== "1.0") return FAULTS.version;
-  if (method === "CONNECT") return FAULTS.connect;
+  if (method === "CONNECT") {
+    if (!limits.takesConnect) return FAULTS.connect;
+    // RFC 9110 §9.3.6: what follows its head belongs to the tunnel.
+    return headers.has("transfer-encoding") || Number(headers.get("content-length") ?? 0) ? FAULTS.framing : undefined;
+  }
   const coding = headers.get("transfer-encoding")?.toLowerCase();
   if (coding === undefined) return undefined;
   // RFC 9112 §6.1 and §6.3.
@@ -141,7 +145,7 @@ export class GeneralParser {
     const version = message.httpVersion === "1.0" ? "1.0" : "1.1";
     this.head = { lane: "general", method: this.#method ?? message.method!, target: message.url!, version, headers };
     this.bodyLength = headers.has("transfer-encoding") ? undefined : Number(headers.get("content-length") ?? 0);
-    this.fault ??= headFault(message, headers);
+    this.fault ??= headFault(message, headers, this.#limits);
   }
 
   #feedBody(bytes: Buffer): number {

@@ -18,6 +18,8 @@ const FIRST_PROBE_MS = 100;
 const HALF_CLOSED_SILENCE_MS = 1000;
 
 function wantsKeepAlive({ head, connection }: Arrival): boolean {
+  // What a client has sent ahead for a tunnel that is refused must not be read as requests.
+  if (head.method === "CONNECT") return false;
   if (connection === undefined) return head.version === "1.1";
   if (connection === "keep-alive") return true;
   const options = tokenList(connection);

@@ -33,7 +33,8 @@ export interface Recipient {
 
 /** The protocol that a bodiless HTTP/1.1 request asks for. Behind h2c an origin would take requests past all rules. */
 function upgradeOf({ head, connection }: Arrival): string | undefined {
-  if (head.version !== "1.1" || !tokenList(connection).includes("upgrade")) return undefined;
+  if (head.version !== "1.1" || head.method === "CONNECT" || !tokenList(connection).includes("upgrade"))
+    return undefined;
   const protocol = head.headers.get("upgrade");
   return protocol && !tokenList(protocol).some((name) => /^(h2c?|http|tls)(\/|$)/.test(name)) ? protocol : undefined;
 }

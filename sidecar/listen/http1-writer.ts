@@ -68,7 +68,7 @@ export class Http1Writer {
     let head = this.#statusLine(status) + response.headers.text;
     if (!response.dated && !response.headers.has("date")) head += `Date: ${httpDate(this.#clock.nowMs())}\r\n`;
     if (status === 101) head += "Connection: Upgrade\r\n";
-    else if (!keepAlive) head += "Connection: close\r\n";
+    else if (!keepAlive) head += response.tunnel ? "" : "Connection: close\r\n";
     else if (version === "1.0") head += "Connection: keep-alive\r\n";
     if (length !== undefined) head += `Content-Length: ${length}\r\n\r\n`;
     else head += chunked ? "Transfer-Encoding: chunked\r\n\r\n" : "\r\n";

@@ -8,8 +8,10 @@ export const LANE_MAX_BYTES = 16 * 1024;
 /** The fields that say that a body, or another protocol, may follow the head. */
 const FRAMING = "(?i:content-length|transfer-encoding|upgrade|expect):";
 const FIELD_LINE = `(?!${FRAMING})[!#$%&'*+.^_\`|~0-9A-Za-z-]+:[\\t -~]*\\r\\n`;
+/** The start of the URL that a proxy is asked for. */
+const PROXIED = "http://[A-Za-z0-9.:-]+/";
 // Each repeated class excludes the character that follows it, so a failure costs time in proportion to the text.
-const HEAD = new RegExp(`(?:GET|HEAD) /[!-~]* HTTP/1\\.[01]\\r\\n(?:${FIELD_LINE})*\\r\\n`, "y");
+const HEAD = new RegExp(`(?:GET|HEAD) (?:/|${PROXIED})[!-~]* HTTP/1\\.[01]\\r\\n(?:${FIELD_LINE})*\\r\\n`, "y");
 const VERSION_BYTES = " HTTP/1.1\r\n".length;
 
 export interface LaneHead extends Head {

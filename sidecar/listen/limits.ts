@@ -13,9 +13,11 @@ export interface Limits {
   sendMs: number;
   idleMs: number;
   drainMs: number;
+  /** Whether CONNECT is a request like any other, as it is to a proxy. */
+  takesConnect: boolean;
 }
 
-export function compileLimits(settings: LimitSettings): Limits {
+export function compileLimits(settings: LimitSettings, takesConnect = false): Limits {
   return {
     headerBytes: sizeBytes(settings.headerSize),
     urlBytes: sizeBytes(settings.urlLength),
@@ -28,5 +30,6 @@ export function compileLimits(settings: LimitSettings): Limits {
     sendMs: durationMs(settings.sendTimeout),
     idleMs: durationMs(settings.idleTimeout),
     drainMs: durationMs(settings.drainTimeout),
+    takesConnect,
   };
 }

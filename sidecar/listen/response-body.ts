@@ -1,14 +1,18 @@
 import type { Readable } from "node:stream";
 import type { Response } from "../message/response.ts";
 
+function isHeadAlone(method: string, status: number): boolean {
+  return status < 200 || status === 204 || status === 304 || (status < 300 && method === "CONNECT");
+}
+
 /** RFC 9110 §6.4.1. */
 export function carriesBody(method: string, status: number): boolean {
-  return method !== "HEAD" && status >= 200 && status !== 204 && status !== 304;
+  return method !== "HEAD" && !isHeadAlone(method, status);
 }
 
 /** The Content-Length to send, if any. A body in hand is measured, so that no mistake upstream can break the framing. */
 export function declaredLength(method: string, { status, body, length }: Response): number | undefined {
-  if (status < 200 || status === 204 || status === 304) return undefined;
+  if (isHeadAlone(method, status)) return undefined;
   return method !== "HEAD" && Buffer.isBuffer(body) ? body.length : length;
 }
 

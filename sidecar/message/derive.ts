@@ -18,6 +18,8 @@ export function deriveRequest(from: Request, changes: Changes, edit: (headers: F
     port,
     client,
     ends,
+    user,
+    destination,
     body: undefined,
     upgrade: undefined,
     ...changes,

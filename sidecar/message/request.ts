@@ -3,6 +3,13 @@ import type { Address } from "./address.ts";
 import type { Fields } from "./fields.ts";
 import type { Response } from "./response.ts";
 
+/** Where a proxy's request may be sent. */
+export interface Destination {
+  /** Those of its host's addresses that the access rules allow. No other is dialled. */
+  readonly addresses: readonly string[];
+  readonly isInternal: boolean;
+}
+
 /** A request that the front door has let in. Everything here is true, whatever the client claimed. */
 export interface Request {
   readonly method: string;
@@ -23,6 +30,10 @@ export interface Request {
   /** The declared port of the listener that took it. */
   readonly port: number;
   readonly client: Address;
+  /** The name that the client has logged in with. */
+  readonly user?: string;
+  /** Set in Forward mode. */
+  readonly destination?: Destination;
   /** The two ends of the client's connection, for a PROXY header to an origin. */
   readonly ends: { clientPort: number; server: Address; serverPort: number };
   /**

@@ -2,6 +2,7 @@ import type { Fields } from "../message/fields.ts";
 import type { Problem } from "../message/local-response.ts";
 import type { Request } from "../message/request.ts";
 import type { Response } from "../message/response.ts";
+import { portOf } from "../message/scope.ts";
 
 /** What to send upstream, which the cache may have changed from what the client sent. */
 export interface Ask {
@@ -16,6 +17,13 @@ export interface Ask {
   onInterim?: (status: number, headers: Fields) => void;
   /** Set on a fill, for a home: the key that the answer may be stored under, and whether the home's own copy will do. */
   fill?: { key: string; takesCopy: boolean };
+}
+
+/** The target as a proxy is asked for it (RFC 9112 §3.2.2 and §3.2.3). */
+export function proxyTargetOf(request: Request, { method, target }: Ask): string {
+  return method === "CONNECT"
+    ? `${request.host}:${portOf(request)}`
+    : `${request.scheme}://${request.authority}${target}`;
 }
 
 export interface Fetched extends Response {

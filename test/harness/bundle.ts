@@ -14,6 +14,8 @@ export interface BundleOptions {
   configMaps?: Record<string, Record<string, string>>;
 }
 
+export const isForward = (site?: { mode?: string }) => site?.mode === "Forward";
+
 /** What a sidecar would be given for these specs, with the schemas' defaults. */
 export function bundleOf({
   name = "test",
@@ -35,7 +37,7 @@ export function bundleOf({
       serial,
       secretsDigest: serial,
       configMaps,
-      site: siteSettings.parse({ origins: [{ url: "http://origin.invalid" }], ...site }),
+      site: siteSettings.parse({ ...(!isForward(site) && { origins: [{ url: "http://origin.invalid" }] }), ...site }),
       policy: replicaPolicySpec.parse(policy ?? {}),
       hasOwnPolicy: policy !== undefined,
     },

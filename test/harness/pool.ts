@@ -4,7 +4,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Member } from "../../sidecar/host/host.ts";
 import { scoreOf } from "../../sidecar/pool/peer/ownership.ts";
 import { createSite } from "../../sidecar/site.ts";
-import { bundleOf, type BundleOptions } from "./bundle.ts";
+import { bundleOf, isForward, type BundleOptions } from "./bundle.ts";
 import { open, send, type SendOptions } from "./client.ts";
 import { TestClock, testContext } from "./context.ts";
 import { startLink } from "./link.ts";
@@ -58,7 +58,8 @@ export async function startPool({ replicas: count = 3, clock = new TestClock(), 
     others.flatMap(({ name }) => [links.get(`${one.name} ${name}`), links.get(`${name} ${one.name}`)]).filter(Boolean);
 
   function bundle(poolKey?: string) {
-    const site = { origins: [{ url: origin.url }], purge: { from: ["127.0.0.0/8"] }, ...current.site };
+    const origins = isForward(current.site) ? undefined : [{ url: origin.url }];
+    const site = { origins, purge: { from: ["127.0.0.0/8"] }, ...current.site };
     const made = bundleOf({ ...current, site });
     return poolKey ? { ...made, secrets: { ...made.secrets, poolKey } } : made;
   }
@@ -160,14 +161,13 @@ export async function startPool({ replicas: count = 3, clock = new TestClock(), 
     return replica;
   }
 
+  const isSettled = () =>
+    replicas.every((replica) => {
+      const { members: seen, purges } = replica.status().pool;
+      return purges.upToDate && replicas.every(({ name }) => seen.some((one) => one.name === name && one.answering));
+    });
   /** Resolves when every running replica is up to date and hears all the others. */
-  const settled = () =>
-    until(() =>
-      replicas.every((replica) => {
-        const { members: seen, purges } = replica.status().pool;
-        return purges.upToDate && replicas.every(({ name }) => seen.some((one) => one.name === name && one.answering));
-      }),
-    );
+  const settled = () => until(isSettled);
 
   function ownerOf(target: string) {
     const score = scoreOf(`http://${HOST}${target}`);
@@ -176,7 +176,8 @@ export async function startPool({ replicas: count = 3, clock = new TestClock(), 
 
   const grave = await startLink(() => undefined);
   for (let index = 0; index < count; index++) await add();
-  await settled();
+  // A remote that has no link is never up to date.
+  await until(() => isSettled() || replicas.some((replica) => replica.status().replicaOf?.state === "Down"));
 
   return {
     origin,

@@ -1,11 +1,14 @@
+import type { Network } from "../../sidecar/forward/forward.ts";
 import { createSite } from "../../sidecar/site.ts";
-import { bundleOf, type BundleOptions } from "./bundle.ts";
+import { bundleOf, isForward, type BundleOptions } from "./bundle.ts";
 import { open, send, type SendOptions } from "./client.ts";
 import { testContext, type HostOptions, type TestClock } from "./context.ts";
 import { startOrigin } from "./origin.ts";
 
 export interface SiteOptions extends BundleOptions, HostOptions {
   clock?: TestClock;
+  /** The resolver and the dialler of Forward mode. */
+  network?: Network;
   /** Given: several replicas share it, and it is the test's to close. */
   origin?: Awaited<ReturnType<typeof startOrigin>>;
 }
@@ -14,13 +17,14 @@ export interface SiteOptions extends BundleOptions, HostOptions {
 export async function startSite(options: SiteOptions = {}) {
   const context = testContext(options);
   const origin = options.origin ?? (await startOrigin({ clock: context.clock }));
-  const role = createSite(context);
+  const role = createSite(context, { network: options.network });
   let current: BundleOptions = {};
 
   /** Replaces whichever of `site`, `policy`, `secrets` and `configMaps` are given. */
   async function edit(changes: BundleOptions) {
     const next = { ...current, ...changes };
-    const site = { origins: [{ url: origin.url }], purge: { from: ["127.0.0.0/8"] }, ...next.site };
+    const origins = isForward(next.site) ? undefined : [{ url: origin.url }];
+    const site = { origins, purge: { from: ["127.0.0.0/8"] }, ...next.site };
     await role.configure(bundleOf({ ...next, site }));
     current = next;
   }

@@ -59,7 +59,7 @@ spec:
       schema:
         openAPIV3Schema:
           type: object
-          description: A caching proxy in front of one or more origins.
+          description: "A caching proxy: in front of origins, or between clients and the Internet."
           required:
             - spec
           properties:
@@ -72,19 +72,243 @@ spec:
             spec:
               type: object
               x-kubernetes-validations:
-                - rule: has(self.origins) != has(self.replicaOf)
+                - rule: self.mode == 'Forward' || has(self.origins) != has(self.replicaOf)
                   message: give either origins or replicaOf
                 - rule: "!has(self.remotes) || !has(self.replicaOf)"
                   message: a remote has no remotes of its own; list them at its home
                   fieldPath: .remotes
-              description: A caching proxy in front of one or more origins.
+                - rule: "!has(self.replicaOf) || self.replicaOf.role != 'Backup' || self.replicas <= 1"
+                  message: a Backup has one volume, and so one replica; for more copies, add more Backups
+                  fieldPath: .replicas
+                - rule: self.mode != 'Forward' || !has(self.origins)
+                  message: origins is for Reverse mode; remove it
+                  fieldPath: .origins
+                - rule: self.mode != 'Forward' || !has(self.hosts)
+                  message: hosts is for Reverse mode; remove it
+                  fieldPath: .hosts
+                - rule: self.mode != 'Forward' || !has(self.remotes)
+                  message: remotes is for Reverse mode; remove it
+                  fieldPath: .remotes
+                - rule: self.mode != 'Forward' || !has(self.replicaOf)
+                  message: replicaOf is for Reverse mode; remove it
+                  fieldPath: .replicaOf
+                - rule: self.mode != 'Forward' || !has(self.warm)
+                  message: warm is for Reverse mode; remove it
+                  fieldPath: .warm
+                - rule: self.mode != 'Forward' || !has(self.redirectToHttps)
+                  message: redirectToHttps is for Reverse mode; remove it
+                  fieldPath: .redirectToHttps
+                - rule: self.mode != 'Forward' || !has(self.hsts)
+                  message: hsts is for Reverse mode; remove it
+                  fieldPath: .hsts
+                - rule: self.mode == 'Forward' || !has(self.forward)
+                  message: forward is for Forward mode; set mode to Forward, or remove it
+                  fieldPath: .forward
+                - rule: self.mode == 'Forward' || self.listeners.all(l, !has(l.intercept))
+                  message: intercept is for Forward mode; set mode to Forward, or remove it
+                  fieldPath: .listeners
+                - rule: self.mode != 'Forward' || self.listeners.all(l, !has(l.http2) || !l.http2 || has(l.intercept) && l.intercept)
+                  message: in Forward mode only a listener with intercept serves HTTP/2; remove http2
+                  fieldPath: .listeners
+                - rule: "!has(self.hierarchy) || !has(self.replicaOf)"
+                  message: a remote fetches from its home; give the home the hierarchy
+                  fieldPath: .hierarchy
+                - rule: "!has(self.purge) || !has(self.purge.htcp) || !has(self.hierarchy) || !has(self.hierarchy.answer) ||
+                    !has(self.hierarchy.answer.htcp) || self.purge.htcp.port == self.hierarchy.answer.htcp.port"
+                  message: a site has one HTCP port; give purge.htcp and hierarchy.answer.htcp the same
+                  fieldPath: .hierarchy
+              description: "A caching proxy: in front of origins, or between clients and the Internet."
               properties:
                 mode:
                   default: Reverse
-                  description: "Reverse: the site stands in front of its origins."
+                  description: "Reverse: the site stands in front of its origins. Forward: it fetches any URL that `access` allows."
                   type: string
                   enum:
                     - Reverse
+                    - Forward
+                forward:
+                  description: "What Forward mode may reach, and how. Absent: the defaults within."
+                  type: object
+                  x-kubernetes-validations:
+                    - rule: "!has(self.tls) || !has(self.tls.serverName)"
+                      message: each destination must show a certificate for its own name; remove tls.serverName
+                      fieldPath: .tls
+                  properties:
+                    connectPorts:
+                      default:
+                        - 443
+                      description: The ports that CONNECT may reach. With none, it is refused.
+                      maxItems: 256
+                      type: array
+                      items:
+                        x-kubernetes-int-or-string: true
+                        anyOf:
+                          - type: integer
+                          - type: string
+                        minimum: 1
+                        maximum: 65535
+                        maxLength: 11
+                        pattern: ^[1-9][0-9]{0,4}(-[1-9][0-9]{0,4})?$
+                    httpPorts:
+                      default:
+                        - 80
+                        - 443
+                        - 1024-65535
+                      description: The ports that other requests may reach.
+                      maxItems: 256
+                      type: array
+                      items:
+                        x-kubernetes-int-or-string: true
+                        anyOf:
+                          - type: integer
+                          - type: string
+                        minimum: 1
+                        maximum: 65535
+                        maxLength: 11
+                        pattern: ^[1-9][0-9]{0,4}(-[1-9][0-9]{0,4})?$
+                    treatAsPublic:
+                      description: Internal networks that any rule may open. The others need a rule that names them in `match.to`.
+                      maxItems: 1024
+                      type: array
+                      items:
+                        type: string
+                        maxLength: 49
+                        pattern: ^([0-9]{1,3}(\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:.]+)(\/[0-9]{1,3})?$
+                    forwardedFor:
+                      default: false
+                      description: Sends the client's address on, in X-Forwarded-For.
+                      type: boolean
+                    tunnelIdleTimeout:
+                      default: 15m
+                      description: How long a CONNECT tunnel may carry nothing.
+                      x-kubernetes-int-or-string: true
+                      anyOf:
+                        - type: integer
+                        - type: string
+                      minimum: 0
+                      maxLength: 64
+                      pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
+                        ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
+                        ?)+)$
+                    timeouts:
+                      description: "How long to wait for a destination. Absent: the defaults within."
+                      type: object
+                      properties:
+                        connect:
+                          default: 5s
+                          description: For resolving the name, connecting and the TLS handshake together.
+                          x-kubernetes-int-or-string: true
+                          anyOf:
+                            - type: integer
+                            - type: string
+                          minimum: 0
+                          maxLength: 64
+                          pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
+                            ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
+                            ?)+)$
+                        firstByte:
+                          default: 60s
+                          description: From the end of the request to the response's head.
+                          x-kubernetes-int-or-string: true
+                          anyOf:
+                            - type: integer
+                            - type: string
+                          minimum: 0
+                          maxLength: 64
+                          pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
+                            ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
+                            ?)+)$
+                        idle:
+                          default: 60s
+                          description: The longest silence within a response's body. Tunnels have no limit.
+                          x-kubernetes-int-or-string: true
+                          anyOf:
+                            - type: integer
+                            - type: string
+                          minimum: 0
+                          maxLength: 64
+                          pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
+                            ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
+                            ?)+)$
+                        queue:
+                          default: 10s
+                          description: How long a request waits for a connection under `connections.max`.
+                          x-kubernetes-int-or-string: true
+                          anyOf:
+                            - type: integer
+                            - type: string
+                          minimum: 0
+                          maxLength: 64
+                          pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
+                            ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
+                            ?)+)$
+                    connections:
+                      description: "Caps the load on each destination. Absent: the defaults within."
+                      type: object
+                      properties:
+                        max:
+                          default: 10000
+                          description: The most that each replica opens, tunnels included.
+                          type: integer
+                          minimum: 1
+                          maximum: 1000000
+                        queue:
+                          default: 1000
+                          description: How many requests may wait for one. Others get 503.
+                          type: integer
+                          minimum: 0
+                          maximum: 1000000
+                    tls:
+                      description: Whom to trust and what to show, for an https URL that is sent without CONNECT.
+                      type: object
+                      x-kubernetes-validations:
+                        - rule: "!(has(self.caSecretRef) && has(self.caConfigMapRef))"
+                          message: give caSecretRef or caConfigMapRef, not both
+                      properties:
+                        caSecretRef:
+                          description: "The only authorities to trust, in PEM form. Absent: the public ones."
+                          type: object
+                          required:
+                            - name
+                            - key
+                          properties:
+                            name:
+                              type: string
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                              description: The Secret's name, in this namespace.
+                            key:
+                              type: string
+                              maxLength: 253
+                              pattern: ^[-._a-zA-Z0-9]+$
+                              description: The key in that Secret.
+                        caConfigMapRef:
+                          description: As `caSecretRef`, from a ConfigMap.
+                          type: object
+                          required:
+                            - name
+                            - key
+                          properties:
+                            name:
+                              type: string
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                              description: The ConfigMap's name, in this namespace.
+                            key:
+                              type: string
+                              maxLength: 253
+                              pattern: ^[-._a-zA-Z0-9]+$
+                              description: The key in that ConfigMap.
+                        clientSecretName:
+                          description: A `kubernetes.io/tls` Secret with the certificate to show to the origin.
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                        serverName:
+                          description: "The name to ask for (SNI) and to require in the origin's certificate. Absent: the URL's host."
+                          type: string
+                          maxLength: 253
+                          pattern: ^([A-Za-z0-9_-]+\.)*[A-Za-z_][A-Za-z0-9_-]*$
                 hosts:
                   description: "The hosts that this site serves; others get 421. The first serves requests with no Host. Absent: any."
                   minItems: 1
@@ -168,6 +392,9 @@ spec:
                               pattern: ^([0-9]{1,3}(\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:.]+)(\/[0-9]{1,3})?$
                       http2:
                         description: "Whether HTTP/2 is served: by ALPN with `tls`, and otherwise by prior knowledge (h2c). Absent: true."
+                        type: boolean
+                      intercept:
+                        description: "Forward mode only: takes the traffic that the network redirects to it, and routes that by Host."
                         type: boolean
                 trustedProxies:
                   description: "The networks of proxies whose Forwarded and X-Forwarded-* headers count. Absent: nobody's do."
@@ -310,7 +537,8 @@ spec:
                         ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
                         ?)+)$
                 access:
-                  description: Who may ask for what. The first rule that matches wins; with none, the request is allowed.
+                  description: Who may ask for what. The first rule that matches wins; with none, Reverse mode allows and Forward mode
+                    denies.
                   maxItems: 256
                   type: array
                   items:
@@ -318,8 +546,9 @@ spec:
                     required:
                       - action
                     x-kubernetes-validations:
-                      - rule: has(self.basicAuth) == (self.action == 'Authenticate')
-                        message: give basicAuth with the action Authenticate, and with no other
+                      - rule: has(self.basicAuth) == (self.action == 'Authenticate' || has(self.match) && has(self.match.users) ||
+                          has(self.except) && self.except.exists(e, has(e.users)))
+                        message: give basicAuth with the action Authenticate or with users, and not otherwise
                       - rule: "!has(self.ban) || self.action != 'Allow'"
                         message: an Allow rule bans nobody; remove ban, or change the action
                         fieldPath: .ban
@@ -332,8 +561,8 @@ spec:
                           - Authenticate
                         description: Allow lets the request in, Deny answers 403, and Authenticate asks for Basic credentials.
                       match:
+                        description: "The requests that it is for. Absent: all."
                         type: object
-                        description: Which requests this applies to. All given keys must hold, and any value of a key may.
                         properties:
                           hosts:
                             description: Host names, without a port. `*` stands for any run of characters.
@@ -398,8 +627,144 @@ spec:
                               type: integer
                               minimum: 0
                               maximum: 65535
+                          to:
+                            description: "Forward mode only: networks that hold the address which the request's host resolves to."
+                            minItems: 1
+                            maxItems: 1024
+                            type: array
+                            items:
+                              type: string
+                              maxLength: 49
+                              pattern: ^([0-9]{1,3}(\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:.]+)(\/[0-9]{1,3})?$
+                          toPorts:
+                            description: "The port in the URL, or the scheme's own: `443` or `1024-65535`."
+                            minItems: 1
+                            maxItems: 256
+                            type: array
+                            items:
+                              x-kubernetes-int-or-string: true
+                              anyOf:
+                                - type: integer
+                                - type: string
+                              minimum: 1
+                              maximum: 65535
+                              maxLength: 11
+                              pattern: ^[1-9][0-9]{0,4}(-[1-9][0-9]{0,4})?$
+                          users:
+                            description: Globs for the name that the client has logged in with. `["*"]` is anybody who has.
+                            minItems: 1
+                            maxItems: 1024
+                            type: array
+                            items:
+                              type: string
+                              minLength: 1
+                              maxLength: 255
+                      except:
+                        description: It is not for a request that any of these matches.
+                        minItems: 1
+                        maxItems: 16
+                        type: array
+                        items:
+                          type: object
+                          description: A Match with three more keys, for the rules that say who may go where, and by which way.
+                          properties:
+                            hosts:
+                              description: Host names, without a port. `*` stands for any run of characters.
+                              minItems: 1
+                              maxItems: 256
+                              type: array
+                              items:
+                                type: string
+                                maxLength: 253
+                                pattern: ^([A-Za-z0-9_*.-]+|\[[0-9a-fA-F:.]+\])$
+                            paths:
+                              description: Globs for the whole path, decoded and without its query. `*` crosses `/`.
+                              minItems: 1
+                              maxItems: 256
+                              type: array
+                              items:
+                                type: string
+                                minLength: 1
+                                maxLength: 1024
+                                pattern: ^[/*]
+                            pathRegex:
+                              description: An RE2 expression that is searched for in the decoded path.
+                              type: string
+                              minLength: 1
+                              maxLength: 1024
+                            methods:
+                              description: Request methods, such as GET.
+                              minItems: 1
+                              maxItems: 256
+                              type: array
+                              items:
+                                type: string
+                                maxLength: 128
+                                pattern: ^[!#$%&'*+.^_`|~0-9A-Za-z-]+$
+                            from:
+                              description: Networks that hold the client's address.
+                              minItems: 1
+                              maxItems: 1024
+                              type: array
+                              items:
+                                type: string
+                                maxLength: 49
+                                pattern: ^([0-9]{1,3}(\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:.]+)(\/[0-9]{1,3})?$
+                            headers:
+                              description: Request headers, each with globs for its value. `["*"]` asks only that the header is there.
+                              type: object
+                              maxProperties: 32
+                              additionalProperties:
+                                minItems: 1
+                                maxItems: 64
+                                type: array
+                                items:
+                                  type: string
+                                  minLength: 1
+                                  maxLength: 1024
+                            ports:
+                              description: Declared ports of the listener that took the request.
+                              minItems: 1
+                              maxItems: 256
+                              type: array
+                              items:
+                                type: integer
+                                minimum: 0
+                                maximum: 65535
+                            to:
+                              description: "Forward mode only: networks that hold the address which the request's host resolves to."
+                              minItems: 1
+                              maxItems: 1024
+                              type: array
+                              items:
+                                type: string
+                                maxLength: 49
+                                pattern: ^([0-9]{1,3}(\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:.]+)(\/[0-9]{1,3})?$
+                            toPorts:
+                              description: "The port in the URL, or the scheme's own: `443` or `1024-65535`."
+                              minItems: 1
+                              maxItems: 256
+                              type: array
+                              items:
+                                x-kubernetes-int-or-string: true
+                                anyOf:
+                                  - type: integer
+                                  - type: string
+                                minimum: 1
+                                maximum: 65535
+                                maxLength: 11
+                                pattern: ^[1-9][0-9]{0,4}(-[1-9][0-9]{0,4})?$
+                            users:
+                              description: Globs for the name that the client has logged in with. `["*"]` is anybody who has.
+                              minItems: 1
+                              maxItems: 1024
+                              type: array
+                              items:
+                                type: string
+                                minLength: 1
+                                maxLength: 255
                       basicAuth:
-                        description: Whom Authenticate lets in.
+                        description: "Who can log in: for Authenticate, and for a Deny that names `users`."
                         type: object
                         required:
                           - secretRef
@@ -1750,6 +2115,1314 @@ spec:
                       pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
                         ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
                         ?)+)$
+                hierarchy:
+                  description: The other caches, such as Squid, that this site fetches from or serves.
+                  type: object
+                  properties:
+                    parents:
+                      description: Proxies that fetch for this site.
+                      minItems: 1
+                      maxItems: 32
+                      type: array
+                      x-kubernetes-validations:
+                        - rule: self.all(a, self.exists_one(b, a.name == b.name))
+                          message: give each neighbour a name of its own
+                      items:
+                        type: object
+                        required:
+                          - name
+                          - url
+                        x-kubernetes-validations:
+                          - rule: "!has(self.tls) || self.url.startsWith('https://')"
+                            message: tls is for a url that starts with https://; change the url or remove tls
+                            fieldPath: .tls
+                          - rule: "!has(self.credentialsSecretRef) || !has(self.forwardCredentials) || !self.forwardCredentials"
+                            message: give credentialsSecretRef or forwardCredentials, not both
+                        properties:
+                          name:
+                            type: string
+                            maxLength: 253
+                            pattern: ^[A-Za-z0-9_.:-]+$
+                            description: Names it in status, metrics and logs. CARP and the other hashes go by this name.
+                          url:
+                            type: string
+                            maxLength: 2048
+                            pattern: ^https?:\/\/[^/?#@\s]+(\/[^?#\s]*)?$
+                            description: Its proxy port, such as `http://squid:3128`.
+                          match:
+                            description: "The requests that it is for. Absent: all."
+                            type: object
+                            properties:
+                              hosts:
+                                description: Host names, without a port. `*` stands for any run of characters.
+                                minItems: 1
+                                maxItems: 256
+                                type: array
+                                items:
+                                  type: string
+                                  maxLength: 253
+                                  pattern: ^([A-Za-z0-9_*.-]+|\[[0-9a-fA-F:.]+\])$
+                              paths:
+                                description: Globs for the whole path, decoded and without its query. `*` crosses `/`.
+                                minItems: 1
+                                maxItems: 256
+                                type: array
+                                items:
+                                  type: string
+                                  minLength: 1
+                                  maxLength: 1024
+                                  pattern: ^[/*]
+                              pathRegex:
+                                description: An RE2 expression that is searched for in the decoded path.
+                                type: string
+                                minLength: 1
+                                maxLength: 1024
+                              methods:
+                                description: Request methods, such as GET.
+                                minItems: 1
+                                maxItems: 256
+                                type: array
+                                items:
+                                  type: string
+                                  maxLength: 128
+                                  pattern: ^[!#$%&'*+.^_`|~0-9A-Za-z-]+$
+                              from:
+                                description: Networks that hold the client's address.
+                                minItems: 1
+                                maxItems: 1024
+                                type: array
+                                items:
+                                  type: string
+                                  maxLength: 49
+                                  pattern: ^([0-9]{1,3}(\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:.]+)(\/[0-9]{1,3})?$
+                              headers:
+                                description: Request headers, each with globs for its value. `["*"]` asks only that the header is there.
+                                type: object
+                                maxProperties: 32
+                                additionalProperties:
+                                  minItems: 1
+                                  maxItems: 64
+                                  type: array
+                                  items:
+                                    type: string
+                                    minLength: 1
+                                    maxLength: 1024
+                              ports:
+                                description: Declared ports of the listener that took the request.
+                                minItems: 1
+                                maxItems: 256
+                                type: array
+                                items:
+                                  type: integer
+                                  minimum: 0
+                                  maximum: 65535
+                              to:
+                                description: "Forward mode only: networks that hold the address which the request's host resolves to."
+                                minItems: 1
+                                maxItems: 1024
+                                type: array
+                                items:
+                                  type: string
+                                  maxLength: 49
+                                  pattern: ^([0-9]{1,3}(\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:.]+)(\/[0-9]{1,3})?$
+                              toPorts:
+                                description: "The port in the URL, or the scheme's own: `443` or `1024-65535`."
+                                minItems: 1
+                                maxItems: 256
+                                type: array
+                                items:
+                                  x-kubernetes-int-or-string: true
+                                  anyOf:
+                                    - type: integer
+                                    - type: string
+                                  minimum: 1
+                                  maximum: 65535
+                                  maxLength: 11
+                                  pattern: ^[1-9][0-9]{0,4}(-[1-9][0-9]{0,4})?$
+                              users:
+                                description: Globs for the name that the client has logged in with. `["*"]` is anybody who has.
+                                minItems: 1
+                                maxItems: 1024
+                                type: array
+                                items:
+                                  type: string
+                                  minLength: 1
+                                  maxLength: 255
+                          access:
+                            description: Narrows `match`. The first rule that matches wins; with none, the request does not go there.
+                            minItems: 1
+                            maxItems: 64
+                            type: array
+                            items:
+                              type: object
+                              required:
+                                - action
+                              properties:
+                                action:
+                                  type: string
+                                  enum:
+                                    - Allow
+                                    - Deny
+                                  description: Whether the request may go to this neighbour.
+                                match:
+                                  description: "The requests that it is for. Absent: all."
+                                  type: object
+                                  properties:
+                                    hosts:
+                                      description: Host names, without a port. `*` stands for any run of characters.
+                                      minItems: 1
+                                      maxItems: 256
+                                      type: array
+                                      items:
+                                        type: string
+                                        maxLength: 253
+                                        pattern: ^([A-Za-z0-9_*.-]+|\[[0-9a-fA-F:.]+\])$
+                                    paths:
+                                      description: Globs for the whole path, decoded and without its query. `*` crosses `/`.
+                                      minItems: 1
+                                      maxItems: 256
+                                      type: array
+                                      items:
+                                        type: string
+                                        minLength: 1
+                                        maxLength: 1024
+                                        pattern: ^[/*]
+                                    pathRegex:
+                                      description: An RE2 expression that is searched for in the decoded path.
+                                      type: string
+                                      minLength: 1
+                                      maxLength: 1024
+                                    methods:
+                                      description: Request methods, such as GET.
+                                      minItems: 1
+                                      maxItems: 256
+                                      type: array
+                                      items:
+                                        type: string
+                                        maxLength: 128
+                                        pattern: ^[!#$%&'*+.^_`|~0-9A-Za-z-]+$
+                                    from:
+                                      description: Networks that hold the client's address.
+                                      minItems: 1
+                                      maxItems: 1024
+                                      type: array
+                                      items:
+                                        type: string
+                                        maxLength: 49
+                                        pattern: ^([0-9]{1,3}(\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:.]+)(\/[0-9]{1,3})?$
+                                    headers:
+                                      description: Request headers, each with globs for its value. `["*"]` asks only that the header is there.
+                                      type: object
+                                      maxProperties: 32
+                                      additionalProperties:
+                                        minItems: 1
+                                        maxItems: 64
+                                        type: array
+                                        items:
+                                          type: string
+                                          minLength: 1
+                                          maxLength: 1024
+                                    ports:
+                                      description: Declared ports of the listener that took the request.
+                                      minItems: 1
+                                      maxItems: 256
+                                      type: array
+                                      items:
+                                        type: integer
+                                        minimum: 0
+                                        maximum: 65535
+                                    to:
+                                      description: "Forward mode only: networks that hold the address which the request's host resolves to."
+                                      minItems: 1
+                                      maxItems: 1024
+                                      type: array
+                                      items:
+                                        type: string
+                                        maxLength: 49
+                                        pattern: ^([0-9]{1,3}(\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:.]+)(\/[0-9]{1,3})?$
+                                    toPorts:
+                                      description: "The port in the URL, or the scheme's own: `443` or `1024-65535`."
+                                      minItems: 1
+                                      maxItems: 256
+                                      type: array
+                                      items:
+                                        x-kubernetes-int-or-string: true
+                                        anyOf:
+                                          - type: integer
+                                          - type: string
+                                        minimum: 1
+                                        maximum: 65535
+                                        maxLength: 11
+                                        pattern: ^[1-9][0-9]{0,4}(-[1-9][0-9]{0,4})?$
+                                    users:
+                                      description: Globs for the name that the client has logged in with. `["*"]` is anybody who has.
+                                      minItems: 1
+                                      maxItems: 1024
+                                      type: array
+                                      items:
+                                        type: string
+                                        minLength: 1
+                                        maxLength: 255
+                                except:
+                                  description: It is not for a request that any of these matches.
+                                  minItems: 1
+                                  maxItems: 16
+                                  type: array
+                                  items:
+                                    type: object
+                                    description: A Match with three more keys, for the rules that say who may go where, and by which way.
+                                    properties:
+                                      hosts:
+                                        description: Host names, without a port. `*` stands for any run of characters.
+                                        minItems: 1
+                                        maxItems: 256
+                                        type: array
+                                        items:
+                                          type: string
+                                          maxLength: 253
+                                          pattern: ^([A-Za-z0-9_*.-]+|\[[0-9a-fA-F:.]+\])$
+                                      paths:
+                                        description: Globs for the whole path, decoded and without its query. `*` crosses `/`.
+                                        minItems: 1
+                                        maxItems: 256
+                                        type: array
+                                        items:
+                                          type: string
+                                          minLength: 1
+                                          maxLength: 1024
+                                          pattern: ^[/*]
+                                      pathRegex:
+                                        description: An RE2 expression that is searched for in the decoded path.
+                                        type: string
+                                        minLength: 1
+                                        maxLength: 1024
+                                      methods:
+                                        description: Request methods, such as GET.
+                                        minItems: 1
+                                        maxItems: 256
+                                        type: array
+                                        items:
+                                          type: string
+                                          maxLength: 128
+                                          pattern: ^[!#$%&'*+.^_`|~0-9A-Za-z-]+$
+                                      from:
+                                        description: Networks that hold the client's address.
+                                        minItems: 1
+                                        maxItems: 1024
+                                        type: array
+                                        items:
+                                          type: string
+                                          maxLength: 49
+                                          pattern: ^([0-9]{1,3}(\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:.]+)(\/[0-9]{1,3})?$
+                                      headers:
+                                        description: Request headers, each with globs for its value. `["*"]` asks only that the header is there.
+                                        type: object
+                                        maxProperties: 32
+                                        additionalProperties:
+                                          minItems: 1
+                                          maxItems: 64
+                                          type: array
+                                          items:
+                                            type: string
+                                            minLength: 1
+                                            maxLength: 1024
+                                      ports:
+                                        description: Declared ports of the listener that took the request.
+                                        minItems: 1
+                                        maxItems: 256
+                                        type: array
+                                        items:
+                                          type: integer
+                                          minimum: 0
+                                          maximum: 65535
+                                      to:
+                                        description: "Forward mode only: networks that hold the address which the request's host resolves to."
+                                        minItems: 1
+                                        maxItems: 1024
+                                        type: array
+                                        items:
+                                          type: string
+                                          maxLength: 49
+                                          pattern: ^([0-9]{1,3}(\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:.]+)(\/[0-9]{1,3})?$
+                                      toPorts:
+                                        description: "The port in the URL, or the scheme's own: `443` or `1024-65535`."
+                                        minItems: 1
+                                        maxItems: 256
+                                        type: array
+                                        items:
+                                          x-kubernetes-int-or-string: true
+                                          anyOf:
+                                            - type: integer
+                                            - type: string
+                                          minimum: 1
+                                          maximum: 65535
+                                          maxLength: 11
+                                          pattern: ^[1-9][0-9]{0,4}(-[1-9][0-9]{0,4})?$
+                                      users:
+                                        description: Globs for the name that the client has logged in with. `["*"]` is anybody who has.
+                                        minItems: 1
+                                        maxItems: 1024
+                                        type: array
+                                        items:
+                                          type: string
+                                          minLength: 1
+                                          maxLength: 255
+                          query:
+                            description: Asks over UDP whether it has a copy. One that says so is used first.
+                            type: object
+                            required:
+                              - protocol
+                            properties:
+                              protocol:
+                                type: string
+                                enum:
+                                  - Icp
+                                  - Htcp
+                                description: ICP (RFC 2186) names a URL. HTCP (RFC 2756) names its variant too.
+                              port:
+                                description: "Its UDP port. Absent: 3130 for ICP, 4827 for HTCP."
+                                type: integer
+                                minimum: 1
+                                maximum: 65535
+                          proxyOnly:
+                            description: What comes from it is not stored here.
+                            type: boolean
+                          credentialsSecretRef:
+                            description: "`name:password`, to send it as Basic proxy credentials."
+                            type: object
+                            required:
+                              - name
+                              - key
+                            properties:
+                              name:
+                                type: string
+                                maxLength: 253
+                                pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                                description: The Secret's name, in this namespace.
+                              key:
+                                type: string
+                                maxLength: 253
+                                pattern: ^[-._a-zA-Z0-9]+$
+                                description: The key in that Secret.
+                          forwardCredentials:
+                            description: Sends it the client's own proxy credentials instead.
+                            type: boolean
+                          timeouts:
+                            description: "How long to wait for it. Absent: the defaults within."
+                            type: object
+                            properties:
+                              connect:
+                                default: 5s
+                                description: For resolving the name, connecting and the TLS handshake together.
+                                x-kubernetes-int-or-string: true
+                                anyOf:
+                                  - type: integer
+                                  - type: string
+                                minimum: 0
+                                maxLength: 64
+                                pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
+                                  ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
+                                  ?)+)$
+                              firstByte:
+                                default: 60s
+                                description: From the end of the request to the response's head.
+                                x-kubernetes-int-or-string: true
+                                anyOf:
+                                  - type: integer
+                                  - type: string
+                                minimum: 0
+                                maxLength: 64
+                                pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
+                                  ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
+                                  ?)+)$
+                              idle:
+                                default: 60s
+                                description: The longest silence within a response's body. Tunnels have no limit.
+                                x-kubernetes-int-or-string: true
+                                anyOf:
+                                  - type: integer
+                                  - type: string
+                                minimum: 0
+                                maxLength: 64
+                                pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
+                                  ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
+                                  ?)+)$
+                              queue:
+                                default: 10s
+                                description: How long a request waits for a connection under `connections.max`.
+                                x-kubernetes-int-or-string: true
+                                anyOf:
+                                  - type: integer
+                                  - type: string
+                                minimum: 0
+                                maxLength: 64
+                                pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
+                                  ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
+                                  ?)+)$
+                          connections:
+                            description: "Caps the load on it. Absent: the defaults within."
+                            type: object
+                            properties:
+                              max:
+                                default: 10000
+                                description: The most that each replica opens, tunnels included.
+                                type: integer
+                                minimum: 1
+                                maximum: 1000000
+                              queue:
+                                default: 1000
+                                description: How many requests may wait for one. Others get 503.
+                                type: integer
+                                minimum: 0
+                                maximum: 1000000
+                          tls:
+                            description: Whom to trust and what to show, for an https URL.
+                            type: object
+                            x-kubernetes-validations:
+                              - rule: "!(has(self.caSecretRef) && has(self.caConfigMapRef))"
+                                message: give caSecretRef or caConfigMapRef, not both
+                            properties:
+                              caSecretRef:
+                                description: "The only authorities to trust, in PEM form. Absent: the public ones."
+                                type: object
+                                required:
+                                  - name
+                                  - key
+                                properties:
+                                  name:
+                                    type: string
+                                    maxLength: 253
+                                    pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                                    description: The Secret's name, in this namespace.
+                                  key:
+                                    type: string
+                                    maxLength: 253
+                                    pattern: ^[-._a-zA-Z0-9]+$
+                                    description: The key in that Secret.
+                              caConfigMapRef:
+                                description: As `caSecretRef`, from a ConfigMap.
+                                type: object
+                                required:
+                                  - name
+                                  - key
+                                properties:
+                                  name:
+                                    type: string
+                                    maxLength: 253
+                                    pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                                    description: The ConfigMap's name, in this namespace.
+                                  key:
+                                    type: string
+                                    maxLength: 253
+                                    pattern: ^[-._a-zA-Z0-9]+$
+                                    description: The key in that ConfigMap.
+                              clientSecretName:
+                                description: A `kubernetes.io/tls` Secret with the certificate to show to the origin.
+                                type: string
+                                maxLength: 253
+                                pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                              serverName:
+                                description: "The name to ask for (SNI) and to require in the origin's certificate. Absent: the URL's host."
+                                type: string
+                                maxLength: 253
+                                pattern: ^([A-Za-z0-9_-]+\.)*[A-Za-z_][A-Za-z0-9_-]*$
+                          weight:
+                            default: 1
+                            description: Its share of the requests, under any `balance` but FirstUp.
+                            type: integer
+                            minimum: 1
+                            maximum: 1000
+                          backup:
+                            description: Uses it only when the other parents for a request have failed.
+                            type: boolean
+                    siblings:
+                      description: Caches that give this site what they hold, and fetch nothing for it.
+                      minItems: 1
+                      maxItems: 32
+                      type: array
+                      x-kubernetes-validations:
+                        - rule: self.all(a, self.exists_one(b, a.name == b.name))
+                          message: give each neighbour a name of its own
+                      items:
+                        type: object
+                        required:
+                          - name
+                          - url
+                        x-kubernetes-validations:
+                          - rule: "!has(self.tls) || self.url.startsWith('https://')"
+                            message: tls is for a url that starts with https://; change the url or remove tls
+                            fieldPath: .tls
+                          - rule: "!has(self.credentialsSecretRef) || !has(self.forwardCredentials) || !self.forwardCredentials"
+                            message: give credentialsSecretRef or forwardCredentials, not both
+                        properties:
+                          name:
+                            type: string
+                            maxLength: 253
+                            pattern: ^[A-Za-z0-9_.:-]+$
+                            description: Names it in status, metrics and logs. CARP and the other hashes go by this name.
+                          url:
+                            type: string
+                            maxLength: 2048
+                            pattern: ^https?:\/\/[^/?#@\s]+(\/[^?#\s]*)?$
+                            description: Its proxy port, such as `http://squid:3128`.
+                          match:
+                            description: "The requests that it is for. Absent: all."
+                            type: object
+                            properties:
+                              hosts:
+                                description: Host names, without a port. `*` stands for any run of characters.
+                                minItems: 1
+                                maxItems: 256
+                                type: array
+                                items:
+                                  type: string
+                                  maxLength: 253
+                                  pattern: ^([A-Za-z0-9_*.-]+|\[[0-9a-fA-F:.]+\])$
+                              paths:
+                                description: Globs for the whole path, decoded and without its query. `*` crosses `/`.
+                                minItems: 1
+                                maxItems: 256
+                                type: array
+                                items:
+                                  type: string
+                                  minLength: 1
+                                  maxLength: 1024
+                                  pattern: ^[/*]
+                              pathRegex:
+                                description: An RE2 expression that is searched for in the decoded path.
+                                type: string
+                                minLength: 1
+                                maxLength: 1024
+                              methods:
+                                description: Request methods, such as GET.
+                                minItems: 1
+                                maxItems: 256
+                                type: array
+                                items:
+                                  type: string
+                                  maxLength: 128
+                                  pattern: ^[!#$%&'*+.^_`|~0-9A-Za-z-]+$
+                              from:
+                                description: Networks that hold the client's address.
+                                minItems: 1
+                                maxItems: 1024
+                                type: array
+                                items:
+                                  type: string
+                                  maxLength: 49
+                                  pattern: ^([0-9]{1,3}(\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:.]+)(\/[0-9]{1,3})?$
+                              headers:
+                                description: Request headers, each with globs for its value. `["*"]` asks only that the header is there.
+                                type: object
+                                maxProperties: 32
+                                additionalProperties:
+                                  minItems: 1
+                                  maxItems: 64
+                                  type: array
+                                  items:
+                                    type: string
+                                    minLength: 1
+                                    maxLength: 1024
+                              ports:
+                                description: Declared ports of the listener that took the request.
+                                minItems: 1
+                                maxItems: 256
+                                type: array
+                                items:
+                                  type: integer
+                                  minimum: 0
+                                  maximum: 65535
+                              to:
+                                description: "Forward mode only: networks that hold the address which the request's host resolves to."
+                                minItems: 1
+                                maxItems: 1024
+                                type: array
+                                items:
+                                  type: string
+                                  maxLength: 49
+                                  pattern: ^([0-9]{1,3}(\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:.]+)(\/[0-9]{1,3})?$
+                              toPorts:
+                                description: "The port in the URL, or the scheme's own: `443` or `1024-65535`."
+                                minItems: 1
+                                maxItems: 256
+                                type: array
+                                items:
+                                  x-kubernetes-int-or-string: true
+                                  anyOf:
+                                    - type: integer
+                                    - type: string
+                                  minimum: 1
+                                  maximum: 65535
+                                  maxLength: 11
+                                  pattern: ^[1-9][0-9]{0,4}(-[1-9][0-9]{0,4})?$
+                              users:
+                                description: Globs for the name that the client has logged in with. `["*"]` is anybody who has.
+                                minItems: 1
+                                maxItems: 1024
+                                type: array
+                                items:
+                                  type: string
+                                  minLength: 1
+                                  maxLength: 255
+                          access:
+                            description: Narrows `match`. The first rule that matches wins; with none, the request does not go there.
+                            minItems: 1
+                            maxItems: 64
+                            type: array
+                            items:
+                              type: object
+                              required:
+                                - action
+                              properties:
+                                action:
+                                  type: string
+                                  enum:
+                                    - Allow
+                                    - Deny
+                                  description: Whether the request may go to this neighbour.
+                                match:
+                                  description: "The requests that it is for. Absent: all."
+                                  type: object
+                                  properties:
+                                    hosts:
+                                      description: Host names, without a port. `*` stands for any run of characters.
+                                      minItems: 1
+                                      maxItems: 256
+                                      type: array
+                                      items:
+                                        type: string
+                                        maxLength: 253
+                                        pattern: ^([A-Za-z0-9_*.-]+|\[[0-9a-fA-F:.]+\])$
+                                    paths:
+                                      description: Globs for the whole path, decoded and without its query. `*` crosses `/`.
+                                      minItems: 1
+                                      maxItems: 256
+                                      type: array
+                                      items:
+                                        type: string
+                                        minLength: 1
+                                        maxLength: 1024
+                                        pattern: ^[/*]
+                                    pathRegex:
+                                      description: An RE2 expression that is searched for in the decoded path.
+                                      type: string
+                                      minLength: 1
+                                      maxLength: 1024
+                                    methods:
+                                      description: Request methods, such as GET.
+                                      minItems: 1
+                                      maxItems: 256
+                                      type: array
+                                      items:
+                                        type: string
+                                        maxLength: 128
+                                        pattern: ^[!#$%&'*+.^_`|~0-9A-Za-z-]+$
+                                    from:
+                                      description: Networks that hold the client's address.
+                                      minItems: 1
+                                      maxItems: 1024
+                                      type: array
+                                      items:
+                                        type: string
+                                        maxLength: 49
+                                        pattern: ^([0-9]{1,3}(\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:.]+)(\/[0-9]{1,3})?$
+                                    headers:
+                                      description: Request headers, each with globs for its value. `["*"]` asks only that the header is there.
+                                      type: object
+                                      maxProperties: 32
+                                      additionalProperties:
+                                        minItems: 1
+                                        maxItems: 64
+                                        type: array
+                                        items:
+                                          type: string
+                                          minLength: 1
+                                          maxLength: 1024
+                                    ports:
+                                      description: Declared ports of the listener that took the request.
+                                      minItems: 1
+                                      maxItems: 256
+                                      type: array
+                                      items:
+                                        type: integer
+                                        minimum: 0
+                                        maximum: 65535
+                                    to:
+                                      description: "Forward mode only: networks that hold the address which the request's host resolves to."
+                                      minItems: 1
+                                      maxItems: 1024
+                                      type: array
+                                      items:
+                                        type: string
+                                        maxLength: 49
+                                        pattern: ^([0-9]{1,3}(\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:.]+)(\/[0-9]{1,3})?$
+                                    toPorts:
+                                      description: "The port in the URL, or the scheme's own: `443` or `1024-65535`."
+                                      minItems: 1
+                                      maxItems: 256
+                                      type: array
+                                      items:
+                                        x-kubernetes-int-or-string: true
+                                        anyOf:
+                                          - type: integer
+                                          - type: string
+                                        minimum: 1
+                                        maximum: 65535
+                                        maxLength: 11
+                                        pattern: ^[1-9][0-9]{0,4}(-[1-9][0-9]{0,4})?$
+                                    users:
+                                      description: Globs for the name that the client has logged in with. `["*"]` is anybody who has.
+                                      minItems: 1
+                                      maxItems: 1024
+                                      type: array
+                                      items:
+                                        type: string
+                                        minLength: 1
+                                        maxLength: 255
+                                except:
+                                  description: It is not for a request that any of these matches.
+                                  minItems: 1
+                                  maxItems: 16
+                                  type: array
+                                  items:
+                                    type: object
+                                    description: A Match with three more keys, for the rules that say who may go where, and by which way.
+                                    properties:
+                                      hosts:
+                                        description: Host names, without a port. `*` stands for any run of characters.
+                                        minItems: 1
+                                        maxItems: 256
+                                        type: array
+                                        items:
+                                          type: string
+                                          maxLength: 253
+                                          pattern: ^([A-Za-z0-9_*.-]+|\[[0-9a-fA-F:.]+\])$
+                                      paths:
+                                        description: Globs for the whole path, decoded and without its query. `*` crosses `/`.
+                                        minItems: 1
+                                        maxItems: 256
+                                        type: array
+                                        items:
+                                          type: string
+                                          minLength: 1
+                                          maxLength: 1024
+                                          pattern: ^[/*]
+                                      pathRegex:
+                                        description: An RE2 expression that is searched for in the decoded path.
+                                        type: string
+                                        minLength: 1
+                                        maxLength: 1024
+                                      methods:
+                                        description: Request methods, such as GET.
+                                        minItems: 1
+                                        maxItems: 256
+                                        type: array
+                                        items:
+                                          type: string
+                                          maxLength: 128
+                                          pattern: ^[!#$%&'*+.^_`|~0-9A-Za-z-]+$
+                                      from:
+                                        description: Networks that hold the client's address.
+                                        minItems: 1
+                                        maxItems: 1024
+                                        type: array
+                                        items:
+                                          type: string
+                                          maxLength: 49
+                                          pattern: ^([0-9]{1,3}(\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:.]+)(\/[0-9]{1,3})?$
+                                      headers:
+                                        description: Request headers, each with globs for its value. `["*"]` asks only that the header is there.
+                                        type: object
+                                        maxProperties: 32
+                                        additionalProperties:
+                                          minItems: 1
+                                          maxItems: 64
+                                          type: array
+                                          items:
+                                            type: string
+                                            minLength: 1
+                                            maxLength: 1024
+                                      ports:
+                                        description: Declared ports of the listener that took the request.
+                                        minItems: 1
+                                        maxItems: 256
+                                        type: array
+                                        items:
+                                          type: integer
+                                          minimum: 0
+                                          maximum: 65535
+                                      to:
+                                        description: "Forward mode only: networks that hold the address which the request's host resolves to."
+                                        minItems: 1
+                                        maxItems: 1024
+                                        type: array
+                                        items:
+                                          type: string
+                                          maxLength: 49
+                                          pattern: ^([0-9]{1,3}(\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:.]+)(\/[0-9]{1,3})?$
+                                      toPorts:
+                                        description: "The port in the URL, or the scheme's own: `443` or `1024-65535`."
+                                        minItems: 1
+                                        maxItems: 256
+                                        type: array
+                                        items:
+                                          x-kubernetes-int-or-string: true
+                                          anyOf:
+                                            - type: integer
+                                            - type: string
+                                          minimum: 1
+                                          maximum: 65535
+                                          maxLength: 11
+                                          pattern: ^[1-9][0-9]{0,4}(-[1-9][0-9]{0,4})?$
+                                      users:
+                                        description: Globs for the name that the client has logged in with. `["*"]` is anybody who has.
+                                        minItems: 1
+                                        maxItems: 1024
+                                        type: array
+                                        items:
+                                          type: string
+                                          minLength: 1
+                                          maxLength: 255
+                          query:
+                            description: Asks over UDP whether it has a copy. One that says so is used first.
+                            type: object
+                            required:
+                              - protocol
+                            properties:
+                              protocol:
+                                type: string
+                                enum:
+                                  - Icp
+                                  - Htcp
+                                description: ICP (RFC 2186) names a URL. HTCP (RFC 2756) names its variant too.
+                              port:
+                                description: "Its UDP port. Absent: 3130 for ICP, 4827 for HTCP."
+                                type: integer
+                                minimum: 1
+                                maximum: 65535
+                          proxyOnly:
+                            description: What comes from it is not stored here.
+                            type: boolean
+                          credentialsSecretRef:
+                            description: "`name:password`, to send it as Basic proxy credentials."
+                            type: object
+                            required:
+                              - name
+                              - key
+                            properties:
+                              name:
+                                type: string
+                                maxLength: 253
+                                pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                                description: The Secret's name, in this namespace.
+                              key:
+                                type: string
+                                maxLength: 253
+                                pattern: ^[-._a-zA-Z0-9]+$
+                                description: The key in that Secret.
+                          forwardCredentials:
+                            description: Sends it the client's own proxy credentials instead.
+                            type: boolean
+                          timeouts:
+                            description: "How long to wait for it. Absent: the defaults within."
+                            type: object
+                            properties:
+                              connect:
+                                default: 5s
+                                description: For resolving the name, connecting and the TLS handshake together.
+                                x-kubernetes-int-or-string: true
+                                anyOf:
+                                  - type: integer
+                                  - type: string
+                                minimum: 0
+                                maxLength: 64
+                                pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
+                                  ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
+                                  ?)+)$
+                              firstByte:
+                                default: 60s
+                                description: From the end of the request to the response's head.
+                                x-kubernetes-int-or-string: true
+                                anyOf:
+                                  - type: integer
+                                  - type: string
+                                minimum: 0
+                                maxLength: 64
+                                pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
+                                  ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
+                                  ?)+)$
+                              idle:
+                                default: 60s
+                                description: The longest silence within a response's body. Tunnels have no limit.
+                                x-kubernetes-int-or-string: true
+                                anyOf:
+                                  - type: integer
+                                  - type: string
+                                minimum: 0
+                                maxLength: 64
+                                pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
+                                  ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
+                                  ?)+)$
+                              queue:
+                                default: 10s
+                                description: How long a request waits for a connection under `connections.max`.
+                                x-kubernetes-int-or-string: true
+                                anyOf:
+                                  - type: integer
+                                  - type: string
+                                minimum: 0
+                                maxLength: 64
+                                pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
+                                  ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
+                                  ?)+)$
+                          connections:
+                            description: "Caps the load on it. Absent: the defaults within."
+                            type: object
+                            properties:
+                              max:
+                                default: 10000
+                                description: The most that each replica opens, tunnels included.
+                                type: integer
+                                minimum: 1
+                                maximum: 1000000
+                              queue:
+                                default: 1000
+                                description: How many requests may wait for one. Others get 503.
+                                type: integer
+                                minimum: 0
+                                maximum: 1000000
+                          tls:
+                            description: Whom to trust and what to show, for an https URL.
+                            type: object
+                            x-kubernetes-validations:
+                              - rule: "!(has(self.caSecretRef) && has(self.caConfigMapRef))"
+                                message: give caSecretRef or caConfigMapRef, not both
+                            properties:
+                              caSecretRef:
+                                description: "The only authorities to trust, in PEM form. Absent: the public ones."
+                                type: object
+                                required:
+                                  - name
+                                  - key
+                                properties:
+                                  name:
+                                    type: string
+                                    maxLength: 253
+                                    pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                                    description: The Secret's name, in this namespace.
+                                  key:
+                                    type: string
+                                    maxLength: 253
+                                    pattern: ^[-._a-zA-Z0-9]+$
+                                    description: The key in that Secret.
+                              caConfigMapRef:
+                                description: As `caSecretRef`, from a ConfigMap.
+                                type: object
+                                required:
+                                  - name
+                                  - key
+                                properties:
+                                  name:
+                                    type: string
+                                    maxLength: 253
+                                    pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                                    description: The ConfigMap's name, in this namespace.
+                                  key:
+                                    type: string
+                                    maxLength: 253
+                                    pattern: ^[-._a-zA-Z0-9]+$
+                                    description: The key in that ConfigMap.
+                              clientSecretName:
+                                description: A `kubernetes.io/tls` Secret with the certificate to show to the origin.
+                                type: string
+                                maxLength: 253
+                                pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                              serverName:
+                                description: "The name to ask for (SNI) and to require in the origin's certificate. Absent: the URL's host."
+                                type: string
+                                maxLength: 253
+                                pattern: ^([A-Za-z0-9_-]+\.)*[A-Za-z_][A-Za-z0-9_-]*$
+                    balance:
+                      default: FirstUp
+                      description: "How parents share requests: as listed, in turn, or by the client's address, its login or the URL."
+                      type: string
+                      enum:
+                        - FirstUp
+                        - RoundRobin
+                        - ClientHash
+                        - UserHash
+                        - Carp
+                    direct:
+                      description: When a request goes straight to its destination or origin. The first match wins; with none, Fallback.
+                      maxItems: 256
+                      type: array
+                      items:
+                        type: object
+                        required:
+                          - action
+                        properties:
+                          action:
+                            type: string
+                            enum:
+                              - Never
+                              - Always
+                              - Prefer
+                              - Fallback
+                            description: "Never: only through neighbours. Always: through none. Prefer: parents are for when going direct fails.
+                              Fallback: going direct is for when the parents fail."
+                          match:
+                            description: "The requests that it is for. Absent: all."
+                            type: object
+                            properties:
+                              hosts:
+                                description: Host names, without a port. `*` stands for any run of characters.
+                                minItems: 1
+                                maxItems: 256
+                                type: array
+                                items:
+                                  type: string
+                                  maxLength: 253
+                                  pattern: ^([A-Za-z0-9_*.-]+|\[[0-9a-fA-F:.]+\])$
+                              paths:
+                                description: Globs for the whole path, decoded and without its query. `*` crosses `/`.
+                                minItems: 1
+                                maxItems: 256
+                                type: array
+                                items:
+                                  type: string
+                                  minLength: 1
+                                  maxLength: 1024
+                                  pattern: ^[/*]
+                              pathRegex:
+                                description: An RE2 expression that is searched for in the decoded path.
+                                type: string
+                                minLength: 1
+                                maxLength: 1024
+                              methods:
+                                description: Request methods, such as GET.
+                                minItems: 1
+                                maxItems: 256
+                                type: array
+                                items:
+                                  type: string
+                                  maxLength: 128
+                                  pattern: ^[!#$%&'*+.^_`|~0-9A-Za-z-]+$
+                              from:
+                                description: Networks that hold the client's address.
+                                minItems: 1
+                                maxItems: 1024
+                                type: array
+                                items:
+                                  type: string
+                                  maxLength: 49
+                                  pattern: ^([0-9]{1,3}(\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:.]+)(\/[0-9]{1,3})?$
+                              headers:
+                                description: Request headers, each with globs for its value. `["*"]` asks only that the header is there.
+                                type: object
+                                maxProperties: 32
+                                additionalProperties:
+                                  minItems: 1
+                                  maxItems: 64
+                                  type: array
+                                  items:
+                                    type: string
+                                    minLength: 1
+                                    maxLength: 1024
+                              ports:
+                                description: Declared ports of the listener that took the request.
+                                minItems: 1
+                                maxItems: 256
+                                type: array
+                                items:
+                                  type: integer
+                                  minimum: 0
+                                  maximum: 65535
+                              to:
+                                description: "Forward mode only: networks that hold the address which the request's host resolves to."
+                                minItems: 1
+                                maxItems: 1024
+                                type: array
+                                items:
+                                  type: string
+                                  maxLength: 49
+                                  pattern: ^([0-9]{1,3}(\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:.]+)(\/[0-9]{1,3})?$
+                              toPorts:
+                                description: "The port in the URL, or the scheme's own: `443` or `1024-65535`."
+                                minItems: 1
+                                maxItems: 256
+                                type: array
+                                items:
+                                  x-kubernetes-int-or-string: true
+                                  anyOf:
+                                    - type: integer
+                                    - type: string
+                                  minimum: 1
+                                  maximum: 65535
+                                  maxLength: 11
+                                  pattern: ^[1-9][0-9]{0,4}(-[1-9][0-9]{0,4})?$
+                              users:
+                                description: Globs for the name that the client has logged in with. `["*"]` is anybody who has.
+                                minItems: 1
+                                maxItems: 1024
+                                type: array
+                                items:
+                                  type: string
+                                  minLength: 1
+                                  maxLength: 255
+                          except:
+                            description: It is not for a request that any of these matches.
+                            minItems: 1
+                            maxItems: 16
+                            type: array
+                            items:
+                              type: object
+                              description: A Match with three more keys, for the rules that say who may go where, and by which way.
+                              properties:
+                                hosts:
+                                  description: Host names, without a port. `*` stands for any run of characters.
+                                  minItems: 1
+                                  maxItems: 256
+                                  type: array
+                                  items:
+                                    type: string
+                                    maxLength: 253
+                                    pattern: ^([A-Za-z0-9_*.-]+|\[[0-9a-fA-F:.]+\])$
+                                paths:
+                                  description: Globs for the whole path, decoded and without its query. `*` crosses `/`.
+                                  minItems: 1
+                                  maxItems: 256
+                                  type: array
+                                  items:
+                                    type: string
+                                    minLength: 1
+                                    maxLength: 1024
+                                    pattern: ^[/*]
+                                pathRegex:
+                                  description: An RE2 expression that is searched for in the decoded path.
+                                  type: string
+                                  minLength: 1
+                                  maxLength: 1024
+                                methods:
+                                  description: Request methods, such as GET.
+                                  minItems: 1
+                                  maxItems: 256
+                                  type: array
+                                  items:
+                                    type: string
+                                    maxLength: 128
+                                    pattern: ^[!#$%&'*+.^_`|~0-9A-Za-z-]+$
+                                from:
+                                  description: Networks that hold the client's address.
+                                  minItems: 1
+                                  maxItems: 1024
+                                  type: array
+                                  items:
+                                    type: string
+                                    maxLength: 49
+                                    pattern: ^([0-9]{1,3}(\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:.]+)(\/[0-9]{1,3})?$
+                                headers:
+                                  description: Request headers, each with globs for its value. `["*"]` asks only that the header is there.
+                                  type: object
+                                  maxProperties: 32
+                                  additionalProperties:
+                                    minItems: 1
+                                    maxItems: 64
+                                    type: array
+                                    items:
+                                      type: string
+                                      minLength: 1
+                                      maxLength: 1024
+                                ports:
+                                  description: Declared ports of the listener that took the request.
+                                  minItems: 1
+                                  maxItems: 256
+                                  type: array
+                                  items:
+                                    type: integer
+                                    minimum: 0
+                                    maximum: 65535
+                                to:
+                                  description: "Forward mode only: networks that hold the address which the request's host resolves to."
+                                  minItems: 1
+                                  maxItems: 1024
+                                  type: array
+                                  items:
+                                    type: string
+                                    maxLength: 49
+                                    pattern: ^([0-9]{1,3}(\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:.]+)(\/[0-9]{1,3})?$
+                                toPorts:
+                                  description: "The port in the URL, or the scheme's own: `443` or `1024-65535`."
+                                  minItems: 1
+                                  maxItems: 256
+                                  type: array
+                                  items:
+                                    x-kubernetes-int-or-string: true
+                                    anyOf:
+                                      - type: integer
+                                      - type: string
+                                    minimum: 1
+                                    maximum: 65535
+                                    maxLength: 11
+                                    pattern: ^[1-9][0-9]{0,4}(-[1-9][0-9]{0,4})?$
+                                users:
+                                  description: Globs for the name that the client has logged in with. `["*"]` is anybody who has.
+                                  minItems: 1
+                                  maxItems: 1024
+                                  type: array
+                                  items:
+                                    type: string
+                                    minLength: 1
+                                    maxLength: 255
+                    queryTimeout:
+                      default: 500ms
+                      description: How long a miss waits for the answers to its queries.
+                      x-kubernetes-int-or-string: true
+                      anyOf:
+                        - type: integer
+                        - type: string
+                      minimum: 0
+                      maxLength: 64
+                      pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
+                        ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
+                        ?)+)$
+                    answer:
+                      description: "Tells other caches what this one holds. Absent: it answers no query."
+                      type: object
+                      required:
+                        - from
+                      x-kubernetes-validations:
+                        - rule: has(self.icp) || has(self.htcp)
+                          message: give icp, htcp or both
+                      properties:
+                        from:
+                          minItems: 1
+                          maxItems: 1024
+                          type: array
+                          description: The networks whose queries are answered. Others get no reply.
+                          items:
+                            type: string
+                            maxLength: 49
+                            pattern: ^([0-9]{1,3}(\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:.]+)(\/[0-9]{1,3})?$
+                        icp:
+                          description: Answers ICP queries. `{}` turns it on.
+                          type: object
+                          properties:
+                            port:
+                              default: 3130
+                              description: The UDP port.
+                              type: integer
+                              minimum: 0
+                              maximum: 65535
+                        htcp:
+                          description: Answers HTCP TST queries. `{}` turns it on.
+                          type: object
+                          properties:
+                            port:
+                              default: 4827
+                              description: The UDP port.
+                              type: integer
+                              minimum: 0
+                              maximum: 65535
                 store:
                   description: Where a replica keeps entries.
                   default:
@@ -1987,10 +3660,12 @@ spec:
                         description: Names the remote in status, metrics, the merged log and a Redirector's targets.
                       role:
                         default: Replica
-                        description: "Replica: a CacheSite that links to this one. Mirror: any web server; it is only probed and redirected to."
+                        description: "Replica: a CacheSite that links to this one. Backup: one that holds a whole copy, and is sent no clients.
+                          Mirror: any web server; it is only probed and redirected to."
                         type: string
                         enum:
                           - Replica
+                          - Backup
                           - Mirror
                       secretRef:
                         description: The secret that it shares with this site. While that is rotated, the key holds two, one a line.
@@ -2051,6 +3726,9 @@ spec:
                     - rule: "!has(self.tls) || self.url.startsWith('https://')"
                       message: tls is for a url that starts with https://; change the url or remove tls
                       fieldPath: .tls
+                    - rule: "!has(self.backup) || self.role == 'Backup'"
+                      message: backup is for the role Backup; set that role, or list the backups to use in backups
+                      fieldPath: .backup
                   properties:
                     name:
                       type: string
@@ -2067,10 +3745,65 @@ spec:
                       description: Any listener of the home, or an Ingress or a load balancer that passes WebSockets to one.
                     role:
                       default: Replica
-                      description: "Replica: it copies what its clients ask for."
+                      description: "Replica: it copies what its clients ask for. Backup: it keeps the whole site on a persistent volume."
                       type: string
                       enum:
                         - Replica
+                        - Backup
+                    backup:
+                      description: "What a Backup copies, and where. Absent: the defaults."
+                      type: object
+                      properties:
+                        size:
+                          default: 10Gi
+                          description: The most that the copy may take. The persistent volume's size is derived from it.
+                          x-kubernetes-int-or-string: true
+                          anyOf:
+                            - type: integer
+                            - type: string
+                          minimum: 0
+                          maxLength: 64
+                          pattern: ^[0-9]{1,15}(\.[0-9]{1,9})?([eE][0-9]{1,2}|[kMGTP]|[KMGTP]i| ?([kKmMgGtTpP]i?)?[bB]|
+                            ?(kilo|mega|giga|tera)?bytes?)?$
+                        storageClassName:
+                          description: "The persistent volume's StorageClass, which cannot change later. Absent: the cluster's default."
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                        sitemaps:
+                          description: "Sitemaps of the home whose pages are copied. Absent: the home's `warm.sitemaps`, or `/sitemap.xml`."
+                          maxItems: 32
+                          type: array
+                          items:
+                            type: string
+                            maxLength: 2048
+                            pattern: ^https?:\/\/[^/?#@\s]+\/[^#\s]*$
+                        interval:
+                          default: 5m
+                          description: The pause between two surveys, which read the sitemaps and revalidate the documents that have expired.
+                          x-kubernetes-int-or-string: true
+                          anyOf:
+                            - type: integer
+                            - type: string
+                          minimum: 0
+                          maxLength: 64
+                          pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
+                            ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
+                            ?)+)$
+                        rate:
+                          default: 50
+                          description: The most documents a second that the home is asked for.
+                          type: number
+                          minimum: 0.1
+                          maximum: 10000
+                    backups:
+                      description: The home's Backups, which are asked in order when the home or its origin gives no answer.
+                      maxItems: 8
+                      type: array
+                      items:
+                        type: string
+                        maxLength: 2048
+                        pattern: ^https?:\/\/[^/?#@\s]+(\/[^?#\s]*)?$
                     secretRef:
                       type: object
                       required:
@@ -2406,6 +4139,40 @@ spec:
                       purgesBehind:
                         description: How many of the purges known here it has not confirmed.
                         type: integer
+                      backup:
+                        description: "For a Backup that is linked: how its copy stands."
+                        type: object
+                        required:
+                          - state
+                          - documents
+                          - bytes
+                          - limitBytes
+                          - missing
+                        properties:
+                          state:
+                            type: string
+                            enum:
+                              - Copying
+                              - Complete
+                              - Incomplete
+                              - Full
+                            description: "Copying: no survey has ended since it started. Incomplete: something failed. Full: the site does not fit."
+                          documents:
+                            type: integer
+                            description: How many it holds.
+                          bytes:
+                            type: integer
+                            description: What they take on the volume.
+                          limitBytes:
+                            type: integer
+                            description: The most that they may take.
+                          missing:
+                            type: integer
+                            description: How many could not be copied or brought up to date.
+                          message:
+                            description: What is wrong, and what to do about it.
+                            type: string
+                            maxLength: 4096
                 replicaOf:
                   description: The link to the home. It is down if any replica's is.
                   type: object
@@ -2431,6 +4198,73 @@ spec:
                       description: When it was last heard from. A resource's status has this only while it is not up.
                       type: string
                       maxLength: 64
+                    backup:
+                      description: "On a Backup: how its copy stands."
+                      type: object
+                      required:
+                        - state
+                        - documents
+                        - bytes
+                        - limitBytes
+                        - missing
+                      properties:
+                        state:
+                          type: string
+                          enum:
+                            - Copying
+                            - Complete
+                            - Incomplete
+                            - Full
+                          description: "Copying: no survey has ended since it started. Incomplete: something failed. Full: the site does not fit."
+                        documents:
+                          type: integer
+                          description: How many it holds.
+                        bytes:
+                          type: integer
+                          description: What they take on the volume.
+                        limitBytes:
+                          type: integer
+                          description: The most that they may take.
+                        missing:
+                          type: integer
+                          description: How many could not be copied or brought up to date.
+                        message:
+                          description: What is wrong, and what to do about it.
+                          type: string
+                          maxLength: 4096
+                    backups:
+                      description: The link to each of `backups`.
+                      maxItems: 8
+                      type: array
+                      items:
+                        type: object
+                        required:
+                          - url
+                          - state
+                        properties:
+                          url:
+                            type: string
+                            maxLength: 2048
+                            description: As in `backups`.
+                          state:
+                            type: string
+                            enum:
+                              - Up
+                              - Down
+                              - Unknown
+                            description: "Whether it is heard from. Unknown: the first attempt is under way."
+                          reason:
+                            description: "Why it is not up: WrongSecret, Unreachable, NotLinked or RulesRefused."
+                            type: string
+                            maxLength: 64
+                          message:
+                            description: What is wrong, and what to do about it.
+                            type: string
+                            maxLength: 4096
+                          lastSeen:
+                            description: When it was last heard from. A resource's status has this only while it is not up.
+                            type: string
+                            maxLength: 64
           x-kubernetes-validations:
             - rule: self.metadata.name.matches('^[a-z]([-a-z0-9]{0,55}[a-z0-9])?$')
               message: a name starts with a letter and takes up to 57 lower-case letters, digits and dashes

@@ -272,7 +272,8 @@ spec:
                   enum:
                     - Ignore
                     - Honor
-                  description: "Whether a request's Cache-Control and Pragma count. Absent: Ignore."
+                  description: "Whether a request's Cache-Control and Pragma count. Absent: Ignore in Reverse mode, Honor in Forward
+                    mode."
                 downstreamCacheControl:
                   type: string
                   minLength: 1
@@ -280,9 +281,8 @@ spec:
                   pattern: ^[\t -~]*$
                   description: Replaces the Cache-Control that clients get with a shared response. A private one keeps its own.
                 compress:
-                  default: true
                   type: boolean
-                  description: Compresses stored text, once, for clients that accept zstd, brotli or gzip.
+                  description: "Compresses stored text, once, for clients that accept zstd, brotli or gzip. Absent: only in Reverse mode."
                 sliceSize:
                   default: 1Mi
                   description: The size of the pieces in which ranges and large objects are fetched and stored.
@@ -691,7 +691,8 @@ spec:
                         enum:
                           - Ignore
                           - Honor
-                        description: "Whether a request's Cache-Control and Pragma count. Absent: Ignore."
+                        description: "Whether a request's Cache-Control and Pragma count. Absent: Ignore in Reverse mode, Honor in Forward
+                          mode."
                       downstreamCacheControl:
                         type: string
                         minLength: 1
@@ -700,7 +701,7 @@ spec:
                         description: Replaces the Cache-Control that clients get with a shared response. A private one keeps its own.
                       compress:
                         type: boolean
-                        description: Compresses stored text, once, for clients that accept zstd, brotli or gzip.
+                        description: "Compresses stored text, once, for clients that accept zstd, brotli or gzip. Absent: only in Reverse mode."
                       sliceSize:
                         description: The size of the pieces in which ranges and large objects are fetched and stored.
                         x-kubernetes-int-or-string: true
@@ -862,7 +863,6 @@ spec:
                   factor: 0.2
                   max: 1d
                 setCookie: Bypass
-                compress: true
                 sliceSize: 1Mi
                 fillTimeout: 10s
                 uncacheableFor: 2m

@@ -1,4 +1,4 @@
-import { Readable } from "node:stream";
+import { Duplex, Readable } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
 import { sizeBytes, timerMs } from "../../../crds/fields/units.ts";
 import type { BucketSettings, DelayPoolSettings } from "../../../crds/site/rates.ts";
@@ -38,31 +38,46 @@ export class DelayPool {
 
   /** A body in hand that the buckets can pay for goes out as it is. */
   pace({ method, client }: Visit, response: Response): Response {
-    const { body } = response;
+    const { body, tunnel } = response;
+    if (tunnel && method === "CONNECT") return { ...response, tunnel: this.#paceTunnel(client, tunnel) };
     if (!carriesBody(method, response.status)) return response;
     if (Buffer.isBuffer(body) && this.#waitMs(client, body.length) === 0) {
       this.#take(client, body.length);
       return response;
     }
+    const paced = new Readable(this.#reading(client, Buffer.isBuffer(body) ? [body] : body, () => dropBody(response)));
+    // The source may fail before its first slice is asked for. Reading it then gives the error.
+    if (!Buffer.isBuffer(body)) body.on("error", () => {});
+    return { ...response, body: paced, length: Buffer.isBuffer(body) ? body.length : response.length };
+  }
+
+  /** As in Squid, only what comes down is paced. */
+  #paceTunnel(client: Address, tunnel: Duplex): Duplex {
+    return new Duplex({
+      ...this.#reading(client, tunnel.iterator({ destroyOnReturn: false }), () => tunnel.destroy()),
+      write: (piece: Buffer, _encoding, done) => void tunnel.write(piece, done),
+      final: (done) => void tunnel.end(done),
+    });
+  }
+
+  /** What makes a stream of the pieces, as the buckets allow. */
+  #reading(client: Address, pieces: Buffer[] | AsyncIterable<Buffer>, drop: () => void) {
     const left = new AbortController();
-    const slices = this.#slices(client, Buffer.isBuffer(body) ? [body] : body, left.signal);
-    const paced = new Readable({
+    const slices = this.#slices(client, pieces, left.signal);
+    return {
       highWaterMark: 0,
-      read() {
+      read(this: Readable): void {
         slices.next().then(
           ({ value }) => this.push(value ?? null),
           (error: Error) => this.destroy(error),
         );
       },
-      destroy(error, done) {
+      destroy(error: Error | null, done: (error: Error | null) => void): void {
         left.abort();
-        dropBody(response);
+        drop();
         done(error);
       },
-    });
-    // The source may fail before its first slice is asked for. Reading it then gives the error.
-    if (!Buffer.isBuffer(body)) body.on("error", () => {});
-    return { ...response, body: paced, length: Buffer.isBuffer(body) ? body.length : response.length };
+    };
   }
 
   #addLevel({ rate, burst = rate }: BucketSettings, keyOf: (client: Address) => ClientKey): void {

@@ -3,6 +3,7 @@ import type { TrafficResult } from "../../../crds/traffic.ts";
 import type { Arrival } from "../../listen/arrival.ts";
 import type { Address } from "../../message/address.ts";
 import type { Response } from "../../message/response.ts";
+import { portOf } from "../../message/scope.ts";
 import { rawPath } from "../path.ts";
 import type { Visit } from "../visit.ts";
 import { asWord, inJson, inQuotes } from "./escape.ts";
@@ -78,6 +79,12 @@ export function compileFormat({ format, includeQuery }: AccessLogSettings): Form
   const targetOf = ({ visit, arrival }: AccessRecord): string =>
     urlIn(visit?.target ?? arrival.head.target, LONGEST_URL);
 
+  /** What a tunnel is for has no scheme or path. */
+  function urlOf(record: AccessRecord, visit: Visit): string {
+    if (visit.method === "CONNECT") return `${visit.host}:${portOf(visit)}`;
+    return `${visit.scheme}://${visit.authority}${targetOf(record)}`;
+  }
+
   function refererOf({ head }: Arrival): string | undefined {
     const referer = head.headers.get("referer");
     return referer && urlIn(referer, LONGEST_FIELD);
@@ -110,7 +117,8 @@ export function compileFormat({ format, includeQuery }: AccessLogSettings): Form
   const combined: Format = (record) => {
     const { arrival, visit, response } = record;
     const { method, version } = arrival.head;
-    const request = method === "" ? "-" : `${inQuotes(method)} ${inQuotes(targetOf(record))} HTTP/${version}`;
+    const target = visit?.isProxied ? urlOf(record, visit) : targetOf(record);
+    const request = method === "" ? "-" : `${inQuotes(method)} ${inQuotes(target)} HTTP/${version}`;
     return (
       `${record.client.text} - ${asWord(userBytes(visit))} [${commonTime(Math.floor(record.nowMs / 1000))}] ` +
       `"${request}" ${response?.status ?? CLIENT_LEFT} ${record.bodyBytes} ` +
@@ -121,8 +129,9 @@ export function compileFormat({ format, includeQuery }: AccessLogSettings): Form
   const squid: Format = (record) => {
     const { arrival, visit, response } = record;
     const result = resultOf(response);
-    const code = `${SQUID_CODES[result]}${record.whole ? "" : "_ABORTED"}/${response?.status ?? CLIENT_LEFT}`;
-    const url = visit ? `${visit.scheme}://${visit.authority}${asWord(targetOf(record))}` : "error:invalid-request";
+    const tag = response?.tunnel && response.status === 200 ? "TCP_TUNNEL" : SQUID_CODES[result];
+    const code = `${tag}${record.whole ? "" : "_ABORTED"}/${response?.status ?? CLIENT_LEFT}`;
+    const url = visit ? asWord(urlOf(record, visit)) : "error:invalid-request";
     const type = response?.headers.get("content-type")?.split(";", 1)[0]!.trim();
     return (
       `${withThousandths(Math.floor(record.nowMs))} ${String(Math.round(record.durationMs)).padStart(6)} ` +

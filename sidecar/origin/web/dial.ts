@@ -8,6 +8,9 @@ import type { WebSettings } from "./settings.ts";
 /** Opens a connection that is ready for a request. Rejects with a Failure. */
 export type Dial = (preamble: Buffer | undefined, signal: AbortSignal) => Promise<Socket>;
 
+/** Starts a TCP connection to one of the addresses, which are the host's. */
+export type Dialler = (to: { host: string; port: number; addresses: string[] }) => Socket;
+
 /** How long one of several addresses is given before the next is tried. */
 const ADDRESS_TIMEOUT_MS = 1000;
 const TCP_KEEP_ALIVE_MS = 30_000;
@@ -16,7 +19,22 @@ export function hostnameOf(url: URL): string {
   return url.hostname.replace(/^\[|\]$/g, "");
 }
 
-export function createDial({ url, tls, timeouts }: WebSettings, addresses: Addresses): Dial {
+const openTcp: Dialler = ({ host, port, addresses }) => {
+  const all = addresses.map((address) => ({ address, family: isIP(address) }));
+  const lookup: LookupFunction = (_name, _options, done) => process.nextTick(done, null, all);
+  return connect({
+    host,
+    port,
+    lookup,
+    autoSelectFamily: true,
+    autoSelectFamilyAttemptTimeout: ADDRESS_TIMEOUT_MS,
+    noDelay: true,
+    keepAlive: true,
+    keepAliveInitialDelay: TCP_KEEP_ALIVE_MS,
+  });
+};
+
+export function createDial({ url, tls, timeouts }: WebSettings, addresses: Addresses, dialler = openTcp): Dial {
   const parsed = new URL(url);
   const host = hostnameOf(parsed);
   const port = Number(parsed.port || (tls ? 443 : 80));
@@ -25,21 +43,6 @@ export function createDial({ url, tls, timeouts }: WebSettings, addresses: Addre
     tls && createSecureContext({ ca: tls.ca, cert: tls.cert, key: tls.key, allowPartialTrustChain: Boolean(tls.ca) });
   const servername = tls?.serverName ?? (isIP(host) ? undefined : host);
   let session: Buffer | undefined;
-
-  function openTcp(found: string[]): Socket {
-    const all = found.map((address) => ({ address, family: isIP(address) }));
-    const lookup: LookupFunction = (_name, _options, done) => process.nextTick(done, null, all);
-    return connect({
-      host,
-      port,
-      lookup,
-      autoSelectFamily: true,
-      autoSelectFamilyAttemptTimeout: ADDRESS_TIMEOUT_MS,
-      noDelay: true,
-      keepAlive: true,
-      keepAliveInitialDelay: TCP_KEEP_ALIVE_MS,
-    });
-  }
 
   return async (preamble, cancelled) => {
     const deadline = new AbortController();
@@ -52,7 +55,7 @@ export function createDial({ url, tls, timeouts }: WebSettings, addresses: Addre
       const found = await Promise.race([addresses.next(), once(signal, "abort").then(() => [])]);
       signal.throwIfAborted();
       // An error between two stages, or before the first request, shows when the socket is next used.
-      socket = openTcp(found).on("error", () => {});
+      socket = dialler({ host, port, addresses: found }).on("error", () => {});
       await once(socket, "connect", { signal });
       if (preamble) socket.write(preamble);
       if (!secureContext) return socket;

@@ -21,6 +21,8 @@ export interface WebSettings {
   /** Undefined for plain HTTP. */
   tls: TlsSettings | undefined;
   proxyProtocol: OriginSettings["proxyProtocol"];
+  /** A destination is the far end of a tunnel too. A proxy is asked for whole URLs, and for tunnels. Absent: an origin. */
+  role?: "destination" | "proxy";
 }
 
 export function tlsSettings(tls: OriginTls, field: string, { config, secrets }: Bundle): TlsSettings {
@@ -44,7 +46,7 @@ export function tlsSettings(tls: OriginTls, field: string, { config, secrets }: 
 
 export function webSettings(
   url: string,
-  origin: OriginSettings,
+  origin: Partial<OriginSettings>,
   field: string,
   bundle: Bundle<SiteConfig>,
 ): WebSettings {

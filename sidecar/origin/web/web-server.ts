@@ -2,25 +2,26 @@ import type { Readable } from "node:stream";
 import type { Clock } from "../../clock.ts";
 import { Fields } from "../../message/fields.ts";
 import { tokenList } from "../../message/hop-by-hop.ts";
-import type { Response } from "../../message/response.ts";
+import { NO_BODY, type Response } from "../../message/response.ts";
 import { Failure } from "../failure.ts";
 import type { Health } from "../health.ts";
 import type { Source } from "../origin.ts";
 import { isRepeatable } from "../repeatable.ts";
-import type { Ask } from "../upstream.ts";
+import { type Ask, proxyTargetOf } from "../upstream.ts";
 import { Addresses, type Resolver } from "./addresses.ts";
 import { runChecks } from "./checks.ts";
 import { Connection } from "./connection.ts";
 import { Connections } from "./connections.ts";
-import { createDial, hostnameOf } from "./dial.ts";
+import { createDial, type Dialler, hostnameOf } from "./dial.ts";
 import { Exchange, type Owner } from "./exchange.ts";
 import { Mount } from "./mount.ts";
 import { proxyHeader } from "./proxy-header.ts";
 import type { WebSettings } from "./settings.ts";
 
-interface Surroundings {
+export interface Surroundings {
   clock: Clock;
   resolver: Resolver;
+  dialler?: Dialler;
   health: Health;
   onCutShort: Owner["onCutShort"];
 }
@@ -51,12 +52,13 @@ function metStaleConnection({ side, reason, progress }: Failure, connection: Con
 }
 
 /** An origin with a URL. */
-export function createWebServer(settings: WebSettings, { clock, resolver, health, onCutShort }: Surroundings): Source {
-  const { timeouts, proxyProtocol, healthCheck } = settings;
+export function createWebServer(settings: WebSettings, surroundings: Surroundings): Source {
+  const { clock, resolver, dialler, health, onCutShort } = surroundings;
+  const { timeouts, proxyProtocol, healthCheck, role } = settings;
   const url = new URL(settings.url);
   const mount = new Mount(url, settings.host);
   const addresses = new Addresses(hostnameOf(url), resolver, clock);
-  const dial = createDial(settings, addresses);
+  const dial = createDial(settings, addresses, dialler);
   const connections = new Connections(settings, dial, addresses, clock);
   // A PROXY header speaks for one client, so its connection carries one request.
   const owner: Owner = { release: proxyProtocol ? hangUp : (used) => connections.release(used), onCutShort };
@@ -96,16 +98,24 @@ export function createWebServer(settings: WebSettings, { clock, resolver, health
     return send(connection, ask, target, host, { release: hangUp, onCutShort() {} });
   }
 
+  async function openTunnel(signal: AbortSignal | undefined): Promise<Response> {
+    const { socket: tunnel } = await connections.acquire({ maxIdleMs: NEW_ONLY, signal });
+    tunnel.allowHalfOpen = true;
+    return { status: 200, headers: Fields.none, body: NO_BODY, length: undefined, tunnel };
+  }
+
   return {
     async fetch(request, ask) {
-      if (ask.method === "CONNECT") throw new Failure("bad-request");
-      const path = mount.inward(ask.target);
+      const isTunnel = ask.method === "CONNECT";
+      if (isTunnel && role === "destination") return openTunnel(ask.signal);
+      const path = role === "proxy" ? proxyTargetOf(request, ask) : mount.inward(ask.target);
+      const host = isTunnel ? path : (settings.host ?? request.authority);
       const preamble = proxyProtocol && proxyHeader(proxyProtocol, request);
       const repeatable = isRepeatable(ask);
       for (let maxIdleMs = repeatable ? Infinity : SURELY_OPEN_MS; ; maxIdleMs = NEW_ONLY) {
         const connection = await connections.acquire({ maxIdleMs, preamble, signal: ask.signal });
         try {
-          const response = await send(connection, ask, path, settings.host ?? request.authority, owner);
+          const response = await send(connection, ask, path, host, owner);
           response.headers = mount.outward(response.headers, request.authority);
           return response;
         } catch (error) {

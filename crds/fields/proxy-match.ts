@@ -1,0 +1,61 @@
+import { z } from "zod";
+import { match } from "./match.ts";
+import { networks } from "./network.ts";
+import { withRules } from "./rule.ts";
+
+export function boundsOf(range: number | string): [first: number, last: number] {
+  const [first = 0, last = first] = String(range).split("-").map(Number);
+  return [first, last];
+}
+
+const RANGE_REMEDY = "write a port such as 443, or a range such as 1024-65535";
+const portRange = withRules(
+  z.union(
+    [
+      z.int().min(1, RANGE_REMEDY).max(65535, RANGE_REMEDY),
+      z
+        .string()
+        .max(11, RANGE_REMEDY)
+        .regex(/^[1-9][0-9]{0,4}(-[1-9][0-9]{0,4})?$/, RANGE_REMEDY),
+    ],
+    RANGE_REMEDY,
+  ),
+  {
+    holds(range) {
+      const [first, last] = boundsOf(range);
+      return first <= last && last <= 65535;
+    },
+    message: "a range goes from a lower port to a higher one, up to 65535",
+  },
+);
+export const portRanges = z.array(portRange).max(256);
+export type PortRanges = z.infer<typeof portRanges>;
+
+export const proxyMatch = match
+  .extend({
+    to: networks
+      .min(1)
+      .optional()
+      .describe("Forward mode only: networks that hold the address which the request's host resolves to."),
+    toPorts: portRanges.min(1).optional().describe("The port in the URL, or the scheme's own: `443` or `1024-65535`."),
+    users: z
+      .array(z.string().min(1).max(255))
+      .min(1)
+      .max(1024)
+      .optional()
+      .describe('Globs for the name that the client has logged in with. `["*"]` is anybody who has.'),
+  })
+  .meta({ title: "ProxyMatch" })
+  .describe("A Match with three more keys, for the rules that say who may go where, and by which way.");
+export type ProxyMatch = z.infer<typeof proxyMatch>;
+
+/** Which requests a rule is for. */
+export const scopeFields = {
+  match: proxyMatch.optional().describe("The requests that it is for. Absent: all."),
+  except: z.array(proxyMatch).min(1).max(16).optional().describe("It is not for a request that any of these matches."),
+};
+export type Scope = z.infer<z.ZodObject<typeof scopeFields>>;
+
+export function asksAbout(key: keyof ProxyMatch, { match: own = {}, except = [] }: Scope): boolean {
+  return [own, ...except].some((one) => one[key] !== undefined);
+}

@@ -1,0 +1,172 @@
+import { z } from "zod";
+import type { SiteSettings } from "../cache-site.ts";
+import { httpUrl, networks, port } from "../fields/network.ts";
+import { scopeFields, type Scope } from "../fields/proxy-match.ts";
+import { keyRef } from "../fields/reference.ts";
+import { uniqueBy, withRules, type Rule } from "../fields/rule.ts";
+import { duration, durationMs } from "../fields/units.ts";
+import { originTls } from "./origin-tls.ts";
+import { originConnections, originTimeouts } from "./origins.ts";
+
+export const QUERY_PORTS = { Icp: 3130, Htcp: 4827 };
+
+const credentials = keyRef("Secret", (value) =>
+  /^[^:\r\n]+:[^\r\n]*[\r\n]*$/.test(value) ? undefined : "write one line, as name:password",
+);
+
+const proxyUrl = withRules(httpUrl, {
+  holds: (text) => new URL(text).pathname === "/",
+  message: "a neighbour's URL has no path",
+});
+
+const query = z.strictObject({
+  protocol: z.enum(["Icp", "Htcp"]).describe("ICP (RFC 2186) names a URL. HTCP (RFC 2756) names its variant too."),
+  port: port.min(1).optional().describe("Its UDP port. Absent: 3130 for ICP, 4827 for HTCP."),
+});
+
+const useRule = z.strictObject({
+  action: z.enum(["Allow", "Deny"]).describe("Whether the request may go to this neighbour."),
+  ...scopeFields,
+});
+
+const siblingShape = z.strictObject({
+  name: z
+    .string()
+    .max(253)
+    .regex(/^[A-Za-z0-9_.:-]+$/, "a name takes letters, digits, -, _, . and :")
+    .describe("Names it in status, metrics and logs. CARP and the other hashes go by this name."),
+  url: proxyUrl.describe("Its proxy port, such as `http://squid:3128`."),
+  match: scopeFields.match,
+  access: z
+    .array(useRule)
+    .min(1)
+    .max(64)
+    .optional()
+    .describe("Narrows `match`. The first rule that matches wins; with none, the request does not go there."),
+  query: query.optional().describe("Asks over UDP whether it has a copy. One that says so is used first."),
+  proxyOnly: z.boolean().optional().describe("What comes from it is not stored here."),
+  credentialsSecretRef: credentials.optional().describe("`name:password`, to send it as Basic proxy credentials."),
+  forwardCredentials: z.boolean().optional().describe("Sends it the client's own proxy credentials instead."),
+  timeouts: originTimeouts.optional().describe("How long to wait for it. Absent: the defaults within."),
+  connections: originConnections.optional().describe("Caps the load on it. Absent: the defaults within."),
+  tls: originTls.optional().describe("Whom to trust and what to show, for an https URL."),
+});
+export type NeighbourSettings = z.infer<typeof siblingShape>;
+
+const parentShape = siblingShape.extend({
+  weight: z.int().min(1).max(1000).default(1).describe("Its share of the requests, under any `balance` but FirstUp."),
+  backup: z.boolean().optional().describe("Uses it only when the other parents for a request have failed."),
+});
+export type ParentSettings = z.infer<typeof parentShape>;
+
+const neighbourRules: Rule<NeighbourSettings>[] = [
+  {
+    cel: "!has(self.tls) || self.url.startsWith('https://')",
+    holds: ({ tls, url }) => !tls || url.startsWith("https://"),
+    message: "tls is for a url that starts with https://; change the url or remove tls",
+    field: "tls",
+  },
+  {
+    cel: "!has(self.credentialsSecretRef) || !has(self.forwardCredentials) || !self.forwardCredentials",
+    holds: ({ credentialsSecretRef, forwardCredentials }) => !credentialsSecretRef || !forwardCredentials,
+    message: "give credentialsSecretRef or forwardCredentials, not both",
+  },
+];
+
+const OWN_NAME = "give each neighbour a name of its own";
+
+function neighbours<Shape extends z.ZodType<NeighbourSettings>>(shape: Shape): z.ZodOptional<z.ZodArray<Shape>> {
+  const list = z.array(withRules(shape, ...neighbourRules)).min(1);
+  return withRules(list.max(32), uniqueBy("name", OWN_NAME)).optional();
+}
+
+const directRule = z.strictObject({
+  action: z
+    .enum(["Never", "Always", "Prefer", "Fallback"])
+    .describe(
+      "Never: only through neighbours. Always: through none. Prefer: parents are for when going direct fails. " +
+        "Fallback: going direct is for when the parents fail.",
+    ),
+  ...scopeFields,
+});
+export type Directness = z.infer<typeof directRule>["action"];
+
+const udpPort = (number: number): z.ZodObject<{ port: z.ZodDefault<typeof port> }, z.core.$strict> =>
+  z.strictObject({ port: port.default(number).describe("The UDP port.") });
+
+const answer = withRules(
+  z.strictObject({
+    from: networks.min(1).describe("The networks whose queries are answered. Others get no reply."),
+    icp: udpPort(QUERY_PORTS.Icp).optional().describe("Answers ICP queries. `{}` turns it on."),
+    htcp: udpPort(QUERY_PORTS.Htcp).optional().describe("Answers HTCP TST queries. `{}` turns it on."),
+  }),
+  {
+    cel: "has(self.icp) || has(self.htcp)",
+    holds: ({ icp, htcp }) => icp !== undefined || htcp !== undefined,
+    message: "give icp, htcp or both",
+  },
+);
+
+const queryTimeout = withRules(duration, {
+  holds: (value) => durationMs(value) >= 1 && durationMs(value) <= 60_000,
+  message: "queryTimeout is from 1ms to 1m",
+});
+
+const hierarchy = withRules(
+  z.strictObject({
+    parents: neighbours(parentShape).describe("Proxies that fetch for this site."),
+    siblings: neighbours(siblingShape).describe("Caches that give this site what they hold, and fetch nothing for it."),
+    balance: z
+      .enum(["FirstUp", "RoundRobin", "ClientHash", "UserHash", "Carp"])
+      .default("FirstUp")
+      .describe("How parents share requests: as listed, in turn, or by the client's address, its login or the URL."),
+    direct: z
+      .array(directRule)
+      .max(256)
+      .optional()
+      .describe(
+        "When a request goes straight to its destination or origin. The first match wins; with none, Fallback.",
+      ),
+    queryTimeout: queryTimeout.default("500ms").describe("How long a miss waits for the answers to its queries."),
+    answer: answer.optional().describe("Tells other caches what this one holds. Absent: it answers no query."),
+  }),
+  {
+    holds: ({ parents = [], siblings = [] }) => !parents.some((one) => siblings.some(({ name }) => name === one.name)),
+    message: OWN_NAME,
+    field: "siblings",
+  },
+);
+export type HierarchySettings = z.infer<typeof hierarchy>;
+
+export const hierarchyFields = {
+  hierarchy: hierarchy.optional().describe("The other caches, such as Squid, that this site fetches from or serves."),
+};
+
+/** Every rule by which a request's way is chosen. */
+export function scopesOf(settings: HierarchySettings | undefined): Scope[] {
+  const { parents = [], siblings = [], direct = [] } = settings ?? {};
+  return [...direct, ...[...parents, ...siblings].flatMap(({ match, access = [] }) => [{ match }, ...access])];
+}
+
+/** Purges and queries share the one HTCP port. */
+export function htcpPortOf({ purge, hierarchy: own }: SiteSettings): { port: number; path: string[] } | undefined {
+  if (purge?.htcp) return { port: purge.htcp.port, path: ["spec", "purge", "htcp"] };
+  return own?.answer?.htcp && { port: own.answer.htcp.port, path: ["spec", "hierarchy", "answer", "htcp"] };
+}
+
+export const hierarchyRules: Rule<SiteSettings>[] = [
+  {
+    cel: "!has(self.hierarchy) || !has(self.replicaOf)",
+    holds: (site) => site.hierarchy === undefined || site.replicaOf === undefined,
+    message: "a remote fetches from its home; give the home the hierarchy",
+    field: "hierarchy",
+  },
+  {
+    cel:
+      "!has(self.purge) || !has(self.purge.htcp) || !has(self.hierarchy) || !has(self.hierarchy.answer) || " +
+      "!has(self.hierarchy.answer.htcp) || self.purge.htcp.port == self.hierarchy.answer.htcp.port",
+    holds: (site) => [undefined, htcpPortOf(site)?.port].includes(site.hierarchy?.answer?.htcp?.port),
+    message: "a site has one HTCP port; give purge.htcp and hierarchy.answer.htcp the same",
+    field: "hierarchy",
+  },
+];

@@ -1,0 +1,66 @@
+import type { SiteSettings } from "../../crds/cache-site.ts";
+import { UdpPort, type Responder } from "../listen/udp-port.ts";
+import { type Address, compileNetworks } from "../message/address.ts";
+import type { Change, Context } from "../part.ts";
+import type { Holdings } from "./holdings.ts";
+import type { Meter } from "./metrics.ts";
+import { type ProtocolName, PROTOCOLS } from "./protocols.ts";
+
+/** Each may wait for the disk, a name or another replica. */
+const MAX_AT_ONCE = 512;
+
+/** Answers other caches' queries. The HTCP port is the pool's, since purges come to the same one. */
+export class Answers {
+  readonly #holdings: Holdings;
+  readonly #meter: Meter;
+  readonly #icp: UdpPort;
+  readonly #htcp: UdpPort;
+  #isListed: (sender: Address) => boolean = () => false;
+  #atOnce = 0;
+
+  constructor(context: Context, holdings: Holdings, meter: Meter) {
+    this.#holdings = holdings;
+    this.#meter = meter;
+    this.#icp = new UdpPort(context, "icp", this.#responder("Icp"));
+    this.#htcp = new UdpPort(context, "htcp", this.#responder("Htcp"));
+  }
+
+  addresses(): { icp: string | undefined; htcp: string | undefined } {
+    return { icp: this.#icp.address(), htcp: this.#htcp.address() };
+  }
+
+  async prepare({ hierarchy }: SiteSettings): Promise<Change> {
+    const { from = [], icp, htcp } = hierarchy?.answer ?? {};
+    const isListed = compileNetworks(from);
+    const { commit, abandon } = await this.#icp.prepare(icp?.port, "spec.hierarchy.answer.icp.port");
+    const second = await this.#htcp.prepare(htcp?.port, "spec.hierarchy.answer.htcp.port");
+    return {
+      abandon,
+      commit: () => {
+        this.#isListed = isListed;
+        second.commit();
+        commit();
+      },
+    };
+  }
+
+  close(): void {
+    this.#htcp.close();
+    this.#icp.close();
+  }
+
+  /** A stranger gets nothing, not even ICP's DENIED: a sender's address can be forged, to aim replies at another. */
+  #responder(protocol: ProtocolName): Responder {
+    const label = protocol.toLowerCase();
+    return async (datagram, sender) => {
+      if (!this.#isListed(sender)) return void this.#meter.answered(label, "refused");
+      const query = PROTOCOLS[protocol].readQuery(datagram);
+      if (!query) return void this.#meter.answered(label, "malformed");
+      if (this.#atOnce >= MAX_AT_ONCE) return void this.#meter.answered(label, "dropped");
+      this.#atOnce++;
+      const isHit = await this.#holdings.has(query, sender).finally(() => this.#atOnce--);
+      this.#meter.answered(label, isHit ? "hit" : "miss");
+      return query.reply(isHit);
+    };
+  }
+}

@@ -1,0 +1,100 @@
+import { parseCacheControl } from "../cache/directives.ts";
+import type { FrontDoor } from "../door/front-door.ts";
+import type { Visit } from "../door/visit.ts";
+import type { Address } from "../message/address.ts";
+import { Fields } from "../message/fields.ts";
+import { problemResponse } from "../message/local-response.ts";
+import type { Handler, Request } from "../message/request.ts";
+import type { Response } from "../message/response.ts";
+import type { Pool } from "../pool/create.ts";
+import { fromLoan, type Loan, toLoan } from "../pool/peer/wire.ts";
+import { type Cache, NOT_STORED } from "../serve/cache.ts";
+import type { Query } from "./protocols.ts";
+
+export interface HoldingsParts {
+  pool: Pool;
+  explain: Cache["explain"];
+  serve: Handler;
+  rehearse: FrontDoor["rehearse"];
+  lookUp(url: string): Promise<void>;
+}
+
+type Holding = "fresh" | "other-variant" | "none";
+
+const TOPIC = "holds.1";
+/** A neighbour is better off with a quick no. */
+const OWNER_PATIENCE_MS = 1000;
+const NEVER_ABORTS = new AbortController().signal;
+
+function withoutDirective(headers: Fields): Fields {
+  const others = headers
+    .get("cache-control")
+    ?.split(",")
+    .filter((directive) => directive.trim().toLowerCase() !== "only-if-cached");
+  return others?.length ? headers.set("Cache-Control", others.join(",")) : headers.without(["cache-control"]);
+}
+
+/** What the pool holds. Any replica may get a neighbour's question, and it answers for the entry's owner too. */
+export class Holdings {
+  readonly #parts: HoldingsParts;
+  readonly #replica: string;
+
+  constructor(parts: HoldingsParts, replica: string) {
+    this.#parts = parts;
+    this.#replica = replica;
+    parts.pool.calls.answer(
+      TOPIC,
+      async (loan: Loan) => (await this.#here(fromLoan(loan, NEVER_ABORTS).request)).holding,
+    );
+  }
+
+  /** Whether the sender would get a stored copy if it asked for one. */
+  async has({ url, headers }: Query, sender: Address): Promise<boolean> {
+    const { rehearse, lookUp } = this.#parts;
+    if (!/^https?:\/\//i.test(url)) return false;
+    await lookUp(url);
+    const rehearsal = { method: "GET", url, headers: headers ?? Fields.none, client: sender };
+    let request = rehearse(rehearsal);
+    // A query has no credentials. The request that follows it may.
+    if ("proxyError" in request && request.reason === "credentials-missing") {
+      request = rehearse({ ...rehearsal, skipAccess: true });
+    }
+    if ("proxyError" in request) return false;
+    const holding = await this.#anywhere(request);
+    return holding === "fresh" || (holding === "other-variant" && !headers);
+  }
+
+  /** Answers `only-if-cached`, whatever `clientDirectives` says. Undefined, at once, for any other request. */
+  intercept(request: Request): Promise<Response> | undefined {
+    const directives = request.headers.get("cache-control");
+    if (directives === undefined || (request.method !== "GET" && request.method !== "HEAD")) return undefined;
+    return parseCacheControl(directives).has("only-if-cached") ? this.#serveStored(request as Visit) : undefined;
+  }
+
+  async #serveStored(visit: Visit): Promise<Response> {
+    if ((await this.#anywhere(visit)) !== "fresh") return problemResponse(NOT_STORED);
+    // Otherwise this replica would not borrow the copy from its owner.
+    visit.edit(withoutDirective);
+    return this.#parts.serve(visit);
+  }
+
+  async #here(request: Request): Promise<{ key: string; holding: Holding }> {
+    const { key, result, reason } = await this.#parts.explain(request);
+    const isUsable = result === "hit" || reason === "offline" || reason === "max-stale";
+    return { key, holding: isUsable ? "fresh" : reason === "vary" ? "other-variant" : "none" };
+  }
+
+  async #anywhere(request: Request): Promise<Holding> {
+    const { pool } = this.#parts;
+    const { key, holding } = await this.#here(request);
+    const owner = pool.ownerOf(key);
+    if (holding === "fresh" || owner === this.#replica) return holding;
+    const { promise, resolve } = Promise.withResolvers<Holding>();
+    const timer = setTimeout(resolve, OWNER_PATIENCE_MS, holding);
+    pool.calls.call(owner, TOPIC, toLoan({ key, request }, this.#replica, true)).then(
+      (there) => resolve(there === "none" ? holding : (there as Holding)),
+      () => resolve(holding),
+    );
+    return promise.finally(() => clearTimeout(timer));
+  }
+}

@@ -1,0 +1,57 @@
+import type { Bundle, SiteConfig } from "../crds/rendered.ts";
+import type { ProxyPolicy } from "./door/policy.ts";
+import type { Network } from "./forward/forward.ts";
+import type { Hierarchy, HierarchyParts } from "./hierarchy/hierarchy.ts";
+import { onDemand } from "./on-demand.ts";
+import type { Upstream } from "./origin/upstream.ts";
+import type { Context, Part } from "./part.ts";
+
+export interface Outbound {
+  /** They must be prepared before the door. */
+  parts: Part[];
+  upstream: Upstream;
+  /** Answers a sibling's request for a stored copy. Undefined, at once, for any other. */
+  intercept: Hierarchy["intercept"];
+  /** How the door reads and judges requests, in Forward mode. */
+  proxyFor(bundle: Bundle<SiteConfig>): ProxyPolicy | undefined;
+  /** Has what a rehearsal of the URL needs at hand. */
+  lookUp(url: string): Promise<void>;
+  status(): { forward: unknown; hierarchy: unknown };
+}
+
+export interface OutboundOptions extends Omit<HierarchyParts, "lookUp"> {
+  origins: Upstream;
+  network?: Network;
+}
+
+/** Where a miss goes: to the neighbours if there are any, and to the origins or, in Forward mode, the URL's own host. */
+export function createOutbound(context: Context, { origins, network = {}, ...given }: OutboundOptions): Outbound {
+  const forward = onDemand(
+    (site) => site.mode === "Forward",
+    async () => {
+      const { createForward } = await import("./forward/forward.ts");
+      return createForward(context, network, (request) => hierarchy.current?.isLeftToParents(request) ?? false);
+    },
+  );
+  const hierarchy = onDemand(
+    (site) => site.hierarchy !== undefined,
+    async () => (await import("./hierarchy/hierarchy.ts")).createHierarchy(context, { ...given, lookUp }),
+  );
+  const direct = (): Upstream => forward.current?.direct ?? origins;
+  const onward: Upstream["fetch"] = (request, ask) =>
+    hierarchy.current ? hierarchy.current.fetch(request, ask, direct()) : direct().fetch(request, ask);
+  const lookUp = async (url: string): Promise<void> => forward.current?.lookUp(url);
+
+  return {
+    parts: [forward, hierarchy],
+    upstream: {
+      fetch: (request, ask) => (forward.current ? forward.current.fetch(request, ask, onward) : onward(request, ask)),
+      partition: (request) => direct().partition(request),
+      loop: (request) => direct().loop(request),
+    },
+    intercept: (request) => hierarchy.current?.intercept(request),
+    proxyFor: (bundle) => (bundle.config.site.mode === "Forward" ? forward.loaded!.doorFor(bundle) : undefined),
+    lookUp,
+    status: () => ({ forward: forward.status?.(), hierarchy: hierarchy.status?.() }),
+  };
+}
