@@ -54,6 +54,10 @@ export const REFUSALS = {
   },
   "no-room": { why: "Readers and fills hold all of the memory.", remedy: "Raise the CacheSite's `store.memory`." },
   "no-validator": { why: "The ranges of a response with no strong validator cannot be joined." },
+  "no-slices": {
+    why: "Twice in a row the origin answered for a slice with other bytes or another validator.",
+    remedy: "Lower `sliceSize` to what the origin sends at once, and have all origins give one ETag.",
+  },
   conditional: { why: "The origin answered only the client's own condition or range." },
 } satisfies Record<string, Meaning>;
 export type Refusal = keyof typeof REFUSALS;

@@ -22,7 +22,8 @@ import { lend } from "./lend.ts";
 import type { Held, Parts } from "./parts.ts";
 import { pass } from "./pass.ts";
 import { relay, type Relayed } from "./relay.ts";
-import { Slices, VersionChanged } from "./slices.ts";
+import { SLICE_FAILED, VersionChanged } from "./sliced.ts";
+import { Slices } from "./slices.ts";
 import { withinMemory } from "./transfers.ts";
 import { Uncacheable } from "./uncacheable.ts";
 
@@ -45,13 +46,6 @@ export const NOT_STORED: Problem = {
   reason: "only-if-cached",
   message: "The request takes only a stored copy, and there is none that may be used.",
   proxyError: "proxy_internal_response",
-};
-
-const UNSTEADY: Problem = {
-  status: 502,
-  reason: "slice-failed",
-  message: "The origin did not give the part of this file that was asked for.",
-  proxyError: "http_response_incomplete",
 };
 
 /** The path of a request through the cache: past it, from the store, or by a fill. */
@@ -79,7 +73,7 @@ export function createCache(context: Context, given: Omit<Parts, "clock" | "log"
     const found = find(parts, store.variants(lookup.key), lookup, nowMs);
     const response =
       found.entry && found.reuse.use !== "validate" ? fromStore(lookup, found, nowMs) : miss(lookup, found);
-    return response instanceof Promise ? response.catch((error: unknown) => recover(lookup, error, true)) : response;
+    return response instanceof Promise ? response.catch((error: unknown) => recover(lookup, error, 1)) : response;
   }
 
   function fromStore(lookup: Lookup, found: Found & Held, nowMs: number): Response | Promise<Response> {
@@ -104,12 +98,17 @@ export function createCache(context: Context, given: Omit<Parts, "clock" | "log"
     return isTemplate(lookup.rule.esi, obtained.answer.response.headers) ? asTemplate(response) : response;
   }
 
-  /** The first slice of a response could not be had. If the object has changed, its new version is fetched. */
-  async function recover(lookup: Lookup, error: unknown, mayRetry: boolean): Promise<Response> {
-    if (error instanceof VersionChanged && mayRetry)
-      return miss(lookup).catch((again: unknown) => recover(lookup, again, false));
+  /**
+   * The first slice of a response could not be had. If the object has changed, its new version is fetched. If that goes
+   * the same way, the origin does not give slices, and is asked for the client's own range.
+   */
+  async function recover(lookup: Lookup, error: unknown, failures: number): Promise<Response> {
+    if (error instanceof VersionChanged && failures <= 2) {
+      if (failures === 2) parts.uncacheable.mark(lookup, "no-slices");
+      return miss(lookup).catch((again: unknown) => recover(lookup, again, failures + 1));
+    }
     const problem =
-      error instanceof UpstreamError ? error.problem : error instanceof VersionChanged ? UNSTEADY : undefined;
+      error instanceof UpstreamError ? error.problem : error instanceof VersionChanged ? SLICE_FAILED : undefined;
     if (!problem) throw error;
     return passOn(problemResponse(problem), { result: "error", reason: problem.reason, fwd: "partial" });
   }

@@ -141,11 +141,13 @@ function take(parts: FillParts, errand: Errand, question: Question, raw: Answer)
   if (form.is !== "sliced" && isTooLarge) refusal ??= "too-large";
   if (form.is === "fragment" && (errand.on !== "client" || !isClientsRange || !question.range))
     refusal ??= "no-validator";
+  if (form.is === "sliced" && form.range && marked === "no-slices") refusal ??= marked;
   if (question.method === "HEAD") refusal ??= marked ?? "conditional";
 
   if (refusal !== undefined) {
     // An error says nothing about the next response. Nor is a mark renewed by the guess that it has led to.
-    const isGuess = refusal === marked && (length === undefined || question.method === "HEAD") && !draft.view.refusal;
+    const isUnproven = length === undefined || question.method === "HEAD" || marked === "no-slices";
+    const isGuess = refusal === marked && isUnproven && !draft.view.refusal;
     if (fwdStatus < 500 && !isGuess) forget(parts, errand, refusal);
     if (stale && question.method === "HEAD" && fwdStatus < 500) parts.store.delete(stale.entry);
     const isPartial = fwdStatus === 416 || (fwdStatus === 206 && form.is !== "whole");

@@ -14,7 +14,7 @@ import { firstSliceOf } from "./first-slice.ts";
 import { lend, type LendParts } from "./lend.ts";
 import { forward, type PassParts } from "./pass.ts";
 import { present } from "./present.ts";
-import { VersionChanged } from "./slices.ts";
+import { VersionChanged } from "./sliced.ts";
 
 /** `isCopy`: it came through this site's cache, so its stamp and times are the entry's. */
 export type Relayed = Answer & { isCopy: boolean };

@@ -10,7 +10,7 @@ import { waitFor, type Flight } from "./flight.ts";
 import { collect, keep } from "./keep.ts";
 import type { Parts } from "./parts.ts";
 import type { SharedBody } from "./shared-body.ts";
-import { boundsOf, holds, VersionChanged, type Sliced } from "./sliced.ts";
+import { boundsOf, holds, SLICE_FAILED, VersionChanged, type Sliced } from "./sliced.ts";
 
 /** An open response with the whole object, from which slices are cut as readers get to them. */
 interface Run {
@@ -97,7 +97,8 @@ export class SliceFills {
       if (form === "slice") return this.#collect(object, index, answer, answer.response.body, end);
       if (!form) {
         discard(answer.response);
-        if (answer.response.status < 500) this.#parts.store.delete(object.head);
+        if (answer.response.status >= 500) throw new UpstreamError(SLICE_FAILED);
+        this.#parts.store.delete(object.head);
         throw new VersionChanged(`upstream answered ${answer.response.status}, not a slice of the same version`);
       }
       run = this.#startRun(object, answer, true);

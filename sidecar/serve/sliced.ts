@@ -5,10 +5,18 @@ import type { Lookup } from "../cache/lookup.ts";
 import { privacyOf } from "../cache/storable.ts";
 import { strongValidator } from "../cache/validation.ts";
 import { Fields } from "../message/fields.ts";
+import type { Problem } from "../message/local-response.ts";
 import { parseContentRange, type ByteRange } from "../message/range.ts";
 import type { Entry } from "../store/store.ts";
 import type { Answer } from "./ask.ts";
 import type { Held } from "./parts.ts";
+
+export const SLICE_FAILED: Problem = {
+  status: 502,
+  reason: "slice-failed",
+  message: "The origin did not give the part of this file that was asked for.",
+  proxyError: "http_response_incomplete",
+};
 
 /** Upstream no longer gives the version whose slices are being read. */
 export class VersionChanged extends Error {}

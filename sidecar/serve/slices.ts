@@ -8,8 +8,6 @@ import { piecesOf } from "./pieces.ts";
 import { SliceFills } from "./slice-fills.ts";
 import { boundsOf, slicedOf, type Sliced } from "./sliced.ts";
 
-export { VersionChanged } from "./sliced.ts";
-
 type Pieces = AsyncIterable<Buffer> | Iterable<Buffer>;
 
 /** Reads large objects from their slices, stored or not. */

@@ -12,7 +12,8 @@ function serveFile(site, content, { headers = { ETag: '"v1"' }, ranges = true } 
     const answer = { maxAge: 60, headers };
     if (headers.ETag && request.headers["if-none-match"] === headers.ETag)
       return site.origin.respond(response, "", { ...answer, status: 304 });
-    const choice = ranges ? parseRange(request.headers.range, content.length) : "ignore";
+    const isResumable = [undefined, headers.ETag].includes(request.headers["if-range"]);
+    const choice = ranges && isResumable ? parseRange(request.headers.range, content.length) : "ignore";
     if (choice === "ignore") return site.origin.respond(response, content, answer);
     const range = choice === "unsatisfiable" ? undefined : choice[0];
     response.setHeader("Content-Range", formatContentRange({ range, length: content.length }));
@@ -161,4 +162,51 @@ test("a private file's ranges are the client's own", async () => {
   await expectRange(site, 100, 2 * SLICE);
   await expectRange(site, 100, 199);
   expect(rangesAsked(site).slice(1)).toEqual([`bytes=100-${2 * SLICE}`, "bytes=100-199"]);
+});
+
+test.each([
+  ["private", { ETag: '"v2"', "Cache-Control": "private" }],
+  ["weakly tagged", { ETag: 'W/"v2"' }],
+])("a %s file that has changed is not resumed, whatever the range", async (_, headers) => {
+  for (const Range of [slice(3), "bytes=-100", "bytes=100-199"]) {
+    await using site = await fileSite(VIDEO, { headers });
+    const { status, bytes } = await site.get("/file", { Range, "If-Range": '"v1"' });
+    expect([status, bytes.equals(VIDEO)], Range).toEqual([200, true]);
+  }
+});
+
+test.each([
+  ["shortens long ranges", () => ({ most: 1000, etag: '"v1"' }), "bytes=5-9"],
+  ["gives each response a new tag", (count) => ({ most: Infinity, etag: `"${count}"` }), "bytes=-10"],
+])("an origin that %s answers its clients' own", async (_, habit, Range) => {
+  await using site = await startSite({ policy: { sliceSize: SLICE, uncacheableFor: "1m" } });
+  site.origin.handle("/file", (request, response) => {
+    const { most, etag } = habit(site.origin.requests.length);
+    const [{ first, last }] = parseRange(request.headers.range, VIDEO.length);
+    const range = { first, last: Math.min(last, first + most - 1) };
+    const headers = { ETag: etag, "Content-Range": formatContentRange({ range, length: VIDEO.length }) };
+    site.origin.respond(response, VIDEO.subarray(first, range.last + 1), { status: 206, maxAge: 60, headers });
+  });
+
+  const [{ first, last }] = parseRange(Range, VIDEO.length);
+  expect(await site.get("/file", { Range })).toMatchObject({
+    status: 206,
+    bytes: VIDEO.subarray(first, last + 1),
+    cacheStatus: expect.stringContaining("detail=no-slices"),
+  });
+  site.origin.requests.length = 0;
+  site.clock.advance(59);
+  await expectRange(site, 100, 199);
+  site.clock.advance(2);
+  await expectRange(site, 100, 199);
+  expect(rangesAsked(site).slice(0, 2)).toEqual(["bytes=100-199", slice(0)]);
+});
+
+test("an origin's error for one slice costs no other", async () => {
+  await using site = await fileSite(VIDEO);
+  await expectRange(site, 0, 9);
+  site.origin.answer("/file", "oops", { status: 500 });
+  expect((await site.get("/file", { Range: slice(1) })).cacheStatus).toContain("detail=slice-failed");
+  await expectRange(site, 0, 9);
+  expect(rangesAsked(site)).toEqual([slice(0), slice(1)]);
 });
