@@ -1,4 +1,5 @@
 import { Agent } from "node:http";
+import { connect } from "node:net";
 import { expect, test } from "vitest";
 import { send } from "../harness/client.ts";
 import { startOrigin } from "../harness/origin.ts";
@@ -8,11 +9,27 @@ import { pages, servePages, times } from "./traffic.ts";
 
 const TARGETS = pages(300);
 
-/** Asks for the targets in turn without a pause. Like a load balancer, it moves on from a port that refuses. */
+/** The system resets the connections that are waiting to be accepted at the moment when a port closes. */
+async function metClosedPort(error, address: string) {
+  if (error.syscall === "connect") return true;
+  return (
+    error.isUnanswered &&
+    send(address, "/").then(
+      () => false,
+      ({ syscall }) => syscall === "connect",
+    )
+  );
+}
+
+/** Asks for the targets in turn without a pause. Like a load balancer, it moves on from a port that is closed. */
 function startLoad(addresses: () => string[]) {
   const failures = [];
   // A replica that stops may close a connection that has been idle for a second, as any server may.
   const agent = new Agent({ keepAlive: true, scheduling: "fifo", timeout: 500 });
+  agent.createConnection = ({ host, port }) => {
+    const socket = connect(port, host);
+    return socket.on("error", (error) => (error.isUnanswered = socket.bytesRead === 0));
+  };
   let [sent, isRunning] = [0, true];
   async function ask(target: string, turn: number) {
     const all = addresses();
@@ -20,7 +37,7 @@ function startLoad(addresses: () => string[]) {
       const { status, body } = await send(all[turn % all.length], target, { agent, headers: { Host: HOST } });
       if (status !== 200 || body !== target) failures.push(`${target}: ${status} ${body}`);
     } catch (error) {
-      if (error.code === "ECONNREFUSED") await ask(target, turn + 1);
+      if (await metClosedPort(error, all[turn % all.length])) await ask(target, turn + 1);
       else failures.push(`${target}: ${error.message}`);
     }
   }

@@ -47,7 +47,10 @@ export async function listenForPeers(host: Host, channel: Channel, routes: PeerR
     return routes.lend(request.body, reply.hijack().raw);
   });
   app.post(ENTRIES_PATH, async (request, reply) => reply.code((await routes.takeOver(request.raw)) ? 204 : 503).send());
-  app.post<{ Body: Call }>(CALL_PATH, (request) => routes.call(request.body));
+  // Left to fastify, an answer that is a string would go as plain text.
+  app.post<{ Body: Call }>(CALL_PATH, async (request, reply) =>
+    reply.type("application/json").send(JSON.stringify((await routes.call(request.body)) ?? null)),
+  );
   app.setNotFoundHandler((_request, reply) => reply.code(404).send({ protocols: [PROTOCOL] }));
 
   const port = host.portFor("peer", PEER_PORT);
