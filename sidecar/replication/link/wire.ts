@@ -50,7 +50,8 @@ export class Wire {
   /** Both sides have said hello. */
   establish(control: Http2Stream): void {
     [this.#control, this.#quietBeats] = [control, 0];
-    control.resume().once("close", () => this.retire("the other side has closed it"));
+    // First, so that the link counts as closed by the time that this, perhaps its last stream, is counted out.
+    control.resume().prependOnceListener("close", () => this.retire("the other side has closed it"));
     this.#ping();
   }
 
