@@ -4,6 +4,7 @@ import { keyRef, objectName } from "../fields/reference.ts";
 import { uniqueBy, withRules, type Rule } from "../fields/rule.ts";
 import { size, sizeBytes } from "../fields/units.ts";
 import { place, standing } from "../redirector/targets.ts";
+import { backup } from "./backup.ts";
 import { originTls } from "./origin-tls.ts";
 
 export const MAX_REMOTES = 63;
@@ -32,10 +33,11 @@ const remoteName = withRules(objectName.max(63), {
 const remoteShape = z.strictObject({
   name: remoteName.describe("Names the remote in status, metrics, the merged log and a Redirector's targets."),
   role: z
-    .enum(["Replica", "Mirror"])
+    .enum(["Replica", "Backup", "Mirror"])
     .default("Replica")
     .describe(
-      "Replica: a CacheSite that links to this one. Mirror: any web server; it is only probed and redirected to.",
+      "Replica: a CacheSite that links to this one. Backup: one that holds a whole copy, and is sent no clients. " +
+        "Mirror: any web server; it is only probed and redirected to.",
     ),
   secretRef: secretRef
     .optional()
@@ -76,7 +78,16 @@ const replicaOf = withRules(
   z.strictObject({
     name: remoteName.describe("This site's name among the home's `remotes`."),
     url: httpUrl.describe("Any listener of the home, or an Ingress or a load balancer that passes WebSockets to one."),
-    role: z.enum(["Replica"]).default("Replica").describe("Replica: it copies what its clients ask for."),
+    role: z
+      .enum(["Replica", "Backup"])
+      .default("Replica")
+      .describe("Replica: it copies what its clients ask for. Backup: it keeps the whole site on a persistent volume."),
+    backup: backup.optional().describe("What a Backup copies, and where. Absent: the defaults."),
+    backups: z
+      .array(httpUrl)
+      .max(8)
+      .optional()
+      .describe("The home's Backups, which are asked in order when the home or its origin gives no answer."),
     secretRef: secretRef.describe(
       "The secret that it shares with the home. While that is rotated, the key holds two, one a line.",
     ),
@@ -100,6 +111,12 @@ const replicaOf = withRules(
     message: "tls is for a url that starts with https://; change the url or remove tls",
     field: "tls",
   },
+  {
+    cel: "!has(self.backup) || self.role == 'Backup'",
+    holds: (one) => one.backup === undefined || one.role === "Backup",
+    message: "backup is for the role Backup; set that role, or list the backups to use in backups",
+    field: "backup",
+  },
 );
 export type ReplicaOfSettings = z.infer<typeof replicaOf>;
 
@@ -115,10 +132,12 @@ export const replicationFields = {
   replicaOf: replicaOf.optional().describe("Makes this site a remote of another, in place of `origins`."),
 };
 
-export const replicationRules: Rule<{ origins?: unknown; remotes?: unknown; replicaOf?: unknown }>[] = [
+type Linked = { mode: string; origins?: unknown; remotes?: unknown; replicaOf?: ReplicaOfSettings; replicas: number };
+
+export const replicationRules: Rule<Linked>[] = [
   {
-    cel: "has(self.origins) != has(self.replicaOf)",
-    holds: (site) => (site.origins === undefined) !== (site.replicaOf === undefined),
+    cel: "self.mode == 'Forward' || has(self.origins) != has(self.replicaOf)",
+    holds: (site) => site.mode === "Forward" || (site.origins === undefined) !== (site.replicaOf === undefined),
     message: "give either origins or replicaOf",
   },
   {
@@ -126,5 +145,11 @@ export const replicationRules: Rule<{ origins?: unknown; remotes?: unknown; repl
     holds: (site) => site.remotes === undefined || site.replicaOf === undefined,
     message: "a remote has no remotes of its own; list them at its home",
     field: "remotes",
+  },
+  {
+    cel: "!has(self.replicaOf) || self.replicaOf.role != 'Backup' || self.replicas <= 1",
+    holds: (site) => site.replicaOf?.role !== "Backup" || site.replicas <= 1,
+    message: "a Backup has one volume, and so one replica; for more copies, add more Backups",
+    field: "replicas",
   },
 ];

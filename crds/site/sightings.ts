@@ -18,8 +18,29 @@ const sighting = {
     .describe("When it was last heard from. A resource's status has this only while it is not up."),
 };
 
+export const backupReport = z.object({
+  state: z
+    .enum(["Copying", "Complete", "Incomplete", "Full"])
+    .describe(
+      "Copying: no survey has ended since it started. Incomplete: something failed. Full: the site does not fit.",
+    ),
+  documents: z.int().describe("How many it holds."),
+  bytes: z.int().describe("What they take on the volume."),
+  limitBytes: z.int().describe("The most that they may take."),
+  missing: z.int().describe("How many could not be copied or brought up to date."),
+  message: sighting.message,
+});
+export type BackupReport = z.infer<typeof backupReport>;
+
+const backupSighting = z.object({ url: z.string().max(2048).describe("As in `backups`."), ...sighting });
+export type BackupSighting = z.infer<typeof backupSighting>;
+
 /** A remote's link to its home. */
-export const homeSighting = z.object(sighting);
+export const homeSighting = z.object({
+  ...sighting,
+  backup: backupReport.optional().describe("On a Backup: how its copy stands."),
+  backups: z.array(backupSighting).max(8).optional().describe("The link to each of `backups`."),
+});
 export type HomeSighting = z.infer<typeof homeSighting>;
 
 /** What a home knows of one remote. */
@@ -30,6 +51,7 @@ export const remoteSighting = z.object({
   ...sighting,
   replicas: z.int().optional().describe("How many of its replicas are linked."),
   purgesBehind: z.int().optional().describe("How many of the purges known here it has not confirmed."),
+  backup: backupReport.optional().describe("For a Backup that is linked: how its copy stands."),
 });
 export type RemoteSighting = z.infer<typeof remoteSighting>;
 

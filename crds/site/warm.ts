@@ -3,7 +3,7 @@ import { headerValue, token } from "../fields/network.ts";
 import { withRules } from "../fields/rule.ts";
 import { duration, durationMs } from "../fields/units.ts";
 
-const sitemapUrl = withRules(
+export const sitemapUrl = withRules(
   z
     .string()
     .max(2048)

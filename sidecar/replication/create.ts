@@ -1,5 +1,6 @@
 import type { Bundle, SiteConfig } from "../../crds/rendered.ts";
 import type { DoorHooks } from "../door/desk.ts";
+import type { Admitted } from "../door/fragment.ts";
 import type { Visit } from "../door/visit.ts";
 import type { Problem } from "../message/local-response.ts";
 import type { Handler, Request } from "../message/request.ts";
@@ -7,7 +8,9 @@ import type { Upstream } from "../origin/upstream.ts";
 import { configure, type Context, type Part } from "../part.ts";
 import type { Pool } from "../pool/create.ts";
 import type { Cache } from "../serve/cache.ts";
+import type { Store } from "../store/store.ts";
 import type { Home } from "./home/home.ts";
+import type { Reception } from "./home/reception.ts";
 import type { Links } from "./link.ts";
 import { LINK_PATH } from "./link/protocol.ts";
 import { publish, type ReplicationReport } from "./metrics.ts";
@@ -19,6 +22,7 @@ export interface ReplicationOptions {
   links: Links;
   origins: Upstream;
   pool: Pool;
+  store: Store;
   cache(): Cache;
   /** Answers a request whose URL is the home's. */
   handler: Handler;
@@ -43,6 +47,8 @@ export interface Replication {
   serve: Handler;
   /** Carries on the door's own rehearsal: a remote's cache is handed the request under the home's URL and rules. */
   rehearse(visit: Request, skipAccess: boolean): Request | Problem;
+  /** Likewise for a fragment of a page. `target` is the home's, and `door` takes this site's own. */
+  admitFragment(target: string, door: (target: string) => Promise<Admitted | Problem>): Promise<Admitted | Problem>;
   hooks: DoorHooks;
   /** A remote dials its home, and waits a bounded time for its first word. */
   start(): Promise<void>;
@@ -92,8 +98,10 @@ export function createReplication(context: Context, options: ReplicationOptions)
       asHome?.commit();
       asRemote?.commit();
     };
-    const outer = options.outer().map((part) => ({ prepare: () => part.prepare(withDisplayName(bundle)) }));
-    await configure([{ prepare: () => ({ commit }) }, ...options.inner(), ...outer], asRemote?.bundle ?? bundle);
+    const outer = options
+      .outer()
+      .map((part) => ({ prepare: () => part.prepare(withDisplayName(asRemote?.outer ?? bundle)) }));
+    await configure([{ prepare: () => ({ commit }) }, ...options.inner(), ...outer], asRemote?.inner ?? bundle);
     await closing;
     if (!formerRemote && state === "started") void remote?.start();
   }
@@ -106,6 +114,7 @@ export function createReplication(context: Context, options: ReplicationOptions)
       ? reportProgress(channel, options.pool.purging.log)
       : home!.roll.progress.follow(channel),
   );
+  const reception = (): Reception | undefined => home?.reception ?? remote?.backup?.guests.reception;
   const status = (): ReplicationReport => ({ remotes: home?.status(), replicaOf: remote?.status() });
   publish(context.metrics, status);
 
@@ -119,10 +128,11 @@ export function createReplication(context: Context, options: ReplicationOptions)
 
     serve: (visit) => (remote ? remote.front.serve(visit as Visit) : handler(visit)),
     rehearse: (visit, skipAccess) => (remote ? remote.front.rehearse(visit as Visit, skipAccess) : visit),
+    admitFragment: (target, door) => (remote ? remote.front.admitFragment(target, door) : door(target)),
 
     hooks: {
       // An Ingress may leave the path of `replicaOf.url` in front.
-      link: (visit) => (home && visit.path.endsWith(LINK_PATH) ? home.reception.receive(visit) : undefined),
+      link: (visit) => (visit.path.endsWith(LINK_PATH) ? reception()?.receive(visit) : undefined),
       secondLog: () => (remote?.shipper.format ? remote.shipper : undefined),
     },
 
@@ -131,7 +141,7 @@ export function createReplication(context: Context, options: ReplicationOptions)
       await remote?.start();
     },
 
-    leave: () => home?.reception.leave(),
+    leave: () => reception()?.leave(),
     status,
 
     async close() {

@@ -54,6 +54,18 @@ export function publish(registry: Registry, read: () => ReplicationReport): void
     "Access records that the home has yet to take.",
     (home) => home.accessLog?.waiting,
   );
+  ofHome(
+    "backup_complete",
+    "Whether this Backup holds the whole site.",
+    ({ backup }) => backup && Number(backup.state === "Complete"),
+  );
+  ofHome("backup_documents", "The documents that this Backup holds.", ({ backup }) => backup?.documents);
+  ofHome("backup_missing_documents", "Those that it could not copy or renew.", ({ backup }) => backup?.missing);
+  ofHome("backup_bytes", "What its copy takes on the volume.", ({ backup }) => backup?.bytes);
+  ofHome("backup_limit_bytes", "The most that its copy may take.", ({ backup }) => backup?.limitBytes);
+  metric("backup_up", "Whether this replica is linked to that one of its backups.", ["url"], ({ replicaOf }) =>
+    (replicaOf?.backups ?? []).map(({ url, state }) => [{ url }, Number(state === "Up")]),
+  );
   metric("home_log_dropped_records_total", "Access records that the merged log may lack.", ["reason"], (report) =>
     Object.entries(report.replicaOf?.accessLog?.dropped ?? {}).map(([reason, count]) => [{ reason }, count]),
   );

@@ -1,10 +1,12 @@
 import { z } from "zod";
-import { siteSettings } from "../../crds/cache-site.ts";
+import { siteSettings, type SiteSettings } from "../../crds/cache-site.ts";
 import { match } from "../../crds/fields/match.ts";
 import { port } from "../../crds/fields/network.ts";
 import { referencesIn } from "../../crds/fields/reference.ts";
 import type { Bundle, SiteConfig } from "../../crds/rendered.ts";
 import { replicaPolicySpec } from "../../crds/replica-policy.ts";
+import { offer, offersOf, type Offered } from "../origin/database/offer.ts";
+import { backupKeyOf, type Key } from "./link/keys.ts";
 
 export const TERMS_TOPIC = "terms.1";
 
@@ -26,10 +28,28 @@ export const terms = z.strictObject({
   ports: z.strictObject({ http: port, https: port }),
   /** The `match` of each origin, by which a remote keeps their content apart. */
   origins: z.array(match),
+  databases: z.array(offer).optional(),
+  /** By remote, the host in its `url`, under which a Redirector's clients come to it. */
+  remoteHosts: z.record(z.string(), z.string()).optional(),
+  /** Only a Backup is told these. */
+  forBackup: z
+    .strictObject({
+      /** The remotes that may link to it, and the keys that they will show. */
+      guests: z.array(
+        z.strictObject({ name: z.string(), keys: z.array(z.strictObject({ identity: z.string(), psk: z.base64() })) }),
+      ),
+      /** Which of `origins` are directories. */
+      directories: z.array(z.int()),
+      sitemaps: z.array(z.string()).optional(),
+      isSecure: z.boolean(),
+    })
+    .optional(),
 });
 export type Terms = z.infer<typeof terms>;
 
-export function termsOf({ config: { site, policy }, secrets }: Bundle<SiteConfig>): Terms {
+export function termsOf(bundle: Bundle<SiteConfig>): Terms {
+  const { config, secrets } = bundle;
+  const { site, policy } = config;
   const own = rules.parse(Object.fromEntries(Object.entries(site).filter(([key]) => key in rules.shape)));
   const referred: Terms["secrets"] = {};
   for (const { name, keys = [] } of referencesIn(rules, own)) {
@@ -42,13 +62,42 @@ export function termsOf({ config: { site, policy }, secrets }: Bundle<SiteConfig
     rules: own,
     secrets: referred,
     ports: { http: portFor(false), https: portFor(true) },
-    origins: (site.origins ?? []).map((origin) => origin.match ?? {}),
+    // A database is in no group, so its match sets nothing apart.
+    origins: (site.origins ?? []).map((origin) => (origin.database ? {} : (origin.match ?? {}))),
+    databases: offersOf(bundle),
+    remoteHosts: Object.fromEntries(
+      (site.remotes ?? []).flatMap(({ name, url }) => (url === undefined ? [] : [[name, new URL(url).hostname]])),
+    ),
   };
 }
 
+export function backupTermsOf(site: SiteSettings, guests: Map<string, { keys: Key[] }>): Terms["forBackup"] {
+  return {
+    guests: Array.from(guests, ([name, { keys }]) => ({
+      name,
+      keys: keys.map(backupKeyOf).map(({ identity, psk }) => ({ identity, psk: psk.toString("base64") })),
+    })),
+    directories: (site.origins ?? []).flatMap(({ directory }, index) => (directory === undefined ? [] : index)),
+    sitemaps: site.warm?.sitemaps,
+    isSecure: site.listeners.some(({ tls }) => tls !== undefined),
+  };
+}
+
+/** What a remote's door runs on: it also serves the host to which its home has clients sent. */
+export function withOwnHost(bundle: Bundle<SiteConfig>, { remoteHosts = {} }: Terms): Bundle<SiteConfig> {
+  const { site } = bundle.config;
+  const { name } = site.replicaOf!;
+  if (!site.hosts || !Object.hasOwn(remoteHosts, name)) return bundle;
+  return { ...bundle, config: { ...bundle.config, site: { ...site, hosts: [...site.hosts, remoteHosts[name]!] } } };
+}
+
 /** What the parts behind a remote's door run on. They see the home's hosts and paths. */
-export function governed(bundle: Bundle<SiteConfig>, { policy, rules: { hosts } }: Terms): Bundle<SiteConfig> {
+export function governed(bundle: Bundle<SiteConfig>, { policy, rules: { hosts }, databases }: Terms): Offered {
   const { config } = bundle;
   const site = { ...config.site, hosts };
-  return { ...bundle, config: { ...config, site, policy: config.hasOwnPolicy ? config.policy : policy } };
+  return {
+    ...bundle,
+    homeOffers: databases,
+    config: { ...config, site, policy: config.hasOwnPolicy ? config.policy : policy },
+  };
 }

@@ -11,6 +11,8 @@ export interface RemoteOptions extends PoolOptions {
   listing?: object;
   /** What its own Secret holds, if not what the home's does. */
   secret?: string;
+  /** The names of earlier remotes, for its `replicaOf.backups`. */
+  backups?: string[];
 }
 
 export interface SitesOptions {
@@ -55,12 +57,16 @@ export async function startSites({ home: homeOptions = {}, remotes: wanted = { t
 
   const home = await start("home", homeOptions, { remotes: listed }, links);
   const remotes = {};
-  for (const [name, { replicaOf: more, listing: _, secret = SECRET, ...options }] of Object.entries(wanted)) {
+  for (const [name, { replicaOf: more, listing: _, secret = SECRET, backups = [], ...options }] of Object.entries(
+    wanted,
+  )) {
     let turn = 0;
     const relay = await startLink(
       () => (remotes[name]?.pinned ?? home.replicas[turn++ % home.replicas.length])?.address,
     );
-    const replicaOf = { name, url: `http://${relay.address}`, secretRef: secretRef(name), ...more };
+    const ways = await Promise.all(backups.map((backup) => startLink(() => remotes[backup].replicas[0]?.address)));
+    const urls = ways.length > 0 && { backups: ways.map(({ address }) => `http://${address}`) };
+    const replicaOf = { name, url: `http://${relay.address}`, secretRef: secretRef(name), ...urls, ...more };
     const pool = await start(name, options, { origins: undefined, replicaOf }, { [name]: secret });
     const every = (state: string) =>
       until(() => pool.replicas.every((replica) => replica.status().replicaOf.state === state));
@@ -69,6 +75,8 @@ export async function startSites({ home: homeOptions = {}, remotes: wanted = { t
       replicaOf,
       /** `hold()` cuts the way to the home, `release()` mends it, and `reset()` breaks its connections. */
       relay,
+      /** The same, for the way to each of its backups. */
+      ways,
       /** Set it to a replica of the home to send every new link there. */
       pinned: undefined,
       /** Resolve when every running replica has a link, or knows that it has none. */
@@ -90,7 +98,7 @@ export async function startSites({ home: homeOptions = {}, remotes: wanted = { t
     async [Symbol.asyncDispose]() {
       await home.origin.close();
       for (const remote of Object.values(remotes)) {
-        remote.relay.close();
+        for (const way of [remote.relay, ...remote.ways]) way.close();
         await remote[Symbol.asyncDispose]();
       }
       await home[Symbol.asyncDispose]();

@@ -167,6 +167,8 @@ test("a WebSocket that sends nonsense is closed, and those that stall keep no re
   await until(() => stalled[0].readyState === WebSocket.CLOSED);
   sites.remote.relay.reset();
   await until(() => opened(sites.remote) === 2);
+  sites.origin.answer("/page", "page");
+  expect((await sites.remote.get("/page")).body).toBe("page");
   for (const socket of stalled) socket.terminate();
 });
 

@@ -103,6 +103,9 @@ test.each([
     "a name of its own",
   ],
   [{ replicaOf: { ...replicaOf, pathPrefix: "/a/../b" } }, "write a path such as"],
+  [{ replicaOf: { ...replicaOf, backup: {} } }, "backup is for the role Backup"],
+  [{ replicaOf: { ...replicaOf, role: "Backup" }, replicas: 2 }, "a Backup has one volume, and so one replica"],
+  [{ replicaOf: { ...replicaOf, role: "Backup", backup: { size: 10 } } }, "give at least 64Ki"],
   [{ replicaOf: { ...replicaOf, tls: {} } }, "tls is for a url that starts with https://"],
   [{ replicaOf: { ...replicaOf, shipAccessLog: { buffer: "1Gi" } } }, "the buffer is from 4Ki to 32Mi"],
 ])("%j is refused", (spec, message) => {

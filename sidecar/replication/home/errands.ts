@@ -47,7 +47,9 @@ export async function runErrand(
     const { method, target, upgrade, fill } = errand;
     const request: Request = {
       ...fromLoan(errand.client, gone.signal).request,
-      ...{ method, target, upgrade },
+      method,
+      target,
+      upgrade,
       body: errand.body && { stream: takeBody(), length: errand.body.length },
       interim: (status, { text }) => say(stream, { is: "interim", status, headers: text }),
     };

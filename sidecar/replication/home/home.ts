@@ -1,12 +1,13 @@
 import type { Bundle, SiteConfig } from "../../../crds/rendered.ts";
 import type { Change, Context } from "../../part.ts";
+import { Inventory } from "../backup/inventory.ts";
 import type { Shared } from "../create.ts";
 import type { Channel, Subscriber } from "../link.ts";
 import { keysOf } from "../link/keys.ts";
 import { batch, type Batch, BATCH_CALL, WRITER_CALL } from "../log/batch.ts";
 import { Merger } from "../log/merger.ts";
 import type { ReplicationReport } from "../metrics.ts";
-import { termsOf, type Terms } from "../terms.ts";
+import { backupTermsOf, termsOf, type Terms } from "../terms.ts";
 import { runErrand } from "./errands.ts";
 import { Reception, type Guest } from "./reception.ts";
 import { Roll, ROLL_CALL } from "./roll.ts";
@@ -16,14 +17,17 @@ export class Home {
   readonly reception: Reception;
   readonly roll: Roll;
   readonly #merger: Merger;
+  readonly #inventory: Inventory;
   readonly #bound = new Set<Channel>();
   #terms: Terms | undefined;
+  #forBackup: Terms["forBackup"];
   #name = "";
 
   constructor(context: Context, shared: Shared) {
     const { links, cache, pool } = shared;
     const roll = (this.roll = new Roll(context, shared));
     const merger = (this.#merger = new Merger(context, pool.calls));
+    this.#inventory = new Inventory(context, shared, (remote, report) => roll.backups.set(remote, report));
     this.reception = new Reception({
       links,
       ours: () => ({ site: this.#name, replica: context.host.replica, topics: links.topics }),
@@ -45,12 +49,15 @@ export class Home {
       guests.set(name, { role, keys: keysOf(name, secretRef!, `spec.remotes[${index}]`, bundle) });
     }
     const terms = termsOf(bundle);
+    const forBackup = backupTermsOf(bundle.config.site, guests);
     return {
       commit: () => {
         [this.#name, this.#terms, this.#merger.format] = [bundle.config.name, terms, accessLog.format];
+        this.#forBackup = forBackup;
         this.reception.setGuests(guests);
+        this.#inventory.configure(bundle.config.site);
         this.roll.setRemotes(remotes);
-        for (const channel of this.#bound) channel.send(terms);
+        for (const channel of this.#bound) this.#tell(channel);
       },
     };
   }
@@ -58,8 +65,12 @@ export class Home {
   /** Keeps a remote's replica told of the terms. */
   bind(channel: Channel): Subscriber {
     this.#bound.add(channel);
-    channel.send(this.#terms);
+    this.#tell(channel);
     return { message() {}, close: () => this.#bound.delete(channel) };
+  }
+
+  #tell(channel: Channel): void {
+    channel.send({ ...this.#terms, forBackup: channel.link.other.role === "Backup" ? this.#forBackup : undefined });
   }
 
   status(): ReplicationReport["remotes"] {
@@ -68,6 +79,6 @@ export class Home {
 
   async close(): Promise<void> {
     this.reception.close();
-    await Promise.all([this.roll.close(), this.#merger.close()]);
+    await Promise.all([this.roll.close(), this.#merger.close(), this.#inventory.close()]);
   }
 }

@@ -39,7 +39,7 @@ function refusal(status: number, message: string): Response {
 export class Reception {
   readonly #desk: Desk;
   readonly #shaking = new Set<Wire>();
-  readonly #proven = new Map<Wire, { name: string; key: Key }>();
+  readonly #proven = new Map<Wire, { name: string; key: Key; role: Guest["role"] | undefined }>();
   #guests = new Map<string, Guest>();
   #isLeaving = false;
 
@@ -50,10 +50,11 @@ export class Reception {
   /** A link whose secret is no longer listed ends. Its remote may have another, and what it is reading goes on. */
   setGuests(guests: Map<string, Guest>): void {
     this.#guests = guests;
-    for (const [wire, { name, key }] of this.#proven) {
+    for (const [wire, { name, key, role }] of this.#proven) {
       const keys = guests.get(name)?.keys;
       if (!keys) wire.destroy(new Error("the remote is no longer listed"));
       else if (!keys.some(({ identity }) => identity === key.identity)) wire.retire("its secret has been replaced");
+      else if (role !== guests.get(name)!.role) wire.retire("its role has changed");
     }
   }
 
@@ -76,7 +77,7 @@ export class Reception {
       wrongSecret: () => this.#desk.wrongSecret(name),
       proven: (session, key) => {
         if (!this.#shaking.delete(wire)) return;
-        this.#proven.set(wire, { name, key });
+        this.#proven.set(wire, { name, key, role: this.#guests.get(name)?.role });
         this.#serve(wire, session, name);
         // The secret may have been replaced during the handshake.
         this.setGuests(this.#guests);

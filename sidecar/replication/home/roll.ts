@@ -1,5 +1,5 @@
 import type { RemoteSettings } from "../../../crds/site/replication.ts";
-import type { RemoteSighting } from "../../../crds/site/sightings.ts";
+import type { BackupReport, RemoteSighting } from "../../../crds/site/sightings.ts";
 import type { Context } from "../../part.ts";
 import type { Shared } from "../create.ts";
 import { HEARTBEAT_MS, SILENT_BEATS } from "../link/protocol.ts";
@@ -18,6 +18,7 @@ export interface Word {
   lastSeenMs: number | undefined;
   hasWrongSecret: boolean;
   purgesBehind: number | undefined;
+  backup: BackupReport | undefined;
 }
 
 /** The worst of its live links. With none, the best that it had reached when one closed. */
@@ -31,6 +32,8 @@ function purgesBehindIn(words: Word[]): number | undefined {
 /** Which remotes are there. Each of their replicas links to only one of the home's, so those compare notes. */
 export class Roll {
   readonly progress: Progress;
+  /** What each Backup has last said to this replica. */
+  readonly backups = new Map<string, BackupReport>();
   readonly #context: Context;
   readonly #shared: Shared;
   readonly #mirrors: Mirrors;
@@ -49,7 +52,7 @@ export class Roll {
 
   setRemotes(remotes: RemoteSettings[]): void {
     this.#remotes = remotes;
-    for (const known of [this.#lastSeenMs, this.#wrongSecretBeat]) {
+    for (const known of [this.#lastSeenMs, this.#wrongSecretBeat, this.backups]) {
       for (const name of known.keys()) if (!remotes.some((remote) => remote.name === name)) known.delete(name);
     }
     this.#mirrors.watch(remotes.filter(({ role }) => role === "Mirror"));
@@ -72,6 +75,7 @@ export class Roll {
       replicas: others.filter(({ site }) => site === name).map(({ replica }) => replica),
       lastSeenMs: this.#lastSeenMs.get(name),
       purgesBehind: this.progress.behind(name),
+      backup: this.backups.get(name),
       hasWrongSecret: this.#beats - (this.#wrongSecretBeat.get(name) ?? -Infinity) < WRONG_SECRET_BEATS,
     }));
   }
@@ -86,7 +90,8 @@ export class Roll {
       const lastSeenMs = this.#lastSeenMs.get(name);
       const seen = { replicas, ...(lastSeenMs !== undefined && { lastSeen: new Date(lastSeenMs).toISOString() }) };
       const known = { ...listed, ...seen, purgesBehind: purgesBehindIn(about) };
-      if (replicas > 0) return { ...known, state: "Up" };
+      const backup = role === "Backup" ? about.find((word) => word.replicas.length > 0)?.backup : undefined;
+      if (replicas > 0) return { ...known, state: "Up", backup };
       const trouble = about.some(({ hasWrongSecret }) => hasWrongSecret)
         ? { reason: "WrongSecret", message: "it dials with a secret that this site does not have; give both the same" }
         : { reason: "NotLinked", message: "none of its replicas is linked; its own status says why" };

@@ -25,7 +25,9 @@ export class WrongSecret extends Error {}
 function openSocket({ url, tls }: Destination, remote: string, signal: AbortSignal): Promise<Wire> {
   const { serverName: servername, ...trust } = tls ?? {};
   const socket = new WebSocket(`${url.replace(/\/+$/, "")}${LINK_PATH}?remote=${remote}`, PROTOCOL, {
-    ...{ ...WEBSOCKET, ...trust, ...(servername && { servername }) },
+    ...WEBSOCKET,
+    ...trust,
+    ...(servername && { servername }),
     handshakeTimeout: HANDSHAKE_MS,
     headers: { "User-Agent": "spindrift" },
   });

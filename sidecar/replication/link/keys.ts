@@ -10,14 +10,21 @@ export interface Key {
   psk: Buffer;
 }
 
+/** What a remote shows a backup. The home hands these to its backups, which cannot work back to a remote's own key. */
+export function backupKeyOf({ psk }: Key): Key {
+  return keyFrom(psk, "backup");
+}
+
+function keyFrom(secret: string | Buffer, salt: string): Key {
+  const derive = (use: string, bytes: number): Buffer =>
+    Buffer.from(hkdfSync("sha256", secret, salt, `spindrift link ${use}`, bytes));
+  return { identity: derive("identity", 16).toString("hex"), psk: derive("key", 32) };
+}
+
 /** The remote's name goes into each key, so that one remote's handshake is of no use under another's name. */
 export function keysOf(remote: string, { name, key }: KeyRef, field: string, { secrets }: Bundle): Key[] {
   const text = secrets.values[name]?.[key] ?? "";
   const fault = linkSecretFault(text);
   if (fault) throw new Error(`${field}.secretRef names ${name}, but ${fault}`);
-  return linkSecrets(text).map((secret) => {
-    const derive = (use: string, bytes: number): Buffer =>
-      Buffer.from(hkdfSync("sha256", secret, remote, `spindrift link ${use}`, bytes));
-    return { identity: derive("identity", 16).toString("hex"), psk: derive("key", 32) };
-  });
+  return linkSecrets(text).map((secret) => keyFrom(secret, remote));
 }

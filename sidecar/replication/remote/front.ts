@@ -1,7 +1,11 @@
 import type { SiteSettings } from "../../../crds/cache-site.ts";
+import { admitFragment, type Admitted } from "../../door/fragment.ts";
 import { Guard } from "../../door/guard.ts";
+import { compileIdentify } from "../../door/identify.ts";
+import { arrivalOf } from "../../door/rehearse.ts";
 import { compileRulebook, editRequest, editResponse, turnAway, type Rulebook } from "../../door/rulebook.ts";
 import { Visit } from "../../door/visit.ts";
+import type { Fields } from "../../message/fields.ts";
 import { problemResponse, type Problem } from "../../message/local-response.ts";
 import type { Handler } from "../../message/request.ts";
 import type { Response } from "../../message/response.ts";
@@ -17,6 +21,8 @@ const NO_TERMS: Problem = {
   headers: { "Retry-After": 5 },
 };
 
+const NO_PORTS = new Map<number, number>();
+
 /** Goes on at once where it can, so that a hit costs no promise. */
 function then<From, To>(value: From | Promise<From>, next: (value: From) => To | Promise<To>): To | Promise<To> {
   return value instanceof Promise ? value.then(next) : next(value);
@@ -28,7 +34,7 @@ export class Front {
   readonly #handler: Handler;
   readonly #guard: Guard;
   /** With none, no client can be told from one whom the home keeps out, so all are turned away. */
-  #current: { alias: Alias; rules: Rulebook } | undefined;
+  #current: { alias: Alias; rules: Rulebook; asHome: (url: string, headers: Fields) => Visit | undefined } | undefined;
 
   constructor(context: Context, handler: Handler) {
     [this.#context, this.#handler, this.#guard] = [context, handler, new Guard(context)];
@@ -38,13 +44,21 @@ export class Front {
     return this.#current !== undefined;
   }
 
-  prepare(terms: Terms | undefined, { replicaOf, trustedProxies }: SiteSettings): Change {
+  prepare(terms: Terms | undefined, site: SiteSettings): Change {
+    const { replicaOf, trustedProxies } = site;
     if (!terms) return { commit: () => this.shut() };
     const alias = new Alias(replicaOf!.pathPrefix, terms);
     const rules = compileRulebook({ ...terms.rules, trustedProxies }, terms.secrets, this.#current?.rules);
+    const { identify } = compileIdentify({ ...site, hosts: terms.rules.hosts }, () => NO_PORTS);
+    const asHome = (url: string, headers: Fields): Visit | undefined => {
+      const visit = identify(arrivalOf({ method: "GET", url, headers }, site.listeners, NO_PORTS));
+      return visit instanceof Visit && visit.served
+        ? visit.movedTo(visit.target, terms.ports[visit.scheme])
+        : undefined;
+    };
     return {
       commit: () => {
-        this.#current = { alias, rules };
+        this.#current = { alias, rules, asHome };
         this.#guard.bans.keepOnly(rules.access.banIds);
       },
     };
@@ -78,6 +92,26 @@ export class Front {
     if (!(inner instanceof Visit)) return inner;
     const refusal = this.#guard.foresee(rules, inner, skipAccess);
     return refusal ? { ...refusal, message: `At the home: ${refusal.message}` } : editRequest(rules, inner);
+  }
+
+  /** A GET of one of the home's URLs that is no client's. Undefined if the home does not serve it. */
+  requestFor(url: string, headers: Fields): Visit | undefined {
+    const visit = this.#current?.asHome(url, headers);
+    return visit && editRequest(this.#current!.rules, visit);
+  }
+
+  /** A fragment passes this site's door and then the home's rules, as its page did. */
+  async admitFragment(
+    target: string,
+    door: (target: string) => Promise<Admitted | Problem>,
+  ): Promise<Admitted | Problem> {
+    if (!this.#current) return NO_TERMS;
+    const { alias, rules } = this.#current;
+    const outer = await door(alias.prefix + target);
+    if (!("visit" in outer)) return outer;
+    const inner = alias.inward(outer.visit);
+    const admitted = inner instanceof Visit ? await admitFragment(this.#guard, rules, inner) : inner;
+    return "visit" in admitted ? { ...admitted, isOpen: admitted.isOpen && outer.isOpen } : admitted;
   }
 
   close(): Promise<void> {

@@ -1,6 +1,7 @@
 import { prettifyError } from "zod";
 import { sizeBytes } from "../../../crds/fields/units.ts";
 import type { Bundle, SiteConfig } from "../../../crds/rendered.ts";
+import { backupOf } from "../../../crds/site/backup.ts";
 import type { HomeSighting } from "../../../crds/site/sightings.ts";
 import { compileFormat } from "../../door/record/formats.ts";
 import { formPartitions } from "../../origin/groups.ts";
@@ -8,16 +9,19 @@ import { Hop } from "../../origin/hop.ts";
 import type { Upstream } from "../../origin/upstream.ts";
 import { tlsSettings } from "../../origin/web/settings.ts";
 import type { Change, Context } from "../../part.ts";
+import type { Backup } from "../backup/backup.ts";
 import type { Shared } from "../create.ts";
 import type { Subscriber } from "../link.ts";
 import { keysOf } from "../link/keys.ts";
 import { Shipper } from "../log/shipper.ts";
 import type { ReplicationReport } from "../metrics.ts";
-import { governed, terms as termsSchema, type Terms } from "../terms.ts";
+import { governed, terms as termsSchema, type Terms, withOwnHost } from "../terms.ts";
+import { Backups } from "./backups.ts";
+import { type StandIn, withBackups } from "./fallback.ts";
 import { Front } from "./front.ts";
 import { loadTerms, saveTerms } from "./saved-terms.ts";
 import { Uplink, type Route } from "./uplink.ts";
-import { createHomeUpstream } from "./upstream.ts";
+import { createHomeUpstream, fetchThrough } from "./upstream.ts";
 
 /** How long a starting replica waits to hear from its home, before it takes clients by what it had saved. */
 const FIRST_WORD_MS = 5000;
@@ -34,49 +38,65 @@ export class Remote {
   readonly front: Front;
   readonly shipper: Shipper;
   uplink: Uplink | undefined;
+  /** Set while this site is a Backup. */
+  backup: Backup | undefined;
   /** Why the home's terms are not in force, if they came and could not be taken. */
   termsFault: string | undefined;
 
   readonly #context: Context;
   readonly #shared: Shared;
+  readonly #fromHome: Upstream;
+  readonly #backups: Backups;
   readonly #heard = Promise.withResolvers<void>();
   #terms: Terms | undefined;
   #route: Route | undefined;
+  #backupUrls: string[] = [];
   #hop: Hop | undefined;
   #partition: Upstream["partition"] = () => "";
   #isStarted = false;
   /** Whether the terms have come over the present link. */
   #isTold = false;
   #saving: Promise<void> = Promise.resolve();
+  #retiring: Promise<unknown> = Promise.resolve();
 
   constructor(context: Context, shared: Shared) {
     [this.#context, this.#shared] = [context, shared];
     this.front = new Front(context, shared.handler);
     this.shipper = new Shipper(shared.links, context.log);
-    this.upstream = createHomeUpstream({
+    this.#backups = new Backups(context, (message) => this.#borrowTerms(message));
+    this.#fromHome = createHomeUpstream({
       clock: context.clock,
       purges: shared.pool.purges,
-      uplinks: () => (this.uplink ? [this.uplink] : []),
+      uplink: () => this.uplink,
       hop: () => this.#hop!,
       partition: (request) => this.#partition(request),
     });
+    this.upstream = withBackups(this.#fromHome, () => this.#standIns(), shared.pool.purging.log);
   }
 
-  /** Also gives the bundle that the parts behind the door are to run on. */
-  async prepare(bundle: Bundle<SiteConfig>): Promise<Change & { bundle: Bundle<SiteConfig> }> {
+  /** Also gives the bundles that the door, and the parts behind it, are to run on. */
+  async prepare(bundle: Bundle<SiteConfig>): Promise<Change & Record<"inner" | "outer", Bundle<SiteConfig>>> {
     const route = routeOf(bundle);
     if (!this.#route) this.#terms = termsSchema.safeParse(await loadTerms(this.#context.host.dataDir, route.keys)).data;
     const terms = this.#terms;
     const front = this.front.prepare(terms, bundle.config.site);
-    const { shipAccessLog } = bundle.config.site.replicaOf!;
+    const replicaOf = bundle.config.site.replicaOf!;
+    const { shipAccessLog, backups = [] } = replicaOf;
+    const settings = backupOf(replicaOf);
+    const backup = settings && (this.backup ?? (await this.#newBackup()));
+    const asBackup = backup?.prepare(replicaOf, settings!, terms);
     const partition = formPartitions(terms?.origins ?? []);
     return {
-      bundle: terms ? governed(bundle, terms) : bundle,
+      inner: terms ? governed(bundle, terms) : bundle,
+      outer: terms ? withOwnHost(bundle, terms) : bundle,
       commit: () => {
         front.commit();
         this.shipper.format = shipAccessLog && terms && compileFormat(terms.rules.accessLog);
         this.shipper.bufferBytes = sizeBytes(shipAccessLog?.buffer ?? 0);
         [this.#partition, this.#hop, this.#route] = [partition, new Hop(bundle), route];
+        if (!backup) this.#retiring = Promise.all([this.#retiring, this.backup?.close()]);
+        [this.backup, this.#backupUrls] = [backup, backups];
+        asBackup?.commit();
         if (terms) this.#save(terms);
         if (this.#isStarted) this.#link();
       },
@@ -87,7 +107,8 @@ export class Remote {
     const state = this.uplink?.state;
     const roundTripMs = state?.is === "up" ? state.wire.roundTripMs : undefined;
     const accessLog = this.shipper.bufferBytes > 0 ? this.shipper.report : undefined;
-    return { url: this.#route!.url, ...this.#sighting(), roundTripMs, accessLog };
+    const [backup, backups] = [this.backup?.status(), this.#backups.status()];
+    return { url: this.#route!.url, ...this.#sighting(), backup, backups, roundTripMs, accessLog };
   }
 
   #sighting(): HomeSighting {
@@ -104,13 +125,17 @@ export class Remote {
     const deadline = AbortSignal.timeout(FIRST_WORD_MS);
     deadline.addEventListener("abort", () => this.#heard.resolve());
     await uplink.settled(deadline);
-    if (uplink.state.is === "up") await this.#heard.promise;
+    const others = this.#backups.uplinks;
+    if (uplink.state.is !== "up") await Promise.all(others.map((other) => other.settled(deadline)));
+    const mayBorrow = !this.front.isOpen && others.some(({ state }) => state.is === "up");
+    if (uplink.state.is === "up" || mayBorrow) await this.#heard.promise;
+    await this.backup?.start();
   }
 
   async close(): Promise<void> {
     this.#heard.resolve();
     await this.shipper.close();
-    await this.uplink?.close();
+    await Promise.all([this.backup?.close(), this.#retiring, this.#backups.close(), this.uplink?.close()]);
     await this.front.close();
     await this.#saving;
   }
@@ -118,7 +143,18 @@ export class Remote {
   /** The home sends its terms when a link opens, and after each edit. */
   followTerms(): Subscriber {
     this.#isTold = false;
-    return { message: (message) => this.#takeTerms(message) };
+    return {
+      message: async (message) => {
+        await this.#takeTerms(message);
+        if (!this.#isTold) this.backup?.relinked();
+        this.#isTold = true;
+      },
+    };
+  }
+
+  /** A backup's terms are second-hand, so they count only until the home's own have been heard. */
+  async #borrowTerms(message: unknown): Promise<void> {
+    if (!this.#terms && !this.termsFault) await this.#takeTerms(message);
   }
 
   async #takeTerms(message: unknown): Promise<void> {
@@ -138,11 +174,33 @@ export class Remote {
       this.#context.log.error({ cause: this.termsFault }, "the home's rules are refused");
       this.#save(null);
     }
-    this.#isTold = true;
     this.#heard.resolve();
   }
 
+  async #newBackup(): Promise<Backup> {
+    const { Backup } = await import("../backup/backup.ts");
+    // Two must never write to one folder.
+    await this.#retiring;
+    return new Backup(this.#context, this.#shared, {
+      upstream: this.#fromHome,
+      requestFor: (url, headers) => this.front.requestFor(url, headers),
+      isLinked: () => this.#sighting().state === "Up",
+    });
+  }
+
+  #standIns(): StandIn[] {
+    const { backup } = this;
+    const others = this.#backups.uplinks.map(
+      (uplink): StandIn =>
+        (request, ask) =>
+          fetchThrough(uplink, request, ask, this.#context.clock),
+    );
+    return backup ? [(request, ask) => backup.fetch(request, ask), ...others] : others;
+  }
+
   #link(): Uplink {
+    void this.backup?.start();
+    this.#backups.link(this.#backupUrls, this.#route!);
     this.uplink?.setRoute(this.#route!);
     return (this.uplink ??= new Uplink(this.#context, this.#shared.links, this.#route!));
   }

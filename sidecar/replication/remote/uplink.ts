@@ -37,6 +37,7 @@ export class Uplink {
 
   readonly #context: Context;
   readonly #links: Links;
+  readonly #role: "Home" | "Backup";
   readonly #changes = new EventEmitter().setMaxListeners(0);
   /** Retired ones too, until their last body is read. */
   readonly #wires = new Set<Wire>();
@@ -44,8 +45,8 @@ export class Uplink {
   #route: Route | undefined;
   #interruption = new AbortController();
 
-  constructor(context: Context, links: Links, route: Route) {
-    [this.#context, this.#links, this.#route] = [context, links, route];
+  constructor(context: Context, links: Links, route: Route, role: "Home" | "Backup" = "Home") {
+    [this.#context, this.#links, this.#route, this.#role] = [context, links, route, role];
     this.#running = this.#run();
   }
 
@@ -111,7 +112,7 @@ export class Uplink {
 
   #adopt({ wire, theirs }: Dialled, key: Key): Link {
     const links = this.#links;
-    const other = { site: theirs.site, role: "Home", replica: theirs.replica } as const;
+    const other = { site: theirs.site, role: this.#role, replica: theirs.replica };
     const link: Link = { other, closed: wire.closed, destroy: (error) => wire.destroy(error) };
     this.#wires.add(wire);
     void wire.ended.then(() => this.#wires.delete(wire));
@@ -129,7 +130,11 @@ export class Uplink {
 
   #fail(fault: Fault): void {
     const isNews = this.state.is !== "down" || this.state.fault.message !== fault.message;
-    if (isNews) this.#context.log.warn({ cause: fault.message }, "there is no link to the home");
+    if (isNews)
+      this.#context.log.warn(
+        { cause: fault.message },
+        `there is no link to ${this.#role === "Home" ? "the home" : "a backup"}`,
+      );
     this.#become({ is: "down", fault });
   }
 

@@ -25,29 +25,34 @@ const NO_HOME: Problem = {
 export interface UpstreamParts {
   clock: Clock;
   purges: Purges;
-  /** The sites to try, in order. */
-  uplinks(): Uplink[];
+  uplink(): Uplink | undefined;
   hop(): Hop;
   partition: Upstream["partition"];
 }
 
-/** Where a remote's misses go. */
-export function createHomeUpstream({ clock, purges, uplinks, hop, partition }: UpstreamParts): Upstream {
-  async function fromFirstUp(request: Request, ask: Ask): Promise<Fetched> {
-    for (const uplink of uplinks()) {
-      for (let tries = 0; tries < TRIES; tries++) {
-        if (uplink.state.is === "dialling") await uplink.settled(AbortSignal.timeout(DIALLING_MS));
-        if (uplink.state.is !== "up" || ask.signal?.aborted) break;
-        try {
-          return await fetchOver(uplink.state.wire.open(FETCH_PATH, true), request, ask, clock);
-        } catch (error) {
-          if (!(error instanceof LinkLost)) throw error;
-          if (!isRepeatable(ask) && (error.wasSeen || ask.body)) throw new UpstreamError(NO_HOME, { cause: error });
-        }
-      }
+/** Asks the site at the other end, and once more if the link is replaced meanwhile. */
+export async function fetchThrough(
+  uplink: Uplink | undefined,
+  request: Request,
+  ask: Ask,
+  clock: Clock,
+): Promise<Fetched> {
+  for (let tries = 0; tries < TRIES; tries++) {
+    if (uplink?.state.is === "dialling") await uplink.settled(AbortSignal.timeout(DIALLING_MS));
+    if (uplink?.state.is !== "up" || ask.signal?.aborted) break;
+    try {
+      return await fetchOver(uplink.state.wire.open(FETCH_PATH, true), request, ask, clock);
+    } catch (error) {
+      if (!(error instanceof LinkLost)) throw error;
+      if (!isRepeatable(ask) && (error.wasSeen || ask.body)) throw new UpstreamError(NO_HOME, { cause: error });
     }
-    throw new UpstreamError(NO_HOME);
   }
+  throw new UpstreamError(NO_HOME);
+}
+
+/** Where a remote's misses go first. */
+export function createHomeUpstream({ clock, purges, uplink, hop, partition }: UpstreamParts): Upstream {
+  const fromHome = (request: Request, ask: Ask): Promise<Fetched> => fetchThrough(uplink(), request, ask, clock);
 
   /** The home may not have heard of a purge that this replica knows. */
   function isPurged({ host }: Request, { target }: Ask, { headers, provenance }: Fetched): boolean {
@@ -64,10 +69,10 @@ export function createHomeUpstream({ clock, purges, uplinks, hop, partition }: U
       const own = answerAsLastHop(unmarked);
       if (own) return own;
       const ask = hop().mark(unmarked);
-      const fetched = await fromFirstUp(request, ask);
+      const fetched = await fromHome(request, ask);
       if (!ask.fill || !isPurged(request, ask, fetched)) return fetched;
       discard(fetched);
-      return fromFirstUp(request, { ...ask, fill: { ...ask.fill, takesCopy: false } });
+      return fromHome(request, { ...ask, fill: { ...ask.fill, takesCopy: false } });
     },
   };
 }

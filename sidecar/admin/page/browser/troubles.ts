@@ -18,6 +18,11 @@ export function troublesOf(status: ReplicaStatus): string[] {
     }),
     pool?.purges.upToDate === false && "it may have missed a purge, so it revalidates what it serves",
     replicaOf?.state === "Down" && withCause("the link to the home is down", replicaOf.message),
+    replicaOf?.backup?.message && `backup: ${replicaOf.backup.message}`,
+    ...(replicaOf?.backups ?? []).map(
+      ({ state, message }) => state === "Down" && withCause("a backup is down", message),
+    ),
+    ...remotes.map(({ name, backup }) => backup?.message && `backup ${name}: ${backup.message}`),
     ...remotes.map(({ name, state, message }) => state === "Down" && withCause(`remote ${name} is down`, message)),
     ...targets.map(({ name, enabled, health, message }) => {
       return enabled && health === "Down" && withCause(`target ${name} is down`, message);

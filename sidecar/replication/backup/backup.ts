@@ -1,0 +1,146 @@
+import { setMaxListeners } from "node:events";
+import { sizeBytes } from "../../../crds/fields/units.ts";
+import type { BackupSettings } from "../../../crds/site/backup.ts";
+import type { ReplicaOfSettings } from "../../../crds/site/replication.ts";
+import type { BackupReport } from "../../../crds/site/sightings.ts";
+import type { Problem } from "../../message/local-response.ts";
+import type { Request } from "../../message/request.ts";
+import type { Ask, Fetched, Upstream } from "../../origin/upstream.ts";
+import type { Change, Context } from "../../part.ts";
+import { failed } from "../../serve/ask.ts";
+import type { Shared } from "../create.ts";
+import type { Terms } from "../terms.ts";
+import { Catalog } from "./catalog.ts";
+import { Copier, type CopierParts } from "./copier.ts";
+import { Guests } from "./guests.ts";
+import { type Copy, NoRoom, Shelf } from "./shelf.ts";
+import { standIn } from "./stand-in.ts";
+import { Upkeep } from "./upkeep.ts";
+
+const NO_COPY: Problem = {
+  status: 504,
+  reason: "not-in-backup",
+  message: "The backup has no copy of this page.",
+  proxyError: "destination_unavailable",
+};
+
+export interface BackupParts extends Pick<CopierParts, "requestFor"> {
+  /** The home alone. */
+  upstream: Upstream;
+  isLinked(): boolean;
+}
+
+/** What a remote with the role Backup does besides: it copies the whole site, and stands in for the home. */
+export class Backup {
+  readonly guests: Guests;
+  readonly #context: Context;
+  readonly #parts: CopierParts;
+  readonly #copier: Copier;
+  readonly #upkeep: Upkeep;
+  readonly #stopping = new AbortController();
+  #settings!: BackupSettings;
+  #catalog: Catalog | undefined;
+  #sitemaps = { urls: [] as string[], isGuess: true };
+  /** Why the shelf could not be read whole. Nothing is written to it then. */
+  #fault: Error | undefined;
+  #opened: Promise<void> | undefined;
+  #running: Promise<void> | undefined;
+
+  constructor(context: Context, { store, pool, links }: Shared, { upstream, requestFor, isLinked }: BackupParts) {
+    const { clock, log, host } = (this.#context = context);
+    const { signal } = this.#stopping;
+    setMaxListeners(0, signal);
+    const parts = (this.#parts = {
+      store,
+      upstream,
+      purges: pool.purges,
+      peers: pool.peers,
+      clock,
+      log,
+      requestFor,
+      signal,
+      shelf: new Shelf(host.dataDir, store.reserve()),
+      purgeLog: pool.purging.log,
+      catalog: () => this.#catalog!,
+      rate: () => this.#settings.rate,
+    });
+    const copier = (this.#copier = new Copier(parts));
+    this.#upkeep = new Upkeep({
+      ...parts,
+      copier,
+      links,
+      settings: () => this.#settings,
+      sitemaps: () => this.#sitemaps,
+      isLinked: () => isLinked() && this.#catalog !== undefined,
+    });
+    this.guests = new Guests(context, async (request, headers, fill) => {
+      const response = await this.fetch(request, { method: request.method, headers, fill });
+      if (!response) return { ...failed(parts, NO_COPY), isCopy: false };
+      return { response, ...response.provenance!, hit: true, keep: true, isCopy: true };
+    });
+  }
+
+  prepare({ name, url }: ReplicaOfSettings, settings: BackupSettings, terms: Terms | undefined): Change {
+    const catalog = terms && new Catalog(terms);
+    const named = settings.sitemaps ?? terms?.forBackup?.sitemaps;
+    const hosts = terms?.rules.hosts?.filter((host) => !host.includes("*")) ?? ["localhost"];
+    const scheme = terms?.forBackup?.isSecure || url.startsWith("https:") ? "https" : "http";
+    return {
+      commit: () => {
+        [this.#settings, this.#catalog, this.#parts.shelf.limitBytes] = [settings, catalog, sizeBytes(settings.size)];
+        this.#sitemaps = { urls: named ?? hosts.map((host) => `${scheme}://${host}/sitemap.xml`), isGuess: !named };
+        this.guests.configure(name, terms);
+        this.#upkeep.surveySoon();
+      },
+    };
+  }
+
+  /** Resolves once the shelf has been read. Call it when the purge journal has been. */
+  start(): Promise<void> {
+    const { log } = this.#context;
+    return (this.#opened ??= this.#parts.shelf.open().then(
+      (damaged) => {
+        if (damaged > 0) log.warn({ damaged }, "some of the backup's copies are damaged, and will be fetched again");
+        this.#running = this.#upkeep.run();
+      },
+      (err: Error) => log.error({ err: (this.#fault = err) }, "the backup cannot be read whole, and is not updated"),
+    ));
+  }
+
+  /** A link has opened, and anything may have happened at the home meanwhile. */
+  relinked(): void {
+    this.#upkeep.surveySoon();
+  }
+
+  /** Undefined if the shelf has nothing for the request. */
+  async fetch(request: Request, ask: Pick<Ask, "method" | "headers" | "fill">): Promise<Fetched | undefined> {
+    await this.#opened;
+    const onDamage = (copy: Copy, cause: string): void => this.#discard(copy, cause);
+    return this.#catalog && standIn({ ...this.#parts, onDamage }, this.#catalog.placeOf(request), ask);
+  }
+
+  status(): BackupReport {
+    const report = this.#upkeep.report();
+    if (!this.#fault) return report;
+    const message = `the copy cannot be read whole: ${this.#fault.message}`;
+    return { ...report, state: this.#fault instanceof NoRoom ? "Full" : "Incomplete", message };
+  }
+
+  async close(): Promise<void> {
+    this.#stopping.abort();
+    this.guests.reception.close();
+    await this.#opened;
+    await this.#running;
+    await this.#copier.idle();
+    this.#parts.shelf.close();
+  }
+
+  #discard(copy: Copy, cause: string): void {
+    const { shelf, log } = this.#parts;
+    if (!shelf.has(copy)) return;
+    log.warn({ url: copy.url, cause }, "a copy in the backup is damaged, and will be fetched again");
+    shelf
+      .relabel({ ...copy, body: undefined })
+      .catch((err: unknown) => log.warn({ err }, "cannot write to the backup"));
+  }
+}

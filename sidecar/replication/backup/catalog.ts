@@ -1,0 +1,58 @@
+import { lookupOf, type Lookup } from "../../cache/lookup.ts";
+import { compilePolicy, type Policy } from "../../cache/policy.ts";
+import { selectionOf, selects } from "../../cache/vary.ts";
+import { compileMatch, type Matcher } from "../../message/match.ts";
+import type { Request } from "../../message/request.ts";
+import { namesIn } from "../../origin/directory/root.ts";
+import { formPartitions } from "../../origin/groups.ts";
+import type { Terms } from "../terms.ts";
+import type { Copy, Shelf } from "./shelf.ts";
+
+/** Where the answer to a request belongs on the shelf. */
+export interface Place {
+  id: string;
+  /** A directory origin's, which is the same for every client, host, query and spelling of its path. */
+  isFile: boolean;
+  lookup: Lookup;
+}
+
+/** Names documents by the home's policy, whatever the backup's own or a remote's may be. */
+export class Catalog {
+  readonly #policy: Policy;
+  readonly #partition: (request: Request) => string;
+  /** In the order in which the home tries them. */
+  readonly #origins: { group: string; matches: Matcher; isDirectory: boolean }[];
+
+  constructor({ policy, origins, forBackup }: Terms) {
+    this.#policy = compilePolicy(policy);
+    this.#partition = formPartitions(origins);
+    this.#origins = origins
+      .map((match, index) => {
+        const isDirectory = forBackup?.directories.includes(index) === true;
+        return { group: JSON.stringify(match), matches: compileMatch(match), isDirectory };
+      })
+      .toSorted((a, b) => Number(a.group === "{}") - Number(b.group === "{}"));
+  }
+
+  get hasPages(): boolean {
+    return this.#origins.some(({ isDirectory }) => !isDirectory);
+  }
+
+  placeOf(request: Request): Place {
+    const rule = this.#policy.ruleFor(request);
+    // Adaptive may find that a document is not worth caching, which does not make it personal.
+    const lookup = lookupOf(request, rule.choices?.Ttl ?? rule, this.#partition(request));
+    const group = this.#origins.find(({ matches }) => matches(request))?.group;
+    const isFile = group !== undefined && this.#origins.every((one) => one.group !== group || one.isDirectory);
+    if (!isFile) return { id: request.host + lookup.key.slice(request.keyBase.length), isFile, lookup };
+    const [path = ""] = request.target.split("?", 1);
+    return { id: JSON.stringify([group, namesIn(path), path.endsWith("/")]), isFile, lookup };
+  }
+}
+
+/** The copy that is the very answer to the request. */
+export function copyAt(shelf: Shelf, { id, isFile, lookup }: Place): Copy | undefined {
+  const isIt = ({ entry }: Copy): boolean =>
+    isFile || (entry.key === lookup.key && selects(selectionOf(entry.variant), entry.head, lookup));
+  return shelf.of(id).find(isIt);
+}
