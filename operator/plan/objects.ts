@@ -2,12 +2,14 @@ import type { V1ObjectMeta, V1PodTemplateSpec } from "@kubernetes/client-node";
 import { API_VERSION } from "../../crds/kinds.ts";
 import { SHAPE_FILE } from "../../crds/pod-layout.ts";
 import { ADMIN_PORT, type Bundle, CONFIG_FILE, PEER_PORT, SECRETS_FILE } from "../../crds/rendered.ts";
+import { claimOf } from "./claim.ts";
 import { canonicalJson } from "./digest.ts";
 import type { Draft } from "./draft.ts";
 import { shapeOf } from "./pod.ts";
 import { labelsOf, objectsName, type Resource, selectorOf } from "./resource.ts";
 
 export const OBJECT_VERSIONS = {
+  PersistentVolumeClaim: "v1",
   ServiceAccount: "v1",
   Role: "rbac.authorization.k8s.io/v1",
   RoleBinding: "rbac.authorization.k8s.io/v1",
@@ -50,7 +52,12 @@ export function objectsFor(resource: Resource, { draft, bundle, pod, isolation }
     metadata: metadataFor(resource, extra),
     ...body,
   });
+  const claim = claimOf(draft);
+  // A podTemplate may have put another volume in its place.
+  const isClaimed = pod.spec?.volumes?.some((volume) => volume.persistentVolumeClaim?.claimName === name);
   const objects = [
+    // First, since the server refuses most changes to one, and then nothing else must have changed.
+    claim && isClaimed && make("PersistentVolumeClaim", { spec: claim }),
     make("ServiceAccount", { automountServiceAccountToken: false }),
     make("Role", { rules: sidecarRights(resource) }),
     make("RoleBinding", {
@@ -84,7 +91,10 @@ export function objectsFor(resource: Resource, { draft, bundle, pod, isolation }
         selector,
         revisionHistoryLimit: 2,
         // One at a time, and the new one first, so that a leaving replica has a pool to hand its entries to.
-        strategy: { type: "RollingUpdate", rollingUpdate: { maxSurge: 1, maxUnavailable: 0 } },
+        // A Backup's volume takes one writer, so there the old one goes first.
+        strategy: claim
+          ? { type: "Recreate" }
+          : { type: "RollingUpdate", rollingUpdate: { maxSurge: 1, maxUnavailable: 0 } },
         template: pod,
       },
     }),

@@ -1,6 +1,7 @@
 import type { V1Container, V1PodTemplateSpec, V1Probe, V1Volume } from "@kubernetes/client-node";
 import { CONFIG_DIR, CREDENTIALS_DIR, DATA_DIR, DRAIN_GRACE_SECONDS, POD_VARIABLES } from "../../crds/pod-layout.ts";
 import { ADMIN_PORT, PEER_PORT } from "../../crds/rendered.ts";
+import { claimOf, volumeSizeFor } from "./claim.ts";
 import { hashOf } from "./digest.ts";
 import { type Draft, MEBIBYTE } from "./draft.ts";
 import { labelsOf, objectsName, type Resource, selectorOf } from "./resource.ts";
@@ -39,6 +40,8 @@ export function generatedPod(resource: Resource, draft: Draft, image: Image): V1
       imagePullSecrets: image.imagePullSecrets?.length ? image.imagePullSecrets.map((name) => ({ name })) : undefined,
       securityContext: {
         runAsNonRoot: true,
+        // A new persistent volume is root's. This is the group of the image's user.
+        ...(claimOf(draft) && { fsGroup: 1000, fsGroupChangePolicy: "OnRootMismatch" }),
         seccompProfile: { type: "RuntimeDefault" },
         sysctls: hasLowPort ? [{ name: "net.ipv4.ip_unprivileged_port_start", value: "0" }] : undefined,
       },
@@ -49,7 +52,7 @@ export function generatedPod(resource: Resource, draft: Draft, image: Image): V1
         labelSelector: { matchLabels: selectorOf(resource) },
       })),
       containers: [sidecar(resource, draft, image)],
-      volumes: volumes(name, draft.diskBytes),
+      volumes: volumes(name, draft),
     },
   };
 }
@@ -95,9 +98,10 @@ function probe(path: string, periodSeconds: number, failureThreshold: number): V
   return { httpGet: { path, port: "admin" }, periodSeconds, failureThreshold, timeoutSeconds: 5 };
 }
 
-function volumes(name: string, diskBytes: number): V1Volume[] {
-  // A pod is evicted the moment that it passes sizeLimit, so leave room for the purge log and files being written.
-  const sizeLimit = `${Math.ceil((diskBytes * 1.25) / MEBIBYTE) + 1024}Mi`;
+function volumes(name: string, draft: Draft): V1Volume[] {
+  const data = claimOf(draft)
+    ? { persistentVolumeClaim: { claimName: name } }
+    : { emptyDir: { sizeLimit: volumeSizeFor(draft.diskBytes) } };
   const namespace = { path: "namespace", fieldRef: { apiVersion: "v1", fieldPath: "metadata.namespace" } };
   return [
     { name: "spindrift-config", projected: { sources: [{ configMap: { name } }, { secret: { name } }] } },
@@ -112,6 +116,6 @@ function volumes(name: string, diskBytes: number): V1Volume[] {
         ],
       },
     },
-    { name: "data", emptyDir: { sizeLimit } },
+    { name: "data", ...data },
   ];
 }

@@ -52,6 +52,10 @@ rules:
   - apiGroups: [""]
     resources: [configmaps, secrets, serviceaccounts, services]
     verbs: [get, list, watch, create, patch]
+  # A Backup's volume. It is deleted when the site stops being one.
+  - apiGroups: [""]
+    resources: [persistentvolumeclaims]
+    verbs: [get, list, watch, create, patch, delete]
   - apiGroups: [apps]
     resources: [deployments]
     verbs: [get, list, watch, create, patch]
