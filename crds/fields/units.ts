@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { withRules } from "./rule.ts";
 
 const DAY_MS = 86_400_000;
 const DURATION_UNITS: [words: string, ms: number][] = [
@@ -32,6 +33,11 @@ export const duration = numberOrText(
   "write a duration such as 90s, 1h30m, 20 minutes, never, or a whole number of seconds",
 ).meta({ unit: "duration" });
 export type Duration = z.infer<typeof duration>;
+
+export const timeout = withRules(duration, {
+  holds: (value) => durationMs(value) >= 1,
+  message: "write a duration above zero, or never",
+});
 
 /** A number of bytes as users write it. Read it with {@link sizeBytes}. */
 export const size = numberOrText(SIZE, "write a size such as 256Mi, 10Gi, 64mb, or a whole number of bytes").meta({

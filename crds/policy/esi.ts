@@ -1,6 +1,5 @@
 import { z } from "zod";
-import { withRules } from "../fields/rule.ts";
-import { duration, durationMs } from "../fields/units.ts";
+import { duration, timeout } from "../fields/units.ts";
 
 export const ESI_DEFAULTS = {
   mode: "Never",
@@ -10,11 +9,6 @@ export const ESI_DEFAULTS = {
   timeout: "10s",
   streamAfter: "100ms",
 } as const;
-
-const timeout = withRules(duration, {
-  holds: (value) => durationMs(value) >= 1,
-  message: "write a duration above zero, or never",
-});
 
 /** Nothing here has a default of the schema's, so that a rule can inherit each field. */
 export const esi = z

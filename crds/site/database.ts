@@ -2,7 +2,7 @@ import { isIP } from "node:net";
 import { z } from "zod";
 import { keyRef, objectName, refersTo } from "../fields/reference.ts";
 import { withRules, type Rule } from "../fields/rule.ts";
-import { duration, durationMs, size, sizeBytes } from "../fields/units.ts";
+import { duration, size, sizeBytes, timeout } from "../fields/units.ts";
 import { originTls } from "./origin-tls.ts";
 import { placeholdersOf } from "./placeholders.ts";
 
@@ -105,11 +105,6 @@ const credentials = refersTo(objectName.clone(), (name) => ({
   keys: ["username", "password"],
   fault: credentialsFault,
 }));
-
-const timeout = withRules(duration, {
-  holds: (value) => durationMs(value) >= 1,
-  message: "write a duration above zero, or never",
-});
 
 const URL_REMEDY = "write a URL such as mysql://mariadb:3306/shop, with no user or password";
 

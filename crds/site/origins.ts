@@ -2,17 +2,12 @@ import { z } from "zod";
 import { match } from "../fields/match.ts";
 import { headerValue, httpUrl } from "../fields/network.ts";
 import { withRules, type Rule } from "../fields/rule.ts";
-import { duration, durationMs } from "../fields/units.ts";
+import { duration, timeout } from "../fields/units.ts";
 import { database } from "./database.ts";
 import { originTls } from "./origin-tls.ts";
 
 export const DEFAULT_INDEX = "index.html";
 export const DEFAULT_CACHE_CONTROL = "max-age=60";
-
-const timeout = withRules(duration, {
-  holds: (value) => durationMs(value) >= 1,
-  message: "write a duration above zero, or never",
-});
 
 export const originTimeouts = z.strictObject({
   connect: timeout.default("5s").describe("For resolving the name, connecting and the TLS handshake together."),

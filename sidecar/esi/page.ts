@@ -34,6 +34,10 @@ export class PageFailed extends Error {
   }
 }
 
+function isUtf16(start: Buffer): boolean {
+  return ["fffe", "feff"].includes(start.toString("hex", 0, 2));
+}
+
 /** The assembly of one page for one client. */
 export class Page {
   readonly sharing = new Sharing();
@@ -69,16 +73,18 @@ export class Page {
     const queue: (Buffer | Slot | Missing)[] = [];
     const slots: Slot[] = [];
     let queuedBytes = 0;
+    let isStarted = false;
     let isRead = false;
     let reading: Promise<void> | undefined;
 
     const take = (chunk: Buffer | undefined): void => {
-      [reading, isRead] = [undefined, !chunk];
+      if (!isStarted && chunk && isUtf16(chunk)) this.#parts.report.unsupported(this.#request, "a template in UTF-16");
+      [reading, isStarted, isRead] = [undefined, true, !chunk];
       for (const token of parser.push(chunk ?? NO_BODY, isRead)) {
         if (Buffer.isBuffer(token)) {
           queuedBytes += token.length;
           queue.push(token);
-        } else if (token.is === "unsupported") this.#parts.report.unsupported(this.#request, token.name);
+        } else if (token.is === "unsupported") this.#parts.report.unsupported(this.#request, `<esi:${token.name}>`);
         else queue.push(slots[slots.push({ tag: token }) - 1]!);
       }
     };

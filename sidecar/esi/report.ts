@@ -8,7 +8,7 @@ const LOG_PAUSE_MS = 10_000;
 export interface Report {
   page(result: "whole" | "streamed" | "failed"): void;
   fragment(page: Request, result: Fragment | Missing): void;
-  unsupported(page: Request, name: string): void;
+  unsupported(page: Request, what: string): void;
 }
 
 export function createReport({ clock, log, metrics }: Context): Report {
@@ -31,6 +31,6 @@ export function createReport({ clock, log, metrics }: Context): Report {
       fragments.inc({ result: result.is === "fragment" ? "included" : result.reason });
       if (result.is === "missing") warn(page, result.reason, result.detail);
     },
-    unsupported: (page, name) => warn(page, "unsupported", `<esi:${name}> is not supported, and stays in the page`),
+    unsupported: (page, what) => warn(page, "unsupported", `${what} is not supported, and is sent as it is`),
   };
 }

@@ -124,3 +124,13 @@ test("a fragment that takes too long is given up", async () => {
   site.origin.hold("/part");
   expect(await site.get("/page")).toMatchObject({ status: 504, cacheStatus: "spindrift; detail=esi-timeout" });
 });
+
+test.each([
+  [Buffer.from("<esi:vars>a</esi:vars>"), "<esi:vars> is not supported"],
+  [Buffer.from(`\ufeff${include("/part")}`, "utf16le"), "UTF-16 is not supported"],
+])("what is not supported is sent as it is, and logged", async (body, detail) => {
+  await using site = await startEsi();
+  template(site.origin, "/page", body);
+  expect((await site.get("/page")).bytes).toEqual(body);
+  expect(JSON.stringify(site.logs)).toContain(detail);
+});
