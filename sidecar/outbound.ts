@@ -1,3 +1,4 @@
+import type { AddressInfo, Server } from "node:net";
 import type { Bundle, SiteConfig } from "../crds/rendered.ts";
 import type { ProxyPolicy } from "./door/policy.ts";
 import type { Network } from "./forward/forward.ts";
@@ -16,6 +17,8 @@ export interface Outbound {
   proxyFor(bundle: Bundle<SiteConfig>): ProxyPolicy | undefined;
   /** Has what a rehearsal of the URL needs at hand. */
   lookUp(url: string): Promise<void>;
+  /** Tells it of the admin listener, which no client may reach through the site. */
+  keepFrom(admin: Server): void;
   status(): { forward: unknown; hierarchy: unknown };
 }
 
@@ -26,11 +29,16 @@ export interface OutboundOptions extends Omit<HierarchyParts, "lookUp"> {
 
 /** Where a miss goes: to the neighbours if there are any, and to the origins or, in Forward mode, the URL's own host. */
 export function createOutbound(context: Context, { origins, network = {}, ...given }: OutboundOptions): Outbound {
+  let admin: Server | undefined;
+  let adminPort: number | undefined;
   const forward = onDemand(
     (site) => site.mode === "Forward",
     async () => {
       const { createForward } = await import("./forward/forward.ts");
-      return createForward(context, network, (request) => hierarchy.current?.isLeftToParents(request) ?? false);
+      return createForward(context, network, {
+        isLeftToParents: (request) => hierarchy.current?.isLeftToParents(request) ?? false,
+        adminPort: () => (adminPort ??= (admin?.address() as AddressInfo | null | undefined)?.port),
+      });
     },
   );
   const hierarchy = onDemand(
@@ -52,6 +60,7 @@ export function createOutbound(context: Context, { origins, network = {}, ...giv
     intercept: (request) => hierarchy.current?.intercept(request),
     proxyFor: (bundle) => (bundle.config.site.mode === "Forward" ? forward.loaded!.doorFor(bundle) : undefined),
     lookUp,
+    keepFrom: (server) => void (admin = server),
     status: () => ({ forward: forward.status?.(), hierarchy: hierarchy.status?.() }),
   };
 }

@@ -109,6 +109,7 @@ export function createSite(context: Context, { route, network }: SiteOptions = {
 
     routes(admin) {
       pool.routes(admin);
+      outbound.keepFrom(admin.server);
       const { replica } = context.host;
       routeExplain(admin, {
         replica,

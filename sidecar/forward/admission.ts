@@ -7,10 +7,10 @@ import type { Rulebook } from "../door/rulebook.ts";
 import type { Visit } from "../door/visit.ts";
 import type { Problem } from "../message/local-response.ts";
 import { type Address, compileNetworks } from "../message/address.ts";
-import type { Destination } from "../message/request.ts";
+import type { Destination, Request } from "../message/request.ts";
 import { compilePorts, portOf } from "../message/scope.ts";
 import { interceptingNames } from "./identify.ts";
-import { isInternal, unwrapped } from "./internal.ts";
+import { isInternal, isOwn, unwrapped } from "./internal.ts";
 import { literalsOf, type Names } from "./names.ts";
 import { asProxyChallenge, CANNOT_LOG_IN, CLOSED_PORT, INTERNAL_DESTINATION } from "./refusals.ts";
 
@@ -18,11 +18,14 @@ export interface Surroundings {
   settings: ForwardSettings;
   names: Names;
   /** Whether only parents will be asked, whatever the host's address is. They resolve it for themselves. */
-  isLeftToParents(visit: Visit): boolean;
+  isLeftToParents(request: Request): boolean;
+  /** That listener takes a purge from loopback with no token, so no rule opens it. */
+  adminPort(): number | undefined;
 }
 
 const deny = (field: string, refusal?: Problem): Ruling => ({ action: "Deny", field, ban: undefined, refusal });
 const UNMATCHED = deny("Forward mode, where no rule of spec.access matches,");
+const OWN_ADMIN = deny("The replica, whose own admin listener this is,", CLOSED_PORT);
 const TO_DIAL: Ruling = { action: "Resolve" };
 /** From the most open to the least. */
 const ACTIONS = ["Allow", "Authenticate", "Deny"];
@@ -55,7 +58,7 @@ export function destinationOf(addresses: Address[]): Destination {
  */
 export function compileAdmission(
   { config: { site }, secrets }: Bundle<SiteConfig>,
-  { settings, names, isLeftToParents }: Surroundings,
+  { settings, names, isLeftToParents, adminPort }: Surroundings,
 ): Pick<Rulebook, "access" | "proxy"> {
   const rules = site.access ?? [];
   const access = compileAccess(rules, secrets.values, {
@@ -75,7 +78,9 @@ export function compileAdmission(
 
   function judgeEach(visit: Visit, proofs: Proofs, addresses: Address[]): Judged {
     const judge = (some: Address[]): Judged => access.judge(visit, { proofs, addresses: some.map(unwrapped) });
-    const rulings = addresses.length === 0 ? [judge([])] : addresses.map((address) => judge([address]));
+    const isAdmin = (address: Address): boolean => isOwn(address) && portOf(visit) === adminPort();
+    const rulings = addresses.map((address) => (isAdmin(address) ? OWN_ADMIN : judge([address])));
+    if (rulings.length === 0) rulings.push(judge([]));
     visit.destination = destinationOf(addresses.filter((_, index) => rulings[index] === ALLOW));
     return rulings.reduce((a, b) => (ACTIONS.indexOf(actionOf(b)) < ACTIONS.indexOf(actionOf(a)) ? b : a));
   }

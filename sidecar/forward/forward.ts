@@ -15,7 +15,7 @@ import { type Resolver, systemResolver } from "../origin/web/addresses.ts";
 import type { Dialler } from "../origin/web/dial.ts";
 import { webSettings } from "../origin/web/settings.ts";
 import type { Context, Part } from "../part.ts";
-import { compileAdmission, compileReach, destinationOf } from "./admission.ts";
+import { compileAdmission, compileReach, destinationOf, type Surroundings } from "./admission.ts";
 import { Destinations } from "./destinations.ts";
 import { compileIdentify } from "./identify.ts";
 import { unwrapped } from "./internal.ts";
@@ -48,7 +48,7 @@ const settingsOf = ({ config }: Bundle<SiteConfig>): ForwardSettings =>
 export function createForward(
   { clock, log, metrics }: Context,
   { resolver = systemResolver, dialler }: Network,
-  isLeftToParents: (request: Request) => boolean,
+  site: Pick<Surroundings, "isLeftToParents" | "adminPort">,
 ): Forward {
   const registers = [metrics];
   const failures = new Counter({
@@ -116,7 +116,7 @@ export function createForward(
 
     doorFor: (bundle) => ({
       identify: compileIdentify(bundle.config.site),
-      ...compileAdmission(bundle, { settings: settingsOf(bundle), names, isLeftToParents }),
+      ...compileAdmission(bundle, { settings: settingsOf(bundle), names, ...site }),
     }),
 
     async lookUp(url) {

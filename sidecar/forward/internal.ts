@@ -18,6 +18,8 @@ const isSpecial = compileNetworks([
   "2002::/16",
 ]);
 const isGlobalIPv6 = compileNetworks(["2000::/3"]);
+/** A connection to one of these comes from loopback too. */
+export const isOwn = compileNetworks(["0.0.0.0/8", "127.0.0.0/8", "::/127"]);
 const isNat64 = compileNetworks(["64:ff9b::/96"]);
 
 /** Where a connection to the address ends. In a cluster with DNS64, that of any IPv4 host is wrapped (RFC 6052). */

@@ -2,6 +2,7 @@ import type { SiteSettings } from "../../crds/cache-site.ts";
 import { UdpPort, type Responder } from "../listen/udp-port.ts";
 import { type Address, compileNetworks } from "../message/address.ts";
 import type { Change, Context } from "../part.ts";
+import type { HtcpPort } from "../pool/purge/htcp.ts";
 import type { Holdings } from "./holdings.ts";
 import type { Meter } from "./metrics.ts";
 import { type ProtocolName, PROTOCOLS } from "./protocols.ts";
@@ -14,38 +15,37 @@ export class Answers {
   readonly #holdings: Holdings;
   readonly #meter: Meter;
   readonly #icp: UdpPort;
-  readonly #htcp: UdpPort;
+  readonly #htcp: HtcpPort;
   #isListed: (sender: Address) => boolean = () => false;
   #atOnce = 0;
 
-  constructor(context: Context, holdings: Holdings, meter: Meter) {
+  constructor(context: Context, holdings: Holdings, htcp: HtcpPort, meter: Meter) {
     this.#holdings = holdings;
     this.#meter = meter;
     this.#icp = new UdpPort(context, "icp", this.#responder("Icp"));
-    this.#htcp = new UdpPort(context, "htcp", this.#responder("Htcp"));
+    this.#htcp = htcp;
   }
 
   addresses(): { icp: string | undefined; htcp: string | undefined } {
-    return { icp: this.#icp.address(), htcp: this.#htcp.address() };
+    return { icp: this.#icp.address(), htcp: this.#htcp.onQuery && this.#htcp.address() };
   }
 
   async prepare({ hierarchy }: SiteSettings): Promise<Change> {
     const { from = [], icp, htcp } = hierarchy?.answer ?? {};
     const isListed = compileNetworks(from);
     const { commit, abandon } = await this.#icp.prepare(icp?.port, "spec.hierarchy.answer.icp.port");
-    const second = await this.#htcp.prepare(htcp?.port, "spec.hierarchy.answer.htcp.port");
     return {
       abandon,
       commit: () => {
         this.#isListed = isListed;
-        second.commit();
+        this.#htcp.onQuery = htcp && this.#responder("Htcp");
         commit();
       },
     };
   }
 
   close(): void {
-    this.#htcp.close();
+    this.#htcp.onQuery = undefined;
     this.#icp.close();
   }
 

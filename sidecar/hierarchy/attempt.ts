@@ -1,6 +1,5 @@
 import { parseCacheControl } from "../cache/directives.ts";
 import { PROXY_ONLY_FIELD } from "../cache/storable.ts";
-import { type Problem, problemResponse } from "../message/local-response.ts";
 import type { Request } from "../message/request.ts";
 import { discard, type Response } from "../message/response.ts";
 import { Failure } from "../origin/failure.ts";
@@ -16,21 +15,19 @@ export interface AttemptRules extends Ejection {
 }
 
 /** The parent's own challenge ends at this hop, as all such fields do. */
-const PARENT_CHALLENGE: Problem = {
-  status: 407,
-  reason: "parent-credentials",
-  message: "A proxy further on needs a name and a password.",
-  proxyError: "http_request_denied",
-  headers: { "Proxy-Authenticate": 'Basic realm="Parent proxy", charset="UTF-8"' },
-};
+const CHALLENGE = { "Proxy-Authenticate": 'Basic realm="Parent proxy", charset="UTF-8"' };
 
-function refusedTunnel(status: number): Response {
-  return problemResponse({
-    status: status >= 400 && status < 600 ? status : 502,
-    reason: "parent-refused",
-    message: `A proxy further on answered the request for a tunnel with ${status}.`,
-    proxyError: "proxy_internal_response",
-  });
+/** Why an answer is none that the client could use, if it is not. */
+function refusalIn({ status }: Response, { method }: Ask, { forwardsCredentials }: Neighbour): Failure | undefined {
+  const detail = `it answered ${status}`;
+  if (status === 407 && !forwardsCredentials) return new Failure("neighbour-credentials", "sent", detail);
+  if (status === 407) {
+    const failure = new Failure("parent-credentials", "sent", detail);
+    failure.problem.headers = CHALLENGE;
+    return failure;
+  }
+  if (method !== "CONNECT" || status < 300) return undefined;
+  return new Failure(status === 403 ? "parent-denied" : "parent-no-tunnel", "sent", detail);
 }
 
 function withDirective(ask: Ask, directive: string): Ask {
@@ -56,15 +53,13 @@ async function send(
   const credentials = forwardsCredentials ? request.headers.get("proxy-authorization") : neighbour.credentials;
   const headers = credentials ? ask.headers.append("Proxy-Authorization", credentials) : ask.headers;
   try {
-    let response = await origin.source.fetch(request, { ...ask, headers });
-    const { status } = response;
-    if (status === 407 || (ask.method === "CONNECT" && status >= 300)) {
+    const response = await origin.source.fetch(request, { ...ask, headers });
+    const refusal = refusalIn(response, ask, neighbour);
+    if (refusal) {
       discard(response);
-      if (status === 407 && !forwardsCredentials) throw new Failure("neighbour-credentials", "sent");
-      response = status === 407 ? problemResponse(PARENT_CHALLENGE) : refusedTunnel(status);
-    } else if (neighbour.proxyOnly) {
-      response.headers = response.headers.set(PROXY_ONLY_FIELD, name);
+      throw refusal;
     }
+    if (neighbour.proxyOnly) response.headers = response.headers.set(PROXY_ONLY_FIELD, name);
     origin.health.succeeded();
     return response;
   } catch (error) {

@@ -42,7 +42,9 @@ async function tryInTurn(ways: Way[], ask: Ask, routing: Routing, take: (way: Wa
     const answer = await take(way);
     if (answer instanceof Failure) {
       failure = answer;
-      if (answer.side === "client" || (answer.progress !== "unsent" && !mayRepeat)) break;
+      if (answer.side === "client" && errorPage) discard(errorPage);
+      if (answer.side === "client") throw answer;
+      if (answer.progress !== "unsent" && !mayRepeat) break;
     } else {
       if (errorPage) discard(errorPage);
       if (way === "direct" || !mayRepeat || !routing.statuses.includes(answer.status)) return answer;

@@ -35,7 +35,7 @@ export function createHierarchy(context: Context, parts: HierarchyParts): Hierar
   const meter = createMeter(context.metrics, () => neighbours);
   const queries = new Queries(log, meter);
   const holdings = new Holdings(parts, host.replica);
-  const answers = new Answers(context, holdings, meter);
+  const answers = new Answers(context, holdings, parts.pool.htcp, meter);
 
   /** Neighbours hear of no purge, so a copy is judged by its Age, which may have been rounded down by a second. */
   function isPurged(request: Request, { target }: Ask, { headers }: Response): boolean {

@@ -21,6 +21,11 @@ export interface HoldingsParts {
 
 type Holding = "fresh" | "other-variant" | "none";
 
+interface Finding {
+  key: string;
+  holding: Holding;
+}
+
 const TOPIC = "holds.1";
 /** A neighbour is better off with a quick no. */
 const OWNER_PATIENCE_MS = 1000;
@@ -42,10 +47,7 @@ export class Holdings {
   constructor(parts: HoldingsParts, replica: string) {
     this.#parts = parts;
     this.#replica = replica;
-    parts.pool.calls.answer(
-      TOPIC,
-      async (loan: Loan) => (await this.#here(fromLoan(loan, NEVER_ABORTS).request)).holding,
-    );
+    parts.pool.calls.answer(TOPIC, (loan: Loan) => this.#here(fromLoan(loan, NEVER_ABORTS).request));
   }
 
   /** Whether the sender would get a stored copy if it asked for one. */
@@ -78,7 +80,7 @@ export class Holdings {
     return this.#parts.serve(visit);
   }
 
-  async #here(request: Request): Promise<{ key: string; holding: Holding }> {
+  async #here(request: Request): Promise<Finding> {
     const { key, result, reason } = await this.#parts.explain(request);
     const isUsable = result === "hit" || reason === "offline" || reason === "max-stale";
     return { key, holding: isUsable ? "fresh" : reason === "vary" ? "other-variant" : "none" };
@@ -89,12 +91,11 @@ export class Holdings {
     const { key, holding } = await this.#here(request);
     const owner = pool.ownerOf(key);
     if (holding === "fresh" || owner === this.#replica) return holding;
-    const { promise, resolve } = Promise.withResolvers<Holding>();
-    const timer = setTimeout(resolve, OWNER_PATIENCE_MS, holding);
-    pool.calls.call(owner, TOPIC, toLoan({ key, request }, this.#replica, true)).then(
-      (there) => resolve(there === "none" ? holding : (there as Holding)),
-      () => resolve(holding),
-    );
-    return promise.finally(() => clearTimeout(timer));
+    const { promise: impatience, resolve } = Promise.withResolvers<undefined>();
+    const timer = setTimeout(resolve, OWNER_PATIENCE_MS, undefined);
+    const asking = pool.calls.call(owner, TOPIC, toLoan({ key, request }, this.#replica, true)) as Promise<Finding>;
+    const there = await Promise.race([asking.catch(() => undefined), impatience]);
+    clearTimeout(timer);
+    return there && there.holding !== "none" ? there.holding : holding;
   }
 }

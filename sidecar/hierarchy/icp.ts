@@ -1,6 +1,6 @@
 // ICP version 2 (RFC 2186), for which no library exists.
 
-export const OPCODES = { query: 1, hit: 2, miss: 3, error: 4, hitObject: 23 };
+export const OPCODES = { query: 1, hit: 2, miss: 3, hitObject: 23 };
 
 export interface Icp {
   opcode: number;

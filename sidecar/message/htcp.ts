@@ -1,6 +1,6 @@
 // HTCP (RFC 2756), for which no library exists.
 
-export const OPCODES = { nop: 0, tst: 1, clr: 4 };
+export const OPCODES = { tst: 1, clr: 4 };
 
 export interface Htcp {
   minor: number;

@@ -18,7 +18,7 @@ import { Ownership } from "./peer/ownership.ts";
 import type { Lender, Peers, Purges } from "./pool.ts";
 import { routePurge } from "./purge/admin.ts";
 import { answerOf, compileRules, type Desk, NO_RULES } from "./purge/desk.ts";
-import { createHtcp } from "./purge/htcp.ts";
+import { createHtcp, type HtcpPort } from "./purge/htcp.ts";
 import { answerPurge } from "./purge/intercept.ts";
 import { plainSpelling } from "./purge/purge.ts";
 import { PurgeService } from "./purge/service.ts";
@@ -30,6 +30,7 @@ export interface Pool {
   purges: Purges;
   peers: Peers;
   calls: Calls;
+  htcp: HtcpPort;
   /** For purges that the site itself finds to be due. */
   submit: Desk["submit"];
   /** For carrying purges on to other sites. */
@@ -137,6 +138,7 @@ export function createPool(context: Context, { store, lender, route }: PoolOptio
     purges,
     peers: borrower,
     calls,
+    htcp,
     submit: desk.submit,
     purging: service,
     intercept: (request) =>

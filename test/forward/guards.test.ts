@@ -1,3 +1,4 @@
+import { fastify } from "fastify";
 import { expect, test } from "vitest";
 import { ALLOW, outcomeOf, PUBLIC, startProxy, tunnelThrough } from "./rig.ts";
 
@@ -55,6 +56,22 @@ test.each([
   await using proxy = await startProxy({ site });
   proxy.hosts.set("example.test", ["10.1.2.3"]);
   expect(outcomeOf(await proxy.get(URL_A))).toBe(expected);
+});
+
+test("no rule opens the replica's own admin listener, and explain names the rule that refuses", async () => {
+  await using proxy = await startProxy({
+    site: { access: [{ action: "Allow", match: { to: ["127.0.0.0/8"] } }, ALLOW] },
+  });
+  await using admin = fastify();
+  proxy.role.routes(admin);
+  const url = await admin.listen({ host: "127.0.0.1", port: 0 });
+  expect([outcomeOf(await proxy.get(`${url}/purge`)), proxy.dials]).toEqual(["403 destination-port", []]);
+  proxy.hosts.set("example.test", ["10.0.0.1"]);
+  const explained = await admin.inject({ url: "/explain", query: { url: URL_A } });
+  expect(explained.json()).toMatchObject({
+    reason: "internal-destination",
+    why: expect.stringContaining("spec.access[1]"),
+  });
 });
 
 test("an address among hosts names itself", async () => {

@@ -3,6 +3,7 @@ import { createServer } from "node:https";
 import { expect, test } from "vitest";
 import { send } from "../harness/client.ts";
 import { startPool, until } from "../harness/pool.ts";
+import { startSite } from "../harness/site.ts";
 import { issueCertificates } from "../origin/authority.ts";
 import { ALLOW_LOOPBACK, metricOf, outcomeOf, PUBLIC, startProxy } from "./rig.ts";
 
@@ -149,6 +150,11 @@ test("a site changes its mode while it runs, and keeps the two modes' entries ap
   expect(proxy.role.status().forward).toBeUndefined();
   await proxy.respec({});
   expect(outcomeOf(await proxy.get(URL_A))).toBe("200 hit");
+});
+
+test("a site with neither Forward mode nor a hierarchy starts no part of them", async () => {
+  await using site = await startSite();
+  expect(await site.metrics.metrics()).not.toMatch(/spindrift_(forward|neighbour)_/);
 });
 
 test("a pool of proxies fills each entry once", async () => {

@@ -1,100 +1,56 @@
-import { createSocket, type Socket } from "node:dgram";
-import { once } from "node:events";
-import type { Logger } from "pino";
-import { formatEndpoint, parseAddress } from "../../message/address.ts";
+import { htcpPortOf } from "../../../crds/site/hierarchy.ts";
+import { type Responder, UdpPort } from "../../listen/udp-port.ts";
+import type { Address } from "../../message/address.ts";
 import { Fields } from "../../message/fields.ts";
+import { type Htcp, OPCODES, readHtcp, replyTo, specifierOf } from "../../message/htcp.ts";
 import type { Context, Part } from "../../part.ts";
 import { splitUrl } from "./admin.ts";
 import type { Desk } from "./desk.ts";
 
-const CLR = 4;
-const SPECIFIER_AT = 14;
-
-export interface Clear {
-  url: string;
-  /** Present if the sender asks for one. */
-  reply?: Buffer;
+/** The site's one HTCP port, which follows `spec.purge.htcp` and `spec.hierarchy.answer.htcp` through edits. */
+export interface HtcpPort extends Part {
+  /** Takes what is not a purge. */
+  onQuery: Responder | undefined;
+  address(): string | undefined;
+  close(): Promise<void>;
 }
 
-/** Reads an HTCP CLR request (RFC 2756 §6.5), for which no library exists. Undefined for anything else. */
-export function readClear(datagram: Buffer): Clear | undefined {
-  if (datagram.length < SPECIFIER_AT + 4 || datagram.readUInt16BE(0) > datagram.length || datagram[2] !== 0) return;
-  // Version 0.0, as Squid 2 and MediaWiki write it, has the bits of these two bytes in the opposite order to the RFC's.
-  const isSwapped = datagram[3] === 0 && datagram[6] === CLR;
-  const [wantsReply, isReply] = isSwapped ? [0x40, 0x80] : [0x02, 0x01];
-  if ((!isSwapped && datagram[6]! >> 4 !== CLR) || datagram[7]! & isReply) return;
-  const end = Math.min(4 + datagram.readUInt16BE(4), datagram.length);
-  // The method is skipped: MediaWiki says HEAD and means the GET entry.
-  const urlAt = SPECIFIER_AT + 2 + datagram.readUInt16BE(SPECIFIER_AT) + 2;
-  if (urlAt > end || urlAt + datagram.readUInt16BE(urlAt - 2) > end) return;
-  const url = datagram.toString("latin1", urlAt, urlAt + datagram.readUInt16BE(urlAt - 2));
-  if (!(datagram[7]! & wantsReply)) return { url };
-  const head = [0, 14, 0, datagram[3]!, 0, 8, isSwapped ? CLR : CLR << 4, isReply];
-  return { url, reply: Buffer.from([...head, ...datagram.subarray(8, 12), 0, 2]) };
+/** A CLR request (RFC 2756 §6.5). Its method does not count: MediaWiki says HEAD and means the GET entry. */
+async function clear(message: Htcp | undefined, sender: Address, desk: Desk): Promise<Buffer | undefined> {
+  if (!desk.rules().allows(sender, Fields.none)) return void desk.refused("forbidden");
+  const url = message?.opcode === OPCODES.clr && !message.isReply ? specifierOf(message)?.url : undefined;
+  const named = url === undefined ? undefined : splitUrl(url);
+  if (!message || !named || !desk.rules().serves(named.host)) return void desk.refused("not-understood");
+  const names = desk
+    .rules()
+    .readingsOf(named.target)
+    .flatMap((target) => desk.namesOf(named.host, target));
+  const { status } = await desk.submit([{ effect: "hard", scope: "url", names }]);
+  return message.flag && status !== 503 ? replyTo(message, 0) : undefined;
 }
 
-async function bind(port: number, address: string | undefined): Promise<Socket> {
-  const socket = createSocket(address === undefined || address.includes(":") ? "udp6" : "udp4");
-  try {
-    await once(socket.bind(port, address), "listening");
-    return socket;
-  } catch (error) {
-    socket.close();
-    const { code, message } = error as NodeJS.ErrnoException;
-    if (address === undefined && code === "EAFNOSUPPORT") return bind(port, "0.0.0.0");
-    throw new Error(`spec.purge.htcp.port: cannot listen on UDP port ${port} (${message}); choose another`);
-  }
-}
-
-async function listen(port: number, address: string | undefined, desk: Desk, log: Logger): Promise<Socket> {
-  const socket = await bind(port, address);
-  socket.on("error", (error) => log.warn({ err: error }, "the HTCP socket failed"));
-  return socket.on("message", async (datagram, sender) => {
-    const client = parseAddress(sender.address);
-    if (!client || !desk.rules().allows(client, Fields.none)) return desk.refused("forbidden");
-    const clear = readClear(datagram);
-    const named = clear && splitUrl(clear.url);
-    if (!named || !desk.rules().serves(named.host)) return desk.refused("not-understood");
-    const names = desk
-      .rules()
-      .readingsOf(named.target)
-      .flatMap((target) => desk.namesOf(named.host, target));
-    const { status } = await desk.submit([{ effect: "hard", scope: "url", names }]);
-    try {
-      if (clear.reply && status !== 503) socket.send(clear.reply, sender.port, sender.address);
-    } catch (error) {
-      log.warn({ err: error }, "an HTCP purge was not answered");
-    }
+export function createHtcp(context: Context, desk: Desk): HtcpPort {
+  let takesPurges = false;
+  const port = new UdpPort(context, "htcp", async (datagram, sender) => {
+    const message = readHtcp(datagram);
+    if (htcp.onQuery && message?.opcode !== OPCODES.clr) return htcp.onQuery(datagram, sender);
+    return takesPurges ? clear(message, sender, desk) : void desk.refused("forbidden");
   });
-}
-
-/** Follows `spec.purge.htcp` through edits. */
-export function createHtcp(
-  { host, log }: Context,
-  desk: Desk,
-): Part & { address(): string | undefined; close(): Promise<void> } {
-  let current: { port: number; socket: Socket } | undefined;
-  return {
-    async prepare({ config }) {
-      const port = config.site.purge?.htcp?.port;
-      if (port === current?.port) return { commit() {} };
-      const socket =
-        port === undefined ? undefined : await listen(host.portFor("htcp", port), host.bindAddress, desk, log);
+  const htcp: HtcpPort = {
+    onQuery: undefined,
+    async prepare({ config: { site } }) {
+      const wanted = htcpPortOf(site);
+      const { commit, abandon } = await port.prepare(wanted?.port, `${wanted?.path.join(".")}.port`);
       return {
+        abandon,
         commit() {
-          current?.socket.close();
-          current = socket && { port: port!, socket };
+          takesPurges = site.purge?.htcp !== undefined;
+          commit();
         },
-        abandon: () => void socket?.close(),
       };
     },
-    address() {
-      const bound = current?.socket.address();
-      return bound && formatEndpoint(bound.address, bound.port);
-    },
-    async close() {
-      current?.socket.close();
-      current = undefined;
-    },
+    address: () => port.address(),
+    close: async () => port.close(),
   };
+  return htcp;
 }
