@@ -38,7 +38,7 @@ export const terms = z.strictObject({
       guests: z.array(
         z.strictObject({ name: z.string(), keys: z.array(z.strictObject({ identity: z.string(), psk: z.base64() })) }),
       ),
-      /** Which of `origins` are directories. */
+      /** Which of `origins` are directories, or databases, which have no pages to copy either. */
       directories: z.array(z.int()),
       sitemaps: z.array(z.string()).optional(),
       isSecure: z.boolean(),
@@ -77,7 +77,7 @@ export function backupTermsOf(site: SiteSettings, guests: Map<string, { keys: Ke
       name,
       keys: keys.map(backupKeyOf).map(({ identity, psk }) => ({ identity, psk: psk.toString("base64") })),
     })),
-    directories: (site.origins ?? []).flatMap(({ directory }, index) => (directory === undefined ? [] : index)),
+    directories: (site.origins ?? []).flatMap(({ url }, index) => (url === undefined ? index : [])),
     sitemaps: site.warm?.sitemaps,
     isSecure: site.listeners.some(({ tls }) => tls !== undefined),
   };

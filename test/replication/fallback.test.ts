@@ -55,7 +55,7 @@ test("a remote refuses a backup's copy that it knows to be purged", async () => 
   expect((await sites.tokyo.get("/page")).status).toBe(502);
 });
 
-test("backups are tried in order, past one that is down, and a wrong secret gets nothing from them", async () => {
+test("a backup that is down is passed over, and a wrong secret gets nothing from them", async () => {
   const backups = ["first", "second"];
   const remotes = { first: asBackup(), second: asBackup(), tokyo: { backups }, thief: { backups, secret: "wrong" } };
   await using sites = await startSites({ home: { site: { hosts } }, remotes });

@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { termsOf } from "../../sidecar/replication/terms.ts";
+import { backupTermsOf, termsOf } from "../../sidecar/replication/terms.ts";
 import { bundleOf } from "../harness/bundle.ts";
 import { until } from "../harness/pool.ts";
 import { SECRET, startSites } from "../harness/sites.ts";
@@ -210,4 +210,9 @@ test("a site can become a remote and stop being one, with no restart", async () 
   await remote.edit({ site: {} });
   await remote.linked();
   expect((await remote.get("/page")).body).toBe("the home's");
+});
+
+test("a database beside a directory does not make a Backup take the files for pages", () => {
+  const site = { listeners: [], origins: [{ directory: "www" }, { database: {} }, { url: "http://web" }] };
+  expect(backupTermsOf(site, new Map()).directories).toEqual([0, 1]);
 });
