@@ -1,5 +1,5 @@
 import { existsSync, readFileSync } from "node:fs";
-import { Command, Option } from "commander";
+import { Argument, Command, Option } from "commander";
 import { DEFAULT_DATA_DIR, IS_KUBECTL_PLUGIN } from "./surroundings.ts";
 
 function version(): string {
@@ -86,6 +86,14 @@ export function createProgram(): Command {
     .description("show the replicas of sites and Redirectors")
     .argument("[name]", "only the resources of this name");
   reachingReplicas(status).action(async (name, options) => (await import("./status.ts")).status({ ...options, name }));
+
+  program
+    .command("import")
+    .description("print the resources for an old configuration, and on stderr what could not be carried over")
+    .addArgument(new Argument("<format>", "whose configuration it is").choices(["squid", "globule", "cern"]))
+    .argument("<file>", "a squid.conf or an httpd.conf; - reads standard input")
+    .option("--name <name>", "what to call the resources")
+    .action(async (format, file, options) => (await import("./import/import.ts")).importFile(format, file, options));
 
   program
     .command("operator")

@@ -1,0 +1,63 @@
+import { DAY_SECONDS, duration, secondsOf } from "../amounts.ts";
+import { type Directives, onOff } from "../directives.ts";
+import { heuristicSettings } from "../heuristic.ts";
+import { any, type Condition, not } from "../match/condition.ts";
+import { combined, type Rule, uncached, writeRules } from "../match/rules.ts";
+import { type Directive, Unfit } from "../report.ts";
+import type { Spec } from "../resources.ts";
+import { templateCondition } from "./templates.ts";
+
+const LIFETIMES = { CacheClean: "maxTtl", CacheUnused: "removeUnusedAfter", CacheDefaultExpiry: "defaultTtl" };
+
+function urlsOf({ report }: Directives, source: Directive): Condition {
+  const when = templateCondition(source.args[0], true);
+  if (when.doubts.length > 0) report.note(source, "changed", when.doubts[0]!);
+  else if (when.most.length === 0) report.note(source, "not needed", "it matches no http URL");
+  return when;
+}
+
+/** Of the lines of one name, the last that matches wins. */
+function rulesFor(conf: Directives, name: string, field: string): Rule[] {
+  const lines = conf.each(name, ([, ...time], source) => {
+    const seconds = secondsOf(time, DAY_SECONDS);
+    const regions = urlsOf(conf, source).least;
+    // With no default, a response with no Last-Modified has no lifetime either, and the others keep theirs.
+    const value = field === "defaultTtl" && seconds === 0 ? undefined : duration(seconds);
+    if (field === "defaultTtl" && regions.length > 0) {
+      conf.report.note(
+        source,
+        value ? "changed" : "not needed",
+        value ? "defaultTtl also holds for responses that have Last-Modified" : "zero is the default",
+      );
+    }
+    return regions.map(({ match }) => ({ match, settings: value ? { [field]: value } : {}, source }));
+  });
+  return [...lines.toReversed().flatMap(({ value }) => value), { match: {}, settings: {} }];
+}
+
+export function writeCernPolicy(conf: Directives, policy: Spec): void {
+  const { report } = conf;
+  const factor = conf.last("CacheLastModifiedFactor", ([text = ""], source) => {
+    if (!/^(off|\d*\.?\d+)$/i.test(text)) throw new Unfit("its value is not a number such as 0.1, or Off");
+    return heuristicSettings(Number(text) || 0, Infinity, source, report);
+  });
+  let rules: Rule[] = [{ match: {}, settings: factor?.value ?? {} }];
+  for (const [name, field] of Object.entries(LIFETIMES)) rules = combined(rules, rulesFor(conf, name, field), report);
+
+  if (conf.last("CacheExpiryCheck", onOff)?.value === false) {
+    // CacheClean still removes a copy.
+    rules = rules.map((rule) => ({ ...rule, settings: { ...rule.settings, minTtl: rule.settings.maxTtl ?? "never" } }));
+  }
+  const [only, never] = ["CacheOnly", "NoCaching"].map((name) => conf.each(name, (_, source) => urlsOf(conf, source)));
+  if (only!.length > 0)
+    rules = uncached(not(any(only!.map(({ value }) => value))).most, rules, only![0]!.source, report);
+  for (const { value, source } of never!.toReversed()) rules = uncached(value.most, rules, source, report);
+
+  policy.set("compress", false);
+  policy.set("offline", conf.last("CacheNoConnect", onOff)?.value || undefined);
+  policy.offer(
+    "fillTimeout",
+    conf.last("CacheLockTimeOut", (args) => duration(secondsOf(args))),
+  );
+  writeRules(policy, rules, { maxTtl: "never", removeUnusedAfter: "never", minTtl: "0s", alex: undefined }, report);
+}

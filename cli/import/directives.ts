@@ -1,0 +1,82 @@
+import { compileGlobs } from "../../sidecar/message/match.ts";
+import { likeliest } from "../files/spelling.ts";
+import { type Directive, type Leftover, type Report, Unfit } from "./report.ts";
+
+/** What an importer knows of its program's directives. The migration page lists the same. */
+export interface Vocabulary {
+  /** Separated by white space. */
+  carried: string;
+  leftovers: Leftover[];
+  /** The reason for any other. */
+  unknown: string;
+}
+
+export function words(text: string): string[] {
+  return text.split(/[ \t\n]+/).filter(Boolean);
+}
+
+/** Reports each directive that has no field. */
+export function reportLeftovers(directives: Directive[], vocabulary: Vocabulary, report: Report): void {
+  const carried = words(vocabulary.carried.toLowerCase());
+  const groups = vocabulary.leftovers.map((one) => ({ ...one, has: compileGlobs(words(one.names.toLowerCase())) }));
+  for (const directive of directives.filter(({ key }) => !carried.includes(key))) {
+    const group = groups.find(({ has }) => has(directive.key));
+    const meant = group ? undefined : likeliest(directive.key.slice(0, 64), carried);
+    const reason = group?.reason ?? `${vocabulary.unknown}${meant ? `; did you mean ${meant}?` : ""}`;
+    report.note(directive, group?.outcome ?? "dropped", reason);
+  }
+}
+
+export interface Setting<Value> {
+  value: Value;
+  /** Absent for a default. */
+  source?: Directive;
+}
+
+/** The directives of a file or a section, by name. */
+export class Directives {
+  readonly report: Report;
+  readonly #list: Directive[];
+
+  constructor(list: Directive[], report: Report) {
+    this.#list = list;
+    this.report = report;
+  }
+
+  /** In the order of the file. */
+  all(...names: string[]): Directive[] {
+    const keys = names.map((name) => name.toLowerCase());
+    return this.#list.filter(({ key }) => keys.includes(key));
+  }
+
+  /** What `read` makes of each. Those that it finds unfit are reported. */
+  each<Value>(names: string, read: (args: string[], source: Directive) => Value): Required<Setting<Value>>[] {
+    return this.all(...words(names)).flatMap(
+      (source) => this.report.attempt(source, () => ({ value: read(source.args, source), source })) ?? [],
+    );
+  }
+
+  /** For a directive of which the last one counts. */
+  last<Value>(names: string, read: (args: string[], source: Directive) => Value): Required<Setting<Value>> | undefined {
+    const found = this.each(names, read);
+    const last = found.pop();
+    for (const { source } of found) this.report.note(source, "not needed", `line ${last!.source.line} replaces it`);
+    return last;
+  }
+
+  /** Reports directives that this configuration gives no use for. */
+  dismiss(names: string, reason: string): void {
+    for (const directive of this.all(...words(names))) this.report.note(directive, "not needed", reason);
+  }
+}
+
+/** Reads one word, in any letter case. */
+export function oneOf<const Value>(meanings: Record<string, Value>): (args: string[]) => Value {
+  return ([word = ""]) => {
+    const found = Object.entries(meanings).find(([name]) => name.toLowerCase() === word.toLowerCase());
+    if (!found) throw new Unfit(`its value is not one of ${Object.keys(meanings).join(", ")}`);
+    return found[1];
+  };
+}
+
+export const onOff = oneOf({ on: true, off: false, yes: true, no: false, enable: true, disable: false });

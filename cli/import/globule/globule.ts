@@ -1,0 +1,54 @@
+import { reportLeftovers, words } from "../directives.ts";
+import type { Job } from "../job.ts";
+import { type Directive, Unfit } from "../report.ts";
+import { importHome } from "./home.ts";
+import { descendantsOf, GAP, readApache } from "./read.ts";
+import { importRedirector, importRemote } from "./remote.ts";
+import { serversOf } from "./server.ts";
+import { GLOBULE } from "./vocabulary.ts";
+
+const ROLES = new Map([
+  ["globulereplicafor", importRemote],
+  ["globulebackupfor", importRemote],
+  ["globuleredirectorfor", importRedirector],
+]);
+
+export function importGlobule(job: Job): void {
+  const { report } = job;
+  const root = readApache(job);
+  const directives = [root, ...descendantsOf(root)]
+    .flatMap((section) => section.directives)
+    .filter(({ key }) => key !== GAP);
+  reportLeftovers(directives, GLOBULE, report);
+
+  const seen = new Set<Directive>();
+  let count = 0;
+  for (const server of serversOf(root, job, seen)) {
+    const own = [server.section, ...(server.section === root ? server.sections : descendantsOf(server.section))];
+    if (importHome(server, own)) count++;
+    for (const section of own) {
+      for (const source of section.directives.filter(({ key }) => ROLES.has(key))) {
+        seen.add(source);
+        report.attempt(source, () => {
+          ROLES.get(source.key)!(server, section, source);
+          count++;
+        });
+      }
+    }
+  }
+  if (count === 0)
+    throw new Unfit("no section has GlobuleReplicate on, GlobuleReplicaFor, GlobuleBackupFor or GlobuleRedirectorFor");
+
+  const carried = words(GLOBULE.carried.toLowerCase());
+  for (const directive of directives.filter((one) => carried.includes(one.key) && !seen.has(one))) {
+    const isTunnel = directive.key === "globuledatabase" && /^https?:/i.test(directive.args[0] ?? "");
+    if (isTunnel)
+      report.note(directive, "not needed", "a remote learns the database's path, statements and token from its home");
+    else
+      report.note(
+        directive,
+        "dropped",
+        "no imported site has a use for it where it stands; a home takes its settings from the first section that it exports",
+      );
+  }
+}

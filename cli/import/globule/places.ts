@@ -1,0 +1,64 @@
+import { RE2JS } from "re2js";
+import { all, ALWAYS, type Condition, NEVER, unknown } from "../match/condition.ts";
+import { pathCondition } from "../match/patterns.ts";
+import type { Section } from "./read.ts";
+import type { Server } from "./server.ts";
+
+const TRAFFIC = { schemes: {}, hasTunnels: false, isForCache: false };
+const KINDS = ["directory", "files", "location"];
+
+const searched = (text: string): Condition =>
+  pathCondition({ text: text.replace(/^\(\?i\)/, ""), ignoresCase: text.startsWith("(?i)") }, TRAFFIC);
+
+/** In Apache's wildcards, neither `*` nor `?` crosses a slash. */
+const fromWildcards = (text: string): string =>
+  text.replace(/\[[^\]]+\]|[^]/g, (piece) =>
+    piece.length > 1 ? piece.replace("[!", "[^") : ({ "*": "[^/]*", "?": "[^/]" }[piece] ?? RE2JS.quote(piece)),
+  );
+
+function below(path: string): Condition {
+  if (path === "/" || path === "") return ALWAYS;
+  return searched(`^${fromWildcards(path)}${path.endsWith("/") ? "" : "(/|$)"}`);
+}
+
+function ownPlace(section: Section, { documentRoot }: Server): Condition {
+  const { key, args } = section;
+  const isRegex = key.endsWith("match") || args[0] === "~";
+  const text = args.at(-1) ?? "";
+  if (!isPlace(section)) return ALWAYS;
+  if (isRegex && /\(\?(?!i\))|\\[dD]/.test(text)) return unknown("its pattern uses Perl's extensions");
+  if (key.startsWith("location")) return isRegex ? searched(text) : below(text);
+  if (key.startsWith("files")) {
+    if (!isRegex)
+      return searched(text.startsWith("*") ? `${fromWildcards(text.slice(1))}$` : `/${fromWildcards(text)}$`);
+    // A file's name starts after a slash.
+    return searched(text.replace(/(?<![[\\])\^/g, "/"));
+  }
+  if (!isRegex && !related(text.replace(/[^/]*[*?[].*/, ""), documentRoot)) return NEVER;
+  if (isRegex || /[*?[]/.test(text)) return unknown("a pattern of folders cannot be turned into paths");
+  return below(text.replace(/\/+$/, "").slice(documentRoot!.replace(/\/$/, "").length));
+}
+
+/** Whether one folder holds the other. */
+function related(folder: string, documentRoot: string | undefined): boolean {
+  const [a, b] = [folder, documentRoot ?? "\0"].map((path) => path.replace(/\/*$/, "/")) as [string, string];
+  return documentRoot !== undefined && (a.startsWith(b) || b.startsWith(a));
+}
+
+/** The requests that a section applies to. */
+export function placeOf(section: Section | undefined, server: Server): Condition {
+  return section ? all([placeOf(section.parent, server), ownPlace(section, server)]) : ALWAYS;
+}
+
+export const isPlace = ({ key }: Section): boolean => KINDS.includes(key.replace(/match$/, ""));
+
+/** The section that Apache applies last comes first: locations, then files, then folders from the deepest. */
+export function byPrecedence(sections: Section[]): Section[] {
+  const rank = ({ key, args, parent }: Section): number => {
+    const kind = KINDS.indexOf(key.replace(/match$/, ""));
+    // Globule's manual puts files within a location, to override it.
+    if (kind === 1 && parent?.key.startsWith("location")) return 3e4;
+    return kind * 1e4 + (kind === 0 ? (args.at(-1) ?? "").split("/").filter(Boolean).length : 0);
+  };
+  return sections.toSorted((a, b) => rank(a) - rank(b)).toReversed();
+}

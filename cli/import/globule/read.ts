@@ -1,0 +1,109 @@
+import { isAbsolute, join, resolve } from "node:path";
+import { logicalLines } from "../files.ts";
+import type { Job } from "../job.ts";
+import { type Directive, Unfit } from "../report.ts";
+
+/** The file itself, or a `<Location>` or the like, whose key is its name without brackets. */
+export interface Section extends Directive {
+  directives: Directive[];
+  sections: Section[];
+  parent: Section | undefined;
+}
+
+/** The key of a directive that stands in for a file which could not be read, and may have held access rules. */
+export const GAP = "(gap)";
+
+const MAX_DEPTH = 32;
+const WORD = /"((?:[^"\\]|\\.)*)"|'((?:[^'\\]|\\.)*)'|(#\s.*|#$)|(\S+)/g;
+
+/** Apache has no comments at the end of a line, but people write them, with a space after the mark. */
+function wordsOf(text: string): string[] {
+  return [...text.matchAll(WORD)].flatMap(
+    ([, double, single, , bare]) => bare ?? (double ?? single)?.replace(/\\(["'])/g, "$1") ?? [],
+  );
+}
+
+export const descendantsOf = (section: Section): Section[] =>
+  section.sections.flatMap((inner) => [inner, ...descendantsOf(inner)]);
+
+/** An httpd.conf as a tree, with included files and the true conditions' contents in their places. */
+export function readApache({ file: mainFile, text: mainText, files, report }: Job): Section {
+  const root: Section = {
+    file: mainFile,
+    line: 1,
+    name: "",
+    key: "",
+    args: [],
+    directives: [],
+    sections: [],
+    parent: undefined,
+  };
+  const defined = new Map<string, string>();
+  let serverRoot = "";
+
+  /** Undefined for a section that is not a condition. Every module is taken to be loaded. */
+  function holds({ key, args: [test = ""] }: Directive): boolean | undefined {
+    if (key === "ifdefine") return defined.has(test.replace(/^!/, "")) !== test.startsWith("!");
+    return key === "ifmodule" || key === "ifversion" ? !test.startsWith("!") : undefined;
+  }
+
+  function include(directive: Directive, into: Section, above: string[]): void {
+    const [pattern = ""] = directive.args;
+    try {
+      for (const path of files.expand(isAbsolute(pattern) ? pattern : join(serverRoot, pattern))) {
+        if (above.includes(resolve(path)) || above.length > MAX_DEPTH) throw new Unfit(`${path} includes itself`);
+        readFile(path, files.read(path), into, [...above, resolve(path)]);
+      }
+    } catch (error) {
+      if (!(error instanceof Unfit)) throw error;
+      if (directive.key === "includeoptional" && error.message.includes("there is no"))
+        return report.note(directive, "dropped", error.message);
+      report.note(
+        directive,
+        "closed",
+        `${error.message}; it may hide access rules, so the requests that it could apply to are denied`,
+      );
+      into.directives.push({ ...directive, key: GAP });
+    }
+  }
+
+  function readFile(file: string, text: string, top: Section, above: string[]): void {
+    /** `section` is undefined within a condition that does not hold. */
+    const open: { opener?: Directive; section: Section | undefined }[] = [{ section: top }];
+    for (const { line, text: written } of logicalLines(text)) {
+      const expanded = written.replace(
+        /\$\{(\w+)\}/g,
+        (whole, name: string) => defined.get(name)?.slice(0, 1024) ?? whole,
+      );
+      const [, bracket, inner = expanded] = /^(<\/?)(.*?)>(?:\s+#.*)?$/.exec(expanded) ?? [];
+      const [name = "", ...args] = wordsOf(inner);
+      const directive = { file, line, name, key: name.toLowerCase(), args };
+      const { section, opener } = open.at(-1)!;
+      if (!bracket && written.startsWith("<")) throw new Unfit(`${file}:${line} has a < with no >`);
+      if (bracket === "</") {
+        if (opener?.key !== directive.key) throw new Unfit(`${file}:${line} closes a section that is not open`);
+        open.pop();
+      } else if (bracket) {
+        if (open.length > MAX_DEPTH) throw new Unfit(`${file}:${line} nests sections too deeply`);
+        const condition = holds(directive);
+        const made =
+          section && condition === undefined
+            ? { ...directive, directives: [], sections: [], parent: section }
+            : undefined;
+        if (made) section!.sections.push(made);
+        if (section && condition === false)
+          report.note(directive, "dropped", "its condition is taken to be false, so all within it is passed over");
+        open.push({ opener: directive, section: made ?? (condition ? section : undefined) });
+      } else if (!section) continue;
+      else if (directive.key === "define") defined.set(args[0] ?? "", args[1] ?? "");
+      else if (directive.key === "serverroot") serverRoot = args[0] ?? "";
+      else if (/^include(optional)?$/.test(directive.key)) include(directive, section, above);
+      else section.directives.push(directive);
+    }
+    const { opener } = open.at(-1)!;
+    if (opener) throw new Unfit(`${file}:${opener.line} opens a section that is never closed`);
+  }
+
+  readFile(mainFile, mainText, root, [resolve(mainFile)]);
+  return root;
+}

@@ -1,0 +1,110 @@
+import { httpUrl } from "../../../crds/fields/network.ts";
+import { portOf } from "../amounts.ts";
+import { Directives, type Setting } from "../directives.ts";
+import type { Job } from "../job.ts";
+import { isHost } from "../match/patterns.ts";
+import { type Directive, Unfit } from "../report.ts";
+import { descendantsOf, type Section } from "./read.ts";
+
+/** The main server, or a virtual host. */
+export interface Server extends Job {
+  section: Section;
+  /** Its own sections and the main server's, in the order in which Apache applies them. */
+  sections: Section[];
+  host: string | undefined;
+  aliases: string[];
+  port: number;
+  documentRoot: string | undefined;
+  /** The directives that hold in a section: its own, and those of the sections around it. */
+  within(section: Section): Directives;
+  /** Every directive that an import has looked at. */
+  seen: Set<Directive>;
+}
+
+export function urlOf(text = ""): URL {
+  const url = text.replace(/^https?:/i, (scheme) => scheme.toLowerCase());
+  if (!httpUrl.safeParse(url).success) throw new Unfit("it gives no URL such as http://host/path/");
+  return new URL(url);
+}
+
+/** A home and its remote are imported apart, so each works out the remote's name from the remote's URL. */
+export function remoteName({ hostname, port, pathname }: URL): string {
+  const name = `${hostname}-${port}-${pathname}`
+    .toLowerCase()
+    .replace(/[^a-z0-9]+/g, "-")
+    .slice(0, 56)
+    .replace(/^-|-$/g, "");
+  return name === "" || name === "home" ? "remote" : name;
+}
+
+/** A `<Location>`'s path with a slash at its end, or else the root. */
+export function pathOf({ key, args: [path = "/"] }: Section): string {
+  return key === "location" && path.startsWith("/") ? path.replace(/\/*$/, "/") : "/";
+}
+
+class Watched extends Directives {
+  seen = new Set<Directive>();
+
+  override all(...names: string[]): Directive[] {
+    const found = super.all(...names);
+    for (const directive of found) this.seen.add(directive);
+    return found;
+  }
+
+  /** An inner section overrides an outer one, which still counts elsewhere. */
+  override last<Value>(
+    names: string,
+    read: (args: string[], source: Directive) => Value,
+  ): Required<Setting<Value>> | undefined {
+    return this.each(names, read).at(-1);
+  }
+}
+
+function hostOf(text: string): { host: string; port: number | undefined } {
+  const [, host = "", port] = /^(?:https?:\/\/)?(.*?)(?::(\d+))?$/i.exec(text)!;
+  if (!isHost(host) || !URL.canParse(`http://${host}`)) throw new Unfit("it gives something that is not a host's name");
+  return { host: host.toLowerCase(), port: port === undefined ? undefined : portOf(port) };
+}
+
+export function serversOf(root: Section, job: Job, seen: Set<Directive>): Server[] {
+  const only = (list: Directive[]): Directives => Object.assign(new Watched(list, job.report), { seen });
+  const chain = (section: Section | undefined): Directive[] =>
+    section ? [...chain(section.parent), ...section.directives] : [];
+  const isVirtual = ({ key }: Section): boolean => key === "virtualhost";
+  const shared = descendantsOf({ ...root, sections: root.sections.filter((section) => !isVirtual(section)) });
+  return [root, ...root.sections.filter(isVirtual)].map((section) => {
+    // A server with no Globule section is not imported, so nothing is read before it is asked for.
+    const name = (): ReturnType<typeof hostOf> | undefined =>
+      only(chain(section)).last("ServerName", ([text = ""]) => hostOf(text))?.value;
+    return {
+      ...job,
+      section,
+      seen,
+      sections: section === root ? shared : [...shared, ...descendantsOf(section)],
+      within: (inner) => only(chain(inner)),
+      get host() {
+        return name()?.host;
+      },
+      get aliases() {
+        return only(section.directives)
+          .each("ServerAlias", (args) => args.map((text) => hostOf(text).host))
+          .flatMap(({ value }) => value);
+      },
+      get port() {
+        const listens = only(root.directives).each("Listen Port", ([text = ""]) => portOf(text.split(":").at(-1)));
+        const own = Number(/:(\d+)$/.exec(section.args[0] ?? "")?.[1]);
+        const port = own >= 1 && own <= 65_535 ? own : (name()?.port ?? listens[0]?.value ?? 80);
+        for (const { source, value } of listens)
+          if (section === root && value !== port)
+            job.report.note(source, "dropped", `the site listens on port ${port} alone`);
+        return port;
+      },
+      get documentRoot() {
+        return only(chain(section)).last("DocumentRoot", ([path = ""]) => {
+          if (!/^[^\0]{1,1024}$/.test(path)) throw new Unfit("it names no folder");
+          return path.replace(/(?<=.)\/+$/, "");
+        })?.value;
+      },
+    };
+  });
+}

@@ -1,0 +1,117 @@
+import type { Match } from "../../../crds/fields/match.ts";
+import type { ProxyMatch } from "../../../crds/fields/proxy-match.ts";
+import type { Directive, Report } from "../report.ts";
+import type { Spec } from "../resources.ts";
+import type { Region } from "./condition.ts";
+import { covers, isEverything, overlap, packed, spell } from "./overlap.ts";
+import { addressRange, ALL_ADDRESSES, networksOf, without } from "./ranges.ts";
+
+/** One of a list in which the first match wins. */
+export interface Rule {
+  match: Match;
+  settings: Record<string, unknown>;
+  source?: Directive;
+}
+
+const MAX_RULES = 256;
+const UNCACHED = { strategy: "PureProxy" };
+
+export const keysOf = (match: ProxyMatch): string[] => Object.keys(match).filter((key) => match[key as "to"]);
+/** Whether a field that takes a Match can take this. */
+export const isPlain = ({ to, toPorts, users }: ProxyMatch): boolean => !to && !toPorts && !users;
+
+/** The same requests, with the exceptions that only name clients taken out of `from`. */
+export function subtracted({ match, except }: Region): Region[] {
+  const clients = except.filter((one) => String(keysOf(one)) === "from");
+  if (clients.length === 0) return [{ match, except }];
+  const left = without(
+    match.from?.map(addressRange) ?? [ALL_ADDRESSES],
+    clients.flatMap(({ from }) => from!.map(addressRange)),
+  );
+  const matches = left.length > 0 ? packed([{ ...match, from: networksOf(left) }]) : [];
+  return matches.map((one) => ({ match: one, except: except.filter((other) => !clients.includes(other)) }));
+}
+
+/** Without the rules that an earlier one hides. */
+function reachable(rules: Rule[]): Rule[] {
+  const kept: Rule[] = [];
+  for (const rule of rules) {
+    if (kept.length <= MAX_RULES && !kept.some(({ match }) => covers(match, rule.match))) kept.push(rule);
+  }
+  return kept;
+}
+
+/** The rules for the requests that `match` takes in. Undefined if no match can say some of them. */
+function within(match: Match, rules: Rule[]): Rule[] | undefined {
+  const found: Rule[] = [];
+  for (const rule of rules) {
+    const both = overlap(match, rule.match);
+    if (both === "unknown") return undefined;
+    if (both !== "none") found.push({ ...rule, match: both });
+    if (covers(rule.match, match)) break;
+  }
+  return found;
+}
+
+/** One list that gives each request the settings of both. Each list ends with a rule for every request. */
+export function combined(some: Rule[], others: Rule[], report: Report): Rule[] {
+  const pairs = reachable(some).flatMap((rule) => {
+    const inner = within(rule.match, reachable(others));
+    if (!inner)
+      report.note(rule.source, "changed", "where it applies, only the general settings of other directives do");
+    return (inner ?? [{ ...others.at(-1)!, match: rule.match }]).map((other) => ({
+      match: other.match,
+      settings: { ...rule.settings, ...other.settings },
+      source: other.source ?? rule.source,
+    }));
+  });
+  return reachable(pairs);
+}
+
+/** Puts rules first that keep these requests out of the cache. Where a match cannot say it, more are kept out. */
+export function uncached(regions: Region[], rules: Rule[], source: Directive | undefined, report: Report): Rule[] {
+  return regions.flatMap(subtracted).reduceRight((rest, { match, except }) => {
+    const { to: _to, toPorts: _toPorts, users: _users, ...plain } = match;
+    const spared = except.map((one) => {
+      const both = isPlain(one) ? overlap(plain, one) : "unknown";
+      return both === "unknown" ? undefined : both === "none" ? [] : within(both, rest);
+    });
+    if (!isPlain(match) || spared.includes(undefined)) {
+      report.note(source, "closed", "a policy's match cannot say it exactly, so more requests pass the cache by");
+    }
+    return reachable([...spared.flatMap((some) => some ?? []), { match: plain, settings: UNCACHED, source }, ...rest]);
+  }, rules);
+}
+
+/** `inherited` has the value that a rule must state for a field which it leaves alone and the policy's own settings set. */
+export function writeRules(policy: Spec, given: Rule[], inherited: Rule["settings"], report: Report): void {
+  const rules = reachable(given);
+  if (rules.length > MAX_RULES || !isEverything(rules.at(-1)!.match)) {
+    report.note(
+      rules.at(-1)!.source,
+      "closed",
+      `a policy takes ${MAX_RULES} rules; what they do not match is not cached`,
+    );
+    rules.splice(MAX_RULES, Infinity, { match: {}, settings: UNCACHED });
+  }
+  const general = rules.pop()!;
+  while (rules.length > 0 && spell(rules.at(-1)!.settings) === spell(general.settings)) rules.pop();
+  // No value of defaultTtl brings the heuristic back, so a rule must not inherit one.
+  const canInherit = Object.entries(general.settings).every(
+    ([field, value]) =>
+      value === undefined ||
+      field in inherited ||
+      rules.every(({ settings }) => settings === UNCACHED || settings[field] !== undefined),
+  );
+  if (!canInherit) rules.push({ ...general, match: { paths: ["*"] } });
+  const own = canInherit ? general.settings : {};
+  for (const [field, value] of Object.entries(own)) policy.set(field, value);
+  const restated = Object.entries(inherited).filter(([field]) => own[field] !== undefined);
+  policy.set(
+    "rules",
+    rules.map(({ match, settings }) => {
+      const stated = Object.entries(settings).filter(([, value]) => value !== undefined);
+      return { match, ...Object.fromEntries(settings === UNCACHED ? stated : [...restated, ...stated]) };
+    }),
+  );
+}

@@ -1,0 +1,165 @@
+import { stringify } from "yaml";
+import { API_VERSION, type KindName, kinds } from "../../crds/kinds.ts";
+import { ADMIN_PORT, PEER_PORT } from "../../crds/rendered.ts";
+import { type FieldPath, formatPath } from "../files/fault.ts";
+import { complaintsAbout } from "../files/validate.ts";
+import type { Setting } from "./directives.ts";
+import type { Directive, Report } from "./report.ts";
+
+type Tree = Record<PropertyKey, unknown>;
+
+/** What can be left out, if the schema refuses it, with no door left open. */
+interface Optional {
+  path: string[];
+  source: Directive | undefined;
+  /** Set for an item of the list at `path`. */
+  item?: unknown;
+}
+
+const stepsOf = (path: string): string[] => path.split(".");
+const startsWith = (path: FieldPath, start: FieldPath): boolean => start.every((step, index) => step === path[index]);
+
+/** A resource's spec, which remembers the directive that each value came from. */
+export class Spec {
+  readonly kind: KindName;
+  readonly name: string;
+  readonly #tree: Tree = {};
+  readonly #optional: Optional[] = [];
+
+  constructor(kind: KindName, name: string) {
+    this.kind = kind;
+    this.name = name;
+  }
+
+  /** For a value that is known to be valid. Undefined and an empty list set nothing. */
+  set(path: string, value: unknown): void {
+    if (value === undefined || (Array.isArray(value) && value.length === 0)) return;
+    const steps = stepsOf(path);
+    const parent = steps.slice(0, -1).reduce((tree, step) => (tree[step] ??= {}) as Tree, this.#tree);
+    parent[steps.at(-1)!] = value;
+  }
+
+  /** For a value that the schema may refuse. */
+  offer(path: string, setting: Setting<unknown> | undefined): void {
+    if (setting?.value === undefined) return;
+    this.set(path, setting.value);
+    this.#optional.push({ path: stepsOf(path), source: setting.source });
+  }
+
+  /** As {@link offer}, for one more item of a list. */
+  append(path: string, { value, source }: Setting<unknown>): void {
+    const list = this.#at(stepsOf(path)) as unknown[] | undefined;
+    if (list) list.push(value);
+    else this.set(path, [value]);
+    this.#optional.push({ path: stepsOf(path), source, item: value });
+  }
+
+  has(path: string): boolean {
+    return this.#at(stepsOf(path)) !== undefined;
+  }
+
+  /** Takes out and reports each value that the schema refuses, and gives the resource. */
+  settle(report: Report): object {
+    for (let removed = true; removed;) {
+      const culprits = complaintsAbout(this.#tree, kinds[this.kind].spec).flatMap(({ path, message }) => {
+        const culprit = this.#blame(path);
+        return culprit ? [{ culprit, reason: `${formatPath(["spec", ...path])} cannot take it: ${message}` }] : [];
+      });
+      for (const { culprit, reason } of culprits) report.note(culprit.source, "dropped", reason);
+      for (const culprit of new Set(culprits.map((one) => one.culprit))) this.#remove(culprit);
+      removed = culprits.length > 0;
+    }
+    return { apiVersion: API_VERSION, kind: this.kind, metadata: { name: this.name }, spec: this.#tree };
+  }
+
+  #at(path: FieldPath): unknown {
+    return path.reduce<unknown>((tree, step) => (tree as Tree | undefined)?.[step], this.#tree);
+  }
+
+  #blame(path: FieldPath): Optional | undefined {
+    const holds = (one: Optional): boolean =>
+      startsWith(path, one.path) && (!one.item || one.item === this.#at(path.slice(0, one.path.length + 1)));
+    return (
+      this.#optional.findLast(holds) ?? this.#optional.findLast((one) => path.length > 0 && startsWith(one.path, path))
+    );
+  }
+
+  #remove(culprit: Optional): void {
+    this.#optional.splice(this.#optional.indexOf(culprit), 1);
+    const list = culprit.item ? (this.#at(culprit.path) as unknown[]) : [];
+    list.splice(list.lastIndexOf(culprit.item), 1);
+    if (list.length > 0) return;
+    for (let path = culprit.path; path.length > 0; path = path.slice(0, -1)) {
+      const parent = (this.#at(path.slice(0, -1)) ?? {}) as Tree;
+      delete parent[path.at(-1)!];
+      if (Object.keys(parent).length > 0) return;
+    }
+  }
+}
+
+/** Lower-case letters, digits and dashes, short enough for any suffix that a resource's objects get. */
+export function slug(text: string, fallback: string): string {
+  const name = text.toLowerCase().replace(/[^a-z0-9]+/g, "-");
+  return (/^-?[0-9]/.test(name) ? `${fallback}-${name}` : name).slice(0, 40).replace(/^-|-$/g, "") || fallback;
+}
+
+/** `name`, or else that with a number. It is added to `taken`. */
+export function distinct(name: string, taken: Set<string>): string {
+  let chosen = name;
+  for (let number = 2; taken.has(chosen); number++) chosen = `${name}-${number}`;
+  taken.add(chosen);
+  return chosen;
+}
+
+/** A listener's ports. A pod's own listeners have two numbers, which only its Service can offer to clients. */
+export function portFields(port: number): { port: number; servicePort?: number } {
+  return port === ADMIN_PORT || port === PEER_PORT ? { port: port + 10_000, servicePort: port } : { port };
+}
+
+/** All that an import makes. */
+export class Resources {
+  readonly #specs: Spec[] = [];
+  readonly #secrets: { name: string; type?: string; data: Record<string, string> }[] = [];
+  readonly #names = new Map<string, Set<string>>();
+
+  add(kind: KindName, name: string): Spec {
+    const spec = new Spec(kind, this.#claim(kind, name));
+    this.#specs.push(spec);
+    return spec;
+  }
+
+  /** A policy, which the site then names. */
+  addPolicy(site: Spec): Spec {
+    const policy = this.add("ReplicaPolicy", site.name);
+    site.set("policyRef", { name: policy.name });
+    return policy;
+  }
+
+  /** Gives the Secret's name. */
+  addSecret(name: string, data: Record<string, string>, type?: string): string {
+    this.#secrets.push({ name: this.#claim("Secret", name), type, data });
+    return this.#secrets.at(-1)!.name;
+  }
+
+  toYaml(report: Report): string {
+    const resources = JSON.stringify(this.#specs.map((spec) => spec.settle(report)));
+    const secrets = this.#secrets
+      .filter(({ name }) => resources.includes(JSON.stringify(name)))
+      .map(({ name, type, data }) => ({
+        apiVersion: "v1",
+        kind: "Secret",
+        metadata: { name },
+        type,
+        stringData: data,
+      }));
+    // Kubernetes reads YAML 1.1, where more words need quotes.
+    return [...(JSON.parse(resources) as object[]), ...secrets]
+      .map((resource) => stringify(resource, { version: "1.1", lineWidth: 0 }))
+      .join("---\n");
+  }
+
+  #claim(kind: string, name: string): string {
+    if (!this.#names.has(kind)) this.#names.set(kind, new Set());
+    return distinct(name, this.#names.get(kind)!);
+  }
+}

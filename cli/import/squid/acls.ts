@@ -1,0 +1,162 @@
+import { type Directives, onOff } from "../directives.ts";
+import { type Files, logicalLines } from "../files.ts";
+import type { Ruling } from "../match/access.ts";
+import { all, ALWAYS, any, chosenBy, type Condition, NEVER, not, QUERY_LEFT_OUT, unknown } from "../match/condition.ts";
+import type { Pattern } from "../match/patterns.ts";
+import { type Directive, Unfit } from "../report.ts";
+import { aclCondition, type Surroundings } from "./acl-types.ts";
+import { unquoted } from "./read.ts";
+
+const BUILT_IN = new Map([
+  ["localhost", "src 127.0.0.1 ::1"],
+  ["to_localhost", "dst 127.0.0.0/8 0.0.0.0/32 ::1 ::"],
+  ["to_linklocal", "dst 169.254.0.0/16 fe80::/10"],
+  ["connect", "method CONNECT"],
+]);
+const MAX_DEPTH = 32;
+
+/** See Traffic.isForCache. */
+export type Use = "access" | "cache";
+
+/** The named conditions of a squid.conf, as one site sees them. */
+export class Acls {
+  readonly #conf: Directives;
+  readonly #files: Files;
+  readonly #surroundings: (use: Use) => Omit<Surroundings, "warn">;
+  readonly #lines: Map<string, Directive[]>;
+  readonly #known = new Map<string, Condition>();
+  readonly #quotesAreValues: boolean;
+  readonly #used: Set<Directive>;
+  #depth = 0;
+
+  /** The lines that a rule refers to are added to `used`. */
+  constructor(
+    conf: Directives,
+    files: Files,
+    used: Set<Directive>,
+    surroundings: (use: Use) => Omit<Surroundings, "warn">,
+  ) {
+    [this.#conf, this.#files, this.#used, this.#surroundings] = [conf, files, used, surroundings];
+    this.#lines = Map.groupBy(conf.all("acl"), ({ args }) => args[0]?.toLowerCase() ?? "");
+    this.#quotesAreValues = conf.last("configuration_includes_quoted_values", onOff)?.value ?? false;
+  }
+
+  /** The first line of the ACL of that name, if it has that type. */
+  find(name: string, type: string): Directive | undefined {
+    const line = this.#lines.get(name.toLowerCase())?.find(({ args }) => args[1]?.toLowerCase() === type);
+    if (line) this.#used.add(line);
+    return line;
+  }
+
+  /** For a domain that a directive gives in place of an ACL's name. */
+  domain(text: string, source: Directive): Condition {
+    return this.#read(["dstdomain", text], "access", source);
+  }
+
+  /** All of the names must hold, or not hold where they have a `!`. */
+  allOf(names: string[], use: Use = "access"): Condition {
+    return all(
+      names.map((name) => (name.startsWith("!") ? not(this.#named(name.slice(1), use)) : this.#named(name, use))),
+    );
+  }
+
+  /** For `allow|deny [!]name...`. A line that says neither may have meant to deny. */
+  ruling(source: Directive, [verdict = "", ...names] = source.args, use: Use = "access"): Ruling {
+    const allows = verdict.toLowerCase() === "allow";
+    const isWhole = (allows || verdict.toLowerCase() === "deny") && names.length > 0;
+    const when = isWhole ? this.allOf(names, use) : unknown("it is not allow or deny with the names of ACLs");
+    return { allows, when, source };
+  }
+
+  /** What a list allows. Where no line matches, Squid does the opposite of the last. */
+  allowedBy(rulings: Ruling[], whenEmpty: boolean, wanted: "least" | "most" = "least"): Condition {
+    for (const { when, source } of rulings.filter((one) => one.when.doubts.length > 0)) {
+      const isQueryLeftOut = when.doubts.every((doubt) => doubt === QUERY_LEFT_OUT);
+      if (isQueryLeftOut) this.#conf.report.note(source, "changed", QUERY_LEFT_OUT);
+      else
+        this.#conf.report.note(
+          source,
+          "closed",
+          `it is read in the way that gives less away, since ${when.doubts.join("; ")}`,
+        );
+    }
+    const otherwise = rulings.length > 0 ? !rulings.at(-1)!.allows : whenEmpty;
+    const allowed = chosenBy(
+      rulings.map(({ allows, when }) => ({ says: allows, when })),
+      otherwise,
+    );
+    if (allowed.doubts.length > 0 && rulings.every(({ when }) => when.doubts.length === 0)) {
+      this.#conf.report.note(
+        rulings[0]?.source,
+        "closed",
+        `the list is read in the way that gives less away, since ${allowed.doubts[0]}`,
+      );
+    }
+    return { least: allowed[wanted], most: allowed[wanted], doubts: [] };
+  }
+
+  /** As {@link allowedBy}, for what it denies: that or more. */
+  deniedBy(rulings: Ruling[]): Condition {
+    return this.allowedBy(
+      rulings.map((one) => ({ ...one, allows: !one.allows })),
+      false,
+      "most",
+    );
+  }
+
+  #named(written: string, use: Use): Condition {
+    const name = written.toLowerCase();
+    const lines = this.#lines.get(name) ?? [];
+    for (const line of lines) this.#used.add(line);
+    // Spindrift has no cache manager for a request to be meant for.
+    if (name === "all" || name === "manager") return name === "all" ? ALWAYS : NEVER;
+    const builtIn = BUILT_IN.get(name)?.split(" ");
+    if (lines.length === 0 && !builtIn) return unknown(`no ACL is named ${written.slice(0, 64)}`);
+    if (this.#depth > MAX_DEPTH) return unknown("its ACLs are nested too deeply");
+    const key = `${use} ${name}`;
+    if (!this.#known.has(key)) {
+      this.#known.set(key, unknown(`the ACL ${written.slice(0, 64)} refers to itself`));
+      this.#depth++;
+      const own = lines.map((line) => this.#read(line.args.slice(1), use, line));
+      this.#known.set(key, any(builtIn ? [this.#read(builtIn, use), ...own] : own));
+      this.#depth--;
+    }
+    return this.#known.get(key)!;
+  }
+
+  #read([written = "", ...args]: string[], use: Use, source?: Directive): Condition {
+    const { report } = this.#conf;
+    const type = written.toLowerCase();
+    const warn = (reason: string): void => report.note(source, "changed", reason);
+    try {
+      const values = this.#values(args);
+      const names = values.map(({ text }) => text);
+      if (type === "all-of") return this.allOf(names, use);
+      if (type === "any-of") return any(names.map((name) => this.allOf([name], use)));
+      if (/^url(path)?_regex$/.test(type)) warn("a match sees the path without its query");
+      return aclCondition(type, values, { ...this.#surroundings(use), warn });
+    } catch (error) {
+      if (!(error instanceof Unfit)) throw error;
+      report.note(source, "dropped", error.message);
+      return unknown(`the ACL ${source?.args[0]?.slice(0, 64)} on line ${source?.line} was dropped`);
+    }
+  }
+
+  #values(args: string[]): Pattern[] {
+    const texts = args.flatMap((arg) => {
+      const file =
+        /^parameters\((".*")\)$/.exec(arg)?.[1] ?? (/^["']/.test(arg) && !this.#quotesAreValues ? arg : undefined);
+      if (file === undefined) return [unquoted(arg)];
+      const text = this.#files.readNamed(file.replace(/^["']|["']$/g, ""));
+      return logicalLines(text, { continued: false }).map((line) => line.text.split(/\s#/)[0]!.trimEnd());
+    });
+    let [ignoresCase, takesOptions] = [false, true];
+    return texts.flatMap((text) => {
+      if (!takesOptions || !/^([-+]i|-n|--|-m(=.*)?)$/.test(text)) return [{ text, ignoresCase }];
+      if (text.startsWith("-m")) throw new Unfit("no match looks into a list, as -m does");
+      if (text.endsWith("i")) ignoresCase = text === "-i";
+      takesOptions = text !== "--";
+      return [];
+    });
+  }
+}

@@ -1,0 +1,97 @@
+import { portOf } from "../amounts.ts";
+import { type Directives, onOff } from "../directives.ts";
+import { isHost } from "../match/patterns.ts";
+import { type Directive, Unfit } from "../report.ts";
+import { Options } from "./options.ts";
+
+export type Mode = "Reverse" | "Forward";
+
+export interface Port {
+  source: Directive | undefined;
+  /** What `myportname` knows it by. */
+  name: string;
+  number: number;
+  address: string | undefined;
+  mode: Mode;
+  intercepts: boolean;
+  isSecure: boolean;
+  defaultSite: string | undefined;
+  /** The host and port of every URL, where Squid does not take them from the Host header. */
+  fixed: { host?: string; port?: number };
+  options: Options;
+}
+
+/** Squid 2.5 had one accelerator for all ports. */
+export interface Accelerator {
+  source: Directive;
+  host: string;
+  port: number;
+  usesHostHeader: boolean;
+}
+
+export function readAccelerator(conf: Directives): Accelerator | undefined {
+  const host = conf.last("httpd_accel_host", ([name = ""]) => {
+    if (!isHost(name) || name.includes("*") || !URL.canParse(`http://${name}`))
+      throw new Unfit("its value is not a host");
+    return name.toLowerCase();
+  });
+  if (!host) {
+    const rest = "httpd_accel_port httpd_accel_single_host httpd_accel_uses_host_header httpd_accel_with_proxy";
+    conf.dismiss(rest, "there is no httpd_accel_host");
+    return undefined;
+  }
+  const port = conf.last("httpd_accel_port", ([text]) => (/^(0|virtual)$/i.test(text ?? "") ? 80 : portOf(text)));
+  const usesHostHeader = conf.last("httpd_accel_uses_host_header", onOff)?.value ?? false;
+  const single = conf.last("httpd_accel_single_host", onOff);
+  const proxies = conf.last("httpd_accel_with_proxy", onOff);
+  if (proxies?.value) {
+    conf.report.note(
+      proxies.source,
+      "dropped",
+      "a listener is a proxy or is not; import a plain http_port for proxy clients",
+    );
+  }
+  if (host.value !== "virtual" && usesHostHeader && !single?.value) {
+    conf.report.note(single?.source ?? host.source, "changed", "every request goes to this host, whichever it names");
+  }
+  return { source: host.source, host: host.value, port: port?.value ?? 80, usesHostHeader };
+}
+
+function readPort(args: string[], source: Directive | undefined, old: Accelerator | undefined): Port {
+  const [where = "", ...rest] = args;
+  const [, address, number] = /^(?:(.*):)?([^:]*)$/.exec(where)!;
+  const options = new Options(rest);
+  const [, site, sitePort] = /^(.+?)(?::(\d+))?$/.exec(options.take("defaultsite")?.toLowerCase() ?? "") ?? [];
+  if (site !== undefined && (!isHost(site) || site.includes("*"))) throw new Unfit("defaultsite is not a host");
+  // Squid 2.6 takes any of the accelerator's options for `accel`.
+  const accelerates =
+    options.has("accel", "vhost", "vport", "defaultsite") || (old !== undefined && old.host !== "virtual");
+  const intercepts = options.has("intercept", "transparent", "tproxy") || old?.host === "virtual";
+  const port = portOf(number);
+  const virtualPort = options.take("vport");
+  const fixed: Port["fixed"] = options.has("no-vhost") && site ? { host: site, port: Number(sitePort ?? 80) } : {};
+  if (virtualPort !== undefined) fixed.port = virtualPort === "" ? port : portOf(virtualPort);
+  if (old && accelerates) Object.assign(fixed, { port: old.port }, !old.usesHostHeader && { host: old.host });
+  return {
+    source,
+    name: options.take("name") ?? where,
+    number: port,
+    address,
+    mode: accelerates ? "Reverse" : "Forward",
+    intercepts: intercepts && !accelerates,
+    isSecure: source?.key === "https_port",
+    defaultSite: site ?? (old?.usesHostHeader && accelerates ? old.host : undefined),
+    fixed,
+    options,
+  };
+}
+
+export function readPorts(conf: Directives, old: Accelerator | undefined): Port[] {
+  if (conf.all("http_port", "https_port").length === 0) return [readPort(["3128"], undefined, old)];
+  const lists = conf.each("http_port https_port", (args, source) => {
+    // Squid 2.5 takes several ports on one line.
+    const isList = args.length > 0 && args.every((arg) => /^([^=]*:)?\d+$/.test(arg));
+    return isList ? args.map((arg) => readPort([arg], source, old)) : [readPort(args, source, old)];
+  });
+  return lists.flatMap(({ value }) => value);
+}

@@ -1,0 +1,73 @@
+import { resolve } from "node:path";
+import { logicalLines } from "../files.ts";
+import type { Job } from "../job.ts";
+import { type Directive, Unfit } from "../report.ts";
+
+/** The key of a directive that stands in for lines which could not be read, and may have held access rules. */
+export const GAP = "(gap)";
+
+const MAX_DEPTH = 16;
+/** Quotes are kept: in an ACL they make a file's name of a value. */
+const TOKEN = /parameters\("[^"]*"\)|"(?:[^"\\]|\\.)*"(?!\S)|#.*|\S+/g;
+const MACROS: Record<string, string> = { process_number: "1", process_name: "squid", service_name: "squid" };
+
+export const unquoted = (token: string): string =>
+  /^".*"$/.test(token) ? token.slice(1, -1).replace(/\\(["\\])/g, "$1") : token;
+
+function holds(args: string[]): boolean {
+  const [, left, right] = /^(-?\d+) ?= ?(-?\d+)$/.exec(args.join(" ")) ?? [];
+  if (left === undefined && !/^(true|false)$/i.test(args.join(" "))) throw new Unfit("its condition cannot be read");
+  return left === undefined ? args[0]!.toLowerCase() === "true" : Number(left) === Number(right);
+}
+
+/** The directives that Squid would act on, with the included files in their places. */
+export function readSquid({ file: mainFile, text: mainText, files, report }: Job): Directive[] {
+  const found: Directive[] = [];
+
+  function orGap(directive: Directive, read: () => void): void {
+    try {
+      read();
+    } catch (error) {
+      if (!(error instanceof Unfit)) throw error;
+      report.note(
+        directive,
+        "closed",
+        `${error.message}; it may hide access rules, so requests that get this far are denied`,
+      );
+      found.push({ ...directive, key: GAP });
+    }
+  }
+
+  function include(directive: Directive, pattern: string, above: string[]): void {
+    for (const path of files.expand(pattern)) {
+      orGap(directive, () => {
+        if (above.includes(resolve(path)) || above.length > MAX_DEPTH) throw new Unfit(`${path} includes itself`);
+        readFile(path, files.read(path), [...above, resolve(path)]);
+      });
+    }
+  }
+
+  function readFile(file: string, text: string, above: string[]): void {
+    const branches: boolean[] = [];
+    for (const { line, text: written } of logicalLines(text)) {
+      const expanded = written.replace(/\$\{(process_number|process_name|service_name)\}/g, (_, name) => MACROS[name]!);
+      const [name = "", ...args] = expanded.match(TOKEN)!.filter((token) => !token.startsWith("#"));
+      const directive = { file, line, name, key: name.toLowerCase(), args };
+      if (name === "") continue;
+      if (directive.key === "if") {
+        branches.push(false);
+        orGap(directive, () => void branches.splice(-1, 1, holds(args)));
+      } else if (["else", "endif"].includes(directive.key)) {
+        if (branches.length === 0) throw new Unfit(`${file}:${line} has ${name} with no if`);
+        const taken = branches.pop();
+        if (directive.key === "else") branches.push(!taken);
+      } else if (branches.includes(false)) report.note(directive, "not needed", "it is in a branch that is not taken");
+      else if (directive.key !== "include") found.push(directive);
+      else for (const pattern of args) orGap(directive, () => include(directive, unquoted(pattern), above));
+    }
+    if (branches.length > 0) throw new Unfit(`${file} has an if with no endif`);
+  }
+
+  readFile(mainFile, mainText, [resolve(mainFile)]);
+  return found;
+}
