@@ -29,9 +29,15 @@ beforeAll(async () => {
     { name: "http", port: 8080 },
     { name: "https", port: 8443, tls: { secretName: "wiki-tls" } },
   ];
+  const link = { name: "vault", role: "Backup", secretRef: { name: "link", key: "secret" } };
   await namespace.apply(
+    secret("link", { secret: "shared" }),
+    resource("CacheSite", "vault", {
+      replicaOf: { ...link, url: `http://wiki-cache.${namespace.name}:8080` },
+      podTemplate: { spec: { volumes: [{ name: "data", emptyDir: {} }] } },
+    }),
     secret("wiki-tls", { "tls.crt": cert, "tls.key": key }),
-    site("wiki", { origins, listeners }),
+    site("wiki", { origins, listeners, remotes: [link] }),
     resource("Redirector", "wiki", {
       hosts: [HOST.headers.host],
       siteRef: { name: "wiki", listener: "http" },
@@ -39,21 +45,26 @@ beforeAll(async () => {
       http: {},
     }),
   );
-  await Promise.all([namespace.ready("cachesite/wiki"), namespace.ready("redirector/wiki")]);
+  await Promise.all(["cachesite/wiki", "cachesite/vault", "redirector/wiki"].map((what) => namespace.ready(what)));
+  await eventually(async () => expect((await namespace.get("cachesite/wiki")).status.remotes[0].backup).toBeDefined());
   // A series appears with the first thing that it counts.
   for (const page of ["page", "page", "down"]) await eventually(() => agent.send(viaService("wiki", page), HOST));
   await eventually(() => agent.send(`http://wiki-redirector.${namespace.name}:8080/`, HOST));
   for (const { metadata } of await namespace.pods("wiki")) {
     scrapes[metadata.labels["app.kubernetes.io/component"]] = await namespace.admin(metadata.name, "/metrics");
   }
+  scrapes.backup = await namespace.admin((await namespace.pods("vault"))[0].metadata.name, "/metrics");
   scrapes.operator = await system.admin((await leader()).metadata.name, "/metrics");
 });
 
-test.for(["cache", "redirector", "operator"])("promtool finds no fault in the metrics of the %s", async (component) => {
-  expect(scrapes[component]).toMatch(/^spindrift_/m);
-  await run("promtool", ["check", "metrics"], scrapes[component]);
-  expect(scrapes[component]).not.toMatch(new RegExp(`[{,](${SCRAPE_LABELS.join("|")})="`));
-});
+test.for(["cache", "backup", "redirector", "operator"])(
+  "promtool finds no fault in the metrics of the %s",
+  async (component) => {
+    expect(scrapes[component]).toMatch(/^spindrift_/m);
+    await run("promtool", ["check", "metrics"], scrapes[component]);
+    expect(scrapes[component]).not.toMatch(new RegExp(`[{,](${SCRAPE_LABELS.join("|")})="`));
+  },
+);
 
 test("the alerts and the dashboard use only metrics and labels that exist", () => {
   const lines = Object.values(scrapes).join("\n").split("\n");
@@ -90,6 +101,9 @@ test("each alert is silent while all is well, and fires on its trouble", async (
     ["spindrift_certificate_expiry_timestamp_seconds", `${8 * 86_400}x90`, `${6 * 86_400}x90`],
     ["spindrift_purge_up_to_date", up, down],
     ["spindrift_store_disk_degraded", "0x90", "1x90"],
+    ["spindrift_remote_up", up, down],
+    ["spindrift_home_up", up, down],
+    ["spindrift_backup_complete", up, down],
     ["spindrift_redirector_target_up", up, down],
     ['spindrift_routing_loads_total{result="failure"}', rising, rising],
     ['spindrift_routing_loads_total{result="success"}', rising, still],

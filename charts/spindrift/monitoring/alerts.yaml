@@ -60,6 +60,31 @@ groups:
           summary: "{{ $labels.namespace }}/{{ $labels.pod }} cannot write to its disk."
           description: New entries are kept in memory alone. Check that the volume is writable and holds store.disk.
 
+      - alert: SpindriftRemoteDown
+        # A remote's link ends at one of the home's replicas, so one that hears it is enough.
+        expr: max by (namespace, site, remote) (spindrift_remote_up) == 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.namespace }}/{{ $labels.site }} does not hear its remote {{ $labels.remote }}."
+          description: The site's status.remotes has the reason.
+
+      - alert: SpindriftHomeUnreachable
+        expr: min by (namespace, site) (spindrift_home_up) == 0
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.namespace }}/{{ $labels.site }} is not linked to its home."
+          description: It hears no purges, and fills only from its backups. Its status.replicaOf has the reason.
+
+      - alert: SpindriftBackupIncomplete
+        expr: min by (namespace, site) (spindrift_backup_complete) == 0
+        for: 1h
+        labels: { severity: warning }
+        annotations:
+          summary: "Backup {{ $labels.namespace }}/{{ $labels.site }} does not hold the whole site."
+          description: Its status.replicaOf.backup says whether it is full or still copying.
+
       - alert: SpindriftTargetDown
         expr: min by (namespace, site, target) (spindrift_redirector_target_up) == 0
         for: 5m
