@@ -2,7 +2,7 @@ import { cp, mkdtemp, readFile, rm, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { format, resolveConfig } from "prettier";
-import { expect, onTestFinished, test } from "vitest";
+import { afterAll, expect, onTestFinished, test } from "vitest";
 import { parseAllDocuments } from "yaml";
 import { CHART, helm, install, system } from "./harness/chart.ts";
 import { eventually, image, kubectl, run } from "./harness/kubectl.ts";
@@ -11,6 +11,15 @@ import { runsOf, site, useStage } from "./harness/stage.ts";
 const { namespace, agent, viaService, expectTruePurge } = useStage("chart");
 const MANIFEST = "charts/operator.yaml";
 const MONITORING = ["podMonitor", "alerts", "dashboard"].map((name) => `monitoring.${name}.enabled=true`).join();
+const plainManifest = async () => (await readFile(MANIFEST, "utf8")).replaceAll(/spindrift:\d+\.\d+\.\d+/g, image);
+
+// However far these tests got, the next file finds nothing installed and installs the chart as it comes.
+afterAll(async () => {
+  await helm("uninstall", "spindrift", "--ignore-not-found", "--wait");
+  const withoutNamespace = (await plainManifest()).replace(/^[^]*?\n---/, "");
+  await run("kubectl", ["delete", "--ignore-not-found", "--filename=-"], withoutNamespace);
+  await kubectl("delete", "crd", "--selector=app.kubernetes.io/name=spindrift");
+});
 
 test("it lints, with every option too, and refuses a misspelt value", async () => {
   await helm("lint", "--strict", CHART);
@@ -87,12 +96,7 @@ test("an uninstall leaves the resources, and the site serves, purges and takes a
 });
 
 test("plain kubectl installs it too, and an operator with NetworkPolicies off removes them", async () => {
-  const manifest = (await readFile(MANIFEST, "utf8")).replaceAll(/spindrift:\d+\.\d+\.\d+/g, image);
-  onTestFinished(async () => {
-    await kubectl("delete", "crd", "--selector=app.kubernetes.io/name=spindrift");
-    await run("kubectl", ["delete", "--filename=-"], manifest.replace(/^[^]*?\n---/, ""));
-  });
-  await run("kubectl", ["apply", "--filename=crds/yaml", "--filename=-"], manifest);
+  await run("kubectl", ["apply", "--filename=crds/yaml", "--filename=-"], await plainManifest());
   await namespace.apply(site("plain", { replicas: 0 }));
   await namespace.ready("cachesite/plain");
   await eventually(async () => expect((await namespace.get("networkpolicies")).items).toEqual([]));

@@ -3,7 +3,7 @@ import { leader, operatorMetric, system, writesBy } from "./harness/chart.ts";
 import { clusterDir, eventually, signal } from "./harness/kubectl.ts";
 import { site, useStage } from "./harness/stage.ts";
 
-const { namespace } = useStage("leader");
+const { namespace, alone } = useStage("leader");
 const lease = async () => (await system.get("lease/spindrift-operator")).spec;
 
 async function successorOf({ metadata }) {
@@ -13,6 +13,7 @@ async function successorOf({ metadata }) {
 
 // A frozen process neither renews nor gives up its Lease, as a killed one, and it can also be woken to see what it does.
 test.runIf(clusterDir)("the standby takes over from a frozen leader, which writes nothing when it wakes", async () => {
+  await alone();
   await namespace.apply(site("idle", { replicas: 0 }));
   await namespace.ready("cachesite/idle");
   const first = await leader();

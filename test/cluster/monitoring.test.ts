@@ -46,7 +46,7 @@ beforeAll(async () => {
     }),
   );
   await Promise.all(["cachesite/wiki", "cachesite/vault", "redirector/wiki"].map((what) => namespace.ready(what)));
-  await eventually(async () => expect((await namespace.get("cachesite/wiki")).status.remotes[0].backup).toBeDefined());
+  await namespace.kubectl("wait", "cachesite/wiki", "--for=jsonpath={.status.remotes[0].backup.state}", "--timeout=2m");
   // A series appears with the first thing that it counts.
   for (const page of ["page", "page", "down"]) await eventually(() => agent.send(viaService("wiki", page), HOST));
   await eventually(() => agent.send(`http://wiki-redirector.${namespace.name}:8080/`, HOST));

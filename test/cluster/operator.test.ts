@@ -4,7 +4,7 @@ import { leader, operatorMetric, system, writesBy } from "./harness/chart.ts";
 import { eventually, image, kubectl, resource, secret } from "./harness/kubectl.ts";
 import { site, useStage } from "./harness/stage.ts";
 
-const { namespace, agent, viaService } = useStage("operator");
+const { namespace, agent, viaService, alone } = useStage("operator");
 
 /** A site with no pods, for what needs none. */
 async function idleSite(name, spec = {}) {
@@ -17,6 +17,7 @@ const eventsOf = async (name) =>
 
 test("a settled resource causes no writes, even where the server rewrites a value", async () => {
   const podTemplate = { spec: { containers: [{ name: "spindrift", resources: { requests: { cpu: 0.5 } } }] } };
+  await alone();
   await idleSite("settled", { podTemplate });
   await eventually(async () => expect(await eventsOf("settled")).toContain("ScaledToZero"));
   const pod = await leader();

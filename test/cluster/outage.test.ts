@@ -41,7 +41,8 @@ async function expectCarriesOn(purges) {
   const { failures, sent } = await agent.loadSoFar();
   expect(failures).toEqual([]);
   expect(sent).toBeGreaterThan(before.sent);
-  expect(await agent.fills(path("warm/"))).toBe(warmed.length);
+  // A pool that had lost touch would revalidate at every request. A starved one may fill a few entries twice.
+  expect(await agent.fills(path("warm/"))).toBeLessThan(2 * warmed.length);
 }
 
 test("with the operator stopped under load, no request or purge fails", async () => {

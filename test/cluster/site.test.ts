@@ -58,6 +58,12 @@ describe("the life of a site", () => {
     );
   });
 
+  test("the image holds the status page and its script", async () => {
+    const [{ metadata }] = await namespace.pods("wiki");
+    const [, script] = /<script type="module" src="(.*?)"/.exec(await namespace.admin(metadata.name, "/"));
+    expect(await namespace.admin(metadata.name, `/${script}`)).toContain("import");
+  });
+
   test("its disruption budget lets one of its pods go at a time", async () => {
     await eventually(async () => {
       expect((await namespace.get("pdb/wiki-cache")).status).toMatchObject({ expectedPods: 2, disruptionsAllowed: 1 });

@@ -27,6 +27,18 @@ export function useStage(topic: string) {
     viaService: (name: string, rest: string) => `http://${name}-cache.${namespace.name}:8080${path(rest)}`,
     viaPod,
 
+    /** Waits until the resources of earlier files are gone, so that all the operator does is for this one. */
+    alone: () =>
+      eventually(async () => {
+        const places = await kubectl(
+          "get",
+          "spindrift",
+          "--all-namespaces",
+          "-o=jsonpath={.items[*].metadata.namespace}",
+        );
+        expect(places.split(" ").filter((place) => place && place !== namespace.name)).toEqual([]);
+      }),
+
     /** Has every pod serve the page, changes it at the origin, purges through one pod, and asks every pod again. */
     async expectTruePurge(pods, page: string) {
       const read = async (pod) => (await agent.send(viaPod(pod, page), HOST)).body;
