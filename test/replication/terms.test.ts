@@ -170,10 +170,23 @@ test("a remote serves the site under its own host and a prefix, and shares the h
 
   const statusOf = async (target: string) => (await remote.get(target, host)).status;
   expect(
-    await Promise.all(["/page", "/mirror/wikipedia", "/mirror/wiki/admin", "/mirror/wiki/../admin"].map(statusOf)),
+    await Promise.all(["/page", "/mirror/wikipedia", "/mirror/wiki/admin", "/mirror/wiki/a/../admin"].map(statusOf)),
   ).toEqual([404, 404, 403, 403]);
   expect((await remote.get("/mirror/wiki?a=1", host)).headers.location).toBe("/mirror/wiki/?a=1");
   expect((await remote.get("/mirror/wiki/page")).status).toBe(421);
+});
+
+test("no spelling of a path gets past a remote's own rules by climbing out of its prefix", async () => {
+  const access = [{ action: "Deny", match: { paths: ["/m/secret*", "/m/m/*"] } }];
+  await using sites = await startSites({ remotes: { tokyo: { site: { access }, replicaOf: { pathPrefix: "/m" } } } });
+  const climbs = ["/../secret", "/%2e%2e/secret", "/a/../../secret", "/..;/secret", "/..%5csecret", "/../m/page"];
+  for (const path of climbs) expect([path, (await sites.remote.get(`/m${path}`)).status]).toEqual([path, 404]);
+  expect(sites.origin.requests).toEqual([]);
+
+  for (const path of ["/a/../page", "//page", "/caf%C3%A9;v=1", "/.well-known/a%2Fb"]) {
+    sites.origin.answer(path, "page");
+    expect([path, (await sites.remote.get(`/m${path}`)).body]).toEqual([path, "page"]);
+  }
 });
 
 test("redirects and cookies keep a client at the remote", async () => {

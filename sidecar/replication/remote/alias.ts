@@ -1,4 +1,4 @@
-import { rawPath } from "../../door/path.ts";
+import { rawPath, readingsOf } from "../../door/path.ts";
 import type { Place } from "../../door/place.ts";
 import { UNKNOWN_HOST } from "../../door/refusals.ts";
 import type { Visit } from "../../door/visit.ts";
@@ -43,6 +43,7 @@ export class Alias {
       const headers = { Location: `${prefix}/${target.slice(prefix.length)}` };
       return { ...OUTSIDE, status: 308, reason: "prefix-root", message: "The site is in this folder.", headers };
     }
+    if (this.#climbsOut(visit)) return OUTSIDE;
     let place: Place | undefined;
     // A purge with no host is for every host.
     if (visit.host !== "" && !this.#serves(visit.host)) {
@@ -52,6 +53,13 @@ export class Alias {
       place = { scheme, host, authority: host, keyBase: `${scheme}://${host}`, port, served: true };
     }
     return visit.movedTo(target.slice(prefix.length), this.#ports[scheme], place);
+  }
+
+  /** `PREFIX/../page` would be the home's `/page`, though this site's own rules never judged it as `PREFIX/page`. */
+  #climbsOut({ unusualPath }: Visit): boolean {
+    if (this.prefix === "" || unusualPath === undefined) return false;
+    const judged = readingsOf(unusualPath);
+    return [...readingsOf(unusualPath.slice(this.prefix.length))].some((path) => !judged.has(this.prefix + path));
   }
 
   /** Points the origin's redirects and cookies at the remote, so that its client stays there. */
