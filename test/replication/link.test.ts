@@ -1,6 +1,8 @@
 import { once } from "node:events";
 import { connect, createServer } from "node:net";
-import { expect, test } from "vitest";
+import { pipeline } from "node:stream";
+import { createServer as createTlsServer } from "node:tls";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { WebSocket } from "ws";
 import { dial, WrongSecret } from "../../sidecar/replication/link/dial.ts";
 import { keysOf } from "../../sidecar/replication/link/keys.ts";
@@ -8,6 +10,7 @@ import { LINK_PATH, PROTOCOL } from "../../sidecar/replication/link/protocol.ts"
 import { bundleOf } from "../harness/bundle.ts";
 import { until } from "../harness/pool.ts";
 import { SECRET, startSites } from "../harness/sites.ts";
+import { makeCertificate } from "../redirect/certificate.ts";
 
 const secrets = (text: string) => ({ secrets: { links: { tokyo: text } } });
 const opened = (site) => site.replicas[0].logs.filter(({ msg }) => msg === "a link is open").length;
@@ -170,6 +173,45 @@ test("a WebSocket that sends nonsense is closed, and those that stall keep no re
   sites.origin.answer("/page", "page");
   expect((await sites.remote.get("/page")).body).toBe("page");
   for (const socket of stalled) socket.terminate();
+});
+
+test.each([
+  ["a message that never ends", (socket) => socket.send(Buffer.alloc(2 ** 20), { fin: false })],
+  ["pings", (socket) => Array.from({ length: 8192 }, () => socket.ping(Buffer.alloc(125)))],
+])("a party without the secret cannot make the home hold %s", async (_, send) => {
+  await using sites = await startSites();
+  // Otherwise the handshake's deadline would end it too.
+  vi.useFakeTimers({ toFake: ["setInterval"] });
+  onTestFinished(() => void vi.useRealTimers());
+  const socket = new WebSocket(`ws://${sites.home.replicas[0].address}${LINK_PATH}?remote=tokyo`, PROTOCOL);
+  await once(socket, "open");
+  vi.useRealTimers();
+  send(socket.on("error", () => {}));
+  await until(() => socket.readyState === WebSocket.CLOSED);
+  expect(opened(sites.home)).toBe(1);
+});
+
+test("a link goes to an https home only if `replicaOf.tls` trusts its certificate", async () => {
+  await using sites = await startSites();
+  const { cert, key } = await makeCertificate("home.test");
+  const [host, port] = sites.home.replicas[0].address.split(":");
+  const ingress = createTlsServer({ cert, key }, (socket) => pipeline(socket, connect(+port, host), socket, () => {}));
+  onTestFinished(() => void ingress.close());
+  await once(ingress.listen(0, "127.0.0.1"), "listening");
+  const linkWith = (tls: object) =>
+    sites.remote.edit({
+      site: { replicaOf: { ...sites.remote.replicaOf, url: `https://127.0.0.1:${ingress.address().port}`, tls } },
+      secrets: { authority: { "ca.crt": cert } },
+    });
+
+  await linkWith({ serverName: "home.test" });
+  await sites.remote.unlinked();
+  expect(sites.remote.status().replicaOf.message).toContain("self-signed certificate");
+
+  await linkWith({ serverName: "home.test", caSecretRef: { name: "authority", key: "ca.crt" } });
+  await sites.remote.linked();
+  sites.origin.answer("/page", "page");
+  expect((await sites.remote.get("/page")).body).toBe("page");
 });
 
 test("a replica of the home that leaves finishes what it sends, and its remote moves to another", async () => {

@@ -1,7 +1,7 @@
 import type { IncomingMessage } from "node:http";
 import { performServerHandshake, type ServerHttp2Session } from "node:http2";
 import type { Socket } from "node:net";
-import { duplexPair } from "node:stream";
+import { type Duplex, duplexPair } from "node:stream";
 import { createServer } from "node:tls";
 import { WebSocketServer } from "ws";
 import { Fields } from "../../message/fields.ts";
@@ -10,6 +10,17 @@ import { NO_BODY, type Response } from "../../message/response.ts";
 import type { Key } from "./keys.ts";
 import { HTTP2, PROTOCOL, TLS, WEBSOCKET } from "./protocol.ts";
 import { Wire } from "./wire.ts";
+
+/** Several times a handshake and a hello. The WebSocket would hold a stranger's whole message, and queue its pongs. */
+const MAX_UNPROVEN_BYTES = 64 * 1024;
+
+function limitStranger(near: Duplex, wire: Wire): void {
+  let bytes = 0;
+  near.prependListener("data", function count({ length }: Buffer) {
+    if (wire.isProven) near.off("data", count);
+    else if ((bytes += length) > MAX_UNPROVEN_BYTES) wire.destroy(new Error("the handshake is too long"));
+  });
+}
 
 const sockets = new WebSocketServer({
   ...WEBSOCKET,
@@ -35,6 +46,7 @@ export function upgrade({
     wire = new Wire(socket);
   });
   if (!wire) return void tunnel.destroy();
+  limitStranger(near, wire);
   // The library has written a whole head by now. The listener writes its own, from these fields.
   const head = (tunnel.read() as Buffer).toString("latin1");
   const answer = new Fields(head.slice(head.indexOf("\n") + 1, -2)).without(["connection"]);

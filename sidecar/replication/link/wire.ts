@@ -39,6 +39,11 @@ export class Wire {
     return this.#closing.signal;
   }
 
+  /** Whether the other side has shown that it has the secret. */
+  get isProven(): boolean {
+    return this.#session !== undefined;
+  }
+
   carry<Session extends Http2Session>(session: Session): Session {
     this.#session = session;
     session.on("error", (error: Error) => this.destroy(error));
