@@ -16,6 +16,7 @@ export function requestOf(target: string, options = {}) {
     scheme: "http",
     host,
     authority: host,
+    keyBase: `http://${host}`,
     target,
     path: target.split("?")[0],
     port: 8080,
