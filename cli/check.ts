@@ -1,4 +1,4 @@
-import { Catalog, type FileOptions } from "./files/catalog.ts";
+import { Catalog, type FileOptions, warningsAbout } from "./files/catalog.ts";
 import type { Manifest } from "./files/manifests.ts";
 import { readSources } from "./files/sources.ts";
 
@@ -7,12 +7,23 @@ export interface CheckOptions extends FileOptions {
 }
 
 /** The resources in the files. Throws a refusal that lists their faults, if they have any. */
-export function checkedResources(options: CheckOptions, files = readSources(options.filename)): Manifest[] {
+export function checkedResources(
+  options: CheckOptions,
+  files = readSources(options.filename),
+  warn?: (line: string) => void,
+): Manifest[] {
   const catalog = new Catalog(options, files);
-  catalog.planAll(() => ({ image: "spindrift", poolKey: "", allowAnyPort: true, allowMissing: options.allowMissing }));
+  const plans = catalog.planAll(() => ({
+    image: "spindrift",
+    poolKey: "",
+    allowAnyPort: true,
+    allowMissing: options.allowMissing,
+  }));
+  for (const line of plans.entries().flatMap((entry) => warningsAbout(...entry))) warn?.(line);
   return catalog.resources;
 }
 
 export function check(options: CheckOptions): void {
-  for (const { kind, name } of checkedResources(options)) console.log(`${kind} ${name} is valid`);
+  for (const { kind, name } of checkedResources(options, undefined, console.error))
+    console.log(`${kind} ${name} is valid`);
 }

@@ -58,7 +58,7 @@ function describeRequest(explanation: CacheExplanation): string {
 
 function describeClient({ address, policy, asn, pin, answers, targets }: RedirectExplanation): string {
   const given = answers.map(({ kind, values, why }) => [kind, values.join(" ") || "-", why]);
-  const candidates = targets.map(({ name, health, enabled, weight, asn, hops, message = "" }) => {
+  const candidates = targets.map(({ name, health, enabled, weight, asn, hops, warning = "", message = warning }) => {
     return [name, enabled ? health : "Disabled", String(weight), String(asn ?? "-"), String(hops ?? "-"), message];
   });
   return [

@@ -2,9 +2,9 @@ import { kinds } from "../../crds/kinds.ts";
 import type { Draft, Port } from "../../operator/plan/draft.ts";
 import { draftRedirector } from "../../operator/plan/redirector.ts";
 import { draftSite } from "../../operator/plan/site.ts";
-import { plan, type Plan, type PlanOptions } from "../../operator/plan/plan.ts";
+import { plan, type Plan, type PlanOptions, warningsOf } from "../../operator/plan/plan.ts";
 import type { Lookup, Resource, WorkloadKind } from "../../operator/plan/resource.ts";
-import { type Fault, refusalOf } from "./fault.ts";
+import { type Fault, formatFault, refusalOf } from "./fault.ts";
 import { type Manifest, readManifests } from "./manifests.ts";
 import { readSources } from "./sources.ts";
 
@@ -30,6 +30,11 @@ export function idOf({ kind, namespace, name }: Pick<Manifest, "kind" | "namespa
 
 export function resourceOf({ kind, name, namespace, body }: WorkloadManifest): Resource {
   return { kind, metadata: { name, namespace }, spec: body.spec };
+}
+
+/** Lines for stderr, about what runs and is likely a mistake. */
+export function warningsAbout(manifest: WorkloadManifest, { bundle }: Planned): string[] {
+  return warningsOf(bundle).map((warning) => `warning: ${formatFault(manifest.locate(warning))}`);
 }
 
 function dataOf({ kind, body }: Manifest): Record<string, string> {

@@ -1,5 +1,5 @@
 import { isIP } from "node:net";
-import type { FileOptions } from "../files/catalog.ts";
+import { type FileOptions, warningsAbout } from "../files/catalog.ts";
 import { printable, Refusal } from "../files/fault.ts";
 import { STANDARD_INPUT } from "../files/sources.ts";
 import { type Edition, readEdition } from "./edition.ts";
@@ -54,7 +54,12 @@ export async function up(options: UpOptions): Promise<void> {
     dataDir: options.dataDir,
     stdout: options.json ? 2 : 1,
     warn: (message) => console.error(printable(message)),
-    onReady: output.ready,
+    onReady(replicas, edition) {
+      output.ready(replicas, edition);
+      for (const { manifest, planned } of edition.workloads.values()) {
+        for (const line of warningsAbout(manifest, planned)) console.error(line);
+      }
+    },
     onRefused: (message, fatal) => (fatal ? stop.abort(new Refusal(message)) : output.refused(message)),
   });
   stopOnSignals(stop, runner);

@@ -8,6 +8,7 @@ export const targetReport = z.object({
   health: health.describe("Up if any of its addresses answers heartbeats; Unknown before the first."),
   enabled: z.boolean().describe("False if it is disabled or has weight 0."),
   message: message.describe("Why it is not Up."),
+  warning: message.describe("Why it may turn away the clients that it is sent, though it answers heartbeats."),
   addresses: z
     .array(
       z.object({

@@ -1,5 +1,6 @@
 import type { SiteSettings } from "../cache-site.ts";
 import { redirectorSettings, type RedirectorSettings, type RedirectorSpec } from "../redirector.ts";
+import { receptionWarning } from "./reception.ts";
 import type { ResolvedTarget, SiteRef } from "./targets.ts";
 
 interface Listener {
@@ -28,18 +29,33 @@ export function siteRefFault({ name, listener }: SiteRef, { listeners }: SiteLoc
   return `the site ${name} has no listener named ${listener}; use ${names.join(", ")}`;
 }
 
-function siteTarget({ listener: named, ...target }: SiteRef, location: SiteLocation | undefined): ResolvedTarget {
+function inUrl(host: string): string {
+  return host.includes(":") ? `[${host}]` : host;
+}
+
+function siteTarget(spec: RedirectorSpec, location: SiteLocation | undefined): ResolvedTarget {
+  const { listener: named, ...given } = spec.siteRef!;
   const awkwardness = ({ proxyProtocol, tls }: Listener): number => (proxyProtocol ? 2 : 0) + (tls ? 1 : 0);
   const listener = location?.site.listeners
     .filter(({ name }) => named === undefined || name === named)
     .toSorted((a, b) => awkwardness(a) - awkwardness(b))[0];
+  const warning =
+    location &&
+    given.weight > 0 &&
+    !given.disabled &&
+    receptionWarning(spec, {
+      hosts: location.site.hosts,
+      isSecure: listener?.tls !== undefined,
+      addresses: location.addresses.map(inUrl),
+    });
+  const target = { ...given, ...(warning && { warning }) };
   const port = listener && location?.ports[listener.name];
   const first = location?.addresses[0];
   if (!location || !listener || !port || first === undefined) return target;
 
   const literals = location.addresses.filter((address) => /^[0-9.]+$|:/.test(address)).slice(0, 16);
   const host = literals[0] ?? first;
-  const own = `${listener.tls ? "https" : "http"}://${host.includes(":") ? `[${host}]` : host}:${port}`;
+  const own = `${listener.tls ? "https" : "http"}://${inUrl(host)}:${port}`;
   const heartbeatHost = location.site.hosts?.find((name) => !name.includes("*"));
   return {
     ...target,
@@ -68,9 +84,7 @@ function remoteTargets({ siteRef, targets = [] }: RedirectorSpec, remotes: Remot
 /** The settings for the sidecars. A site that is missing, or has no address yet, is a target that is down. */
 export function resolveRedirector(spec: RedirectorSpec, location: SiteLocation | undefined): RedirectorSettings {
   const settings = Object.entries(spec).filter(([key]) => key in redirectorSettings.shape);
-  const fromSite = spec.siteRef
-    ? [siteTarget(spec.siteRef, location), ...remoteTargets(spec, location?.site.remotes)]
-    : [];
+  const fromSite = spec.siteRef ? [siteTarget(spec, location), ...remoteTargets(spec, location?.site.remotes)] : [];
   const targets = [...fromSite, ...(spec.targets ?? [])];
   return redirectorSettings.parse({ ...Object.fromEntries(settings), targets });
 }

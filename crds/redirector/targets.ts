@@ -62,6 +62,7 @@ export const resolvedTarget = target.extend({
   /** Where heartbeats go and the Host that they name, if not as `url` says. */
   heartbeatUrl: z.string().optional(),
   heartbeatHost: z.string().optional(),
+  warning: z.string().optional(),
 });
 export type ResolvedTarget = z.infer<typeof resolvedTarget>;
 

@@ -28,7 +28,7 @@ export function specFaults(
 }
 
 /** `spec.origins[0].url: write a URL…` */
-export function describeFault({ path, message }: Fault): string {
+export function describeFault({ path, message }: Pick<Fault, "path" | "message">): string {
   const field = path.map((step, index) => (typeof step === "number" ? `[${step}]` : `${index ? "." : ""}${step}`));
   return `${field.join("")}: ${message}`;
 }

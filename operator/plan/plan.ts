@@ -47,6 +47,12 @@ export function plan(resource: Resource, lookup: Lookup, options: PlanOptions): 
   return { bundle, objects, replicas: draft.workload.replicas };
 }
 
+/** What is likely a mistake in a resource that can run all the same. */
+export function warningsOf({ config }: Bundle): Pick<Fault, "path" | "message">[] {
+  const targets = config.kind === "Redirector" ? config.redirector.targets : [];
+  return targets.flatMap(({ warning }) => (warning ? { path: ["spec", "siteRef"], message: warning } : []));
+}
+
 function bundleOf({ metadata }: Resource, draft: Draft, { secrets, configMaps }: Gathered, poolKey: string): Bundle {
   const version = RENDERED_VERSION;
   const digest = keyedHashOf(secrets, poolKey);

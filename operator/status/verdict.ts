@@ -1,4 +1,6 @@
 import type { Bundle } from "../../crds/rendered.ts";
+import { describeFault } from "../plan/fault.ts";
+import { warningsOf } from "../plan/plan.ts";
 import { TEMPLATE_HASH } from "../plan/pod.ts";
 import type { Outcome } from "../reconcile.ts";
 import type { Deployment } from "../watch/objects.ts";
@@ -42,7 +44,8 @@ function rolloutVerdict(bundle: Bundle, deployment: Deployment | undefined, repl
   const isRolledOut = isObserved && existing === wanted && updatedReplicas === wanted;
   const message = `${Math.min(done.length, wanted)} of ${wanted} replicas are ready on serial ${serial}`;
   if (isRolledOut && done.length === wanted && replicas.length === wanted) {
-    return { state: "ready", reason: wanted === 0 ? "ScaledToZero" : "Serving", message };
+    const warned = [message, ...warningsOf(bundle).map(describeFault)].join("; warning: ");
+    return { state: "ready", reason: wanted === 0 ? "ScaledToZero" : "Serving", message: warned };
   }
 
   const stuck = current.find((replica) => replica.trouble && !done.includes(replica));

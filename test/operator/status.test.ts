@@ -46,6 +46,17 @@ test.for([
   expect(verdict(replicas, status).reason).toBe(reason);
 });
 
+test("a Redirector that is ready still says that its site would turn clients away", () => {
+  const redirector = { targets: [{ name: "wiki", warning: "they get 421" }] };
+  const warned = { ...bundle, config: { serial, kind: "Redirector", redirector } };
+  const status = { observedGeneration: 3, replicas: 2, updatedReplicas: 2 };
+  const deployment = { ...Deployment, metadata: { generation: 3 }, status };
+  expect(verdictOn({ state: "applied", bundle: warned }, deployment, [good, good])).toMatchObject({
+    state: "ready",
+    message: expect.stringContaining("; warning: spec.siteRef: they get 421"),
+  });
+});
+
 test("a rejection is shown without the secrets that it quotes", () => {
   expect(verdict([rejecting]).message).toBe('cannot use "[secret]"');
 });

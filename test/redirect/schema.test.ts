@@ -79,3 +79,25 @@ test("a remote is a target unless it is a Backup, says nowhere, or a listed targ
   expect(targets.map(({ name, weight }) => `${name} ${weight}`)).toEqual(["wiki 1", "tokyo 3", "wiki.remote 3", "a 1"]);
   expect(targets[1]).toMatchObject({ url: remote.url, disabled: true, asn: 64500 });
 });
+
+const BARE = "the site's bare address, where they get 421; set siteRef.url";
+test.for([
+  [{ http: {} }, { hosts: ["www.example.org"] }, [], BARE],
+  [{ http: {} }, { hosts: ["192.0.2.9"] }, ["192.0.2.1"], BARE],
+  [{ http: {} }, { listeners: [{ name: "tls", tls: {} }] }, [], "which a certificate seldom names"],
+  [{ http: {}, url: "https://home.example.org" }, { hosts: ["www.example.org"] }, [], "lack home.example.org"],
+  [{ dns: {} }, { hosts: ["wiki.example.org", "www*www.example.org"] }, [], "DNS sends get 421"],
+  [{ http: {}, dns: {} }, { hosts: ["wiki.example.org"] }, [], /bare address.*lack www.example.org/],
+  [{ http: {}, dns: {} }, {}, [], undefined],
+  [{ http: {} }, { hosts: ["192.0.2.1"] }, [], undefined],
+  [{ http: {} }, { hosts: ["[2001:db8::1]"] }, ["2001:db8::1"], undefined],
+  [{ http: {}, dns: {}, url: "https://home.example.org:8443/" }, { hosts: ["*.Ex*.org."] }, [], undefined],
+  [{ dns: { zone: "example.org" }, hosts: ["*.example.org"] }, { hosts: ["a.example.org"] }, [], undefined],
+  [{ http: {}, weight: 0 }, { hosts: ["www.example.org"] }, [], undefined],
+])("whether %j is warned that the site %j at %j turns its clients away", ([given, own, addresses, expected]) => {
+  const { url, weight, ...rest } = given;
+  const spec = redirectorSpec.parse({ hosts: sound.hosts, siteRef: { name: "wiki", url, weight }, ...rest });
+  const location = { site: { listeners: [{ name: "web" }], ...own }, ports: { web: 80 }, addresses, balanced: false };
+  const [{ warning }] = resolveRedirector(spec, location).targets;
+  expect(warning).toEqual(expected && expect.stringMatching(expected));
+});

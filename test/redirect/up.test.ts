@@ -73,3 +73,26 @@ test("a site's remote gets the clients while the site hangs", async () => {
     process.kill(site.pid, "SIGCONT");
   }
 }, 120_000);
+
+test("`check`, `up` and `status` say that a site refuses its redirected clients, until the remedy is taken", async () => {
+  const site = cacheSite("wiki", { origins: [{ directory: "www" }], hosts: ["localhost"] });
+  const front = (url?: string) =>
+    redirector("wiki", { hosts: [HOST], siteRef: { name: "wiki", url }, http: { port: 0 } });
+  await using up = await startUp([site, front()], { files: { "www/index.html": "hello" } });
+  const run = (...args: string[]) => spindrift(args, { cwd: up.folder.path });
+  const follow = async () => {
+    const { location } = (await send(up.replica(0, "wiki", "Redirector").listeners.http, "/")).headers;
+    return (
+      await send(up.replica(0, "wiki", "CacheSite").listeners.http, "/", { headers: { host: new URL(location).host } })
+    ).status;
+  };
+  const warning = /^warning: resources.yaml:\d+:\d+: Redirector wiki: spec.siteRef: .*421; set siteRef.url/m;
+  expect(await follow()).toBe(421);
+  expect(await run("check", "-f", ".")).toMatchObject({ code: 0, stderr: expect.stringMatching(warning) });
+  expect((await run("status")).stdout).toMatch(/target wiki: .*421; set siteRef.url/);
+  expect(up.log()).toMatch(warning);
+
+  await up.edit([site, front("http://localhost")]);
+  expect(await follow()).toBe(200);
+  expect((await run("status")).stdout).not.toContain("siteRef.url");
+}, 120_000);

@@ -761,6 +761,10 @@ spec:
                         description: Why it is not Up.
                         type: string
                         maxLength: 1024
+                      warning:
+                        description: Why it may turn away the clients that it is sent, though it answers heartbeats.
+                        type: string
+                        maxLength: 1024
                       addresses:
                         maxItems: 16
                         type: array

@@ -7,7 +7,7 @@ import { distance, hopsOf, isEnabled, systemsOf, type Kind } from "./candidates.
 import type { Decision, Steering } from "./steering.ts";
 
 export function reportTarget({ spec, ...health }: WatchedTarget): TargetReport {
-  return { name: spec.name, enabled: isEnabled(spec), ...health };
+  return { name: spec.name, enabled: isEnabled(spec), ...health, ...(spec.warning && { warning: spec.warning }) };
 }
 
 /** What the first host's next client at that address would get. It changes nothing. */

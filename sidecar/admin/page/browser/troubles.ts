@@ -27,6 +27,7 @@ export function troublesOf(status: ReplicaStatus): string[] {
     ...targets.map(({ name, enabled, health, message }) => {
       return enabled && health === "Down" && withCause(`target ${name} is down`, message);
     }),
+    ...targets.map(({ name, warning }) => warning && `target ${name}: ${warning}`),
     routing?.message && `routing data: ${routing.message}`,
   ];
   return troubles.filter((trouble) => typeof trouble === "string");
