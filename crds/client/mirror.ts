@@ -34,7 +34,8 @@ export interface Mirror<Item> {
 
 interface Page<Item> {
   metadata: { resourceVersion: string; continue?: string };
-  items: Item[];
+  /** Null in an empty list of metadata. */
+  items: Item[] | null;
 }
 
 type WatchEvent<Item> =
@@ -67,7 +68,7 @@ export function createMirror<Item extends Stored>(api: Api, options: MirrorOptio
     do {
       const query = { ...selector, limit: "500", continue: page?.metadata.continue };
       page = await api.call<Page<Item>>({ path, query, headers: accept("PartialObjectMetadataList"), signal });
-      for (const item of page.items) listed.set(keyOf(item), trim(item));
+      for (const item of page.items ?? []) listed.set(keyOf(item), trim(item));
     } while (page.metadata.continue);
     seen = versionOf(page);
     for (const key of items.keys()) if (!listed.has(key)) put(key, undefined);

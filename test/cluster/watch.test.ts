@@ -27,6 +27,14 @@ function mirrorThrough(api, options = {}) {
   };
 }
 
+test("a namespace with no Secret at all is listed, and its first one is seen", async () => {
+  const path = `/api/v1/namespaces/${namespace.name}/secrets`;
+  const mirror = mirrorThrough(createApi(connection), { path, metadataOnly: true });
+  await mirror.synced();
+  await namespace.kubectl("create", "secret", "generic", "first");
+  await eventually(async () => expect(mirror.holds("first")).toBe(true));
+});
+
 test("a watch that stalls in silence is replaced", async () => {
   const { hostname, port } = new URL(connection.server);
   const upstreams = [];
