@@ -1,4 +1,4 @@
-import { stringify } from "yaml";
+import { Document, isScalar, visit } from "yaml";
 import { API_VERSION, type KindName, kinds } from "../../crds/kinds.ts";
 import { ADMIN_PORT, PEER_PORT } from "../../crds/rendered.ts";
 import { type FieldPath, formatPath } from "../files/fault.ts";
@@ -116,6 +116,19 @@ export function portFields(port: number): { port: number; servicePort?: number }
   return port === ADMIN_PORT || port === PEER_PORT ? { port: port + 10_000, servicePort: port } : { port };
 }
 
+function yamlOf(resource: object): string {
+  // Kubernetes reads YAML 1.1, where more words need quotes.
+  const document = new Document(resource, { version: "1.1" });
+  visit(document, {
+    Seq(_, list) {
+      list.flow = list.items.every(isScalar) && String(list.items).length < 80;
+      // Kubernetes' parser takes these for syntax between brackets.
+      for (const item of list.items.filter(isScalar)) if (/[:?]/.test(String(item.value))) item.type = "QUOTE_DOUBLE";
+    },
+  });
+  return document.toString({ lineWidth: 0, flowCollectionPadding: false });
+}
+
 /** All that an import makes. */
 export class Resources {
   readonly #specs: Spec[] = [];
@@ -152,10 +165,7 @@ export class Resources {
         type,
         stringData: data,
       }));
-    // Kubernetes reads YAML 1.1, where more words need quotes.
-    return [...(JSON.parse(resources) as object[]), ...secrets]
-      .map((resource) => stringify(resource, { version: "1.1", lineWidth: 0 }))
-      .join("---\n");
+    return [...(JSON.parse(resources) as object[]), ...secrets].map(yamlOf).join("---\n");
   }
 
   #claim(kind: string, name: string): string {

@@ -64,17 +64,12 @@ export function writeCernAccess(conf: Directives, site: Spec): void {
   const rulings = rules.flatMap(({ value }) => value ?? []);
   for (const setup of setups)
     if (!named.has(setup)) report.note(setup, "not needed", "no Protect for http URLs names it");
-  if (rulings.some(({ allows }) => allows)) {
-    report.note(
-      undefined,
-      "changed",
-      "private, loopback and link-local destinations are refused; list those that clients need in forward.treatAsPublic",
-    );
-  } else
+  if (!rulings.some(({ allows }) => allows)) {
     report.note(
       undefined,
       "to do",
       "no Pass rule lets an http URL through, so every request is denied; add an Allow rule to access",
     );
+  }
   writeAccess(site, rulings, report);
 }

@@ -1,6 +1,7 @@
 import { bytesOf, KIB, MIB, portOf, size } from "../amounts.ts";
 import { Directives, onOff, reportLeftovers, words } from "../directives.ts";
 import { logicalLines } from "../files.ts";
+import { openDestinations } from "../forward.ts";
 import type { Job } from "../job.ts";
 import { isHost } from "../match/patterns.ts";
 import { Unfit } from "../report.ts";
@@ -61,7 +62,7 @@ export function importCern(job: Job): void {
   const site = resources.add("CacheSite", name);
   site.set("mode", "Forward");
   site.set("listeners", [{ name: "http", ...portFields(conf.last("Port", ([text]) => portOf(text))?.value ?? 80) }]);
-  site.set("forward", { connectPorts: [], httpPorts: ["1-65535"] });
+  openDestinations(site, report, { tunnels: false });
   writeCernAccess(conf, site);
   writeParent(conf, site);
   site.set("accessLog.format", "Combined");

@@ -59,5 +59,10 @@ export function writeCernPolicy(conf: Directives, policy: Spec): void {
     "fillTimeout",
     conf.last("CacheLockTimeOut", (args) => duration(secondsOf(args))),
   );
-  writeRules(policy, rules, { maxTtl: "never", removeUnusedAfter: "never", minTtl: "0s", alex: undefined }, report);
+  writeRules(
+    policy,
+    rules,
+    { strategy: "Http", maxTtl: "never", removeUnusedAfter: "never", minTtl: "0s", alex: undefined },
+    report,
+  );
 }

@@ -88,7 +88,7 @@ function authorityFrom(items: Item[], usualPort: number | undefined, { isForCach
     return usualPort ? all([hostFrom(items), exactly({ toPorts: [usualPort] })]) : NEVER;
   }
   const port = sourceOf(items.slice(colon + 1));
-  if (/^([0-9]*[a-z/]|\\[.?])/i.test(port)) return NEVER;
+  if (port === "" || /^([0-9]*[a-z/]|\\[.?])/i.test(port)) return NEVER;
   const isNumber = /^[1-9][0-9]*$/.test(port) && Number(port) <= 65_535 && !isForCache;
   const ports = isNumber ? exactly({ toPorts: [Number(port)] }) : unknown("the pattern's port cannot be matched");
   return all([hostFrom(items.slice(0, colon)), ports]);
@@ -100,6 +100,7 @@ function* divisions(items: Item[]): Generator<[authority: Item[], path: Item[]]>
     if (isChar(item, "/")) return yield [items.slice(0, index), items.slice(index)];
     if (item.is !== "repeat" || item.max === 1 || !accepts(item.item, "/")) continue;
     yield [items.slice(0, index + 1), items.slice(index)];
+    if (index === 0 && isChar(items[1], "/")) return;
   }
 }
 

@@ -105,6 +105,7 @@ export function sequencesOf(pattern: string): Item[][] {
 }
 
 export function accepts(item: Item, text: string): boolean {
+  if (item === DOT) return true;
   return item.is === "char" ? item.char === text : RE2JS.compile(sourceOf([item])).matches(text);
 }
 

@@ -72,10 +72,7 @@ export function combined(some: Rule[], others: Rule[], report: Report): Rule[] {
 export function uncached(regions: Region[], rules: Rule[], source: Directive | undefined, report: Report): Rule[] {
   return regions.flatMap(subtracted).reduceRight((rest, { match, except }) => {
     const { to: _to, toPorts: _toPorts, users: _users, ...plain } = match;
-    const spared = except.map((one) => {
-      const both = isPlain(one) ? overlap(plain, one) : "unknown";
-      return both === "unknown" ? undefined : both === "none" ? [] : within(both, rest);
-    });
+    const spared = except.map((one) => (isPlain(one) ? within(one, rest) : undefined));
     if (!isPlain(match) || spared.includes(undefined)) {
       report.note(source, "closed", "a policy's match cannot say it exactly, so more requests pass the cache by");
     }

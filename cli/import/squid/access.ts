@@ -1,6 +1,7 @@
 import { readHtpasswd } from "../../../crds/site/htpasswd.ts";
 import { integerOf } from "../amounts.ts";
 import type { Directives } from "../directives.ts";
+import { openDestinations } from "../forward.ts";
 import type { Job } from "../job.ts";
 import { type Ruling, writeAccess } from "../match/access.ts";
 import { all, ALWAYS, exactly } from "../match/condition.ts";
@@ -81,14 +82,6 @@ export function writeSquidAccess(site: Site, first: Ruling[], basicAuth: object 
   // Where no line matches, Squid does the opposite of the last.
   rulings.push({ allows: lines.at(-1)?.args[0]?.toLowerCase() === "deny", when: ALWAYS });
   writeAccess(spec, [...first, ...laterDenials(site), ...rulings], report, basicAuth);
-  if (mode === "Forward") {
-    // Squid closes ports by its access rules alone.
-    for (const field of ["connectPorts", "httpPorts"]) spec.set(`forward.${field}`, ["1-65535"]);
-    report.note(
-      undefined,
-      "changed",
-      "private, loopback and link-local destinations are refused unless a rule names them with dst; list those that clients need in forward.treatAsPublic",
-    );
-  }
+  if (mode === "Forward") openDestinations(spec, report, { tunnels: true });
   return rulings;
 }

@@ -109,7 +109,7 @@ export class Acls {
     const lines = this.#lines.get(name) ?? [];
     for (const line of lines) this.#used.add(line);
     // Spindrift has no cache manager for a request to be meant for.
-    if (name === "all" || name === "manager") return name === "all" ? ALWAYS : NEVER;
+    if (lines.length === 0 && (name === "all" || name === "manager")) return name === "all" ? ALWAYS : NEVER;
     const builtIn = BUILT_IN.get(name)?.split(" ");
     if (lines.length === 0 && !builtIn) return unknown(`no ACL is named ${written.slice(0, 64)}`);
     if (this.#depth > MAX_DEPTH) return unknown("its ACLs are nested too deeply");
@@ -118,7 +118,10 @@ export class Acls {
       this.#known.set(key, unknown(`the ACL ${written.slice(0, 64)} refers to itself`));
       this.#depth++;
       const own = lines.map((line) => this.#read(line.args.slice(1), use, line));
-      this.#known.set(key, any(builtIn ? [this.#read(builtIn, use), ...own] : own));
+      const listed = any(builtIn ? [this.#read(builtIn, use), ...own] : own);
+      // Squid 2 takes `all` as it is defined. Later ones add everybody to it.
+      const doubt = "the ACL all is defined as less than everybody";
+      this.#known.set(key, name === "all" ? any([listed, unknown(doubt)]) : listed);
       this.#depth--;
     }
     return this.#known.get(key)!;

@@ -1,7 +1,7 @@
 import { integerOf } from "../amounts.ts";
 import { onOff } from "../directives.ts";
 import type { Ruling } from "../match/access.ts";
-import { all, exactly, isEverywhere, not, type Region } from "../match/condition.ts";
+import { all, exactly, not, type Region } from "../match/condition.ts";
 import { addressRange, ALL_ADDRESSES, networksOf, type Range, without } from "../match/ranges.ts";
 import { keysOf, subtracted } from "../match/rules.ts";
 import type { Site } from "./site.ts";
@@ -62,7 +62,6 @@ function purgers({ conf, report }: Site, rulings: Ruling[]): Range[] {
       report.note(ruling.source, "changed", "purge.from lets these clients purge any URL that no Deny rule covers");
     }
     grants.push({ ranges: usable.flatMap(clientsOf), isByName, ruling });
-    if (isEverywhere(ruling.when.least)) break;
   }
   return grants.flatMap(({ ranges, isByName, ruling }) => {
     if (isByName || without([ALL_ADDRESSES], ranges).length > 0) return ranges;

@@ -39,6 +39,13 @@ function neighbourOf(site: Site, peer: Peer): object | undefined {
   if (htcp) site.report.note(source, "changed", "no purge is passed on by HTCP, and the queries follow RFC 2756");
   // Port 7 is the echo service, which Squid used to ping.
   const isAsked = ![0, 7].includes(queryPort) && !options.has("no-query") && !htcp?.includes("only-clr");
+  if (peer.role === "sibling" && !isAsked) {
+    site.report.note(
+      source,
+      "changed",
+      "there are no digests, so a sibling that takes no queries is tried on every miss",
+    );
+  }
   const neighbour = {
     name: peer.name.replace(/[^\w.:-]/g, "-"),
     url: peer.url,

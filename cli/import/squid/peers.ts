@@ -72,13 +72,11 @@ export function regionsOf({ conf, acls }: Site, { name }: Peer, use: Use): Regio
     .all("cache_peer_domain", "cache_host_domain")
     .filter(isOwn)
     .flatMap((source) =>
-      source.args
-        .slice(1)
-        .map((text): Ruling => ({
-          allows: !text.startsWith("!"),
-          when: acls.domain(text.replace(/^!/, ""), source),
-          source,
-        })),
+      source.args.slice(1).map((text): Ruling => ({
+        allows: !text.startsWith("!"),
+        when: acls.domain(text.replace(/^!/, ""), source),
+        source,
+      })),
     );
   return all([acls.allowedBy(byAcl, true), acls.allowedBy(byDomain, true)]).least;
 }

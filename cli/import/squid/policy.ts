@@ -112,12 +112,12 @@ export function writePolicy(site: Site): void {
       "copies never expire and misses are still fetched, as in Squid; to fetch nothing, set offline",
     );
     conf.dismiss("refresh_pattern", "under offline_mode nothing expires");
-    rules = [{ match: {}, settings: { minTtl: "never", clientDirectives: "Ignore" } }];
+    rules = [{ match: {}, settings: { minTtl: "never" } }];
   }
   for (const names of [["cache", "no_cache"], ["store_miss"], ["send_hit"]]) {
     const rulings = conf.all(...names).map((source) => acls.ruling(source, source.args, "cache"));
     rules = uncached(acls.deniedBy(rulings).most, rules, rulings[0]?.source, report);
   }
   for (const [field, value] of Object.entries(general)) policy.set(field, value);
-  writeRules(policy, rules, { ...general, minTtl: "0s", maxTtl: "never", alex: undefined }, report);
+  writeRules(policy, rules, { ...general, strategy: "Http", minTtl: "0s", maxTtl: "never", alex: undefined }, report);
 }
