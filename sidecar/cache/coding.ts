@@ -22,7 +22,7 @@ export function weightedList(value: string | undefined): Weighted[] {
   return tokenList(value).map((member) => {
     const [name = "", ...parameters] = member.split(";").map((part) => part.trim());
     const weight = parameters.find((parameter) => parameter.startsWith("q="))?.slice(2) ?? "1";
-    return { name, weight: /^\d*\.?\d*$/.test(weight) ? Math.min(Number(weight), 1) : 0 };
+    return { name, weight: /^(\d+(\.\d*)?|\.\d+)$/.test(weight) ? Math.min(Number(weight), 1) : 0 };
   });
 }
 

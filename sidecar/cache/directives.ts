@@ -10,9 +10,28 @@ export const DEVICE = "spindrift";
 /** RFC 9111 §1.2.2. */
 const GREATEST_SECONDS = 2 ** 31;
 
+/** One pass: a pattern would look for the end of each quote in `"\"\"\"…` anew, and a client can send that. */
+function splitOutsideQuotes(value: string): string[] {
+  const members: string[] = [];
+  let start = 0;
+  let quoteAt = -1;
+  for (let at = 0; at < value.length; at++) {
+    const character = value[at];
+    if (character === '"') quoteAt = quoteAt < 0 ? at : -1;
+    else if (character === "\\" && quoteAt >= 0) at++;
+    else if (character === "," && quoteAt < 0) {
+      members.push(value.slice(start, at));
+      start = at + 1;
+    }
+  }
+  if (quoteAt < 0) return [...members, value.slice(start)];
+  const [unclosed, ...rest] = value.slice(quoteAt).split(",");
+  return [...members, value.slice(start, quoteAt) + unclosed, ...rest];
+}
+
 /** Splits a list at the commas that are outside quoted strings. A quote that never closes protects nothing. */
 export function listMembers(value: string): string[] {
-  const members = value.includes('"') ? (value.match(/(?:"(?:[^"\\]|\\.)*"|[^,])+/g) ?? []) : value.split(",");
+  const members = value.includes('"') ? splitOutsideQuotes(value) : value.split(",");
   return members.map((member) => member.trim()).filter((member) => member !== "");
 }
 

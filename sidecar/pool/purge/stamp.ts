@@ -18,7 +18,8 @@ export function formatVector(vector: Iterable<[string, number]>): string {
 
 export function parseVector(text: string): Vector {
   const vector: Vector = new Map();
-  for (const [, source, seq] of text.matchAll(/([\w-]+)\.([0-9a-z]+)/g)) vector.set(source!, Number.parseInt(seq!, 36));
+  for (const [, source, seq] of text.matchAll(/(?:^|,)([\w-]+)\.([0-9a-z]+)/g))
+    vector.set(source!, Number.parseInt(seq!, 36));
   return vector;
 }
 
