@@ -85,6 +85,7 @@ test("a pattern that is not understood gets 400, says so, and purges nothing", a
     [A, { "X-Purge-Method": "regex" }, "give a plain path followed by .*"],
     [A, { "X-Purge-Method": "glob" }, "X-Purge-Method is not understood"],
     [A, { "X-Purge-Method": "tags" }, "needs X-Cache-Tags-Pattern"],
+    [A, { "X-Magento-Tags-Pattern": "((^|,)a(,|$))((^|,)b(,|$))" }, "X-Magento-Tags-Pattern is not understood"],
     [A, { "X-Magento-Tags-Pattern": "cat_p_[0-9]+" }, "X-Magento-Tags-Pattern is not understood"],
     [A, { "Cache-Tags": "node:1|node:.*" }, "Cache-Tags is not understood"],
     [A, { "Surrogate-Key": "" }, "names no tag"],

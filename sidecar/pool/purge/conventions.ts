@@ -11,7 +11,8 @@ export type Naming =
 const EVERYTHING = /^\^?\.[*+]\$?$/;
 /** An expression that matches only itself. A bare dot counts as a dot, because senders do not escape theirs. */
 const LITERAL = /^(?:[^\\^$*+?()[\]{}|]|\\[^0-9A-Za-z])+$/;
-const MAGENTO_TAG = /\(\(\^\|,\)([^()]+)\(,\|\$\)\)|\(\^\|,\)([^()]+)\(,\|\$\)/g;
+/** Only as a whole choice: with text joined on, it would be read as a tag that nobody named. */
+const MAGENTO_TAG = /(?<![^|\t ,])(?:\(\(\^\|,\)([^()]+)\(,\|\$\)\)|\(\^\|,\)([^()]+)\(,\|\$\))(?![^|\t ,])/g;
 
 /** Fields that list tags as they are, and fields that give an expression for them. */
 const TAG_LISTS = ["Surrogate-Key", "xkey", "xkey-purge", "xkey-softpurge"];
