@@ -58,12 +58,20 @@ function encodingOf(head: Buffer): string {
   return declared === undefined || /^utf-?16/i.test(declared) ? "utf-8" : declared;
 }
 
+function decoderFor(encoding: string): TextDecoder {
+  try {
+    return new TextDecoder(encoding, { fatal: true });
+  } catch (cause) {
+    throw new Error(`it declares the unknown encoding ${encoding.slice(0, 40)}; save it as UTF-8`, { cause });
+  }
+}
+
 /** The text of a file that may be gzipped, in the encoding that its byte-order mark or XML declaration gives. */
 export async function* textOf(chunks: Chunks, maxBytes: number): AsyncGenerator<string> {
   let decoder: TextDecoder | undefined;
   try {
     for await (const piece of unzipped(chunks, maxBytes)) {
-      decoder ??= new TextDecoder(encodingOf(piece), { fatal: true });
+      decoder ??= decoderFor(encodingOf(piece));
       yield decoder.decode(piece, { stream: true });
     }
     yield decoder?.decode() ?? "";
