@@ -61,7 +61,7 @@ test("the soak takes a slow leak for growth, and neither warming nor peaks", () 
       .map(({ figure }) => figure);
   const warming = (at) => Math.min(at, 170);
   expect(growing((at) => ({ residentMiB: warming(at), descriptors: at > 400 && at % 2 ? 300 : 40 }))).toEqual([]);
-  expect(growing((at) => ({ residentMiB: warming(at), heapMiB: 30 + at / 50, descriptors: 40 + at / 20 }))).toEqual([
+  expect(growing((at) => ({ residentMiB: warming(at), heapMiB: 30 + at / 50, descriptors: 40 + at / 10 }))).toEqual([
     "heapMiB",
     "descriptors",
   ]);

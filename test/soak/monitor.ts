@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync } from "node:fs";
+import { readdirSync, readFileSync, readlinkSync } from "node:fs";
 import { replicaProcess } from "../../crds/site/process.ts";
 import { send } from "../harness/client.ts";
 import { growthOf, type Sample } from "./growth.ts";
@@ -15,6 +15,17 @@ function mebibytesOf(pid: number, field: string) {
   return Number(new RegExp(`${field}:\\s+(\\d+)`).exec(readFileSync(`/proc/${pid}/status`, "utf8"))?.[1]) / 1024;
 }
 
+/** Without the disk tier's files, whose number follows how full it is. One that is open though deleted counts. */
+function descriptorsOf(pid: number) {
+  return readdirSync(`/proc/${pid}/fd`).filter((descriptor) => {
+    try {
+      return !/\.(records|index)$/.test(readlinkSync(`/proc/${pid}/fd/${descriptor}`));
+    } catch {
+      return false;
+    }
+  }).length;
+}
+
 async function sampleOf(pid: number, admin?: string): Promise<Sample> {
   const metrics = admin && (await send(admin, "/metrics", { signal: AbortSignal.timeout(1000) }).catch(() => {}));
   const read = (line: RegExp) => line.exec(metrics?.body)?.map((bytes) => Number(bytes) / MIB)[1];
@@ -22,7 +33,7 @@ async function sampleOf(pid: number, admin?: string): Promise<Sample> {
     residentMiB: mebibytesOf(pid, "VmRSS"),
     heapMiB: read(/^nodejs_heap_size_used_bytes\S* (\d+)/m),
     withheldMiB: read(/^spindrift_store_memory_bytes\S*"withheld"\S* (\d+)/m),
-    descriptors: readdirSync(`/proc/${pid}/fd`).length,
+    descriptors: descriptorsOf(pid),
   };
 }
 
