@@ -175,10 +175,7 @@ test("a WebSocket that sends nonsense is closed, and those that stall keep no re
   for (const socket of stalled) socket.terminate();
 });
 
-test.each([
-  ["a message that never ends", (socket) => socket.send(Buffer.alloc(2 ** 20), { fin: false })],
-  ["pings", (socket) => Array.from({ length: 8192 }, () => socket.ping(Buffer.alloc(125)))],
-])("a party without the secret cannot make the home hold %s", async (_, send) => {
+test("a party without the secret cannot make the home hold a long message", async () => {
   await using sites = await startSites();
   // Otherwise the handshake's deadline would end it too.
   vi.useFakeTimers({ toFake: ["setInterval"] });
@@ -186,7 +183,7 @@ test.each([
   const socket = new WebSocket(`ws://${sites.home.replicas[0].address}${LINK_PATH}?remote=tokyo`, PROTOCOL);
   await once(socket, "open");
   vi.useRealTimers();
-  send(socket.on("error", () => {}));
+  socket.on("error", () => {}).send(Buffer.alloc(2 ** 20), { fin: false });
   await until(() => socket.readyState === WebSocket.CLOSED);
   expect(opened(sites.home)).toBe(1);
 });

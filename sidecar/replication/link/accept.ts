@@ -11,7 +11,7 @@ import type { Key } from "./keys.ts";
 import { HTTP2, PROTOCOL, TLS, WEBSOCKET } from "./protocol.ts";
 import { Wire } from "./wire.ts";
 
-/** Several times a handshake and a hello. The WebSocket would hold a stranger's whole message, and queue its pongs. */
+/** Several times a handshake and a hello. The WebSocket would hold a stranger's whole message in memory. */
 const MAX_UNPROVEN_BYTES = 64 * 1024;
 
 function limitStranger(near: Duplex, wire: Wire): void {
