@@ -5,7 +5,7 @@ import { draftSite } from "../../operator/plan/site.ts";
 import { plan, type Plan, type PlanOptions, warningsOf } from "../../operator/plan/plan.ts";
 import type { Lookup, Resource, WorkloadKind } from "../../operator/plan/resource.ts";
 import { type Fault, formatFault, refusalOf } from "./fault.ts";
-import { type Manifest, readManifests } from "./manifests.ts";
+import { type Manifest, namespaceName, readManifests } from "./manifests.ts";
 import { readSources } from "./sources.ts";
 
 /** The options of every command that reads files. */
@@ -52,6 +52,8 @@ export class Catalog {
   readonly resources: Manifest[];
 
   constructor({ filename, namespace }: FileOptions, files = readSources(filename)) {
+    const { error } = namespaceName.safeParse(namespace);
+    if (error) throw refusalOf([{ file: `--namespace ${namespace}`, message: error.issues[0]!.message }]);
     const { manifests, faults } = readManifests(files.sources, namespace);
     // What a file that cannot be read holds is unknown, so anything more would be guesses about missing references.
     if (files.faults.length + faults.length > 0) throw refusalOf([...files.faults, ...faults]);

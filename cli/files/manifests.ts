@@ -26,12 +26,16 @@ const base64 = z.record(
   z.string().regex(/^([\r\n]*[A-Za-z0-9+/])*=?=?[\r\n]*$/, "this is not base64; encode it, or put it under stringData"),
 );
 
+export const namespaceName = z
+  .string()
+  .regex(/^[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?$/, "a namespace takes up to 63 lower-case letters, digits and -");
+
 const SERVER_METADATA =
   `annotations creationTimestamp deletionGracePeriodSeconds deletionTimestamp finalizers generateName
   generation labels managedFields ownerReferences resourceVersion selfLink uid`.split(/\s+/);
 const metadata = z.strictObject({
   name: objectName,
-  namespace: objectName.optional(),
+  namespace: namespaceName.optional(),
   ...Object.fromEntries(SERVER_METADATA.map((field) => [field, z.unknown().optional()])),
 });
 

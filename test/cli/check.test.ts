@@ -261,6 +261,13 @@ describe("the command", () => {
     });
   });
 
+  test.each(["../elsewhere", "Shop", "a.b", ""])("the namespace %j is refused, from -n or a file", (namespace) => {
+    using folder = scratchFolder({ "site.yaml": SITE });
+    expect(() => new Catalog({ filename: [folder.path], namespace })).toThrow("a namespace takes");
+    const { faults } = read(SITE.replace("name: wiki", `name: wiki\n  namespace: "${namespace}"`));
+    expect(faults).toEqual([expect.stringContaining("metadata.namespace: a namespace takes")]);
+  });
+
   test("files that hold nothing of ours are not called valid", () => {
     using folder = scratchFolder({ "empty.yaml": "" });
     const filename = [join(folder.path, "empty.yaml")];
