@@ -38,12 +38,19 @@ export function ask<Body>(replica: Reachable, path: string, sent?: object): Prom
 }
 
 /** The answer of the first replica that gives one. A replica's 4xx would be every replica's, and ends the command. */
-export async function askAny<Body>({ replicas }: Target, path: string, sent?: object): Promise<Answer<Body>> {
+export async function askAny<Body>(
+  { kind, name, replicas }: Target,
+  path: string,
+  sent?: object,
+): Promise<Answer<Body>> {
+  if (replicas.length === 0) throw new Refusal(printable(`${kind} ${name} has no replicas`));
   const failures: string[] = [];
+  let summary = "no replica answered";
   for (const replica of replicas.toSorted((a, b) => Number(b.ready) - Number(a.ready))) {
     try {
       const answer = await ask<Body & { message?: string }>(replica, path, sent);
       if (answer.status < 300) return answer;
+      summary = "no replica could do all that was asked";
       const message = printable(answer.body.message ?? `it answered ${answer.status}`);
       throw answer.status < 500 ? new Refusal(message) : new Error(message);
     } catch (error) {
@@ -51,5 +58,5 @@ export async function askAny<Body>({ replicas }: Target, path: string, sent?: ob
       failures.push(printable(`${replica.name}: ${(error as Error).message}`));
     }
   }
-  throw new Refusal(replicas.length > 0 ? ["no replica answered", ...failures].join("\n  ") : "it has no replicas");
+  throw new Refusal([summary, ...failures].join("\n  "));
 }

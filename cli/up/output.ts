@@ -21,11 +21,13 @@ function schemeOf(config: RenderedConfig, listener: string): string {
 }
 
 /** A command that shows the replica at work. */
-function suggestions({ listeners }: ReadyReplica, config: RenderedConfig): string[] {
+export function suggestions({ listeners }: Pick<ReadyReplica, "listeners">, config: RenderedConfig): string[] {
   const { hosts } = config.kind === "Redirector" ? config.redirector : config.site;
   const host = hosts?.[0]?.replaceAll("*", "www");
+  const prefix = (config.kind === "CacheSite" && config.site.replicaOf?.pathPrefix?.replace(/\/$/, "")) || "";
+  const baseOf = (name: string): string => `${schemeOf(config, name)}://${dialable(listeners[name] ?? "")}`;
   const curl = (name: string, ...flags: string[]): string => {
-    const url = `${schemeOf(config, name)}://${dialable(listeners[name] ?? "")}/`;
+    const url = `${baseOf(name)}${prefix}/`;
     return ["curl -i", ...flags, ...(host ? [`-H 'Host: ${host}'`] : []), url].join(" ");
   };
   if (config.kind === "Redirector") {
@@ -34,8 +36,14 @@ function suggestions({ listeners }: ReadyReplica, config: RenderedConfig): strin
   }
   const [first] = config.site.listeners;
   if (!first) return [];
-  const flags = [...("tls" in first ? ["-k"] : []), ...("proxyProtocol" in first ? ["--haproxy-protocol"] : [])];
-  return [`${curl(first.name, ...flags)}    # twice, and watch Cache-Status`];
+  const isProxy = config.site.mode === "Forward";
+  const flags = [
+    ...("tls" in first ? [isProxy ? "--proxy-insecure" : "-k"] : []),
+    ...("proxyProtocol" in first ? ["--haproxy-protocol"] : []),
+  ];
+  const throughProxy = ["curl -i", ...flags, "-x", baseOf(first.name), `http://${host ?? "example.org"}/`].join(" ");
+  const command = isProxy ? throughProxy : curl(first.name, ...flags);
+  return [`${command}    # twice, and watch Cache-Status`];
 }
 
 export function humanOutput(paths: string[]): Output {
