@@ -2,7 +2,7 @@
 #
 #   spindrift up -f examples/multi-region
 #   curl -siL http://127.0.0.1:8081/ | grep -i x-served-by     # again and again
-#   curl -i -X PURGE -H 'Host: www.example.org' http://127.0.0.1:8080/
+#   curl -i -X PURGE http://127.0.0.1:8080/
 #   spindrift status
 #
 # Set `replicas: 0` here while it runs, and the replicas serve the site from the backup.
