@@ -2,6 +2,7 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { ageFieldMs, directiveMs, instructionsOf, parseCacheControl } from "../../sidecar/cache/directives.ts";
 import { Fields } from "../../sidecar/message/fields.ts";
+import { effort } from "../fuzz/damage.ts";
 
 test.each([
   ["max-age=60", 60],
@@ -72,5 +73,5 @@ test("no text around it hides `private` or breaks the parsers", () => {
     );
     expect(directives.get("private")).toBe("");
   });
-  fc.assert(property, { seed: 9111, numRuns: 2000 });
+  fc.assert(property, effort(2000, 9111));
 });

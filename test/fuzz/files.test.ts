@@ -55,8 +55,8 @@ test("a damaged htpasswd file gives only hashes that stand behind their users, o
 
 test("a duration or a size that the schema takes is a number", () => {
   const holds = (text: string) => {
-    if (duration.safeParse(text).success) expect(durationMs(text)).toBeGreaterThanOrEqual(0);
-    if (size.safeParse(text).success) expect(sizeBytes(text)).toBeGreaterThanOrEqual(0);
+    expect(duration.safeParse(text).success ? durationMs(text) : 0).toBeGreaterThanOrEqual(0);
+    expect(size.safeParse(text).success ? sizeBytes(text) : 0).toBeGreaterThanOrEqual(0);
   };
   const texts = damagedText("1h30m", "4 days 1.5 hours", "90ms", "256Mi", "8 MB", "1e3", "2.5 kilobytes", "7");
   fc.assert(fc.property(texts, holds), effort(2000));

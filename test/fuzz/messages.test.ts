@@ -93,7 +93,8 @@ test("a stamp that is taken survives being written and read", () => {
   });
   const holds = (text: string) => {
     const stamp = parseStamp(text);
-    if (stamp) expect(parseStamp(formatStamp(stamp)).vector.keys().toArray()).toEqual(stamp.vector.keys().toArray());
+    const again = stamp && parseStamp(formatStamp(stamp));
+    expect(again?.vector.keys().toArray()).toEqual(stamp?.vector.keys().toArray());
   };
   fc.assert(fc.property(damagedText(sound), holds), effort(500));
 });

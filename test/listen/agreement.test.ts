@@ -10,6 +10,7 @@ import { Http1Connection } from "../../sidecar/listen/http1-connection.ts";
 import { readLaneHead } from "../../sidecar/listen/lane.ts";
 import { compileLimits } from "../../sidecar/listen/limits.ts";
 import { Counts } from "../../sidecar/listen/metrics.ts";
+import { effort } from "../fuzz/damage.ts";
 import { reply } from "./rig.ts";
 
 const SEED = 9112;
@@ -141,7 +142,7 @@ test("whatever the lane takes, Node's parser reads alike, to the same last byte"
   const everyByteEverywhere = [...plain].flatMap((_, at) =>
     [...Array(256).keys()].map((code) => plain.slice(0, at) + String.fromCharCode(code) + plain.slice(at + 1)),
   );
-  const texts = [...everyByteEverywhere, ...fc.sample(damaged(request), { seed: SEED, numRuns: 3000 })];
+  const texts = [...everyByteEverywhere, ...fc.sample(damaged(request), effort(3000, SEED))];
   const taken = texts.flatMap((text) => (readLaneHead(text) ? [[text, readLaneHead(text)] as const] : []));
   expect(taken.length).toBeGreaterThan(1000);
   for (const [text, { method, target, version, headers, bytes }] of taken) {
@@ -159,7 +160,7 @@ test("valid requests are read as Node reads them, however they are split or pipe
       expect(expected).toHaveLength(requests.length);
       expect(await readByUs(requests.join(""), at, counts)).toEqual({ requests: expected, refused: false });
     }),
-    { seed: SEED, numRuns: 400 },
+    effort(400, SEED),
   );
   expect(Math.min(counts.fast, counts.general)).toBeGreaterThan(100);
 });
@@ -176,7 +177,7 @@ test("in damaged bytes, the split changes nothing, and no request is found that 
       const ours = unknown < 0 ? whole.requests : whole.requests.slice(0, unknown);
       expect(ours).toEqual(whole.refused ? byNode.slice(0, ours.length) : byNode);
     }),
-    { seed: SEED, numRuns: 800 },
+    effort(800, SEED),
   );
   expect(refusals).toBeGreaterThan(100);
 });

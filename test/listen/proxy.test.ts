@@ -1,6 +1,7 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { crc32c, readProxyHeader } from "../../sidecar/listen/proxy-header.ts";
+import { effort } from "../fuzz/damage.ts";
 import { endsText, hex, tlv, VERSION_1, version2 } from "./proxy-headers.ts";
 import { breathe, get, startEntrance, stopTime, until } from "./rig.ts";
 
@@ -85,7 +86,7 @@ describe("on a listener", () => {
 });
 
 describe("the parser", () => {
-  const options = { seed: 20_130_107, numRuns: 2000 };
+  const options = effort(2000, 20_130_107);
   const port = fc.integer({ min: 0, max: 65_535 });
   const v4 = fc.ipV4();
   const v6 = fc

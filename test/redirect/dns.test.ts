@@ -17,6 +17,7 @@ import {
   startRedirector,
   startTargets,
 } from "./harness.ts";
+import { effort } from "../fuzz/damage.ts";
 
 const records = [
   { name: "origin.example.org", type: "A", value: "192.0.2.200", ttl: "1h" },
@@ -253,7 +254,8 @@ describe("malformed packets", () => {
         return packet.fill(0, 0, 2).subarray(0, length);
       });
     const rcodes = new Set();
-    for (let seed = 0; seed < 60; seed++) {
+    const { seed: first, numRuns: rounds } = effort(60, 0);
+    for (let seed = first; seed < first + rounds; seed++) {
       const replies = await exchange(endpoint, [...fc.sample(damaged, { seed, numRuns: 50 }), LAST]);
       for (const reply of replies) rcodes.add(readReply(reply).rcode);
       expect(readReply(replies.at(-1)).data).toEqual(["192.0.2.1"]);

@@ -8,6 +8,7 @@ import { TableBuilder } from "../../sidecar/redirect/routing/builder.ts";
 import { createSourceReader } from "../../sidecar/redirect/routing/formats.ts";
 import { readSources } from "../../sidecar/redirect/routing/sources.ts";
 import { RoutingTable } from "../../sidecar/redirect/routing/table.ts";
+import { effort } from "../fuzz/damage.ts";
 import { scratchFolder } from "../harness/up.ts";
 import { HOPS_FROM_300, ORIGINS, SAMPLES } from "./samples.ts";
 
@@ -118,7 +119,7 @@ test.for([
 describe("damage", () => {
   const edits = fc.array(fc.tuple(fc.nat(), fc.nat(255)), { minLength: 1, maxLength: 3 });
   function damaged(sound: Buffer, numRuns: number) {
-    return fc.sample(fc.tuple(edits, fc.nat(4 * sound.length)), { seed: 7, numRuns }).map(([changes, length]) => {
+    return fc.sample(fc.tuple(edits, fc.nat(4 * sound.length)), effort(numRuns, 7)).map(([changes, length]) => {
       const bytes = Buffer.from(sound);
       for (const [at, byte] of changes) bytes[at % bytes.length] = byte;
       return bytes.subarray(0, length);

@@ -7,6 +7,7 @@ import { redirectorSpec } from "../../crds/redirector.ts";
 import { resolveRedirector } from "../../crds/redirector/resolve.ts";
 import { configure } from "../../sidecar/part.ts";
 import { HttpRedirector } from "../../sidecar/redirect/http.ts";
+import { effort } from "../fuzz/damage.ts";
 import { send } from "../harness/client.ts";
 import { testContext } from "../harness/context.ts";
 import { makeCertificate } from "./certificate.ts";
@@ -83,7 +84,7 @@ describe("a redirect", () => {
     const pieces = ["/", "//", "\\", "@", ":", ".", "?", "#", "*", "%2f", "other.test", "http://", HOST];
     const target = fc.array(fc.constantFrom(...pieces), { minLength: 1, maxLength: 6 }).map((all) => all.join(""));
     const outcomes = new Set();
-    for (const text of fc.sample(target, { seed: 1, numRuns: 300 })) {
+    for (const text of fc.sample(target, effort(300))) {
       const { status, location } = await raw(head(text));
       outcomes.add(location === undefined ? status : new URL(location).origin);
     }

@@ -2,6 +2,7 @@ import { copyFileSync, cpSync, readFileSync, rmSync, statSync, truncateSync, wri
 import { join } from "node:path";
 import { crc32 } from "node:zlib";
 import { expect, test } from "vitest";
+import { effort } from "../fuzz/damage.ts";
 import { entryOf, keysOf, openStore, randomOf } from "./setup.ts";
 
 const SETTINGS = { memory: "1Mi", disk: "1Mi" };
@@ -82,8 +83,8 @@ const DAMAGE = [
   (path) => rmSync(path),
 ];
 
-const firstSeed = Number(process.env.FUZZ_SEED ?? 1);
-const seeds = Array.from({ length: Number(process.env.FUZZ_RUNS ?? 12) }, (_, run) => firstSeed + run);
+const { seed: firstSeed, numRuns } = effort(12);
+const seeds = Array.from({ length: numRuns }, (_, run) => firstSeed + run);
 
 test.each(seeds)("random damage gives the right entry or a miss, and spares other segments (seed %i)", async (seed) => {
   const random = randomOf(seed);
