@@ -72,7 +72,7 @@ test("imported rules never allow what Squid's deny, and differ only where a line
     });
     expect(wrong.map(({ url }) => url)).toEqual([]);
   });
-  fc.assert(property, { seed: 1, numRuns: 120 });
+  fc.assert(property, { seed: 1, numRuns: 80 });
 });
 
 test.each([

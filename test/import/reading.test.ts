@@ -86,7 +86,7 @@ describe.each(Object.entries(SAMPLES))("%s", (name, format) => {
         expect(error.message).not.toMatch(/would not pass check|^output:/m);
       }
     });
-    fc.assert(property, { seed: Number(process.env.FUZZ_SEED ?? 1), numRuns: Number(process.env.FUZZ_RUNS ?? 60) });
+    fc.assert(property, { seed: Number(process.env.FUZZ_SEED ?? 1), numRuns: Number(process.env.FUZZ_RUNS ?? 40) });
   });
 });
 

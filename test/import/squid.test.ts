@@ -158,11 +158,11 @@ describe("what cannot be carried over fails closed", () => {
 
   test("a list of domains is spread over rules, until they are full", () => {
     const list = (count: number) => ({
-      "a.txt": Array.from({ length: count }, (_, n) => `.host${n}.example`).join("\n"),
+      "a.txt": Array.from({ length: count }, (_, n) => `.host${n}${".long".repeat(40)}`).join("\n"),
     });
     const lines = ['acl x dstdomain "a.txt"', "http_access deny x", "http_access allow all"];
-    expect(squid(lines, list(2000)).site.access.flatMap(({ match }) => match?.hosts ?? [])).toHaveLength(4000);
-    const full = squid(lines, list(20_000));
+    expect(squid(lines, list(300)).site.access.flatMap(({ match }) => match?.hosts ?? [])).toHaveLength(600);
+    const full = squid(lines, list(2000));
     expect(full.site.access.at(-1)).toEqual(DENY);
     expect(full.about(2)).toContain("closed: a site's access rules are full");
   });
@@ -201,11 +201,11 @@ test("conditions, unknown directives and values that a field refuses are reporte
     "cache_mem 2 GB",
     "endif",
     "cache_men 3 GB",
-    "cache_swap_low 5",
+    "cache_swap_low 99",
   ];
   const { site, about } = squid(lines);
   expect(site.store).toEqual({ memory: "2Gi" });
   expect(about(2)).toContain("not taken");
   expect(about(6)).toContain("did you mean cache_mem?");
-  expect(about(7)).toBe("dropped: spec.store.watermarks.low cannot take it: give at least 10");
+  expect(about(7)).toBe("dropped: spec.store.watermarks.low cannot take it: set low to no more than high");
 });

@@ -6,6 +6,7 @@ import type { Site } from "./site.ts";
 
 const DEFAULT_MEMORY_BYTES = 256 * MIB;
 const LEAST_MEMORY_BYTES = 8 * MIB;
+const DEFAULT_LOW_PERCENT = 90;
 const EVICTIONS = { lru: "LRU", "heap LRU": "LRU", "heap GDSF": "GDSF", "heap LFUDA": "LFUDA" };
 
 function writeStore({ conf, spec, report }: Site): void {
@@ -44,12 +45,13 @@ function writeStore({ conf, spec, report }: Site): void {
     "store.minEntrySize",
     conf.last("minimum_object_size", (args) => size(bytesOf(args))),
   );
-  for (const mark of ["high", "low"]) {
-    spec.offer(
-      `store.watermarks.${mark}`,
-      conf.last(`cache_swap_${mark}`, ([text]) => integerOf(text, 0, 100)),
-    );
-  }
+  const [high, low] = ["high", "low"].map((mark) =>
+    conf.last(`cache_swap_${mark}`, ([text]) => integerOf(text, 10, 100)),
+  );
+  const lowered = high && high.value < (low?.value ?? DEFAULT_LOW_PERCENT) ? high : undefined;
+  if (low && lowered) report.note(low.source, "changed", "it is above cache_swap_high, so it takes that value");
+  spec.offer("store.watermarks.high", high);
+  spec.offer("store.watermarks.low", lowered ?? low);
 }
 
 function writeLimits({ conf, spec }: Site): void {
