@@ -8,7 +8,7 @@ export interface Sample {
 }
 
 /** What each figure may gain besides a twentieth of itself. */
-const SLACK = { residentMiB: 4, heapMiB: 2, withheldMiB: 6, descriptors: 10 };
+const SLACK = { residentMiB: 4, heapMiB: 2, withheldMiB: 12, descriptors: 10 };
 /** The stores fill, and the compiler warms, in this part of a run. */
 const WARM_UP = 0.4;
 

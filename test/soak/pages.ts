@@ -14,7 +14,7 @@ interface Kind {
 
 export const KINDS: Record<string, Kind> = {
   hot: { count: 12, bytes: 3 * KIB, cacheControl: LONG, weight: 8 },
-  cold: { count: 2400, bytes: 160 * KIB, cacheControl: LONG, weight: 6 },
+  cold: { count: 12_000, bytes: 200 * KIB, cacheControl: LONG, weight: 6 },
   sliced: { count: 6, bytes: 900 * KIB, cacheControl: LONG, weight: 2 },
   chunked: { count: 12, bytes: 40 * KIB, cacheControl: LONG, weight: 2 },
   brief: { count: 6, bytes: 2 * KIB, cacheControl: "max-age=1", weight: 2 },

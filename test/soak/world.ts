@@ -6,7 +6,8 @@ import { MAX_DELAY_MS } from "./ledger.ts";
 import { mountVolume } from "./machine.ts";
 
 export const HOST = "site.test";
-export const STORE_MEMORY_BYTES = 48 * 1024 * 1024;
+/** With much less, a replica withholds all that it may of its store, and a leak would have nowhere to show. */
+export const STORE_MEMORY_BYTES = 96 * 1024 * 1024;
 export const TARGETS = ["http://127.0.0.1:8080", "http://127.0.0.1:8082"];
 
 const key = secret("link", { edge: "a secret for the soak" });
@@ -14,7 +15,7 @@ const secretRef = { name: "link", key: "edge" };
 const shared = {
   hosts: [HOST, "127.0.0.1"],
   purge: { from: ["127.0.0.1"], maxDelay: MAX_DELAY_MS / 1000 },
-  store: { memory: STORE_MEMORY_BYTES, disk: "80Mi" },
+  store: { memory: STORE_MEMORY_BYTES, disk: "128Mi" },
 };
 
 /** A home of three replicas with a Redirector of two, and under another `up` a remote of two, behind a relay. */
@@ -48,7 +49,7 @@ export async function startWorld(originUrl: string, dice: Dice, plant: boolean) 
   ];
 
   async function run(name: string, resources: object[]) {
-    const volume = mountVolume(name, 384);
+    const volume = mountVolume(name, 576);
     const up = Object.assign(await startUp(resources, { args: ["--data-dir", volume] }), { volume, refusals: 0 });
     // Reading the events keeps `up.replicas` current. It fails, and ends the soak, if the runner ends.
     void (async () => {
