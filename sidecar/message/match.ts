@@ -64,3 +64,11 @@ export function compileMatch({ hosts, paths, pathRegex, methods, from, headers, 
   }
   return tests.length === 1 ? tests[0]! : (request) => tests.every((test) => test(request));
 }
+
+/** The host that stands for a site where a request names none of them. */
+export function firstHostOf(hosts: readonly string[] | undefined): string | undefined {
+  return hosts
+    ?.find((host) => !host.includes("*"))
+    ?.toLowerCase()
+    .replace(/\.$/, "");
+}

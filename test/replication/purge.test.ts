@@ -65,6 +65,25 @@ test("a purge under a remote's path prefix names the home's page", async () => {
   }
 });
 
+test("the command may purge a page at a remote by the remote's own host", async () => {
+  const remotes = { tokyo: { site: { hosts: ["tokyo.test"] } } };
+  await using sites = await startSites({ home: { site: { hosts: ["site.test"] } }, remotes });
+  await sites.remote.settled();
+  const bodies = async () => [
+    (await sites.remote.get("/p", { host: "tokyo.test" })).body,
+    (await sites.home.get("/p")).body,
+  ];
+  sites.origin.answer("/p", "old", FRESH);
+  expect(await bodies()).toEqual(["old", "old"]);
+
+  sites.origin.answer("/p", "new", FRESH);
+  await using admin = fastify();
+  sites.remote.replicas[0].role.routes(admin);
+  const payload = { urls: ["http://tokyo.test/p"] };
+  expect((await admin.inject({ method: "POST", url: "/purge", payload })).statusCode).toBe(200);
+  expect(await bodies()).toEqual(["new", "new"]);
+});
+
 test.for(["home", "remote"])("an unsafe method at the %s purges its URL in every site", async (entry) => {
   const passive = { site: { purge: undefined } };
   await using sites = await startStocked({ home: {}, remotes: { tokyo: passive, lima: passive } });

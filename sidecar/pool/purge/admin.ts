@@ -2,7 +2,7 @@ import type { FastifyInstance, FastifyRequest } from "fastify";
 import { z } from "zod";
 import { compileNetworks, parseAddress } from "../../message/address.ts";
 import { splitTags } from "../tags.ts";
-import type { Desk } from "./desk.ts";
+import type { Desk, Location } from "./desk.ts";
 import { type Order, plainSpelling } from "./purge.ts";
 
 const isLoopback = compileNetworks(["127.0.0.0/8", "::1"]);
@@ -13,7 +13,7 @@ function asBytes(text: string): string {
 }
 
 /** The host (empty for a bare path) and the target, which is left as it was written. */
-export function splitUrl(url: string): { host: string; target: string } | undefined {
+export function splitUrl(url: string): Location | undefined {
   const [, origin, rest = ""] = /^(https?:\/\/[^/?#]+)?([^#]*)/i.exec(url)!;
   if (origin === undefined) return rest.startsWith("/") ? { host: "", target: rest } : undefined;
   const host = URL.parse(origin)?.hostname.replace(/\.$/, "");
@@ -22,7 +22,10 @@ export function splitUrl(url: string): { host: string; target: string } | undefi
 
 const text = z.string().max(16_384);
 const location = text
-  .refine((url) => splitUrl(url), "write a URL such as https://example.org/page, or a path that starts with /")
+  .refine((url) => splitUrl(url), {
+    error: ({ input }) =>
+      `${JSON.stringify(input)} is neither a URL such as https://example.org/page nor a path that starts with /`,
+  })
   .transform((url) => splitUrl(url)!)
   .transform(({ host, target }) => ({ host, target: asBytes(target) }));
 
@@ -37,11 +40,7 @@ const purgeBody = z.strictObject({
 function ordersIn({ urls, prefixes, tags, everything, soft }: z.infer<typeof purgeBody>, desk: Desk): Order[] {
   const effect = soft ? "soft" : "hard";
   if (everything) return [{ effect, scope: "everything", names: [] }];
-  const read = ({ host, target }: z.infer<typeof location>): z.infer<typeof location>[] =>
-    desk
-      .rules()
-      .readingsOf(target)
-      .map((reading) => ({ host, target: reading }));
+  const read = desk.rules().readingsOf;
   const orders: Order[] = [
     { effect, scope: "url", names: urls.flatMap(read).flatMap(({ host, target }) => desk.namesOf(host, target)) },
     { effect, scope: "prefix", names: prefixes.flatMap(read).map(({ host, target }) => plainSpelling(host + target)) },
@@ -66,7 +65,7 @@ export function routePurge(admin: FastifyInstance, desk: Desk): void {
     if (!isLocalTool(request)) return refuse(403, "Only a program on the replica's own machine may purge here.");
     const { data, error } = purgeBody.safeParse(request.body);
     if (error) return refuse(400, `${error.issues[0]!.path.join(".") || "body"}: ${error.issues[0]!.message}`);
-    const foreign = [...data.urls, ...data.prefixes].find(({ host }) => !desk.rules().serves(host));
+    const foreign = [...data.urls, ...data.prefixes].find((url) => desk.rules().readingsOf(url).length === 0);
     if (foreign) return refuse(400, `This site does not serve ${foreign.host}; see spec.hosts.`);
     const orders = ordersIn(data, desk);
     if (orders.length === 0) return refuse(400, "Nothing is named: give urls, prefixes, tags or everything.");

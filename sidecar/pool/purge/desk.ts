@@ -4,16 +4,22 @@ import type { Bundle, SiteConfig } from "../../../crds/rendered.ts";
 import { DEFAULT_MAX_DELAY } from "../../../crds/site/pool.ts";
 import { type Address, compileNetworks } from "../../message/address.ts";
 import type { Fields } from "../../message/fields.ts";
-import { compileHosts } from "../../message/match.ts";
+import { compileHosts, firstHostOf } from "../../message/match.ts";
 import type { Order } from "./purge.ts";
 import type { Receipt } from "./receipts.ts";
+
+export interface Location {
+  /** Empty for every host. */
+  host: string;
+  target: string;
+}
 
 export interface PurgeRules {
   maxDelayMs: number;
   allows(client: Address, headers: Fields): boolean;
   serves(host: string): boolean;
-  /** For a target that has not come through the door: under a remote's path prefix, it names the home's too. */
-  readingsOf(target: string): string[];
+  /** For a URL that has not come through the door: at a remote it may stand for the home's. None: it is not served. */
+  readingsOf(url: Location): Location[];
 }
 
 /** What holds until there is a configuration. */
@@ -54,13 +60,19 @@ export function compileRules({ config: { site }, secrets }: Bundle<SiteConfig>):
   const hasToken = token ? compileToken(token) : undefined;
   const isHost = site.hosts && compileHosts(site.hosts);
   const prefix = site.replicaOf?.pathPrefix?.replace(/\/$/, "");
+  const serves = (host: string): boolean => host === "" || (isHost?.(host) ?? true);
+  // A remote runs on its home's hosts here.
+  const homeHost = site.replicaOf && firstHostOf(site.hosts);
   return {
     maxDelayMs: durationMs(maxDelay),
     allows: (client, headers) =>
       Boolean(isFrom ?? hasToken) && (isFrom?.(client) ?? true) && (hasToken?.(headers) ?? true),
-    serves: (host) => host === "" || (isHost?.(host) ?? true),
-    readingsOf: (target) =>
-      prefix && target.startsWith(`${prefix}/`) ? [target, target.slice(prefix.length)] : [target],
+    serves,
+    readingsOf({ host: named, target }) {
+      const host = serves(named) ? named : homeHost;
+      const targets = prefix && target.startsWith(`${prefix}/`) ? [target, target.slice(prefix.length)] : [target];
+      return host === undefined ? [] : targets.map((each) => ({ host, target: each }));
+    },
   };
 }
 

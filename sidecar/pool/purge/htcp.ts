@@ -20,11 +20,9 @@ async function clear(message: Htcp | undefined, sender: Address, desk: Desk): Pr
   if (!desk.rules().allows(sender, Fields.none)) return void desk.refused("forbidden");
   const url = message?.opcode === OPCODES.clr && !message.isReply ? specifierOf(message)?.url : undefined;
   const named = url === undefined ? undefined : splitUrl(url);
-  if (!message || !named || !desk.rules().serves(named.host)) return void desk.refused("not-understood");
-  const names = desk
-    .rules()
-    .readingsOf(named.target)
-    .flatMap((target) => desk.namesOf(named.host, target));
+  const readings = named ? desk.rules().readingsOf(named) : [];
+  if (!message || readings.length === 0) return void desk.refused("not-understood");
+  const names = readings.flatMap(({ host, target }) => desk.namesOf(host, target));
   const { status } = await desk.submit([{ effect: "hard", scope: "url", names }]);
   return message.flag && status !== 503 ? replyTo(message, 0) : undefined;
 }

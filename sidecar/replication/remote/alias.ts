@@ -4,7 +4,7 @@ import { UNKNOWN_HOST } from "../../door/refusals.ts";
 import type { Visit } from "../../door/visit.ts";
 import type { Fields } from "../../message/fields.ts";
 import type { Problem } from "../../message/local-response.ts";
-import { compileHosts } from "../../message/match.ts";
+import { compileHosts, firstHostOf } from "../../message/match.ts";
 import type { Request } from "../../message/request.ts";
 import type { Terms } from "../terms.ts";
 
@@ -28,10 +28,7 @@ export class Alias {
     this.prefix = pathPrefix?.replace(/\/$/, "") ?? "";
     this.#ports = ports;
     this.#serves = hosts ? compileHosts(hosts) : () => true;
-    this.#firstHost = hosts
-      ?.find((host) => !host.includes("*"))
-      ?.toLowerCase()
-      .replace(/\.$/, "");
+    this.#firstHost = firstHostOf(hosts);
   }
 
   /** The visit as the home would have had it, or what keeps it from being one. */
