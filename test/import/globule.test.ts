@@ -8,7 +8,10 @@ const globule = (lines: string[], files?: Record<string, string>) => imported("g
 const exporting = (...lines: string[]) => [
   "ServerName a.example.org",
   "DocumentRoot /www",
-  ...["<Location />", "GlobuleReplicate on", "GlobuleReplicaIs http://b.example.org/ pw", "</Location>"],
+  "<Location />",
+  "GlobuleReplicate on",
+  "GlobuleReplicaIs http://b.example.org/ pw",
+  "</Location>",
   ...lines,
 ];
 
@@ -66,14 +69,12 @@ test("with no adaptation the default policy is the strategy, and replication can
     exporting(
       "GlobulePolicyAdaptationInterval 0",
       "GlobuleRedirectionMode OFF",
-      ...[
-        "<Location /a/>",
-        "GlobuleReplicate off",
-        "</Location>",
-        "<Location /a/b/>",
-        "GlobuleReplicate on",
-        "</Location>",
-      ],
+      "<Location /a/>",
+      "GlobuleReplicate off",
+      "</Location>",
+      "<Location /a/b/>",
+      "GlobuleReplicate on",
+      "</Location>",
     ),
   );
   expect(policy.strategy).toBe("Invalidate");
@@ -124,6 +125,12 @@ test.each([
   expect(notes.map(({ outcome }) => outcome)).toContain("closed");
 });
 
+test("a rule under an If closes the whole server", () => {
+  const { site, about } = globule(exporting(`<If "%{TIME_HOUR} -lt 9">`, "Require all denied", "</If>"));
+  expect(site.access).toEqual([{ action: "Deny" }]);
+  expect(about(8)).toMatch(/^closed/);
+});
+
 test("Apache's usual guards leave the documents open", () => {
   const section = (name: string, place: string, verdict: string) => [
     `<${name} ${place}>`,
@@ -148,18 +155,24 @@ test("an origin and its replica, imported apart, link up and serve the export al
   using www = scratchFolder({ "pub/page.txt": "tulips", "pub/staff/pay.txt": "secret", "other.txt": "not exported" });
   const [homePort, replicaPort] = [await freePort(), await freePort()];
   const home = globule([
-    ...[`Listen ${homePort}`, "ServerName 127.0.0.1", `DocumentRoot ${www.path}`, "GlobuleRedirectionMode OFF"],
-    ...[
-      "<Location /pub/>",
-      "GlobuleReplicate on",
-      `GlobuleReplicaIs http://localhost:${replicaPort}/copy/pub/ pw`,
-      "</Location>",
-    ],
-    ...["<Location /pub/staff/>", "Deny from all", "</Location>"],
+    `Listen ${homePort}`,
+    "ServerName 127.0.0.1",
+    `DocumentRoot ${www.path}`,
+    "GlobuleRedirectionMode OFF",
+    "<Location /pub/>",
+    "GlobuleReplicate on",
+    `GlobuleReplicaIs http://localhost:${replicaPort}/copy/pub/ pw`,
+    "</Location>",
+    "<Location /pub/staff/>",
+    "Deny from all",
+    "</Location>",
   ]);
   const replica = globule([
-    ...[`Listen ${replicaPort}`, "ServerName localhost"],
-    ...["<Location /copy/pub/>", `GlobuleReplicaFor http://127.0.0.1:${homePort}/pub/ pw`, "</Location>"],
+    `Listen ${replicaPort}`,
+    "ServerName localhost",
+    "<Location /copy/pub/>",
+    `GlobuleReplicaFor http://127.0.0.1:${homePort}/pub/ pw`,
+    "</Location>",
   ]);
   await using _home = await startUp(home.yaml);
   await using up = await startUp(replica.yaml);

@@ -185,8 +185,12 @@ test("a pool with no limit keeps its clients out of the later pools", () => {
     "acl lan src 10.0.0.0/8",
     "acl boss src 10.0.0.0/9",
     "delay_pools 2",
-    ...["delay_class 1 1", "delay_parameters 1 none", "delay_access 1 allow boss"],
-    ...["delay_class 2 3", "delay_parameters 2 1024/2048 -1/-1 100/200", "delay_access 2 allow lan"],
+    "delay_class 1 1",
+    "delay_parameters 1 none",
+    "delay_access 1 allow boss",
+    "delay_class 2 3",
+    "delay_parameters 2 1024/2048 -1/-1 100/200",
+    "delay_access 2 allow lan",
   ]);
   expect(site.delayPools).toEqual([
     { match: { from: ["10.128.0.0/9"] }, aggregate: { rate: "1Ki", burst: "2Ki" }, client: { rate: 100, burst: 200 } },

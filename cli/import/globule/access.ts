@@ -73,7 +73,7 @@ function denials(server: Server, [names, allowed]: (typeof GUARDS)[number]): Rul
     for (const line of [...own, ...qualified]) server.seen.add(line);
     const open = all([
       place,
-      qualified.length > 0 ? unknown("rules within Limit, If or RequireAll are not read") : allowed(own),
+      qualified.length > 0 ? unknown("rules within Limit or RequireAll are not read") : allowed(own),
     ]);
     const doubts = [...new Set([...open.doubts, ...place.doubts])];
     if (doubts.length > 0)

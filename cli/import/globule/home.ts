@@ -13,7 +13,6 @@ import { pathOf, remoteName, type Server, urlOf } from "./server.ts";
 import { asInterval, heartbeatOf, linkSecret, wholeSeconds, writeSiteSettings } from "./settings.ts";
 
 const DEFAULT_ADAPTATION_SECONDS = 1200;
-const DEFAULT_DOCUMENT_ROOT = "/usr/local/apache2/htdocs";
 const STRATEGIES = { Ttl: "Ttl", Alex: "Alex", Invalidate: "Invalidate", PureProxy: "PureProxy" };
 const REMOTES = "GlobuleReplicaIs GlobuleDisabledReplicaIs GlobuleBackupIs GlobuleMirrorIs";
 
@@ -63,7 +62,7 @@ function writeOrigin(server: Server, conf: Directives, site: Spec): "url" | "dir
     site.set("origins", [{ url: proxied.value.href.replace(/\/$/, ""), host: proxied.value.host }]);
     return "url";
   }
-  const directory = server.documentRoot ?? DEFAULT_DOCUMENT_ROOT;
+  const directory = server.documentRoot;
   const index = conf.last("DirectoryIndex", (names) => {
     if (names.length > 8 || !names.every((name) => /^[^./\\][^/\\]{0,254}$/.test(name)))
       throw new Unfit("index takes up to 8 plain names");

@@ -5,7 +5,7 @@ import type { Section } from "./read.ts";
 import type { Server } from "./server.ts";
 
 const TRAFFIC = { schemes: {}, hasTunnels: false, isForCache: false };
-const KINDS = ["directory", "files", "location"];
+const KINDS = ["directory", "files", "location", "if", "elseif", "else"];
 
 const searched = (text: string): Condition =>
   pathCondition({ text: text.replace(/^\(\?i\)/, ""), ignoresCase: text.startsWith("(?i)") }, TRAFFIC);
@@ -26,6 +26,7 @@ function ownPlace(section: Section, { documentRoot }: Server): Condition {
   const isRegex = key.endsWith("match") || args[0] === "~";
   const text = args.at(-1) ?? "";
   if (!isPlace(section)) return ALWAYS;
+  if (/^(if|else)/.test(key)) return unknown("the expression of an If is not read");
   if (isRegex && /\(\?(?!i\))|\\[dD]/.test(text)) return unknown("its pattern uses Perl's extensions");
   if (key.startsWith("location")) return isRegex ? searched(text) : below(text);
   if (key.startsWith("files")) {
@@ -36,13 +37,13 @@ function ownPlace(section: Section, { documentRoot }: Server): Condition {
   }
   if (!isRegex && !related(text.replace(/[^/]*[*?[].*/, ""), documentRoot)) return NEVER;
   if (isRegex || /[*?[]/.test(text)) return unknown("a pattern of folders cannot be turned into paths");
-  return below(text.replace(/\/+$/, "").slice(documentRoot!.replace(/\/$/, "").length));
+  return below(text.replace(/\/+$/, "").slice(documentRoot.replace(/\/$/, "").length));
 }
 
 /** Whether one folder holds the other. */
-function related(folder: string, documentRoot: string | undefined): boolean {
-  const [a, b] = [folder, documentRoot ?? "\0"].map((path) => path.replace(/\/*$/, "/")) as [string, string];
-  return documentRoot !== undefined && (a.startsWith(b) || b.startsWith(a));
+function related(folder: string, documentRoot: string): boolean {
+  const [a, b] = [folder, documentRoot].map((path) => path.replace(/\/*$/, "/")) as [string, string];
+  return a.startsWith(b) || b.startsWith(a);
 }
 
 /** The requests that a section applies to. */
@@ -52,12 +53,12 @@ export function placeOf(section: Section | undefined, server: Server): Condition
 
 export const isPlace = ({ key }: Section): boolean => KINDS.includes(key.replace(/match$/, ""));
 
-/** The section that Apache applies last comes first: locations, then files, then folders from the deepest. */
+/** The section that Apache applies last comes first: conditions, locations, then files, then folders from the deepest. */
 export function byPrecedence(sections: Section[]): Section[] {
   const rank = ({ key, args, parent }: Section): number => {
     const kind = KINDS.indexOf(key.replace(/match$/, ""));
     // Globule's manual puts files within a location, to override it.
-    if (kind === 1 && parent?.key.startsWith("location")) return 3e4;
+    if (kind === 1 && parent?.key.startsWith("location")) return 2.5e4;
     return kind * 1e4 + (kind === 0 ? (args.at(-1) ?? "").split("/").filter(Boolean).length : 0);
   };
   return sections.toSorted((a, b) => rank(a) - rank(b)).toReversed();

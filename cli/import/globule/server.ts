@@ -6,6 +6,8 @@ import { isHost } from "../match/patterns.ts";
 import { type Directive, Unfit } from "../report.ts";
 import { descendantsOf, type Section } from "./read.ts";
 
+const DEFAULT_DOCUMENT_ROOT = "/usr/local/apache2/htdocs";
+
 /** The main server, or a virtual host. */
 export interface Server extends Job {
   section: Section;
@@ -14,7 +16,7 @@ export interface Server extends Job {
   host: string | undefined;
   aliases: string[];
   port: number;
-  documentRoot: string | undefined;
+  documentRoot: string;
   /** The directives that hold in a section: its own, and those of the sections around it. */
   within(section: Section): Directives;
   /** Every directive that an import has looked at. */
@@ -100,10 +102,12 @@ export function serversOf(root: Section, job: Job, seen: Set<Directive>): Server
         return port;
       },
       get documentRoot() {
-        return only(chain(section)).last("DocumentRoot", ([path = ""]) => {
-          if (!/^[^\0]{1,1024}$/.test(path)) throw new Unfit("it names no folder");
-          return path.replace(/(?<=.)\/+$/, "");
-        })?.value;
+        return (
+          only(chain(section)).last("DocumentRoot", ([path = ""]) => {
+            if (!/^[^\0]{1,1024}$/.test(path)) throw new Unfit("it names no folder");
+            return path.replace(/(?<=.)\/+$/, "");
+          })?.value ?? DEFAULT_DOCUMENT_ROOT
+        );
       },
     };
   });
