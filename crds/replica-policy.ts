@@ -8,8 +8,11 @@ import { esi } from "./policy/esi.ts";
 
 const globs = z.array(glob).max(64);
 
-const alex = {
-  factor: z.number().min(0).max(10).describe("The share of a document's age for which a copy lives."),
+/** RFC 9111 §4.2.2 suggests the factor. */
+export const HEURISTIC = { factor: 0.1, max: "1d" };
+
+const byAge = {
+  factor: z.number().min(0).max(10).describe("The share of the time since Last-Modified for which a copy lives."),
   max: duration.describe("The longest that a copy lives."),
 };
 
@@ -43,10 +46,13 @@ const settings = z.strictObject({
         "stored. Adaptive: the cheapest of those four for each document. No strategy makes a private response shared.",
     ),
   ttl: duration.describe("How long a copy lives under the Ttl strategy."),
-  alex: z.strictObject(alex).partial().describe("Tunes the Alex strategy."),
+  alex: z.strictObject(byAge).partial().describe("Tunes the Alex strategy."),
+  heuristic: z
+    .strictObject(byAge)
+    .partial()
+    .describe("The lifetime under Http of a response that states none, unless there is a `defaultTtl`."),
   defaultTtl: duration.describe(
-    "The lifetime of a response for which the strategy finds none. Absent: under Http, a tenth of the time since " +
-      "Last-Modified, up to a day; otherwise zero.",
+    "The lifetime of a response for which the strategy finds none. Absent: as `heuristic` says, or zero with no Last-Modified.",
   ),
   minTtl: duration.describe("The least lifetime of a response that is not an error, whatever the strategy finds."),
   maxTtl: duration.describe("The greatest lifetime, whatever the strategy finds."),
@@ -109,9 +115,13 @@ export const replicaPolicySpec = withRules(
     strategy: shape.strategy.default("Http"),
     ttl: shape.ttl.default("10s"),
     alex: z
-      .strictObject({ factor: alex.factor.default(0.2), max: alex.max.default("1d") })
+      .strictObject({ factor: byAge.factor.default(0.2), max: byAge.max.default("1d") })
       .prefault({})
       .describe(shape.alex.description ?? ""),
+    heuristic: z
+      .strictObject({ factor: byAge.factor.default(HEURISTIC.factor), max: byAge.max.default(HEURISTIC.max) })
+      .prefault({})
+      .describe(shape.heuristic.description ?? ""),
     setCookie: shape.setCookie.default("Bypass"),
     compress: shape.compress.optional(),
     sliceSize: shape.sliceSize.default("1Mi"),

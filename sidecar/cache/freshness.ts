@@ -24,8 +24,6 @@ export interface Freshness {
 
 /** RFC 9110 §15.1. */
 const CACHEABLE_BY_DEFAULT = new Set([200, 203, 204, 206, 300, 301, 308, 404, 405, 410, 414, 501]);
-const HEURISTIC_FACTOR = 0.1;
-const HEURISTIC_MAX_MS = 86_400_000;
 
 /** RFC 9111 §4.2.1. Undefined when the origin states none. */
 export function statedLifetimeMs({ fields, instructions, receivedAtMs }: Received): number | undefined {
@@ -61,7 +59,7 @@ function remainingMs(received: Received, rule: Rule, ageMs: number, dateMs: numb
   else if (strategy === "Alex" && unchangedMs !== undefined) {
     foundMs = Math.min(rule.alexFactor * unchangedMs, rule.alexMaxMs);
   } else if (statedMs !== undefined) foundMs = statedMs - ageMs;
-  else foundMs = rule.defaultTtlMs ?? Math.min(HEURISTIC_FACTOR * (unchangedMs ?? 0), HEURISTIC_MAX_MS) - ageMs;
+  else foundMs = rule.defaultTtlMs ?? Math.min(rule.heuristicFactor * (unchangedMs ?? 0), rule.heuristicMaxMs) - ageMs;
   return status < 400 && rule.minTtlMs > 0 ? Math.max(foundMs, rule.minTtlMs) : foundMs;
 }
 

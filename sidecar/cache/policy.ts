@@ -22,6 +22,8 @@ export interface Rule {
   ttlMs: number;
   alexFactor: number;
   alexMaxMs: number;
+  heuristicFactor: number;
+  heuristicMaxMs: number;
   defaultTtlMs: number | undefined;
   minTtlMs: number;
   maxTtlMs: number;
@@ -72,6 +74,8 @@ function compileStrategy(source: string, spec: ReplicaPolicySpec, strategy: Rule
     ttlMs: durationMs(spec.ttl),
     alexFactor: spec.alex.factor,
     alexMaxMs: durationMs(spec.alex.max),
+    heuristicFactor: spec.heuristic.factor,
+    heuristicMaxMs: durationMs(spec.heuristic.max),
     defaultTtlMs: optionalMs(spec.defaultTtl),
     minTtlMs: durationMs(spec.minTtl ?? 0),
     maxTtlMs: durationMs(spec.maxTtl ?? "never"),
@@ -117,12 +121,13 @@ function withHead(match: Match): Match {
 export function compilePolicy(given: ReplicaPolicySpec, mode: SiteSettings["mode"] = "Reverse"): Policy {
   const spec = mode === "Forward" ? { ...FORWARD_DEFAULTS, ...given } : given;
   const fallback = compileRule("spec", spec);
-  const matched = (spec.rules ?? []).map(({ match, alex, key, esi, ...own }, index) => ({
+  const matched = (spec.rules ?? []).map(({ match, alex, heuristic, key, esi, ...own }, index) => ({
     matches: compileMatch(withHead(match)),
     rule: compileRule(`spec.rules[${index}]`, {
       ...spec,
       ...own,
       alex: { ...spec.alex, ...alex },
+      heuristic: { ...spec.heuristic, ...heuristic },
       key: { ...spec.key, ...key },
       esi: { ...spec.esi, ...esi },
     }),

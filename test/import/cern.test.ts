@@ -17,7 +17,12 @@ test("a proxy's directives reach their fields", () => {
     ],
     hierarchy: { direct: [{ action: "Always", match: { hosts: ["*.example.org"] } }, { action: "Never" }] },
   });
-  expect(policy).toMatchObject({ maxTtl: "30d", removeUnusedAfter: "108h", fillTimeout: "30m", alex: { factor: 0.2 } });
+  expect(policy).toMatchObject({
+    maxTtl: "30d",
+    removeUnusedAfter: "108h",
+    fillTimeout: "30m",
+    heuristic: { factor: 0.2, max: "never" },
+  });
   expect(policy.rules).toMatchObject([
     { match: { hosts: ["news.example"] }, strategy: "PureProxy" },
     { match: { hosts: ["www.w3.org"] }, removeUnusedAfter: "7d", maxTtl: "30d" },

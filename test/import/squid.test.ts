@@ -177,7 +177,10 @@ test("a rule against queries leaves the rest of the cache working, and says so",
 test("a pattern does not inherit the lifetime of a later one", () => {
   const { policy } = squid(["refresh_pattern /a/ 0 10% 1440", "refresh_pattern . 5 0% 5"]);
   expect(policy.defaultTtl).toBeUndefined();
-  expect(policy.rules).toEqual([{ match: { paths: ["*/a/*"] } }, { match: { paths: ["*"] }, defaultTtl: "5m" }]);
+  expect(policy.rules).toEqual([
+    { match: { paths: ["*/a/*"] }, heuristic: { factor: 0.1, max: "1d" } },
+    { match: { paths: ["*"] }, defaultTtl: "5m" },
+  ]);
 });
 
 test("a pool with no limit keeps its clients out of the later pools", () => {

@@ -27,6 +27,8 @@ test.each([
   ["must-understand", {}, 200, { "Cache-Control": "max-age=60, no-store, must-understand" }, 60],
   ["the heuristic", {}, 200, { "Last-Modified": -600 }, 60],
   ["the heuristic's cap", {}, 200, { "Last-Modified": -100 * DAY }, DAY],
+  ["heuristic.factor", { heuristic: { factor: 0.5 } }, 200, { "Last-Modified": -600 }, 300],
+  ["heuristic.max", { rules: [{ match: {}, heuristic: { max: "1h" } }] }, 200, { "Last-Modified": -100 * DAY }, 3600],
   ["Ttl", { strategy: "Ttl" }, 200, { "Cache-Control": "max-age=600" }, 10],
   ["Ttl over no-cache and Age", { strategy: "Ttl", ttl: "1m" }, 200, { "Cache-Control": "no-cache", Age: "90" }, 60],
   ["an error under Ttl", { strategy: "Ttl", ttl: "1h" }, 503, { "Cache-Control": "max-age=5" }, 5],

@@ -91,7 +91,32 @@ spec:
                       type: number
                       minimum: 0
                       maximum: 10
-                      description: The share of a document's age for which a copy lives.
+                      description: The share of the time since Last-Modified for which a copy lives.
+                    max:
+                      default: 1d
+                      description: The longest that a copy lives.
+                      x-kubernetes-int-or-string: true
+                      anyOf:
+                        - type: integer
+                        - type: string
+                      minimum: 0
+                      maxLength: 64
+                      pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
+                        ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
+                        ?)+)$
+                heuristic:
+                  description: The lifetime under Http of a response that states none, unless there is a `defaultTtl`.
+                  default:
+                    factor: 0.1
+                    max: 1d
+                  type: object
+                  properties:
+                    factor:
+                      default: 0.1
+                      type: number
+                      minimum: 0
+                      maximum: 10
+                      description: The share of the time since Last-Modified for which a copy lives.
                     max:
                       default: 1d
                       description: The longest that a copy lives.
@@ -105,8 +130,8 @@ spec:
                         ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
                         ?)+)$
                 defaultTtl:
-                  description: "The lifetime of a response for which the strategy finds none. Absent: under Http, a tenth of the time
-                    since Last-Modified, up to a day; otherwise zero."
+                  description: "The lifetime of a response for which the strategy finds none. Absent: as `heuristic` says, or zero with no
+                    Last-Modified."
                   x-kubernetes-int-or-string: true
                   anyOf:
                     - type: integer
@@ -512,7 +537,27 @@ spec:
                             type: number
                             minimum: 0
                             maximum: 10
-                            description: The share of a document's age for which a copy lives.
+                            description: The share of the time since Last-Modified for which a copy lives.
+                          max:
+                            description: The longest that a copy lives.
+                            x-kubernetes-int-or-string: true
+                            anyOf:
+                              - type: integer
+                              - type: string
+                            minimum: 0
+                            maxLength: 64
+                            pattern: ^(never|[0-9]{1,15}(\.[0-9]{1,9})?|([0-9]{1,15}(\.[0-9]{1,9})?
+                              ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
+                              ?)+)$
+                      heuristic:
+                        type: object
+                        description: The lifetime under Http of a response that states none, unless there is a `defaultTtl`.
+                        properties:
+                          factor:
+                            type: number
+                            minimum: 0
+                            maximum: 10
+                            description: The share of the time since Last-Modified for which a copy lives.
                           max:
                             description: The longest that a copy lives.
                             x-kubernetes-int-or-string: true
@@ -525,8 +570,8 @@ spec:
                               ?(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d|weeks?|w|months?|years?|y)
                               ?)+)$
                       defaultTtl:
-                        description: "The lifetime of a response for which the strategy finds none. Absent: under Http, a tenth of the time
-                          since Last-Modified, up to a day; otherwise zero."
+                        description: "The lifetime of a response for which the strategy finds none. Absent: as `heuristic` says, or zero with no
+                          Last-Modified."
                         x-kubernetes-int-or-string: true
                         anyOf:
                           - type: integer
@@ -861,6 +906,9 @@ spec:
                 ttl: 10s
                 alex:
                   factor: 0.2
+                  max: 1d
+                heuristic:
+                  factor: 0.1
                   max: 1d
                 setCookie: Bypass
                 sliceSize: 1Mi

@@ -1,6 +1,6 @@
 import { DAY_SECONDS, duration, secondsOf } from "../amounts.ts";
 import { type Directives, onOff } from "../directives.ts";
-import { heuristicSettings } from "../heuristic.ts";
+import { heuristicSettings, PLAIN_SETTINGS } from "../heuristic.ts";
 import { any, type Condition, not } from "../match/condition.ts";
 import { combined, type Rule, uncached, writeRules } from "../match/rules.ts";
 import { type Directive, Unfit } from "../report.ts";
@@ -37,9 +37,9 @@ function rulesFor(conf: Directives, name: string, field: string): Rule[] {
 
 export function writeCernPolicy(conf: Directives, policy: Spec): void {
   const { report } = conf;
-  const factor = conf.last("CacheLastModifiedFactor", ([text = ""], source) => {
+  const factor = conf.last("CacheLastModifiedFactor", ([text = ""]) => {
     if (!/^(off|\d*\.?\d+)$/i.test(text)) throw new Unfit("its value is not a number such as 0.1, or Off");
-    return heuristicSettings(Number(text) || 0, Infinity, source, report);
+    return heuristicSettings(Number(text) || 0, Infinity);
   });
   let rules: Rule[] = [{ match: {}, settings: factor?.value ?? {} }];
   for (const [name, field] of Object.entries(LIFETIMES)) rules = combined(rules, rulesFor(conf, name, field), report);
@@ -59,10 +59,5 @@ export function writeCernPolicy(conf: Directives, policy: Spec): void {
     "fillTimeout",
     conf.last("CacheLockTimeOut", (args) => duration(secondsOf(args))),
   );
-  writeRules(
-    policy,
-    rules,
-    { strategy: "Http", maxTtl: "never", removeUnusedAfter: "never", minTtl: "0s", alex: undefined },
-    report,
-  );
+  writeRules(policy, rules, { ...PLAIN_SETTINGS, removeUnusedAfter: "never" }, report);
 }

@@ -1,6 +1,6 @@
 import { DAY_SECONDS, duration, integerOf, secondsOf } from "../amounts.ts";
 import { onOff } from "../directives.ts";
-import { heuristicSettings } from "../heuristic.ts";
+import { heuristicSettings, PLAIN_SETTINGS } from "../heuristic.ts";
 import { urlCondition } from "../match/patterns.ts";
 import { type Rule, uncached, writeRules } from "../match/rules.ts";
 import { type Directive, Unfit } from "../report.ts";
@@ -11,6 +11,8 @@ import type { Site } from "./site.ts";
 import { trafficOf } from "./traffic.ts";
 
 const NEGATIVE_STATUSES = [400, 403, 404, 405, 414, 500, 501, 502, 503, 504];
+/** What Squid does where no refresh_pattern matches. */
+const UNMATCHED = heuristicSettings(0.2, 3 * DAY_SECONDS);
 const PRIVATE_OPTIONS = [
   "ignore-no-store",
   "ignore-private",
@@ -34,7 +36,7 @@ function lifetimes(
   const overrides = options.has("override-expire") && minSeconds > 0;
   const isFixed = options.has("override-lastmod") || minSeconds >= maxSeconds;
   let settings: Rule["settings"] = { defaultTtl: duration(Math.min(minSeconds, maxSeconds)) };
-  if (minSeconds === 0 && maxSeconds > 0) settings = heuristicSettings(factor, maxSeconds, source, report);
+  if (minSeconds === 0 && maxSeconds > 0) settings = heuristicSettings(factor, maxSeconds);
   else if (!isFixed)
     report.note(
       source,
@@ -78,7 +80,7 @@ function refreshRules(site: Site): Rule[] {
       );
     return when.least.map(({ match }) => ({ match, settings, source }));
   });
-  return [...lists.flatMap(({ value }) => value), { match: {}, settings: {} }];
+  return [...lists.flatMap(({ value }) => value), { match: {}, settings: UNMATCHED }];
 }
 
 /** Squid's defaults are stated, since they are not Spindrift's. */
@@ -119,5 +121,5 @@ export function writePolicy(site: Site): void {
     rules = uncached(acls.deniedBy(rulings).most, rules, rulings[0]?.source, report);
   }
   for (const [field, value] of Object.entries(general)) policy.set(field, value);
-  writeRules(policy, rules, { ...general, strategy: "Http", minTtl: "0s", maxTtl: "never", alex: undefined }, report);
+  writeRules(policy, rules, { ...general, ...PLAIN_SETTINGS }, report);
 }
