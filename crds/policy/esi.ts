@@ -44,3 +44,9 @@ export const esi = z
   .partial()
   .describe("Edge Side Includes: pages that are assembled from fragments, each cached on its own.");
 export type EsiSettings = z.infer<typeof esi>;
+
+type WithEsi = { esi?: EsiSettings };
+
+export function usesEsi(policy: WithEsi & { rules?: WithEsi[] }): boolean {
+  return [policy, ...(policy.rules ?? [])].some((rule) => (rule.esi?.mode ?? ESI_DEFAULTS.mode) !== "Never");
+}

@@ -1,6 +1,7 @@
 import { cacheSiteSpec, type SiteSettings } from "../../crds/cache-site.ts";
 import { referencesIn } from "../../crds/fields/reference.ts";
 import { sizeBytes } from "../../crds/fields/units.ts";
+import { usesEsi } from "../../crds/policy/esi.ts";
 import { replicaPolicySpec } from "../../crds/replica-policy.ts";
 import { htcpPortOf } from "../../crds/site/hierarchy.ts";
 import { replicaProcess } from "../../crds/site/process.ts";
@@ -23,6 +24,11 @@ export function draftSite(resource: Resource, lookup: Lookup): Draft | { faults:
   const policy = replicaPolicySpec.safeParse(named.spec ?? {});
   if (!policy.success) {
     const message = `ReplicaPolicy ${name} is not valid: ${specFaults(policy.error).map(describeFault).join("; ")}`;
+    return { faults: [{ reason: "InvalidReference", path, message }] };
+  }
+  // Any destination, or any of its users, could have the proxy make requests with a client's cookies.
+  if (site.mode === "Forward" && usesEsi(policy.data)) {
+    const message = `ReplicaPolicy ${name} turns esi on, which is for Reverse mode; remove it, or name another policy`;
     return { faults: [{ reason: "InvalidReference", path, message }] };
   }
 

@@ -1,3 +1,4 @@
+import { usesEsi } from "../../crds/policy/esi.ts";
 import type { Handler } from "../message/request.ts";
 import type { Context, Part } from "../part.ts";
 import type { Surroundings } from "./fragment.ts";
@@ -9,7 +10,7 @@ export function createEsi(context: Context, surroundings: Surroundings): Part & 
     serve: surroundings.serve,
 
     async prepare({ config: { policy } }) {
-      const isUsed = [policy, ...(policy.rules ?? [])].some((rule) => (rule.esi?.mode ?? "Never") !== "Never");
+      const isUsed = usesEsi(policy);
       if (isUsed) assembler ??= (await import("./assembler.ts")).createAssembler(context, surroundings);
       return { commit: () => void (esi.serve = isUsed ? assembler! : surroundings.serve) };
     },

@@ -58,8 +58,10 @@ export class Page {
   /** The page's bytes in order. It works only as fast as they are taken, and fails with {@link PageFailed}. */
   pieces(): AsyncGenerator<Buffer, void> {
     const { scheme, authority, target } = this.#request;
+    // A Host such as `1.2.3.4.5` fits no URL, so only a relative `src` can be on it.
+    const host = URL.canParse(`${scheme}://${authority}`) ? authority : "host.invalid";
     // A target such as `//a/b` is a path here, and must not be read as a host.
-    return this.#expand(this.#template, new URL(`${scheme}://${authority}/${target.slice(1)}`), 1);
+    return this.#expand(this.#template, new URL(`${scheme}://${host}/${target.slice(1)}`), 1);
   }
 
   close(): void {

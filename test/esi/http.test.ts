@@ -101,3 +101,8 @@ test("a template with no includes keeps its own Cache-Control", async () => {
     headers: { "cache-control": "public, max-age=5, immutable" },
   });
 });
+
+test("a page is assembled under a Host that no URL can hold", async () => {
+  await using site = await startEsi();
+  expect(await site.get("/page", { host: "1.2.3.4.5" })).toMatchObject({ status: 200, body: "[part]" });
+});

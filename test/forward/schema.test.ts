@@ -55,3 +55,16 @@ test("the pod and the Service get the UDP ports, and the HTCP one only once", ()
     expect(listed).toEqual(["htcp UDP 4827", "icp UDP 3130", "http TCP 8080"]);
   }
 });
+
+test.each([{ esi: { mode: "Always" } }, { rules: [{ match: { hosts: ["a.test"] }, esi: { mode: "Marked" } }] }])(
+  "a policy with %j is for Reverse mode only",
+  (policy) => {
+    const faultsOf = (site: object, spec: object) =>
+      draftSite({ spec: { ...site, policyRef: { name: "pages" } } }, { policy: () => ({ spec }) }).faults;
+    expect(faultsOf({ mode: "Forward" }, policy)).toMatchObject([
+      { path: ["spec", "policyRef", "name"], message: expect.stringContaining("pages turns esi on") },
+    ]);
+    expect(faultsOf(REVERSE, policy)).toBeUndefined();
+    expect(faultsOf({ mode: "Forward" }, { esi: { mode: "Never" } })).toBeUndefined();
+  },
+);
