@@ -1,5 +1,6 @@
 import type { AddressInfo, Server } from "node:net";
 import type { Bundle, SiteConfig } from "../crds/rendered.ts";
+import { isStatement } from "./cache/statement.ts";
 import type { ProxyPolicy } from "./door/policy.ts";
 import type { Network } from "./forward/forward.ts";
 import type { Hierarchy, HierarchyParts } from "./hierarchy/hierarchy.ts";
@@ -15,8 +16,8 @@ export interface Outbound {
   intercept: Hierarchy["intercept"];
   /** How the door reads and judges requests, in Forward mode. */
   proxyFor(bundle: Bundle<SiteConfig>): ProxyPolicy | undefined;
-  /** Has what a rehearsal of the URL needs at hand. */
-  lookUp(url: string): Promise<void>;
+  /** Has what that rehearsal needs at hand. */
+  lookUp(rehearse: () => unknown): Promise<void>;
   /** Tells it of the admin listener, which no client may reach through the site. */
   keepFrom(admin: Server): void;
   status(): { forward: unknown; hierarchy: unknown };
@@ -46,9 +47,12 @@ export function createOutbound(context: Context, { origins, network = {}, ...giv
     async () => (await import("./hierarchy/hierarchy.ts")).createHierarchy(context, { ...given, lookUp }),
   );
   const direct = (): Upstream => forward.current?.direct ?? origins;
+  // A call to a database carries its token, and a neighbour would hear of no write.
   const onward: Upstream["fetch"] = (request, ask) =>
-    hierarchy.current ? hierarchy.current.fetch(request, ask, direct()) : direct().fetch(request, ask);
-  const lookUp = async (url: string): Promise<void> => forward.current?.lookUp(url);
+    hierarchy.current && !isStatement(request)
+      ? hierarchy.current.fetch(request, ask, direct())
+      : direct().fetch(request, ask);
+  const lookUp = async (rehearse: () => unknown): Promise<void> => forward.current?.lookUp(rehearse);
 
   return {
     parts: [forward, hierarchy],

@@ -11,7 +11,7 @@ export interface Explainers {
   replica: string;
   rehearse: FrontDoor["rehearse"];
   /** Has what the rehearsal needs at hand. */
-  lookUp?(url: string): Promise<void>;
+  lookUp?(rehearse: () => unknown): Promise<void>;
   explain: Cache["explain"];
   ownerOf(key: string): string;
   adaptation(request: Request): Promise<AdaptationExplanation | undefined>;
@@ -58,7 +58,7 @@ export function routeExplain(
       return reply.code(400).send({ message: (error as Error).message });
     }
     const { url } = rehearsal;
-    await lookUp?.(url);
+    await lookUp?.(() => rehearse(rehearsal));
     const request = rehearse(rehearsal);
     if ("proxyError" in request) {
       const { status, reason, message } = request;

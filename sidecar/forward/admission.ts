@@ -1,3 +1,4 @@
+import { asksAbout } from "../../crds/fields/proxy-match.ts";
 import type { Bundle, SiteConfig } from "../../crds/rendered.ts";
 import type { AccessRule } from "../../crds/site/access.ts";
 import type { ForwardSettings } from "../../crds/site/forward.ts";
@@ -75,6 +76,7 @@ export function compileAdmission(
     refusal: deny(`spec.forward.${key}`, CLOSED_PORT),
   }));
   const intercepting = interceptingNames(site);
+  const needsAddresses = rules.some((rule) => asksAbout("to", rule));
 
   function judgeEach(visit: Visit, proofs: Proofs, addresses: Address[]): Judged {
     const judge = (some: Address[]): Judged => access.judge(visit, { proofs, addresses: some.map(unwrapped) });
@@ -108,7 +110,7 @@ export function compileAdmission(
       judge: (visit, proofs) => judge(visit, proofs, (host) => names.find(host)),
       foresee(visit, skipAccess) {
         if (!skipAccess) return judge(visit, NO_PROOFS, (host) => names.recall(host) ?? []) as Judged;
-        const known = names.recall(visit.host);
+        const known = !needsAddresses && isLeftToParents(visit) ? literalsOf(visit.host) : names.recall(visit.host);
         visit.destination = known && destinationOf(known.filter((address) => anyRuleReaches(unwrapped(address))));
         return ALLOW;
       },

@@ -34,8 +34,8 @@ export interface Forward extends Part {
   direct: Upstream;
   /** Asks by whichever way `onward` chooses, as a proxy should. */
   fetch(request: Request, ask: Ask, onward: Upstream["fetch"]): Promise<Fetched>;
-  /** Has the URL's host resolved, for a rehearsal, which cannot wait. */
-  lookUp(url: string): Promise<void>;
+  /** Resolves the host whose addresses a rehearsal needs, if it needs any, since it cannot wait. */
+  lookUp(rehearse: () => unknown): Promise<void>;
 }
 
 /** These speak to the caches that an origin's owner runs, and can purge. */
@@ -119,10 +119,7 @@ export function createForward(
       ...compileAdmission(bundle, { settings: settingsOf(bundle), names, ...site }),
     }),
 
-    async lookUp(url) {
-      const host = URL.parse(url)?.hostname.replace(/\.$/, "");
-      if (host) await names.find(host);
-    },
+    lookUp: (rehearse) => names.findFor(rehearse),
 
     prepare(bundle) {
       const settings = settingsOf(bundle);

@@ -1,3 +1,4 @@
+import type { HierarchySettings } from "../../crds/site/hierarchy.ts";
 import type { Request } from "../message/request.ts";
 import { discard, type Response } from "../message/response.ts";
 import { Failure } from "../origin/failure.ts";
@@ -12,6 +13,7 @@ import type { Patience, Queries } from "./queries.ts";
 /** All that one configuration decides. */
 export interface Routing extends AttemptRules, Patience {
   chooser: Chooser;
+  balance: HierarchySettings["balance"];
   queries: Queries;
   hop: Hop;
   retries: number;
@@ -77,11 +79,14 @@ export async function fetchThrough(routing: Routing, request: Request, ask: Ask,
       break;
     }
     const copy = await askSibling(holder, request, marked, routing);
-    if (copy) return copy;
+    if (copy) return { ...copy, neighbour: { name: holder.name, chosenBy: "SiblingHit" } };
   }
 
   const ways = choice.ways().filter((way) => way !== holdingParent);
-  return tryInTurn(holdingParent ? [holdingParent, ...ways] : ways, ask, routing, (way) =>
-    way === "direct" ? direct.fetch(request, ask).catch(asResult) : askParent(way, request, marked, routing),
-  );
+  return tryInTurn(holdingParent ? [holdingParent, ...ways] : ways, ask, routing, async (way) => {
+    if (way === "direct") return direct.fetch(request, ask).catch(asResult);
+    const answer = await askParent(way, request, marked, routing);
+    const chosenBy = way === holdingParent ? "ParentHit" : routing.balance;
+    return answer instanceof Failure ? answer : { ...answer, neighbour: { name: way.name, chosenBy } };
+  });
 }

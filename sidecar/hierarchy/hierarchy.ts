@@ -70,6 +70,7 @@ export function createHierarchy(context: Context, parts: HierarchyParts): Hierar
         ejectForMs: durationMs(site.failover.ejectFor),
         timeoutMs: durationMs(site.hierarchy.queryTimeout),
         chooser: compileChooser(site.hierarchy, nextNeighbours),
+        balance: site.hierarchy.balance,
         hop: new Hop(bundle),
         queries,
         meter,

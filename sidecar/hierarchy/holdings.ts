@@ -16,7 +16,7 @@ export interface HoldingsParts {
   explain: Cache["explain"];
   serve: Handler;
   rehearse: FrontDoor["rehearse"];
-  lookUp(url: string): Promise<void>;
+  lookUp(rehearse: () => unknown): Promise<void>;
 }
 
 type Holding = "fresh" | "other-variant" | "none";
@@ -54,13 +54,15 @@ export class Holdings {
   async has({ url, headers }: Query, sender: Address): Promise<boolean> {
     const { rehearse, lookUp } = this.#parts;
     if (!/^https?:\/\//i.test(url)) return false;
-    await lookUp(url);
     const rehearsal = { method: "GET", url, headers: headers ?? Fields.none, client: sender };
-    let request = rehearse(rehearsal);
-    // A query has no credentials. The request that follows it may.
-    if ("proxyError" in request && request.reason === "credentials-missing") {
-      request = rehearse({ ...rehearsal, skipAccess: true });
-    }
+    const admit = (): ReturnType<typeof rehearse> => {
+      const anonymous = rehearse(rehearsal);
+      // A query has no credentials. The request that follows it may.
+      const mayLogIn = "proxyError" in anonymous && anonymous.reason === "credentials-missing";
+      return mayLogIn ? rehearse({ ...rehearsal, skipAccess: true }) : anonymous;
+    };
+    await lookUp(admit);
+    const request = admit();
     if ("proxyError" in request) return false;
     const holding = await this.#anywhere(request);
     return holding === "fresh" || (holding === "other-variant" && !headers);

@@ -1,13 +1,21 @@
 import type { Duplex, Readable } from "node:stream";
+import type { HierarchySettings } from "../../crds/site/hierarchy.ts";
 import type { Fields } from "./fields.ts";
 
 export const NO_BODY: Buffer = Buffer.alloc(0);
+
+/** The parent or sibling that a response came from, and why that one was asked. */
+export interface Supplier {
+  readonly name: string;
+  readonly chosenBy: "SiblingHit" | "ParentHit" | HierarchySettings["balance"];
+}
 
 /** What became of a request. The same words go to Cache-Status, the metrics and the access log. */
 export interface Outcome {
   readonly result: "hit" | "stale" | "revalidated" | "miss" | "pass" | "purge" | "local" | "refused" | "error";
   /** From a fixed set of lower-case words with dashes, never from a message. Empty for a plain hit. */
   readonly reason: string;
+  readonly neighbour?: Supplier;
 }
 
 export interface Response {
@@ -25,6 +33,8 @@ export interface Response {
   /** True when the fields are known to hold a Date. */
   dated?: boolean;
   outcome?: Outcome;
+  /** Set by upstream, for the cache to put in the outcome. */
+  neighbour?: Supplier;
   /** Set by the cache on a response that ESI is to make a page of. */
   template?: true;
   /** Set on an error that Spindrift itself makes: a sentence for the client, which an error page may dress up. */

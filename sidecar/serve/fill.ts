@@ -99,17 +99,22 @@ function renew(parts: FillParts, errand: Errand, stale: Held, answer: Answer): O
   const renewed = { ...answer, response: { status, headers, body, length: body.length, dated: true } };
   const { sliced } = stale.view.notes;
   const { personal, ...held } = draftOf(parts, lookup, renewed, { sliced });
-  const fwdStatus = answer.response.status;
+  const { status: fwdStatus, neighbour } = answer.response;
   const { refusal } = held.view;
   if (refusal === undefined) {
     // The tags may have changed, so a purge of the old ones would miss the new entry.
     if (parts.purges.judge(stale.entry) !== "purged") keep(parts, held.entry, lookup.rule);
     if (held.entry.variant !== stale.entry.variant) parts.store.delete(stale.entry);
-    return { is: "shared", held, personal, trace: traceOf(errand, "revalidated", { fwdStatus }) };
+    return { is: "shared", held, personal, trace: traceOf(errand, "revalidated", { fwdStatus, neighbour }) };
   }
   forget(parts, errand, refusal);
   // Its view's refusal keeps it from every other request.
-  return { is: "shared", held, personal, trace: traceOf(errand, "revalidated", { fwdStatus, reason: refusal }) };
+  return {
+    is: "shared",
+    held,
+    personal,
+    trace: traceOf(errand, "revalidated", { fwdStatus, neighbour, reason: refusal }),
+  };
 }
 
 function forget({ store, uncacheable }: FillParts, { lookup, stale }: Errand, refusal: Refusal): void {
@@ -128,7 +133,7 @@ function answersClient({ on, lookup, marked, stale }: Errand, { range }: Questio
 /** Stores a full answer if it may be. Undefined: it is a range that is of no use to the client. */
 function take(parts: FillParts, errand: Errand, question: Question, raw: Answer): Obtained | undefined {
   const { lookup, stale, marked } = errand;
-  const fwdStatus = raw.response.status;
+  const { status: fwdStatus, neighbour } = raw.response;
   const { shape: form, answer } = shape(parts, lookup, raw);
   const isClientsRange = answersClient(errand, question, raw);
   const notes =
@@ -152,7 +157,7 @@ function take(parts: FillParts, errand: Errand, question: Question, raw: Answer)
     if (stale && question.method === "HEAD" && fwdStatus < 500) parts.store.delete(stale.entry);
     const isPartial = fwdStatus === 416 || (fwdStatus === 206 && form.is !== "whole");
     if (isPartial && !isClientsRange) return void discard(raw.response);
-    const trace = traceOf(errand, "pass", { fwdStatus, reason: refusal });
+    const trace = traceOf(errand, "pass", { fwdStatus, neighbour, reason: refusal });
     return { is: "own", answer: form.is === "whole" ? answer : raw, trace };
   }
 
@@ -164,7 +169,7 @@ function take(parts: FillParts, errand: Errand, question: Question, raw: Answer)
   const { held, stored } = admit(parts, parts.slices, { lookup, answer, draft, shape: form, onRefusal });
   const trace: Trace = answer.hit
     ? { result: parts.clock.nowMs() < held.view.freshUntilMs ? "hit" : "stale", reason: "peer" }
-    : traceOf(errand, "miss", { fwdStatus, stored });
+    : traceOf(errand, "miss", { fwdStatus, neighbour, stored });
   return { is: "shared", held, trace, personal: draft.personal };
 }
 

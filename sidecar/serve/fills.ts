@@ -155,8 +155,8 @@ export class Fills {
     const isCurrent = beganLater || parts.purges.judge(entry) === "valid";
     if (!isCurrent || !suits(held, lookup)) return { is: "retry", varyNames: varyNamesOf(view) };
     if (reuseOf(view, lookup, "valid", parts.clock.nowMs()).use === "validate") return { is: "alone" };
-    const own =
-      trace.fwd === undefined ? trace : traceOf(errand, trace.result, { fwdStatus: trace.fwdStatus, collapsed: true });
+    const { fwd, result, fwdStatus, neighbour } = trace;
+    const own = fwd === undefined ? trace : traceOf(errand, result, { fwdStatus, neighbour, collapsed: true });
     return { is: "shared", held, trace: own };
   }
 }

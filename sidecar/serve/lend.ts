@@ -68,6 +68,7 @@ async function copyOf(
       release: parts.store.pin(entry),
     };
   }
+  response.neighbour = trace.neighbour;
   const { stamp, requestedAtMs, receivedAtMs } = entry;
   return { response, stamp, requestedAtMs, receivedAtMs, hit: trace.result === "hit" || trace.result === "stale" };
 }

@@ -85,7 +85,7 @@ export async function pass(parts: PassParts, request: Request, rule: Rule, reaso
   const fwd = reason === "method" ? "method" : "bypass";
   const trace: Trace = problem
     ? { result: "error", reason: problem.reason, fwd }
-    : { result: "pass", reason, fwd, fwdStatus: response.status };
+    : { result: "pass", reason, fwd, fwdStatus: response.status, neighbour: response.neighbour };
   const passed = passOn(response, trace);
   return isTemplate(rule.esi, response.headers) ? asTemplate(passed) : passed;
 }

@@ -5,10 +5,11 @@ import { expect, test } from "vitest";
 import { startOrigin } from "../harness/origin.ts";
 import { startSite } from "../harness/site.ts";
 import { scratchFolder } from "../harness/up.ts";
+import { NEVER_DIRECT, startNeighbour } from "../hierarchy/rig.ts";
 import { BEARER, databaseOf, read, SECRETS, TOKEN, write } from "./rig.ts";
 
 /** Its database accepts connections and says nothing, so a call that gets past the gate ends in 504. */
-async function start({ match, ...more } = {}) {
+async function start({ match, hierarchy, ...more } = {}) {
   const stack = new AsyncDisposableStack();
   const socket = join(stack.use(scratchFolder()).path, "db");
   const server = createServer((connection) => connection.on("error", () => {}).resume());
@@ -17,7 +18,7 @@ async function start({ match, ...more } = {}) {
   const origin = stack.use(await startOrigin());
   const database = databaseOf({ url: "mysql://localhost/shop", socket }, { timeouts: { connect: "20ms" }, ...more });
   const origins = [{ database, match }, { url: origin.url }];
-  const site = stack.use(await startSite({ origin, site: { origins }, secrets: SECRETS }));
+  const site = stack.use(await startSite({ origin, site: { origins, hierarchy }, secrets: SECRETS }));
   return { ...site, server, [Symbol.asyncDispose]: () => stack.disposeAsync() };
 }
 
@@ -84,4 +85,17 @@ test("a weak token or an empty username is refused, and the running settings sta
   );
   await expect(site.edit({ secrets: { db: { ...SECRETS.db, username: "" } } })).rejects.toThrow("username is empty");
   expect((await read(site, "none")).status).toBe(404);
+});
+
+test("no call, and so no token, goes to a parent or a sibling", async () => {
+  using parent = await startNeighbour("parent");
+  using sibling = await startNeighbour("sibling");
+  const hierarchy = { parents: [parent.queried], siblings: [sibling.spec], direct: NEVER_DIRECT };
+  await using site = await start({ hierarchy });
+  const answers = [
+    await site.get("/db/all", BEARER),
+    await site.request("/db/add?name=a", { method: "POST", headers: BEARER }),
+  ];
+  expect([parent.requests, parent.queries, sibling.requests]).toEqual([[], [], []]);
+  expect(answers.map(errorOf)).toEqual(["504 origin-connect-timeout", "504 origin-connect-timeout"]);
 });

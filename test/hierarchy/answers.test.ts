@@ -6,7 +6,7 @@ import { writeHtcp, writeTexts } from "../../sidecar/message/htcp.ts";
 import { ALLOW, ALLOW_LOOPBACK, as, basicAuth, metricOf, outcomeOf, startProxy } from "../forward/rig.ts";
 import { startPool, until } from "../harness/pool.ts";
 import { startSite } from "../harness/site.ts";
-import { exchange, holds, URL_A } from "./rig.ts";
+import { exchange, holds, NEVER_DIRECT, URL_A } from "./rig.ts";
 
 const hierarchy = { answer: { from: ["127.0.0.0/30"], icp: {}, htcp: {} } };
 const STORED_ONLY = { "cache-control": "only-if-cached" };
@@ -125,4 +125,14 @@ test("the ports follow edits", async () => {
   await new Promise((resolve, reject) =>
     freed.on("error", reject).bind(Number(icp.split(":")[1]), "127.0.0.1", resolve),
   );
+});
+
+test.each([
+  ["is denied by its name", { access: [{ action: "Allow", match: { hosts: ["other.test"] } }] }, undefined, []],
+  ["never goes direct", {}, NEVER_DIRECT, []],
+  ["never goes direct, behind a login", { access: [{ action: "Authenticate", basicAuth }] }, NEVER_DIRECT, []],
+  ["may go direct", {}, undefined, ["example.test"]],
+])("a query for a URL that %s looks up only what a request would", async (_, site, direct, lookUps) => {
+  await using proxy = await startProxy({ site: { ...site, hierarchy: { ...hierarchy, direct } } });
+  expect([await holds(proxy, "Icp", URL_A), proxy.lookUps]).toEqual([false, lookUps]);
 });

@@ -2,7 +2,7 @@ import type { AccessLogSettings } from "../../../crds/site/access.ts";
 import type { TrafficResult } from "../../../crds/traffic.ts";
 import type { Arrival } from "../../listen/arrival.ts";
 import type { Address } from "../../message/address.ts";
-import type { Response } from "../../message/response.ts";
+import type { Response, Supplier } from "../../message/response.ts";
 import { portOf } from "../../message/scope.ts";
 import { rawPath } from "../path.ts";
 import type { Visit } from "../visit.ts";
@@ -42,6 +42,21 @@ const SQUID_CODES: Record<TrafficResult, string> = {
   abandoned: "TCP_MISS",
 };
 const WENT_UPSTREAM = new Set<TrafficResult>(["revalidated", "miss", "pass"]);
+const HIERARCHY_CODES: Record<Supplier["chosenBy"], string> = {
+  SiblingHit: "SIBLING_HIT",
+  ParentHit: "PARENT_HIT",
+  FirstUp: "FIRSTUP_PARENT",
+  RoundRobin: "ROUNDROBIN_PARENT",
+  Carp: "CARP",
+  ClientHash: "SOURCEHASH_PARENT",
+  UserHash: "USERHASH_PARENT",
+};
+
+function wayOf(response: Response | undefined): string {
+  const neighbour = response?.outcome?.neighbour;
+  if (neighbour) return `${HIERARCHY_CODES[neighbour.chosenBy]}/${asWord(neighbour.name)}`;
+  return WENT_UPSTREAM.has(resultOf(response)) ? "HIER_DIRECT/-" : "HIER_NONE/-";
+}
 
 /** Calls `format` only when its argument changes, since making a date costs as much as the rest of the line. */
 function remembering(format: (time: number) => string): (time: number) => string {
@@ -136,7 +151,7 @@ export function compileFormat({ format, includeQuery }: AccessLogSettings): Form
     return (
       `${withThousandths(Math.floor(record.nowMs))} ${String(Math.round(record.durationMs)).padStart(6)} ` +
       `${record.client.text} ${code} ${record.bodyBytes} ${asWord(arrival.head.method || "NONE")} ${url} ` +
-      `${asWord(userBytes(visit))} ${WENT_UPSTREAM.has(result) ? "HIER_DIRECT" : "HIER_NONE"}/- ` +
+      `${asWord(userBytes(visit))} ${wayOf(response)} ` +
       `${asWord(type && cut(type, LONGEST_FIELD))}\n`
     );
   };

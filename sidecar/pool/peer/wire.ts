@@ -66,7 +66,7 @@ export function fromLoan(loan: Loan, signal: AbortSignal): Wanted {
 }
 
 /** A copy, less its body. Times count from the request to borrow, so clocks need not agree and transit never makes a copy younger. */
-export interface Head extends Pick<Response, "status" | "length" | "dated" | "outcome" | "problem"> {
+export interface Head extends Pick<Response, "status" | "length" | "dated" | "outcome" | "neighbour" | "problem"> {
   headers: string;
   stamp: string;
   hit: boolean;
@@ -75,16 +75,27 @@ export interface Head extends Pick<Response, "status" | "length" | "dated" | "ou
 }
 
 export function formatHead({ response, stamp, hit, requestedAtMs, receivedAtMs }: Copy, askedAtMs: number): string {
-  const { status, length, dated, outcome, problem, headers } = response;
+  const { status, length, dated, outcome, neighbour, problem, headers } = response;
   const times = { requestedMs: requestedAtMs - askedAtMs, receivedMs: receivedAtMs - askedAtMs };
-  const head: Head = { status, length, dated, outcome, problem, headers: headers.text, stamp, hit, ...times };
+  const head: Head = {
+    status,
+    length,
+    dated,
+    outcome,
+    neighbour,
+    problem,
+    headers: headers.text,
+    stamp,
+    hit,
+    ...times,
+  };
   return Buffer.from(JSON.stringify(head)).toString("base64");
 }
 
 export function parseCopy(field: string, body: Response["body"], askedAtMs: number): Copy {
   const head = JSON.parse(Buffer.from(field, "base64").toString()) as Head;
-  const { status, length, dated, outcome, problem, stamp, hit } = head;
-  const response = { status, length, dated, outcome, problem, headers: new Fields(head.headers), body };
+  const { status, length, dated, outcome, neighbour, problem, stamp, hit } = head;
+  const response = { status, length, dated, outcome, neighbour, problem, headers: new Fields(head.headers), body };
   return {
     response,
     stamp,
