@@ -1,6 +1,7 @@
 import { isIP } from "node:net";
 import { z } from "zod";
-import { keyRef, objectName, refersTo } from "../fields/reference.ts";
+import { credentialsSecretName } from "../fields/credentials.ts";
+import { keyRef } from "../fields/reference.ts";
 import { withRules, type Rule } from "../fields/rule.ts";
 import { duration, size, sizeBytes, timeout } from "../fields/units.ts";
 import { originTls } from "./origin-tls.ts";
@@ -91,20 +92,9 @@ const write = withRules(
 );
 export type Write = z.infer<typeof write>;
 
-export function credentialsFault({ username }: Record<string, string>): string | undefined {
-  return username?.trim() ? undefined : "its username is empty; give the keys username and password";
-}
-
 export function tokenFault(token: string): string | undefined {
   return /^[!-~]{16,}$/.test(token.trim()) ? undefined : "a token takes 16 or more ASCII characters, with no spaces";
 }
-
-const credentials = refersTo(objectName.clone(), (name) => ({
-  kind: "Secret",
-  name,
-  keys: ["username", "password"],
-  fault: credentialsFault,
-}));
 
 const URL_REMEDY = "write a URL such as mysql://mariadb:3306/shop, with no user or password";
 
@@ -117,7 +107,7 @@ const shape = z.strictObject({
     { holds: (url) => URL.canParse(url), message: URL_REMEDY },
   ).describe("The MySQL or MariaDB server and the database on it, such as `mysql://mariadb:3306/shop`."),
   socket: z.string().min(1).max(1024).optional().describe("A Unix socket to use in place of the URL's host and port."),
-  credentialsSecretName: credentials.describe(
+  credentialsSecretName: credentialsSecretName().describe(
     "A Secret with the database's `username` and `password`, as a `kubernetes.io/basic-auth` one has.",
   ),
   tls: originTls.optional().describe("Requires TLS. With `{}`, the public authorities are trusted. Absent: no TLS."),

@@ -1,8 +1,8 @@
 import { z } from "zod";
 import type { SiteSettings } from "../cache-site.ts";
+import { credentialsFault, credentialsSecretName } from "../fields/credentials.ts";
 import { httpUrl, networks, port } from "../fields/network.ts";
 import { scopeFields, type Scope } from "../fields/proxy-match.ts";
-import { keyRef } from "../fields/reference.ts";
 import { uniqueBy, withRules, type Rule } from "../fields/rule.ts";
 import { duration, durationMs } from "../fields/units.ts";
 import { originTls } from "./origin-tls.ts";
@@ -10,8 +10,8 @@ import { originConnections, originTimeouts } from "./origins.ts";
 
 export const QUERY_PORTS = { Icp: 3130, Htcp: 4827 };
 
-const credentials = keyRef("Secret", (value) =>
-  /^[^:\r\n]+:[^\r\n]*[\r\n]*$/.test(value) ? undefined : "write one line, as name:password",
+const credentials = credentialsSecretName((data) =>
+  data.username?.includes(":") ? "Basic credentials cannot have a colon in the username" : credentialsFault(data),
 );
 
 const proxyUrl = withRules(httpUrl, {
@@ -45,7 +45,9 @@ const siblingShape = z.strictObject({
     .describe("Narrows `match`. The first rule that matches wins; with none, the request does not go there."),
   query: query.optional().describe("Asks over UDP whether it has a copy. One that says so is used first."),
   proxyOnly: z.boolean().optional().describe("What comes from it is not stored here."),
-  credentialsSecretRef: credentials.optional().describe("`name:password`, to send it as Basic proxy credentials."),
+  credentialsSecretName: credentials
+    .optional()
+    .describe("A Secret with a `username` and `password`, which are sent to it as Basic proxy credentials."),
   forwardCredentials: z.boolean().optional().describe("Sends it the client's own proxy credentials instead."),
   timeouts: originTimeouts.optional().describe("How long to wait for it. Absent: the defaults within."),
   connections: originConnections.optional().describe("Caps the load on it. Absent: the defaults within."),
@@ -67,9 +69,9 @@ const neighbourRules: Rule<NeighbourSettings>[] = [
     field: "tls",
   },
   {
-    cel: "!has(self.credentialsSecretRef) || !has(self.forwardCredentials) || !self.forwardCredentials",
-    holds: ({ credentialsSecretRef, forwardCredentials }) => !credentialsSecretRef || !forwardCredentials,
-    message: "give credentialsSecretRef or forwardCredentials, not both",
+    cel: "!has(self.credentialsSecretName) || !has(self.forwardCredentials) || !self.forwardCredentials",
+    holds: ({ credentialsSecretName, forwardCredentials }) => !credentialsSecretName || !forwardCredentials,
+    message: "give credentialsSecretName or forwardCredentials, not both",
   },
 ];
 

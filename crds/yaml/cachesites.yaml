@@ -2134,8 +2134,8 @@ spec:
                           - rule: "!has(self.tls) || self.url.startsWith('https://')"
                             message: tls is for a url that starts with https://; change the url or remove tls
                             fieldPath: .tls
-                          - rule: "!has(self.credentialsSecretRef) || !has(self.forwardCredentials) || !self.forwardCredentials"
-                            message: give credentialsSecretRef or forwardCredentials, not both
+                          - rule: "!has(self.credentialsSecretName) || !has(self.forwardCredentials) || !self.forwardCredentials"
+                            message: give credentialsSecretName or forwardCredentials, not both
                         properties:
                           name:
                             type: string
@@ -2485,23 +2485,11 @@ spec:
                           proxyOnly:
                             description: What comes from it is not stored here.
                             type: boolean
-                          credentialsSecretRef:
-                            description: "`name:password`, to send it as Basic proxy credentials."
-                            type: object
-                            required:
-                              - name
-                              - key
-                            properties:
-                              name:
-                                type: string
-                                maxLength: 253
-                                pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
-                                description: The Secret's name, in this namespace.
-                              key:
-                                type: string
-                                maxLength: 253
-                                pattern: ^[-._a-zA-Z0-9]+$
-                                description: The key in that Secret.
+                          credentialsSecretName:
+                            description: A Secret with a `username` and `password`, which are sent to it as Basic proxy credentials.
+                            type: string
+                            maxLength: 253
+                            pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                           forwardCredentials:
                             description: Sends it the client's own proxy credentials instead.
                             type: boolean
@@ -2650,8 +2638,8 @@ spec:
                           - rule: "!has(self.tls) || self.url.startsWith('https://')"
                             message: tls is for a url that starts with https://; change the url or remove tls
                             fieldPath: .tls
-                          - rule: "!has(self.credentialsSecretRef) || !has(self.forwardCredentials) || !self.forwardCredentials"
-                            message: give credentialsSecretRef or forwardCredentials, not both
+                          - rule: "!has(self.credentialsSecretName) || !has(self.forwardCredentials) || !self.forwardCredentials"
+                            message: give credentialsSecretName or forwardCredentials, not both
                         properties:
                           name:
                             type: string
@@ -3001,23 +2989,11 @@ spec:
                           proxyOnly:
                             description: What comes from it is not stored here.
                             type: boolean
-                          credentialsSecretRef:
-                            description: "`name:password`, to send it as Basic proxy credentials."
-                            type: object
-                            required:
-                              - name
-                              - key
-                            properties:
-                              name:
-                                type: string
-                                maxLength: 253
-                                pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
-                                description: The Secret's name, in this namespace.
-                              key:
-                                type: string
-                                maxLength: 253
-                                pattern: ^[-._a-zA-Z0-9]+$
-                                description: The key in that Secret.
+                          credentialsSecretName:
+                            description: A Secret with a `username` and `password`, which are sent to it as Basic proxy credentials.
+                            type: string
+                            maxLength: 253
+                            pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                           forwardCredentials:
                             description: Sends it the client's own proxy credentials instead.
                             type: boolean

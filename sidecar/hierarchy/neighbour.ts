@@ -1,3 +1,4 @@
+import { credentialsIn } from "../../crds/fields/credentials.ts";
 import type { Bundle, SiteConfig } from "../../crds/rendered.ts";
 import { type NeighbourSettings, type ParentSettings, QUERY_PORTS } from "../../crds/site/hierarchy.ts";
 import { compileScope, type Facts, type Scoped } from "../message/scope.ts";
@@ -56,9 +57,9 @@ export function compileNeighbours(
   lineTo: (name: string, web: WebSettings) => Line,
 ): Neighbour[] {
   function compile(kind: Neighbour["kind"], settings: NeighbourSettings & Partial<ParentSettings>, index: number) {
-    const { name, url, query, credentialsSecretRef: ref, weight = 1, backup = false, proxyOnly = false } = settings;
+    const { name, url, query, credentialsSecretName: secret, weight = 1, backup = false, proxyOnly = false } = settings;
     const web = webSettings(url, settings, `spec.hierarchy.${kind}s[${index}]`, bundle);
-    const login = ref && (bundle.secrets.values[ref.name]?.[ref.key] ?? "").replace(/^\uFEFF|[\r\n]+$/g, "");
+    const login = secret && credentialsIn(bundle.secrets.values[secret] ?? {});
     return {
       name,
       kind,
@@ -70,7 +71,7 @@ export function compileNeighbours(
       credit: 0,
       origin: lineTo(name, { ...web, role: "proxy" }),
       query: query && { protocol: query.protocol, port: query.port ?? QUERY_PORTS[query.protocol] },
-      credentials: login && `Basic ${Buffer.from(login).toString("base64")}`,
+      credentials: login && `Basic ${Buffer.from(`${login.username}:${login.password}`).toString("base64")}`,
       forwardsCredentials: settings.forwardCredentials ?? false,
       takes: compileTakes(settings),
     } satisfies Neighbour;

@@ -31,7 +31,7 @@ test.each([
   [{ hierarchy: { parents: [parent, parent] } }, "a name of its own"],
   [{ hierarchy: { parents: [parent], siblings: [parent] } }, "a name of its own"],
   [{ hierarchy: { parents: [{ ...parent, tls: {} }] } }, "https://"],
-  [{ hierarchy: { parents: [{ ...parent, credentialsSecretRef: ref, forwardCredentials: true }] } }, "not both"],
+  [{ hierarchy: { parents: [{ ...parent, credentialsSecretName: "login", forwardCredentials: true }] } }, "not both"],
   [{ hierarchy: { queryTimeout: "never" } }, "from 1ms to 1m"],
   [{ hierarchy: { answer: { from } } }, "give icp, htcp or both"],
   [{ hierarchy: { answer: { from, htcp: { port: 1 } } }, purge: { from, htcp: {} } }, "one HTCP port"],
@@ -41,10 +41,10 @@ test.each([
 });
 
 test("a parent's login is checked before it reaches a replica", () => {
-  const { data } = parse({ hierarchy: { parents: [{ ...parent, credentialsSecretRef: ref }] } });
+  const { data } = parse({ hierarchy: { parents: [{ ...parent, credentialsSecretName: "login" }] } });
   const [{ fault }] = referencesIn(cacheSiteSpec, data);
-  const faults = ["a:b\r\n", "password", "a:b\nc:d"].map((value) => fault({ value }));
-  expect(faults).toEqual([undefined, expect.stringContaining("name:password"), expect.stringContaining("one line")]);
+  const faults = ["a\r\n", "\n", "a:b"].map((username) => fault({ username, password: "c" }));
+  expect(faults).toEqual([undefined, expect.stringContaining("is empty"), expect.stringContaining("colon")]);
 });
 
 test("the pod and the Service get the UDP ports, and the HTCP one only once", () => {

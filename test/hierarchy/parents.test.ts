@@ -155,8 +155,8 @@ test("an upload goes to the next parent only if the first cannot have seen it", 
 
 test("a parent gets the site's credentials, and its refusal is not the client's to answer", async () => {
   using parent = await startNeighbour("parent");
-  const parents = [{ ...parent.spec, credentialsSecretRef: { name: "login", key: "value" } }];
-  const secrets = { ...USERS, login: { value: "site:p:w\n" } };
+  const parents = [{ ...parent.spec, credentialsSecretName: "login" }];
+  const secrets = { ...USERS, login: { username: "\uFEFFsite\r\n", password: "p:w\n" } };
   await using child = await startChild({ parents, direct: NEVER_DIRECT }, {}, { secrets });
   await child.via(as("ada"));
   expect(parent.requests[0].headers["proxy-authorization"]).toBe(basic("site", "p:w"));

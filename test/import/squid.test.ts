@@ -19,7 +19,7 @@ test("a proxy's directives reach their fields", () => {
     hierarchy: {
       balance: "Carp",
       parents: [
-        { url: "http://one.example:3128", weight: 2, credentialsSecretRef: { name: "squid-peer" } },
+        { url: "http://one.example:3128", weight: 2, credentialsSecretName: "squid-peer" },
         { name: "two", access: [{ action: "Allow", except: [{ from: ["10.200.0.0/16"] }] }] },
       ],
       siblings: [{ query: { protocol: "Htcp", port: 4827 }, proxyOnly: true }],
@@ -31,7 +31,7 @@ test("a proxy's directives reach their fields", () => {
     limits: { bodySize: "10Mi", connectionsPerClient: 200 },
   });
   expect(policy.rules[1]).toMatchObject({ minTtl: "90d", clientDirectives: "Ignore" });
-  expect(secrets["squid-peer"]).toEqual({ credentials: "egress:p@ss" });
+  expect(secrets["squid-peer"]).toEqual({ username: "egress", password: "p@ss" });
 });
 
 test("Squid 2.5's accelerator has one origin, and every URL has its port", () => {

@@ -41,14 +41,14 @@ test("Squid as the parent, with a password: it fetches, tunnels, and renews what
   const asks = "auth_param basic program /usr/lib/squid/basic_ncsa_auth FOLDER/users";
   const users = "site:$apr1$saltsalt$yAAkm4libquA.ZWLHbSBq/\n";
   await using squid = await startSquid([asks, "acl known proxy_auth site", "http_access allow known"], { users });
-  const parents = [{ name: "squid", url: squid.url, credentialsSecretRef: { name: "login", key: "value" } }];
+  const parents = [{ name: "squid", url: squid.url, credentialsSecretName: "login" }];
   await using child = await startProxy(
     { hierarchy: { parents, direct: NEVER_DIRECT } },
-    { login: { value: "site:no" } },
+    { login: { username: "site", password: "no" } },
   );
   expect(outcomeOf(await child.get(child.urlA))).toBe("502 neighbour-credentials");
 
-  await child.edit({ secrets: { login: { value: "site:password" } } });
+  await child.edit({ secrets: { login: { username: "site", password: "password" } } });
   expect((await child.get(child.urlA)).body).toBe("A");
   expect(outcomeOf(await child.get(child.urlA))).toBe("200 hit");
   expect(child.origin.requests.map(({ headers }) => headers.via)).toEqual([

@@ -17,7 +17,8 @@ function credentialsOf({ report, resources, spec }: Site, { options, source }: P
     .split("%%")
     .map((part) => unescape(part))
     .join("%");
-  if (/^(\*|NEGOTIATE)/.test(login) || !/^[^:\r\n]+:[^\r\n]*$/.test(credentials)) {
+  const [, username, password = ""] = /^([^:\r\n]+):([^\r\n]*)$/.exec(credentials) ?? [];
+  if (/^(\*|NEGOTIATE)/.test(login) || !username?.trim()) {
     report.note(
       source,
       "changed",
@@ -25,9 +26,7 @@ function credentialsOf({ report, resources, spec }: Site, { options, source }: P
     );
     return {};
   }
-  return {
-    credentialsSecretRef: { name: resources.addSecret(`${spec.name}-peer`, { credentials }), key: "credentials" },
-  };
+  return { credentialsSecretName: resources.addSecret(`${spec.name}-peer`, { username, password }) };
 }
 
 function neighbourOf(site: Site, peer: Peer): object | undefined {

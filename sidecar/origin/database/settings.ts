@@ -1,6 +1,7 @@
+import { credentialsFault, credentialsIn } from "../../../crds/fields/credentials.ts";
 import { durationMs, timerMs } from "../../../crds/fields/units.ts";
 import type { Bundle } from "../../../crds/rendered.ts";
-import { credentialsFault, type DatabaseSettings } from "../../../crds/site/database.ts";
+import type { DatabaseSettings } from "../../../crds/site/database.ts";
 import type { OriginSettings } from "../../../crds/site/origins.ts";
 import { tlsSettings } from "../web/settings.ts";
 import { offerOf, type Offer } from "./offer.ts";
@@ -20,6 +21,7 @@ export function databaseSettings(origin: OriginSettings, field: string, bundle: 
   const credentials = bundle.secrets.values[name] ?? {};
   const fault = credentialsFault(credentials);
   if (fault) throw new Error(`${field}.database.credentialsSecretName names ${name}, but ${fault}`);
+  const { username, password } = credentialsIn(credentials);
   const ms = (key: keyof typeof timeouts): number => timerMs(Math.ceil(durationMs(timeouts[key])));
   return {
     database,
@@ -27,9 +29,8 @@ export function databaseSettings(origin: OriginSettings, field: string, bundle: 
     sessions: {
       url,
       socket,
-      user: credentials.username!.trim(),
-      // A Secret that was made from a file has its line's end.
-      password: credentials.password?.replace(/\r?\n$/, "") ?? "",
+      user: username,
+      password,
       tls: tls && tlsSettings(tls, `${field}.database`, bundle),
       connectMs: ms("connect"),
       statementMs: ms("statement"),
