@@ -38,4 +38,3 @@ export const cacheSiteSpec = withRules(
   ...forwardRules,
   ...hierarchyRules,
 ).describe("A caching proxy: in front of origins, or between clients and the Internet.");
-export type CacheSiteSpec = z.infer<typeof cacheSiteSpec>;

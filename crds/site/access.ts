@@ -30,7 +30,6 @@ const ban = z.strictObject({
   after: z.int().min(1).max(100).optional().describe("How many offences earn it. Absent: 1 for Deny, otherwise 5."),
   within: positiveDuration.default("10m").describe("The time in which those offences must fall."),
 });
-export type BanSettings = z.infer<typeof ban>;
 
 const accessRule = withRules(
   z.strictObject({

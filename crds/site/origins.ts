@@ -126,7 +126,6 @@ const failover = z.strictObject({
   failures: z.int().min(1).max(1000).default(3).describe("How many requests must fail in a row to eject an origin."),
   ejectFor: duration.default("10s").describe("How long an ejected origin is only a last resort. With 0 none is."),
 });
-export type FailoverSettings = z.infer<typeof failover>;
 
 const balance = z.enum(["RoundRobin", "ClientHash", "UrlHash"]);
 export type Balance = z.infer<typeof balance>;
