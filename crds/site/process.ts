@@ -13,7 +13,8 @@ export function replicaProcess(storeMemoryBytes: number): ReplicaProcess {
     memoryLimitBytes: Math.floor(1.5 * storeMemoryBytes) + 128 * MIB,
     environment: {
       // The replica watches its own size. V8's cap knows nothing of bodies, and all it can do is end the process.
-      NODE_OPTIONS: "--expose-gc --max-old-space-size=65536 --max-semi-space-size=8",
+      // Several threads for compiling and collecting would crowd the serving thread off its one core.
+      NODE_OPTIONS: "--expose-gc --max-old-space-size=65536 --max-semi-space-size=8 --v8-pool-size=1",
       // Left alone, glibc raises this threshold after the first large free, and then keeps what large bodies give back.
       MALLOC_MMAP_THRESHOLD_: String(128 * 1024),
       MALLOC_ARENA_MAX: "2",

@@ -69,6 +69,8 @@ export function governProcess(budget: Budget, clock: Clock, memoryBytes: () => n
   // NODE_OPTIONS takes neither. By default the heap grows fourfold between collections, and bodies are freed later.
   setFlagsFromString("--heap-growing-percent=25");
   setFlagsFromString("--no-concurrent-array-buffer-sweeping");
+  // After a run of fills, V8 would take what hits allocate in the same code to be long-lived too, and collect it slowly.
+  setFlagsFromString("--no-allocation-site-pretenuring");
   const governor = new Governor(budget, { residentBytes: process.memoryUsage.rss, collectGarbage: () => gc() }, clock);
   const timer = setInterval(() => governor.check(memoryBytes()), CHECK_MS).unref();
   return () => clearInterval(timer);
