@@ -168,7 +168,7 @@ export class Http1Connection implements Connection, Recipient {
       isDelimited(arrival.head, response);
     this.#state = "sending";
     this.#response = response;
-    if (this.#writer.send(arrival.head, response, this.#keepAlive)) this.#sent();
+    this.#writer.send(arrival.head, response, this.#keepAlive);
   }
 
   #sent(): void {
@@ -208,7 +208,7 @@ export class Http1Connection implements Connection, Recipient {
   }
 
   #ended(): void {
-    this.#clientEnded = this.#state === "sending" ? "mid-response" : "early";
+    this.#clientEnded = this.#state === "sending" && !this.#writer.isQueued ? "mid-response" : "early";
     if (this.#state !== "tunnel") this.settle();
   }
 

@@ -5,10 +5,12 @@ import type { Fields } from "../message/fields.ts";
 import { NO_BODY, type Response } from "../message/response.ts";
 import { type Accepted, reset } from "./acceptor.ts";
 import type { Head } from "./arrival.ts";
+import { postSoon, type Sender } from "./outbox.ts";
 import { carriesBody, declaredLength, dropBody, httpDate, pourBody } from "./response-body.ts";
+import { writeInPlace } from "./write-in-place.ts";
 
 /** Up to here, copying a body behind its head is cheaper than a vectored write. */
-const COPY_MAX_BYTES = 16 * 1024;
+const COPY_MAX_BYTES = 20 * 1024;
 const SCRATCH_BYTES = 64 * 1024;
 const PLAIN_SLICE_BYTES = 256 * 1024;
 /** TLS encrypts all of a write at once, into memory of its own. */
@@ -30,7 +32,7 @@ export function isDelimited({ method, version }: Head, response: Response): bool
 }
 
 /** Writes the responses of one HTTP/1 connection, one at a time, whichever parser read their requests. */
-export class Http1Writer {
+export class Http1Writer implements Sender {
   /** How much of the current response's body the kernel has taken. */
   bodyBytes = 0;
   /** How long the client has left a write unread, or the body has given nothing. The connection advances it. */
@@ -46,10 +48,13 @@ export class Http1Writer {
   /** How much of the next status line has gone ahead of it. */
   #aheadBytes = 0;
   #endsByClosing = false;
-  /** Body bytes in a write that was held up. */
+  /** A whole response that waits in the outbox. */
+  #head = "";
+  #body = NO_BODY;
+  /** Body bytes in a write that is not yet known to have left. */
   #heldBytes = 0;
 
-  /** `onSent` follows each response that `send` could not finish at once, unless the socket closes instead. */
+  /** `onSent` follows each response, unless the socket closes instead. */
   constructor({ socket, tcp, secure }: Accepted, clock: Clock, onSent: () => void) {
     this.#socket = socket;
     this.#tcp = tcp;
@@ -58,8 +63,12 @@ export class Http1Writer {
     this.#onSent = onSent;
   }
 
-  /** True if the whole response has left already. */
-  send({ method, version }: Head, response: Response, keepAlive: boolean): boolean {
+  /** Whether a response is ready, and none of it has been written. */
+  get isQueued(): boolean {
+    return this.#head !== "";
+  }
+
+  send({ method, version }: Head, response: Response, keepAlive: boolean): void {
     const { status, body } = response;
     const length = declaredLength(method, response);
     const hasBody = carriesBody(method, status);
@@ -81,7 +90,36 @@ export class Http1Writer {
     if (Buffer.isBuffer(body) && body.length <= sliceBytes) return this.#sendAtOnce(head, body);
     this.#endsByClosing = length === undefined && !chunked;
     void this.#stream(head, chunked, (write) => pourBody(body, length, sliceBytes, write));
+  }
+
+  post(): boolean {
+    const socket = this.#socket;
+    const head = this.#head;
+    const body = this.#body;
+    this.#head = "";
+    this.#body = NO_BODY;
+    if (socket.destroyed) return false;
+    const bytes = head.length + body.length;
+    if (bytes <= COPY_MAX_BYTES) {
+      if (scratchStart + bytes > SCRATCH_BYTES) [scratch, scratchStart] = [Buffer.allocUnsafeSlow(SCRATCH_BYTES), 0];
+      scratch.write(head, scratchStart, "latin1");
+      scratch.set(body, scratchStart + head.length);
+      const written = this.#secure ? 0 : writeInPlace(socket, scratch, scratchStart, bytes);
+      if (written === bytes) return true;
+      socket.write(scratch.subarray(scratchStart + written, scratchStart + bytes), this.#written);
+      scratchStart += bytes;
+    } else {
+      socket.cork();
+      socket.write(head, "latin1");
+      socket.write(body, this.#written);
+      socket.uncork();
+    }
+    this.blocked = true;
     return false;
+  }
+
+  posted(): void {
+    this.#written();
   }
 
   interim(status: number, headers: Fields): void {
@@ -121,33 +159,12 @@ export class Http1Writer {
     this.#onSent();
   };
 
-  #sendAtOnce(head: string, body: Buffer): boolean {
-    const socket = this.#socket;
-    const bytes = head.length + body.length;
-    // A callback costs a trip through the tick queue, so a plain socket gets one only when its write is held up.
-    const callback = this.#secure ? this.#written : undefined;
-    if (bytes <= COPY_MAX_BYTES) {
-      if (scratchStart + bytes > SCRATCH_BYTES) [scratch, scratchStart] = [Buffer.allocUnsafeSlow(SCRATCH_BYTES), 0];
-      scratch.write(head, scratchStart, "latin1");
-      scratch.set(body, scratchStart + head.length);
-      socket.write(scratch.subarray(scratchStart, scratchStart + bytes), callback);
-      if (socket.writableLength > 0) scratchStart += bytes;
-    } else {
-      socket.cork();
-      socket.write(head, "latin1");
-      socket.write(body, callback);
-      socket.uncork();
-    }
-    if (!callback && socket.writableLength === 0 && socket.writable) {
-      this.bodyBytes = body.length;
-      return true;
-    }
-    if (!callback) socket.write(NO_BODY, this.#written);
-    this.bodyBytes = 0;
+  #sendAtOnce(head: string, body: Buffer): void {
+    this.#head = head;
+    this.#body = body;
+    this.bodyBytes = this.waitedMs = 0;
     this.#heldBytes = body.length;
-    this.blocked = true;
-    this.waitedMs = 0;
-    return false;
+    postSoon(this);
   }
 
   async #stream(

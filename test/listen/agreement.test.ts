@@ -52,7 +52,8 @@ async function readByUs(text: string, cuts: number[], counts = new Counts()) {
     );
   }
   const socket = pipe();
-  const reception = { desk: { answer, finished() {} }, clock: systemClock, counts, limits: LIMITS };
+  let answered = 0;
+  const reception = { desk: { answer, finished: () => answered++ }, clock: systemClock, counts, limits: LIMITS };
   const { reader } = new Http1Connection({ socket, tcp: socket, secure: false }, {}, reception);
   const ends = [...new Set([...cuts.map((cut) => 1 + (cut % text.length)), text.length])].toSorted((a, b) => a - b);
   for (const [index, end] of ends.entries()) {
@@ -63,7 +64,12 @@ async function readByUs(text: string, cuts: number[], counts = new Counts()) {
     // Some pieces come while an answer is owed, and some after it.
     if (end % 3 === 0) await turn();
   }
-  await turn();
+  // Each pipelined request takes a turn of its own, and one more if its answer is awaited.
+  for (let before = -1; before < answered;) {
+    before = answered;
+    await turn();
+    await turn();
+  }
   socket.destroy();
   return { requests, refused };
 }
