@@ -56,8 +56,12 @@ function parseMembers(members: string[]): Map<string, string> {
   return directives;
 }
 
-export function parseCacheControl(value: string | undefined): Directives {
-  return parseMembers(listMembers(value ?? ""));
+/** An origin gives most of its responses the same few values. */
+let last: { value: string; directives: Directives } = { value: "", directives: new Map() };
+
+export function parseCacheControl(value = ""): Directives {
+  if (value !== last.value) last = { value, directives: parseMembers(listMembers(value)) };
+  return last.directives;
 }
 
 /** Undefined when the directive is absent. A malformed one counts as zero (RFC 9111 §4.2.1). */

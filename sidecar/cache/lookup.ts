@@ -19,6 +19,8 @@ export interface Lookup {
   authorized: boolean;
   /** Its Cache-Control, where the rule honours it. */
   directives: Directives | undefined;
+  /** Kept by whoever first asks whether it is known to be uncacheable. */
+  digest?: string;
 }
 
 function directivesOf({ headers }: Pick<Request, "headers">): Directives {
@@ -58,6 +60,7 @@ export function lookupOf(request: Request, rule: Rule, partition: string): Looku
     target,
     authorized: request.headers.has("authorization"),
     directives: rule.honorsClient ? directivesOf(request) : undefined,
+    digest: undefined,
   };
 }
 

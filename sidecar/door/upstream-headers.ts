@@ -55,7 +55,7 @@ const OVERRIDES_METHOD = new Set(["x-http-method", "x-http-method-override", "x-
 
 /** CGI and PHP give `x_real.ip` and `x-real-ip` the same name. */
 export function asCgiSeesIt(lowerCaseName: string): string {
-  return lowerCaseName.replace(/[^a-z0-9]/g, "-");
+  return /[^a-z0-9-]/.test(lowerCaseName) ? lowerCaseName.replace(/[^a-z0-9]/g, "-") : lowerCaseName;
 }
 
 function passes(spelt: string, method: string, viaTrustedProxy: boolean): boolean {

@@ -31,16 +31,22 @@ function instantNear(parts: Parts, nowMs: number): number | undefined {
   return instant !== undefined && instant > limit.getTime() ? instantOf(parts, year - 100) : instant;
 }
 
+/** All the responses of one second have the same Date. */
+let last: { text?: string; instant?: number } = {};
+
 /**
  * Milliseconds since the epoch, or undefined unless the text is one HTTP-date (RFC 9110 §5.6.7). `nowMs` places a
  * two-digit year. Written by hand because Date.parse, and the libraries over it, find a date in `0` or `foo 1`.
  */
 export function parseHttpDate(text: string | undefined, nowMs?: number): number | undefined {
   if (text === undefined) return undefined;
+  if (text === last.text) return last.instant;
   for (const form of FORMS) {
     const parts = form.exec(text)?.groups as Parts | undefined;
     if (!parts) continue;
-    return parts.year.length === 4 ? instantOf(parts, Number(parts.year)) : instantNear(parts, nowMs ?? Date.now());
+    if (parts.year.length === 2) return instantNear(parts, nowMs ?? Date.now());
+    last = { text, instant: instantOf(parts, Number(parts.year)) };
+    return last.instant;
   }
   return undefined;
 }

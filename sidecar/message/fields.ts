@@ -6,6 +6,11 @@ function isBlank(code: number): boolean {
   return code === SPACE || code === TAB;
 }
 
+/** One of 30 bits, the same for a name in any case. */
+function signOf(firstCode: number, length: number): number {
+  return 1 << (((firstCode | FOLD) * 7 + length) % 30);
+}
+
 /**
  * An immutable list of header fields, held as it goes on the wire: `Name: value\r\n` lines, one character a byte.
  * A request's fields are then a slice of what was read, and a stored response's are ready to write. No library's
@@ -19,6 +24,8 @@ export class Fields {
   readonly text: string;
   /** For each line: where it starts and where its colon is. Made by the first look-up. */
   #index: number[] | undefined;
+  /** The {@link signOf} each name, which spares most look-ups of an absent one the search. */
+  #signs = 0;
 
   constructor(text: string) {
     this.text = text;
@@ -33,7 +40,7 @@ export class Fields {
 
   static of(values: Record<string, string | number | undefined>): Fields {
     let text = "";
-    for (const [name, value] of Object.entries(values)) if (value !== undefined) text += `${name}: ${value}\r\n`;
+    for (const name in values) if (values[name] !== undefined) text += `${name}: ${values[name]}\r\n`;
     return new Fields(text);
   }
 
@@ -88,16 +95,20 @@ export class Fields {
   }
 
   without(names: readonly string[]): Fields {
-    return names.some((name) => this.has(name)) ? this.filter((name) => !names.includes(name)) : this;
+    const present = names.filter((name) => this.has(name));
+    return present.length === 0 ? this : this.filter((name) => !present.includes(name));
   }
 
   filter(keep: (lowerCaseName: string) => boolean): Fields {
     const index = this.#lines();
     let text = "";
+    let keptFrom = 0;
     for (let line = 0; line < index.length; line += 2) {
-      if (keep(this.#name(line))) text += this.text.slice(index[line], index[line + 2]);
+      if (keep(this.#name(line))) continue;
+      text += this.text.slice(keptFrom, index[line]);
+      keptFrom = index[line + 2] ?? this.text.length;
     }
-    return new Fields(text);
+    return keptFrom === 0 ? this : new Fields(text + this.text.slice(keptFrom));
   }
 
   #lines(): number[] {
@@ -107,6 +118,7 @@ export class Fields {
     for (let start = 0; start < text.length;) {
       const colon = text.indexOf(":", start);
       index.push(start, colon);
+      this.#signs |= signOf(text.charCodeAt(start), colon - start);
       start = text.indexOf("\n", colon) + 1 || text.length;
     }
     return (this.#index = index);
@@ -114,6 +126,7 @@ export class Fields {
 
   #find(name: string, from: number): number {
     const index = this.#lines();
+    if ((this.#signs & signOf(name.charCodeAt(0), name.length)) === 0) return -1;
     for (let line = from; line < index.length; line += 2) {
       const start = index[line]!;
       if (index[line + 1]! - start === name.length && this.#spells(start, name)) return line;

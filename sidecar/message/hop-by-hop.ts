@@ -26,5 +26,6 @@ export function tokenList(value: string | undefined): string[] {
 
 /** The fields that travel on to the next hop. */
 export function endToEnd(fields: Fields): Fields {
-  return fields.without([...HOP_BY_HOP, ...tokenList(fields.get("connection"))]);
+  const named = tokenList(fields.get("connection"));
+  return fields.without(named.length === 0 ? HOP_BY_HOP : HOP_BY_HOP.concat(named));
 }

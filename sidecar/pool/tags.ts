@@ -18,6 +18,6 @@ export function splitTags(list: string): string[] {
 }
 
 export function tagsOf(headers: Fields): readonly string[] {
-  const lists = TAG_FIELDS.flatMap((name) => headers.all(name));
-  return lists.length === 0 ? NO_TAGS : [...new Set(lists.flatMap(splitTags))];
+  if (!TAG_FIELDS.some((name) => headers.has(name))) return NO_TAGS;
+  return [...new Set(TAG_FIELDS.flatMap((name) => headers.all(name)).flatMap(splitTags))];
 }

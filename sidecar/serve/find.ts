@@ -28,7 +28,8 @@ export function suits({ entry, view }: Held, lookup: Lookup): boolean {
 export function find({ store, purges }: Parts, entries: readonly Entry[], lookup: Lookup, nowMs: number): Found {
   let reason: MissReason = "cold";
   let other: View | undefined;
-  for (const entry of entries) {
+  for (let at = 0; at < entries.length; at++) {
+    const entry = entries[at]!;
     const view = viewOf(entry, lookup.rule);
     const found = { entry, view, reuse: undefined as Reuse | undefined };
     if (!suits(found, lookup)) {

@@ -11,6 +11,11 @@ export function queueOf({ key, authorized }: Lookup): string {
   return authorized ? `${key} authorized` : key;
 }
 
+/** A key can be as long as a URL, so marks go by its digest. */
+function markOf(lookup: Lookup): string {
+  return (lookup.digest ??= digestOf(queueOf(lookup)));
+}
+
 /** Remembers whose responses could not be stored, so that their next requests neither queue nor go to a peer. */
 export class Uncacheable {
   readonly #marks = new LRUCache<string, { reason: Refusal; untilMs: number }>({ max: MAX_MARKS });
@@ -21,17 +26,17 @@ export class Uncacheable {
   }
 
   reasonFor(lookup: Lookup): Refusal | undefined {
-    const mark = this.#marks.size > 0 ? this.#marks.get(digestOf(queueOf(lookup))) : undefined;
+    const mark = this.#marks.size > 0 ? this.#marks.get(markOf(lookup)) : undefined;
     return mark && this.#clock.steadyMs() < mark.untilMs ? mark.reason : undefined;
   }
 
   mark(lookup: Lookup, reason: Refusal): void {
     const untilMs = this.#clock.steadyMs() + lookup.rule.uncacheableForMs;
-    this.#marks.set(digestOf(queueOf(lookup)), { reason, untilMs });
+    this.#marks.set(markOf(lookup), { reason, untilMs });
   }
 
   unmark(lookup: Lookup): void {
-    if (this.#marks.size > 0) this.#marks.delete(digestOf(queueOf(lookup)));
+    if (this.#marks.size > 0) this.#marks.delete(markOf(lookup));
   }
 
   clear(): void {
