@@ -1,10 +1,14 @@
-// npm run bench [-- NAME... | all] [--quick] [--case ID]...
+// npm run bench [-- NAME... | all] [--quick] [--case ID]... [--chart FILE.svg]
 import { readdirSync } from "node:fs";
 import { cpus } from "node:os";
 import { parseArgs } from "node:util";
 
 const { values, positionals } = parseArgs({
-  options: { quick: { type: "boolean", default: false }, case: { type: "string", multiple: true } },
+  options: {
+    quick: { type: "boolean", default: false },
+    case: { type: "string", multiple: true },
+    chart: { type: "string" },
+  },
   allowPositionals: true,
 });
 const known = readdirSync(import.meta.dirname)

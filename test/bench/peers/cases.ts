@@ -12,7 +12,11 @@ export interface Case {
   /** Spindrift's memory holds little of it, so that it reads from its disk as nginx always does. */
   disk: boolean;
   peers: string[];
+  /** For a case that is compared with Spindrift itself: what differs there. */
+  tenth?: Partial<Case>;
 }
+
+export const AT_A_TENTH = "Spindrift with a tenth";
 
 const EVERY_PEER = ["HAProxy", "nginx", "Varnish", "Squid"];
 const BASE = { result: "hit", kibibytes: 1, urls: 10_000, connections: 64, rules: 0, protocol: "http", disk: false };
@@ -26,10 +30,10 @@ export const CASES: Case[] = [
   { id: "pass", name: "Uncacheable requests", result: "pass", urls: 100, peers: ["Varnish", "nginx"] },
   { id: "miss", name: "Misses that are stored", result: "miss", urls: 100, peers: ["Varnish", "nginx"] },
   { id: "disk", name: "16 KiB hits from disk", kibibytes: 16, disk: true, peers: ["nginx"] },
-  { id: "entries", name: "1 KiB hits over 100,000 URLs", urls: 100_000, peers: ["HAProxy"] },
-  { id: "rules", name: "1 KiB hits with PROXY, 100 access rules and a JSON log", rules: 100, peers: ["HAProxy"] },
-  { id: "connections", name: "1 KiB hits on 640 connections", connections: 640, peers: ["HAProxy"] },
-].map((each) => ({ ...BASE, peers: EVERY_PEER, ...each }));
+  { id: "entries", name: "1 KiB hits over 100,000 URLs", urls: 100_000, tenth: { urls: 10_000 } },
+  { id: "rules", name: "1 KiB hits with PROXY, 100 access rules and a JSON log", rules: 100, tenth: { rules: 10 } },
+  { id: "connections", name: "1 KiB hits on 640 connections", connections: 640, tenth: { connections: 64 } },
+].map((each) => ({ ...BASE, peers: each.tenth ? [AT_A_TENTH] : EVERY_PEER, ...each }));
 
 const SCANNED = ["/server-status", "/.git", "/.env", "/wp-admin", "/phpmyadmin", "/cgi-bin", "/actuator", "/debug"];
 
