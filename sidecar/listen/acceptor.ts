@@ -3,6 +3,7 @@ import { timerMs } from "../../crds/fields/units.ts";
 import type { RenderedSecrets } from "../../crds/rendered.ts";
 import type { AcceptorSettings } from "../../crds/site/listeners.ts";
 import { compileNetworks, parseAddress } from "../message/address.ts";
+import { noteAccepted } from "./outbox.ts";
 import { type Ends, type ProxyFault, readProxyHeader } from "./proxy-header.ts";
 import { type Certificate, createHandshake, loadCertificates } from "./tls.ts";
 
@@ -116,6 +117,7 @@ export function compileAcceptor({ tls, proxyProtocol }: AcceptorSettings, option
   }
 
   function accept(tcp: Socket): void {
+    noteAccepted();
     // A client's reset is no news to anyone: `close` follows it.
     tcp.on("error", () => {});
     const own = endsOf(tcp);

@@ -4,9 +4,17 @@ export interface Sender {
   posted(): void;
 }
 
+const MOST_TURNS_HELD = 32;
+
 let waiting: Sender[] = [];
+let hasAccepted = false;
+let turnsHeld = 0;
 
 function flush(): void {
+  const isHeld = hasAccepted && turnsHeld < MOST_TURNS_HELD;
+  hasAccepted = false;
+  turnsHeld = isHeld ? turnsHeld + 1 : 0;
+  if (isHeld) return void setImmediate(flush);
   const senders = waiting;
   waiting = [];
   for (const sender of senders.filter((each) => each.post())) sender.posted();
@@ -18,4 +26,12 @@ function flush(): void {
  */
 export function postSoon(sender: Sender): void {
   if (waiting.push(sender) === 1) setImmediate(flush);
+}
+
+/**
+ * Node accepts one connection in each turn of its loop, and under load a turn serves every client, so a crowd of new ones
+ * would wait for seconds. While they keep coming, responses wait a few turns, which makes those turns short.
+ */
+export function noteAccepted(): void {
+  hasAccepted = true;
 }
