@@ -6,6 +6,7 @@ import type { ReplicaPolicySpec } from "../../crds/replica-policy.ts";
 import { isPlainPath, rawPath, readingsOf } from "../door/path.ts";
 import { compileGlobs, compileMatch, type Matchable } from "../message/match.ts";
 import type { Request } from "../message/request.ts";
+import { compileShortlist } from "../message/shortlist.ts";
 import { compileKey, type KeyRule } from "./key.ts";
 import { compileEsi, type EsiRule } from "./template.ts";
 
@@ -133,9 +134,13 @@ export function compilePolicy(given: ReplicaPolicySpec, mode: SiteSettings["mode
     }),
   }));
   const rules = [...matched.map(({ rule }) => rule), fallback];
+  const rulesFor = compileShortlist(
+    matched,
+    (spec.rules ?? []).map(({ match }) => match.paths),
+  );
 
   function first(request: Matchable): Rule {
-    for (const { matches, rule } of matched) if (matches(request)) return rule;
+    for (const { matches, rule } of rulesFor(request.path)) if (matches(request)) return rule;
     return fallback;
   }
 

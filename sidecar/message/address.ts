@@ -46,8 +46,15 @@ export function compileNetworks(networks: readonly string[]): (address: Address)
     const lengths = byLength[address.family];
     lengths.set(bits, (lengths.get(bits) ?? new Set()).add(networkOf(address, bits)));
   }
-  const tables = { 4: [...byLength[4]], 6: [...byLength[6]] };
-  return (address) => tables[address.family].some(([bits, members]) => members.has(networkOf(address, bits)));
+  const [ipv4, ipv6] = [byLength[4], byLength[6]].map((lengths) =>
+    Array.from(lengths, ([bits, members]) => ({ bits, members })),
+  );
+  return (address) => {
+    for (const { bits, members } of (address.family === 4 ? ipv4 : ipv6)!) {
+      if (members.has(networkOf(address, bits))) return true;
+    }
+    return false;
+  };
 }
 
 /** `address:port`, with brackets around IPv6. */

@@ -8,6 +8,7 @@ import type { Address } from "../../message/address.ts";
 import type { Problem } from "../../message/local-response.ts";
 import { compileMatch, type Matchable, type Matcher } from "../../message/match.ts";
 import { compileScope, type Scoped } from "../../message/scope.ts";
+import { compileShortlist } from "../../message/shortlist.ts";
 import { isPurge } from "../identify.ts";
 import type { Visit } from "../visit.ts";
 import type { BanTerms } from "./bans.ts";
@@ -108,9 +109,13 @@ function compileRule(rule: AccessRule, field: string, secrets: Secrets, stance: 
 
 export function compileAccess(settings: AccessRule[], secrets: Secrets, stance = OPEN): AccessRules {
   const rules = settings.map((rule, index) => compileRule(rule, `spec.access[${index}]`, secrets, stance));
+  const rulesFor = compileShortlist(
+    rules,
+    settings.map(({ match }) => match?.paths),
+  );
 
   function first(request: Scoped, known: Known): Ruling {
-    for (const rule of rules) {
+    for (const rule of rulesFor(request.path)) {
       const ruling = rule(request, known);
       if (ruling) return ruling;
     }
