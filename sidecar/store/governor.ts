@@ -1,7 +1,7 @@
-import { setFlagsFromString } from "node:v8";
 import { replicaProcess } from "../../crds/site/process.ts";
 import type { Clock } from "../clock.ts";
 import type { Budget } from "./budget.ts";
+import { takeOverHeap } from "./heap.ts";
 
 const MIB = 1024 * 1024;
 const CHECK_MS = 10;
@@ -66,12 +66,10 @@ export class Governor {
 export function governProcess(budget: Budget, clock: Clock, memoryBytes: () => number): () => void {
   const { gc } = globalThis;
   if (!gc) return () => {};
-  // NODE_OPTIONS takes neither. By default the heap grows fourfold between collections, and bodies are freed later.
-  setFlagsFromString("--heap-growing-percent=25");
-  setFlagsFromString("--no-concurrent-array-buffer-sweeping");
-  // After a run of fills, V8 would take what hits allocate in the same code to be long-lived too, and collect it slowly.
-  setFlagsFromString("--no-allocation-site-pretenuring");
-  const governor = new Governor(budget, { residentBytes: process.memoryUsage.rss, collectGarbage: () => gc() }, clock);
-  const timer = setInterval(() => governor.check(memoryBytes()), CHECK_MS).unref();
+  const governor = new Governor(budget, takeOverHeap(gc), clock);
+  const check = (): void => governor.check(memoryBytes());
+  // Hundreds of fills can bring 150 MiB within one turn of the event loop, in which no timer runs.
+  budget.onIntake = check;
+  const timer = setInterval(check, CHECK_MS).unref();
   return () => clearInterval(timer);
 }

@@ -1,3 +1,4 @@
+import { execFileSync } from "node:child_process";
 import { expect, test } from "vitest";
 import { replicaProcess } from "../../crds/site/process.ts";
 import { Budget } from "../../sidecar/store/budget.ts";
@@ -74,4 +75,24 @@ test("the budget is exhausted only while withholding is not enough", () => {
     return subject.budget.exhausted;
   });
   expect(states).toEqual([false, true, false]);
+});
+
+test("bodies that come within one turn have the governor look at the process, again and again", () => {
+  const budget = new Budget(() => {});
+  let looks = 0;
+  budget.onIntake = () => looks++;
+  for (let piece = 0; piece < 160; piece++) budget.reserve().grow(MIB / 16);
+  expect(looks).toBe(5);
+});
+
+test("a collection gives back the pages of a heap that has shrunk", () => {
+  const script = `
+    const heap = (await import("${new URL("../../sidecar/store/heap.ts", import.meta.url)}")).takeOverHeap(gc);
+    globalThis.entries = Array.from({ length: 3e6 }, (_, n) => ({ n, text: "entry " + n }));
+    const before = heap.residentBytes();
+    globalThis.entries = undefined;
+    heap.collectGarbage();
+    console.log(heap.residentBytes() / before);`;
+  const options = ["--expose-gc", "--max-semi-space-size=8", "--input-type=module", "-e", script];
+  expect(Number(execFileSync(process.execPath, options, { encoding: "utf8" }))).toBeLessThan(0.6);
 });
