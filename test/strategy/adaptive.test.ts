@@ -34,6 +34,17 @@ test("each document gets the strategy that suits its habits, and keeps it", asyn
   expect(later.staleResponses).toBe(0);
 });
 
+test("a document that has not changed yet goes to Alex only if the heartbeat cannot ask", async () => {
+  const monthly = { ...ASSET, updateEveryMs: 30 * 24 * HOUR };
+  await using watched = await learn([monthly]);
+  const { costs, strategy, updates } = await watched.explain(monthly.path);
+  expect([strategy, updates]).toEqual(["Invalidate", 0]);
+  expect(costs.Alex.total).toBeLessThan(costs.Invalidate.total);
+
+  await using unwatched = await learn([ASSET], { heartbeat: { interval: "never" } });
+  expect(await strategies(unwatched, ASSET)).toEqual(["Alex"]);
+});
+
 test("the replay's cost is close to what the strategy truly costs", async () => {
   const listing = { ...BUSY, path: "/listing", updateEveryMs: 3 * MINUTE };
   await using world = await learn([listing], { adaptation: { minRequests: 1_000_000 } });
@@ -65,7 +76,7 @@ test("thin evidence changes nothing", async () => {
 test("documents that are each too rare to judge are judged together", async () => {
   const rare = Array.from({ length: 60 }, (_, n) => ({ ...ASSET, path: `/${n}`, requestEveryMs: 15 * MINUTE }));
   await using world = await learn(rare);
-  expect(await world.explain("/never-asked-for")).toMatchObject({ strategy: "Alex", evidence: "rule" });
+  expect(await world.explain("/never-asked-for")).toMatchObject({ strategy: "Invalidate", evidence: "rule" });
 });
 
 test("with the interval never, every document keeps the initial strategy", async () => {

@@ -111,11 +111,26 @@ export function costsOf(history: History, terms: Terms): Costs {
   return Object.fromEntries(costs) as Costs;
 }
 
+/**
+ * The stale responses to expect of a document that has not changed during its history, if it changes as often as its age
+ * suggests. A replay alone would give it the longest life, until the one change that is then served stale for hours.
+ */
+function unseenStale(choice: Choice, { demand, updates, dated }: History, terms: Terms): number {
+  const [last, sites] = [updates.at(-1), [...demand.values()]];
+  if (choice === "PureProxy" || !dated || !last || last.purged) return 0;
+  if (sites.some(({ runs }) => runs[0] && runs[0].firstMs < last.atMs)) return 0;
+  const { nowMs } = terms;
+  const lifeMs = choice === "Invalidate" ? terms.heartbeatMs : copyAt(nowMs, choice, updates, terms).untilMs - nowMs;
+  const requests = sites.reduce((sum, { runs }) => sum + countOf(runs), 0);
+  return requests * Math.min(lifeMs / 2 / Math.max(nowMs - last.atMs, 1), 1);
+}
+
 /** Stale responses come in clumps, one after each update, so few updates tell little of how many there will be. */
 export function estimatesOf(history: History, terms: Terms): Estimates {
   const estimates = Object.entries(costsOf(history, terms)).map(([choice, { total, staleResponses }]) => {
     const clump = choice === "PureProxy" ? 0 : 1 + staleResponses / Math.sqrt(history.updates.length || 1);
-    return [choice, { total, doubt: terms.weights.stale * clump }];
+    const unseen = unseenStale(suits(choice as Choice, history, terms) ? (choice as Choice) : "Ttl", history, terms);
+    return [choice, { total: total + terms.weights.stale * unseen, doubt: terms.weights.stale * clump }];
   });
   return Object.fromEntries(estimates) as Estimates;
 }
