@@ -45,8 +45,10 @@ export class Governor {
     if (resident > collectAbove && resident > this.#floorBytes + step / 4) {
       this.#process.collectGarbage();
       this.#floorBytes = resident = this.#process.residentBytes();
-      // A budget that was not being used must be taken away too, or withholding would free nothing.
-      change = resident > aim ? resident - aim + Math.max(0, memoryBytes - this.#budget.usedBytes) : 0;
+      // A budget that was not being used must be taken away too, or withholding would free nothing. One that is
+      // overdrawn has evictions to come, which pay for that much of the excess.
+      const unused = Math.max(memoryBytes - this.#budget.usedBytes, -this.#budget.evictableBytes);
+      change = resident > aim ? Math.max(0, resident - aim + unused) : 0;
     } else if (resident < collectAbove && this.#clock.steadyMs() >= this.#actedAtMs + GIVE_BACK_EVERY_MS) {
       change = -Math.max(aim - resident, memoryBytes / 256);
     }

@@ -96,3 +96,31 @@ test("a collection gives back the pages of a heap that has shrunk", () => {
   const options = ["--expose-gc", "--max-semi-space-size=8", "--input-type=module", "-e", script];
   expect(Number(execFileSync(process.execPath, options, { encoding: "utf8" }))).toBeLessThan(0.6);
 });
+
+test("an excess is withheld once, however many collections come before the evictions that pay for it", () => {
+  const memoryBytes = 256 * MIB;
+  const piece = MIB / 4;
+  let garbage = 0;
+  let collections = 0;
+  const budget = new Budget(() => {});
+  budget.configure({ memoryBytes, high: 1, low: 1, eviction: "LRU" });
+  budget.evictableBytes = memoryBytes;
+  budget.evictOne = () => {
+    budget.evictableBytes -= piece;
+    garbage += piece;
+    return true;
+  };
+  // The governor aims at 432 MiB, and this is 30 more.
+  const residentBytes = () => 206 * MIB + garbage + budget.evictableBytes + budget.reservedBytes;
+  const collectGarbage = () => {
+    garbage = 0;
+    collections++;
+  };
+  const governor = new Governor(budget, { residentBytes, collectGarbage }, new TestClock());
+  budget.onIntake = () => governor.check(memoryBytes);
+  const granted = Array.from({ length: 600 }, () => budget.reserve().grow(piece));
+  budget.close();
+  expect(collections).toBeGreaterThan(1);
+  expect(budget.withheldBytes / MIB).toBe(30);
+  expect(granted).not.toContain(false);
+});
