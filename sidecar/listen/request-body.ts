@@ -1,4 +1,5 @@
 import { Readable } from "node:stream";
+import { intake } from "../intake.ts";
 import type { Problem } from "../message/local-response.ts";
 import type { Arrival } from "./arrival.ts";
 import { FAULTS } from "./faults.ts";
@@ -51,6 +52,7 @@ export class RequestBody extends Readable {
     this.awaitsInvitation = false;
     this.#silentMs = 0;
     this.#receivedBytes += piece.length;
+    intake.note(piece.length);
     if (this.#receivedBytes > this.#limits.bodyBytes) return FAULTS.bodySize;
     if (!this.destroyed) this.#full = !this.push(piece);
     return undefined;

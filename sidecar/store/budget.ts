@@ -1,3 +1,4 @@
+import { intake } from "../intake.ts";
 import { createGdsf, createLfuda } from "./eviction/greedy-dual.ts";
 import { createLru } from "./eviction/lru.ts";
 import type { Policy } from "./eviction/policy.ts";
@@ -8,7 +9,6 @@ import type { Entry, Reservation } from "./store.ts";
 
 const POLICIES = { S3FIFO: createS3Fifo, LRU: createLru, GDSF: createGdsf, LFUDA: createLfuda };
 const EVICTIONS_PER_TURN = 256;
-const INTAKE_STEP_BYTES = 2 * 1024 * 1024;
 /** Keeps the count a small integer, which V8 does not box. */
 const MAX_USES = 2 ** 30 - 1;
 
@@ -26,8 +26,6 @@ export class Budget {
   withheldBytes = 0;
   /** Set while it is near its limit though no more can be withheld. */
   exhausted = false;
-  /** Called after every few MiB that come in. It may withhold, which evicts nothing at once. */
-  onIntake: () => void = () => {};
 
   #limits = NO_ROOM;
   #policy: Policy = POLICIES[NO_ROOM.eviction]();
@@ -35,7 +33,6 @@ export class Budget {
   readonly #readers = new Map<Buffer, number>();
   readonly #evict: (resident: Resident) => void;
   #collector: NodeJS.Immediate | undefined;
-  #intakeBytes = 0;
 
   /** `evict` must end in a call of {@link remove}. */
   constructor(evict: (resident: Resident) => void) {
@@ -61,7 +58,8 @@ export class Budget {
 
   /** Evicts until `bytes` more fit. Evicts nothing if they never would. */
   makeRoom(bytes: number): boolean {
-    this.#noteIntake(bytes);
+    // The governor may withhold in this call, which evicts nothing at once.
+    intake.note(bytes);
     const { memoryBytes } = this.#limits;
     if (this.usedBytes - this.evictableBytes + bytes > memoryBytes) return false;
     // What a lowered budget leaves in excess is for the background, so that no one request pays for it all.
@@ -133,12 +131,6 @@ export class Budget {
 
   close(): void {
     clearImmediate(this.#collector);
-  }
-
-  #noteIntake(bytes: number): void {
-    if ((this.#intakeBytes += Math.max(bytes, 0)) < INTAKE_STEP_BYTES) return;
-    this.#intakeBytes = 0;
-    this.onIntake();
   }
 
   #changePins(body: Buffer, resident: Resident | undefined, by: 1 | -1): void {

@@ -1,5 +1,6 @@
 import { replicaProcess } from "../../crds/site/process.ts";
 import type { Clock } from "../clock.ts";
+import { intake } from "../intake.ts";
 import type { Budget } from "./budget.ts";
 import { takeOverHeap } from "./heap.ts";
 
@@ -70,8 +71,10 @@ export function governProcess(budget: Budget, clock: Clock, memoryBytes: () => n
   if (!gc) return () => {};
   const governor = new Governor(budget, takeOverHeap(gc), clock);
   const check = (): void => governor.check(memoryBytes());
-  // Hundreds of fills can bring 150 MiB within one turn of the event loop, in which no timer runs.
-  budget.onIntake = check;
+  intake.onStep = check;
   const timer = setInterval(check, CHECK_MS).unref();
-  return () => clearInterval(timer);
+  return () => {
+    clearInterval(timer);
+    intake.onStep = () => {};
+  };
 }

@@ -1,5 +1,6 @@
 import { Duplex, Readable } from "node:stream";
-import { describe, expect, test } from "vitest";
+import { describe, expect, test, vi } from "vitest";
+import { intake } from "../../sidecar/intake.ts";
 import { breathe, get, post, reply, settled, startEntrance, stopTime, until } from "./rig.ts";
 
 const MIB = 1024 * 1024;
@@ -40,6 +41,13 @@ describe("sizes", () => {
     await until(() => rig.arrivals.length === 2);
     expect(await chunked.ask("1\r\n!\r\n")).toMatchObject({ status: 413, reason: "body-too-large" });
     expect(rig.arrivals[1].signal.aborted).toBe(true);
+  });
+
+  test("an upload counts as memory taken in", async () => {
+    await using rig = await startEntrance();
+    using noted = vi.spyOn(intake, "note");
+    await (await rig.dial()).ask(post("/", "Content-Length: 4\r\n", "four"));
+    expect(noted.mock.calls).toEqual([[4]]);
   });
 
   test("trailers are held to headerSize", async () => {

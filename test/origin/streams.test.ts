@@ -1,7 +1,8 @@
 import { once } from "node:events";
 import { PassThrough, Readable } from "node:stream";
 import { text } from "node:stream/consumers";
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
+import { intake } from "../../sidecar/intake.ts";
 import { startOrigin } from "../harness/origin.ts";
 import { bytesOf, PATIENTLY, startUpstream } from "./rig.ts";
 
@@ -55,6 +56,15 @@ test("a download goes no faster than its reader", async () => {
   await stalled(source);
   expect(source.made).toBeLessThan(FLOOD_BYTES / 2);
   expect(await countBytes(body)).toBe(FLOOD_BYTES);
+});
+
+test("a download counts as memory taken in, though nothing stores it", async () => {
+  await using origin = await startOrigin();
+  await using site = await startUpstream({ origins: [{ url: origin.url }] });
+  origin.handle("/big", (_request, response) => flood().pipe(response));
+  using noted = vi.spyOn(intake, "note");
+  await countBytes((await site.open("/big")).body);
+  expect(noted.mock.calls.reduce((sum, [bytes]) => sum + bytes, 0)).toBe(FLOOD_BYTES);
 });
 
 test("an upload goes no faster than the origin", async () => {

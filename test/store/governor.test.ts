@@ -1,6 +1,7 @@
 import { execFileSync } from "node:child_process";
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { replicaProcess } from "../../crds/site/process.ts";
+import { intake } from "../../sidecar/intake.ts";
 import { Budget } from "../../sidecar/store/budget.ts";
 import { Governor } from "../../sidecar/store/governor.ts";
 import { TestClock } from "../harness/context.ts";
@@ -79,10 +80,9 @@ test("the budget is exhausted only while withholding is not enough", () => {
 
 test("bodies that come within one turn have the governor look at the process, again and again", () => {
   const budget = new Budget(() => {});
-  let looks = 0;
-  budget.onIntake = () => looks++;
+  using looks = vi.spyOn(intake, "onStep");
   for (let piece = 0; piece < 160; piece++) budget.reserve().grow(MIB / 16);
-  expect(looks).toBe(5);
+  expect(looks).toHaveBeenCalledTimes(5);
 });
 
 test("a collection gives back the pages of a heap that has shrunk", () => {
@@ -117,7 +117,7 @@ test("an excess is withheld once, however many collections come before the evict
     collections++;
   };
   const governor = new Governor(budget, { residentBytes, collectGarbage }, new TestClock());
-  budget.onIntake = () => governor.check(memoryBytes);
+  using _looks = vi.spyOn(intake, "onStep").mockImplementation(() => governor.check(memoryBytes));
   const granted = Array.from({ length: 600 }, () => budget.reserve().grow(piece));
   budget.close();
   expect(collections).toBeGreaterThan(1);

@@ -1,5 +1,6 @@
 import { Readable, type Duplex } from "node:stream";
 import type { Dispatcher } from "undici";
+import { intake } from "../../intake.ts";
 import { endToEnd } from "../../message/hop-by-hop.ts";
 import { NO_BODY, type Response } from "../../message/response.ts";
 import { Failure, reasonOf, type Progress, type Reason } from "../failure.ts";
@@ -85,6 +86,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
     if (state.is === "gathering") state.chunks.push(chunk);
     if (state.is !== "streaming" || chunk.length === 0) return;
     state.receivedBytes += chunk.length;
+    intake.note(chunk.length);
     // Paused on the last byte, undici would take the origin's closing of the idle connection for a cut.
     if (!state.body.push(chunk) && state.receivedBytes !== state.head.length) controller.pause();
   }
