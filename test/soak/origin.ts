@@ -38,21 +38,24 @@ function replyTo({ headers: asked }: IncomingMessage, page: Page, version: numbe
   return { status, headers: { ...headers, "content-range": range, "content-length": part.length }, body: part };
 }
 
-/** Ways to be wrong that a cache can tell from a good answer. */
+/**
+ * Ways to be wrong that a cache can tell from a good answer. They use the request's socket: the response has none while
+ * the one before it, though whole on the wire, is yet to be ended.
+ */
 const BLUNDERS: ((response: ServerResponse, reply: Reply) => unknown)[] = [
   (response) => response.writeHead(500).end(`no page for ${response.req.headers["x-reader"]}`),
   (response) => response.writeHead(503).end(),
-  ({ socket }) => socket.resetAndDestroy(),
-  ({ socket }) => socket.end("\0\xff this is not HTTP\r\n\r\n"),
-  ({ socket }) => socket.end("HTTP/1.1 200 OK\r\nContent-Length: 3\r\nContent-Length: 4\r\n\r\nlies"),
-  ({ socket }) => socket.end("HTTP/1.1 200 OK\r\nCache-Control: max-age=3600\r\nContent-Le"),
+  ({ req: { socket } }) => socket.resetAndDestroy(),
+  ({ req: { socket } }) => socket.end("\0\xff this is not HTTP\r\n\r\n"),
+  ({ req: { socket } }) => socket.end("HTTP/1.1 200 OK\r\nContent-Length: 3\r\nContent-Length: 4\r\n\r\nlies"),
+  ({ req: { socket } }) => socket.end("HTTP/1.1 200 OK\r\nCache-Control: max-age=3600\r\nContent-Le"),
   (response, { status, headers, body }) => {
-    const { socket } = response;
+    const { socket } = response.req;
     response.writeHead(status, headers).flushHeaders();
     response.write(body.subarray(0, body.length >> 1), () => socket.end());
   },
   // A second response that nobody asked for, which must not become the answer to the connection's next request.
-  ({ socket }) => {
+  ({ req: { socket } }) => {
     const extra = "HTTP/1.1 200 OK\r\nCache-Control: max-age=3600\r\nContent-Length: 6\r\n\r\npoison";
     socket.end(`HTTP/1.1 500 Oops\r\nContent-Length: 0\r\n\r\n${extra}`);
   },
