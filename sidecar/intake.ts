@@ -4,7 +4,7 @@ const STEP_BYTES = 2 * 1024 * 1024;
  * Counts the bytes of bodies that come into the process, stored or not. Hundreds of transfers can bring 150 MiB within
  * one turn of the event loop, in which no timer runs.
  */
-export class Intake {
+class Intake {
   /** Called after every few MiB. */
   onStep: () => void = () => {};
   #bytes = 0;

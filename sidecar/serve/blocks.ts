@@ -1,6 +1,6 @@
-/** Above the size from which a replica's malloc maps an allocation by itself, and unmaps it when it is freed. */
-const BLOCK_BYTES = 256 * 1024;
-const MAPPED_BYTES = BLOCK_BYTES / 2;
+import { MAPPED_BYTES } from "../../crds/site/process.ts";
+
+const BLOCK_BYTES = 2 * MAPPED_BYTES;
 
 /**
  * Holds the chunks of one body while it arrives. A socket's chunks lie among malloc's small allocations, whose pages
