@@ -1,5 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { buffer } from "node:stream/consumers";
+import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test } from "vitest";
 import { formatContentRange, parseRange } from "../../sidecar/message/range.ts";
 import { startSite } from "../harness/site.ts";
@@ -103,6 +104,31 @@ test("an origin that ignores ranges still gives the right bytes", async () => {
   await expectRange(site, 10 * SLICE, 10 * SLICE + 9);
   expect(site.origin.requests).toHaveLength(1);
 });
+
+test.each([0, 2])(
+  "slice %i is right though a whole response stands at its start, on its way to a later one",
+  async (index) => {
+    await using site = await startSite({ policy: { sliceSize: SLICE } });
+    const stalled = Promise.withResolvers<() => void>();
+    site.origin.handle("/file", (_, response) => {
+      response.writeHead(200, { ETag: '"v1"', "Cache-Control": "max-age=60", "Content-Length": VIDEO.length });
+      if (site.origin.requests.length > 1) return response.end(VIDEO);
+      response.flushHeaders();
+      response.write(VIDEO.subarray(0, index * SLICE));
+      stalled.resolve(() => response.end(VIDEO.subarray(index * SLICE)));
+    });
+
+    const late = expectRange(site, 9 * SLICE, 10 * SLICE - 1);
+    const goOn = await stalled.promise;
+    // Nothing shows when the proxy has read so far. With too short a wait the test passes, and proves less.
+    await sleep(100);
+    const early = expectRange(site, index * SLICE, (index + 1) * SLICE - 1);
+    await Promise.race([early, sleep(100)]);
+    goOn();
+    await Promise.all([early, late]);
+    expect((await site.get("/file")).bytes.equals(VIDEO)).toBe(true);
+  },
+);
 
 test("a 304 renews every slice", async () => {
   await using site = await fileSite(VIDEO);
