@@ -71,7 +71,7 @@ function judgeBody(published: Buffer, asked: Asked, { status, headers, bytes, co
   try {
     body = coding ? DECODERS[coding](bytes) : bytes;
   } catch {
-    return wrong(`it is not valid ${coding}`);
+    return wrong(`its ${bytes.length} bytes are not valid ${coding}`);
   }
   if (body.equals(complete ? expected : expected.subarray(0, body.length))) return undefined;
   const at = body.findIndex((byte, index) => byte !== expected[index]);

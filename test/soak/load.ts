@@ -38,6 +38,8 @@ export function createLoad(world: World, ledger: Ledger, report: Report, dice: D
     } catch {
       complete = false;
     }
+    // When a request is aborted, Node drops what is unread of a response that has all come, and ends it as if whole.
+    if (options.signal.aborted) complete = false;
     const { statusCode: status } = response;
     const answer: Answer = { status, headers: response.headers, bytes: Buffer.concat(chunks), complete };
     const cacheStatus = response.headers["cache-status"];
