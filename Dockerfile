@@ -14,8 +14,8 @@ RUN npm run build
 FROM ${BASE} AS dependencies
 WORKDIR /app
 COPY package.json package-lock.json ./
-# The optional packages are copies of Node, which the base image already has.
-RUN npm ci --ignore-scripts --no-audit --no-fund --omit=dev --omit=optional
+# The base image has a Node of its own.
+RUN npm ci --ignore-scripts --no-audit --no-fund --omit=dev && rm -rf node_modules/node-linux-* node_modules/.bin/node
 
 FROM ${BASE}
 WORKDIR /app

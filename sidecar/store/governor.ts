@@ -1,6 +1,7 @@
 import { replicaProcess } from "../../crds/site/process.ts";
 import type { Clock } from "../clock.ts";
 import { intake } from "../intake.ts";
+import type { Context } from "../part.ts";
 import type { Budget } from "./budget.ts";
 import { takeOverHeap } from "./heap.ts";
 
@@ -8,7 +9,7 @@ const MIB = 1024 * 1024;
 const CHECK_MS = 10;
 /** However little is left for it, the store keeps this share of its budget. */
 const KEPT_SHARE = 1 / 4;
-const GIVE_BACK_EVERY_MS = 1000;
+const ACT_EVERY_MS = 1000;
 
 /** The process as the governor sees it. */
 export interface Process {
@@ -28,6 +29,8 @@ export class Governor {
   #actedAtMs = -Infinity;
   /** The least that the process has taken since the last collection. */
   #floorBytes = 0;
+  /** Whether entries have been evicted for the last collection's sake, which only another one frees for certain. */
+  #hasWithheld = false;
 
   constructor(budget: Budget, process: Process, clock: Clock) {
     this.#budget = budget;
@@ -42,21 +45,24 @@ export class Governor {
     const aim = collectAbove - step;
     let resident = this.#process.residentBytes();
     this.#floorBytes = Math.min(this.#floorBytes, resident);
+    const isDue = this.#clock.steadyMs() >= this.#actedAtMs + ACT_EVERY_MS;
     let change;
-    if (resident > collectAbove && resident > this.#floorBytes + step / 4) {
+    if (resident > collectAbove && (resident > this.#floorBytes + step / 4 || (isDue && this.#hasWithheld))) {
       this.#process.collectGarbage();
       this.#floorBytes = resident = this.#process.residentBytes();
       // A budget that was not being used must be taken away too, or withholding would free nothing. One that is
       // overdrawn has evictions to come, which pay for that much of the excess.
       const unused = Math.max(memoryBytes - this.#budget.usedBytes, -this.#budget.evictableBytes);
       change = resident > aim ? Math.max(0, resident - aim + unused) : 0;
-    } else if (resident < collectAbove && this.#clock.steadyMs() >= this.#actedAtMs + GIVE_BACK_EVERY_MS) {
+    } else if (resident < collectAbove && isDue) {
       change = -Math.max(aim - resident, memoryBytes / 256);
     }
     const mostBytes = Math.floor(memoryBytes * (1 - KEPT_SHARE));
     if (change !== undefined) {
       this.#actedAtMs = this.#clock.steadyMs();
-      this.#budget.withhold(Math.max(0, Math.min(Math.floor(this.#budget.withheldBytes + change), mostBytes)));
+      const withheld = Math.max(0, Math.min(Math.floor(this.#budget.withheldBytes + change), mostBytes));
+      this.#hasWithheld = withheld > this.#budget.withheldBytes;
+      this.#budget.withhold(withheld);
     }
     this.#budget.exhausted = this.#floorBytes > collectAbove && this.#budget.withheldBytes >= mostBytes;
   }
@@ -66,10 +72,10 @@ export class Governor {
  * Governs this process if it was started as a replica, which is what exposes `gc`. A store inside any other process
  * has no limit to keep to. Gives the function that stops it.
  */
-export function governProcess(budget: Budget, clock: Clock, memoryBytes: () => number): () => void {
+export function governProcess({ clock, log }: Context, budget: Budget, memoryBytes: () => number): () => void {
   const { gc } = globalThis;
   if (!gc) return () => {};
-  const governor = new Governor(budget, takeOverHeap(gc), clock);
+  const governor = new Governor(budget, takeOverHeap(gc, log), clock);
   const check = (): void => governor.check(memoryBytes());
   intake.onStep = check;
   const timer = setInterval(check, CHECK_MS).unref();

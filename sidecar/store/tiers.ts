@@ -72,7 +72,7 @@ export function createStore(context: Context, files: Files = systemFiles): Store
       for (const resident of memory.residents().toArray()) added.writer.queue.add(resident);
     }
     ticker ??= setInterval(tick, TICK_MS).unref();
-    stopGoverning ??= governProcess(memory.budget, clock, () => limits.memoryBytes);
+    stopGoverning ??= governProcess(context, memory.budget, () => limits.memoryBytes);
   }
 
   async function prepareDisk(next: Limits): Promise<Change> {

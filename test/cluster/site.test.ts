@@ -64,6 +64,15 @@ describe("the life of a site", () => {
     expect(await namespace.admin(metadata.name, `/${script}`)).toContain("import");
   });
 
+  test("the image can give malloc's free pages back, and has no second Node", async () => {
+    const [{ metadata }] = await namespace.pods("wiki");
+    const inPod = (...command) => namespace.kubectl("exec", metadata.name, "--", ...command);
+    expect(await inPod("node", "-p", 'typeof require("./dist/sidecar/store/malloc.js").bindTrim()')).toContain(
+      "function",
+    );
+    expect(await inPod("ls", "node_modules")).not.toContain("node-linux");
+  });
+
   test("its disruption budget lets one of its pods go at a time", async () => {
     await eventually(async () => {
       expect((await namespace.get("pdb/wiki-cache")).status).toMatchObject({ expectedPods: 2, disruptionsAllowed: 1 });

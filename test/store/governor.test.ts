@@ -1,4 +1,3 @@
-import { execFileSync } from "node:child_process";
 import { expect, test, vi } from "vitest";
 import { replicaProcess } from "../../crds/site/process.ts";
 import { intake } from "../../sidecar/intake.ts";
@@ -11,7 +10,7 @@ const MEMORY = 256 * MIB;
 const LIMIT = replicaProcess(MEMORY).memoryLimitBytes;
 
 /** A process whose store is full, and gives up at once what is withheld from it. */
-function governed() {
+function governed({ leavesGarbage = false } = {}) {
   const clock = new TestClock();
   const budget = new Budget(() => {});
   const process = {
@@ -27,7 +26,9 @@ function governed() {
   const governor = new Governor(budget, process, clock);
   function run(seconds: number) {
     for (let step = 0; step < seconds * 100; step++) {
-      budget.reservedBytes = MEMORY - budget.withheldBytes;
+      const evicted = budget.reservedBytes + budget.withheldBytes - MEMORY;
+      budget.reservedBytes -= evicted;
+      if (leavesGarbage && evicted > 0) process.garbageBytes += evicted;
       clock.advance(0.01);
       governor.check(MEMORY);
     }
@@ -60,12 +61,19 @@ test("memory that connections hold is taken from the store, and given back when 
   expect(subject.budget.withheldBytes).toBe(0);
 });
 
+test("what is evicted to make room is freed too, though the process grows no further", () => {
+  using subject = governed({ leavesGarbage: true });
+  subject.process.otherBytes = 240 * MIB;
+  subject.run(2);
+  expect(subject.process.residentBytes()).toBeLessThan(440 * MIB);
+});
+
 test("a process that cannot shrink keeps a quarter of its store, and is not collected over and over", () => {
   using subject = governed();
   subject.process.otherBytes = 2 * LIMIT;
   subject.run(5);
   expect(subject.budget.withheldBytes).toBe(0.75 * MEMORY);
-  expect(subject.process.collections).toBe(1);
+  expect(subject.process.collections).toBe(2);
 });
 
 test("the budget is exhausted only while withholding is not enough", () => {
@@ -83,18 +91,6 @@ test("bodies that come within one turn have the governor look at the process, ag
   using looks = vi.spyOn(intake, "onStep");
   for (let piece = 0; piece < 160; piece++) budget.reserve().grow(MIB / 16);
   expect(looks).toHaveBeenCalledTimes(5);
-});
-
-test("a collection gives back the pages of a heap that has shrunk", () => {
-  const script = `
-    const heap = (await import("${new URL("../../sidecar/store/heap.ts", import.meta.url)}")).takeOverHeap(gc);
-    globalThis.entries = Array.from({ length: 3e6 }, (_, n) => ({ n, text: "entry " + n }));
-    const before = heap.residentBytes();
-    globalThis.entries = undefined;
-    heap.collectGarbage();
-    console.log(heap.residentBytes() / before);`;
-  const options = ["--expose-gc", "--max-semi-space-size=8", "--input-type=module", "-e", script];
-  expect(Number(execFileSync(process.execPath, options, { encoding: "utf8" }))).toBeLessThan(0.6);
 });
 
 test("an excess is withheld once, however many collections come before the evictions that pay for it", () => {

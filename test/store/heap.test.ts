@@ -1,0 +1,37 @@
+import { execFileSync } from "node:child_process";
+import { expect, test } from "vitest";
+import { replicaProcess } from "../../crds/site/process.ts";
+
+/** In a process set up as a replica's: what share of it stays resident once `kept` has been cut down and collected. */
+function shareLeft(filled: string, cutDown: string, flags: string[] = []) {
+  const script = `
+    const { takeOverHeap } = await import("${new URL("../../sidecar/store/heap.ts", import.meta.url)}");
+    const notes = [];
+    const heap = takeOverHeap(gc, { info: (_, message) => notes.push(message) });
+    (() => void (globalThis.kept = ${filled}))();
+    const before = heap.residentBytes();
+    (() => void (globalThis.kept = ${cutDown}))();
+    heap.collectGarbage();
+    console.log(JSON.stringify({ share: heap.residentBytes() / before, notes }));`;
+  const options = { env: replicaProcess(0).environment, encoding: "utf8" };
+  return JSON.parse(execFileSync(process.execPath, [...flags, "--input-type=module", "-e", script], options));
+}
+
+const ENTRIES = `Array.from({ length: 3e6 }, (_, n) => ({ n, text: "entry " + n }))`;
+
+test("a collection gives back the pages of a heap that has shrunk", () => {
+  expect(shareLeft(ENTRIES, "undefined").share).toBeLessThan(0.6);
+});
+
+test("a collection gives back the pages of bodies that lay between live ones", () => {
+  const bodies = "Array.from({ length: 4000 }, () => Buffer.alloc(65536, 1))";
+  const { share, notes } = shareLeft(bodies, "kept.filter((_, n) => n % 10 === 9)");
+  expect(notes).toEqual([]);
+  expect(share).toBeLessThan(0.6);
+});
+
+test("a replica that cannot reach malloc says so, and still collects", () => {
+  const { share, notes } = shareLeft(ENTRIES, "undefined", ["--no-addons"]);
+  expect(notes).toEqual([expect.stringContaining("left to malloc")]);
+  expect(share).toBeLessThan(0.6);
+});
