@@ -19,7 +19,7 @@ test("a small body is not copied", () => {
 
 test("the memory of a large body goes back to the system, though small entries were stored while it came", () => {
   const script = `
-    const heap = (await import("${new URL("../../sidecar/store/heap.ts", import.meta.url)}")).takeOverHeap(gc);
+    const heap = (await import("${new URL("../../sidecar/store/heap.ts", import.meta.url)}")).takeOverHeap(gc, console);
     const { SharedBody } = await import("${new URL("../../sidecar/serve/shared-body.ts", import.meta.url)}");
     globalThis.entries = [];
     function* chunks() {
