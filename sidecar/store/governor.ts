@@ -10,6 +10,7 @@ const CHECK_MS = 10;
 /** However little is left for it, the store keeps this share of its budget. */
 const KEPT_SHARE = 1 / 4;
 const ACT_EVERY_MS = 1000;
+const LONGEST_PAUSE_MS = 16_000;
 
 /** The process as the governor sees it. */
 export interface Process {
@@ -29,8 +30,11 @@ export class Governor {
   #actedAtMs = -Infinity;
   /** The least that the process has taken since the last collection. */
   #floorBytes = 0;
-  /** Whether entries have been evicted for the last collection's sake, which only another one frees for certain. */
-  #hasWithheld = false;
+  /**
+   * Evicted entries and closed connections leave garbage without making the process grow. So one that stays too large is
+   * collected again after this pause, which doubles while that leads to nothing.
+   */
+  #pauseMs = ACT_EVERY_MS;
 
   constructor(budget: Budget, process: Process, clock: Clock) {
     this.#budget = budget;
@@ -45,23 +49,25 @@ export class Governor {
     const aim = collectAbove - step;
     let resident = this.#process.residentBytes();
     this.#floorBytes = Math.min(this.#floorBytes, resident);
-    const isDue = this.#clock.steadyMs() >= this.#actedAtMs + ACT_EVERY_MS;
+    const idleMs = this.#clock.steadyMs() - this.#actedAtMs;
+    const hasGrown = resident > this.#floorBytes + step / 4;
     let change;
-    if (resident > collectAbove && (resident > this.#floorBytes + step / 4 || (isDue && this.#hasWithheld))) {
+    if (resident > collectAbove && (hasGrown || idleMs >= this.#pauseMs)) {
       this.#process.collectGarbage();
       this.#floorBytes = resident = this.#process.residentBytes();
       // A budget that was not being used must be taken away too, or withholding would free nothing. One that is
       // overdrawn has evictions to come, which pay for that much of the excess.
       const unused = Math.max(memoryBytes - this.#budget.usedBytes, -this.#budget.evictableBytes);
       change = resident > aim ? Math.max(0, resident - aim + unused) : 0;
-    } else if (resident < collectAbove && isDue) {
+    } else if (resident < collectAbove && idleMs >= ACT_EVERY_MS) {
       change = -Math.max(aim - resident, memoryBytes / 256);
     }
     const mostBytes = Math.floor(memoryBytes * (1 - KEPT_SHARE));
     if (change !== undefined) {
       this.#actedAtMs = this.#clock.steadyMs();
       const withheld = Math.max(0, Math.min(Math.floor(this.#budget.withheldBytes + change), mostBytes));
-      this.#hasWithheld = withheld > this.#budget.withheldBytes;
+      const isStuck = !hasGrown && resident > collectAbove && withheld === this.#budget.withheldBytes;
+      this.#pauseMs = isStuck ? Math.min(2 * this.#pauseMs, LONGEST_PAUSE_MS) : ACT_EVERY_MS;
       this.#budget.withhold(withheld);
     }
     this.#budget.exhausted = this.#floorBytes > collectAbove && this.#budget.withheldBytes >= mostBytes;

@@ -71,9 +71,20 @@ test("what is evicted to make room is freed too, though the process grows no fur
 test("a process that cannot shrink keeps a quarter of its store, and is not collected over and over", () => {
   using subject = governed();
   subject.process.otherBytes = 2 * LIMIT;
-  subject.run(5);
+  subject.run(60);
   expect(subject.budget.withheldBytes).toBe(0.75 * MEMORY);
-  expect(subject.process.collections).toBe(2);
+  expect(subject.process.collections).toBe(7);
+});
+
+test("the store comes back when the connections that exhausted it have left only garbage", () => {
+  using subject = governed();
+  subject.process.otherBytes = 420 * MIB;
+  subject.run(600);
+  expect(subject.budget.exhausted).toBe(true);
+  subject.process.otherBytes -= 320 * MIB;
+  subject.process.garbageBytes += 320 * MIB;
+  subject.run(20);
+  expect([subject.budget.exhausted, subject.budget.withheldBytes]).toEqual([false, 0]);
 });
 
 test("the budget is exhausted only while withholding is not enough", () => {
