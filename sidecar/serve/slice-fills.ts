@@ -12,6 +12,9 @@ import type { Parts } from "./parts.ts";
 import type { SharedBody } from "./shared-body.ts";
 import { boundsOf, holds, SLICE_FAILED, VersionChanged, type Sliced } from "./sliced.ts";
 
+/** A run may hold the very connection that a request for a slice waits for. It gives way after this long. */
+const RUN_YIELDS_AFTER_MS = 1000;
+
 /** An open response with the whole object, from which slices are cut as readers get to them. */
 interface Run {
   cutter: Cutter;
@@ -91,7 +94,8 @@ export class SliceFills {
     if (!run?.cutter.reaches(range.first, run.ignoresRanges)) {
       const peers = lookup.authorized ? "skip" : object.forPeer ? "previous-owner" : "ask";
       const question = { method: "GET", key: prefix + index, range: formatRange(range), peers, flight } as const;
-      const answer = await ask(this.#parts, lookup, question);
+      const timer = setTimeout(() => this.#runs.get(prefix)?.cutter.close(), RUN_YIELDS_AFTER_MS);
+      const answer = await ask(this.#parts, lookup, question).finally(() => clearTimeout(timer));
       if (answer.problem) throw new UpstreamError(answer.problem);
       const form = holds(object, range, answer);
       if (form === "slice") return this.#collect(object, index, answer, answer.response.body, end);

@@ -51,7 +51,10 @@ export function holds(object: Sliced, { first, last }: ByteRange, answer: Answer
   // Only the bytes are kept, so a cookie that comes with them does no harm.
   if (privacyOf(received, { ...object.lookup.rule, setCookie: "Strip" }, {})) return undefined;
   if (strongValidator(fields) !== object.validator || codingOf(fields) !== "identity") return undefined;
-  if (status === 200) return length === object.length ? "whole" : undefined;
+  if (status === 200) {
+    const isSame = length === undefined ? object.validator !== undefined : length === object.length;
+    return isSame ? "whole" : undefined;
+  }
   const { range, length: total } = parseContentRange(fields.get("content-range")) ?? {};
   return status === 206 && total === object.length && range?.first === first && range.last === last
     ? "slice"

@@ -3,15 +3,16 @@ import { buffer } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test } from "vitest";
 import { formatContentRange, parseRange } from "../../sidecar/message/range.ts";
+import { startOrigin } from "../harness/origin.ts";
 import { startSite } from "../harness/site.ts";
 
 const SLICE = 65_536;
 const VIDEO = randomBytes(20 * SLICE + 100);
 
-function serveFile(site, content, { headers = { ETag: '"v1"' }, ranges = true } = {}) {
+function serveFile(site, content, { headers = { ETag: '"v1"' }, ranges = true, validates = true } = {}) {
   site.origin.handle("/file", (request, response) => {
     const answer = { maxAge: 60, headers };
-    if (headers.ETag && request.headers["if-none-match"] === headers.ETag)
+    if (validates && headers.ETag && request.headers["if-none-match"] === headers.ETag)
       return site.origin.respond(response, "", { ...answer, status: 304 });
     const isResumable = [undefined, headers.ETag].includes(request.headers["if-range"]);
     const choice = ranges && isResumable ? parseRange(request.headers.range, content.length) : "ignore";
@@ -234,5 +235,28 @@ test("an origin's error for one slice costs no other", async () => {
   site.origin.answer("/file", "oops", { status: 500 });
   expect((await site.get("/file", { Range: slice(1) })).cacheStatus).toContain("detail=slice-failed");
   await expectRange(site, 0, 9);
+  expect(rangesAsked(site)).toEqual([slice(0), slice(1)]);
+});
+
+test("a whole response that nobody reads does not keep the last connection from a slice", async () => {
+  await using origin = await startOrigin();
+  const origins = [{ url: origin.url, connections: { max: 1 } }];
+  await using site = await startSite({ origin, policy: { sliceSize: SLICE }, site: { origins } });
+  const film = Buffer.concat([VIDEO, VIDEO]);
+  // A validation of this file is answered with all of it, of which the first slice is stored already.
+  serveFile(site, film, { validates: false });
+  await expectRange(site, 0, 9, film);
+  site.clock.advance(120);
+  expect((await site.get("/file")).bytes.equals(film)).toBe(true);
+});
+
+test("a slice is cut from a whole response of the same version that gives no length", async () => {
+  await using site = await fileSite(VIDEO);
+  await expectRange(site, 0, 9);
+  site.origin.handle("/file", (_, response) => {
+    response.writeHead(200, { ETag: '"v1"', "Cache-Control": "max-age=60" }).write(VIDEO);
+    response.end();
+  });
+  expect((await site.get("/file")).bytes.equals(VIDEO)).toBe(true);
   expect(rangesAsked(site)).toEqual([slice(0), slice(1)]);
 });
