@@ -51,6 +51,10 @@ export class Content {
     if (BOM.equals(this.#bytes.subarray(0, BOM.length))) this.#at = BOM.length;
   }
 
+  get isStreaming(): boolean {
+    return this.#chunks !== undefined;
+  }
+
   /** Undefined at the end. Only a stream makes it wait. */
   next(): Buffer | undefined | Promise<Buffer | undefined> {
     if (this.#at >= this.#bytes.length) return this.#chunks && this.#nextChunk();

@@ -43,9 +43,13 @@ export function missing(reason: Miss, detail: string): Missing {
   return { is: "missing", reason, detail };
 }
 
+function isFromTheStore({ outcome }: Response): boolean {
+  return outcome !== undefined && FROM_THE_STORE.includes(outcome.result) && !(outcome.reason in REFUSALS);
+}
+
 /** Whether the cache gives this response to others too, by nothing that caches downstream cannot see. */
-export function isShared({ policy, partition }: Surroundings, request: Request, { outcome }: Response): boolean {
-  if (!outcome || !FROM_THE_STORE.includes(outcome.result) || outcome.reason in REFUSALS) return false;
+export function isShared({ policy, partition }: Surroundings, request: Request, response: Response): boolean {
+  if (!isFromTheStore(response)) return false;
   return policy().ruleFor(request).key.suffixOf(request) === "" && partition(request) === "";
 }
 
@@ -66,6 +70,7 @@ export class Errand {
   #admitted: Admitted | undefined;
   #content: Content | undefined;
   #isClosed = false;
+  #isFromTheStore = false;
 
   constructor(surroundings: Surroundings, { page, url, timeoutMs }: { page: Request; url: URL; timeoutMs: number }) {
     ({ promise: this.result, resolve: this.#settle } = Promise.withResolvers<Fragment | Missing>());
@@ -77,6 +82,11 @@ export class Errand {
         if (result.is === "missing") this.close(result);
         else this.#settle(result);
       });
+  }
+
+  /** Whether it has its fragment, and the rest of that may be coming from a fill that others read too. */
+  get mayHoldUpOthers(): boolean {
+    return !this.#isClosed && this.#isFromTheStore && this.#content!.isStreaming;
   }
 
   /** Stops the work, and lets go of the fragment. */
@@ -101,6 +111,7 @@ export class Errand {
     }
     const content = (this.#content = new Content(response));
     await content.gather(() => surroundings.store.reserve());
+    this.#isFromTheStore = isFromTheStore(response);
     const shared = admitted.isOpen && isShared(surroundings, admitted.visit, response);
     return { is: "fragment", url, headers, isShared: shared, isTemplate: template, content };
   }

@@ -12,6 +12,7 @@ import type { Include, Malformed } from "./tag.ts";
 /** How far a template is read, and how many of its fragments are asked for, beyond what the client has taken. */
 const AHEAD_BYTES = 64 * 1024;
 const AHEAD_INCLUDES = 8;
+const STANDOFF_MS = 1000;
 
 export interface PageParts extends Surroundings {
   clock: Clock;
@@ -48,6 +49,8 @@ export class Page {
   readonly #rule: EsiRule;
   readonly #template: Content;
   readonly #errands = new Set<Errand>();
+  /** The includes, at any depth, that have been asked for before their turn. */
+  readonly #ahead = new Set<Slot>();
   #asked = 0;
   #isClosed = false;
 
@@ -107,7 +110,7 @@ export class Page {
       const [first] = queue;
       if (!first) {
         if (!reading) return;
-        await reading;
+        await this.#withoutStandoff(reading);
       } else if (Buffer.isBuffer(first)) {
         queue.shift();
         queuedBytes -= first.length;
@@ -118,6 +121,7 @@ export class Page {
         if (!result) continue;
         queue.shift();
         slots.shift();
+        this.#ahead.delete(first);
         yield* this.#fill(first, result, depth);
       } else throw this.#failed(first);
     }
@@ -131,17 +135,40 @@ export class Page {
       return;
     }
     const { content, url } = result;
+    this.#parts.report.fragment(this.#request, result);
     this.sharing.add(result.headers, result.isShared, this.#parts.clock.nowMs());
     if (result.isTemplate) yield* this.#expand(content, url, depth + 1);
     else {
       try {
-        for (let piece; (piece = await content.next());) yield piece;
+        for (let piece; (piece = await this.#withoutStandoff(content.next()));) yield piece;
       } catch (error) {
         throw this.#failed(missing("cut-short", `${url.pathname} could not be read: ${(error as Error).message}`));
       }
     }
+    this.#dismiss(slot);
+  }
+
+  /**
+   * A fill that is not being stored goes at the pace of its slowest reader, and that may be an include which waits its
+   * turn, in this page or another. A page that stands still lets go of those, and asks for them again later.
+   */
+  #withoutStandoff<Result>(next: Result | Promise<Result>): Result | Promise<Result> {
+    if (!(next instanceof Promise) || this.#ahead.size === 0) return next;
+    const timer = setInterval(() => {
+      for (const slot of this.#ahead) {
+        if (!slot.errand?.mayHoldUpOthers) continue;
+        this.#dismiss(slot);
+        slot.result = undefined;
+        this.#asked--;
+      }
+    }, STANDOFF_MS);
+    return next.finally(() => clearInterval(timer));
+  }
+
+  #dismiss(slot: Slot): void {
     slot.errand!.close();
     this.#errands.delete(slot.errand!);
+    slot.errand = undefined;
   }
 
   async #resolve(slot: Slot, base: URL, depth: number): Promise<Fragment | Missing> {
@@ -159,12 +186,14 @@ export class Page {
     if (++this.#asked > maxIncludes) return missing("too-many", `${url.pathname} is over esi.maxIncludes`);
     slot.errand = new Errand(this.#parts, { page: this.#request, url, timeoutMs });
     this.#errands.add(slot.errand);
+    this.#ahead.add(slot);
     return slot.errand.result;
   }
 
   #note<Result extends Fragment | Missing>(result: Result): Result {
+    if (result.is === "fragment") return result;
     // The next client may get the fragment, so nobody is to keep the page as it is without.
-    if (result.is === "missing") this.sharing.forbid();
+    this.sharing.forbid();
     if (!this.#isClosed) this.#parts.report.fragment(this.#request, result);
     return result;
   }
