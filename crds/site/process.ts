@@ -1,6 +1,4 @@
 const MIB = 1024 * 1024;
-/** From this size a replica's malloc maps an allocation by itself, and unmaps it when it is freed. */
-export const MAPPED_BYTES = 128 * 1024;
 
 /** What a replica of a site runs with, in a pod and under `spindrift up` alike. */
 export interface ReplicaProcess {
@@ -18,7 +16,7 @@ export function replicaProcess(storeMemoryBytes: number): ReplicaProcess {
       // Several threads for compiling and collecting would crowd the serving thread off its one core.
       NODE_OPTIONS: "--expose-gc --max-old-space-size=65536 --max-semi-space-size=8 --v8-pool-size=1",
       // Left alone, glibc raises this threshold after the first large free, and then keeps what large bodies give back.
-      MALLOC_MMAP_THRESHOLD_: String(MAPPED_BYTES),
+      MALLOC_MMAP_THRESHOLD_: String(128 * 1024),
       MALLOC_ARENA_MAX: "2",
     },
   };

@@ -1,7 +1,6 @@
 import { Readable } from "node:stream";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Reservation } from "../store/store.ts";
-import { Blocks } from "./blocks.ts";
 import { pieceOf } from "./pieces.ts";
 
 /** How far the source may run ahead of the slowest reader, once the body is no longer being kept. */
@@ -19,12 +18,6 @@ export interface Keeper {
   /** The body will not be kept, and no reader may join after this turn of the event loop. */
   abandon(reason: Abandoned): void;
 }
-
-type State =
-  | { is: "collecting"; blocks: Blocks }
-  | { is: "passing" | "passed" }
-  | { is: "whole"; body: Buffer }
-  | { is: "failed"; error: Error };
 
 interface Reader {
   stream: Readable;
@@ -47,7 +40,8 @@ export class SharedBody {
   #chunks: { start: number; bytes: Buffer }[] = [];
   #droppedChunks = 0;
   #arrivedBytes = 0;
-  #state: State = { is: "collecting", blocks: new Blocks() };
+  #state: { is: "collecting" | "passing" | "passed" } | { is: "whole"; body: Buffer } | { is: "failed"; error: Error } =
+    { is: "collecting" };
   #onProgress: (() => void) | undefined;
 
   constructor(source: Readable, length: number | undefined, keeper: Keeper) {
@@ -80,8 +74,7 @@ export class SharedBody {
     const { reservation } = this.#keeper;
     let letGo: (() => void) | undefined;
     try {
-      for await (const chunk of this.#source as AsyncIterable<Buffer>) {
-        const bytes = this.#state.is === "collecting" ? this.#state.blocks.hold(chunk) : chunk;
+      for await (const bytes of this.#source as AsyncIterable<Buffer>) {
         this.#chunks.push({ start: this.#arrivedBytes, bytes });
         this.#arrivedBytes += bytes.length;
         if (this.#arrivedBytes > (this.length ?? Infinity)) throw new Error("the body is longer than was declared");
