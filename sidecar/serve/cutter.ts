@@ -19,6 +19,10 @@ export class Cutter {
     this.#length = length;
   }
 
+  get position(): number {
+    return this.#position;
+  }
+
   /** Whether a span that starts there can be cut next. */
   reaches(start: number, maySkip: boolean): boolean {
     if (this.#position < this.#claimed || this.#closing || this.#source.errored) return false;

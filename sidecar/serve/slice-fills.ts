@@ -12,7 +12,6 @@ import type { Parts } from "./parts.ts";
 import type { SharedBody } from "./shared-body.ts";
 import { boundsOf, holds, SLICE_FAILED, VersionChanged, type Sliced } from "./sliced.ts";
 
-/** A run may hold the very connection that a request for a slice waits for. It gives way after this long. */
 const RUN_YIELDS_AFTER_MS = 1000;
 
 /** An open response with the whole object, from which slices are cut as readers get to them. */
@@ -94,8 +93,7 @@ export class SliceFills {
     if (!run?.cutter.reaches(range.first, run.ignoresRanges)) {
       const peers = lookup.authorized ? "skip" : object.forPeer ? "previous-owner" : "ask";
       const question = { method: "GET", key: prefix + index, range: formatRange(range), peers, flight } as const;
-      const timer = setTimeout(() => this.#runs.get(prefix)?.cutter.close(), RUN_YIELDS_AFTER_MS);
-      const answer = await ask(this.#parts, lookup, question).finally(() => clearTimeout(timer));
+      const answer = await this.#withoutStandoff(prefix, ask(this.#parts, lookup, question));
       if (answer.problem) throw new UpstreamError(answer.problem);
       const form = holds(object, range, answer);
       if (form === "slice") return this.#collect(object, index, answer, answer.response.body, end);
@@ -108,6 +106,17 @@ export class SliceFills {
       run = this.#startRun(object, answer, true);
     }
     return this.#collect(object, index, run.answer, run.cutter.cut(range.first, range.last + 1), end);
+  }
+
+  /** A run may hold the very connection that a request for a slice waits for. One that stands still gives way. */
+  #withoutStandoff(prefix: string, answer: Promise<Answer>): Promise<Answer> {
+    let position = this.#runs.get(prefix)?.cutter.position;
+    const timer = setInterval(() => {
+      const cutter = this.#runs.get(prefix)?.cutter;
+      if (cutter?.position === position) cutter?.close();
+      position = cutter?.position;
+    }, RUN_YIELDS_AFTER_MS);
+    return answer.finally(() => clearInterval(timer));
   }
 
   #startRun({ prefix, length }: Sliced, answer: Answer, ignoresRanges: boolean): Run {

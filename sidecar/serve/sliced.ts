@@ -51,10 +51,8 @@ export function holds(object: Sliced, { first, last }: ByteRange, answer: Answer
   // Only the bytes are kept, so a cookie that comes with them does no harm.
   if (privacyOf(received, { ...object.lookup.rule, setCookie: "Strip" }, {})) return undefined;
   if (strongValidator(fields) !== object.validator || codingOf(fields) !== "identity") return undefined;
-  if (status === 200) {
-    const isSame = length === undefined ? object.validator !== undefined : length === object.length;
-    return isSame ? "whole" : undefined;
-  }
+  // Without a length, another file under the same validator would show only after its slices had been stored.
+  if (status === 200) return length === object.length ? "whole" : undefined;
   const { range, length: total } = parseContentRange(fields.get("content-range")) ?? {};
   return status === 206 && total === object.length && range?.first === first && range.last === last
     ? "slice"

@@ -250,13 +250,54 @@ test("a whole response that nobody reads does not keep the last connection from 
   expect((await site.get("/file")).bytes.equals(film)).toBe(true);
 });
 
-test("a slice is cut from a whole response of the same version that gives no length", async () => {
-  await using site = await fileSite(VIDEO);
-  await expectRange(site, 0, 9);
-  site.origin.handle("/file", (_, response) => {
-    response.writeHead(200, { ETag: '"v1"', "Cache-Control": "max-age=60" }).write(VIDEO);
+test("seeks take turns at the last connection to an origin that ignores ranges", async () => {
+  await using origin = await startOrigin();
+  const origins = [{ url: origin.url, connections: { max: 1 } }];
+  await using site = await startSite({ origin, policy: { sliceSize: SLICE }, site: { origins } });
+  const film = Buffer.concat([VIDEO, VIDEO]);
+  serveFile(site, film);
+  await expectRange(site, 0, 9, film);
+  origin.handle("/file", async (_, response) => {
+    await sleep(200);
+    origin.respond(response, film, { maxAge: 60, headers: { ETag: '"v1"' } });
+  });
+  await Promise.all([9, 6, 3].map((index) => expectRange(site, index * SLICE, index * SLICE + 9, film)));
+});
+
+test("a slow seek does not end a whole response that another client is reading", async () => {
+  await using site = await startSite({ policy: { sliceSize: SLICE } });
+  site.origin.handle("/file", async (request, response) => {
+    const headers = { ETag: '"v1"', "Cache-Control": "max-age=60" };
+    if (request.headers.range) {
+      const [range] = parseRange(request.headers.range, VIDEO.length);
+      if (range.first === 20 * SLICE) await sleep(1200);
+      response.writeHead(206, { ...headers, "Content-Range": formatContentRange({ range, length: VIDEO.length }) });
+      return response.end(VIDEO.subarray(range.first, range.last + 1));
+    }
+    response.writeHead(200, { ...headers, "Content-Length": VIDEO.length });
+    for (let at = 0; at < VIDEO.length; at += SLICE) {
+      response.write(VIDEO.subarray(at, at + SLICE));
+      await sleep(100);
+    }
     response.end();
   });
-  expect((await site.get("/file")).bytes.equals(VIDEO)).toBe(true);
-  expect(rangesAsked(site)).toEqual([slice(0), slice(1)]);
+  const whole = buffer(await site.open("/file"));
+  await expectRange(site, 20 * SLICE, 20 * SLICE + 9);
+  expect((await whole).equals(VIDEO)).toBe(true);
+  expect(rangesAsked(site)).toEqual([undefined, slice(20)]);
 });
+
+test.each([5000, -5000])(
+  "a file that changes by %i bytes, with no new validator or length, is not mixed",
+  async (by) => {
+    await using site = await fileSite(VIDEO);
+    await expectRange(site, 0, 9);
+    const remake = randomBytes(VIDEO.length + by);
+    site.origin.handle("/file", (_, response) => {
+      response.writeHead(200, { ETag: '"v1"', "Cache-Control": "max-age=60" }).write(remake);
+      response.end();
+    });
+    await expect(site.open("/file").then(buffer)).rejects.toThrow(/aborted|ECONNRESET|hang up/);
+    expect((await site.get("/file")).bytes.equals(remake)).toBe(true);
+  },
+);
