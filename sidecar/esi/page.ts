@@ -24,6 +24,10 @@ interface Slot {
   tag: Include | Malformed;
   result?: Promise<Fragment | Missing>;
   errand?: Errand;
+  /** Its `src` has failed. */
+  needsAlt?: boolean;
+  /** It was let go, and is not asked for again before its turn. */
+  isPutOff?: boolean;
 }
 
 export class PageFailed extends Error {
@@ -51,6 +55,7 @@ export class Page {
   readonly #errands = new Set<Errand>();
   /** The includes, at any depth, that have been asked for before their turn. */
   readonly #ahead = new Set<Slot>();
+  #standoffTimer: NodeJS.Timeout | undefined;
   #asked = 0;
   #isClosed = false;
 
@@ -69,6 +74,7 @@ export class Page {
 
   close(): void {
     this.#isClosed = true;
+    clearInterval(this.#standoffTimer);
     this.#template.close();
     for (const errand of this.#errands) errand.close();
   }
@@ -105,12 +111,14 @@ export class Page {
         if (next instanceof Promise) reading = next.then(take, breakOff);
         else take(next);
       }
-      for (const slot of slots.slice(0, AHEAD_INCLUDES)) slot.result ??= this.#resolve(slot, base, depth);
-
       const [first] = queue;
+      for (const slot of slots.slice(0, AHEAD_INCLUDES)) {
+        if (!slot.isPutOff || slot === first) slot.result ??= this.#resolve(slot, base, depth);
+      }
+
       if (!first) {
         if (!reading) return;
-        await this.#withoutStandoff(reading);
+        await reading;
       } else if (Buffer.isBuffer(first)) {
         queue.shift();
         queuedBytes -= first.length;
@@ -140,7 +148,7 @@ export class Page {
     if (result.isTemplate) yield* this.#expand(content, url, depth + 1);
     else {
       try {
-        for (let piece; (piece = await this.#withoutStandoff(content.next()));) yield piece;
+        for (let piece; (piece = await content.next());) yield piece;
       } catch (error) {
         throw this.#failed(missing("cut-short", `${url.pathname} could not be read: ${(error as Error).message}`));
       }
@@ -150,19 +158,15 @@ export class Page {
 
   /**
    * A fill that is not being stored goes at the pace of its slowest reader, and that may be an include which waits its
-   * turn, in this page or another. A page that stands still lets go of those, and asks for them again later.
+   * turn. It would hold up the fill's other readers, in this page or elsewhere, and keep a connection from earlier includes.
    */
-  #withoutStandoff<Result>(next: Result | Promise<Result>): Result | Promise<Result> {
-    if (!(next instanceof Promise) || this.#ahead.size === 0) return next;
-    const timer = setInterval(() => {
-      for (const slot of this.#ahead) {
-        if (!slot.errand?.mayHoldUpOthers) continue;
-        this.#dismiss(slot);
-        slot.result = undefined;
-        this.#asked--;
-      }
-    }, STANDOFF_MS);
-    return next.finally(() => clearInterval(timer));
+  #putOffLaterIncludes(): void {
+    for (const slot of this.#ahead) {
+      if (!slot.errand?.mayHoldUpOthers) continue;
+      this.#dismiss(slot);
+      [slot.result, slot.isPutOff] = [undefined, true];
+      this.#asked--;
+    }
   }
 
   #dismiss(slot: Slot): void {
@@ -174,9 +178,12 @@ export class Page {
   async #resolve(slot: Slot, base: URL, depth: number): Promise<Fragment | Missing> {
     const { tag } = slot;
     if (tag.is === "malformed") return this.#note(missing("malformed", `in ${base.pathname}, ${tag.why}`));
-    const first = this.#note(await this.#ask(slot, locate(tag.src, base), depth));
-    if (first.is === "fragment" || tag.alt === undefined || this.#isClosed) return first;
-    return this.#note(await this.#ask(slot, locate(tag.alt, base), depth));
+    if (!slot.needsAlt) {
+      const first = this.#note(await this.#ask(slot, locate(tag.src, base), depth));
+      if (first.is === "fragment" || tag.alt === undefined || this.#isClosed) return first;
+      slot.needsAlt = true;
+    }
+    return this.#note(await this.#ask(slot, locate(tag.alt!, base), depth));
   }
 
   #ask(slot: Slot, url: URL | Missing, depth: number): Missing | Promise<Fragment | Missing> {
@@ -187,6 +194,7 @@ export class Page {
     slot.errand = new Errand(this.#parts, { page: this.#request, url, timeoutMs });
     this.#errands.add(slot.errand);
     this.#ahead.add(slot);
+    this.#standoffTimer ??= setInterval(() => this.#putOffLaterIncludes(), STANDOFF_MS);
     return slot.errand.result;
   }
 

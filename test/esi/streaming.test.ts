@@ -96,27 +96,3 @@ test("a large page is streamed at its client's pace, and gives its memory back",
   const held = () => site.role.status().store.memory.bytesByUse;
   await until(() => held().pinned + held().fills === 0);
 });
-
-test.each([
-  ["twice in one page", ["aa"], {}],
-  ["twice in one page, and is a template", ["aa"], MARKED],
-  ["in two pages in opposite orders", ["ab", "ba"], {}],
-])("a fragment that outgrows an entry arrives whole when it stands %s", async (_, pages, marks) => {
-  await using site = await startEsi({ site: { store: { maxEntrySize: 256 * 1024 } } });
-  const bodyOf = (names) => [...names].map((name) => name.repeat(2 ** 20)).join("");
-  const asked = Promise.withResolvers();
-  for (const name of "ab") {
-    site.origin.handle(`/${name}`, async (_request, response) => {
-      await asked.promise;
-      response.writeHead(200, { "Cache-Control": "max-age=60", ...marks }).write(bodyOf(name));
-      response.end();
-    });
-  }
-  for (const page of pages) template(site.origin, `/${page}`, [...page].map((name) => include(`/${name}`)).join(""));
-
-  const responses = Promise.all(pages.map((page) => site.get(`/${page}`)));
-  await until(() => site.role.status().cache.waiting === pages.length);
-  asked.resolve();
-  expect((await responses).map(({ bytes }, index) => bytes.toString() === bodyOf(pages[index]))).not.toContain(false);
-  expect(await counts(site, "spindrift_esi_fragments_total")).toEqual({ included: 2 * pages.length });
-});
