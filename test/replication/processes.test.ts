@@ -132,6 +132,7 @@ test("a home, two replicas, a backup and a Redirector come through cut links and
   const asked = origin.requests.length;
   await world.start("vault");
   await world.start("paris", world.newFolder());
+  await until(async () => (await status("tokyo")).replicaOf.backups[0].state === "Up");
   for (const body of ["/ v1", "/a v2", "/unvisited v1", "/unlisted v1"]) {
     expect(await bodies(["paris", "tokyo"], body.split(" ")[0])).toEqual([body, body]);
   }
