@@ -11,11 +11,14 @@ const CHECK_MS = 10;
 const KEPT_SHARE = 1 / 4;
 const ACT_EVERY_MS = 1000;
 const LONGEST_PAUSE_MS = 16_000;
+const EXHAUSTED_SLACK_BYTES = 8 * MIB;
 
 /** The process as the governor sees it. */
 export interface Process {
   residentBytes(): number;
   collectGarbage(): void;
+  /** Far quicker, but frees only what was allocated lately. */
+  collectYoungGarbage(): void;
 }
 
 /**
@@ -48,9 +51,15 @@ export class Governor {
     const collectAbove = replicaProcess(memoryBytes).memoryLimitBytes - step;
     const aim = collectAbove - step;
     let resident = this.#process.residentBytes();
+    // A store of a few MiB is always exhausted, and would do little else if each bit of growth took a full collection.
+    const slackBytes = Math.max(step / 4, this.#budget.exhausted ? EXHAUSTED_SLACK_BYTES : 0);
+    if (this.#budget.exhausted && resident > this.#floorBytes + slackBytes) {
+      this.#process.collectYoungGarbage();
+      resident = this.#process.residentBytes();
+    }
     this.#floorBytes = Math.min(this.#floorBytes, resident);
     const idleMs = this.#clock.steadyMs() - this.#actedAtMs;
-    const hasGrown = resident > this.#floorBytes + step / 4;
+    const hasGrown = resident > this.#floorBytes + slackBytes;
     let change;
     if (resident > collectAbove && (hasGrown || idleMs >= this.#pauseMs)) {
       this.#process.collectGarbage();

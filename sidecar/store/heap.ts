@@ -37,5 +37,9 @@ export function takeOverHeap(gc: NodeJS.GCFunction, log: Logger): Process {
       }
       trim?.();
     },
+    collectYoungGarbage() {
+      gc({ type: "minor", execution: "sync" });
+      trim?.();
+    },
   };
 }

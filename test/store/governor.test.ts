@@ -10,27 +10,29 @@ const MEMORY = 256 * MIB;
 const LIMIT = replicaProcess(MEMORY).memoryLimitBytes;
 
 /** A process whose store is full, and gives up at once what is withheld from it. */
-function governed({ leavesGarbage = false } = {}) {
+function governed({ leavesGarbage = false, memory = MEMORY } = {}) {
   const clock = new TestClock();
   const budget = new Budget(() => {});
   const process = {
     otherBytes: 100 * MIB,
     garbageBytes: 0,
+    youngBytes: 0,
     collections: 0,
-    residentBytes: () => process.otherBytes + process.garbageBytes + budget.reservedBytes,
+    residentBytes: () => process.otherBytes + process.garbageBytes + process.youngBytes + budget.reservedBytes,
+    collectYoungGarbage: () => void (process.youngBytes = 0),
     collectGarbage() {
-      process.garbageBytes = 0;
+      process.garbageBytes = process.youngBytes = 0;
       process.collections++;
     },
   };
   const governor = new Governor(budget, process, clock);
   function run(seconds: number) {
     for (let step = 0; step < seconds * 100; step++) {
-      const evicted = budget.reservedBytes + budget.withheldBytes - MEMORY;
+      const evicted = budget.reservedBytes + budget.withheldBytes - memory;
       budget.reservedBytes -= evicted;
       if (leavesGarbage && evicted > 0) process.garbageBytes += evicted;
       clock.advance(0.01);
-      governor.check(MEMORY);
+      governor.check(memory);
     }
   }
   return { budget, process, run, [Symbol.dispose]: () => budget.close() };
@@ -130,4 +132,21 @@ test("an excess is withheld once, however many collections come before the evict
   expect(collections).toBeGreaterThan(1);
   expect(budget.withheldBytes / MIB).toBe(30);
   expect(granted).not.toContain(false);
+});
+
+test.each([
+  ["youngBytes", 2],
+  ["garbageBytes", 12],
+])("a tiny store that churns 100 MiB of %s stays small with at most %i full collections", (kind, most) => {
+  using subject = governed({ memory: 8 * MIB });
+  const { process } = subject;
+  process.otherBytes = 140 * MIB;
+  subject.run(5);
+  process.collections = 0;
+  for (let n = 0; n < 100; n++) {
+    process[kind] += MIB;
+    subject.run(0.01);
+    expect(process.residentBytes()).toBeLessThanOrEqual(150 * MIB);
+  }
+  expect(process.collections).toBeLessThanOrEqual(most);
 });

@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { replicaProcess } from "../../crds/site/process.ts";
 
 /** In a process set up as a replica's: what share of it stays resident once `kept` has been cut down and collected. */
-function shareLeft(filled: string, cutDown: string, flags: string[] = []) {
+function shareLeft(filled: string, cutDown: string, { flags = [], collect = "collectGarbage" } = {}) {
   const script = `
     const { takeOverHeap } = await import("${new URL("../../sidecar/store/heap.ts", import.meta.url)}");
     const notes = [];
@@ -11,8 +11,8 @@ function shareLeft(filled: string, cutDown: string, flags: string[] = []) {
     (() => void (globalThis.kept = ${filled}))();
     const before = heap.residentBytes();
     (() => void (globalThis.kept = ${cutDown}))();
-    heap.collectGarbage();
-    console.log(JSON.stringify({ share: heap.residentBytes() / before, notes }));`;
+    heap.${collect}();
+    console.log(JSON.stringify({ share: heap.residentBytes() / before, freedBytes: before - heap.residentBytes(), notes }));`;
   const options = { env: replicaProcess(0).environment, encoding: "utf8" };
   return JSON.parse(execFileSync(process.execPath, [...flags, "--input-type=module", "-e", script], options));
 }
@@ -31,7 +31,12 @@ test("a collection gives back the pages of bodies that lay between live ones", (
 });
 
 test("a replica that cannot reach malloc says so, and still collects", () => {
-  const { share, notes } = shareLeft(ENTRIES, "undefined", ["--no-addons"]);
+  const { share, notes } = shareLeft(ENTRIES, "undefined", { flags: ["--no-addons"] });
   expect(notes).toEqual([expect.stringContaining("left to malloc")]);
   expect(share).toBeLessThan(0.6);
+});
+
+test("a young collection gives back the pages of a body that has just passed", () => {
+  const { freedBytes } = shareLeft("Buffer.alloc(12e6, 1)", "undefined", { collect: "collectYoungGarbage" });
+  expect(freedBytes).toBeGreaterThan(8e6);
 });
