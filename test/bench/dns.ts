@@ -9,7 +9,7 @@ import { ask, framed, HOST, queryPacket, startTargets } from "../redirect/harnes
 import { addressesIn, dotted, generateTables, realTables, seededRandom, type Tables } from "./routing/tables.ts";
 
 const [SERVER_CORE, LOAD_CORE] = ["0", "1"];
-const TARGET_RATIO = 0.25;
+const TARGET_RATIO = 0.4;
 const CLIENTS = 50_000;
 const CHECKED_CLIENTS = 500;
 /** Large carriers, which both the real and the generated tables have. */
