@@ -59,6 +59,15 @@ export function mustHear(contact: Contact): boolean {
   return isReady(contact) || !contact.stopped;
 }
 
+/**
+ * Where to dial a contact that is said to be at `stated`. Until the list names it, a pod knows only the wildcard that it
+ * binds. Every pod has the same port, so whoever dialled that would reach itself, and never be refused or answered.
+ */
+export function addressFor({ address }: Contact, stated: string): string {
+  const port = /^(?:\[::\]|0\.0\.0\.0)(:\d+)$/.exec(stated)?.[1];
+  return port !== undefined && address.endsWith(port) ? address : stated;
+}
+
 export function newContact(name: string, address: string, heardMs: number, awaited: boolean): Contact {
   return {
     name,

@@ -1,6 +1,6 @@
 import { LRUCache } from "lru-cache";
 import type { Member } from "../../host/host.ts";
-import { beatMs, type Contact, isReady, isSilent, newContact, PATIENCE_BEATS } from "./contact.ts";
+import { addressFor, beatMs, type Contact, isReady, isSilent, newContact, PATIENCE_BEATS } from "./contact.ts";
 import { type Companion, digestOf, type Identity } from "./messages.ts";
 import { ALONE, HOME } from "./sites.ts";
 
@@ -84,7 +84,7 @@ export class Contacts {
     const contact = this.#open(name, address);
     contact.unmentionedBeats = 0;
     if (contact.rumoured === run || (contact.known && contact.known.startedMs >= startedMs)) return undefined;
-    if (contact.stopped || !contact.listed) contact.address = address;
+    if (contact.stopped || !contact.listed) contact.address = addressFor(contact, address);
     contact.rumoured = run;
     this.#revive(contact);
     return contact;
@@ -102,7 +102,7 @@ export class Contacts {
       if (known?.state && known.startedMs > from.startedMs && !isSilent(contact)) return undefined;
       if (known && !contact.cleared && known.lineage !== from.lineage && !this.#isInTouch(contact.heardMs))
         this.#lose(contact);
-      if (!contact.listed) contact.address = from.address;
+      if (!contact.listed) contact.address = addressFor(contact, from.address);
       Object.assign(contact, { acked: undefined, pushing: false, rumoured: undefined });
       this.#watched.set(from.run, true);
       this.#company = undefined;

@@ -1,7 +1,7 @@
 import type { Clock } from "../../clock.ts";
 import type { Member } from "../../host/host.ts";
 import type { Purgeable, Standing } from "../pool.ts";
-import { beatMs, type Contact } from "./contact.ts";
+import { addressFor, beatMs, type Contact } from "./contact.ts";
 import { Contacts } from "./contacts.ts";
 import { Lease } from "./lease.ts";
 import type { PurgeLog } from "./log.ts";
@@ -269,7 +269,7 @@ export class Exchange {
     this.#options.send(address, ask, () => {
       const isOvertaken = contact.signs !== signs || contact.address !== address;
       // A new run may be on another port than the list still shows.
-      const elsewhere = contact.known?.state && !contact.stopped ? contact.known.address : address;
+      const elsewhere = contact.known?.state && !contact.stopped ? addressFor(contact, contact.known.address) : address;
       if (!isOvertaken && elsewhere === address) this.contacts.stop(contact, false);
       else {
         if (!isOvertaken) contact.address = elsewhere;

@@ -1,0 +1,83 @@
+import { expect, test } from "vitest";
+import { Exchange } from "../../sidecar/pool/purge/exchange.ts";
+import { PurgeLog } from "../../sidecar/pool/purge/log.ts";
+import { TestClock } from "../harness/context.ts";
+
+const MEMBERS = ["a", "b", "c"].map((name, index) => ({ name, peer: `10.0.0.${index + 1}:7000`, state: "ready" }));
+const peerOf = (name) => MEMBERS.find((member) => member.name === name).peer;
+
+/** Pods that all listen on one port, so that one that dials the wildcard address reaches itself. */
+function pods(wildcard: string) {
+  const clock = new TestClock();
+  const running = new Map();
+  const post = [];
+  let runs = 0;
+  function deliver() {
+    while (post.length > 0) post.shift()();
+  }
+  return {
+    deliver,
+    kill: (name) => running.delete(peerOf(name)),
+    start(name) {
+      clock.advance(0.01);
+      const exchange = new Exchange({
+        self: { name, address: wildcard, lineage: name, startedMs: clock.nowMs() },
+        log: new PurgeLog(`run${++runs}`, () => clock.nowMs()),
+        clock,
+        realMs: () => clock.steadyMs(),
+        maxDelayMs: 10_000,
+        persist() {},
+        send(address, ask, refused) {
+          // A new pod's own first connections may be slower than word of it.
+          if (exchange.self.address === wildcard) return;
+          post.push(() => {
+            const other = address === wildcard ? exchange : running.get(address);
+            const answer = other ? other.answer(ask) : refused();
+            if (answer) exchange.hear(answer);
+          });
+        },
+      });
+      running.set(peerOf(name), exchange);
+      return exchange;
+    },
+    list(exchange) {
+      exchange.self.address = peerOf(exchange.self.name);
+      exchange.setMembers(MEMBERS);
+      deliver();
+    },
+    unreachedBy(exchange) {
+      let unreached;
+      for (let beat = 0; beat < 12; beat++) {
+        if (beat === 4) exchange.submit([{ effect: "hard", scope: "url", names: ["h/"] }], (r) => ({ unreached } = r));
+        clock.advance(0.5);
+        for (const each of running.values()) each.beat();
+        deliver();
+      }
+      return unreached;
+    },
+  };
+}
+
+test.each(["[::]:7000", "0.0.0.0:7000"])("word of a pod that knows itself only as %s does not hide it", (wildcard) => {
+  const pool = pods(wildcard);
+  const [a, c] = [pool.start("a"), pool.start("c")];
+  pool.list(a);
+  const b = pool.start("b");
+  pool.list(c);
+  a.check(peerOf("c"));
+  pool.deliver();
+  pool.list(b);
+  expect(pool.unreachedBy(a)).toEqual([]);
+});
+
+test("a pod that dies before it knows its address is found again where the list has it", () => {
+  const pool = pods("[::]:7000");
+  const [a, , c] = ["a", "b", "c"].map(pool.start);
+  pool.list(a);
+  pool.list(c);
+  pool.kill("b");
+  a.check();
+  pool.deliver();
+  pool.list(pool.start("b"));
+  expect(pool.unreachedBy(a)).toEqual([]);
+});
