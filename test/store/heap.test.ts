@@ -40,3 +40,27 @@ test("a young collection gives back the pages of a body that has just passed", (
   const { freedBytes } = shareLeft("Buffer.alloc(12e6, 1)", "undefined", { collect: "collectYoungGarbage" });
   expect(freedBytes).toBeGreaterThan(8e6);
 });
+
+test("the memory of a large body goes back to the system, though small entries were stored while it came", () => {
+  const script = `
+    const heap = (await import("${new URL("../../sidecar/store/heap.ts", import.meta.url)}")).takeOverHeap(gc, console);
+    const { SharedBody } = await import("${new URL("../../sidecar/serve/shared-body.ts", import.meta.url)}");
+    globalThis.entries = [];
+    function* chunks() {
+      for (let n = 0; n < 2048; n++) {
+        yield Buffer.alloc(65536, "x");
+        entries.push(Buffer.allocUnsafeSlow(2000));
+        if (n % 256 === 0) gc();
+      }
+    }
+    const before = heap.residentBytes();
+    await new Promise((resolve) => {
+      const reservation = { grow: () => true, release: resolve };
+      new SharedBody(chunks(), undefined, { reservation, limitBytes: Infinity, keep: () => () => {} });
+    });
+    await new Promise(setImmediate);
+    heap.collectGarbage();
+    console.log((heap.residentBytes() - before) / (2048 * 65536));`;
+  const options = { encoding: "utf8", env: replicaProcess(0).environment } as const;
+  expect(Number(execFileSync(process.execPath, ["--input-type=module", "-e", script], options))).toBeLessThan(0.6);
+});
