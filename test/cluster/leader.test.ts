@@ -42,9 +42,14 @@ test.runIf(clusterDir)("the standby takes over from a frozen leader, which write
 test("a leader that is deleted hands over, and its successor rewrites nothing", async () => {
   await namespace.apply(site("idle", { replicas: 0 }));
   await namespace.ready("cachesite/idle");
-  const versions = () =>
-    namespace.kubectl("get", "cachesites,configmaps,secrets,deployments,services", "-o=jsonpath={..resourceVersion}");
+  async function versions() {
+    const { items } = await namespace.get("cachesites,configmaps,secrets,deployments,services");
+    return Object.fromEntries(
+      items.map(({ kind, metadata }) => [`${kind}/${metadata.name}`, metadata.resourceVersion]),
+    );
+  }
   const before = await versions();
+  expect(before).toHaveProperty(["Deployment/idle-cache"]);
 
   const first = await leader();
   await system.kubectl("delete", "pod", first.metadata.name);
@@ -54,5 +59,5 @@ test("a leader that is deleted hands over, and its successor rewrites nothing", 
     expect(await operatorMetric(second, "spindrift_operator_resource_ready", isReady)).toBe(1);
     expect(await operatorMetric(second, "spindrift_operator_queue_depth")).toBe(0);
   });
-  expect(await versions()).toBe(before);
+  expect(await versions()).toEqual(before);
 });
