@@ -4,7 +4,7 @@ import { expect, onTestFinished, test } from "vitest";
 import { clusterDir, eventually, kubectl, resource, secret } from "./harness/kubectl.ts";
 import { HOST, site, useStage } from "./harness/stage.ts";
 
-const { namespace, agent, path, viaService } = useStage("backup");
+const { namespace, agent, path, viaService, settled } = useStage("backup");
 
 /** The tests' own cluster has no provisioner. The folder is root's, as a new volume is. */
 async function provideVolume(claim: string) {
@@ -33,6 +33,8 @@ test("with its home gone, a Backup's new pod serves the site from its volume", a
     resource("CacheSite", "vault", { replicaOf: { ...link, url, backup: { size: "4Mi", sitemaps: [] } } }),
   );
   await Promise.all([namespace.ready("cachesite/wiki"), namespace.ready("cachesite/vault")]);
+  // Both are Ready without a link. A home whose remote is late revalidates what it has filled meanwhile.
+  await settled([...(await namespace.pods("wiki")), ...(await namespace.pods("vault"))]);
   await eventually(() => agent.send(viaService("wiki", "page"), HOST));
   await eventually(async () => {
     expect((await namespace.get("cachesite/vault")).status.replicaOf.backup.documents).toBe(1);

@@ -5,7 +5,7 @@ import { scratchFolder, spindrift } from "../harness/up.ts";
 import { environment, eventually, kubectl, resource } from "./harness/kubectl.ts";
 import { HOST, site, useStage } from "./harness/stage.ts";
 
-const { namespace, agent, path, viaService } = useStage("command");
+const { namespace, agent, path, viaService, settled } = useStage("command");
 const url = `http://${HOST.headers.host}${path("page")}`;
 const inCluster = (...args: string[]) => spindrift([...args, "-n", namespace.name], { env: environment });
 
@@ -16,6 +16,7 @@ beforeAll(async () => {
   );
   await namespace.ready("cachesite/wiki");
   await namespace.ready("redirector/wiki");
+  await settled(await namespace.pods("wiki"));
   await eventually(() => agent.send(viaService("wiki", "page"), HOST));
 });
 
@@ -44,6 +45,10 @@ test("explain sees the stored copy, until purge removes it from a site that take
 });
 
 test("explain asks the Redirector about an address", async () => {
+  // A Redirector that was ready before its site has it down until the next heartbeat.
+  await eventually(async () => {
+    expect((await namespace.get("redirector/wiki")).status.targets).toMatchObject([{ name: "wiki", health: "Up" }]);
+  });
   expect((await inCluster("explain", "192.0.2.1")).stdout).toMatch(/^wiki +Up/m);
 });
 

@@ -3,7 +3,7 @@ import { system } from "./harness/chart.ts";
 import { clusterDir, eventually, resource, signal, stopApiServer } from "./harness/kubectl.ts";
 import { HOST, runsOf, site, useStage } from "./harness/stage.ts";
 
-const { namespace, agent, path, viaService, viaPod, expectTruePurge } = useStage("outage");
+const { namespace, agent, path, viaService, viaPod, settled, expectTruePurge } = useStage("outage");
 const FALLBACK = "192.0.2.99";
 const warmed = Array.from({ length: 50 }, (_, index) => viaService("shop", `warm/${index}`));
 const scaleOperator = (count) => system.kubectl("scale", "deployment/spindrift-operator", `--replicas=${count}`);
@@ -22,6 +22,7 @@ beforeAll(async () => {
   );
   await Promise.all([namespace.ready("cachesite/shop"), namespace.ready("redirector/dns")]);
   pods = await namespace.pods("shop");
+  await settled(pods);
   const { items } = await namespace.get("services");
   addresses = Object.fromEntries(items.map(({ metadata, spec }) => [metadata.name, spec.clusterIP]));
   await eventually(() => agent.send(viaService("shop", "reachable")));

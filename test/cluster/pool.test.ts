@@ -2,7 +2,7 @@ import { beforeAll, expect, test } from "vitest";
 import { eventually } from "./harness/kubectl.ts";
 import { HOST, runsOf, site, useStage } from "./harness/stage.ts";
 
-const { namespace, agent, path, viaService, viaPod, expectTruePurge } = useStage("pool");
+const { namespace, agent, path, viaService, viaPod, settled, expectTruePurge } = useStage("pool");
 const ENTRIES = 300;
 const warmed = Array.from({ length: ENTRIES }, (_, index) => viaService("shop", `warm/${index}`));
 
@@ -10,6 +10,7 @@ beforeAll(async () => {
   const purge = { from: ["0.0.0.0/0"] };
   await namespace.apply(site("shop", { replicas: 3, purge, accessLog: { format: "None" } }));
   await namespace.ready("cachesite/shop");
+  await settled(await namespace.pods("shop"));
   await eventually(() => agent.send(viaService("shop", "reachable")));
 });
 

@@ -33,7 +33,7 @@ test("a Redirector answers with its site's address through its Service, by UDP, 
   expect(await answers("+tcp")).toEqual([address]);
 
   const url = `http://wiki-redirector.${namespace.name}:8080/a?b`;
-  const { status, headers } = await agent.send(url, { headers: { host: "www.example.org" } });
+  const { status, headers } = await eventually(() => agent.send(url, { headers: { host: "www.example.org" } }));
   expect([status, headers.location]).toEqual([302, `http://${address}:8080/a?b`]);
   await eventually(async () => expect(await targets()).toMatchObject([{ name: "wiki", health: "Up" }]));
 });
@@ -58,8 +58,10 @@ test("it follows the address of the site's load balancer", async () => {
   await namespace.kubectl("patch", "service/wiki-cache", "--subresource=status", "--type=merge", "--patch", patch);
 
   await eventually(async () => expect(await answers()).toEqual([pod.podIP]));
-  expect((await namespace.get("cachesite/wiki")).status.addresses).toEqual([pod.podIP]);
-  expect((await namespace.reaches("redirector/wiki", "Serving")).serial).not.toBe(before.serial);
+  // The operator writes a status only after it has asked the replicas, so the answers can be ahead of both.
+  await eventually(async () => expect((await namespace.get("cachesite/wiki")).status.addresses).toEqual([pod.podIP]));
+  await eventually(async () => expect((await namespace.get("redirector/wiki")).status.serial).not.toBe(before.serial));
+  await namespace.reaches("redirector/wiki", "Serving");
 });
 
 test("it goes on answering once its site is deleted", async () => {

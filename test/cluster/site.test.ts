@@ -7,7 +7,7 @@ import { timeEdit } from "./harness/edits.ts";
 import { eventually, resource } from "./harness/kubectl.ts";
 import { HOST, runsOf, site, useStage } from "./harness/stage.ts";
 
-const { namespace, agent, path, viaService, viaPod } = useStage("site");
+const { namespace, agent, path, viaService, viaPod, settled } = useStage("site");
 const GENERATED = "configmaps,secrets,deployments,services,serviceaccounts,roles,rolebindings,poddisruptionbudgets";
 const MOUNTED = `${CONFIG_DIR}/${CONFIG_FILE}`;
 const generated = async () =>
@@ -87,6 +87,7 @@ describe("the life of a site", () => {
   });
 
   test("a request through the Service is a miss, then a hit", async () => {
+    await settled(await namespace.pods("wiki"));
     const first = await eventually(() => agent.send(viaService("wiki", "page"), HOST));
     expect(first).toMatchObject({ status: 200, body: `${path("page")} v1` });
     expect(first.cacheStatus).toMatch(/^spindrift; fwd=/);
