@@ -38,10 +38,14 @@ test("a namespace with no Secret at all is listed, and its first one is seen", a
 test("a watch that stalls in silence is replaced", async () => {
   const { hostname, port } = new URL(connection.server);
   const upstreams = [];
+  const failures = [];
+  let hasStalled = false;
   await using relay = createServer((client) => {
     const upstream = connect(Number(port), hostname).on("error", () => {});
     client.on("error", () => {}).on("close", () => upstream.destroy());
-    client.pipe(upstream).pipe(client);
+    client.pipe(upstream);
+    // The watch may not have dialled yet when the stall begins, and must not get round it on a new connection.
+    if (!hasStalled || failures.length > 0) upstream.pipe(client);
     upstreams.push(upstream);
   });
   await once(relay.listen(0, "127.0.0.1"), "listening");
@@ -49,10 +53,11 @@ test("a watch that stalls in silence is replaced", async () => {
     server: `https://127.0.0.1:${relay.address().port}`,
     credentials: async () => ({ ...(await connection.credentials()), servername: "kubernetes.default.svc" }),
   });
-  const failures = [];
   const mirror = mirrorThrough(api, { failed: (error) => failures.push(error) });
   await mirror.synced();
 
+  failures.length = 0;
+  hasStalled = true;
   for (const upstream of upstreams) upstream.unpipe();
   await namespace.kubectl("create", "configmap", "during-stall");
   await eventually(async () => expect(mirror.holds("during-stall")).toBe(true));

@@ -94,6 +94,8 @@ export async function eventually<Value>(check: () => Promise<Value>): Promise<Va
 export function stopApiServer() {
   process.kill(Number(readFileSync(join(clusterDir, "kube-apiserver.pid"), "utf8")), "SIGKILL");
   return async () => {
+    // A killed process keeps its port until its memory is freed, and a server that finds the port taken exits.
+    await eventually(() => assert.rejects(kubectl("get", "--raw=/readyz"), /refused/));
     await run("bash", [join(clusterDir, "kube-apiserver.sh")]);
     await eventually(() => kubectl("get", "--raw=/readyz"));
   };
