@@ -21,12 +21,13 @@ export async function freeUdpPort(): Promise<number> {
  * knows `example.test` as loopback. `FOLDER` in a line stands for the folder that holds `files`.
  */
 export async function startSquid(lines: string[], files: Record<string, string> = {}) {
-  const port = await freePort();
+  let port = await freePort();
+  // A port that the caller has chosen for Squid is still free too.
+  while (lines.some((line) => line.includes(`:${port}`))) port = await freePort();
   const folder = scratchFolder({ hosts: "127.0.0.1 example.test\n", ...files });
   // Started as root, Squid becomes the user proxy.
   chmodSync(folder.path, 0o777);
   const own = [
-    `http_port 127.0.0.1:${port}`,
     `http_port ${SQUID_HOST}:${port}`,
     `visible_hostname squid${port}.test`,
     `udp_incoming_address ${SQUID_HOST}`,
@@ -40,7 +41,9 @@ export async function startSquid(lines: string[], files: Record<string, string> 
     "cache_log FOLDER/cache.log",
     "access_log stdio:FOLDER/access.log",
   ];
-  folder.write("squid.conf", [...own, ...lines, ""].join("\n").replaceAll("FOLDER", folder.path));
+  // Squid opens its ports in order, so the one that is waited for comes last.
+  const awaited = `http_port 127.0.0.1:${port}`;
+  folder.write("squid.conf", [...own, ...lines, awaited, ""].join("\n").replaceAll("FOLDER", folder.path));
   const program = await startProgram("squid", ["-N", "-n", `test${port}`, "-f", join(folder.path, "squid.conf")], {
     port,
   });
