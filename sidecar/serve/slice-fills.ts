@@ -4,6 +4,7 @@ import { PART } from "../cache/notes.ts";
 import { formatRange, type ByteRange } from "../message/range.ts";
 import { discard, NO_BODY } from "../message/response.ts";
 import { UpstreamError } from "../origin/upstream.ts";
+import type { Entry } from "../store/store.ts";
 import { ask, type Answer } from "./ask.ts";
 import { Cutter } from "./cutter.ts";
 import { waitFor, type Flight } from "./flight.ts";
@@ -14,8 +15,14 @@ import { boundsOf, holds, SLICE_FAILED, VersionChanged, type Sliced } from "./sl
 
 const RUN_YIELDS_AFTER_MS = 1000;
 
+/** Bytes on their way, which readers of the same version may share. */
+interface Supply {
+  /** The head of the request that began it. */
+  head: Entry;
+}
+
 /** An open response with the whole object, from which slices are cut as readers get to them. */
-interface Run {
+interface Run extends Supply {
   cutter: Cutter;
   answer: Answer;
   /** It answered a request for a range, so asking again would only start from the beginning. */
@@ -25,7 +32,7 @@ interface Run {
 /** Fetches the slices that are missing, each once. */
 export class SliceFills {
   readonly #parts: Parts;
-  readonly #flights = new Map<string, Flight<SharedBody>>();
+  readonly #flights = new Map<string, Flight<SharedBody> & Supply>();
   readonly #runs = new Map<string, Run>();
   /** How many are reading each version. Its run ends when the last leaves. */
   readonly #readers = new Map<string, number>();
@@ -66,9 +73,15 @@ export class SliceFills {
 
   /** Joins the slice's fill, or begins one. */
   async obtain(object: Sliced, index: number): Promise<SharedBody> {
-    const flight = this.#flights.get(object.prefix + index);
+    const flight = this.#ifCurrent(this.#flights.get(object.prefix + index), object);
     const joined = flight && (await waitFor(flight, object.lookup.rule.fillTimeoutMs, object.forPeer));
     return joined ?? this.#launch(object, index, (own, done) => this.#fetch(object, index, own, done));
+  }
+
+  /** A purge takes the bytes even if the validator stays, so what began before one is only for readers that did too. */
+  #ifCurrent<Kind extends Supply>(supply: Kind | undefined, { head }: Sliced): Kind | undefined {
+    const { purges } = this.#parts;
+    return supply && purges.judge(supply.head) === "purged" && purges.judge(head) !== "purged" ? undefined : supply;
   }
 
   #launch(
@@ -78,7 +91,7 @@ export class SliceFills {
   ): Promise<SharedBody> {
     const key = object.prefix + index;
     const { promise: result, resolve } = Promise.withResolvers<SharedBody>();
-    const flight = { result, borrowing: false };
+    const flight = { result, borrowing: false, head: object.head };
     const end = (): void => void (this.#flights.get(key) === flight && this.#flights.delete(key));
     this.#flights.set(key, flight);
     resolve(get(flight, end));
@@ -89,7 +102,7 @@ export class SliceFills {
   async #fetch(object: Sliced, index: number, flight: Flight<SharedBody>, end: () => void): Promise<SharedBody> {
     const { lookup, prefix } = object;
     const range = boundsOf(object, index);
-    let run = this.#runs.get(prefix);
+    let run = this.#ifCurrent(this.#runs.get(prefix), object);
     if (!run?.cutter.reaches(range.first, run.ignoresRanges)) {
       const peers = lookup.authorized ? "skip" : object.forPeer ? "previous-owner" : "ask";
       const question = { method: "GET", key: prefix + index, range: formatRange(range), peers, flight } as const;
@@ -119,8 +132,8 @@ export class SliceFills {
     return answer.finally(() => clearInterval(timer));
   }
 
-  #startRun({ prefix, length }: Sliced, answer: Answer, ignoresRanges: boolean): Run {
-    const run = { cutter: new Cutter(answer.response.body, length), answer, ignoresRanges };
+  #startRun({ head, prefix, length }: Sliced, answer: Answer, ignoresRanges: boolean): Run {
+    const run = { head, cutter: new Cutter(answer.response.body, length), answer, ignoresRanges };
     this.#runs.get(prefix)?.cutter.close();
     this.#runs.set(prefix, run);
     return run;

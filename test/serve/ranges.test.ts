@@ -301,3 +301,67 @@ test.each([5000, -5000])(
     expect((await site.get("/file")).bytes.equals(remake)).toBe(true);
   },
 );
+
+test("after a purge, no slice is cut from a whole response that began before it", async () => {
+  await using site = await startSite({ policy: { sliceSize: 16 * SLICE } });
+  const film = randomBytes(400 * SLICE);
+  const remake = randomBytes(film.length);
+  serveFile(site, film);
+  const paused = await site.open("/file");
+  // Nothing shows when the paused client's buffers are full. With too short a wait the test proves less.
+  await sleep(300);
+  serveFile(site, remake);
+  await site.purge("/file");
+  await expectRange(site, 0, film.length - 1, remake);
+  paused.destroy();
+});
+
+test("after a purge, nobody joins the fill of a slice that began before it", async () => {
+  await using site = await fileSite(VIDEO);
+  const remake = randomBytes(VIDEO.length);
+  await expectRange(site, 0, 9);
+  const held = site.origin.hold("/file");
+  const before = expectRange(site, SLICE, SLICE + 9);
+  await held.arrived;
+  serveFile(site, remake);
+  await site.purge("/file");
+  await expectRange(site, 0, 9, remake);
+
+  const after = expectRange(site, SLICE, SLICE + 9, remake);
+  await Promise.race([after, sleep(100)]);
+  const contentRange = formatContentRange({ range: { first: SLICE, last: 2 * SLICE - 1 }, length: VIDEO.length });
+  const headers = { ETag: '"v1"', "Content-Range": contentRange };
+  held.answer(VIDEO.subarray(SLICE, 2 * SLICE), { status: 206, maxAge: 60, headers });
+  await Promise.all([before, after]);
+});
+
+test("a download that a purge overtakes goes on from its own response", async () => {
+  await using site = await startSite({ policy: { sliceSize: SLICE } });
+  const film = randomBytes(400 * SLICE);
+  serveFile(site, film);
+  const paused = await site.open("/file");
+  serveFile(site, randomBytes(film.length), { headers: { ETag: '"v2"' } });
+  await site.purge("/file");
+  expect((await buffer(paused)).equals(film)).toBe(true);
+});
+
+test.each([
+  ["RoundRobin", {}, "broken off"],
+  ["UrlHash", {}, "whole"],
+  ["RoundRobin", { backup: true }, "whole"],
+])("with %s and %j, a download from origins whose tags differ is %s", async (balance, second, expected) => {
+  await using origin = await startOrigin();
+  await using other = await startOrigin();
+  const origins = [{ url: origin.url }, { url: other.url, ...second }];
+  await using site = await startSite({ origin, policy: { sliceSize: SLICE }, site: { origins, balance } });
+  serveFile(site, VIDEO);
+  serveFile({ origin: other }, VIDEO, { headers: { ETag: '"other"' } });
+  const outcome = await site
+    .open("/file", { Range: "bytes=0-" })
+    .then(buffer)
+    .then(
+      (bytes) => bytes.equals(VIDEO) && "whole",
+      () => "broken off",
+    );
+  expect(outcome).toBe(expected);
+});
