@@ -38,6 +38,8 @@ export interface Fragment {
 }
 
 const FROM_THE_STORE = ["hit", "stale", "revalidated", "miss"];
+/** Well within an origin's default `timeouts.queue`. */
+const LATE_MS = 3000;
 
 export function missing(reason: Miss, detail: string): Missing {
   return { is: "missing", reason, detail };
@@ -67,14 +69,17 @@ export class Errand {
   readonly result: Promise<Fragment | Missing>;
   readonly #settle: (result: Fragment | Missing) => void;
   readonly #timer: NodeJS.Timeout;
+  readonly #lateAtMs: number;
   #admitted: Admitted | undefined;
   #content: Content | undefined;
   #isClosed = false;
+  #hasFragment = false;
   #isFromTheStore = false;
 
   constructor(surroundings: Surroundings, { page, url, timeoutMs }: { page: Request; url: URL; timeoutMs: number }) {
     ({ promise: this.result, resolve: this.#settle } = Promise.withResolvers<Fragment | Missing>());
     this.#timer = setTimeout(() => this.close(missing("timeout", `${url.pathname} took over esi.timeout`)), timeoutMs);
+    this.#lateAtMs = performance.now() + Math.min(LATE_MS, timeoutMs / 2);
     void this.#run(surroundings, page, url)
       .catch((error: Error) => missing("cut-short", `${url.pathname} could not be read: ${error.message}`))
       .then((result) => {
@@ -84,9 +89,19 @@ export class Errand {
       });
   }
 
-  /** Whether it has its fragment, and the rest of that may be coming from a fill that others read too. */
+  /** Whether it has its fragment, and the rest of that is still to come. */
+  get mayHoldConnection(): boolean {
+    return !this.#isClosed && this.#hasFragment && this.#content!.isStreaming;
+  }
+
+  /** Whether that rest may be coming from a fill that others read too. */
   get mayHoldUpOthers(): boolean {
-    return !this.#isClosed && this.#isFromTheStore && this.#content!.isStreaming;
+    return this.mayHoldConnection && this.#isFromTheStore;
+  }
+
+  /** Whether it has had no answer for so long that it may be waiting for a connection. */
+  get isLate(): boolean {
+    return !this.#isClosed && !this.#content && performance.now() >= this.#lateAtMs;
   }
 
   /** Stops the work, and lets go of the fragment. */
@@ -111,6 +126,7 @@ export class Errand {
     }
     const content = (this.#content = new Content(response));
     await content.gather(() => surroundings.store.reserve());
+    this.#hasFragment = true;
     this.#isFromTheStore = isFromTheStore(response);
     const shared = admitted.isOpen && isShared(surroundings, admitted.visit, response);
     return { is: "fragment", url, headers, isShared: shared, isTemplate: template, content };

@@ -55,6 +55,8 @@ export class Page {
   readonly #errands = new Set<Errand>();
   /** The includes, at any depth, that have been asked for before their turn. */
   readonly #ahead = new Set<Slot>();
+  /** The include whose turn came last. */
+  #due: Slot | undefined;
   #standoffTimer: NodeJS.Timeout | undefined;
   #asked = 0;
   #isClosed = false;
@@ -124,6 +126,7 @@ export class Page {
         queuedBytes -= first.length;
         yield first;
       } else if ("tag" in first) {
+        this.#due = first;
         // More of the template may bring more includes, to be asked for meanwhile.
         const result = await (reading ? Promise.race([first.result, reading]) : first.result);
         if (!result) continue;
@@ -159,10 +162,12 @@ export class Page {
   /**
    * A fill that is not being stored goes at the pace of its slowest reader, and that may be an include which waits its
    * turn. It would hold up the fill's other readers, in this page or elsewhere, and keep a connection from earlier includes.
+   * One that is this page's alone costs the origin a second answer, so it goes only while the include that is due is late.
    */
   #putOffLaterIncludes(): void {
+    const isStuck = this.#due?.errand?.isLate;
     for (const slot of this.#ahead) {
-      if (!slot.errand?.mayHoldUpOthers) continue;
+      if (!(isStuck ? slot.errand?.mayHoldConnection : slot.errand?.mayHoldUpOthers)) continue;
       this.#dismiss(slot);
       [slot.result, slot.isPutOff] = [undefined, true];
       this.#asked--;

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
 import { startOrigin } from "../harness/origin.ts";
 import { until } from "../harness/pool.ts";
@@ -100,4 +101,33 @@ test("an alt that is let go counts once, and is asked for only once more", async
   expect((await site.get("/page")).bytes.length).toBe(200_000 + BIG.length);
   expect(await counts(site, "spindrift_esi_fragments_total")).toEqual({ included: 3, status: 1 });
   expect(site.origin.count("/big")).toBe(2);
+});
+
+test.each([
+  ["private", "private", BIG, {}],
+  ["too large to store", "max-age=60", BIG, {}],
+  ["private and compressed", "private", gzipSync(BIG, { level: 0 }), { "Content-Encoding": "gzip" }],
+])("a later fragment that is %s gives the last connection to a nested include", async (_, control, body, coding) => {
+  await using origin = await startOrigin();
+  const origins = [{ url: origin.url, connections: { max: 1 } }];
+  await using site = await startEsi({ origin, site: { store, origins }, esi: { timeout: "3s" } });
+  origin.answer("/big", body, { headers: { "Cache-Control": control, ...coding } });
+  origin.answer("/part", "p");
+  template(origin, "/nested", include("/part"));
+  template(origin, "/page", include("/nested") + include("/big"));
+  const { status, bytes } = await site.get("/page");
+  expect([status, bytes.toString() === `p${BIG}`, origin.count("/big")]).toEqual([200, true, 2]);
+});
+
+test("a private fragment is asked for only once while an earlier one is arriving", async () => {
+  await using site = await startEsi({ esi: { timeout: "1s" } });
+  site.origin.answer("/big", BIG, { headers: { "Cache-Control": "private" } });
+  site.origin.handle("/slow", async (_request, response) => {
+    response.writeHead(200).write("s".repeat(100_000));
+    await sleep(1400);
+    response.end();
+  });
+  template(site.origin, "/page", include("/slow") + include("/big"));
+  expect((await site.get("/page")).bytes.length).toBe(100_000 + BIG.length);
+  expect(site.origin.count("/big")).toBe(1);
 });
