@@ -40,9 +40,9 @@ function pods(wildcard: string) {
       running.set(peerOf(name), exchange);
       return exchange;
     },
-    list(exchange) {
+    list(exchange, names = ["a", "b", "c"]) {
       exchange.self.address = peerOf(exchange.self.name);
-      exchange.setMembers(MEMBERS);
+      exchange.setMembers(MEMBERS.filter(({ name }) => names.includes(name)));
       deliver();
     },
     unreachedBy(exchange) {
@@ -80,4 +80,26 @@ test("a pod that dies before it knows its address is found again where the list 
   pool.deliver();
   pool.list(pool.start("b"));
   expect(pool.unreachedBy(a)).toEqual([]);
+});
+
+/** `b` speaks to `a` before it knows its address, and the list that `a` has never names it. */
+function strangers() {
+  const pool = pods("[::]:7000");
+  const [a, b] = ["a", "b"].map(pool.start);
+  pool.list(a, ["a"]);
+  a.meet({ ...b.self });
+  return { pool, a, b };
+}
+
+test("a purge names a pod that is known only by its wildcard as unreached", () => {
+  const { pool, a } = strangers();
+  expect(pool.unreachedBy(a)).toEqual(["b"]);
+});
+
+test("a pod that learns its address is reached there, though the list here lacks it", () => {
+  const { pool, a, b } = strangers();
+  pool.list(b, ["a", "b"]);
+  expect(pool.unreachedBy(a)).toEqual([]);
+  pool.unreachedBy(a);
+  expect(a.lease.holds()).toBe(true);
 });
