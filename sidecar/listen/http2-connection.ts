@@ -1,8 +1,10 @@
 import { constants, performServerHandshake, type ServerHttp2Session, type ServerHttp2Stream } from "node:http2";
+import { isDueForCopy } from "../fleeting.ts";
 import { type Accepted, reset } from "./acceptor.ts";
 import { type Connection, LINGER_MS, type Link, type Reception } from "./arrival.ts";
 import { FAULTS } from "./faults.ts";
 import { HTTP2_SLICE_BYTES, Http2Exchange, type Session } from "./http2-exchange.ts";
+import { copyStreamTables } from "./http2-tables.ts";
 import type { Limits } from "./limits.ts";
 
 const MIB = 1024 * 1024;
@@ -37,7 +39,8 @@ export class Http2Connection implements Connection, Session {
   unanswered = 0;
   readonly #accepted: Accepted;
   readonly #session: ServerHttp2Session;
-  readonly #exchanges = new Set<Http2Exchange>();
+  #exchanges = new Set<Http2Exchange>();
+  #takenSinceCopy = 0;
   /** As the client was told, whatever edits follow. */
   readonly #mostStreams: number;
   #resets = 0;
@@ -117,11 +120,18 @@ export class Http2Connection implements Connection, Session {
     }
     // Streams hold memory as connections do, so they cannot be allowed to multiply that cap.
     const isFull = this.#exchanges.size > 0 && counts.openStreams >= limits.connections + this.#mostStreams;
+    if (isDueForCopy(++this.#takenSinceCopy, this.#exchanges.size)) this.#copyTables();
     const exchange = new Http2Exchange(this, stream, rawHeaders);
     this.#exchanges.add(exchange);
     counts.http2++;
     counts.openStreams++;
     exchange.begin(isFull ? FAULTS.connections : undefined);
+  }
+
+  #copyTables(): void {
+    this.#takenSinceCopy = 0;
+    this.#exchanges = new Set(this.#exchanges);
+    copyStreamTables(this.#session);
   }
 
   #tickExchanges(elapsedMs: number): void {

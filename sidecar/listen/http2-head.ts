@@ -20,17 +20,22 @@ const CONNECTION_FIELDS = [
 
 /** Spells a request as HTTP/1 would. nghttp2 has checked its characters and its pseudo-headers already. */
 export function readHttp2Head(raw: string[], limits: Limits): { head: Head; fault: Problem | undefined } {
-  const pseudo: Record<string, string> = {};
-  let text = "";
+  let [method, target, text] = ["", "", ""];
+  let host: string | undefined;
+  let authority: string | undefined;
   let cookie: string | undefined;
   for (let i = 0; i < raw.length; i += 2) {
-    const [name, value] = [raw[i]!, raw[i + 1]!];
-    if (name.startsWith(":") || name === "host") pseudo[name] = value;
+    const name = raw[i]!;
+    const value = raw[i + 1]!;
+    if (name === ":method") method = value;
+    else if (name === ":path") target = value;
+    else if (name === ":authority") authority = value;
+    else if (name === "host") host = value;
     // RFC 9113 §8.2.3: the crumbs must reach an HTTP/1 origin as one line.
     else if (name === "cookie") cookie = cookie === undefined ? value : `${cookie}; ${value}`;
-    else text += `${name}: ${value}\r\n`;
+    else if (name[0] !== ":") text += `${name}: ${value}\r\n`;
   }
-  const { ":method": method = "", ":path": target = "", host, ":authority": authority = host ?? "" } = pseudo;
+  authority ??= host ?? "";
   const headers = new Fields(`host: ${authority}\r\n${text}${cookie === undefined ? "" : `cookie: ${cookie}\r\n`}`);
 
   let fault: Problem | undefined;
