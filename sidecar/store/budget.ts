@@ -1,3 +1,4 @@
+import { FleetingMap } from "../fleeting.ts";
 import { intake } from "../intake.ts";
 import { createGdsf, createLfuda } from "./eviction/greedy-dual.ts";
 import { createLru } from "./eviction/lru.ts";
@@ -30,7 +31,7 @@ export class Budget {
   #limits = NO_ROOM;
   #policy: Policy = POLICIES[NO_ROOM.eviction]();
   /** Entries may share a body, and it counts once however many read it. */
-  readonly #readers = new Map<Buffer, number>();
+  readonly #readers = new FleetingMap<Buffer, number>();
   readonly #evict: (resident: Resident) => void;
   #collector: NodeJS.Immediate | undefined;
 
@@ -41,6 +42,11 @@ export class Budget {
 
   get usedBytes(): number {
     return this.evictableBytes + this.pinnedBytes + this.reservedBytes + this.indexBytes + this.withheldBytes;
+  }
+
+  /** Whether so many more bytes would stay under the low watermark, and so displace nothing. */
+  hasSpare(bytes: number): boolean {
+    return this.usedBytes + bytes <= this.#limits.memoryBytes * this.#limits.low;
   }
 
   configure(limits: Limits): void {

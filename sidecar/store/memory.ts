@@ -1,7 +1,7 @@
 import type { Clock } from "../clock.ts";
 import { Budget } from "./budget.ts";
 import { NO_ROOM, type Limits } from "./limits.ts";
-import { residentOf, type Resident } from "./resident.ts";
+import { newestFirst, residentOf, type Resident } from "./resident.ts";
 import type { Entry } from "./store.ts";
 
 export type Departure = "evicted" | "unused" | "variant-limit" | "replaced" | "deleted";
@@ -72,9 +72,7 @@ export class Memory {
     if (!this.budget.makeRoom(resident.bytes)) return false;
     this.#makeWayAmongVariants(entry.key);
     const others = this.#byKey.get(entry.key) ?? NONE;
-    const newer = others.filter(
-      (other) => (other.receivedAtMs - entry.receivedAtMs || residentOf(other)!.edition - resident.edition) > 0,
-    );
+    const newer = others.filter((other) => newestFirst(other, entry) < 0);
     this.#byKey.set(entry.key, others.length === 0 ? [entry] : others.toSpliced(newer.length, 0, entry));
     this.entries++;
     if (resident.unusedMs !== Infinity) this.#mortal++;

@@ -1,7 +1,7 @@
 import { footprintOf } from "./footprint.ts";
 import type { Entry } from "./store.ts";
 
-/** What the store knows about an entry that is, or once was, in memory. */
+/** What the store knows about an entry that is in memory, once was, or is passing through from the disk. */
 export class Resident {
   readonly entry: Entry;
   readonly bytes: number;
@@ -33,6 +33,11 @@ export class Resident {
   get removeAtMs(): number {
     return this.usedAtMs + this.unusedMs;
   }
+}
+
+/** The order of a key's entries. */
+export function newestFirst(a: Entry, b: Entry): number {
+  return b.receivedAtMs - a.receivedAtMs || residentOf(b)!.edition - residentOf(a)!.edition;
 }
 
 /** A constructor that returns its argument makes a subclass put its private fields on that argument. */

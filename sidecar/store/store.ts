@@ -46,7 +46,8 @@ export interface Store {
   variants(key: string): readonly Entry[];
   /**
    * All the key's entries, newest first, with those on disk read and checked. Undefined, at once, when the disk has
-   * nothing more than memory. Never rejects: what is damaged, or finds no room in memory, is left out.
+   * nothing more than memory. Never rejects: what is damaged, or finds no room in memory, is left out. An entry that
+   * is given here need not show in {@link variants}.
    */
   load(key: string): Promise<readonly Entry[]> | undefined;
   /** Counts a use, and has the entry removed from both tiers if `unusedMs` (may be Infinity) passes without another. */

@@ -177,3 +177,45 @@ test("keys come from memory first and then from the disk, each once", async () =
   await subject.use("b");
   expect(await Array.fromAsync(subject.store.keys())).toEqual(["b", "a", long]);
 });
+
+/** Memory is full of others, and the variants of "k" are on the disk alone. */
+async function crowdedOut(variants = [""]) {
+  const subject = await openStore({ ...SETTINGS, eviction: "LRU" });
+  const stored = variants.map((variant) => subject.put("k", 100 * KIB, { variant }));
+  await subject.emptyMemory();
+  await subject.fill(keysOf("other", 17), 50 * KIB);
+  return Object.assign(subject, { stored });
+}
+
+test("a full memory takes an entry back from the disk only when it is read a second time", async () => {
+  await using subject = await crowdedOut();
+  expect((await subject.use("k")).body).toEqual(subject.stored[0].body);
+  expect(subject.inMemory(["k"])).toEqual([]);
+  expect(subject.status().memory.bytesByUse.pinned).toBe(0);
+  await subject.use("k");
+  expect(subject.inMemory(["k"])).toEqual(["k"]);
+  expect(subject.status().disk.reads.hit).toBe(2);
+});
+
+test("a scan of the disk leaves memory to those that it had", async () => {
+  await using subject = await openStore({ ...SETTINGS, eviction: "LRU" });
+  const [cold, hot] = [keysOf("cold", 200), keysOf("hot", 50)];
+  await subject.fill([...cold, ...hot], 10 * KIB);
+  for (const key of cold) expect(await subject.use(key)).toBeDefined();
+  expect(subject.inMemory(hot)).toEqual(hot);
+});
+
+test("an entry that only passed through memory can be deleted", async () => {
+  await using subject = await crowdedOut();
+  subject.store.delete(await subject.use("k"));
+  expect(await subject.get("k")).toEqual([]);
+  await subject.restart();
+  expect(await subject.get("k")).toEqual([]);
+});
+
+test("variants that pass through come in order with those in memory", async () => {
+  await using subject = await crowdedOut(["a", "b"]);
+  subject.put("k", "c", { variant: "c", receivedAtMs: 1500 });
+  expect((await subject.get("k")).map(({ variant }) => variant)).toEqual(["b", "a", "c"]);
+  expect(subject.store.variants("k")).toHaveLength(1);
+});

@@ -5,9 +5,11 @@ import { keysOf, KIB, openStore, until } from "./setup.ts";
 
 const SETTINGS = { memory: "1Mi", disk: "8Mi" };
 
-/** The real file system, except that reads and writes throw the code in `fault`, or wait for its `gate`. */
+/** The real file system, except that reads and writes throw the code in `fault`, or wait for its `gate` or next of its `gates`. */
 function unreliableFiles() {
-  const fault: { read?: string; write?: string; gate?: Promise<void>; waiting: number } = { waiting: 0 };
+  const fault: { read?: string; write?: string; gate?: Promise<void>; gates?: unknown[]; waiting: number } = {
+    waiting: 0,
+  };
   function check(kind) {
     if (fault[kind]) throw Object.assign(new Error(`${fault[kind]}: cannot ${kind}`), { code: fault[kind] });
   }
@@ -20,7 +22,7 @@ function unreliableFiles() {
         const real = file[method].bind(file);
         file[method] = async (...parameters) => {
           if (fault.gate) fault.waiting++;
-          await fault.gate;
+          await (fault.gates?.shift() ?? fault.gate);
           check(kind);
           return real(...parameters);
         };
@@ -120,6 +122,22 @@ test("a read that hangs becomes a miss, and the disk is used again once it answe
   gate.resolve();
   await reach(subject, "ok");
   expect(await subject.present(["a", "b"])).toHaveLength(2);
+});
+
+test("a variant that is deleted while its sibling is still being read stays gone", async () => {
+  const { files, fault } = unreliableFiles();
+  await using subject = await openStore(SETTINGS, { files });
+  const stored = ["a", "b"].map((variant) => subject.put("k", 100 * KIB, { variant }));
+  await subject.emptyMemory();
+  await subject.fill(keysOf("other", 17), 50 * KIB);
+  const gate = Promise.withResolvers<void>();
+  fault.gates = [undefined, gate.promise];
+  const reading = subject.get("k");
+  await until(() => subject.status().disk.reads.hit === 1);
+  expect(subject.inMemory(["k"])).toEqual([]);
+  for (const entry of stored) subject.store.delete(entry);
+  gate.resolve();
+  expect(await reading).toEqual([]);
 });
 
 test("a slow disk holds on to at most a quarter of memory, and what it misses is counted", async () => {

@@ -16,7 +16,8 @@ export async function writeAll(file: FileHandle, pieces: Buffer[], position: num
 
 /** Gives less than `length` only where the file ends. */
 export async function readAt(file: FileHandle, position: number, length: number): Promise<Buffer> {
-  const buffer = Buffer.allocUnsafe(length);
+  // A slice of Node's pool would have to be copied before the store could keep it.
+  const buffer = Buffer.allocUnsafeSlow(length);
   let done = 0;
   while (done < length) {
     const { bytesRead } = await file.read(buffer, done, length - done, position + done);

@@ -1,9 +1,11 @@
 import type { Clock } from "../../clock.ts";
+import { FleetingMap } from "../../fleeting.ts";
+import { Ghosts } from "../eviction/ghosts.ts";
 import { detach } from "../footprint.ts";
 import type { Memory } from "../memory.ts";
-import { Resident } from "../resident.ts";
+import { newestFirst, Resident } from "../resident.ts";
 import type { Entry } from "../store.ts";
-import { bodyOffsetIn, decodeRecord, describe } from "./format.ts";
+import { bodyOffsetIn, decodeRecord, describe, type Identity } from "./format.ts";
 import type { Health } from "./health.ts";
 import type { Log } from "./log.ts";
 import { Row } from "./row.ts";
@@ -19,11 +21,21 @@ interface Dependencies {
   clock: Clock;
 }
 
-/** Brings entries from the disk into memory. */
+interface Brought {
+  resident: Resident;
+  identity: Identity;
+  unpin: () => void;
+}
+
+/**
+ * Brings entries from the disk. A full memory takes one in only when it is read a second time. The long tail then
+ * displaces nothing, and its bodies die young, which costs V8 far less than freeing those that were stored.
+ */
 export class Reader {
   readonly reads = { hit: 0, damaged: 0, "no-room": 0, error: 0 };
   /** By key, oldest first. */
-  readonly #loads = new Map<string, PromiseWithResolvers<readonly Entry[]>>();
+  readonly #loads = new FleetingMap<string, PromiseWithResolvers<readonly Entry[]>>();
+  readonly #readOnce = new Ghosts();
   readonly #with: Dependencies;
   #errorsInARow = 0;
   #closed = false;
@@ -34,7 +46,7 @@ export class Reader {
 
   /** Stands for the oldest read that is under way. */
   get operation(): object | undefined {
-    return this.#loads.values().next().value;
+    return this.#loads.oldest;
   }
 
   /** Callers that ask for one key at one time share the reads. */
@@ -47,15 +59,17 @@ export class Reader {
     const siblings = memory.variants(key).map((entry) => memory.budget.pin(entry));
     void Promise.all(rows.map((row) => this.#bring(key, row))).then((brought) => {
       this.#loads.delete(key);
-      load.resolve(memory.variants(key));
-      for (const unpin of [...siblings, ...brought]) unpin?.();
+      const passing = brought.flatMap((each) => (each && this.#isPassing(each) ? each.resident.entry : []));
+      load.resolve([...memory.variants(key), ...passing].sort(newestFirst));
+      for (const unpin of siblings) unpin();
+      for (const each of brought) each?.unpin();
     });
     return load.promise;
   }
 
   /** Answers those who wait with what memory has. */
   giveUp(): void {
-    for (const [key, load] of this.#loads) load.resolve(this.#with.memory.variants(key));
+    for (const [key, load] of this.#loads.entries()) load.resolve(this.#with.memory.variants(key));
   }
 
   /** From now on this disk hears of no deletion, so nothing may come from it. */
@@ -88,14 +102,26 @@ export class Reader {
     return key !== undefined && this.#with.log.identify(key).keyHash === keyHash ? key : undefined;
   }
 
-  /** Leaves the entry pinned, so that its siblings do not evict it. */
-  async #bring(key: string, row: Row): Promise<(() => void) | undefined> {
+  /** During any wait, a row may be deleted, replaced, or moved by the collector. */
+  #onDiskAlone(identity: Identity, edition: number): Row | undefined {
+    const row = this.#with.log.table.find(identity);
+    return !this.#closed && row?.edition === edition && !row.inMemory ? row : undefined;
+  }
+
+  #isPassing({ resident, identity }: Brought): boolean {
+    return this.#onDiskAlone(identity, resident.edition) !== undefined;
+  }
+
+  /** Leaves the entry pinned, so that it is counted and its siblings do not evict it. */
+  async #bring(key: string, row: Row): Promise<Brought | undefined> {
     const { log, memory, clock } = this.#with;
     const { keyHash, entryHash, edition } = row;
+    const identity = { keyHash, entryHash };
+    // Asked before the read, whose buffer may evict others.
+    const hadSpare = memory.budget.hasSpare(row.length);
     const record = await this.#read(row);
-    // Meanwhile it may have been deleted, replaced, or moved by the collector.
-    const current = log.table.find({ keyHash, entryHash });
-    if (!record || this.#closed || current?.edition !== edition || current.inMemory) return undefined;
+    const current = this.#onDiskAlone(identity, edition);
+    if (!record || !current) return undefined;
     const found = decodeRecord(record);
     if (found?.edition !== edition || !current.is(log.identify(found.entry.key, found.entry.variant))) {
       this.reads.damaged++;
@@ -106,13 +132,12 @@ export class Reader {
     detach(found.entry);
     const nowMs = clock.nowMs();
     const resident = new Resident(found.entry, { edition, usedAtMs: nowMs, unusedMs: current.removeAtMs - nowMs });
-    if (!memory.admit(resident)) {
-      this.reads["no-room"]++;
-      return undefined;
-    }
+    if (this.#readOnce.has(entryHash)) resident.uses = 1;
+    if (resident.uses > 0 || hadSpare) current.inMemory = memory.admit(resident);
+    else this.#readOnce.remember(entryHash, memory.entries);
     this.reads.hit++;
-    current.inMemory = current.used = true;
-    return memory.budget.pin(found.entry);
+    current.used = true;
+    return { resident, identity, unpin: memory.budget.pin(found.entry) };
   }
 
   async #read({ segment, offset, length }: Row): Promise<Buffer | undefined> {
