@@ -56,7 +56,9 @@ async function spindrift({ load, originPort, certificate }: Setting) {
       ...networks.map((network) => ({ action: "Deny", match: { from: [network] } })),
     ],
     accessLog: { format: load.rules > 0 ? "Json" : "None" },
-    store: load.disk ? { memory: "8Mi", disk: "1Gi" } : { memory: `${storeMebibytes(load)}Mi` },
+    store: load.memoryBeforeDisk
+      ? { memory: load.memoryBeforeDisk, disk: "4Gi" }
+      : { memory: `${storeMebibytes(load)}Mi` },
   });
   const keys = {
     ...secret("tls", { "tls.crt": certificate.cert, "tls.key": certificate.key }),
