@@ -42,9 +42,11 @@ export function receptionWarning(spec: RedirectorSpec, { hosts, isSecure, addres
       );
     }
   } else if (spec.http) {
+    // Clients are sent to an IPv6 address only where there is no other.
+    const narrow = addresses.filter((address) => !address.startsWith("["));
     const mayServeAddress =
       addresses.length > 0
-        ? addresses.some(serves)
+        ? (narrow.length > 0 ? narrow : addresses).every(serves)
         : globs.some((glob) => glob === "*" || isIP(glob.replace(/^\[|\]$/g, "")));
     const trouble = mayServeAddress ? isSecure && "which a certificate seldom names" : "where they get 421";
     const remedy = "set siteRef.url to a URL under one of the site's own names";

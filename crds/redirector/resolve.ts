@@ -39,6 +39,7 @@ function siteTarget(spec: RedirectorSpec, location: SiteLocation | undefined): R
   const listener = location?.site.listeners
     .filter(({ name }) => named === undefined || name === named)
     .toSorted((a, b) => awkwardness(a) - awkwardness(b))[0];
+  const literals = location?.addresses.filter((address) => /^[0-9.]+$|:/.test(address)).slice(0, 16) ?? [];
   const warning =
     location &&
     given.weight > 0 &&
@@ -46,14 +47,13 @@ function siteTarget(spec: RedirectorSpec, location: SiteLocation | undefined): R
     receptionWarning(spec, {
       hosts: location.site.hosts,
       isSecure: listener?.tls !== undefined,
-      addresses: location.addresses.map(inUrl),
+      addresses: (literals.length > 0 ? literals : location.addresses.slice(0, 1)).map(inUrl),
     });
   const target = { ...given, ...(warning && { warning }) };
   const port = listener && location?.ports[listener.name];
   const first = location?.addresses[0];
   if (!location || !listener || !port || first === undefined) return target;
 
-  const literals = location.addresses.filter((address) => /^[0-9.]+$|:/.test(address)).slice(0, 16);
   const host = literals[0] ?? first;
   const own = `${listener.tls ? "https" : "http"}://${inUrl(host)}:${port}`;
   const heartbeatHost = location.site.hosts?.find((name) => !name.includes("*"));

@@ -84,6 +84,9 @@ const BARE = "the site's bare address, where they get 421; set siteRef.url";
 test.for([
   [{ http: {} }, { hosts: ["www.example.org"] }, [], BARE],
   [{ http: {} }, { hosts: ["192.0.2.9"] }, ["192.0.2.1"], BARE],
+  [{ http: {} }, { hosts: ["192.0.2.1"] }, ["192.0.2.1", "192.0.2.2"], BARE],
+  [{ http: {} }, { hosts: ["[2001:db8::1]"] }, ["2001:db8::1", "192.0.2.1"], BARE],
+  [{ http: {} }, { hosts: ["192.0.2.1"] }, ["lb.example.org", "2001:db8::1", "192.0.2.1"], undefined],
   [{ http: {} }, { listeners: [{ name: "tls", tls: {} }] }, [], "which a certificate seldom names"],
   [{ http: {}, url: "https://home.example.org" }, { hosts: ["www.example.org"] }, [], "lack home.example.org"],
   [{ dns: {} }, { hosts: ["wiki.example.org", "www*www.example.org"] }, [], "DNS sends get 421"],
