@@ -41,7 +41,7 @@ export async function applyAll(
   objects: PlannedObject[],
   receipts: Receipts,
 ): Promise<ObjectKind[]> {
-  const steps = await Promise.all(objects.map((object) => stepFor(cluster, object)));
+  const steps = await Promise.all(objects.map((object) => stepFor(cluster, object, receipts)));
   const foreign = steps.filter(({ live }) => live && !isOwnedBy(live, owner));
   if (foreign.length > 0) {
     const names = foreign.map(({ ref }) => `${ref.kind} ${ref.name}`).join(", ");
@@ -69,10 +69,17 @@ export async function applyAll(
   return repaired;
 }
 
-async function stepFor({ api, world }: Cluster, planned: PlannedObject): Promise<Step> {
+async function stepFor({ api, world }: Cluster, planned: PlannedObject, receipts: Receipts): Promise<Step> {
   const ref = { kind: planned.kind, namespace: planned.metadata.namespace, name: planned.metadata.name };
   // The watches see only what carries the operator's label, so an object that seems absent may be someone else's.
-  const live = (await world.whole(ref)) ?? (await api.call<Live>({ path: objectPath(ref) }).catch(unlessAbsent));
+  const watched = await world.whole(ref);
+  const step = watched && stepFrom(ref, planned, watched);
+  // Each kind has a watch of its own, so an edit can be seen ahead of the autoscaler's write that came before it.
+  if (step && (ref.kind !== "Deployment" || isSettled(step, receipts))) return step;
+  return stepFrom(ref, planned, await api.call<Live>({ path: objectPath(ref) }).catch(unlessAbsent));
+}
+
+function stepFrom(ref: Step["ref"], planned: PlannedObject, live: Live | undefined): Step {
   const object = ref.kind === "Deployment" ? withReplicas(planned, live as Deployment | undefined) : planned;
   const annotations = { ...object.metadata.annotations, [PLAN_HASH]: hashOf(planned) };
   return { ref, live, wanted: { ...object, metadata: { ...object.metadata, annotations } } };

@@ -3,8 +3,9 @@ import { connect, createServer } from "node:net";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { createApi } from "../../crds/client/api.ts";
 import { createMirror } from "../../crds/client/mirror.ts";
+import { applyAll } from "../../operator/apply/apply.ts";
 import { defaultConnection } from "../../operator/connection.ts";
-import { environment, eventually } from "./harness/kubectl.ts";
+import { environment, eventually, resource } from "./harness/kubectl.ts";
 import { useStage } from "./harness/stage.ts";
 
 const { namespace } = useStage("watch");
@@ -68,11 +69,13 @@ test("a watch that stalls in silence is replaced", async () => {
 });
 
 test("a watch whose version has expired lists again, and sees what came and went meanwhile", async () => {
-  await namespace.kubectl("create", "configmap", "goes");
+  // The server may know a built-in kind's history from version 1, but a custom kind's starts with its definition.
+  const path = `/apis/spindrift.dev/v1alpha1/namespaces/${namespace.name}/replicapolicies`;
+  await namespace.apply(resource("ReplicaPolicy", "goes", {}));
   const api = createApi(connection);
   const gap = Promise.withResolvers();
   const ends = [];
-  const mirror = mirrorThrough({
+  const lagging = {
     ...api,
     async *stream(call) {
       await gap.promise;
@@ -82,13 +85,42 @@ test("a watch whose version has expired lists again, and sees what came and went
         yield event;
       }
     },
-  });
+  };
+  const mirror = mirrorThrough(lagging, { path });
   await mirror.synced();
   expect(mirror.holds("goes")).toBe(true);
 
-  await namespace.kubectl("delete", "configmap", "goes");
-  await namespace.kubectl("create", "configmap", "comes");
+  await namespace.kubectl("delete", "replicapolicy", "goes");
+  await namespace.apply(resource("ReplicaPolicy", "comes", {}));
   gap.resolve();
   await eventually(async () => expect([mirror.holds("comes"), mirror.holds("goes")]).toEqual([true, false]));
   expect(ends).toEqual([410]);
+});
+
+test("an edit leaves an autoscaler's count alone, though the watch has not shown that count yet", async () => {
+  const api = createApi(connection);
+  onTestFinished(() => api.close());
+  const owner = await namespace.get("namespace", namespace.name);
+  const { name, uid } = owner.metadata;
+  const ownerReferences = [{ apiVersion: "v1", kind: "Namespace", name, uid, controller: true }];
+  const labels = { app: "paused" };
+  const planned = (image) => ({
+    apiVersion: "apps/v1",
+    kind: "Deployment",
+    metadata: { name: "paused", namespace: name, ownerReferences },
+    spec: {
+      replicas: 1,
+      paused: true,
+      selector: { matchLabels: labels },
+      template: { metadata: { labels }, spec: { containers: [{ name: "app", image }] } },
+    },
+  });
+  let lastWritten;
+  const world = { whole: async () => lastWritten, remember: (_, written) => (lastWritten = written), get() {} };
+  await applyAll({ api, world }, owner, [planned("test.invalid/app:1")], new Map());
+
+  await namespace.kubectl("scale", "deployment/paused", "--replicas=3");
+  await applyAll({ api, world }, owner, [planned("test.invalid/app:2")], new Map());
+  const { spec } = await namespace.get("deployment/paused");
+  expect([spec.replicas, spec.template.spec.containers[0].image]).toEqual([3, "test.invalid/app:2"]);
 });
