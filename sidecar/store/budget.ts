@@ -44,9 +44,8 @@ export class Budget {
     return this.evictableBytes + this.pinnedBytes + this.reservedBytes + this.indexBytes + this.withheldBytes;
   }
 
-  /** Whether so many more bytes would stay under the low watermark, and so displace nothing. */
-  hasSpare(bytes: number): boolean {
-    return this.usedBytes + bytes <= this.#limits.memoryBytes * this.#limits.low;
+  get capacityBytes(): number {
+    return this.#limits.memoryBytes;
   }
 
   configure(limits: Limits): void {

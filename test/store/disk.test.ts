@@ -197,12 +197,31 @@ test("a full memory takes an entry back from the disk only when it is read a sec
   expect(subject.status().disk.reads.hit).toBe(2);
 });
 
-test("a scan of the disk leaves memory to those that it had", async () => {
+test.each([1, 32])("a scan of the disk by %i readers leaves memory to those that it had", async (readers) => {
+  await using subject = await openStore({ memory: "4Mi", disk: "64Mi", eviction: "LRU" });
+  const [cold, hot] = [keysOf("cold", 1024), keysOf("hot", 150)];
+  await subject.fill([...cold, ...keysOf("lukewarm", 100), ...hot], 16 * KIB);
+  for (let at = 0; at < cold.length; at += readers) {
+    expect(await Promise.all(cold.slice(at, at + readers).map((key) => subject.use(key)))).not.toContain(undefined);
+  }
+  expect([subject.inMemory(hot), subject.inMemory(cold)]).toEqual([hot, []]);
+});
+
+test("small entries that are read in turn all get into a memory that is full of large ones", async () => {
   await using subject = await openStore({ ...SETTINGS, eviction: "LRU" });
-  const [cold, hot] = [keysOf("cold", 200), keysOf("hot", 50)];
-  await subject.fill([...cold, ...hot], 10 * KIB);
-  for (const key of cold) expect(await subject.use(key)).toBeDefined();
-  expect(subject.inMemory(hot)).toEqual(hot);
+  const small = keysOf("small", 100);
+  await subject.fill(small, 100);
+  await subject.fill(keysOf("large", 12), 100 * KIB);
+  expect(subject.inMemory(small)).toEqual([]);
+  for (const key of [...small, ...small]) await subject.use(key);
+  expect(subject.inMemory(small)).toEqual(small);
+});
+
+test("all the variants of a key get into memory on its second read", async () => {
+  await using subject = await crowdedOut(["a", "b", "c"]);
+  await subject.get("k");
+  await subject.get("k");
+  expect(subject.store.variants("k")).toHaveLength(3);
 });
 
 test("an entry that only passed through memory can be deleted", async () => {

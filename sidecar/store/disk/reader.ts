@@ -1,10 +1,10 @@
 import type { Clock } from "../../clock.ts";
 import { FleetingMap } from "../../fleeting.ts";
-import { Ghosts } from "../eviction/ghosts.ts";
 import { detach } from "../footprint.ts";
 import type { Memory } from "../memory.ts";
 import { newestFirst, Resident } from "../resident.ts";
 import type { Entry } from "../store.ts";
+import { Admission, type Verdict } from "./admission.ts";
 import { bodyOffsetIn, decodeRecord, describe, type Identity } from "./format.ts";
 import type { Health } from "./health.ts";
 import type { Log } from "./log.ts";
@@ -27,21 +27,19 @@ interface Brought {
   unpin: () => void;
 }
 
-/**
- * Brings entries from the disk. A full memory takes one in only when it is read a second time. The long tail then
- * displaces nothing, and its bodies die young, which costs V8 far less than freeing those that were stored.
- */
+/** Brings entries from the disk, into memory or only to those who ask. */
 export class Reader {
   readonly reads = { hit: 0, damaged: 0, "no-room": 0, error: 0 };
   /** By key, oldest first. */
   readonly #loads = new FleetingMap<string, PromiseWithResolvers<readonly Entry[]>>();
-  readonly #readOnce = new Ghosts();
+  readonly #admission: Admission;
   readonly #with: Dependencies;
   #errorsInARow = 0;
   #closed = false;
 
   constructor(dependencies: Dependencies) {
     this.#with = dependencies;
+    this.#admission = new Admission(dependencies.memory.budget);
   }
 
   /** Stands for the oldest read that is under way. */
@@ -57,7 +55,9 @@ export class Reader {
     const load = Promise.withResolvers<readonly Entry[]>();
     this.#loads.set(key, load);
     const siblings = memory.variants(key).map((entry) => memory.budget.pin(entry));
-    void Promise.all(rows.map((row) => this.#bring(key, row))).then((brought) => {
+    const bytes = rows.reduce((sum, row) => sum + row.length, 0);
+    const verdict = this.#admission.judge(rows[0]!.keyHash, bytes);
+    void Promise.all(rows.map((row) => this.#bring(key, row, verdict))).then((brought) => {
       this.#loads.delete(key);
       const passing = brought.flatMap((each) => (each && this.#isPassing(each) ? each.resident.entry : []));
       load.resolve([...memory.variants(key), ...passing].sort(newestFirst));
@@ -113,12 +113,10 @@ export class Reader {
   }
 
   /** Leaves the entry pinned, so that it is counted and its siblings do not evict it. */
-  async #bring(key: string, row: Row): Promise<Brought | undefined> {
+  async #bring(key: string, row: Row, verdict: Verdict): Promise<Brought | undefined> {
     const { log, memory, clock } = this.#with;
     const { keyHash, entryHash, edition } = row;
     const identity = { keyHash, entryHash };
-    // Asked before the read, whose buffer may evict others.
-    const hadSpare = memory.budget.hasSpare(row.length);
     const record = await this.#read(row);
     const current = this.#onDiskAlone(identity, edition);
     if (!record || !current) return undefined;
@@ -132,9 +130,8 @@ export class Reader {
     detach(found.entry);
     const nowMs = clock.nowMs();
     const resident = new Resident(found.entry, { edition, usedAtMs: nowMs, unusedMs: current.removeAtMs - nowMs });
-    if (this.#readOnce.has(entryHash)) resident.uses = 1;
-    if (resident.uses > 0 || hadSpare) current.inMemory = memory.admit(resident);
-    else this.#readOnce.remember(entryHash, memory.entries);
+    if (verdict === "repeat") resident.uses = 1;
+    if (verdict !== "pass-through") current.inMemory = memory.admit(resident);
     this.reads.hit++;
     current.used = true;
     return { resident, identity, unpin: memory.budget.pin(found.entry) };

@@ -1,6 +1,5 @@
 import { crc32 } from "node:zlib";
 import type { Resident } from "../resident.ts";
-import { Ghosts } from "./ghosts.ts";
 import type { Policy } from "./policy.ts";
 import { Queue } from "./queue.ts";
 
@@ -20,8 +19,20 @@ function fingerprintOf({ entry }: Resident): number {
 export function createS3Fifo(): Policy {
   const trial = new Queue();
   const main = new Queue();
-  /** Those that failed their trial. */
-  const ghosts = new Ghosts();
+  /** Fingerprints of entries that failed their trial, about one per stored entry. A newer one overwrites an older. */
+  let ghosts = new Uint32Array(16);
+
+  function remember(resident: Resident): void {
+    const entries = trial.length + main.length;
+    if (entries > ghosts.length * 1.5 || entries * 4 < ghosts.length - 16) ghosts = new Uint32Array(entries + 16);
+    const fingerprint = fingerprintOf(resident);
+    ghosts[fingerprint % ghosts.length] = fingerprint;
+  }
+
+  function isRemembered(resident: Resident): boolean {
+    const fingerprint = fingerprintOf(resident);
+    return ghosts[fingerprint % ghosts.length] === fingerprint;
+  }
 
   function remove(resident: Resident): void {
     (resident.place === IN_MAIN ? main : trial).remove(resident);
@@ -36,7 +47,7 @@ export function createS3Fifo(): Policy {
 
   return {
     add(resident) {
-      resident.place = resident.uses > 1 || ghosts.has(fingerprintOf(resident)) ? IN_MAIN : ON_TRIAL;
+      resident.place = resident.uses > 1 || isRemembered(resident) ? IN_MAIN : ON_TRIAL;
       resident.rank = Math.min(Math.max(resident.uses - 2, 0), MAX_CREDIT);
       (resident.place === IN_MAIN ? main : trial).push(resident);
     },
@@ -50,7 +61,7 @@ export function createS3Fifo(): Policy {
         const oldest = fromTrial ? trial.oldest : main.oldest;
         if (!oldest) return undefined;
         if (oldest.rank === 0) {
-          if (fromTrial) ghosts.remember(fingerprintOf(oldest), trial.length + main.length);
+          if (fromTrial) remember(oldest);
           return oldest;
         }
         sendToMain(oldest, oldest.rank - 1);

@@ -1,0 +1,31 @@
+import { LRUCache } from "lru-cache";
+import type { Budget } from "../budget.ts";
+
+const MOST_KEYS = 16_384;
+
+/** `repeat`: it would still have been in memory, had its last read put it there. */
+export type Verdict = "spare-room" | "repeat" | "pass-through";
+
+/**
+ * Decides which reads from the disk go into memory. The long tail then displaces nothing, and its bodies die young,
+ * which costs V8 far less than freeing those that were stored.
+ */
+export class Admission {
+  readonly #budget: Budget;
+  /** By key hash, where `#readBytes` stood after the key's last read. */
+  readonly #lastReads = new LRUCache<number, number>({ max: MOST_KEYS });
+  #readBytes = 0;
+
+  constructor(budget: Budget) {
+    this.#budget = budget;
+  }
+
+  judge(keyHash: number, bytes: number): Verdict {
+    const { capacityBytes, usedBytes } = this.#budget;
+    const sinceBytes = this.#readBytes - (this.#lastReads.get(keyHash) ?? -Infinity);
+    this.#lastReads.set(keyHash, (this.#readBytes += bytes));
+    if (sinceBytes <= capacityBytes) return "repeat";
+    // Well below the watermarks, or a scan would take over the room that its own buffers had cleared.
+    return usedBytes + bytes <= capacityBytes / 2 ? "spare-room" : "pass-through";
+  }
+}
