@@ -100,6 +100,7 @@ export function createPool(context: Context, { store, lender, route }: PoolOptio
   const purges: Purges = {
     stamp: () => log.stamp(),
     judge: (entry) => exchange.judge(entry),
+    softlyPurgedAtMs: (entry) => log.softlyPurgedAtMs(entry),
     tagsOf,
     async invalidate(urls) {
       if (urls.length === 0) return;

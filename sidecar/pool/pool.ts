@@ -18,6 +18,8 @@ export interface Purges {
   stamp(): string;
   /** On the hit path. May move the entry's `stamp` forward and set its `checked`. */
   judge(entry: Purgeable): Standing;
+  /** When a soft purge made the entry stale, by the clock of the replica that took it. Infinity if none has. */
+  softlyPurgedAtMs(entry: Purgeable): number;
   /** The tags that a response's fields declare. */
   tagsOf(headers: Response["headers"]): readonly string[];
   /** Purges these URLs (as in `Entry.url`) across the pool. Resolves within a bounded time and never rejects. */

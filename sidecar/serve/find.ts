@@ -43,8 +43,9 @@ export function find({ store, purges }: Parts, entries: readonly Entry[], lookup
       other ??= view;
       continue;
     }
-    // Its stale windows run from when the purge is first noticed.
-    if (standing === "softly-purged") view.freshUntilMs = Math.min(view.freshUntilMs, nowMs);
+    if (standing === "softly-purged") {
+      view.freshUntilMs = Math.min(view.freshUntilMs, purges.softlyPurgedAtMs(entry), nowMs);
+    }
     found.reuse = reuseOf(view, lookup, standing, nowMs);
     if (view.checked && found.reuse.use === "fresh" && isOverdue(entry, lookup.rule, nowMs)) found.reuse = UNCHECKED;
     const { fragment } = view.notes;

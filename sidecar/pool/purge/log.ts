@@ -97,7 +97,7 @@ export class PurgeLog {
     if (entry.checked === this.#position) return "valid";
     const marks = this.#marks.find(entry.url, entry.tags, entry.checked);
     if (marks.length > 0 || entry.checked < this.#wholeFrom) {
-      const stamp = this.#parse(entry.stamp) ?? { settledMs: -1, vector: new Map() };
+      const stamp = this.#stampOf(entry);
       const missed = marks.filter((mark) => !covers(stamp, mark)).map(({ effect }) => effect);
       if (missed.includes("hard")) return "purged";
       if (missed.includes("doubt") || !this.#reachesBackTo(stamp)) return "unproven";
@@ -108,6 +108,12 @@ export class PurgeLog {
     entry.stamp = this.stamp();
     entry.checked = this.#position;
     return "valid";
+  }
+
+  softlyPurgedAtMs(entry: Purgeable): number {
+    const stamp = this.#stampOf(entry);
+    const marks = this.#marks.find(entry.url, entry.tags, entry.checked);
+    return Math.min(...marks.filter((mark) => mark.effect === "soft" && !covers(stamp, mark)).map(({ atMs }) => atMs));
   }
 
   accept({ effect, scope, names }: Order): Purge {
@@ -229,9 +235,9 @@ export class PurgeLog {
     return recent.map(([id, { last }]): [string, number] => [id, last.seq]).sort(([a], [b]) => (a < b ? -1 : 1));
   }
 
-  #parse(text: string): Stamp | undefined {
+  #stampOf({ stamp: text }: Purgeable): Stamp {
     const stamp = this.#parsed.get(text) ?? parseStamp(text);
     if (stamp) this.#parsed.set(text, stamp);
-    return stamp;
+    return stamp ?? { settledMs: -1, vector: new Map() };
   }
 }
