@@ -173,11 +173,16 @@ function take(parts: FillParts, errand: Errand, question: Question, raw: Answer)
   return { is: "shared", held, trace, personal: draft.personal };
 }
 
+/** Keeps the stale copy counted during a wait, and no longer, or it would count twice beside the entry that renews it. */
+export function holdingStale<Result>({ store }: FillParts, { stale }: Errand, wait: Promise<Result>): Promise<Result> {
+  return stale ? wait.finally(store.pin(stale.entry)) : wait;
+}
+
 /** Goes upstream once, or twice where the first answer turns out to be of no use, and stores what may be stored. */
 export async function fill(parts: FillParts, errand: Errand): Promise<Obtained> {
   const { lookup, stale } = errand;
   const question = questionOf(errand);
-  const answer = await ask(parts, lookup, question);
+  const answer = await holdingStale(parts, errand, ask(parts, lookup, question));
   const { response, problem } = answer;
 
   const substitute = standIn(parts, errand, response.status, problem ? undefined : response.status);

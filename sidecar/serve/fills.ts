@@ -5,7 +5,7 @@ import { makeView, receivedOf } from "../cache/view.ts";
 import { discard } from "../message/response.ts";
 import type { Purgeable } from "../pool/pool.ts";
 import { failed, urlOf } from "./ask.ts";
-import { fill, standIn, staysHead, traceOf, type Errand, type FillParts, type Obtained } from "./fill.ts";
+import { fill, holdingStale, standIn, staysHead, traceOf, type Errand, type FillParts, type Obtained } from "./fill.ts";
 import { suits, varyNamesOf, type Found } from "./find.ts";
 import { waitFor, type Flight } from "./flight.ts";
 import type { Held } from "./parts.ts";
@@ -65,7 +65,8 @@ export class Fills {
       const running = this.#joinable(id);
       if (!running) return this.#lead(id, errand);
       this.#waiting++;
-      const obtained = await waitFor(running, lookup.rule.fillTimeoutMs, on === "peer").finally(() => this.#waiting--);
+      const waiting = waitFor(running, lookup.rule.fillTimeoutMs, on === "peer");
+      const obtained = await holdingStale(this.#parts, errand, waiting).finally(() => this.#waiting--);
       if (!obtained) return fill(this.#parts, { ...errand, peers: "skip" });
       const verdict = this.#share(obtained, errand, running.number > arrivedAfter);
       if (verdict.is === "alone") break;

@@ -101,7 +101,7 @@ export class Recoder {
   }
 
   async #make(held: Held, coding: Coding): Promise<Form | undefined> {
-    const { store } = this.#parts;
+    const { store, clock } = this.#parts;
     const { entry: base, view } = held;
     const reservation = store.reserve();
     try {
@@ -113,7 +113,8 @@ export class Recoder {
       );
       const key = flatten(`${base.key}\0${coding}/${digest}`);
       let entry = store.variants(key)[0] ?? (await store.load(key))?.[0];
-      if (!entry) {
+      if (entry) store.touch(entry, clock.nowMs(), view.rule.removeUnusedAfterMs);
+      else {
         const body = await this.#recode(held, coding).catch(() => undefined);
         if (!body) return void ((view.forms ??= {})[coding] = "futile");
         entry = { ...base, key, variant: "", head: "", body, notes: PART, checked: 0, view: undefined };
