@@ -3,10 +3,10 @@ import { logLevel } from "./fields/log-level.ts";
 import { objectName } from "./fields/reference.ts";
 import { withRules } from "./fields/rule.ts";
 import { forwardFields, forwardRules } from "./site/forward.ts";
-import { frontDoorFields } from "./site/front-door.ts";
+import { frontendFields } from "./site/frontend.ts";
 import { hierarchyFields, hierarchyRules } from "./site/hierarchy.ts";
 import { originFields } from "./site/origins.ts";
-import { poolFields } from "./site/pool.ts";
+import { purgeFields } from "./site/purge.ts";
 import { replicationFields, replicationRules } from "./site/replication.ts";
 import { storeFields } from "./site/store.ts";
 import { warm } from "./site/warm.ts";
@@ -15,11 +15,11 @@ import { workloadFields } from "./site/workload.ts";
 /** The part of a CacheSite that its replicas act on. */
 export const siteSettings = z.strictObject({
   ...forwardFields,
-  ...frontDoorFields,
+  ...frontendFields,
   ...originFields,
   ...hierarchyFields,
   ...storeFields,
-  ...poolFields,
+  ...purgeFields,
   warm,
   ...replicationFields,
   logLevel,

@@ -1,4 +1,4 @@
-import type { Choice } from "./policy/adaptation.ts";
+import type { AdaptiveChoice } from "./policy/adaptation.ts";
 
 /** What a site's admin listener answers to `GET /explain?url=URL&method=GET&header=Name:%20value`. */
 export interface CacheExplanation {
@@ -30,7 +30,7 @@ export interface CacheExplanation {
 }
 
 /** What one strategy would have cost over a document's recent history. */
-export interface Cost {
+export interface StrategyCost {
   delaySeconds: number;
   staleResponses: number;
   bytes: number;
@@ -40,11 +40,11 @@ export interface Cost {
 
 /** Why the Adaptive strategy treats a document as it does. */
 export interface AdaptationExplanation {
-  strategy: Choice;
+  strategy: AdaptiveChoice;
   /** Whose history that follows from: its own, that of all the rule's little-used documents, or none yet. */
   evidence: "document" | "rule" | "none";
   requests: number;
   updates: number;
   /** Only for the strategies that suit the document. */
-  costs: Partial<Record<Choice, Cost>>;
+  costs: Partial<Record<AdaptiveChoice, StrategyCost>>;
 }

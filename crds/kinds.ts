@@ -16,7 +16,7 @@ interface Column {
   priority?: 1;
 }
 
-export interface Kind {
+export interface CustomKind {
   kind: string;
   plural: string;
   shortNames: string[];
@@ -30,7 +30,7 @@ export interface Kind {
 }
 
 /** The name and its suffix become a Service's name, which is one DNS label. */
-function serviceNameRule(suffix: string): Kind["nameRule"] {
+function serviceNameRule(suffix: string): CustomKind["nameRule"] {
   const most = 63 - suffix.length;
   return {
     pattern: new RegExp(`^[a-z]([-a-z0-9]{0,${most - 2}}[a-z0-9])?$`),
@@ -79,6 +79,6 @@ export const kinds = {
     scalable: true,
     nameRule: serviceNameRule("-redirector"),
   },
-} as const satisfies Record<string, Kind>;
+} as const satisfies Record<string, CustomKind>;
 
-export type KindName = keyof typeof kinds;
+export type CustomKindName = keyof typeof kinds;

@@ -3,8 +3,8 @@ import { logLevel } from "./fields/log-level.ts";
 import { port } from "./fields/network.ts";
 import { withRules } from "./fields/rule.ts";
 import { duration, durationMs } from "./fields/units.ts";
-import { dns, ownerName, zoneFaults } from "./redirector/dns.ts";
-import { fallback, heartbeat, pin, resolvedTarget, siteRef, targets } from "./redirector/targets.ts";
+import { dns, ownerName, validateZone } from "./redirector/dns.ts";
+import { fallback, targetHeartbeat, pin, resolvedTarget, siteRef, targets } from "./redirector/targets.ts";
 import { acceptorFields, trustFields } from "./site/listeners.ts";
 import { workloadFields } from "./site/workload.ts";
 
@@ -14,7 +14,7 @@ const http = z.strictObject({
   ...acceptorFields,
   status: withRules(z.int(), {
     cel: "self in [301, 302, 307, 308]",
-    holds: (status) => [301, 302, 307, 308].includes(status),
+    isValid: (status) => [301, 302, 307, 308].includes(status),
     message: "write 302, 307, 301 or 308",
   })
     .default(302)
@@ -30,7 +30,7 @@ const source = withRules(
         .max(2048)
         .regex(/^https?:\/\/[^/?#@\s]+([/?]\S*)?$/, "write an http or https URL, with no user"),
       {
-        holds: (text) => URL.canParse(text),
+        isValid: (text) => URL.canParse(text),
         message: "the URL's host or port is not valid",
       },
     )
@@ -39,7 +39,7 @@ const source = withRules(
   }),
   {
     cel: "has(self.path) != has(self.url)",
-    holds: ({ path, url }) => (path === undefined) !== (url === undefined),
+    isValid: ({ path, url }) => (path === undefined) !== (url === undefined),
     message: "give either path or url",
   },
 );
@@ -54,7 +54,7 @@ const routing = z.strictObject({
       "`show ip bgp` text, MRT, pfx2as or as-rel; plain, gzip or bzip2. The format is found from the content. " +
         "Where two give the same prefix, the later wins.",
     ),
-  reloadAfter: withRules(duration, { holds: (value) => durationMs(value) >= 1000, message: "write 1s or more" })
+  reloadAfter: withRules(duration, { isValid: (value) => durationMs(value) >= 1000, message: "write 1s or more" })
     .default("1d")
     .describe("How long after a load the sources are read again. A load that fails is tried again sooner."),
 });
@@ -78,7 +78,7 @@ const settings = z.strictObject({
     .optional()
     .describe("Sends networks to given targets while one of those lives. The most specific network wins."),
   fallback: fallback.optional().describe("Where clients go when no target lives. Absent: to all enabled targets."),
-  heartbeat: heartbeat.prefault({}).describe("How each address of each target is probed."),
+  heartbeat: targetHeartbeat.prefault({}).describe("How each address of each target is probed."),
   http: http.optional().describe("Redirects by HTTP."),
   ...trustFields,
   dns: dns.optional().describe("Answers as the authoritative DNS server of a zone."),
@@ -100,23 +100,23 @@ export const redirectorSpec = withRules(
   }),
   {
     cel: "has(self.siteRef) || has(self.targets)",
-    holds: (spec) => spec.siteRef !== undefined || spec.targets !== undefined,
+    isValid: (spec) => spec.siteRef !== undefined || spec.targets !== undefined,
     message: "give siteRef, targets or both",
   },
   {
     cel: "has(self.http) || has(self.dns)",
-    holds: (spec) => spec.http !== undefined || spec.dns !== undefined,
+    isValid: (spec) => spec.http !== undefined || spec.dns !== undefined,
     message: "give http, dns or both",
   },
   {
     cel: "!has(self.http) || !has(self.dns) || self.http.port == 0 || self.http.port != self.dns.port",
-    holds: (spec) => !spec.http?.port || spec.http.port !== spec.dns?.port,
+    isValid: (spec) => !spec.http?.port || spec.http.port !== spec.dns?.port,
     message: "give http and dns different ports",
     field: "dns",
   },
   {
     cel: "!has(self.siteRef) || !has(self.targets) || self.targets.all(t, t.name != self.siteRef.name)",
-    holds: (spec) => !spec.targets?.some(({ name }) => name === spec.siteRef?.name),
+    isValid: (spec) => !spec.targets?.some(({ name }) => name === spec.siteRef?.name),
     message: "the site in siteRef is a target under its own name; give the listed target another",
     field: "targets",
   },
@@ -124,15 +124,15 @@ export const redirectorSpec = withRules(
   .superRefine(
     (spec, context) => {
       const names = (spec.targets ?? []).map(({ name }) => name);
-      const faults = spec.dns ? zoneFaults(spec.hosts, spec.dns) : [];
+      const errors = spec.dns ? validateZone(spec.hosts, spec.dns) : [];
       // A site's remotes come and go, and losing one must not freeze the Redirector on its old targets.
       const pins = spec.siteRef ? [] : (spec.pins ?? []);
       for (const [i, { targets: pinned }] of pins.entries()) {
         for (const name of pinned.filter((one) => !names.includes(one))) {
-          faults.push({ path: ["pins", i, "targets"], message: `no target is named ${name}; use ${names.join(", ")}` });
+          errors.push({ path: ["pins", i, "targets"], message: `no target is named ${name}; use ${names.join(", ")}` });
         }
       }
-      for (const fault of faults) context.addIssue({ code: "custom", ...fault });
+      for (const error of errors) context.addIssue({ code: "custom", ...error });
     },
     { when: ({ issues }) => issues.length === 0 },
   )

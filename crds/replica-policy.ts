@@ -3,7 +3,7 @@ import { glob, match } from "./fields/match.ts";
 import { headerValue, token } from "./fields/network.ts";
 import { withRules } from "./fields/rule.ts";
 import { duration, durationMs, size, sizeBytes } from "./fields/units.ts";
-import { adaptation, heartbeat } from "./policy/adaptation.ts";
+import { adaptation, originHeartbeat } from "./policy/adaptation.ts";
 import { esi } from "./policy/esi.ts";
 
 const globs = z.array(glob).max(64);
@@ -32,7 +32,7 @@ const negativeCaching = z.strictObject({
 });
 
 const sliceSize = withRules(size, {
-  holds: (value) => sizeBytes(value) >= 64 * 1024 && sizeBytes(value) <= 64 * 1024 * 1024,
+  isValid: (value) => sizeBytes(value) >= 64 * 1024 && sizeBytes(value) <= 64 * 1024 * 1024,
   message: "a slice is from 64Ki to 64Mi",
 });
 
@@ -102,7 +102,7 @@ const settings = z.strictObject({
 
 const { shape } = settings;
 const ordered = {
-  holds: ({ minTtl = 0, maxTtl = "never" }: { minTtl?: string | number; maxTtl?: string | number }) =>
+  isValid: ({ minTtl = 0, maxTtl = "never" }: { minTtl?: string | number; maxTtl?: string | number }) =>
     durationMs(minTtl) <= durationMs(maxTtl),
   message: "minTtl is above maxTtl; lower it or raise maxTtl",
   field: "minTtl",
@@ -128,7 +128,7 @@ export const replicaPolicySpec = withRules(
     fillTimeout: shape.fillTimeout.default("10s"),
     uncacheableFor: shape.uncacheableFor.default("2m"),
     offline: shape.offline.default(false),
-    heartbeat,
+    heartbeat: originHeartbeat,
     adaptation,
     rules: z
       .array(rule)

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { redirectorReport } from "./redirector/report.ts";
-import { linkReport } from "./site/sightings.ts";
+import { replicationStatus } from "./site/replication-status.ts";
 
 export const MAX_MESSAGE_LENGTH = 4096;
 export const MAX_LISTED = 256;
@@ -13,7 +13,7 @@ const condition = z.object({
   observedGeneration: z.int().describe("The `metadata.generation` that this condition is about."),
   lastTransitionTime: z.string().max(64).meta({ format: "date-time" }).describe("When `status` last changed."),
 });
-export type Condition = z.infer<typeof condition>;
+export type StatusCondition = z.infer<typeof condition>;
 
 const observed = {
   observedGeneration: z
@@ -41,7 +41,7 @@ const workload = {
 };
 
 export const cacheSiteStatus = z
-  .object({ ...workload, ...linkReport.shape })
+  .object({ ...workload, ...replicationStatus.shape })
   .prefault({})
   .describe("What the operator last saw of the site.");
 export type CacheSiteStatus = z.infer<typeof cacheSiteStatus>;

@@ -1,9 +1,9 @@
 import type { RequestOptions } from "node:https";
 import { KubeConfig } from "@kubernetes/client-node";
-import type { Connection } from "../crds/client/api.ts";
+import type { ApiServerConnection } from "../crds/shared/kubernetes-client.ts";
 
 /** The pod's service account, or outside a cluster the user's kubeconfig. `namespace` is where the Lease goes. */
-export function defaultConnection(): Connection & { namespace: string } {
+export function defaultConnection(): ApiServerConnection & { namespace: string } {
   const config = new KubeConfig();
   config.loadFromDefault();
   const server = config.getCurrentCluster()?.server;

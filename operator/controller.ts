@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import type { Logger } from "pino";
-import type { Api } from "../crds/client/api.ts";
-import { type KindName, kinds } from "../crds/kinds.ts";
+import type { KubernetesClient } from "../crds/shared/kubernetes-client.ts";
+import { type CustomKindName, kinds } from "../crds/kinds.ts";
 import type { Term } from "./leader.ts";
 import type { Metrics } from "./metrics.ts";
 import type { WorkloadKind } from "./plan/resource.ts";
@@ -16,7 +16,7 @@ import { claimantOf, ownerOfPod, policyOf } from "./watch/owners.ts";
 import type { World } from "./watch/world.ts";
 
 export interface Operator {
-  api: Api;
+  api: KubernetesClient;
   world: World;
   settings: Settings;
   metrics: Metrics;
@@ -112,7 +112,7 @@ export async function control({ world, settings, metrics, log, ...operator }: Op
   }
 
   function synced(): void {
-    for (const kind of Object.keys(kinds) as KindName[]) {
+    for (const kind of Object.keys(kinds) as CustomKindName[]) {
       for (const { metadata } of world.all(kind)) wake({ kind, namespace: metadata.namespace, name: metadata.name });
     }
   }
@@ -127,7 +127,7 @@ export async function control({ world, settings, metrics, log, ...operator }: Op
 }
 
 /** An API that sends nothing once the term is over. */
-function heldBy(term: Term, api: Api): Api {
+function heldBy(term: Term, api: KubernetesClient): KubernetesClient {
   return {
     ...api,
     async call(call) {

@@ -1,7 +1,7 @@
 import { setMaxListeners } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
-import { type Api, hasStatus, unlessAbsent } from "../crds/client/api.ts";
+import { type KubernetesClient, isApiError, ignoreNotFound } from "../crds/shared/kubernetes-client.ts";
 
 // Written by hand: @kubernetes/client-node has no leader election. The protocol is client-go's.
 
@@ -11,7 +11,7 @@ interface Lease {
 }
 
 export interface ElectionOptions {
-  api: Api;
+  api: KubernetesClient;
   namespace: string;
   name: string;
   identity: string;
@@ -55,7 +55,7 @@ export async function campaign(options: ElectionOptions, stop: AbortSignal): Pro
   async function takeOrRenew(): Promise<void> {
     const lease = await api
       .call<Lease>({ path: `${leases}/${name}`, signal: AbortSignal.timeout(2 * POLL_MS) })
-      .catch(unlessAbsent);
+      .catch(ignoreNotFound);
     // Expiry is judged by this process's own clock, so the two copies' clocks need not agree.
     if (lease && lease.metadata.resourceVersion !== seen?.lease.metadata.resourceVersion) {
       seen = { lease, atMs: steadyMs() };
@@ -85,7 +85,7 @@ export async function campaign(options: ElectionOptions, stop: AbortSignal): Pro
 
   while (!stop.aborted) {
     await takeOrRenew().catch((error: unknown) => {
-      if (!hasStatus(error, 409)) log.warn({ cause: String(error) }, "cannot read or renew the Lease");
+      if (!isApiError(error, 409)) log.warn({ cause: String(error) }, "cannot read or renew the Lease");
     });
     const isHeld = steadyMs() < heldUntilMs;
     if (isHeld && !term) {

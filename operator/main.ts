@@ -4,7 +4,7 @@ import { hostname } from "node:os";
 import { fastify } from "fastify";
 import { pino } from "pino";
 import { z } from "zod";
-import { createApi } from "../crds/client/api.ts";
+import { createKubernetesClient } from "../crds/shared/kubernetes-client.ts";
 import { ADMIN_PORT } from "../crds/rendered.ts";
 import { defaultConnection } from "./connection.ts";
 import { control } from "./controller.ts";
@@ -37,7 +37,7 @@ export async function runOperator(options: OperatorOptions): Promise<void> {
 
   const connection = defaultConnection();
   const metrics = createMetrics(() => world);
-  const api = createApi(connection, metrics.countRequest);
+  const api = createKubernetesClient(connection, metrics.countRequest);
   const world: World = createWorld(api, namespaces, log);
 
   const admin = fastify({ forceCloseConnections: true })

@@ -1,12 +1,12 @@
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from "prom-client";
-import type { Call } from "../crds/client/api.ts";
-import { type KindName, kinds } from "../crds/kinds.ts";
+import type { KubernetesRequest } from "../crds/shared/kubernetes-client.ts";
+import { type CustomKindName, kinds } from "../crds/kinds.ts";
 import { readyOf } from "./status/conditions.ts";
 import type { World } from "./watch/world.ts";
 
 export interface Metrics {
   registry: Registry;
-  countRequest(call: Call, status: number): void;
+  countRequest(call: KubernetesRequest, status: number): void;
   /** Returns what to call when the pass ends. */
   startPass(kind: string): (outcome: string) => void;
   /** Given a way to read the queues' depth while this copy leads, and undefined when it stops. */
@@ -60,7 +60,7 @@ export function createMetrics(world: () => Pick<World, "all">): Metrics {
       registers: [],
       collect() {
         this.reset();
-        for (const kind of depth ? (Object.keys(kinds) as KindName[]) : []) {
+        for (const kind of depth ? (Object.keys(kinds) as CustomKindName[]) : []) {
           for (const { metadata, status } of world().all(kind)) {
             const { reason = "Unseen", status: holds } = readyOf(status) ?? {};
             this.set(

@@ -1,4 +1,4 @@
-import { hasStatus } from "../crds/client/api.ts";
+import { isApiError } from "../crds/shared/kubernetes-client.ts";
 import { FALLBACK_FILE } from "../crds/pod-layout.ts";
 import type { Bundle } from "../crds/rendered.ts";
 import { applyAll, type Cluster, NotOwned, type Receipts, scaleOnly } from "./apply/apply.ts";
@@ -52,8 +52,8 @@ export async function reconcile(cluster: Cluster, pass: Pass): Promise<Outcome> 
     const { message } = error as Error;
     if (error instanceof NotOwned) return { state: "refused", reason: "NotOwned", message, retry: true };
     // The server reports a field that its schema lacks as an error of its own.
-    const isMisspelt = hasStatus(error, 500) && message.includes("failed to create typed patch object");
-    if (isMisspelt || hasStatus(error, 400, 403, 413, 422)) {
+    const isMisspelt = isApiError(error, 500) && message.includes("failed to create typed patch object");
+    if (isMisspelt || isApiError(error, 400, 403, 413, 422)) {
       return { state: "refused", reason: "ApplyRefused", message, retry: true };
     }
     return { state: "failed", message };

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { objectName } from "../../crds/fields/reference.ts";
-import { API_VERSION, GROUP, type KindName, kinds } from "../../crds/kinds.ts";
+import { API_VERSION, GROUP, type CustomKindName, kinds } from "../../crds/kinds.ts";
 import { isRecord } from "../../operator/plan/digest.ts";
 import { type Parsed, parseDocuments } from "./documents.ts";
 import type { Fault, FieldPath } from "./fault.ts";
@@ -10,7 +10,7 @@ import { type Complaint, complaintsAbout } from "./validate.ts";
 
 /** A resource of one of our kinds, a Secret or a ConfigMap, as it stands in a file. */
 export interface Manifest {
-  kind: KindName | "Secret" | "ConfigMap";
+  kind: CustomKindName | "Secret" | "ConfigMap";
   name: string;
   namespace: string;
   file: string;
@@ -73,7 +73,9 @@ function identify(value: unknown, found: boolean): Manifest["kind"] | Complaint 
   const names = Object.keys(kinds);
   if (kind === "Secret" || kind === "ConfigMap") return (apiVersion ?? "v1") === "v1" ? kind : undefined;
   if (names.includes(kind as string)) {
-    return apiVersion === API_VERSION ? (kind as KindName) : { path: ["apiVersion"], message: `write ${API_VERSION}` };
+    return apiVersion === API_VERSION
+      ? (kind as CustomKindName)
+      : { path: ["apiVersion"], message: `write ${API_VERSION}` };
   }
   if (String(apiVersion).startsWith(GROUP)) {
     const meant = likeliest(String(kind), names);

@@ -1,5 +1,5 @@
 import type { z } from "zod";
-import { type Structural, structuralSchema, walk } from "../../crds/generate/structural.ts";
+import { type StructuralSchema, structuralSchema, walkSchema } from "../../crds/generate/structural.ts";
 import { type FieldPath, formatPath } from "./fault.ts";
 import { likeliest } from "./spelling.ts";
 
@@ -58,8 +58,8 @@ function remedy(issue: z.core.$ZodRawIssue): string | undefined {
   }
 }
 
-function unknownField(root: Structural, parentPath: FieldPath, name: string): string {
-  const parent = parentPath.reduce<Structural | undefined>(
+function unknownField(root: StructuralSchema, parentPath: FieldPath, name: string): string {
+  const parent = parentPath.reduce<StructuralSchema | undefined>(
     (schema, step) => schema?.items ?? schema?.additionalProperties ?? schema?.properties?.[String(step)],
     root,
   );
@@ -69,7 +69,7 @@ function unknownField(root: Structural, parentPath: FieldPath, name: string): st
 
   // A field at the wrong indentation belongs to an object above or below this one.
   const here = formatPath(parentPath).replace(/\[\d+\]/g, "[]");
-  const home = [...walk(root, "")]
+  const home = [...walkSchema(root, "")]
     .filter(([, { properties = {} }]) => Object.hasOwn(properties, name))
     .map(([path]) => path.slice(1))
     .filter((path) => path.startsWith(here) || here.startsWith(path))

@@ -1,5 +1,5 @@
 import { Document, isScalar, visit } from "yaml";
-import { API_VERSION, type KindName, kinds } from "../../crds/kinds.ts";
+import { API_VERSION, type CustomKindName, kinds } from "../../crds/kinds.ts";
 import { ADMIN_PORT, PEER_PORT } from "../../crds/rendered.ts";
 import { type FieldPath, formatPath } from "../files/fault.ts";
 import { complaintsAbout } from "../files/validate.ts";
@@ -21,12 +21,12 @@ const startsWith = (path: FieldPath, start: FieldPath): boolean => start.every((
 
 /** A resource's spec, which remembers the directive that each value came from. */
 export class Spec {
-  readonly kind: KindName;
+  readonly kind: CustomKindName;
   readonly name: string;
   readonly #tree: Tree = {};
   readonly #optional: Optional[] = [];
 
-  constructor(kind: KindName, name: string) {
+  constructor(kind: CustomKindName, name: string) {
     this.kind = kind;
     this.name = name;
   }
@@ -135,7 +135,7 @@ export class Resources {
   readonly #secrets: { name: string; type?: string; data: Record<string, string> }[] = [];
   readonly #names = new Map<string, Set<string>>();
 
-  add(kind: KindName, name: string): Spec {
+  add(kind: CustomKindName, name: string): Spec {
     const spec = new Spec(kind, this.#claim(kind, name));
     this.#specs.push(spec);
     return spec;

@@ -3,15 +3,15 @@ import { objectName, refersTo } from "./reference.ts";
 type Data = Record<string, string>;
 
 /** A Secret that was made from files has their byte order marks and line ends. */
-export function credentialsIn({ username = "", password = "" }: Data): { username: string; password: string } {
+export function readCredentials({ username = "", password = "" }: Data): { username: string; password: string } {
   return { username: username.trim(), password: password.replace(/^\uFEFF|\r?\n$/g, "") };
 }
 
-export function credentialsFault(data: Data): string | undefined {
-  return credentialsIn(data).username ? undefined : "its username is empty; give the keys username and password";
+export function validateCredentials(data: Data): string | undefined {
+  return readCredentials(data).username ? undefined : "its username is empty; give the keys username and password";
 }
 
 /** The name of a Secret that is laid out as a `kubernetes.io/basic-auth` one. */
-export function credentialsSecretName(fault = credentialsFault): typeof objectName {
-  return refersTo(objectName.clone(), (name) => ({ kind: "Secret", name, keys: ["username", "password"], fault }));
+export function credentialsSecretName(validate = validateCredentials): typeof objectName {
+  return refersTo(objectName.clone(), (name) => ({ kind: "Secret", name, keys: ["username", "password"], validate }));
 }

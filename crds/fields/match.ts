@@ -16,7 +16,7 @@ function compiles(pattern: string): boolean {
 }
 
 const regex = withRules(z.string().min(1).max(1024), {
-  holds: compiles,
+  isValid: compiles,
   message: "write a regular expression in RE2 syntax, which has no look-around and no back-references",
 });
 

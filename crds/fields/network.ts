@@ -6,7 +6,7 @@ export const port = z.int().min(0, "a port is from 0 to 65535").max(65535, "a po
 
 export const ipAddress = withRules(z.string().max(45), {
   cel: "isIP(self)",
-  holds: (text) => isIP(text) !== 0 && !text.includes("%"),
+  isValid: (text) => isIP(text) !== 0 && !text.includes("%"),
   message: "write an IP address such as 192.0.2.1 or 2001:db8::1",
 });
 
@@ -22,7 +22,7 @@ export const network = withRules(
     .string()
     .max(49)
     .regex(/^([0-9]{1,3}(\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:.]+)(\/[0-9]{1,3})?$/, NETWORK_REMEDY),
-  { holds: isNetwork, message: NETWORK_REMEDY },
+  { isValid: isNetwork, message: NETWORK_REMEDY },
 );
 export const networks = z.array(network).max(1024);
 
@@ -40,7 +40,7 @@ export const httpUrl = withRules(
     .string()
     .max(2048)
     .regex(/^https?:\/\/[^/?#@\s]+(\/[^?#\s]*)?$/, URL_REMEDY),
-  { holds: (text) => URL.canParse(text), message: "the URL's host or port is not valid" },
+  { isValid: (text) => URL.canParse(text), message: "the URL's host or port is not valid" },
 );
 
 export const token = z

@@ -3,7 +3,7 @@ import { match } from "./match.ts";
 import { networks } from "./network.ts";
 import { withRules } from "./rule.ts";
 
-export function boundsOf(range: number | string): [first: number, last: number] {
+export function portRangeBounds(range: number | string): [first: number, last: number] {
   const [first = 0, last = first] = String(range).split("-").map(Number);
   return [first, last];
 }
@@ -21,8 +21,8 @@ const portRange = withRules(
     RANGE_REMEDY,
   ),
   {
-    holds(range) {
-      const [first, last] = boundsOf(range);
+    isValid(range) {
+      const [first, last] = portRangeBounds(range);
       return first <= last && last <= 65535;
     },
     message: "a range goes from a lower port to a higher one, up to 65535",
@@ -50,12 +50,12 @@ export const proxyMatch = match
 export type ProxyMatch = z.infer<typeof proxyMatch>;
 
 /** Which requests a rule is for. */
-export const scopeFields = {
+export const ruleScopeFields = {
   match: proxyMatch.optional().describe("The requests that it is for. Absent: all."),
   except: z.array(proxyMatch).min(1).max(16).optional().describe("It is not for a request that any of these matches."),
 };
-export type Scope = z.infer<z.ZodObject<typeof scopeFields>>;
+export type RuleScope = z.infer<z.ZodObject<typeof ruleScopeFields>>;
 
-export function asksAbout(key: keyof ProxyMatch, { match: own = {}, except = [] }: Scope): boolean {
+export function usesMatchKey(key: keyof ProxyMatch, { match: own = {}, except = [] }: RuleScope): boolean {
   return [own, ...except].some((one) => one[key] !== undefined);
 }

@@ -11,7 +11,7 @@ const dataKey = z
   .regex(/^[-._a-zA-Z0-9]+$/, "a key takes letters, digits, -, _ and .");
 
 /** Something that a resource needs from a Secret or a ConfigMap in its namespace. */
-export interface Reference {
+export interface DataReference {
   kind: "Secret" | "ConfigMap";
   name: string;
   /** Absent: every key. */
@@ -19,16 +19,16 @@ export interface Reference {
   /** Where the resource names it, below `spec`. */
   path: (string | number)[];
   /** Says what is wrong with the referenced data, without quoting it. */
-  fault?: (data: Record<string, string>) => string | undefined;
+  validate?: (data: Record<string, string>) => string | undefined;
 }
 
-type Resolver = (value: never) => Omit<Reference, "path">;
+type Resolver = (value: never) => Omit<DataReference, "path">;
 const resolvers = z.registry<{ resolve: Resolver }>();
 
 /** Marks a schema as a reference, so that the planner brings what it names to the sidecar. */
 export function refersTo<Schema extends z.ZodType>(
   schema: Schema,
-  resolve: (value: z.output<Schema>) => Omit<Reference, "path">,
+  resolve: (value: z.output<Schema>) => Omit<DataReference, "path">,
 ): Schema {
   resolvers.add(schema, { resolve });
   return schema;
@@ -41,18 +41,27 @@ export interface KeyRef {
 
 /** One key of a Secret or a ConfigMap. `fault` judges its value. */
 export function keyRef(
-  kind: Reference["kind"],
-  fault?: (value: string) => string | undefined,
+  kind: DataReference["kind"],
+  validate?: (value: string) => string | undefined,
 ): z.ZodType<KeyRef, KeyRef> {
   const schema = z.strictObject({
     name: objectName.describe(`The ${kind}'s name, in this namespace.`),
     key: dataKey.describe(`The key in that ${kind}.`),
   });
-  return refersTo(schema, ({ name, key }) => ({ kind, name, keys: [key], fault: (data) => fault?.(data[key] ?? "") }));
+  return refersTo(schema, ({ name, key }) => ({
+    kind,
+    name,
+    keys: [key],
+    validate: (data) => validate?.(data[key] ?? ""),
+  }));
 }
 
 /** Every reference in a value that `schema` has accepted. */
-export function referencesIn(schema: z.core.$ZodType, value: unknown, path: Reference["path"] = []): Reference[] {
+export function referencesIn(
+  schema: z.core.$ZodType,
+  value: unknown,
+  path: DataReference["path"] = [],
+): DataReference[] {
   if (value === undefined) return [];
   const resolver = resolvers.get(schema);
   if (resolver) return [{ ...(resolver.resolve as Resolver)(value as never), path }];

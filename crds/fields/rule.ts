@@ -1,20 +1,27 @@
 import type { z } from "zod";
 
 /** A constraint stated twice, side by side: in CEL for the API server, and in TypeScript for everything else. */
-export interface Rule<Value> {
+export interface ValidationRule<Value> {
   /** Left out where CEL cannot tell; the fault then shows in `spindrift check` and in the resource's status. */
   cel?: string;
-  holds: (value: Value) => boolean;
+  isValid: (value: Value) => boolean;
   /** Says what to do about it. */
   message: string;
   /** The field to blame, below the value that the rule is on. */
   field?: string;
 }
 
-export function withRules<Schema extends z.ZodType>(schema: Schema, ...rules: Rule<z.output<Schema>>[]): Schema {
+export function withRules<Schema extends z.ZodType>(
+  schema: Schema,
+  ...rules: ValidationRule<z.output<Schema>>[]
+): Schema {
   let checked = schema;
-  for (const { holds, message, field } of rules) {
-    checked = checked.refine(holds, { message, path: field ? [field] : [], when: ({ issues }) => issues.length === 0 });
+  for (const { isValid, message, field } of rules) {
+    checked = checked.refine(isValid, {
+      message,
+      path: field ? [field] : [],
+      when: ({ issues }) => issues.length === 0,
+    });
   }
   const validations = rules.flatMap(({ cel, message, field }) =>
     cel ? [{ rule: cel, message, ...(field && { fieldPath: `.${field}` }) }] : [],
@@ -25,10 +32,13 @@ export function withRules<Schema extends z.ZodType>(schema: Schema, ...rules: Ru
 }
 
 /** No two items of a list have the same value in `field`. */
-export function uniqueBy<Field extends string>(field: Field, message: string): Rule<Record<Field, unknown>[]> {
+export function uniqueBy<Field extends string>(
+  field: Field,
+  message: string,
+): ValidationRule<Record<Field, unknown>[]> {
   return {
     cel: `self.all(a, self.exists_one(b, a.${field} == b.${field}))`,
-    holds: (items) => new Set(items.map((item) => item[field])).size === items.length,
+    isValid: (items) => new Set(items.map((item) => item[field])).size === items.length,
     message,
   };
 }

@@ -35,7 +35,7 @@ export const duration = numberOrText(
 export type Duration = z.infer<typeof duration>;
 
 export const timeout = withRules(duration, {
-  holds: (value) => durationMs(value) >= 1,
+  isValid: (value) => durationMs(value) >= 1,
   message: "write a duration above zero, or never",
 });
 

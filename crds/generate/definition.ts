@@ -1,15 +1,15 @@
-import { GROUP, type Kind, VERSION } from "../kinds.ts";
-import { type Structural, structuralSchema, walk } from "./structural.ts";
+import { GROUP, type CustomKind, VERSION } from "../kinds.ts";
+import { type StructuralSchema, structuralSchema, walkSchema } from "./structural.ts";
 
-function forApiServer(schema: Structural): Structural {
-  for (const [, field] of walk(schema, "")) {
+function forApiServer(schema: StructuralSchema): StructuralSchema {
+  for (const [, field] of walkSchema(schema, "")) {
     delete field.unit;
     delete field.title;
   }
   return schema;
 }
 
-function resourceSchema({ kind, spec, status, nameRule }: Kind): Structural {
+function resourceSchema({ kind, spec, status, nameRule }: CustomKind): StructuralSchema {
   const specSchema = forApiServer(structuralSchema(spec, `${kind}.spec`));
   const empty = spec.safeParse({});
   return {
@@ -32,7 +32,7 @@ function resourceSchema({ kind, spec, status, nameRule }: Kind): Structural {
 }
 
 /** The CustomResourceDefinition of a kind. */
-export function definitionOf(kind: Kind, annotations?: Record<string, string>): Record<string, unknown> {
+export function definitionOf(kind: CustomKind, annotations?: Record<string, string>): Record<string, unknown> {
   const scale = {
     specReplicasPath: ".spec.replicas",
     statusReplicasPath: ".status.replicas",

@@ -1,5 +1,5 @@
 import { stringify } from "yaml";
-import { type Kind, kinds } from "../kinds.ts";
+import { type CustomKind, kinds } from "../kinds.ts";
 import { definitionOf } from "./definition.ts";
 import { kindPage, pageNameOf, sharedPage } from "./reference.ts";
 
@@ -12,7 +12,7 @@ function yamlOf(definition: unknown): string {
 
 /** The text of every generated file, by its path from the root. These files have their folders to themselves. */
 export function generatedFiles(): Map<string, string> {
-  const all: Kind[] = Object.values(kinds);
+  const all: CustomKind[] = Object.values(kinds);
   const files = new Map([["docs/reference/README.md", sharedPage(all)]]);
   for (const kind of all) {
     files.set(`docs/reference/${pageNameOf(kind)}`, kindPage(kind));

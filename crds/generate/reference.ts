@@ -1,10 +1,10 @@
-import { API_VERSION, type Kind } from "../kinds.ts";
-import { type Structural, structuralSchema, walk } from "./structural.ts";
+import { API_VERSION, type CustomKind } from "../kinds.ts";
+import { type StructuralSchema, structuralSchema, walkSchema } from "./structural.ts";
 
 const NOTICE = "<!-- Generated from crds/ by `npm run generate`. Edit the schemas, not this file. -->";
 const SHARED_PAGE = "README.md";
 
-export function pageNameOf({ kind }: Kind): string {
+export function pageNameOf({ kind }: CustomKind): string {
   return `${kind.replace(/(?<=.)[A-Z]/g, "-$&").toLowerCase()}.md`;
 }
 
@@ -23,7 +23,7 @@ function range(least: number | undefined, most: number | undefined, unit = ""): 
 }
 
 /** A titled schema is shared between kinds, and is described once, on the shared page. */
-function typeOf(schema: Structural, path: string): string {
+function typeOf(schema: StructuralSchema, path: string): string {
   const shared = schema.unit ?? schema.title;
   if (shared) return `[${shared}](${SHARED_PAGE}#${anchor(shared)})`;
   if (schema.enum) return schema.enum.map((value) => `\`${String(value)}\``).join(", ");
@@ -37,13 +37,13 @@ function typeOf(schema: Structural, path: string): string {
   return `${schema.type ?? (schema.anyOf ? "integer or string" : "any value")}${bound ? ` (${bound})` : ""}`;
 }
 
-function defaultOf(field: Structural, required: boolean): string {
+function defaultOf(field: StructuralSchema, required: boolean): string {
   if (required) return "required";
   if (field.default === undefined || field.properties) return "";
   return `\`${typeof field.default === "string" ? field.default : JSON.stringify(field.default)}\``;
 }
 
-function table(schema: Structural, path: string): string {
+function table(schema: StructuralSchema, path: string): string {
   const rows = Object.entries(schema.properties ?? {}).map(([name, field]) => [
     `\`${name}\``,
     typeOf(field, `${path}.${name}`),
@@ -55,17 +55,17 @@ function table(schema: Structural, path: string): string {
     .join("\n");
 }
 
-function rulesOf(schema: Structural): string[] {
+function rulesOf(schema: StructuralSchema): string[] {
   const rules = [schema, ...Object.values(schema.properties ?? {}).filter(({ items }) => items)]
     .flatMap((part) => part["x-kubernetes-validations"] ?? [])
     .map(({ message }) => `- ${cell(message)}`);
   return rules.length > 0 ? ["The API server also asks that you:", rules.join("\n")] : [];
 }
 
-function sections(root: Structural, rootPath: string): string[] {
+function sections(root: StructuralSchema, rootPath: string): string[] {
   const blocks: string[] = [];
   let shared: string | undefined;
-  for (const [path, schema] of walk(root, rootPath)) {
+  for (const [path, schema] of walkSchema(root, rootPath)) {
     if (shared && (path.startsWith(`${shared}.`) || path.startsWith(`${shared}[`))) continue;
     if (schema.title && schema !== root) shared = path;
     else if (schema.properties) blocks.push(`## ${cell(path)}`, table(schema, path), ...rulesOf(schema));
@@ -73,7 +73,7 @@ function sections(root: Structural, rootPath: string): string[] {
   return blocks;
 }
 
-export function kindPage(kind: Kind): string {
+export function kindPage(kind: CustomKind): string {
   const names = [kind.plural, ...kind.shortNames].map((name) => `\`${name}\``).join(" or ");
   const blocks = [
     NOTICE,
@@ -86,10 +86,10 @@ export function kindPage(kind: Kind): string {
   return `${blocks.join("\n\n")}\n`;
 }
 
-export function sharedPage(kinds: Kind[]): string {
-  const titled = new Map<string, Structural>();
+export function sharedPage(kinds: CustomKind[]): string {
+  const titled = new Map<string, StructuralSchema>();
   for (const { spec } of kinds) {
-    for (const [, schema] of walk(structuralSchema(spec, "spec"), "spec")) {
+    for (const [, schema] of walkSchema(structuralSchema(spec, "spec"), "spec")) {
       if (schema.title && !titled.has(schema.title)) titled.set(schema.title, schema);
     }
   }

@@ -1,7 +1,7 @@
 import { z } from "zod";
 
 /** An OpenAPI v3 schema, as far as Kubernetes takes it. */
-export interface Structural {
+export interface StructuralSchema {
   type?: "object" | "array" | "string" | "integer" | "number" | "boolean";
   title?: string;
   description?: string;
@@ -19,10 +19,10 @@ export interface Structural {
   maxItems?: number;
   maxProperties?: number;
   required?: string[];
-  properties?: Record<string, Structural>;
-  additionalProperties?: Structural;
-  items?: Structural;
-  anyOf?: Structural[];
+  properties?: Record<string, StructuralSchema>;
+  additionalProperties?: StructuralSchema;
+  items?: StructuralSchema;
+  anyOf?: StructuralSchema[];
   "x-kubernetes-int-or-string"?: boolean;
   "x-kubernetes-preserve-unknown-fields"?: boolean;
   "x-kubernetes-validations"?: { rule: string; message: string; fieldPath?: string }[];
@@ -30,18 +30,18 @@ export interface Structural {
   unit?: string;
 }
 
-type Emitted = Omit<Structural, "additionalProperties"> & { additionalProperties?: Emitted | boolean };
+type Emitted = Omit<StructuralSchema, "additionalProperties"> & { additionalProperties?: Emitted | boolean };
 
 // What zod emits and the API server refuses. The sidecar's and the planner's own validation still applies it.
 const UNSUPPORTED = ["propertyNames", "readOnly", "$schema"];
 
 /** Kubernetes has one union, int-or-string, whose constraints stand beside each other. */
-function intOrString({ anyOf = [], ...rest }: Structural, path: string): Structural {
+function intOrString({ anyOf = [], ...rest }: StructuralSchema, path: string): StructuralSchema {
   const types = anyOf.map(({ type }) => type);
   if (types.toSorted().join() !== "integer,string") {
     throw new Error(`${path}: a CRD has no union but integer-or-string; use an object with optional fields and a rule`);
   }
-  const { type: _, ...constraints } = Object.assign({}, ...anyOf) as Structural;
+  const { type: _, ...constraints } = Object.assign({}, ...anyOf) as StructuralSchema;
   return {
     ...rest,
     "x-kubernetes-int-or-string": true,
@@ -50,12 +50,12 @@ function intOrString({ anyOf = [], ...rest }: Structural, path: string): Structu
   };
 }
 
-function restrict(emitted: Emitted, path: string): Structural {
+function restrict(emitted: Emitted, path: string): StructuralSchema {
   const { properties, additionalProperties: others, items, ...own } = emitted;
   if ("oneOf" in own || "allOf" in own || "$ref" in own) {
     throw new Error(`${path}: a CRD has no unions, intersections or recursion; use optional fields and a rule`);
   }
-  const schema: Structural = own.anyOf ? intOrString(own, path) : own;
+  const schema: StructuralSchema = own.anyOf ? intOrString(own, path) : own;
   for (const keyword of UNSUPPORTED) Reflect.deleteProperty(schema, keyword);
   if (schema.maximum === Number.MAX_SAFE_INTEGER) delete schema.maximum;
   if (schema.minimum === Number.MIN_SAFE_INTEGER) delete schema.minimum;
@@ -74,7 +74,7 @@ function restrict(emitted: Emitted, path: string): Structural {
 }
 
 /** The structural schema for what `schema` accepts. `path` names it in errors. */
-export function structuralSchema(schema: z.ZodType, path: string): Structural {
+export function structuralSchema(schema: z.ZodType, path: string): StructuralSchema {
   const emitted = z.toJSONSchema(schema, {
     io: "input",
     target: "openapi-3.0",
@@ -87,9 +87,12 @@ export function structuralSchema(schema: z.ZodType, path: string): Structural {
 }
 
 /** Every schema at or below this one, parents first, with its path. */
-export function* walk(schema: Structural, path: string): Generator<[path: string, schema: Structural]> {
+export function* walkSchema(
+  schema: StructuralSchema,
+  path: string,
+): Generator<[path: string, schema: StructuralSchema]> {
   yield [path, schema];
-  for (const [name, field] of Object.entries(schema.properties ?? {})) yield* walk(field, `${path}.${name}`);
-  if (schema.items) yield* walk(schema.items, `${path}[]`);
-  if (schema.additionalProperties) yield* walk(schema.additionalProperties, `${path}.*`);
+  for (const [name, field] of Object.entries(schema.properties ?? {})) yield* walkSchema(field, `${path}.${name}`);
+  if (schema.items) yield* walkSchema(schema.items, `${path}[]`);
+  if (schema.additionalProperties) yield* walkSchema(schema.additionalProperties, `${path}.*`);
 }

@@ -3,15 +3,15 @@ import { withRules } from "../fields/rule.ts";
 import { duration, durationMs } from "../fields/units.ts";
 
 /** The strategies among which Adaptive chooses. */
-export const CHOICES = ["PureProxy", "Ttl", "Alex", "Invalidate"] as const;
-export type Choice = (typeof CHOICES)[number];
+export const ADAPTIVE_CHOICES = ["PureProxy", "Ttl", "Alex", "Invalidate"] as const;
+export type AdaptiveChoice = (typeof ADAPTIVE_CHOICES)[number];
 
 const interval = withRules(duration, {
-  holds: (value) => durationMs(value) >= 100,
+  isValid: (value) => durationMs(value) >= 100,
   message: "give at least 100ms, or never",
 });
 
-export const heartbeat = z
+export const originHeartbeat = z
   .strictObject({
     interval: interval
       .default("2m")
@@ -31,7 +31,10 @@ const weight = z.number().min(0).max(1_000_000).default(1);
 export const adaptation = z
   .strictObject({
     interval: interval.default("20m").describe("How often strategies are chosen. `never`: they stay as they are."),
-    initial: z.enum(CHOICES).default("Ttl").describe("The strategy of a document until there is evidence for another."),
+    initial: z
+      .enum(ADAPTIVE_CHOICES)
+      .default("Ttl")
+      .describe("The strategy of a document until there is evidence for another."),
     weights: z
       .strictObject({
         delay: weight.describe("The cost of one second that a client waits for upstream."),

@@ -17,11 +17,11 @@ export const ownerName = z
   .regex(new RegExp(`^(\\*\\.)?${LABELS}$`), "write a full name such as www.example.org or *.example.org");
 
 /** In lower case, with no final dot. */
-export function foldName(name: string): string {
+export function normalizeDnsName(name: string): string {
   return name.toLowerCase().replace(/\.$/, "");
 }
 
-export function isWithin(name: string, zone: string): boolean {
+export function isInZone(name: string, zone: string): boolean {
   return name === zone || name.endsWith(`.${zone}`);
 }
 
@@ -38,14 +38,14 @@ export function recordData({ type, value }: { type: RecordData["type"]; value: s
     case "AAAA":
       return isIP(value) === (type === "A" ? 4 : 6) && !value.includes("%") ? { type, data: value } : undefined;
     case "CNAME":
-      return isName(value) ? { type, data: foldName(value) } : undefined;
+      return isName(value) ? { type, data: normalizeDnsName(value) } : undefined;
     case "TXT":
       return { type, data: value };
     case "MX": {
       const [, preference, exchange = ""] = /^([0-9]{1,5}) +(\S+)$/.exec(value) ?? [];
       // A lone dot says that the name takes no mail (RFC 7505).
       if (Number(preference) > 65535 || !(exchange === "." || isName(exchange))) return undefined;
-      return { type, data: { preference: Number(preference), exchange: foldName(exchange) } };
+      return { type, data: { preference: Number(preference), exchange: normalizeDnsName(exchange) } };
     }
     case "CAA": {
       const [, flags, tag, quoted, bare] =
@@ -57,7 +57,7 @@ export function recordData({ type, value }: { type: RecordData["type"]; value: s
 }
 
 const ttl = withRules(duration, {
-  holds: (value) => durationMs(value) <= 7 * 86_400_000,
+  isValid: (value) => durationMs(value) <= 7 * 86_400_000,
   message: "a TTL is at most 7d",
 });
 
@@ -82,7 +82,7 @@ const record = withRules(
     ttl: ttl.optional().describe("How long resolvers may keep it. Absent: `dns.ttl`."),
   }),
   ...Object.entries(VALUE_FORMS).map(([type, form]) => ({
-    holds: (given: Parameters<typeof recordData>[0]) => given.type !== type || recordData(given) !== undefined,
+    isValid: (given: Parameters<typeof recordData>[0]) => given.type !== type || recordData(given) !== undefined,
     message: `for type ${type}, write a value such as ${form}`,
     field: "value",
   })),
@@ -121,19 +121,19 @@ export const dns = z.strictObject({
 export type DnsSettings = z.infer<typeof dns>;
 
 export function zoneOf(hosts: string[], { zone }: Pick<DnsSettings, "zone">): string {
-  return foldName(zone ?? hosts[0]!.replace(/^\*\./, ""));
+  return normalizeDnsName(zone ?? hosts[0]!.replace(/^\*\./, ""));
 }
 
 /** What keeps the names from forming one zone. */
-export function zoneFaults(hosts: string[], settings: DnsSettings): { path: (string | number)[]; message: string }[] {
+export function validateZone(hosts: string[], settings: DnsSettings): { path: (string | number)[]; message: string }[] {
   const zone = zoneOf(hosts, settings);
   const outside = (name: string): string => `${name} is outside the zone ${zone}; set dns.zone to a zone that holds it`;
-  const steered = hosts.map(foldName);
-  const records = (settings.records ?? []).map((given) => ({ ...given, name: foldName(given.name) }));
+  const hostNames = hosts.map(normalizeDnsName);
+  const records = (settings.records ?? []).map((given) => ({ ...given, name: normalizeDnsName(given.name) }));
   const byName = Map.groupBy(records, ({ name }) => name);
-  const faultOf = ({ name, type }: (typeof records)[number]): string | undefined => {
-    if (!isWithin(name, zone)) return outside(name);
-    if (steered.includes(name) && ["A", "AAAA", "CNAME"].includes(type)) {
+  const validateRecord = ({ name, type }: (typeof records)[number]): string | undefined => {
+    if (!isInZone(name, zone)) return outside(name);
+    if (hostNames.includes(name) && ["A", "AAAA", "CNAME"].includes(type)) {
       return `${name} is in hosts, so its addresses come from the targets; remove this ${type} record`;
     }
     if (type === "CNAME" && (name === zone || byName.get(name)!.length > 1)) {
@@ -144,9 +144,9 @@ export function zoneFaults(hosts: string[], settings: DnsSettings): { path: (str
     return bytes > MAX_SET_BYTES ? `the ${type} records of ${name} do not fit one DNS message; remove some` : undefined;
   };
   return [
-    ...steered.flatMap((name, i) => (isWithin(name, zone) ? [] : [{ path: ["hosts", i], message: outside(name) }])),
+    ...hostNames.flatMap((name, i) => (isInZone(name, zone) ? [] : [{ path: ["hosts", i], message: outside(name) }])),
     ...records.flatMap((given, i) => {
-      const message = faultOf(given);
+      const message = validateRecord(given);
       return message === undefined ? [] : [{ path: ["dns", "records", i, "name"], message }];
     }),
   ];

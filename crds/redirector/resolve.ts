@@ -1,6 +1,6 @@
 import type { SiteSettings } from "../cache-site.ts";
 import { redirectorSettings, type RedirectorSettings, type RedirectorSpec } from "../redirector.ts";
-import { receptionWarning } from "./reception.ts";
+import { misdirectionWarning } from "./misdirection.ts";
 import type { ResolvedTarget, SiteRef } from "./targets.ts";
 
 interface Listener {
@@ -23,7 +23,7 @@ export interface SiteLocation {
 }
 
 /** What is wrong with `spec.siteRef.listener`, if anything. */
-export function siteRefFault({ name, listener }: SiteRef, { listeners }: SiteLocation["site"]): string | undefined {
+export function validateSiteRef({ name, listener }: SiteRef, { listeners }: SiteLocation["site"]): string | undefined {
   const names = listeners.map((one) => one.name);
   if (listener === undefined || names.includes(listener)) return undefined;
   return `the site ${name} has no listener named ${listener}; use ${names.join(", ")}`;
@@ -35,16 +35,16 @@ function inUrl(host: string): string {
 
 function siteTarget(spec: RedirectorSpec, location: SiteLocation | undefined): ResolvedTarget {
   const { listener: named, ...given } = spec.siteRef!;
-  const awkwardness = ({ proxyProtocol, tls }: Listener): number => (proxyProtocol ? 2 : 0) + (tls ? 1 : 0);
+  const probeCost = ({ proxyProtocol, tls }: Listener): number => (proxyProtocol ? 2 : 0) + (tls ? 1 : 0);
   const listener = location?.site.listeners
     .filter(({ name }) => named === undefined || name === named)
-    .toSorted((a, b) => awkwardness(a) - awkwardness(b))[0];
+    .toSorted((a, b) => probeCost(a) - probeCost(b))[0];
   const literals = location?.addresses.filter((address) => /^[0-9.]+$|:/.test(address)).slice(0, 16) ?? [];
   const warning =
     location &&
     given.weight > 0 &&
     !given.disabled &&
-    receptionWarning(spec, {
+    misdirectionWarning(spec, {
       hosts: location.site.hosts,
       isSecure: listener?.tls !== undefined,
       addresses: (literals.length > 0 ? literals : location.addresses.slice(0, 1)).map(inUrl),

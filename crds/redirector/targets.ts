@@ -3,11 +3,11 @@ import { headerValue, httpUrl, ipAddress, networks, portName } from "../fields/n
 import { keyRef, objectName } from "../fields/reference.ts";
 import { uniqueBy, withRules } from "../fields/rule.ts";
 import { duration, durationMs } from "../fields/units.ts";
-import { authorityFault } from "../site/origin-tls.ts";
+import { validateCaBundle } from "../site/origin-tls.ts";
 
 const targetName = objectName.max(63);
 
-export const place = {
+export const targetAddressFields = {
   url: httpUrl
     .optional()
     .describe(
@@ -21,13 +21,13 @@ export const place = {
     .optional()
     .describe("The addresses for DNS answers. Absent: those that the host in `url` resolves to."),
 };
-const somewhere = {
+const hasUrlOrAddresses = {
   cel: "has(self.url) || has(self.addresses)",
-  holds: ({ url, addresses }: { url?: string; addresses?: string[] }) => url !== undefined || addresses !== undefined,
+  isValid: ({ url, addresses }: { url?: string; addresses?: string[] }) => url !== undefined || addresses !== undefined,
   message: "give url, addresses or both",
 };
 
-export const standing = {
+export const targetSelectionFields = {
   weight: z
     .int()
     .min(0)
@@ -52,8 +52,8 @@ export const standing = {
 
 const target = z.strictObject({
   name: targetName.describe("Names the target in pins, status and metrics."),
-  ...place,
-  ...standing,
+  ...targetAddressFields,
+  ...targetSelectionFields,
 });
 
 /** A target as a sidecar gets it. One made from a site that has no address yet has neither `url` nor `addresses`. */
@@ -74,16 +74,16 @@ export const siteRef = z.strictObject({
       "The listener that gets heartbeats. Absent: the first, preferring one with no PROXY protocol and no TLS.",
     ),
   url: httpUrl.optional().describe("Where HTTP clients are sent. Absent: that listener, at the site's address."),
-  ...standing,
+  ...targetSelectionFields,
 });
 export type SiteRef = z.infer<typeof siteRef>;
 
 export const targets = withRules(
-  z.array(withRules(target, somewhere)).min(1).max(64),
+  z.array(withRules(target, hasUrlOrAddresses)).min(1).max(64),
   uniqueBy("name", "give each target a name of its own"),
 );
 
-export const fallback = withRules(z.strictObject(place), somewhere);
+export const fallback = withRules(z.strictObject(targetAddressFields), hasUrlOrAddresses);
 
 export const pin = z.strictObject({
   from: networks.min(1).describe("Networks that hold the client's address."),
@@ -94,9 +94,9 @@ export const pin = z.strictObject({
     .describe("Names of targets, remotes included. The policy chooses among the live ones."),
 });
 
-export const heartbeat = z.strictObject({
+export const targetHeartbeat = z.strictObject({
   interval: withRules(duration, {
-    holds: (value) => durationMs(value) >= 50 && durationMs(value) <= 86_400_000,
+    isValid: (value) => durationMs(value) >= 50 && durationMs(value) <= 86_400_000,
     message: "the interval is from 50ms to 1d",
   })
     .default("2s")
@@ -117,7 +117,7 @@ export const heartbeat = z.strictObject({
     ),
   tls: z
     .strictObject({
-      caSecretRef: keyRef("Secret", authorityFault)
+      caSecretRef: keyRef("Secret", validateCaBundle)
         .optional()
         .describe("Certificates to trust in place of the public authorities, in PEM form."),
       insecureSkipVerify: z.boolean().optional().describe("Takes any certificate, even one that clients would refuse."),

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { asksAbout, scopeFields } from "../fields/proxy-match.ts";
+import { usesMatchKey, ruleScopeFields } from "../fields/proxy-match.ts";
 import { keyRef } from "../fields/reference.ts";
 import { withRules } from "../fields/rule.ts";
 import { readHtpasswd } from "./htpasswd.ts";
@@ -36,7 +36,7 @@ const accessRule = withRules(
     action: z
       .enum(["Allow", "Deny", "Authenticate"])
       .describe("Allow lets the request in, Deny answers 403, and Authenticate asks for Basic credentials."),
-    ...scopeFields,
+    ...ruleScopeFields,
     basicAuth: basicAuth.optional().describe("Who can log in: for Authenticate, and for a Deny that names `users`."),
     ban: ban
       .optional()
@@ -46,17 +46,18 @@ const accessRule = withRules(
     cel:
       "has(self.basicAuth) == (self.action == 'Authenticate' || has(self.match) && has(self.match.users) || " +
       "has(self.except) && self.except.exists(e, has(e.users)))",
-    holds: (rule) => (rule.basicAuth !== undefined) === (rule.action === "Authenticate" || asksAbout("users", rule)),
+    isValid: (rule) =>
+      (rule.basicAuth !== undefined) === (rule.action === "Authenticate" || usesMatchKey("users", rule)),
     message: "give basicAuth with the action Authenticate or with users, and not otherwise",
   },
   {
-    holds: (rule) => rule.action !== "Allow" || !asksAbout("users", rule),
+    isValid: (rule) => rule.action !== "Allow" || !usesMatchKey("users", rule),
     message: "to let users in, use the action Authenticate",
     field: "action",
   },
   {
     cel: "!has(self.ban) || self.action != 'Allow'",
-    holds: (rule) => rule.ban === undefined || rule.action !== "Allow",
+    isValid: (rule) => rule.ban === undefined || rule.action !== "Allow",
     message: "an Allow rule bans nobody; remove ban, or change the action",
     field: "ban",
   },

@@ -6,7 +6,7 @@ import { sitemapUrl } from "./warm.ts";
 
 export const backup = z.strictObject({
   size: withRules(size, {
-    holds: (value) => sizeBytes(value) >= 64 * 1024,
+    isValid: (value) => sizeBytes(value) >= 64 * 1024,
     message: "give at least 64Ki; a number with no unit is bytes",
   })
     .default("10Gi")
@@ -20,7 +20,7 @@ export const backup = z.strictObject({
     .optional()
     .describe("Sitemaps of the home whose pages are copied. Absent: the home's `warm.sitemaps`, or `/sitemap.xml`."),
   interval: withRules(duration, {
-    holds: (value) => durationMs(value) >= 1000 && durationMs(value) < Infinity,
+    isValid: (value) => durationMs(value) >= 1000 && durationMs(value) < Infinity,
     message: "the interval is at least 1s, and cannot be never",
   })
     .default("5m")

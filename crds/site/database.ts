@@ -2,10 +2,10 @@ import { isIP } from "node:net";
 import { z } from "zod";
 import { credentialsSecretName } from "../fields/credentials.ts";
 import { keyRef } from "../fields/reference.ts";
-import { withRules, type Rule } from "../fields/rule.ts";
+import { withRules, type ValidationRule } from "../fields/rule.ts";
 import { duration, size, sizeBytes, timeout } from "../fields/units.ts";
 import { originTls } from "./origin-tls.ts";
-import { placeholdersOf } from "./placeholders.ts";
+import { parseSqlPlaceholders } from "./sql-placeholders.ts";
 
 const statementName = z
   .string()
@@ -17,7 +17,7 @@ const parameterName = z
   .max(63)
   .regex(/^[A-Za-z][A-Za-z0-9_]*$/, "a parameter's name starts with a letter, and takes letters, digits and _");
 
-export const parameter = z.strictObject({
+export const statementParameter = z.strictObject({
   name: parameterName.describe("Its name in requests. The statement has it as `:name`."),
   type: z
     .enum(["String", "Integer", "Decimal", "Boolean"])
@@ -25,12 +25,16 @@ export const parameter = z.strictObject({
     .describe("What an argument must be. A date is a String."),
   optional: z.boolean().optional().describe("Lets a request leave it out, which gives NULL."),
 });
-export type Parameter = z.infer<typeof parameter>;
+export type StatementParameter = z.infer<typeof statementParameter>;
 
 const statement = z.strictObject({
   name: statementName.describe("Callers find it at this name, below the database's `path`."),
   sql: z.string().min(1).max(16_384).describe("One SQL statement, with `:name` where a parameter's value goes."),
-  parameters: z.array(parameter).max(64).optional().describe("What callers give. Each must be in the statement."),
+  parameters: z
+    .array(statementParameter)
+    .max(64)
+    .optional()
+    .describe("What callers give. Each must be in the statement."),
 });
 type Statement = z.infer<typeof statement>;
 
@@ -38,29 +42,29 @@ const namesOf = (items: { name: string }[] = []): string[] => items.map(({ name 
 const areDistinct = (names: string[]): boolean => new Set(names).size === names.length;
 const areAmong = (names: string[], all: string[]): boolean => names.every((name) => all.includes(name));
 
-const statementRules: Rule<Statement>[] = [
+const statementRules: ValidationRule<Statement>[] = [
   {
-    holds: ({ sql }) => placeholdersOf(sql).fault !== "unclosed",
+    isValid: ({ sql }) => parseSqlPlaceholders(sql).error !== "unclosed",
     message: "a quote or a comment is never closed",
     field: "sql",
   },
   {
-    holds: ({ sql }) => placeholdersOf(sql).fault !== "positional",
+    isValid: ({ sql }) => parseSqlPlaceholders(sql).error !== "positional",
     message: "write :name in place of ?, and list the name under parameters",
     field: "sql",
   },
   {
-    holds: ({ sql, parameters }) => areAmong(placeholdersOf(sql).names, namesOf(parameters)),
+    isValid: ({ sql, parameters }) => areAmong(parseSqlPlaceholders(sql).names, namesOf(parameters)),
     message: "the statement has a :name that is not a parameter; list it under parameters",
     field: "sql",
   },
   {
-    holds: ({ sql, parameters }) => areAmong(namesOf(parameters), placeholdersOf(sql).names),
+    isValid: ({ sql, parameters }) => areAmong(namesOf(parameters), parseSqlPlaceholders(sql).names),
     message: "a parameter is not in the statement; write :name there, outside quotes, or remove the parameter",
     field: "parameters",
   },
   {
-    holds: ({ parameters }) => areDistinct(namesOf(parameters)),
+    isValid: ({ parameters }) => areDistinct(namesOf(parameters)),
     message: "two parameters have the same name",
     field: "parameters",
   },
@@ -72,7 +76,7 @@ const read = withRules(
   }),
   ...statementRules,
 );
-export type Read = z.infer<typeof read>;
+export type ReadStatement = z.infer<typeof read>;
 
 const invalidation = z.strictObject({
   read: statementName.describe("The name of a read."),
@@ -90,9 +94,9 @@ const write = withRules(
   }),
   ...statementRules,
 );
-export type Write = z.infer<typeof write>;
+export type WriteStatement = z.infer<typeof write>;
 
-export function tokenFault(token: string): string | undefined {
+export function validateDatabaseToken(token: string): string | undefined {
   return /^[!-~]{16,}$/.test(token.trim()) ? undefined : "a token takes 16 or more ASCII characters, with no spaces";
 }
 
@@ -104,7 +108,7 @@ const shape = z.strictObject({
       .string()
       .max(512)
       .regex(/^mysql:\/\/([A-Za-z0-9_.-]+|\[[0-9a-fA-F:.]+\])(:[0-9]{1,5})?\/[A-Za-z0-9_$-]+$/, URL_REMEDY),
-    { holds: (url) => URL.canParse(url), message: URL_REMEDY },
+    { isValid: (url) => URL.canParse(url), message: URL_REMEDY },
   ).describe("The MySQL or MariaDB server and the database on it, such as `mysql://mariadb:3306/shop`."),
   socket: z.string().min(1).max(1024).optional().describe("A Unix socket to use in place of the URL's host and port."),
   credentialsSecretName: credentialsSecretName().describe(
@@ -117,13 +121,13 @@ const shape = z.strictObject({
     .regex(/^\/([A-Za-z0-9_~-][A-Za-z0-9_.~-]*\/)*$/, "write a path that starts and ends with /, such as /db/")
     .default("/db/")
     .describe("Where callers find the statements. Requests below it go to no other origin."),
-  tokenSecretRef: keyRef("Secret", tokenFault).describe(
+  tokenSecretRef: keyRef("Secret", validateDatabaseToken).describe(
     "The token that callers must carry, as `Authorization: Bearer TOKEN` or `X-Database-Token: TOKEN`.",
   ),
   reads: z.array(read).max(256).optional().describe("Statements that a GET runs, read-only. Their results are cached."),
   writes: z.array(write).max(256).optional().describe("Statements that a POST runs, each in a transaction."),
   maxResultSize: withRules(size, {
-    holds: (value) => sizeBytes(value) >= 1024 && sizeBytes(value) <= 16 * 1024 * 1024,
+    isValid: (value) => sizeBytes(value) >= 1024 && sizeBytes(value) <= 16 * 1024 * 1024,
     message: "maxResultSize is from 1Ki to 16Mi",
   })
     .default("1Mi")
@@ -146,7 +150,7 @@ const shape = z.strictObject({
 });
 export type DatabaseSettings = z.infer<typeof shape>;
 
-function canTellApart({ reads = [], writes = [] }: DatabaseSettings): boolean {
+function invalidationKeysMatch({ reads = [], writes = [] }: DatabaseSettings): boolean {
   const typeIn = (owner: Statement | undefined, name: string): string | undefined =>
     owner?.parameters?.find((each) => each.name === name)?.type;
   return writes.every((own) =>
@@ -162,27 +166,28 @@ export const database = withRules(
   shape,
   {
     cel: "has(self.reads) || has(self.writes)",
-    holds: ({ reads, writes }) => reads !== undefined || writes !== undefined,
+    isValid: ({ reads, writes }) => reads !== undefined || writes !== undefined,
     message: "give reads, writes or both; callers can run only the statements that are listed",
   },
   {
-    holds: ({ reads, writes }) => areDistinct([...namesOf(reads), ...namesOf(writes)]),
+    isValid: ({ reads, writes }) => areDistinct([...namesOf(reads), ...namesOf(writes)]),
     message: "two statements have the same name",
   },
   {
-    holds: ({ reads, writes = [] }) =>
+    isValid: ({ reads, writes = [] }) =>
       writes.every(({ invalidates = [] }) => invalidates.every((each) => namesOf(reads).includes(each.read))),
     message: "a write invalidates a read that is not listed under reads",
     field: "writes",
   },
   {
-    holds: canTellApart,
+    isValid: invalidationKeysMatch,
     message: "each name under by must be a parameter of both the write and the read, with the same type",
     field: "writes",
   },
   {
     // The driver checks a certificate only against a name.
-    holds: ({ tls, url }) => !tls || tls.serverName !== undefined || !isIP(new URL(url).hostname.replace(/[[\]]/g, "")),
+    isValid: ({ tls, url }) =>
+      !tls || tls.serverName !== undefined || !isIP(new URL(url).hostname.replace(/[[\]]/g, "")),
     message: "the url has an address, so give the name in the server's certificate as tls.serverName",
     field: "tls",
   },

@@ -1,9 +1,9 @@
 import { z } from "zod";
 import type { SiteSettings } from "../cache-site.ts";
 import { networks } from "../fields/network.ts";
-import { asksAbout, portRanges } from "../fields/proxy-match.ts";
-import { withRules, type Rule } from "../fields/rule.ts";
-import { scopesOf } from "./hierarchy.ts";
+import { usesMatchKey, portRanges } from "../fields/proxy-match.ts";
+import { withRules, type ValidationRule } from "../fields/rule.ts";
+import { hierarchyRuleScopes } from "./hierarchy.ts";
 import { positiveDuration } from "./limits.ts";
 import { originTls } from "./origin-tls.ts";
 import { originConnections, originTimeouts } from "./origins.ts";
@@ -27,7 +27,7 @@ export const forwardSettings = withRules(
   }),
   {
     cel: "!has(self.tls) || !has(self.tls.serverName)",
-    holds: ({ tls }) => tls?.serverName === undefined,
+    isValid: ({ tls }) => tls?.serverName === undefined,
     message: "each destination must show a certificate for its own name; remove tls.serverName",
     field: "tls",
   },
@@ -44,44 +44,46 @@ export const forwardFields = {
 
 const REVERSE_ONLY = ["origins", "hosts", "remotes", "replicaOf", "warm", "redirectToHttps", "hsts"] as const;
 
-export const forwardRules: Rule<SiteSettings>[] = [
+export const forwardRules: ValidationRule<SiteSettings>[] = [
   ...REVERSE_ONLY.map((field) => ({
     cel: `self.mode != 'Forward' || !has(self.${field})`,
-    holds: (site: SiteSettings) => site.mode !== "Forward" || site[field] === undefined,
+    isValid: (site: SiteSettings) => site.mode !== "Forward" || site[field] === undefined,
     message: `${field} is for Reverse mode; remove it`,
     field,
   })),
   {
     cel: "self.mode == 'Forward' || !has(self.forward)",
-    holds: ({ mode, forward }) => mode === "Forward" || forward === undefined,
+    isValid: ({ mode, forward }) => mode === "Forward" || forward === undefined,
     message: "forward is for Forward mode; set mode to Forward, or remove it",
     field: "forward",
   },
   {
     cel: "self.mode == 'Forward' || self.listeners.all(l, !has(l.intercept))",
-    holds: ({ mode, listeners }) => mode === "Forward" || listeners.every(({ intercept }) => intercept === undefined),
+    isValid: ({ mode, listeners }) => mode === "Forward" || listeners.every(({ intercept }) => intercept === undefined),
     message: "intercept is for Forward mode; set mode to Forward, or remove it",
     field: "listeners",
   },
   {
     cel: "self.mode != 'Forward' || self.listeners.all(l, !has(l.http2) || !l.http2 || has(l.intercept) && l.intercept)",
-    holds: ({ mode, listeners }) =>
+    isValid: ({ mode, listeners }) =>
       mode !== "Forward" || listeners.every(({ http2, intercept }) => !http2 || intercept),
     message: "in Forward mode only a listener with intercept serves HTTP/2; remove http2",
     field: "listeners",
   },
   {
-    holds: ({ mode, access = [] }) => mode !== "Forward" || !access.some((rule) => rule.basicAuth?.forwardCredentials),
+    isValid: ({ mode, access = [] }) =>
+      mode !== "Forward" || !access.some((rule) => rule.basicAuth?.forwardCredentials),
     message: "a proxy's passwords never go to a destination; for a parent, set forwardCredentials in hierarchy.parents",
     field: "access",
   },
   {
-    holds: ({ mode, access = [] }) => mode === "Forward" || !access.some((rule) => asksAbout("to", rule)),
+    isValid: ({ mode, access = [] }) => mode === "Forward" || !access.some((rule) => usesMatchKey("to", rule)),
     message: "`to` is for Forward mode; match on hosts instead",
     field: "access",
   },
   {
-    holds: ({ mode, hierarchy }) => mode === "Forward" || !scopesOf(hierarchy).some((rule) => asksAbout("to", rule)),
+    isValid: ({ mode, hierarchy }) =>
+      mode === "Forward" || !hierarchyRuleScopes(hierarchy).some((rule) => usesMatchKey("to", rule)),
     message: "`to` is for Forward mode; match on hosts instead",
     field: "hierarchy",
   },

@@ -20,11 +20,11 @@ const headerRule = withRules(
   }),
   {
     cel: "has(self.set) || has(self.remove)",
-    holds: ({ set, remove }) => set !== undefined || remove !== undefined,
+    isValid: ({ set, remove }) => set !== undefined || remove !== undefined,
     message: "give set, remove or both",
   },
   {
-    holds: ({ set = {}, remove = [] }) => ![...Object.keys(set), ...remove].some(isReservedHeader),
+    isValid: ({ set = {}, remove = [] }) => ![...Object.keys(set), ...remove].some(isReservedHeader),
     message: "a rule cannot change Host, Content-Length, Cache-Status, Spindrift-* or a hop-by-hop header; remove it",
   },
 );
@@ -42,9 +42,9 @@ const hsts = withRules(
     includeSubdomains: z.boolean().default(false).describe("Extends that to every name below the host."),
     preload: z.boolean().default(false).describe("Consents to being listed in browsers."),
   }),
-  { holds: ({ maxAge }) => maxAge !== "never", message: "write a finite time, such as 2y", field: "maxAge" },
+  { isValid: ({ maxAge }) => maxAge !== "never", message: "write a finite time, such as 2y", field: "maxAge" },
   {
-    holds: (it) => !it.preload || (it.includeSubdomains && durationMs(it.maxAge) >= durationMs("1y")),
+    isValid: (it) => !it.preload || (it.includeSubdomains && durationMs(it.maxAge) >= durationMs("1y")),
     message: "preload needs includeSubdomains and a maxAge of at least 1y",
     field: "preload",
   },

@@ -1,9 +1,9 @@
 import { z } from "zod";
 import type { SiteSettings } from "../cache-site.ts";
-import { credentialsFault, credentialsSecretName } from "../fields/credentials.ts";
+import { validateCredentials, credentialsSecretName } from "../fields/credentials.ts";
 import { httpUrl, networks, port } from "../fields/network.ts";
-import { scopeFields, type Scope } from "../fields/proxy-match.ts";
-import { uniqueBy, withRules, type Rule } from "../fields/rule.ts";
+import { ruleScopeFields, type RuleScope } from "../fields/proxy-match.ts";
+import { uniqueBy, withRules, type ValidationRule } from "../fields/rule.ts";
 import { duration, durationMs } from "../fields/units.ts";
 import { originTls } from "./origin-tls.ts";
 import { originConnections, originTimeouts } from "./origins.ts";
@@ -11,11 +11,11 @@ import { originConnections, originTimeouts } from "./origins.ts";
 export const QUERY_PORTS = { Icp: 3130, Htcp: 4827 };
 
 const credentials = credentialsSecretName((data) =>
-  data.username?.includes(":") ? "Basic credentials cannot have a colon in the username" : credentialsFault(data),
+  data.username?.includes(":") ? "Basic credentials cannot have a colon in the username" : validateCredentials(data),
 );
 
 const proxyUrl = withRules(httpUrl, {
-  holds: (text) => new URL(text).pathname === "/",
+  isValid: (text) => new URL(text).pathname === "/",
   message: "a neighbour's URL has no path",
 });
 
@@ -26,7 +26,7 @@ const query = z.strictObject({
 
 const useRule = z.strictObject({
   action: z.enum(["Allow", "Deny"]).describe("Whether the request may go to this neighbour."),
-  ...scopeFields,
+  ...ruleScopeFields,
 });
 
 const siblingShape = z.strictObject({
@@ -36,7 +36,7 @@ const siblingShape = z.strictObject({
     .regex(/^[A-Za-z0-9_.:-]+$/, "a name takes letters, digits, -, _, . and :")
     .describe("Names it in status, metrics and logs. CARP and the other hashes go by this name."),
   url: proxyUrl.describe("Its proxy port, such as `http://squid:3128`."),
-  match: scopeFields.match,
+  match: ruleScopeFields.match,
   access: z
     .array(useRule)
     .min(1)
@@ -61,16 +61,16 @@ const parentShape = siblingShape.extend({
 });
 export type ParentSettings = z.infer<typeof parentShape>;
 
-const neighbourRules: Rule<NeighbourSettings>[] = [
+const neighbourRules: ValidationRule<NeighbourSettings>[] = [
   {
     cel: "!has(self.tls) || self.url.startsWith('https://')",
-    holds: ({ tls, url }) => !tls || url.startsWith("https://"),
+    isValid: ({ tls, url }) => !tls || url.startsWith("https://"),
     message: "tls is for a url that starts with https://; change the url or remove tls",
     field: "tls",
   },
   {
     cel: "!has(self.credentialsSecretName) || !has(self.forwardCredentials) || !self.forwardCredentials",
-    holds: ({ credentialsSecretName, forwardCredentials }) => !credentialsSecretName || !forwardCredentials,
+    isValid: ({ credentialsSecretName, forwardCredentials }) => !credentialsSecretName || !forwardCredentials,
     message: "give credentialsSecretName or forwardCredentials, not both",
   },
 ];
@@ -89,9 +89,9 @@ const directRule = z.strictObject({
       "Never: only through neighbours. Always: through none. Prefer: parents are for when going direct fails. " +
         "Fallback: going direct is for when the parents fail.",
     ),
-  ...scopeFields,
+  ...ruleScopeFields,
 });
-export type Directness = z.infer<typeof directRule>["action"];
+export type DirectAction = z.infer<typeof directRule>["action"];
 
 const udpPort = (number: number): z.ZodObject<{ port: z.ZodDefault<typeof port> }, z.core.$strict> =>
   z.strictObject({ port: port.default(number).describe("The UDP port.") });
@@ -104,13 +104,13 @@ const answer = withRules(
   }),
   {
     cel: "has(self.icp) || has(self.htcp)",
-    holds: ({ icp, htcp }) => icp !== undefined || htcp !== undefined,
+    isValid: ({ icp, htcp }) => icp !== undefined || htcp !== undefined,
     message: "give icp, htcp or both",
   },
 );
 
 const queryTimeout = withRules(duration, {
-  holds: (value) => durationMs(value) >= 1 && durationMs(value) <= 60_000,
+  isValid: (value) => durationMs(value) >= 1 && durationMs(value) <= 60_000,
   message: "queryTimeout is from 1ms to 1m",
 });
 
@@ -133,7 +133,8 @@ const hierarchy = withRules(
     answer: answer.optional().describe("Tells other caches what this one holds. Absent: it answers no query."),
   }),
   {
-    holds: ({ parents = [], siblings = [] }) => !parents.some((one) => siblings.some(({ name }) => name === one.name)),
+    isValid: ({ parents = [], siblings = [] }) =>
+      !parents.some((one) => siblings.some(({ name }) => name === one.name)),
     message: OWN_NAME,
     field: "siblings",
   },
@@ -145,7 +146,7 @@ export const hierarchyFields = {
 };
 
 /** Every rule by which a request's way is chosen. */
-export function scopesOf(settings: HierarchySettings | undefined): Scope[] {
+export function hierarchyRuleScopes(settings: HierarchySettings | undefined): RuleScope[] {
   const { parents = [], siblings = [], direct = [] } = settings ?? {};
   return [...direct, ...[...parents, ...siblings].flatMap(({ match, access = [] }) => [{ match }, ...access])];
 }
@@ -156,10 +157,10 @@ export function htcpPortOf({ purge, hierarchy: own }: SiteSettings): { port: num
   return own?.answer?.htcp && { port: own.answer.htcp.port, path: ["spec", "hierarchy", "answer", "htcp"] };
 }
 
-export const hierarchyRules: Rule<SiteSettings>[] = [
+export const hierarchyRules: ValidationRule<SiteSettings>[] = [
   {
     cel: "!has(self.hierarchy) || !has(self.replicaOf)",
-    holds: (site) => site.hierarchy === undefined || site.replicaOf === undefined,
+    isValid: (site) => site.hierarchy === undefined || site.replicaOf === undefined,
     message: "a remote fetches from its home; give the home the hierarchy",
     field: "hierarchy",
   },
@@ -167,7 +168,7 @@ export const hierarchyRules: Rule<SiteSettings>[] = [
     cel:
       "!has(self.purge) || !has(self.purge.htcp) || !has(self.hierarchy) || !has(self.hierarchy.answer) || " +
       "!has(self.hierarchy.answer.htcp) || self.purge.htcp.port == self.hierarchy.answer.htcp.port",
-    holds: (site) => [undefined, htcpPortOf(site)?.port].includes(site.hierarchy?.answer?.htcp?.port),
+    isValid: (site) => [undefined, htcpPortOf(site)?.port].includes(site.hierarchy?.answer?.htcp?.port),
     message: "a site has one HTCP port; give purge.htcp and hierarchy.answer.htcp the same",
     field: "hierarchy",
   },

@@ -5,12 +5,12 @@ import { duration, durationMs, size, sizeBytes } from "../fields/units.ts";
 export const MAX_HEADER_BYTES = 1024 * 1024;
 
 const headSize = withRules(size, {
-  holds: (value) => sizeBytes(value) >= 256 && sizeBytes(value) <= MAX_HEADER_BYTES,
+  isValid: (value) => sizeBytes(value) >= 256 && sizeBytes(value) <= MAX_HEADER_BYTES,
   message: "write a size from 256 bytes to 1Mi",
 });
 
 export const positiveDuration = withRules(duration, {
-  holds: (value) => durationMs(value) > 0,
+  isValid: (value) => durationMs(value) > 0,
   message: "write a duration above zero",
 });
 

@@ -17,7 +17,7 @@ export function pemOf(data: Record<string, string> | undefined, key: "tls.crt" |
   return (data?.[key] ?? "").replaceAll("\uFEFF", "");
 }
 
-function keyPairFault(data: Record<string, string>): string | undefined {
+function validateKeyPair(data: Record<string, string>): string | undefined {
   const certificate = attempt(() => new X509Certificate(pemOf(data, "tls.crt")));
   if (!certificate) return "tls.crt holds no certificate in PEM form";
   const key = attempt(() => createPrivateKey(pemOf(data, "tls.key")));
@@ -30,7 +30,7 @@ function tlsSecret(description: string): z.ZodString {
     kind: "Secret",
     name,
     keys: ["tls.crt", "tls.key"],
-    fault: keyPairFault,
+    validate: validateKeyPair,
   }));
 }
 
@@ -95,14 +95,14 @@ export const listeners = withRules(
   uniqueBy("name", "give each listener a name of its own"),
   {
     cel: "self.all(a, a.port == 0 || self.exists_one(b, a.port == b.port))",
-    holds: (items) => distinct(items.map((item) => item.port)),
+    isValid: (items) => distinct(items.map((item) => item.port)),
     message: "a port is used twice; give each listener a port of its own",
   },
   {
     cel:
       "self.all(a, !has(a.servicePort) || " +
       "self.exists_one(b, a.servicePort == (has(b.servicePort) ? b.servicePort : b.port)))",
-    holds: (items) => distinct(items.map((item) => item.servicePort ?? item.port)),
+    isValid: (items) => distinct(items.map((item) => item.servicePort ?? item.port)),
     message: "a port of the Service is used twice; give each listener a servicePort of its own",
   },
 );

@@ -5,7 +5,7 @@ import { keyRef, objectName, refersTo } from "../fields/reference.ts";
 import { withRules } from "../fields/rule.ts";
 
 /** Node takes any text for a CA, and then trusts nobody. */
-export function authorityFault(pem: string): string | undefined {
+export function validateCaBundle(pem: string): string | undefined {
   const certificates = pem.match(/-----BEGIN CERTIFICATE-----[^-]*-----END CERTIFICATE-----/g) ?? [];
   try {
     if (certificates.map((certificate) => new X509Certificate(certificate)).length > 0) return undefined;
@@ -15,7 +15,10 @@ export function authorityFault(pem: string): string | undefined {
   }
 }
 
-export function identityFault({ "tls.crt": cert, "tls.key": key }: Record<string, string>): string | undefined {
+export function validateClientCertificate({
+  "tls.crt": cert,
+  "tls.key": key,
+}: Record<string, string>): string | undefined {
   const remedy = "give a certificate in tls.crt and its unencrypted key in tls.key, both in PEM form";
   if (!cert || !key) return `a key is empty; ${remedy}`;
   try {
@@ -30,15 +33,15 @@ const clientSecretName = refersTo(objectName.clone(), (name) => ({
   kind: "Secret",
   name,
   keys: ["tls.crt", "tls.key"],
-  fault: identityFault,
+  validate: validateClientCertificate,
 }));
 
 export const originTls = withRules(
   z.strictObject({
-    caSecretRef: keyRef("Secret", authorityFault)
+    caSecretRef: keyRef("Secret", validateCaBundle)
       .optional()
       .describe("The only authorities to trust, in PEM form. Absent: the public ones."),
-    caConfigMapRef: keyRef("ConfigMap", authorityFault).optional().describe("As `caSecretRef`, from a ConfigMap."),
+    caConfigMapRef: keyRef("ConfigMap", validateCaBundle).optional().describe("As `caSecretRef`, from a ConfigMap."),
     clientSecretName: clientSecretName
       .optional()
       .describe("A `kubernetes.io/tls` Secret with the certificate to show to the origin."),
@@ -51,7 +54,7 @@ export const originTls = withRules(
   }),
   {
     cel: "!(has(self.caSecretRef) && has(self.caConfigMapRef))",
-    holds: ({ caSecretRef, caConfigMapRef }) => !(caSecretRef && caConfigMapRef),
+    isValid: ({ caSecretRef, caConfigMapRef }) => !(caSecretRef && caConfigMapRef),
     message: "give caSecretRef or caConfigMapRef, not both",
   },
 );

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { match } from "../fields/match.ts";
 import { headerValue, httpUrl } from "../fields/network.ts";
-import { withRules, type Rule } from "../fields/rule.ts";
+import { withRules, type ValidationRule } from "../fields/rule.ts";
 import { duration, timeout } from "../fields/units.ts";
 import { database } from "./database.ts";
 import { originTls } from "./origin-tls.ts";
@@ -33,7 +33,7 @@ const healthCheck = z.strictObject({
   failures: z.int().min(1).max(100).default(2).describe("How many must fail in a row to take the origin out."),
   successes: z.int().min(1).max(100).default(1).describe("How many must pass in a row to bring it back."),
 });
-export type HealthCheck = z.infer<typeof healthCheck>;
+export type HealthCheckSettings = z.infer<typeof healthCheck>;
 
 const originShape = z.strictObject({
   url: httpUrl
@@ -80,10 +80,10 @@ const originShape = z.strictObject({
 });
 export type OriginSettings = z.infer<typeof originShape>;
 
-function onlyWith(kind: "url" | "directory", fields: (keyof OriginSettings)[]): Rule<OriginSettings>[] {
+function onlyWith(kind: "url" | "directory", fields: (keyof OriginSettings)[]): ValidationRule<OriginSettings>[] {
   return fields.map((field) => ({
     cel: `!has(self.${field}) || has(self.${kind})`,
-    holds: (origin) => origin[field] === undefined || origin[kind] !== undefined,
+    isValid: (origin) => origin[field] === undefined || origin[kind] !== undefined,
     message: `${field} is for an origin with a ${kind}; remove it`,
     field,
   }));
@@ -93,17 +93,17 @@ const origin = withRules(
   originShape,
   {
     cel: "(has(self.url) ? 1 : 0) + (has(self.directory) ? 1 : 0) + (has(self.database) ? 1 : 0) == 1",
-    holds: (given) => [given.url, given.directory, given.database].filter((kind) => kind !== undefined).length === 1,
+    isValid: (given) => [given.url, given.directory, given.database].filter((kind) => kind !== undefined).length === 1,
     message: "give one of url, directory and database",
   },
   {
     cel: "!has(self.database) || (self.weight == 1 && !has(self.backup))",
-    holds: (given) => !given.database || (given.weight === 1 && given.backup === undefined),
+    isValid: (given) => !given.database || (given.weight === 1 && given.backup === undefined),
     message: "a database shares its requests with no other origin; remove weight and backup",
   },
   {
     cel: "!has(self.tls) || (has(self.url) && self.url.startsWith('https://'))",
-    holds: ({ tls, url }) => !tls || url?.startsWith("https://") === true,
+    isValid: ({ tls, url }) => !tls || url?.startsWith("https://") === true,
     message: "tls is for an origin whose url starts with https://; change the url or remove tls",
     field: "tls",
   },
@@ -128,7 +128,7 @@ const failover = z.strictObject({
 });
 
 const balance = z.enum(["RoundRobin", "ClientHash", "UrlHash"]);
-export type Balance = z.infer<typeof balance>;
+export type BalancePolicy = z.infer<typeof balance>;
 
 export const originFields = {
   origins: z

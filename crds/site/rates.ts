@@ -11,7 +11,7 @@ const rateLimit = z.strictObject({
   match: match.optional(),
   requests: count.describe("How many requests one IPv4 address or IPv6 /64 may make in each `per`."),
   per: withRules(duration, {
-    holds: (value) => durationMs(value) > 0 && value !== "never",
+    isValid: (value) => durationMs(value) > 0 && value !== "never",
     message: "write a finite duration above zero",
   })
     .default("1s")
@@ -21,7 +21,7 @@ const rateLimit = z.strictObject({
 });
 export type RateLimitSettings = z.infer<typeof rateLimit>;
 
-const positiveSize = withRules(size, { holds: (value) => sizeBytes(value) > 0, message: "write a size above zero" });
+const positiveSize = withRules(size, { isValid: (value) => sizeBytes(value) > 0, message: "write a size above zero" });
 
 const bucket = z.strictObject({
   rate: positiveSize.describe("Bytes a second."),
@@ -45,7 +45,7 @@ const delayPool = withRules(
   }),
   {
     cel: "has(self.aggregate) || has(self.network) || has(self.client)",
-    holds: ({ aggregate, network, client }) => (aggregate ?? network ?? client) !== undefined,
+    isValid: ({ aggregate, network, client }) => (aggregate ?? network ?? client) !== undefined,
     message: "give at least one of aggregate, network and client",
   },
 );

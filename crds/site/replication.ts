@@ -1,9 +1,9 @@
 import { z } from "zod";
 import { headerValue, httpUrl } from "../fields/network.ts";
 import { keyRef, objectName } from "../fields/reference.ts";
-import { uniqueBy, withRules, type Rule } from "../fields/rule.ts";
+import { uniqueBy, withRules, type ValidationRule } from "../fields/rule.ts";
 import { size, sizeBytes } from "../fields/units.ts";
-import { place, standing } from "../redirector/targets.ts";
+import { targetAddressFields, targetSelectionFields } from "../redirector/targets.ts";
 import { backup } from "./backup.ts";
 import { originTls } from "./origin-tls.ts";
 
@@ -17,16 +17,16 @@ export function linkSecrets(text: string): string[] {
     .filter(Boolean);
 }
 
-export function linkSecretFault(text: string): string | undefined {
+export function validateLinkSecret(text: string): string | undefined {
   const { length } = linkSecrets(text);
   if (length === 1 || length === 2) return undefined;
   return `a link's secret is one line, or two while it is rotated, and this has ${length}`;
 }
 
-const secretRef = keyRef("Secret", linkSecretFault);
+const secretRef = keyRef("Secret", validateLinkSecret);
 const remoteName = withRules(objectName.max(63), {
   cel: "self != 'home'",
-  holds: (name) => name !== "home",
+  isValid: (name) => name !== "home",
   message: "home stands for the home in the answers to purges; choose another name",
 });
 
@@ -45,9 +45,9 @@ const remoteShape = z.strictObject({
   url: httpUrl
     .optional()
     .describe("Where a Redirector sends its clients, with any path prefix. With no `addresses` either: it sends none."),
-  addresses: place.addresses,
-  weight: standing.weight,
-  asn: standing.asn,
+  addresses: targetAddressFields.addresses,
+  weight: targetSelectionFields.weight,
+  asn: targetSelectionFields.asn,
   disabled: z
     .boolean()
     .default(false)
@@ -59,18 +59,18 @@ const remote = withRules(
   remoteShape,
   {
     cel: "has(self.secretRef) != (self.role == 'Mirror')",
-    holds: (one) => (one.secretRef !== undefined) !== (one.role === "Mirror"),
+    isValid: (one) => (one.secretRef !== undefined) !== (one.role === "Mirror"),
     message: "give secretRef to every remote but a Mirror",
   },
   {
     cel: "self.role != 'Mirror' || has(self.url)",
-    holds: (one) => one.role !== "Mirror" || one.url !== undefined,
+    isValid: (one) => one.role !== "Mirror" || one.url !== undefined,
     message: "a Mirror needs a url",
   },
 );
 
 const logBuffer = withRules(size, {
-  holds: (value) => sizeBytes(value) >= 4096 && sizeBytes(value) <= 32 * 2 ** 20,
+  isValid: (value) => sizeBytes(value) >= 4096 && sizeBytes(value) <= 32 * 2 ** 20,
   message: "the buffer is from 4Ki to 32Mi",
 });
 
@@ -107,13 +107,13 @@ const replicaOf = withRules(
   }),
   {
     cel: "!has(self.tls) || self.url.startsWith('https://')",
-    holds: ({ tls, url }) => !tls || url.startsWith("https://"),
+    isValid: ({ tls, url }) => !tls || url.startsWith("https://"),
     message: "tls is for a url that starts with https://; change the url or remove tls",
     field: "tls",
   },
   {
     cel: "!has(self.backup) || self.role == 'Backup'",
-    holds: (one) => one.backup === undefined || one.role === "Backup",
+    isValid: (one) => one.backup === undefined || one.role === "Backup",
     message: "backup is for the role Backup; set that role, or list the backups to use in backups",
     field: "backup",
   },
@@ -134,21 +134,21 @@ export const replicationFields = {
 
 type Linked = { mode: string; origins?: unknown; remotes?: unknown; replicaOf?: ReplicaOfSettings; replicas: number };
 
-export const replicationRules: Rule<Linked>[] = [
+export const replicationRules: ValidationRule<Linked>[] = [
   {
     cel: "self.mode == 'Forward' || has(self.origins) != has(self.replicaOf)",
-    holds: (site) => site.mode === "Forward" || (site.origins === undefined) !== (site.replicaOf === undefined),
+    isValid: (site) => site.mode === "Forward" || (site.origins === undefined) !== (site.replicaOf === undefined),
     message: "give either origins or replicaOf",
   },
   {
     cel: "!has(self.remotes) || !has(self.replicaOf)",
-    holds: (site) => site.remotes === undefined || site.replicaOf === undefined,
+    isValid: (site) => site.remotes === undefined || site.replicaOf === undefined,
     message: "a remote has no remotes of its own; list them at its home",
     field: "remotes",
   },
   {
     cel: "!has(self.replicaOf) || self.replicaOf.role != 'Backup' || self.replicas <= 1",
-    holds: (site) => site.replicaOf?.role !== "Backup" || site.replicas <= 1,
+    isValid: (site) => site.replicaOf?.role !== "Backup" || site.replicas <= 1,
     message: "a Backup has one volume, and so one replica; for more copies, add more Backups",
     field: "replicas",
   },

@@ -20,7 +20,7 @@ const watermarks = withRules(
   }),
   {
     cel: "self.low <= self.high",
-    holds: ({ low, high }) => low <= high,
+    isValid: ({ low, high }) => low <= high,
     message: "set low to no more than high",
     field: "low",
   },
@@ -53,24 +53,24 @@ const store = withRules(
     watermarks: watermarks.prefault({}).describe("When each tier evicts in the background, ahead of need."),
   }),
   {
-    holds: ({ memory }) => sizeBytes(memory) >= 64 * KIB,
+    isValid: ({ memory }) => sizeBytes(memory) >= 64 * KIB,
     message: "give at least 64Ki; a number with no unit is bytes",
     field: "memory",
   },
   {
-    holds: ({ disk }) => disk === undefined || sizeBytes(disk) >= MIB,
+    isValid: ({ disk }) => disk === undefined || sizeBytes(disk) >= MIB,
     message: "give at least 1Mi, or leave the field out for no disk; a number with no unit is bytes",
     field: "disk",
   },
   {
-    holds: (given) =>
+    isValid: (given) =>
       given.maxEntrySize === undefined ||
       (maxEntryBytesOf(given) >= KIB && maxEntryBytesOf(given) <= Math.min(sizeBytes(given.memory) / 2, 1024 * MIB)),
     message: "give at least 1Ki, and at most 1Gi and half of memory; larger responses are stored in slices",
     field: "maxEntrySize",
   },
   {
-    holds: (given) => sizeBytes(given.minEntrySize) <= maxEntryBytesOf(given),
+    isValid: (given) => sizeBytes(given.minEntrySize) <= maxEntryBytesOf(given),
     message: "lower it, or raise maxEntrySize to at least as much",
     field: "minEntrySize",
   },

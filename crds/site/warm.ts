@@ -8,11 +8,11 @@ export const sitemapUrl = withRules(
     .string()
     .max(2048)
     .regex(/^https?:\/\/[^/?#@\s]+\/[^#\s]*$/, "write a whole URL, such as https://example.org/sitemap.xml"),
-  { holds: (text) => URL.canParse(text), message: "the URL's host or port is not valid" },
+  { isValid: (text) => URL.canParse(text), message: "the URL's host or port is not valid" },
 );
 
 const interval = withRules(duration, {
-  holds: (value) => durationMs(value) >= 10_000,
+  isValid: (value) => durationMs(value) >= 10_000,
   message: "the interval is at least 10s",
 });
 

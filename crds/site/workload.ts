@@ -39,13 +39,13 @@ const service = withRules(
   serviceFields,
   {
     cel: "!has(self.externalTrafficPolicy) || self.type != 'ClusterIP'",
-    holds: ({ type, externalTrafficPolicy }) => externalTrafficPolicy === undefined || type !== "ClusterIP",
+    isValid: ({ type, externalTrafficPolicy }) => externalTrafficPolicy === undefined || type !== "ClusterIP",
     message: "externalTrafficPolicy needs type NodePort or LoadBalancer",
     field: "externalTrafficPolicy",
   },
   {
     cel: "self.type == 'LoadBalancer' || !(has(self.loadBalancerClass) || has(self.loadBalancerSourceRanges))",
-    holds: ({ type, loadBalancerClass, loadBalancerSourceRanges }) =>
+    isValid: ({ type, loadBalancerClass, loadBalancerSourceRanges }) =>
       type === "LoadBalancer" || (loadBalancerClass ?? loadBalancerSourceRanges) === undefined,
     message: "loadBalancerClass and loadBalancerSourceRanges need type LoadBalancer",
     field: "type",

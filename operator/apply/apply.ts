@@ -1,4 +1,9 @@
-import { type Api, type Call, hasStatus, unlessAbsent } from "../../crds/client/api.ts";
+import {
+  type KubernetesClient,
+  type KubernetesRequest,
+  isApiError,
+  ignoreNotFound,
+} from "../../crds/shared/kubernetes-client.ts";
 import { hashOf } from "../plan/digest.ts";
 import { OBJECT_VERSIONS, type ObjectKind, type PlannedObject } from "../plan/objects.ts";
 import { MANAGER } from "../plan/resource.ts";
@@ -16,7 +21,7 @@ const PLAN_HASH = "spindrift.dev/plan";
 export class NotOwned extends Error {}
 
 export interface Cluster {
-  api: Api;
+  api: KubernetesClient;
   world: World;
 }
 
@@ -29,7 +34,7 @@ interface Step {
   live: Live | undefined;
 }
 
-export function applyCall(path: string, body: object, query: Call["query"] = {}): Call {
+export function applyCall(path: string, body: object, query: KubernetesRequest["query"] = {}): KubernetesRequest {
   const headers = { "content-type": "application/apply-patch+yaml" };
   return { method: "PATCH", path, body, headers, query: { fieldManager: MANAGER, force: "true", ...query } };
 }
@@ -76,7 +81,7 @@ async function stepFor({ api, world }: Cluster, planned: PlannedObject, receipts
   const step = watched && stepFrom(ref, planned, watched);
   // Each kind has a watch of its own, so an edit can be seen ahead of the autoscaler's write that came before it.
   if (step && (ref.kind !== "Deployment" || isSettled(step, receipts))) return step;
-  return stepFrom(ref, planned, await api.call<Live>({ path: objectPath(ref) }).catch(unlessAbsent));
+  return stepFrom(ref, planned, await api.call<Live>({ path: objectPath(ref) }).catch(ignoreNotFound));
 }
 
 function stepFrom(ref: Step["ref"], planned: PlannedObject, live: Live | undefined): Step {
@@ -92,14 +97,14 @@ function isSettled({ ref, live, wanted }: Step, receipts: Receipts): boolean {
   return covers(live, body) || receipts.get(ref.kind) === receiptOf(wanted, live);
 }
 
-async function write({ api }: Cluster, { ref, wanted, live }: Step, query?: Call["query"]): Promise<Live> {
+async function write({ api }: Cluster, { ref, wanted, live }: Step, query?: KubernetesRequest["query"]): Promise<Live> {
   // The uid keeps a write from landing on another object that has taken the name since it was read.
   const body = { ...wanted, metadata: { ...wanted.metadata, uid: live?.metadata.uid } };
   const apply = applyCall(objectPath(ref), body, { force: `${live !== undefined}`, ...query });
   try {
     return await api.call(apply);
   } catch (error) {
-    if (!live || !hasStatus(error, 422)) throw error;
+    if (!live || !isApiError(error, 422)) throw error;
     return overwrite(api, apply, body, error);
   }
 }
@@ -117,7 +122,7 @@ async function prune({ api, world }: Cluster, owner: Live, steps: Step[]): Promi
     const live = world.get(ref);
     if (!live || !isOwnedBy(live, owner) || live.metadata.deletionTimestamp) continue;
     const body = { preconditions: { uid: live.metadata.uid } };
-    await api.call({ method: "DELETE", path: objectPath(ref), body }).catch(unlessAbsent);
+    await api.call({ method: "DELETE", path: objectPath(ref), body }).catch(ignoreNotFound);
   }
 }
 

@@ -1,4 +1,4 @@
-import { type Api, type Call, hasStatus } from "../../crds/client/api.ts";
+import { type KubernetesClient, type KubernetesRequest, isApiError } from "../../crds/shared/kubernetes-client.ts";
 import type { ObjectKind, PlannedObject } from "../plan/objects.ts";
 import { MANAGER } from "../plan/resource.ts";
 import type { Live } from "../watch/objects.ts";
@@ -15,7 +15,12 @@ const OVERWRITER = `${MANAGER}-repair`;
  * For an apply whose result the server found invalid: replaces the part that does not merge, and applies again. If the
  * plan itself is at fault, nothing is written and `refusal` is thrown.
  */
-export async function overwrite(api: Api, apply: Call, wanted: PlannedObject, refusal: unknown): Promise<Live> {
+export async function overwrite(
+  api: KubernetesClient,
+  apply: KubernetesRequest,
+  wanted: PlannedObject,
+  refusal: unknown,
+): Promise<Live> {
   const part = MERGED_PARTS[wanted.kind];
   if (!part) throw refusal;
   const patch = (operations: object[], dryRun?: string): Promise<Live> =>
@@ -34,7 +39,7 @@ export async function overwrite(api: Api, apply: Call, wanted: PlannedObject, re
 
   // The plan's fault may lie outside the part, so the server first judges the whole of it.
   const judged = await patch([replacing(["spec"])], "All").catch((error: unknown) => {
-    throw hasStatus(error, 422) ? refusal : error;
+    throw isApiError(error, 422) ? refusal : error;
   });
   if (apply.query?.dryRun) return judged;
 

@@ -1,4 +1,4 @@
-import type { Reference } from "../../crds/fields/reference.ts";
+import type { DataReference } from "../../crds/fields/reference.ts";
 import type { RenderedConfig } from "../../crds/rendered.ts";
 import type { WorkloadSpec } from "../../crds/site/workload.ts";
 import type { Path } from "./fault.ts";
@@ -20,7 +20,7 @@ type Settings<Config> = Config extends unknown
 /** What a valid resource of either kind comes to, before its references are brought in. */
 export interface Draft {
   settings: Settings<RenderedConfig>;
-  references: Reference[];
+  references: DataReference[];
   workload: WorkloadSpec;
   ports: Port[];
   memoryLimitBytes: number;

@@ -1,7 +1,7 @@
 import { cacheSiteSpec } from "../../crds/cache-site.ts";
 import { referencesIn } from "../../crds/fields/reference.ts";
 import { redirectorSpec, type RedirectorSpec } from "../../crds/redirector.ts";
-import { resolveRedirector, type SiteLocation, siteRefFault } from "../../crds/redirector/resolve.ts";
+import { resolveRedirector, type SiteLocation, validateSiteRef } from "../../crds/redirector/resolve.ts";
 import type { SiteRef } from "../../crds/redirector/targets.ts";
 import { type Draft, MEBIBYTE, type Port } from "./draft.ts";
 import { type Fault, invalid, specFaults } from "./fault.ts";
@@ -37,7 +37,7 @@ function locate(resource: Resource, siteRef: SiteRef, lookup: Lookup): SiteLocat
   const { spec, ...where } = found;
   const site = cacheSiteSpec.safeParse(spec).data;
   if (!site) return { reason: "InvalidReference", path, message: `CacheSite ${siteRef.name} is not valid; correct it` };
-  const fault = siteRefFault(siteRef, site);
+  const fault = validateSiteRef(siteRef, site);
   if (fault) return invalid(["spec", "siteRef", "listener"], fault);
   return { site, addresses: [], ports: {}, balanced: false, ...where };
 }

@@ -1,4 +1,4 @@
-import type { Reference } from "../../crds/fields/reference.ts";
+import type { DataReference } from "../../crds/fields/reference.ts";
 import type { Fault } from "./fault.ts";
 import { type Lookup, objectsName, type Resource } from "./resource.ts";
 
@@ -11,7 +11,7 @@ export interface Gathered {
 }
 
 /** Copies the keys that a resource refers to, and no others. */
-export function gather(resource: Resource, references: Reference[], lookup: Lookup): Gathered {
+export function gather(resource: Resource, references: DataReference[], lookup: Lookup): Gathered {
   const found = { Secret: new Map<string, Data[string]>(), ConfigMap: new Map<string, Data[string]>() };
   const faults: Fault[] = [];
   for (const reference of references) {
@@ -25,7 +25,7 @@ export function gather(resource: Resource, references: Reference[], lookup: Look
 
 function resolve(
   resource: Resource,
-  { kind, name, keys, fault }: Reference,
+  { kind, name, keys, validate: fault }: DataReference,
   lookup: Lookup,
 ): { data: Data[string] } | Omit<Fault, "path"> {
   if (name === objectsName(resource)) {

@@ -1,4 +1,4 @@
-import { type Condition, MAX_MESSAGE_LENGTH } from "../../crds/status.ts";
+import { type StatusCondition, MAX_MESSAGE_LENGTH } from "../../crds/status.ts";
 import type { Verdict } from "./verdict.ts";
 
 const READINESS = { ready: "True", suspended: "Unknown", reconciling: "False", stalled: "False" } as const;
@@ -7,12 +7,12 @@ const READINESS = { ready: "True", suspended: "Unknown", reconciling: "False", s
 export function conditionsFor(
   verdict: Verdict,
   generation: number,
-  before: Condition[] = [],
+  before: StatusCondition[] = [],
   now = new Date(),
-): Condition[] {
+): StatusCondition[] {
   const { state, reason } = verdict;
   const message = verdict.message.slice(0, MAX_MESSAGE_LENGTH).toWellFormed();
-  const condition = (type: string, status: Condition["status"]): Condition => {
+  const condition = (type: string, status: StatusCondition["status"]): StatusCondition => {
     const since = before.find((old) => old.type === type && old.status === status)?.lastTransitionTime;
     const lastTransitionTime = since ?? now.toISOString().replace(/\.\d+/, "");
     return { type, status, reason, message, observedGeneration: generation, lastTransitionTime };
@@ -24,6 +24,6 @@ export function conditionsFor(
   ];
 }
 
-export function readyOf(status: { conditions?: Condition[] } | undefined): Condition | undefined {
+export function readyOf(status: { conditions?: StatusCondition[] } | undefined): StatusCondition | undefined {
   return status?.conditions?.find(({ type }) => type === "Ready");
 }

@@ -1,5 +1,5 @@
 import type { Logger } from "pino";
-import type { Api } from "../../crds/client/api.ts";
+import type { KubernetesClient } from "../../crds/shared/kubernetes-client.ts";
 import { API_VERSION } from "../../crds/kinds.ts";
 import { MANAGER } from "../plan/resource.ts";
 import type { Live } from "../watch/objects.ts";
@@ -13,7 +13,13 @@ export interface Notice {
 const MAX_EVENT_LENGTH = 1024;
 
 /** Logs a notice and records it as an Event. An Event that cannot be written is not worth failing a pass for. */
-export async function announce(api: Api, log: Logger, kind: string, { metadata }: Live, notice: Notice): Promise<void> {
+export async function announce(
+  api: KubernetesClient,
+  log: Logger,
+  kind: string,
+  { metadata }: Live,
+  notice: Notice,
+): Promise<void> {
   const { name, namespace, uid } = metadata;
   const { type, reason, message } = notice;
   log[type === "Warning" ? "warn" : "info"]({ kind, namespace, name, reason }, message);

@@ -1,6 +1,6 @@
 import type { Logger } from "pino";
-import { unlessAbsent } from "../../crds/client/api.ts";
-import { API_VERSION, type KindName } from "../../crds/kinds.ts";
+import { ignoreNotFound } from "../../crds/shared/kubernetes-client.ts";
+import { API_VERSION, type CustomKindName } from "../../crds/kinds.ts";
 import { replicaPolicySpec } from "../../crds/replica-policy.ts";
 import {
   type CacheSiteStatus,
@@ -76,7 +76,7 @@ export async function reportPolicy(reporter: Reporter, ref: Ref<"ReplicaPolicy">
 /** The one place where a status is written, and only if it differs. */
 async function publish(
   { api, world, log }: Reporter,
-  ref: Ref<KindName>,
+  ref: Ref<CustomKindName>,
   verdict: Verdict,
   generation: number,
   fields: Partial<CacheSiteStatus | RedirectorStatus | ReplicaPolicyStatus>,
@@ -89,7 +89,7 @@ async function publish(
 
   const { name, namespace, uid } = resource.metadata;
   const body = { apiVersion: API_VERSION, kind: ref.kind, metadata: { name, namespace, uid }, status };
-  const written = await api.call<Live>(applyCall(`${objectPath(ref)}/status`, body)).catch(unlessAbsent);
+  const written = await api.call<Live>(applyCall(`${objectPath(ref)}/status`, body)).catch(ignoreNotFound);
   if (!written) return;
   world.remember(ref.kind, written);
 

@@ -1,5 +1,5 @@
 import type { V1DeploymentSpec, V1DeploymentStatus, V1ObjectMeta, V1Pod, V1Service } from "@kubernetes/client-node";
-import { API_VERSION, type KindName, kinds } from "../../crds/kinds.ts";
+import { API_VERSION, type CustomKindName, kinds } from "../../crds/kinds.ts";
 import type { RedirectorStatus, ReplicaPolicyStatus } from "../../crds/status.ts";
 import { OBJECT_VERSIONS, type ObjectKind } from "../plan/objects.ts";
 
@@ -21,7 +21,7 @@ export type Deployment = Live & { spec: V1DeploymentSpec; status?: V1DeploymentS
 export type Service = Live & Pick<V1Service, "spec" | "status">;
 export type Pod = Live & Pick<V1Pod, "status">;
 
-export type WatchedKind = KindName | ObjectKind | "Pod";
+export type WatchedKind = CustomKindName | ObjectKind | "Pod";
 
 interface Shapes {
   CacheSite: Workload;
@@ -41,7 +41,7 @@ export interface Ref<Kind extends WatchedKind = WatchedKind> {
 
 export const WATCHED_KINDS = [...Object.keys(kinds), ...Object.keys(OBJECT_VERSIONS), "Pod"] as WatchedKind[];
 
-export function isCustom(kind: WatchedKind): kind is KindName {
+export function isCustom(kind: WatchedKind): kind is CustomKindName {
   return kind in kinds;
 }
 
@@ -60,9 +60,9 @@ export function keyOf({ kind, namespace, name }: Ref): string {
   return `${kind}/${namespace}/${name}`;
 }
 
-export function refOf(key: string): Ref<KindName> {
+export function refOf(key: string): Ref<CustomKindName> {
   const [kind, namespace = "", name = ""] = key.split("/");
-  return { kind: kind as KindName, namespace, name };
+  return { kind: kind as CustomKindName, namespace, name };
 }
 
 /** Keeps what the operator reads. What goes is large, and for a Secret may hold its values. */

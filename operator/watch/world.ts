@@ -1,6 +1,6 @@
 import type { Logger } from "pino";
-import { type Api, unlessAbsent } from "../../crds/client/api.ts";
-import { createMirror, type Mirror } from "../../crds/client/mirror.ts";
+import { type KubernetesClient, ignoreNotFound } from "../../crds/shared/kubernetes-client.ts";
+import { createInformer, type Informer } from "../../crds/shared/informer.ts";
 import { LABELS, MANAGER } from "../plan/resource.ts";
 import { createGroups } from "./groups.ts";
 import {
@@ -44,48 +44,48 @@ export interface World {
 const WHOLE_CLUSTER = "";
 
 /** With no `namespaces`, watches the whole cluster. */
-export function createWorld(api: Api, namespaces: string[], log: Logger): World {
+export function createWorld(api: KubernetesClient, namespaces: string[], log: Logger): World {
   const pods = createGroups<Pod>(ownerOfPod);
   const sites = createGroups<Workload>(policyOf);
   const synced = new Set<string>();
   let observer: Observer | undefined;
 
-  function mirrorOf(kind: WatchedKind, scope: string): Mirror<Live> {
+  function mirrorOf(kind: WatchedKind, scope: string): Informer<Live> {
     // Any Secret or ConfigMap may be referred to, so all are watched, but only for their versions.
     const metadataOnly = kind === "Secret" || kind === "ConfigMap";
     const path = collectionPath(kind, scope);
     let lastCause: string | undefined;
-    return createMirror<Live>(api, {
+    return createInformer<Live>(api, {
       path,
       metadataOnly,
       selector: metadataOnly || isCustom(kind) ? {} : { labelSelector: `${LABELS.managedBy}=${MANAGER}` },
-      trim: (object) => trimmed(kind, object),
-      changed(now, before) {
+      transform: (object) => trimmed(kind, object),
+      onChange(now, before) {
         if (kind === "Pod") pods.move(now, before);
         if (kind === "CacheSite") sites.move(now, before);
         const object = now ?? before;
         if (object) observer?.changed(kind, object, before);
       },
-      settled() {
+      onSync() {
         lastCause = undefined;
         if (synced.has(scope) || [...(scopes.get(scope)?.values() ?? [])].some((mirror) => !mirror.synced)) return;
         synced.add(scope);
         observer?.synced();
       },
-      failed(error) {
+      onError(error) {
         if (lastCause !== String(error)) log.warn({ path, cause: String(error) }, "cannot watch; trying again");
         lastCause = String(error);
       },
     });
   }
 
-  const scopes: Map<string, Map<WatchedKind, Mirror<Live>>> = new Map(
+  const scopes: Map<string, Map<WatchedKind, Informer<Live>>> = new Map(
     (namespaces.length > 0 ? namespaces : [WHOLE_CLUSTER]).map((scope) => [
       scope,
       new Map(WATCHED_KINDS.map((kind) => [kind, mirrorOf(kind, scope)])),
     ]),
   );
-  const mirrorFor = (kind: WatchedKind, namespace: string): Mirror<Live> | undefined =>
+  const mirrorFor = (kind: WatchedKind, namespace: string): Informer<Live> | undefined =>
     (scopes.get(WHOLE_CLUSTER) ?? scopes.get(namespace))?.get(kind);
 
   const world: World = {
@@ -95,13 +95,13 @@ export function createWorld(api: Api, namespaces: string[], log: Logger): World 
     async whole(ref) {
       const known = world.get(ref);
       if (!known || hasData(known) || (ref.kind !== "Secret" && ref.kind !== "ConfigMap")) return known;
-      const read = await api.call<Live>({ path: objectPath(ref) }).catch(unlessAbsent);
+      const read = await api.call<Live>({ path: objectPath(ref) }).catch(ignoreNotFound);
       if (read) world.remember(ref.kind, read);
       return read;
     },
     podsOf: (owner) => pods.of(keyOf(owner)),
     sitesOf: (policy) => sites.of(keyOf(policy)),
-    remember: (kind, object) => mirrorFor(kind, object.metadata.namespace)?.remember(object),
+    remember: (kind, object) => mirrorFor(kind, object.metadata.namespace)?.record(object),
     observe: (next) => void (observer = next),
     async run(signal) {
       await Promise.all([...scopes.values()].flatMap((mirrors) => [...mirrors.values()].map((one) => one.run(signal))));

@@ -1,7 +1,7 @@
 import type { SiteSettings } from "../../crds/cache-site.ts";
 import type { Match } from "../../crds/fields/match.ts";
 import { durationMs, sizeBytes, type Duration } from "../../crds/fields/units.ts";
-import { CHOICES, type Choice } from "../../crds/policy/adaptation.ts";
+import { ADAPTIVE_CHOICES, type AdaptiveChoice } from "../../crds/policy/adaptation.ts";
 import type { ReplicaPolicySpec } from "../../crds/replica-policy.ts";
 import { isPlainPath, rawPath, readingsOf } from "../door/path.ts";
 import { compileGlobs, compileMatch, type Matchable } from "../message/match.ts";
@@ -15,9 +15,9 @@ export interface Rule {
   /** Where the ReplicaPolicy states it: `spec` or `spec.rules[2]`. */
   source: string;
   /** For Adaptive, the initial one. */
-  strategy: "Http" | Choice;
+  strategy: "Http" | AdaptiveChoice;
   /** Set for Adaptive: this rule with each strategy that it may choose. */
-  choices: Record<Choice, Rule> | undefined;
+  choices: Record<AdaptiveChoice, Rule> | undefined;
   /** Under Invalidate, how long a copy is used with no check asked for. Otherwise Infinity. */
   uncheckedMs: number;
   ttlMs: number;
@@ -103,8 +103,8 @@ function compileStrategy(source: string, spec: ReplicaPolicySpec, strategy: Rule
 
 function compileRule(source: string, spec: ReplicaPolicySpec): Rule {
   if (spec.strategy !== "Adaptive") return compileStrategy(source, spec, spec.strategy);
-  const choices = {} as Record<Choice, Rule>;
-  for (const choice of CHOICES) choices[choice] = { ...compileStrategy(source, spec, choice), choices };
+  const choices = {} as Record<AdaptiveChoice, Rule>;
+  for (const choice of ADAPTIVE_CHOICES) choices[choice] = { ...compileStrategy(source, spec, choice), choices };
   return choices[spec.adaptation.initial];
 }
 

@@ -1,6 +1,11 @@
 import { STATUS_CODES } from "node:http";
 import Negotiator from "negotiator";
-import { type ErrorPageSettings, PAGE_KEY, PLACEHOLDER, type PLACEHOLDERS } from "../../crds/site/error-pages.ts";
+import {
+  type ErrorPageSettings,
+  ERROR_PAGE_KEY,
+  ERROR_PAGE_PLACEHOLDER,
+  type ERROR_PAGE_PLACEHOLDERS,
+} from "../../crds/site/error-pages.ts";
 import type { Fields } from "../message/fields.ts";
 import type { Response } from "../message/response.ts";
 
@@ -28,7 +33,7 @@ export function compileErrorPages({ defaultLanguage }: ErrorPageSettings, files:
   ]);
   // Sorted so that `403.en.html` replaces `403.html`.
   for (const [key, page] of Object.entries(files).toSorted(([a], [b]) => a.length - b.length)) {
-    const [, errors = "", tag = defaultLanguage] = PAGE_KEY.exec(key) ?? [];
+    const [, errors = "", tag = defaultLanguage] = ERROR_PAGE_KEY.exec(key) ?? [];
     const language = byLanguage.get(tag.toLowerCase()) ?? { tag, pages: new Map<string, string>() };
     byLanguage.set(tag.toLowerCase(), language);
     language.pages.set(errors, page);
@@ -53,7 +58,7 @@ export function compileErrorPages({ defaultLanguage }: ErrorPageSettings, files:
     const { status, problem = "", outcome } = response;
     const chosen = choose(status, headers);
     if (!chosen) return response;
-    const values: Record<(typeof PLACEHOLDERS)[number], string> = {
+    const values: Record<(typeof ERROR_PAGE_PLACEHOLDERS)[number], string> = {
       status: String(status),
       title: STATUS_CODES[status] ?? "",
       message: problem,
@@ -63,7 +68,7 @@ export function compileErrorPages({ defaultLanguage }: ErrorPageSettings, files:
       time: new Date(nowMs).toISOString(),
     };
     const body = Buffer.from(
-      chosen.page.replace(PLACEHOLDER, (_, name: keyof typeof values) => escapeHtml(values[name])),
+      chosen.page.replace(ERROR_PAGE_PLACEHOLDER, (_, name: keyof typeof values) => escapeHtml(values[name])),
     );
     const fields = response.headers.set("Content-Type", "text/html; charset=utf-8").set("Content-Language", chosen.tag);
     return { ...response, headers: fields, body, length: body.length };

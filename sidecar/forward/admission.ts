@@ -1,4 +1,4 @@
-import { asksAbout } from "../../crds/fields/proxy-match.ts";
+import { usesMatchKey } from "../../crds/fields/proxy-match.ts";
 import type { Bundle, SiteConfig } from "../../crds/rendered.ts";
 import type { AccessRule } from "../../crds/site/access.ts";
 import type { ForwardSettings } from "../../crds/site/forward.ts";
@@ -76,7 +76,7 @@ export function compileAdmission(
     refusal: deny(`spec.forward.${key}`, CLOSED_PORT),
   }));
   const intercepting = interceptingNames(site);
-  const needsAddresses = rules.some((rule) => asksAbout("to", rule));
+  const needsAddresses = rules.some((rule) => usesMatchKey("to", rule));
 
   function judgeEach(visit: Visit, proofs: Proofs, addresses: Address[]): Judged {
     const judge = (some: Address[]): Judged => access.judge(visit, { proofs, addresses: some.map(unwrapped) });

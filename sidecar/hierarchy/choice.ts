@@ -1,5 +1,5 @@
-import { asksAbout } from "../../crds/fields/proxy-match.ts";
-import { type Directness, type HierarchySettings, scopesOf } from "../../crds/site/hierarchy.ts";
+import { usesMatchKey } from "../../crds/fields/proxy-match.ts";
+import { type DirectAction, type HierarchySettings, hierarchyRuleScopes } from "../../crds/site/hierarchy.ts";
 import { parseAddress } from "../message/address.ts";
 import type { Request } from "../message/request.ts";
 import { compileScope, type Facts } from "../message/scope.ts";
@@ -47,14 +47,14 @@ function compileBalance(
 /** Which ways a request may take, and in what order. */
 export function compileChooser(settings: HierarchySettings, neighbours: Neighbour[]): Chooser {
   const rules = (settings.direct ?? []).map((rule) => ({ covers: compileScope(rule), action: rule.action }));
-  const needsAddresses = scopesOf(settings).some((scope) => asksAbout("to", scope));
+  const needsAddresses = hierarchyRuleScopes(settings).some((scope) => usesMatchKey("to", scope));
   const inOrder = compileBalance(settings.balance, neighbours);
 
   const factsOf = ({ destination, user = "" }: Request): Facts => ({
     addresses: needsAddresses ? (destination?.addresses ?? []).map((text) => parseAddress(text)!) : [],
     user,
   });
-  const directnessOf = (request: Request, facts: Facts): Directness =>
+  const directnessOf = (request: Request, facts: Facts): DirectAction =>
     rules.find(({ covers }) => covers(request, facts) === true)?.action ?? "Fallback";
 
   return {

@@ -1,4 +1,4 @@
-import { credentialsIn } from "../../crds/fields/credentials.ts";
+import { readCredentials } from "../../crds/fields/credentials.ts";
 import type { Bundle, SiteConfig } from "../../crds/rendered.ts";
 import { type NeighbourSettings, type ParentSettings, QUERY_PORTS } from "../../crds/site/hierarchy.ts";
 import { compileScope, type Facts, type Scoped } from "../message/scope.ts";
@@ -59,7 +59,7 @@ export function compileNeighbours(
   function compile(kind: Neighbour["kind"], settings: NeighbourSettings & Partial<ParentSettings>, index: number) {
     const { name, url, query, credentialsSecretName: secret, weight = 1, backup = false, proxyOnly = false } = settings;
     const web = webSettings(url, settings, `spec.hierarchy.${kind}s[${index}]`, bundle);
-    const login = secret && credentialsIn(bundle.secrets.values[secret] ?? {});
+    const login = secret && readCredentials(bundle.secrets.values[secret] ?? {});
     return {
       name,
       kind,

@@ -4,7 +4,7 @@ import { readFile } from "node:fs/promises";
 import { isIPv6 } from "node:net";
 import { join } from "node:path";
 import { type Logger, pino } from "pino";
-import { type Connection, createApi } from "../../crds/client/api.ts";
+import { type ApiServerConnection, createKubernetesClient } from "../../crds/shared/kubernetes-client.ts";
 import { CONFIG_DIR, CREDENTIALS_DIR, DATA_DIR, DRAIN_GRACE_SECONDS, POD_VARIABLES } from "../../crds/pod-layout.ts";
 import type { Host } from "./host.ts";
 import { createBundleFeed } from "./kubernetes/bundles.ts";
@@ -55,12 +55,12 @@ function thisPod(): Pod {
     shape: variable(POD_VARIABLES.shape),
     configDir: CONFIG_DIR,
     dataDir: DATA_DIR,
-    api: createApi(inCluster()),
+    api: createKubernetesClient(inCluster()),
     log,
   };
 }
 
-function inCluster(): Connection {
+function inCluster(): ApiServerConnection {
   const host = variable("KUBERNETES_SERVICE_HOST");
   const read = (file: string): Promise<string> => readFile(join(CREDENTIALS_DIR, file), "utf8");
   return {

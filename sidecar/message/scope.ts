@@ -1,4 +1,4 @@
-import { boundsOf, type PortRanges, type ProxyMatch, type Scope } from "../../crds/fields/proxy-match.ts";
+import { portRangeBounds, type PortRanges, type ProxyMatch, type RuleScope } from "../../crds/fields/proxy-match.ts";
 import { type Address, compileNetworks } from "./address.ts";
 import { compileGlobs, compileMatch, type Matchable } from "./match.ts";
 import type { Request } from "./request.ts";
@@ -20,7 +20,7 @@ export function portOf({ scheme, host, authority }: Pick<Scoped, "scheme" | "hos
 }
 
 export function compilePorts(ranges: PortRanges): (port: number) => boolean {
-  const bounds = ranges.map(boundsOf);
+  const bounds = ranges.map(portRangeBounds);
   return (port) => bounds.some(([first, last]) => first <= port && port <= last);
 }
 
@@ -39,7 +39,7 @@ function compileProxyMatch({ to, toPorts, users, ...match }: ProxyMatch = {}): C
 }
 
 /** It asks for a fact only when all that is known leaves the answer open. */
-export function compileScope({ match, except }: Scope): Covers {
+export function compileScope({ match, except }: RuleScope): Covers {
   const covers = compileProxyMatch(match);
   if (!except) return covers;
   const exceptions = except.map((one) => compileProxyMatch(one));

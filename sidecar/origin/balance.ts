@@ -1,5 +1,5 @@
 import { crc32 } from "node:zlib";
-import type { Balance } from "../../crds/site/origins.ts";
+import type { BalancePolicy } from "../../crds/site/origins.ts";
 import type { Request } from "../message/request.ts";
 import type { Origin } from "./origin.ts";
 
@@ -42,7 +42,7 @@ function byHash(seats: Seat[], key: string): Seat {
   return best(seats, ({ weight, seed }) => weight / -Math.log(scatter(hash ^ seed)));
 }
 
-export const PICKERS: Record<Balance, Picker> = {
+export const PICKERS: Record<BalancePolicy, Picker> = {
   RoundRobin: inTurn,
   ClientHash: (seats, request) => byHash(seats, request.client.text),
   UrlHash: (seats, request, target) => byHash(seats, request.host + target),

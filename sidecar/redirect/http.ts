@@ -1,6 +1,6 @@
 import type { Socket } from "node:net";
 import fastify, { type FastifyReply, type FastifyRequest } from "fastify";
-import { foldName } from "../../crds/redirector/dns.ts";
+import { normalizeDnsName } from "../../crds/redirector/dns.ts";
 import type { Bundle, RedirectorConfig } from "../../crds/rendered.ts";
 import { compileTrust, type ReadForwarding } from "../door/client-address.ts";
 import { compilePlaces, type FindPlace } from "../door/place.ts";
@@ -125,7 +125,7 @@ export class HttpRedirector implements Part<RedirectorConfig> {
       return { settings: { ...settings, name: "http" }, field, acceptor };
     });
     const rules = http && {
-      hosts: redirector.hosts.map(foldName),
+      hosts: redirector.hosts.map(normalizeDnsName),
       status: http.status,
       readForwarding: compileTrust(redirector),
       findPlace: compilePlaces(undefined, () => new Map()),

@@ -1,11 +1,11 @@
 import { Counter, Gauge, type Registry } from "prom-client";
-import type { HomeSighting, RemoteSighting } from "../../crds/site/sightings.ts";
+import type { HomeStatus, RemoteStatus } from "../../crds/site/replication-status.ts";
 import type { ShippingReport } from "./log/shipper.ts";
 
 /** Replication's part of `/status`. */
 export interface ReplicationReport {
-  remotes?: (RemoteSighting & { mergedRecords?: number })[];
-  replicaOf?: HomeSighting & { url: string; roundTripMs?: number; accessLog?: ShippingReport };
+  remotes?: (RemoteStatus & { mergedRecords?: number })[];
+  replicaOf?: HomeStatus & { url: string; roundTripMs?: number; accessLog?: ShippingReport };
 }
 
 type Series = [labels: Record<string, string>, value: number | undefined][];

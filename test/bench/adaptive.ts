@@ -1,5 +1,5 @@
 /** What Adaptive costs beside each single strategy, in the period after the one that it learnt from. Seeded, and not timed. */
-import { CHOICES } from "../../crds/policy/adaptation.ts";
+import { ADAPTIVE_CHOICES } from "../../crds/policy/adaptation.ts";
 import { HOUR, MINUTE, traceOf } from "./adaptive/traces.ts";
 import { startWorld } from "./adaptive/world.ts";
 
@@ -31,7 +31,7 @@ async function costOf(strategy: string, trace) {
 export async function run({ quick }: { quick: boolean }): Promise<void> {
   const [count, seeds] = quick ? [60, [1]] : [200, [1, 2, 3]];
   console.log(`${count} documents of Zipf popularity, the default policy, and the sum over ${seeds.length} seeds.\n`);
-  console.log(`| trace | ${CHOICES.join(" | ")} | Adaptive | of the best | switches |\n${"|---".repeat(8)}|`);
+  console.log(`| trace | ${ADAPTIVE_CHOICES.join(" | ")} | Adaptive | of the best | switches |\n${"|---".repeat(8)}|`);
   for (const [name, kinds] of Object.entries(TRACES)) {
     const habits = Array.from({ length: count }, (_, rank) => {
       return {
@@ -41,7 +41,7 @@ export async function run({ quick }: { quick: boolean }): Promise<void> {
         ...KINDS[kinds[rank % kinds.length]],
       };
     });
-    const totals = [...CHOICES, "Adaptive"].map((strategy) => ({ strategy, total: 0, switches: 0 }));
+    const totals = [...ADAPTIVE_CHOICES, "Adaptive"].map((strategy) => ({ strategy, total: 0, switches: 0 }));
     for (const seed of seeds) {
       const trace = traceOf(habits, 2 * PERIOD_MS, seed);
       for (const sum of totals) {

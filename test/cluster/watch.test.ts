@@ -1,8 +1,8 @@
 import { once } from "node:events";
 import { connect, createServer } from "node:net";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { createApi } from "../../crds/client/api.ts";
-import { createMirror } from "../../crds/client/mirror.ts";
+import { createKubernetesClient } from "../../crds/shared/kubernetes-client.ts";
+import { createInformer } from "../../crds/shared/informer.ts";
 import { applyAll } from "../../operator/apply/apply.ts";
 import { defaultConnection } from "../../operator/connection.ts";
 import { environment, eventually, resource } from "./harness/kubectl.ts";
@@ -12,28 +12,28 @@ const { namespace } = useStage("watch");
 vi.stubEnv("KUBECONFIG", environment.KUBECONFIG);
 const connection = defaultConnection();
 
-function mirrorThrough(api, options = {}) {
+function informerThrough(api, options = {}) {
   const stop = new AbortController();
   const path = `/api/v1/namespaces/${namespace.name}/configmaps`;
-  const mirror = createMirror(api, { path, watchSeconds: 2, failed() {}, ...options });
-  const running = mirror.run(stop.signal);
+  const informer = createInformer(api, { path, watchSeconds: 2, onError() {}, ...options });
+  const running = informer.run(stop.signal);
   onTestFinished(async () => {
     stop.abort();
     await running;
     api.close();
   });
   return {
-    holds: (name) => mirror.get(namespace.name, name) !== undefined,
-    synced: () => eventually(async () => expect(mirror.synced).toBe(true)),
+    holds: (name) => informer.get(namespace.name, name) !== undefined,
+    synced: () => eventually(async () => expect(informer.synced).toBe(true)),
   };
 }
 
 test("a namespace with no Secret at all is listed, and its first one is seen", async () => {
   const path = `/api/v1/namespaces/${namespace.name}/secrets`;
-  const mirror = mirrorThrough(createApi(connection), { path, metadataOnly: true });
-  await mirror.synced();
+  const informer = informerThrough(createKubernetesClient(connection), { path, metadataOnly: true });
+  await informer.synced();
   await namespace.kubectl("create", "secret", "generic", "first");
-  await eventually(async () => expect(mirror.holds("first")).toBe(true));
+  await eventually(async () => expect(informer.holds("first")).toBe(true));
 });
 
 test("a watch that stalls in silence is replaced", async () => {
@@ -50,18 +50,18 @@ test("a watch that stalls in silence is replaced", async () => {
     upstreams.push(upstream);
   });
   await once(relay.listen(0, "127.0.0.1"), "listening");
-  const api = createApi({
+  const api = createKubernetesClient({
     server: `https://127.0.0.1:${relay.address().port}`,
     credentials: async () => ({ ...(await connection.credentials()), servername: "kubernetes.default.svc" }),
   });
-  const mirror = mirrorThrough(api, { failed: (error) => failures.push(error) });
-  await mirror.synced();
+  const informer = informerThrough(api, { onError: (error) => failures.push(error) });
+  await informer.synced();
 
   failures.length = 0;
   hasStalled = true;
   for (const upstream of upstreams) upstream.unpipe();
   await namespace.kubectl("create", "configmap", "during-stall");
-  await eventually(async () => expect(mirror.holds("during-stall")).toBe(true));
+  await eventually(async () => expect(informer.holds("during-stall")).toBe(true));
   expect(failures).not.toEqual([]);
   for (const upstream of upstreams) upstream.destroy();
   api.close();
@@ -72,7 +72,7 @@ test("a watch whose version has expired lists again, and sees what came and went
   // The server may know a built-in kind's history from version 1, but a custom kind's starts with its definition.
   const path = `/apis/spindrift.dev/v1alpha1/namespaces/${namespace.name}/replicapolicies`;
   await namespace.apply(resource("ReplicaPolicy", "goes", {}));
-  const api = createApi(connection);
+  const api = createKubernetesClient(connection);
   const gap = Promise.withResolvers();
   const ends = [];
   const lagging = {
@@ -86,19 +86,19 @@ test("a watch whose version has expired lists again, and sees what came and went
       }
     },
   };
-  const mirror = mirrorThrough(lagging, { path });
-  await mirror.synced();
-  expect(mirror.holds("goes")).toBe(true);
+  const informer = informerThrough(lagging, { path });
+  await informer.synced();
+  expect(informer.holds("goes")).toBe(true);
 
   await namespace.kubectl("delete", "replicapolicy", "goes");
   await namespace.apply(resource("ReplicaPolicy", "comes", {}));
   gap.resolve();
-  await eventually(async () => expect([mirror.holds("comes"), mirror.holds("goes")]).toEqual([true, false]));
+  await eventually(async () => expect([informer.holds("comes"), informer.holds("goes")]).toEqual([true, false]));
   expect(ends).toEqual([410]);
 });
 
 test("an edit leaves an autoscaler's count alone, though the watch has not shown that count yet", async () => {
-  const api = createApi(connection);
+  const api = createKubernetesClient(connection);
   onTestFinished(() => api.close());
   const owner = await namespace.get("namespace", namespace.name);
   const { name, uid } = owner.metadata;

@@ -7,7 +7,7 @@ import { z } from "zod";
 import { withRules } from "../../crds/fields/rule.ts";
 import { duration } from "../../crds/fields/units.ts";
 import { generatedFiles } from "../../crds/generate/files.ts";
-import { structuralSchema, walk } from "../../crds/generate/structural.ts";
+import { structuralSchema, walkSchema } from "../../crds/generate/structural.ts";
 import { kinds } from "../../crds/kinds.ts";
 import { scratchFolder, spindrift } from "../harness/up.ts";
 
@@ -49,7 +49,7 @@ describe("a zod schema becomes a structural one", () => {
 describe.each(Object.values(kinds))("$kind", ({ kind, plural, columns, scalable }) => {
   const [version] = parse(files.get(`crds/yaml/${plural}.yaml`), { version: "1.1" }).spec.versions;
   const { spec, status } = version.schema.openAPIV3Schema.properties;
-  const fields = [...walk(spec, "spec"), ...walk(status, "status")];
+  const fields = [...walkSchema(spec, "spec"), ...walkSchema(status, "status")];
   const where = (holds) => fields.filter(([, schema]) => holds(schema)).map(([path]) => path);
 
   test("every list, map and string has a bound", () => {
@@ -84,7 +84,7 @@ describe.each(Object.values(kinds))("$kind", ({ kind, plural, columns, scalable 
   test("the reference has a row for every field of the spec", () => {
     const page =
       [...files].find(([, text]) => text.includes(`\n# ${kind}\n`))[1] + files.get("docs/reference/README.md");
-    const names = [...walk(spec, "spec")].flatMap(([, { properties = {} }]) => Object.keys(properties));
+    const names = [...walkSchema(spec, "spec")].flatMap(([, { properties = {} }]) => Object.keys(properties));
     expect(names.filter((name) => !page.includes(`\n| \`${name}\` |`))).toEqual([]);
   });
 });

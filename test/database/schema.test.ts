@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { siteSettings } from "../../crds/cache-site.ts";
-import { placeholdersOf } from "../../crds/site/placeholders.ts";
+import { parseSqlPlaceholders } from "../../crds/site/sql-placeholders.ts";
 import { databaseOf, READS, WRITES } from "./rig.ts";
 
 const server = { url: "mysql://mariadb/shop" };
@@ -42,9 +42,9 @@ test("a database stands alone", () => {
 
 test("quotes, comments, labels and assignments hold no placeholder", () => {
   const quiet = "'it''s :a \\' ?', \":b\", `:c`, /* don't :d */ @x := 1, here:BEGIN # :e\n-- :f ?\n";
-  expect(placeholdersOf(`${quiet} a=:one--:two IN(:one)`)).toEqual({
+  expect(parseSqlPlaceholders(`${quiet} a=:one--:two IN(:one)`)).toEqual({
     sql: `${quiet} a=?--? IN(?)`,
     names: ["one", "two", "one"],
-    fault: undefined,
+    error: undefined,
   });
 });

@@ -33,5 +33,5 @@ test.each([
   [PAGES, { "403.html": "x".repeat(70_000) }, "over 64Ki"],
 ])("what %j refers to is checked before it reaches a replica", (spec, data, fault) => {
   const [reference] = referencesIn(siteSettings, parse(spec).data);
-  expect(reference.fault(data)).toContain(fault);
+  expect(reference.validate(data)).toContain(fault);
 });

@@ -42,8 +42,8 @@ test.each([
 
 test("a parent's login is checked before it reaches a replica", () => {
   const { data } = parse({ hierarchy: { parents: [{ ...parent, credentialsSecretName: "login" }] } });
-  const [{ fault }] = referencesIn(cacheSiteSpec, data);
-  const faults = ["a\r\n", "\n", "a:b"].map((username) => fault({ username, password: "c" }));
+  const [{ validate }] = referencesIn(cacheSiteSpec, data);
+  const faults = ["a\r\n", "\n", "a:b"].map((username) => validate({ username, password: "c" }));
   expect(faults).toEqual([undefined, expect.stringContaining("is empty"), expect.stringContaining("colon")]);
 });
 

@@ -7,7 +7,7 @@ import { GLOBULE } from "../../cli/import/globule/vocabulary.ts";
 import { OUTCOMES } from "../../cli/import/report.ts";
 import { ACL_TYPES } from "../../cli/import/squid/acl-types.ts";
 import { SQUID } from "../../cli/import/squid/vocabulary.ts";
-import { structuralSchema, walk } from "../../crds/generate/structural.ts";
+import { structuralSchema, walkSchema } from "../../crds/generate/structural.ts";
 import { kinds } from "../../crds/kinds.ts";
 
 const PAGE = readFileSync(join(import.meta.dirname, "../../docs/migrating.md"), "utf8");
@@ -16,7 +16,7 @@ const FIELDS = Object.entries({
   policy: kinds.ReplicaPolicy,
   redirector: kinds.Redirector,
 }).flatMap(([prefix, { spec }]) =>
-  [...walk(structuralSchema(spec, ""), prefix)].map(([path]) => path.replace(/^\./, "")),
+  [...walkSchema(structuralSchema(spec, ""), prefix)].map(([path]) => path.replace(/^\./, "")),
 );
 
 /** The cells of the table under that heading. */

@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { pino } from "pino";
 import { afterEach, beforeEach, expect, test, vi } from "vitest";
-import { ApiError } from "../../crds/client/api.ts";
+import { KubernetesApiError } from "../../crds/shared/kubernetes-client.ts";
 import { campaign } from "../../operator/leader.ts";
 
 beforeEach(() => void vi.useFakeTimers());
@@ -14,9 +14,10 @@ async function election() {
     const copy = { isCutOff: false, term: undefined, stop: new AbortController() };
     async function call({ method, body }) {
       if (copy.isCutOff) throw new Error("unreachable");
-      if (!method && !cell.lease) throw new ApiError(404, "absent");
+      if (!method && !cell.lease) throw new KubernetesApiError(404, "absent");
       if (!method) return cell.lease;
-      if (body.metadata.resourceVersion !== cell.lease?.metadata.resourceVersion) throw new ApiError(409, "conflict");
+      if (body.metadata.resourceVersion !== cell.lease?.metadata.resourceVersion)
+        throw new KubernetesApiError(409, "conflict");
       return (cell.lease = { ...body, metadata: { resourceVersion: `${++cell.version}` } });
     }
     const pause = () => new Promise((resolve) => setTimeout(resolve, 2000));

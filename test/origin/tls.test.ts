@@ -114,5 +114,5 @@ test.each([
     ["trust", ["ca"]],
     ["me", ["tls.crt", "tls.key"]],
   ]);
-  expect(references.filter(({ name, fault }) => fault(values[name]))).toHaveLength(1);
+  expect(references.filter(({ name, validate }) => validate(values[name]))).toHaveLength(1);
 });

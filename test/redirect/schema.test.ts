@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { redirectorSpec } from "../../crds/redirector.ts";
-import { resolveRedirector, siteRefFault } from "../../crds/redirector/resolve.ts";
+import { resolveRedirector, validateSiteRef } from "../../crds/redirector/resolve.ts";
 
 const a = { name: "a", addresses: ["192.0.2.1"] };
 const sound = { hosts: ["www.example.org"], targets: [a], dns: { zone: "example.org" } };
@@ -62,7 +62,7 @@ test.for([
 });
 
 test("a listener that the site lacks is named, with those that it has", () => {
-  expect(siteRefFault({ name: "wiki", listener: "web" }, site)).toContain("no listener named web; use proxy, tls");
+  expect(validateSiteRef({ name: "wiki", listener: "web" }, site)).toContain("no listener named web; use proxy, tls");
 });
 
 test("a remote is a target unless it is a Backup, says nowhere, or a listed target has its name", () => {

@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { tokenFault } from "../../../crds/site/database.ts";
+import { validateDatabaseToken } from "../../../crds/site/database.ts";
 import { Unfit } from "../report.ts";
 import type { Spec } from "../resources.ts";
 import type { Section } from "./read.ts";
@@ -17,7 +17,7 @@ export function writeDatabases(server: Server, sections: Section[], site: Spec):
       if (username.trim() === "" || secret === "")
         throw new Unfit("it is not mysql://user#password@host/database and a secret");
       if (pathOf(section) === "/") throw new Unfit("it needs a Location of its own, such as /db/");
-      const isWeak = tokenFault(secret) !== undefined;
+      const isWeak = validateDatabaseToken(secret) !== undefined;
       const token = isWeak ? randomBytes(24).toString("base64url") : secret;
       if (isWeak)
         report.note(

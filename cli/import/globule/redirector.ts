@@ -1,5 +1,5 @@
 import { isIP } from "node:net";
-import { foldName, isWithin, ownerName, zoneFaults } from "../../../crds/redirector/dns.ts";
+import { normalizeDnsName, isInZone, ownerName, validateZone } from "../../../crds/redirector/dns.ts";
 import type { DnsSettings } from "../../../crds/redirector/dns.ts";
 import { DAY_SECONDS, duration, integerOf, portOf } from "../amounts.ts";
 import { type Directives, oneOf } from "../directives.ts";
@@ -24,7 +24,7 @@ const POLICIES = {
 function zoneAround(names: string[]): string | undefined {
   const labels = names[0]!.replace(/^\*\./, "").split(".");
   const zones = labels.map((_, index) => labels.slice(index).join(".")).slice(0, Math.max(1, labels.length - 1));
-  return zones.find((zone) => names.every((name) => isWithin(name, zone)));
+  return zones.find((zone) => names.every((name) => isInZone(name, zone)));
 }
 
 function writeDns(server: Server, conf: Directives, redirector: Spec, hosts: string[]): void {
@@ -32,12 +32,12 @@ function writeDns(server: Server, conf: Directives, redirector: Spec, hosts: str
   const zoneWith = (more: typeof records): string | undefined =>
     zoneAround([...hosts, ...more.map(({ name }) => name)]);
   conf.each("GlobuleStaticResolv", ([name = "", kind = "", value = ""], source) => {
-    const record = { name: foldName(name), type: oneOf({ A: "A", CNAME: "CNAME" })([kind]), value };
+    const record = { name: normalizeDnsName(name), type: oneOf({ A: "A", CNAME: "CNAME" })([kind]), value };
     const more = [...records, record];
     const zone = zoneWith(more);
     if (!zone || !ownerName.safeParse(name).success)
       throw new Unfit(`a Redirector answers for one zone, and this name shares none with ${hosts[0]}`);
-    const [fault] = zoneFaults(hosts, { zone, records: more } as DnsSettings);
+    const [fault] = validateZone(hosts, { zone, records: more } as DnsSettings);
     if (fault) throw new Unfit(fault.message);
     records.push(record);
     redirector.append("dns.records", { value: record, source });
@@ -70,7 +70,7 @@ export function writeRedirector(server: Server, conf: Directives, name: string, 
   const ways = (mode?.value ?? MODES.HTTP).filter((way) => way === "dns" || hasRemotes);
   // ServerName is this one server's name. The aliases are those that the whole site is known by.
   const named = (aliases.length > 0 ? aliases : host ? [host] : [])
-    .map(foldName)
+    .map(normalizeDnsName)
     .filter((one) => ownerName.safeParse(one).success)
     .slice(0, 256);
   if (ways.length > 0 && named.length === 0)

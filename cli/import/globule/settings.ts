@@ -1,4 +1,4 @@
-import { linkSecretFault } from "../../../crds/site/replication.ts";
+import { validateLinkSecret } from "../../../crds/site/replication.ts";
 import { bytesOf, duration, MIB, secondsOf, size } from "../amounts.ts";
 import { type Directives, oneOf, type Setting } from "../directives.ts";
 import { Unfit } from "../report.ts";
@@ -44,6 +44,6 @@ export function writeSiteSettings(server: Server, conf: Directives, site: Spec):
 
 /** Makes a Secret of a link's password, and gives the reference to it. */
 export function linkSecret({ resources }: Server, name: string, secret: string | undefined): object {
-  if (!secret || linkSecretFault(secret)) throw new Unfit("it gives no password, and a link needs one");
+  if (!secret || validateLinkSecret(secret)) throw new Unfit("it gives no password, and a link needs one");
   return { name: resources.addSecret(name, { secret }), key: "secret" };
 }

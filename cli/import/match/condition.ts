@@ -1,8 +1,8 @@
-import type { ProxyMatch, Scope } from "../../../crds/fields/proxy-match.ts";
+import type { ProxyMatch, RuleScope } from "../../../crds/fields/proxy-match.ts";
 import { covers, isEverything, overlap, packed, spell } from "./overlap.ts";
 
 /** The requests that `match` takes in, and that none of `except` does. */
-export type Region = Required<Scope>;
+export type Region = Required<RuleScope>;
 
 /**
  * A set of requests that the resources may be unable to describe exactly. `least` lies inside it and `most` around it,
@@ -111,6 +111,6 @@ export function chosenBy(rules: { says: boolean; when: Condition }[], otherwise:
 }
 
 /** As a rule spells it. */
-export function scopeOf({ match, except }: Region): Scope {
+export function scopeOf({ match, except }: Region): RuleScope {
   return { ...(!isEverything(match) && { match }), ...(except.length > 0 && { except }) };
 }

@@ -1,6 +1,6 @@
 import { isIP } from "node:net";
 import ipaddr from "ipaddr.js";
-import { boundsOf, type PortRanges } from "../../../crds/fields/proxy-match.ts";
+import { portRangeBounds, type PortRanges } from "../../../crds/fields/proxy-match.ts";
 import { Unfit } from "../report.ts";
 
 /** Of ports, or of addresses: IPv4 first, and IPv6 after it on the same line of numbers. */
@@ -74,7 +74,7 @@ export function networksOf(ranges: Range[]): string[] {
 }
 
 export function portRange(range: string | number): Range {
-  return boundsOf(range).map(BigInt) as Range;
+  return portRangeBounds(range).map(BigInt) as Range;
 }
 
 export function portsOf(ranges: Range[]): PortRanges {

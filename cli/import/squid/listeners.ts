@@ -1,4 +1,4 @@
-import { identityFault } from "../../../crds/site/origin-tls.ts";
+import { validateClientCertificate } from "../../../crds/site/origin-tls.ts";
 import type { Ruling } from "../match/access.ts";
 import { all, exactly, not } from "../match/condition.ts";
 import { Unfit } from "../report.ts";
@@ -27,7 +27,8 @@ export function identitySecret(
     return `${(found ?? []).join("\n")}\n`;
   };
   const data = { "tls.crt": blocks(certificateFile, "CERTIFICATE"), "tls.key": blocks(keyFile, "PRIVATE KEY") };
-  if (identityFault(data)) throw new Unfit("its files hold no certificate with an unencrypted key that fits it");
+  if (validateClientCertificate(data))
+    throw new Unfit("its files hold no certificate with an unencrypted key that fits it");
   return resources.addSecret(`${spec.name}-tls`, data, "kubernetes.io/tls");
 }
 

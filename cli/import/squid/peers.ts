@@ -1,6 +1,6 @@
 import { isIP } from "node:net";
 import { httpUrl } from "../../../crds/fields/network.ts";
-import { authorityFault } from "../../../crds/site/origin-tls.ts";
+import { validateCaBundle } from "../../../crds/site/origin-tls.ts";
 import { duration, integerOf, portOf, secondsOf } from "../amounts.ts";
 import { type Directives, oneOf, type Setting } from "../directives.ts";
 import type { Ruling } from "../match/access.ts";
@@ -98,7 +98,7 @@ function tlsOf(site: Site, { options, source }: Peer): object | undefined {
     clientSecretName: attempt(certificate, (file) => identitySecret(site, file, options.take("sslkey"))),
     caSecretRef: attempt(authority, (file) => {
       const pem = files.readNamed(file);
-      if (authorityFault(pem)) throw new Unfit(`${file} holds no sound certificate; set tls.caSecretRef`);
+      if (validateCaBundle(pem)) throw new Unfit(`${file} holds no sound certificate; set tls.caSecretRef`);
       return { name: resources.addSecret(`${spec.name}-ca`, { "ca.crt": pem }), key: "ca.crt" };
     }),
   };

@@ -1,13 +1,13 @@
 import { readFile, realpath } from "node:fs/promises";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { createMirror, type Mirror, type Stored } from "../../../crds/client/mirror.ts";
+import { createInformer, type Informer, type VersionedObject } from "../../../crds/shared/informer.ts";
 import { FALLBACK_FILE, SHAPE_FILE } from "../../../crds/pod-layout.ts";
 import { CONFIG_FILE, SECRETS_FILE } from "../../../crds/rendered.ts";
 import type { Files } from "./bundles.ts";
 import { outageLog, type Pod } from "./pod.ts";
 
-type DataObject = Stored & { data?: Record<string, string> };
+type DataObject = VersionedObject & { data?: Record<string, string> };
 
 const MOUNT_POLL_MS = 1000;
 
@@ -15,15 +15,15 @@ const MOUNT_POLL_MS = 1000;
 export async function followConfiguration(pod: Pod, offer: (files: Files) => void, signal: AbortSignal): Promise<void> {
   let isWatched = false;
 
-  function mirrorOf(plural: string): Mirror<DataObject> {
+  function informerOf(plural: string): Informer<DataObject> {
     const outage = outageLog(pod, `${plural}/${pod.objectsName}`);
-    return createMirror<DataObject>(pod.api, {
+    return createInformer<DataObject>(pod.api, {
       path: `/api/v1/namespaces/${pod.namespace}/${plural}`,
       selector: { fieldSelector: `metadata.name=${pod.objectsName}` },
-      failed: outage.failed,
-      settled() {
+      onError: outage.failed,
+      onSync() {
         outage.recovered();
-        const [configMap, secret] = mirrors.map((mirror) => mirror.get(pod.namespace, pod.objectsName)?.data);
+        const [configMap, secret] = informers.map((informer) => informer.get(pod.namespace, pod.objectsName)?.data);
         if (!configMap || !secret) return;
         isWatched = true;
         const decoded = Object.entries(secret).map(([key, value]) => [key, Buffer.from(value, "base64").toString()]);
@@ -31,7 +31,7 @@ export async function followConfiguration(pod: Pod, offer: (files: Files) => voi
       },
     });
   }
-  const mirrors = [mirrorOf("configmaps"), mirrorOf("secrets")];
+  const informers = [informerOf("configmaps"), informerOf("secrets")];
 
   async function followMount(): Promise<void> {
     while (!isWatched && !signal.aborted) {
@@ -42,7 +42,7 @@ export async function followConfiguration(pod: Pod, offer: (files: Files) => voi
     }
   }
 
-  await Promise.all([followMount(), ...mirrors.map((mirror) => mirror.run(signal))]);
+  await Promise.all([followMount(), ...informers.map((informer) => informer.run(signal))]);
 }
 
 async function readMount(configDir: string): Promise<Files> {

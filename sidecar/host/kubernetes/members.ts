@@ -2,12 +2,12 @@ import { readFileSync, renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import type { V1EndpointSlice } from "@kubernetes/client-node";
 import { z } from "zod";
-import { createMirror, type Stored } from "../../../crds/client/mirror.ts";
+import { createInformer, type VersionedObject } from "../../../crds/shared/informer.ts";
 import { PEER_PORT } from "../../../crds/rendered.ts";
 import type { Member } from "../host.ts";
 import { outageLog, type Pod } from "./pod.ts";
 
-type Slice = Stored & Pick<V1EndpointSlice, "addressType" | "endpoints">;
+type Slice = VersionedObject & Pick<V1EndpointSlice, "addressType" | "endpoints">;
 
 const savedMembers = z.object({
   version: z.literal(1),
@@ -49,20 +49,20 @@ export async function followMembers(pod: Pod, take: (members: Member[]) => void,
     }
   }
 
-  const mirror = createMirror<Slice>(pod.api, {
+  const informer = createInformer<Slice>(pod.api, {
     path: `/apis/discovery.k8s.io/v1/namespaces/${pod.namespace}/endpointslices`,
     selector: { labelSelector: `kubernetes.io/service-name=${pod.objectsName}` },
-    settled() {
+    onSync() {
       outage.recovered();
-      tell(membersIn(mirror.values()));
+      tell(membersIn(informer.values()));
     },
-    failed(error) {
+    onError(error) {
       outage.failed(error);
       // A container that restarts while the API server is down rejoins the pool that it last saw.
       if (told === undefined) tell(membersSavedIn(file));
     },
   });
-  await mirror.run(signal);
+  await informer.run(signal);
 }
 
 function membersSavedIn(file: string): Member[] {

@@ -1,5 +1,5 @@
 import type { Logger } from "pino";
-import type { Api } from "../../../crds/client/api.ts";
+import type { KubernetesClient } from "../../../crds/shared/kubernetes-client.ts";
 
 /** What a sidecar knows of the pod that it runs in. */
 export interface Pod {
@@ -10,7 +10,7 @@ export interface Pod {
   shape: string;
   configDir: string;
   dataDir: string;
-  api: Api;
+  api: KubernetesClient;
   log: Logger;
 }
 

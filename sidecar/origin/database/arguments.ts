@@ -1,5 +1,5 @@
 import { isUtf8 } from "node:buffer";
-import type { Parameter } from "../../../crds/site/database.ts";
+import type { StatementParameter } from "../../../crds/site/database.ts";
 import { CallError } from "./answers.ts";
 
 /** Each parameter's value in its one spelling, in the order of the parameters. Null is SQL's NULL. */
@@ -23,7 +23,7 @@ function decimal(text: string): string | undefined {
   return sign === "-" && digits !== "0" ? `-${digits}` : digits;
 }
 
-const TYPES: Record<Parameter["type"], { spell(text: string): string | undefined; wanted: string }> = {
+const TYPES: Record<StatementParameter["type"], { spell(text: string): string | undefined; wanted: string }> = {
   String: { spell: (text) => (text.isWellFormed() ? text : undefined), wanted: "text" },
   Integer: { spell: integer, wanted: "a whole number that fits 64 bits" },
   Decimal: { spell: decimal, wanted: "a number such as 12.50, with no exponent" },
@@ -71,7 +71,7 @@ export function fromJson(bytes: Buffer): Given {
   throw bad("The body must be a JSON object, with a member for each argument.");
 }
 
-export function argumentsOf(parameters: Parameter[], given: Given): Arguments {
+export function argumentsOf(parameters: StatementParameter[], given: Given): Arguments {
   const values = new Map<string, unknown>();
   for (const [name, value] of given) {
     if (values.has(name)) throw bad(`The argument ${name} is given twice.`);

@@ -1,6 +1,6 @@
 import mysql from "mysql2";
-import type { Parameter, Read, Write } from "../../../crds/site/database.ts";
-import { placeholdersOf } from "../../../crds/site/placeholders.ts";
+import type { StatementParameter, ReadStatement, WriteStatement } from "../../../crds/site/database.ts";
+import { parseSqlPlaceholders } from "../../../crds/site/sql-placeholders.ts";
 import { CallError } from "./answers.ts";
 import type { Arguments } from "./arguments.ts";
 import type { Session } from "./session.ts";
@@ -8,7 +8,7 @@ import type { Session } from "./session.ts";
 const { LONGLONG, NEWDECIMAL, TINY } = mysql.TypedParameter;
 
 /** With its type, a number is compared as a number and not as a double, and can stand after LIMIT. */
-const BINDERS: Record<Parameter["type"], (text: string) => string | mysql.TypedParameterValue> = {
+const BINDERS: Record<StatementParameter["type"], (text: string) => string | mysql.TypedParameterValue> = {
   String: (text) => text,
   Integer: (text) => (BigInt(text) < 2n ** 63n ? LONGLONG(BigInt(text)) : LONGLONG.unsigned(BigInt(text))),
   Decimal: (text) => NEWDECIMAL(text),
@@ -43,9 +43,9 @@ function rowJson(columns: mysql.FieldPacket[], cells: unknown[]): string {
 /** Runs a prepared statement. Rows are counted as they come, so a huge result is never held. */
 export function execute(
   session: Session,
-  { statement, values, maxBytes }: { statement: Read | Write; values: Arguments; maxBytes: number },
+  { statement, values, maxBytes }: { statement: ReadStatement | WriteStatement; values: Arguments; maxBytes: number },
 ): Promise<Result> {
-  const { sql, names: placed } = placeholdersOf(statement.sql);
+  const { sql, names: placed } = parseSqlPlaceholders(statement.sql);
   const bound = placed.map((name) => {
     const value = values.get(name) ?? null;
     return value === null ? null : BINDERS[statement.parameters!.find((each) => each.name === name)!.type](value);

@@ -2,7 +2,12 @@ import { hash } from "node:crypto";
 import { z } from "zod";
 import { match } from "../../../crds/fields/match.ts";
 import type { Bundle, SiteConfig } from "../../../crds/rendered.ts";
-import { parameter, tokenFault, type DatabaseSettings, type Read } from "../../../crds/site/database.ts";
+import {
+  statementParameter,
+  validateDatabaseToken,
+  type DatabaseSettings,
+  type ReadStatement,
+} from "../../../crds/site/database.ts";
 import type { OriginSettings } from "../../../crds/site/origins.ts";
 import { STATEMENT_KEY } from "../../cache/statement.ts";
 
@@ -15,7 +20,7 @@ export const offer = z.strictObject({
   statements: z.array(
     z.strictObject({
       name: z.string(),
-      parameters: z.array(parameter),
+      parameters: z.array(statementParameter),
       /** A read has one, and a write none. It joins the key, so an edit leaves the old results behind. */
       version: z.string().optional(),
     }),
@@ -40,7 +45,7 @@ export function keyBaseOf(id: string, version = ""): string {
 }
 
 /** The sets of parameters by which writes purge this read. */
-export function purgedBy({ writes = [] }: DatabaseSettings, read: Read): string[][] {
+export function purgedBy({ writes = [] }: DatabaseSettings, read: ReadStatement): string[][] {
   const all = writes.flatMap(({ invalidates = [] }) => invalidates.filter((each) => each.read === read.name));
   const distinct = new Set(all.flatMap(({ by }) => by?.toSorted().join() ?? []));
   return [...distinct].toSorted().map((names) => names.split(","));
@@ -51,7 +56,7 @@ export function offerOf(origin: OriginSettings, field: string, { secrets }: Bund
   const database = origin.database!;
   const { url, socket, credentialsSecretName, path, tokenSecretRef: ref, reads = [], writes = [] } = database;
   const token = secrets.values[ref.name]?.[ref.key] ?? "";
-  const fault = tokenFault(token);
+  const fault = validateDatabaseToken(token);
   if (fault) throw new Error(`${field}.database.tokenSecretRef names ${ref.name}, but ${fault}`);
   const source = [url, socket, secrets.values[credentialsSecretName]?.username];
   return {

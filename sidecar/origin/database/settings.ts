@@ -1,4 +1,4 @@
-import { credentialsFault, credentialsIn } from "../../../crds/fields/credentials.ts";
+import { validateCredentials, readCredentials } from "../../../crds/fields/credentials.ts";
 import { durationMs, timerMs } from "../../../crds/fields/units.ts";
 import type { Bundle } from "../../../crds/rendered.ts";
 import type { DatabaseSettings } from "../../../crds/site/database.ts";
@@ -19,9 +19,9 @@ export function databaseSettings(origin: OriginSettings, field: string, bundle: 
   const database = origin.database!;
   const { url, socket, credentialsSecretName: name, tls, timeouts, connections } = database;
   const credentials = bundle.secrets.values[name] ?? {};
-  const fault = credentialsFault(credentials);
+  const fault = validateCredentials(credentials);
   if (fault) throw new Error(`${field}.database.credentialsSecretName names ${name}, but ${fault}`);
-  const { username, password } = credentialsIn(credentials);
+  const { username, password } = readCredentials(credentials);
   const ms = (key: keyof typeof timeouts): number => timerMs(Math.ceil(durationMs(timeouts[key])));
   return {
     database,

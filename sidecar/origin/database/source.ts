@@ -1,6 +1,6 @@
 import { buffer } from "node:stream/consumers";
 import { durationMs, sizeBytes } from "../../../crds/fields/units.ts";
-import type { Read, Write } from "../../../crds/site/database.ts";
+import type { ReadStatement, WriteStatement } from "../../../crds/site/database.ts";
 import type { Request } from "../../message/request.ts";
 import type { Response } from "../../message/response.ts";
 import type { Desk } from "../../pool/purge/desk.ts";
@@ -32,7 +32,7 @@ export function createDatabase({ database, offer, ...settings }: SourceSettings,
   /** A write that never reached the database is tried again, and its body can be read only once. */
   const bodies = new WeakMap<object, Promise<Buffer>>();
 
-  async function run(statement: Read | Write, values: Arguments, writes: boolean): Promise<Result> {
+  async function run(statement: ReadStatement | WriteStatement, values: Arguments, writes: boolean): Promise<Result> {
     const terms = { writes, timeoutMs: settings.sessions.statementMs };
     try {
       return await sessions.use((session) =>
@@ -47,7 +47,7 @@ export function createDatabase({ database, offer, ...settings }: SourceSettings,
     }
   }
 
-  async function answerRead(read: Read, request: Request, { target }: Ask): Promise<Response> {
+  async function answerRead(read: ReadStatement, request: Request, { target }: Ask): Promise<Response> {
     const values = argumentsOf(read.parameters ?? [], fromQuery(queryOf(target)));
     const { rows = [] } = await run(read, values, false);
     const { version } = offer.statements.find(({ name }) => name === read.name)!;
@@ -59,7 +59,7 @@ export function createDatabase({ database, offer, ...settings }: SourceSettings,
     });
   }
 
-  async function answerWrite(write: Write, body: NonNullable<Ask["body"]>): Promise<Response> {
+  async function answerWrite(write: WriteStatement, body: NonNullable<Ask["body"]>): Promise<Response> {
     if (!bodies.has(body)) bodies.set(body, buffer(body.stream));
     const json = await bodies
       .get(body)!
@@ -84,7 +84,8 @@ export function createDatabase({ database, offer, ...settings }: SourceSettings,
 
   async function answer(request: Request, ask: Ask): Promise<Response> {
     checkToken(offer, ask.headers);
-    const isCalled = ({ name }: Read | Write): boolean => ask.target.split("?")[0] === database.path + name;
+    const isCalled = ({ name }: ReadStatement | WriteStatement): boolean =>
+      ask.target.split("?")[0] === database.path + name;
     const read = ask.method === "POST" ? undefined : database.reads?.find(isCalled);
     if (read) return answerRead(read, request, ask);
     const write = ask.method === "POST" ? database.writes?.find(isCalled) : undefined;

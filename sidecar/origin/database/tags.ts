@@ -1,4 +1,4 @@
-import type { DatabaseSettings, Read, Write } from "../../../crds/site/database.ts";
+import type { DatabaseSettings, ReadStatement, WriteStatement } from "../../../crds/site/database.ts";
 import type { Arguments } from "./arguments.ts";
 import { digestOf, purgedBy } from "./offer.ts";
 
@@ -17,10 +17,14 @@ function tagOf(path: string, read: string, by: string[] | undefined, values: Arg
 }
 
 /** A result's tags: the read's path, and one for each way in which writes single results out. */
-export function tagsOfRead(database: DatabaseSettings, read: Read, values: Arguments): string[] {
+export function tagsOfRead(database: DatabaseSettings, read: ReadStatement, values: Arguments): string[] {
   return [undefined, ...purgedBy(database, read)].map((by) => tagOf(database.path, read.name, by, values));
 }
 
-export function tagsOfWrite({ path }: DatabaseSettings, { invalidates = [] }: Write, values: Arguments): string[] {
+export function tagsOfWrite(
+  { path }: DatabaseSettings,
+  { invalidates = [] }: WriteStatement,
+  values: Arguments,
+): string[] {
   return [...new Set(invalidates.map(({ read, by }) => tagOf(path, read, by, values)))];
 }

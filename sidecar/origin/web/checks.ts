@@ -1,6 +1,6 @@
 import { setTimeout as pause } from "node:timers/promises";
 import { durationMs, timerMs } from "../../../crds/fields/units.ts";
-import type { HealthCheck } from "../../../crds/site/origins.ts";
+import type { HealthCheckSettings } from "../../../crds/site/origins.ts";
 import { discard, type Response } from "../../message/response.ts";
 import type { Failure } from "../failure.ts";
 import type { Health, Trouble } from "../health.ts";
@@ -26,7 +26,12 @@ async function checkOnce(probe: Probe, timeoutMs: number, stopped: AbortSignal):
 }
 
 /** Checks an origin until told to stop. It counts as up until checks show otherwise. */
-export async function runChecks(check: HealthCheck, probe: Probe, health: Health, stopped: AbortSignal): Promise<void> {
+export async function runChecks(
+  check: HealthCheckSettings,
+  probe: Probe,
+  health: Health,
+  stopped: AbortSignal,
+): Promise<void> {
   let [passes, failures] = [0, 0];
   while (!stopped.aborted) {
     const trouble = await checkOnce(probe, timerMs(durationMs(check.timeout)), stopped);

@@ -1,8 +1,8 @@
 import { durationMs, timerMs } from "../../../crds/fields/units.ts";
 import type { Bundle, SiteConfig } from "../../../crds/rendered.ts";
-import { authorityFault, identityFault, type OriginTls } from "../../../crds/site/origin-tls.ts";
+import { validateCaBundle, validateClientCertificate, type OriginTls } from "../../../crds/site/origin-tls.ts";
 import { originConnections, originTimeouts } from "../../../crds/site/origins.ts";
-import type { HealthCheck, OriginSettings } from "../../../crds/site/origins.ts";
+import type { HealthCheckSettings, OriginSettings } from "../../../crds/site/origins.ts";
 
 export interface TlsSettings {
   ca?: string;
@@ -17,7 +17,7 @@ export interface WebSettings {
   host: string | undefined;
   timeouts: { connectMs: number; firstByteMs: number; idleMs: number; queueMs: number };
   connections: { max: number; queue: number };
-  healthCheck: (HealthCheck & { host: string }) | undefined;
+  healthCheck: (HealthCheckSettings & { host: string }) | undefined;
   /** Undefined for plain HTTP. */
   tls: TlsSettings | undefined;
   proxyProtocol: OriginSettings["proxyProtocol"];
@@ -34,11 +34,11 @@ export function tlsSettings(tls: OriginTls, field: string, { config, secrets }: 
   const caRef = caSecretRef ?? caConfigMapRef;
   if (caRef) {
     settings.ca = (caSecretRef ? secrets.values : config.configMaps)[caRef.name]?.[caRef.key] ?? "";
-    refuse(caSecretRef ? "caSecretRef" : "caConfigMapRef", caRef.name, authorityFault(settings.ca));
+    refuse(caSecretRef ? "caSecretRef" : "caConfigMapRef", caRef.name, validateCaBundle(settings.ca));
   }
   if (clientSecretName) {
     const identity = secrets.values[clientSecretName] ?? {};
-    refuse("clientSecretName", clientSecretName, identityFault(identity));
+    refuse("clientSecretName", clientSecretName, validateClientCertificate(identity));
     [settings.cert, settings.key] = [identity["tls.crt"], identity["tls.key"]];
   }
   return settings;

@@ -1,7 +1,7 @@
 import { createHash, timingSafeEqual } from "node:crypto";
 import { durationMs } from "../../../crds/fields/units.ts";
 import type { Bundle, SiteConfig } from "../../../crds/rendered.ts";
-import { DEFAULT_MAX_DELAY } from "../../../crds/site/pool.ts";
+import { DEFAULT_MAX_DELAY } from "../../../crds/site/purge.ts";
 import { type Address, compileNetworks } from "../../message/address.ts";
 import type { Fields } from "../../message/fields.ts";
 import { compileHosts, firstHostOf } from "../../message/match.ts";

@@ -1,7 +1,7 @@
 import { crc32 } from "node:zlib";
 import { encode, type Answer } from "dns-packet";
 import { durationMs, type Duration } from "../../../crds/fields/units.ts";
-import { foldName, isWithin, recordData, zoneOf, type DnsSettings } from "../../../crds/redirector/dns.ts";
+import { normalizeDnsName, isInZone, recordData, zoneOf, type DnsSettings } from "../../../crds/redirector/dns.ts";
 import { HEADER_BYTES, TYPE } from "./codes.ts";
 
 export interface Node {
@@ -54,7 +54,7 @@ export class Zone {
   /** The SOA's serial comes from `configSerial`, so that all replicas agree on it. Nothing transfers the zone. */
   constructor(hosts: string[], settings: DnsSettings, configSerial: string) {
     const name = zoneOf(hosts, settings);
-    const servers = (settings.nameservers ?? []).map(foldName);
+    const servers = (settings.nameservers ?? []).map(normalizeDnsName);
     this.apex = wireName(name);
     this.ttl = seconds(settings.ttl);
     const data = {
@@ -70,9 +70,12 @@ export class Zone {
     this.hinfo = encodeRecord({ type: "HINFO", data: { cpu: "RFC8482", os: "" } }, this.ttl);
     this.#add(this.apex, this.soa);
     for (const server of servers) this.#add(this.apex, encodeRecord({ type: "NS", data: server }, this.ttl));
-    for (const [i, host] of hosts.entries()) this.#node(wireName(foldName(host))).host ??= i;
+    for (const [i, host] of hosts.entries()) this.#node(wireName(normalizeDnsName(host))).host ??= i;
 
-    const records = (settings.records ?? []).map((given) => ({ ...given, owner: wireName(foldName(given.name)) }));
+    const records = (settings.records ?? []).map((given) => ({
+      ...given,
+      owner: wireName(normalizeDnsName(given.name)),
+    }));
     // RFC 2181 §5.2: the records of one name and type have one TTL.
     for (const set of Map.groupBy(records, ({ owner, type }) => owner + type).values()) {
       const ttl = Math.min(...set.map((given) => seconds(given.ttl ?? settings.ttl)));
@@ -88,7 +91,7 @@ export class Zone {
       const hasAddress =
         typeof node === "object" &&
         (node.host !== undefined || node.records.has(TYPE.A) || node.records.has(TYPE.AAAA));
-      return isWithin(server, name) && !hasAddress;
+      return isInZone(server, name) && !hasAddress;
     });
   }
 

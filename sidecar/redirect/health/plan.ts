@@ -1,6 +1,6 @@
 import { isIP } from "node:net";
 import type { RedirectorSettings } from "../../../crds/redirector.ts";
-import { foldName } from "../../../crds/redirector/dns.ts";
+import { normalizeDnsName } from "../../../crds/redirector/dns.ts";
 import type { ResolvedTarget } from "../../../crds/redirector/targets.ts";
 import { parseAddress } from "../../message/address.ts";
 import type { ProbePlan } from "./probe.ts";
@@ -33,7 +33,7 @@ export function planWatch(
   else if (name !== undefined && INTERNAL_NAME.test(name)) probed = name;
 
   const isPublic = target.heartbeatUrl === undefined && name !== undefined && !isIP(name) && !INTERNAL_NAME.test(name);
-  const steered = foldName(hosts.find((host) => !host.startsWith("*")) ?? hosts[0]!.replace("*", "www"));
+  const steered = normalizeDnsName(hosts.find((host) => !host.startsWith("*")) ?? hosts[0]!.replace("*", "www"));
   const isSecure = url?.protocol === "https:";
   const probe = {
     port: Number(url?.port || (isSecure ? 443 : 80)),

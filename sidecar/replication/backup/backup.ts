@@ -2,7 +2,7 @@ import { setMaxListeners } from "node:events";
 import { sizeBytes } from "../../../crds/fields/units.ts";
 import type { BackupSettings } from "../../../crds/site/backup.ts";
 import type { ReplicaOfSettings } from "../../../crds/site/replication.ts";
-import type { BackupReport } from "../../../crds/site/sightings.ts";
+import type { BackupReport } from "../../../crds/site/replication-status.ts";
 import type { Problem } from "../../message/local-response.ts";
 import type { Request } from "../../message/request.ts";
 import type { Ask, Fetched, Upstream } from "../../origin/upstream.ts";

@@ -3,7 +3,7 @@ import { resolve } from "node:path";
 import { setImmediate as yieldToClients } from "node:timers/promises";
 import { LRUCache } from "lru-cache";
 import type { SiteSettings } from "../../../crds/cache-site.ts";
-import type { BackupReport } from "../../../crds/site/sightings.ts";
+import type { BackupReport } from "../../../crds/site/replication-status.ts";
 import { readNotes } from "../../cache/notes.ts";
 import { fieldsSelecting, selectionOf } from "../../cache/vary.ts";
 import { Fields } from "../../message/fields.ts";

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { backupReport } from "../../../crds/site/sightings.ts";
+import { backupReport } from "../../../crds/site/replication-status.ts";
 
 /** A backup asks for an {@link Overview}, and says how it stands. */
 export const OVERVIEW_CALL = "backup-overview.1";

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { durationMs } from "../../../crds/fields/units.ts";
 import type { BackupSettings } from "../../../crds/site/backup.ts";
-import type { BackupReport } from "../../../crds/site/sightings.ts";
+import type { BackupReport } from "../../../crds/site/replication-status.ts";
 import { freshnessOf } from "../../cache/freshness.ts";
 import { receivedOf } from "../../cache/view.ts";
 import type { Context } from "../../part.ts";

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { createSecureContext } from "node:tls";
 import type { RemoteSettings } from "../../../crds/site/replication.ts";
-import type { HomeSighting } from "../../../crds/site/sightings.ts";
+import type { HomeStatus } from "../../../crds/site/replication-status.ts";
 import type { Context } from "../../part.ts";
 import { probe, type ProbePlan } from "../../redirect/health/probe.ts";
 
@@ -11,7 +11,7 @@ const SECOND_LOOK_MS = 500;
 
 interface Watch {
   place: string;
-  sighting: HomeSighting;
+  sighting: HomeStatus;
   stop: AbortController;
   done?: Promise<void>;
 }
@@ -46,7 +46,7 @@ export class Mirrors {
     }
   }
 
-  sighting(name: string): HomeSighting {
+  sighting(name: string): HomeStatus {
     return this.#watches.get(name)?.sighting ?? { state: "Unknown" };
   }
 

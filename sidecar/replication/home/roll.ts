@@ -1,5 +1,5 @@
 import type { RemoteSettings } from "../../../crds/site/replication.ts";
-import type { BackupReport, RemoteSighting } from "../../../crds/site/sightings.ts";
+import type { BackupReport, RemoteStatus } from "../../../crds/site/replication-status.ts";
 import type { Context } from "../../part.ts";
 import type { Shared } from "../create.ts";
 import { HEARTBEAT_MS, SILENT_BEATS } from "../link/protocol.ts";
@@ -80,7 +80,7 @@ export class Roll {
     }));
   }
 
-  sightings(): RemoteSighting[] {
+  sightings(): RemoteStatus[] {
     const words = [...this.own(), ...this.#hearsay.values().flatMap((heard) => heard.words)];
     return this.#remotes.map(({ name, role, disabled }) => {
       const listed = { name, role, ...(disabled && { disabled }) };

@@ -1,7 +1,7 @@
 import { hkdfSync } from "node:crypto";
 import type { KeyRef } from "../../../crds/fields/reference.ts";
 import type { Bundle } from "../../../crds/rendered.ts";
-import { linkSecretFault, linkSecrets } from "../../../crds/site/replication.ts";
+import { validateLinkSecret, linkSecrets } from "../../../crds/site/replication.ts";
 
 /** One value of a link's secret, as TLS takes it. */
 export interface Key {
@@ -24,7 +24,7 @@ function keyFrom(secret: string | Buffer, salt: string): Key {
 /** The remote's name goes into each key, so that one remote's handshake is of no use under another's name. */
 export function keysOf(remote: string, { name, key }: KeyRef, field: string, { secrets }: Bundle): Key[] {
   const text = secrets.values[name]?.[key] ?? "";
-  const fault = linkSecretFault(text);
+  const fault = validateLinkSecret(text);
   if (fault) throw new Error(`${field}.secretRef names ${name}, but ${fault}`);
   return linkSecrets(text).map((secret) => keyFrom(secret, remote));
 }

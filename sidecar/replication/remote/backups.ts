@@ -1,4 +1,4 @@
-import type { BackupSighting } from "../../../crds/site/sightings.ts";
+import type { BackupLinkStatus } from "../../../crds/site/replication-status.ts";
 import type { Context } from "../../part.ts";
 import { Links } from "../link.ts";
 import { backupKeyOf } from "../link/keys.ts";
@@ -40,7 +40,7 @@ export class Backups {
     this.#closing = Promise.all([this.#closing, ...former.values().map((uplink) => uplink.close())]);
   }
 
-  status(): BackupSighting[] | undefined {
+  status(): BackupLinkStatus[] | undefined {
     if (this.#uplinks.size === 0) return undefined;
     return Array.from(this.#uplinks, ([url, { state }]) =>
       state.is === "down"

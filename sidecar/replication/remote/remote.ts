@@ -2,7 +2,7 @@ import { prettifyError } from "zod";
 import { sizeBytes } from "../../../crds/fields/units.ts";
 import type { Bundle, SiteConfig } from "../../../crds/rendered.ts";
 import { backupOf } from "../../../crds/site/backup.ts";
-import type { HomeSighting } from "../../../crds/site/sightings.ts";
+import type { HomeStatus } from "../../../crds/site/replication-status.ts";
 import { compileFormat } from "../../door/record/formats.ts";
 import { formPartitions } from "../../origin/groups.ts";
 import { Hop } from "../../origin/hop.ts";
@@ -111,7 +111,7 @@ export class Remote {
     return { url: this.#route!.url, ...this.#sighting(), backup, backups, roundTripMs, accessLog };
   }
 
-  #sighting(): HomeSighting {
+  #sighting(): HomeStatus {
     const { uplink, termsFault } = this;
     const seen = { lastSeen: uplink?.lastSeenMs === undefined ? undefined : new Date(uplink.lastSeenMs).toISOString() };
     if (uplink?.state.is === "down") return { state: "Down", ...uplink.state.fault, ...seen };

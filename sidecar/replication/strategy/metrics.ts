@@ -1,5 +1,5 @@
 import { Counter, Gauge, type Registry } from "prom-client";
-import type { Choice } from "../../../crds/policy/adaptation.ts";
+import type { AdaptiveChoice } from "../../../crds/policy/adaptation.ts";
 import type { Finding } from "./invalidate/checker.ts";
 
 export function countHeartbeats(registry: Registry): { found(finding: Finding): void; took(seconds: number): void } {
@@ -18,7 +18,10 @@ export function countHeartbeats(registry: Registry): { found(finding: Finding): 
 }
 
 /** Gives the function that counts a switch. */
-export function countAdaptation(registry: Registry, census: () => Record<Choice, number>): (to: Choice) => void {
+export function countAdaptation(
+  registry: Registry,
+  census: () => Record<AdaptiveChoice, number>,
+): (to: AdaptiveChoice) => void {
   new Gauge({
     name: "spindrift_adaptive_documents",
     help: "Documents that this replica has chosen a strategy for.",

@@ -1,5 +1,5 @@
 import { durationMs } from "../../../crds/fields/units.ts";
-import { DEFAULT_MAX_DELAY } from "../../../crds/site/pool.ts";
+import { DEFAULT_MAX_DELAY } from "../../../crds/site/purge.ts";
 import { World } from "../../purge/simulation/world.ts";
 
 const WINDOW_MS = 2000;

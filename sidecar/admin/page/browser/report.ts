@@ -1,7 +1,7 @@
 // The browser is sent this folder alone, so only types may be imported from outside it.
 import type { RedirectorReport } from "../../../../crds/redirector/report.ts";
 import type { RenderedConfig, ReplicaReport } from "../../../../crds/rendered.ts";
-import type { HomeSighting, RemoteSighting } from "../../../../crds/site/sightings.ts";
+import type { HomeStatus, RemoteStatus } from "../../../../crds/site/replication-status.ts";
 import type { TrafficReport, TrafficResult } from "../../../../crds/traffic.ts";
 import type { Meaning } from "../../../cache/reasons.ts";
 import type { HealthState, Trouble } from "../../../origin/health.ts";
@@ -28,8 +28,8 @@ export interface ReplicaStatus
     lastFailure?: Trouble & { at: string };
   }[];
   pool?: { members: MemberStatus[]; purges: { upToDate: boolean } };
-  remotes?: RemoteSighting[];
-  replicaOf?: HomeSighting;
+  remotes?: RemoteStatus[];
+  replicaOf?: HomeStatus;
   /** A Redirector's, by target. */
   answers?: Record<string, Tally>;
 }

@@ -1,7 +1,7 @@
 import { setImmediate as yieldToClients } from "node:timers/promises";
 import { LRUCache } from "lru-cache";
 import type { AdaptationExplanation } from "../../../../crds/explanation.ts";
-import { type AdaptationSettings, type Choice } from "../../../../crds/policy/adaptation.ts";
+import { type AdaptationSettings, type AdaptiveChoice } from "../../../../crds/policy/adaptation.ts";
 import type { Rule } from "../../../cache/policy.ts";
 import type { Clock } from "../../../clock.ts";
 import { betterThan, type Estimates, pooled, reconsider, type Standing } from "./choice.ts";
@@ -53,7 +53,7 @@ function forgetRequests({ demand }: History, beforeMs: number): void {
 
 /** A keeper's side of Adaptive: gathers every site's history of its documents, and chooses their strategies. */
 export class Adapter {
-  onSwitch: (choice: Choice) => void = () => {};
+  onSwitch: (choice: AdaptiveChoice) => void = () => {};
   readonly #clock: Clock;
   readonly #common = new Map<string, Standing>();
   #settings: AdapterSettings | undefined;
@@ -150,19 +150,21 @@ export class Adapter {
     const strategy = dossier?.own?.choice ?? this.#commonFor(source);
     const evidence = dossier?.own ? "document" : this.#common.has(source) ? "rule" : "none";
     if (!terms) return { strategy, evidence, requests: 0, updates: 0, costs: {} };
-    const costs = Object.entries(costsOf(dossier, terms)).filter(([choice]) => suits(choice as Choice, dossier, terms));
+    const costs = Object.entries(costsOf(dossier, terms)).filter(([choice]) =>
+      suits(choice as AdaptiveChoice, dossier, terms),
+    );
     const updates = dossier.updates.filter(({ atMs }) => atMs >= terms.nowMs - this.#settings!.windowMs).length;
     return { strategy, evidence, requests: requestsOf(dossier), updates, costs: Object.fromEntries(costs) };
   }
 
   /** How many documents have each strategy as their own. */
-  census(): Record<Choice, number> {
+  census(): Record<AdaptiveChoice, number> {
     const counts = { PureProxy: 0, Ttl: 0, Alex: 0, Invalidate: 0 };
     for (const { own } of this.#dossiers.values()) if (own) counts[own.choice]++;
     return counts;
   }
 
-  #commonFor(source: string): Choice {
+  #commonFor(source: string): AdaptiveChoice {
     return this.#common.get(source)?.choice ?? this.#settings!.initial;
   }
 

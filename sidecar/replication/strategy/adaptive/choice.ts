@@ -1,13 +1,13 @@
-import { type Choice, CHOICES } from "../../../../crds/policy/adaptation.ts";
+import { type AdaptiveChoice, ADAPTIVE_CHOICES } from "../../../../crds/policy/adaptation.ts";
 import { WINDOW_INTERVALS } from "./timeline.ts";
 
 /** A strategy's cost over the window, and how much of it may be chance. */
-export type Estimates = Record<Choice, { total: number; doubt: number }>;
+export type Estimates = Record<AdaptiveChoice, { total: number; doubt: number }>;
 
 /** A choice that has been made, and the strategy that has beaten it in the last few rounds. */
 export interface Standing {
-  choice: Choice;
-  challenger?: { choice: Choice; rounds: number };
+  choice: AdaptiveChoice;
+  challenger?: { choice: AdaptiveChoice; rounds: number };
 }
 
 /** Shares of the present strategy's cost: another is better below the first, and need not wait below the second. */
@@ -15,9 +15,9 @@ const BETTER = 0.8;
 const FAR_BETTER = 0.4;
 
 /** The cheapest, if it costs less than this share of the present one. A tie goes to the one that keeps copies less long. */
-export function betterThan(present: Choice, estimates: Estimates, share = BETTER): Choice | undefined {
-  const atWorst = (choice: Choice): number => estimates[choice].total + estimates[choice].doubt;
-  const best = CHOICES.reduce((one, other) => (atWorst(other) < atWorst(one) ? other : one));
+export function betterThan(present: AdaptiveChoice, estimates: Estimates, share = BETTER): AdaptiveChoice | undefined {
+  const atWorst = (choice: AdaptiveChoice): number => estimates[choice].total + estimates[choice].doubt;
+  const best = ADAPTIVE_CHOICES.reduce((one, other) => (atWorst(other) < atWorst(one) ? other : one));
   const { total, doubt } = estimates[present];
   return atWorst(best) < share * (total - doubt) ? best : undefined;
 }
@@ -33,7 +33,7 @@ export function reconsider({ choice, challenger }: Standing, estimates: Estimate
 
 /** The estimates for several documents together. Their luck is independent. */
 export function pooled(all: readonly Estimates[]): Estimates {
-  const sums = CHOICES.map((choice) => {
+  const sums = ADAPTIVE_CHOICES.map((choice) => {
     const total = all.reduce((sum, each) => sum + each[choice].total, 0);
     return [choice, { total, doubt: Math.sqrt(all.reduce((sum, each) => sum + each[choice].doubt ** 2, 0)) }];
   });

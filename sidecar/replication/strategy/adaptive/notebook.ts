@@ -1,5 +1,5 @@
 import { LRUCache } from "lru-cache";
-import type { Choice } from "../../../../crds/policy/adaptation.ts";
+import type { AdaptiveChoice } from "../../../../crds/policy/adaptation.ts";
 import type { About } from "../keepers.ts";
 import type { History } from "./replay.ts";
 import { addRun, type Run, type Update } from "./timeline.ts";
@@ -29,9 +29,9 @@ export interface Report extends About, Pick<Page, "source" | "updates" | "traits
 
 /** A keeper's answer to a report. */
 export interface Verdict {
-  own?: Choice;
+  own?: AdaptiveChoice;
   /** For the rule's documents that have none of their own. */
-  common?: Choice;
+  common?: AdaptiveChoice;
 }
 
 const NO_VERDICT: Verdict = {};
@@ -46,7 +46,7 @@ function averaged(before: number | undefined, latest: number): number {
 export class Notebook {
   grainMs = Infinity;
   /** By the rule's source: what some keeper last said, for documents that their own has said nothing of. */
-  readonly #common = new Map<string, Choice>();
+  readonly #common = new Map<string, AdaptiveChoice>();
   #pages = new LRUCache<string, Page>({ max: 1 });
   #delayMs: number | undefined;
 
@@ -61,7 +61,7 @@ export class Notebook {
     this.#pages = pages;
   }
 
-  choiceFor(url: string, source: string): Choice | undefined {
+  choiceFor(url: string, source: string): AdaptiveChoice | undefined {
     return this.#choiceOf(this.#pages.peek(url)?.verdict ?? NO_VERDICT, source);
   }
 
@@ -83,7 +83,7 @@ export class Notebook {
   }
 
   /** On the hit path. Gives the document's strategy. */
-  noteRequest(url: string, source: string, nowMs: number): Choice | undefined {
+  noteRequest(url: string, source: string, nowMs: number): AdaptiveChoice | undefined {
     const page = this.pageFor(url, source);
     page.source = source;
     if (this.grainMs !== Infinity) addRun(page.runs, { firstMs: nowMs, lastMs: nowMs, count: 1 }, this.grainMs);
@@ -125,7 +125,7 @@ export class Notebook {
     if (verdict.common) this.#common.set(source, verdict.common);
   }
 
-  #choiceOf({ own, common }: Verdict, source: string): Choice | undefined {
+  #choiceOf({ own, common }: Verdict, source: string): AdaptiveChoice | undefined {
     return own ?? common ?? this.#common.get(source);
   }
 }

@@ -1,5 +1,5 @@
-import type { Cost } from "../../../../crds/explanation.ts";
-import { type AdaptationSettings, type Choice, CHOICES } from "../../../../crds/policy/adaptation.ts";
+import type { StrategyCost } from "../../../../crds/explanation.ts";
+import { type AdaptationSettings, type AdaptiveChoice, ADAPTIVE_CHOICES } from "../../../../crds/policy/adaptation.ts";
 import type { Rule } from "../../../cache/policy.ts";
 import type { Estimates } from "./choice.ts";
 import { countOf, type Run, type Update } from "./timeline.ts";
@@ -30,10 +30,10 @@ export interface Terms {
   nowMs: number;
 }
 
-export type Costs = Record<Choice, Cost>;
+export type Costs = Record<AdaptiveChoice, StrategyCost>;
 
 /** A document that a strategy does not suit is served as under Ttl. */
-export function suits(choice: Choice, { dated, checkable }: History, { heartbeatMs }: Terms): boolean {
+export function suits(choice: AdaptiveChoice, { dated, checkable }: History, { heartbeatMs }: Terms): boolean {
   return choice === "Alex" ? dated : choice !== "Invalidate" || (checkable && heartbeatMs !== Infinity);
 }
 
@@ -43,7 +43,7 @@ interface Copy {
   untilMs: number;
 }
 
-function copyAt(atMs: number, choice: Choice, updates: Update[], { rule, heartbeatMs }: Terms): Copy {
+function copyAt(atMs: number, choice: AdaptiveChoice, updates: Update[], { rule, heartbeatMs }: Terms): Copy {
   const last = updates.findLastIndex((update) => update.atMs <= atMs);
   const staleFromMs = updates[last + 1]?.atMs ?? Infinity;
   const purgedAtMs = updates.find(({ purged }, index) => purged && index > last)?.atMs ?? Infinity;
@@ -60,7 +60,7 @@ function copyAt(atMs: number, choice: Choice, updates: Update[], { rule, heartbe
 /** Steps from fetch to fetch, so it takes no longer for the hits between them. */
 function replaySite(
   runs: Run[],
-  choice: Choice,
+  choice: AdaptiveChoice,
   history: History,
   terms: Terms,
 ): Record<"fetches" | "bodies" | "stale", number> {
@@ -82,7 +82,7 @@ function replaySite(
   return tally;
 }
 
-function replay(choice: Choice, history: History, terms: Terms): Cost {
+function replay(choice: AdaptiveChoice, history: History, terms: Terms): StrategyCost {
   const cost = { delaySeconds: 0, staleResponses: 0, bytes: 0 };
   for (const { runs, delayMs } of history.demand.values()) {
     const requests = countOf(runs);
@@ -98,13 +98,13 @@ function replay(choice: Choice, history: History, terms: Terms): Cost {
   return { ...cost, total: totalOf(cost, terms.weights) };
 }
 
-export function totalOf(cost: Omit<Cost, "total">, { delay, stale, traffic }: Terms["weights"]): number {
+export function totalOf(cost: Omit<StrategyCost, "total">, { delay, stale, traffic }: Terms["weights"]): number {
   return delay * cost.delaySeconds + stale * cost.staleResponses + (traffic * cost.bytes) / 2 ** 20;
 }
 
 /** What the history would have cost under each strategy. Each site is taken to have one copy. */
 export function costsOf(history: History, terms: Terms): Costs {
-  const costs = CHOICES.map((choice) => [
+  const costs = ADAPTIVE_CHOICES.map((choice) => [
     choice,
     replay(suits(choice, history, terms) ? choice : "Ttl", history, terms),
   ]);
@@ -115,7 +115,7 @@ export function costsOf(history: History, terms: Terms): Costs {
  * The stale responses to expect of a document that has not changed during its history, if it changes as often as its age
  * suggests. A replay alone would give it the longest life, until the one change that is then served stale for hours.
  */
-function unseenStale(choice: Choice, { demand, updates, dated }: History, terms: Terms): number {
+function unseenStale(choice: AdaptiveChoice, { demand, updates, dated }: History, terms: Terms): number {
   const [last, sites] = [updates.at(-1), [...demand.values()]];
   if (choice === "PureProxy" || !dated || !last || last.purged) return 0;
   if (sites.some(({ runs }) => runs[0] && runs[0].firstMs < last.atMs)) return 0;
@@ -129,7 +129,11 @@ function unseenStale(choice: Choice, { demand, updates, dated }: History, terms:
 export function estimatesOf(history: History, terms: Terms): Estimates {
   const estimates = Object.entries(costsOf(history, terms)).map(([choice, { total, staleResponses }]) => {
     const clump = choice === "PureProxy" ? 0 : 1 + staleResponses / Math.sqrt(history.updates.length || 1);
-    const unseen = unseenStale(suits(choice as Choice, history, terms) ? (choice as Choice) : "Ttl", history, terms);
+    const unseen = unseenStale(
+      suits(choice as AdaptiveChoice, history, terms) ? (choice as AdaptiveChoice) : "Ttl",
+      history,
+      terms,
+    );
     return [choice, { total: total + terms.weights.stale * unseen, doubt: terms.weights.stale * clump }];
   });
   return Object.fromEntries(estimates) as Estimates;

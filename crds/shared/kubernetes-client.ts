@@ -5,13 +5,13 @@ import { text } from "node:stream/consumers";
 // Written by hand: a sidecar cannot spare the 80 MB that @kubernetes/client-node takes to load, and that library's
 // watch cannot ask for metadata alone, which is how the operator avoids holding every Secret in the cluster.
 
-export interface Connection {
+export interface ApiServerConnection {
   server: string;
   /** Asked for each request, since tokens are replaced while a process runs. */
   credentials(): Promise<Pick<RequestOptions, "ca" | "cert" | "key" | "headers" | "servername" | "rejectUnauthorized">>;
 }
 
-export interface Call {
+export interface KubernetesRequest {
   method?: "GET" | "POST" | "PUT" | "PATCH" | "DELETE";
   path: string;
   query?: Record<string, string | undefined>;
@@ -19,18 +19,18 @@ export interface Call {
   body?: unknown;
   signal?: AbortSignal;
   /** How long the server may be silent. */
-  patienceMs?: number;
+  idleTimeoutMs?: number;
 }
 
-export interface Api {
-  /** The answer's JSON. Any status but 2xx throws an {@link ApiError}. */
-  call<Answer>(call: Call): Promise<Answer>;
+export interface KubernetesClient {
+  /** The answer's JSON. Any status but 2xx throws an {@link KubernetesApiError}. */
+  call<Answer>(call: KubernetesRequest): Promise<Answer>;
   /** Each line of the answer, as JSON. */
-  stream<Line>(call: Call): AsyncIterable<Line>;
+  stream<Line>(call: KubernetesRequest): AsyncIterable<Line>;
   close(): void;
 }
 
-export class ApiError extends Error {
+export class KubernetesApiError extends Error {
   readonly status: number;
 
   constructor(status: number, message: string) {
@@ -39,21 +39,24 @@ export class ApiError extends Error {
   }
 }
 
-export function hasStatus(error: unknown, ...statuses: number[]): error is ApiError {
-  return error instanceof ApiError && statuses.includes(error.status);
+export function isApiError(error: unknown, ...statuses: number[]): error is KubernetesApiError {
+  return error instanceof KubernetesApiError && statuses.includes(error.status);
 }
 
 /** For a promise's `catch`: turns "not found" into undefined. */
-export function unlessAbsent(error: unknown): undefined {
-  if (!hasStatus(error, 404)) throw error;
+export function ignoreNotFound(error: unknown): undefined {
+  if (!isApiError(error, 404)) throw error;
 }
 
 /** `count` is told of each request, with status 0 if there was no answer. */
-export function createApi(connection: Connection, count?: (call: Call, status: number) => void): Api {
+export function createKubernetesClient(
+  connection: ApiServerConnection,
+  count?: (call: KubernetesRequest, status: number) => void,
+): KubernetesClient {
   const agent = new Agent({ keepAlive: true, maxFreeSockets: 16 });
 
-  async function open(call: Call): Promise<IncomingMessage> {
-    const { method = "GET", body, signal, patienceMs = 15_000 } = call;
+  async function open(call: KubernetesRequest): Promise<IncomingMessage> {
+    const { method = "GET", body, signal, idleTimeoutMs = 15_000 } = call;
     const url = new URL(connection.server.replace(/\/$/, "") + call.path);
     for (const [name, value] of Object.entries(call.query ?? {})) if (value) url.searchParams.set(name, value);
     const credentials = await connection.credentials();
@@ -61,8 +64,8 @@ export function createApi(connection: Connection, count?: (call: Call, status: n
     const options = { ...credentials, method, agent, signal, headers: { ...headers, ...call.headers } };
 
     const response = await new Promise<IncomingMessage>((resolve, reject) => {
-      const outgoing = request(url, { ...options, timeout: patienceMs }, resolve).on("error", reject);
-      outgoing.on("timeout", () => outgoing.destroy(new Error(`the API server was silent for ${patienceMs} ms`)));
+      const outgoing = request(url, { ...options, timeout: idleTimeoutMs }, resolve).on("error", reject);
+      outgoing.on("timeout", () => outgoing.destroy(new Error(`the API server was silent for ${idleTimeoutMs} ms`)));
       outgoing.end(body === undefined ? undefined : JSON.stringify(body));
     }).catch((error: unknown) => {
       count?.(call, 0);
@@ -70,7 +73,8 @@ export function createApi(connection: Connection, count?: (call: Call, status: n
     });
     const status = response.statusCode ?? 0;
     count?.(call, status);
-    if (status >= 300) throw new ApiError(status, messageIn(await text(response)) ?? `the API server said ${status}`);
+    if (status >= 300)
+      throw new KubernetesApiError(status, messageIn(await text(response)) ?? `the API server said ${status}`);
     return response;
   }
 

@@ -11,7 +11,7 @@ const purgeToken = keyRef("Secret", (value) =>
 );
 
 const maxDelay = withRules(duration, {
-  holds: (value) => durationMs(value) >= 1000 && durationMs(value) <= 3_600_000,
+  isValid: (value) => durationMs(value) >= 1000 && durationMs(value) <= 3_600_000,
   message: "maxDelay is from 1s to 1h",
 });
 
@@ -31,13 +31,13 @@ const purge = withRules(
   }),
   {
     cel: "!has(self.htcp) || (has(self.from) && !has(self.tokenSecretRef))",
-    holds: ({ htcp, from, tokenSecretRef }) => !htcp || (from !== undefined && !tokenSecretRef),
+    isValid: ({ htcp, from, tokenSecretRef }) => !htcp || (from !== undefined && !tokenSecretRef),
     message: "HTCP cannot carry a token; give from, and leave out tokenSecretRef",
     field: "htcp",
   },
 );
 
-export const poolFields = {
+export const purgeFields = {
   purge: purge
     .optional()
     .describe("Who may purge over the listeners. With neither `from` nor a token, or absent: nobody."),

@@ -1,9 +1,9 @@
 import { isIP } from "node:net";
 import type { RedirectorSpec } from "../redirector.ts";
-import { foldName } from "./dns.ts";
+import { normalizeDnsName } from "./dns.ts";
 
 /** How the site in `siteRef` takes the clients that are sent to it. */
-interface Reception {
+interface SiteEndpoint {
   /** Absent: any. */
   hosts: string[] | undefined;
   isSecure: boolean;
@@ -12,7 +12,7 @@ interface Reception {
 }
 
 /** Whether the glob takes the name. The earliest place for each piece is the best, so it never backtracks. */
-function covers(glob: string, name: string): boolean {
+function globMatches(glob: string, name: string): boolean {
   const [first = "", ...pieces] = glob.split("*");
   const last = pieces.pop();
   if (last === undefined) return glob === name;
@@ -29,9 +29,12 @@ function covers(glob: string, name: string): boolean {
  * Why the site would turn away the clients that it is sent, and the remedy. Heartbeats name one of its own hosts, so they
  * cannot tell. It is no fault, since a proxy in front of the site may put things right.
  */
-export function receptionWarning(spec: RedirectorSpec, { hosts, isSecure, addresses }: Reception): string | undefined {
-  const globs = hosts?.map(foldName) ?? ["*"];
-  const serves = (name: string): boolean => globs.some((glob) => covers(glob, foldName(name)));
+export function misdirectionWarning(
+  spec: RedirectorSpec,
+  { hosts, isSecure, addresses }: SiteEndpoint,
+): string | undefined {
+  const globs = hosts?.map(normalizeDnsName) ?? ["*"];
+  const serves = (name: string): boolean => globs.some((glob) => globMatches(glob, normalizeDnsName(name)));
   const warnings: string[] = [];
   const url = spec.siteRef?.url;
   if (spec.http && url !== undefined) {
@@ -48,13 +51,15 @@ export function receptionWarning(spec: RedirectorSpec, { hosts, isSecure, addres
       addresses.length > 0
         ? (narrow.length > 0 ? narrow : addresses).every(serves)
         : globs.some((glob) => glob === "*" || isIP(glob.replace(/^\[|\]$/g, "")));
-    const trouble = mayServeAddress ? isSecure && "which a certificate seldom names" : "where they get 421";
+    const problem = mayServeAddress ? isSecure && "which a certificate seldom names" : "where they get 421";
     const remedy = "set siteRef.url to a URL under one of the site's own names";
-    if (trouble) warnings.push(`clients are redirected to the site's bare address, ${trouble}; ${remedy}`);
+    if (problem) warnings.push(`clients are redirected to the site's bare address, ${problem}; ${remedy}`);
   }
   // A site that takes one name under a wildcard may be all that the wildcard is for.
-  const isServed = (host: string): boolean => serves(host) || globs.some((glob) => covers(foldName(host), glob));
-  const lacking = spec.dns && spec.hosts.find((host) => !isServed(host));
-  if (lacking) warnings.push(`clients that DNS sends get 421, since the site's hosts lack ${lacking}; add it there`);
+  const isServed = (host: string): boolean =>
+    serves(host) || globs.some((glob) => globMatches(normalizeDnsName(host), glob));
+  const missingHost = spec.dns && spec.hosts.find((host) => !isServed(host));
+  if (missingHost)
+    warnings.push(`clients that DNS sends get 421, since the site's hosts lack ${missingHost}; add it there`);
   return warnings.length > 0 ? warnings.join(". Also, ") : undefined;
 }

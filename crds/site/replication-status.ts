@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { MAX_REMOTES } from "./replication.ts";
 
-const sighting = {
+const linkFields = {
   state: z
     .enum(["Up", "Down", "Unknown"])
     .describe("Whether it is heard from. Unknown: the first attempt is under way."),
@@ -28,40 +28,40 @@ export const backupReport = z.object({
   bytes: z.int().describe("What they take on the volume."),
   limitBytes: z.int().describe("The most that they may take."),
   missing: z.int().describe("How many could not be copied or brought up to date."),
-  message: sighting.message,
+  message: linkFields.message,
 });
 export type BackupReport = z.infer<typeof backupReport>;
 
-const backupSighting = z.object({ url: z.string().max(2048).describe("As in `backups`."), ...sighting });
-export type BackupSighting = z.infer<typeof backupSighting>;
+const backupLinkStatus = z.object({ url: z.string().max(2048).describe("As in `backups`."), ...linkFields });
+export type BackupLinkStatus = z.infer<typeof backupLinkStatus>;
 
 /** A remote's link to its home. */
-export const homeSighting = z.object({
-  ...sighting,
+export const homeStatus = z.object({
+  ...linkFields,
   backup: backupReport.optional().describe("On a Backup: how its copy stands."),
-  backups: z.array(backupSighting).max(8).optional().describe("The link to each of `backups`."),
+  backups: z.array(backupLinkStatus).max(8).optional().describe("The link to each of `backups`."),
 });
-export type HomeSighting = z.infer<typeof homeSighting>;
+export type HomeStatus = z.infer<typeof homeStatus>;
 
 /** What a home knows of one remote. */
-export const remoteSighting = z.object({
+export const remoteStatus = z.object({
   name: z.string().max(63).describe("Its name among `remotes`."),
   role: z.string().max(16).describe("Its role."),
   disabled: z.boolean().optional().describe("Whether it is kept from getting clients."),
-  ...sighting,
+  ...linkFields,
   replicas: z.int().optional().describe("How many of its replicas are linked."),
   purgesBehind: z.int().optional().describe("How many of the purges known here it has not confirmed."),
   backup: backupReport.optional().describe("For a Backup that is linked: how its copy stands."),
 });
-export type RemoteSighting = z.infer<typeof remoteSighting>;
+export type RemoteStatus = z.infer<typeof remoteStatus>;
 
 /** What a replica's `/status` and a CacheSite's status say of other sites. */
-export const linkReport = z.object({
+export const replicationStatus = z.object({
   remotes: z
-    .array(remoteSighting)
+    .array(remoteStatus)
     .max(MAX_REMOTES)
     .optional()
     .describe("Each of `spec.remotes`, as the replicas see it."),
-  replicaOf: homeSighting.optional().describe("The link to the home. It is down if any replica's is."),
+  replicaOf: homeStatus.optional().describe("The link to the home. It is down if any replica's is."),
 });
-export type LinkReport = z.infer<typeof linkReport>;
+export type ReplicationStatus = z.infer<typeof replicationStatus>;

@@ -7,7 +7,7 @@ import { limits } from "./limits.ts";
 import { listeners, trustFields } from "./listeners.ts";
 import { rateFields } from "./rates.ts";
 
-export const frontDoorFields = {
+export const frontendFields = {
   hosts: z
     .array(hostPattern)
     .min(1)

@@ -2,26 +2,26 @@
 const PIECES =
   /'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|`[^`]*`|\/\*.*?\*\/|(?:#|--\s)[^\n]*|\w:|:([A-Za-z]\w*)|(\?)|(['"`]|\/\*)/gs;
 
-export interface Placeholders {
+export interface ParsedSql {
   /** The statement as the server takes it, with a `?` for each placeholder. */
   sql: string;
   /** The parameter that each `?` stands for. */
   names: string[];
-  fault: "positional" | "unclosed" | undefined;
+  error: "positional" | "unclosed" | undefined;
 }
 
 /**
  * Finds the `:name` placeholders of a statement. The driver's own finder knows neither comments nor backquotes. Values
  * travel apart from the statement, so a mistake here can make it fail, but cannot make SQL of a value.
  */
-export function placeholdersOf(statement: string): Placeholders {
+export function parseSqlPlaceholders(statement: string): ParsedSql {
   const names: string[] = [];
-  let fault: Placeholders["fault"];
+  let error: ParsedSql["error"];
   const sql = statement.replace(PIECES, (piece, name?: string, positional?: string, unclosed?: string) => {
-    fault ??= positional ? "positional" : unclosed ? "unclosed" : undefined;
+    error ??= positional ? "positional" : unclosed ? "unclosed" : undefined;
     if (name === undefined) return piece;
     names.push(name);
     return "?";
   });
-  return { sql, names, fault };
+  return { sql, names, error };
 }
