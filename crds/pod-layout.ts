@@ -26,3 +26,8 @@ export const SHAPE_FILE = "shape";
  * current one, so that a pod which starts meanwhile has something to run.
  */
 export const FALLBACK_FILE = "fallback.json";
+
+/** The memory limit that the planner gives a CacheSite's replica, and that the replica stays under. */
+export function siteMemoryLimitBytes(storeMemoryBytes: number): number {
+  return Math.floor(1.5 * storeMemoryBytes) + 128 * 2 ** 20;
+}

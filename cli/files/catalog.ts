@@ -1,7 +1,7 @@
 import { kinds } from "../../crds/kinds.ts";
 import type { Draft, Port } from "../../operator/plan/draft.ts";
 import { draftRedirector } from "../../operator/plan/redirector.ts";
-import { draftSite } from "../../operator/plan/site.ts";
+import { resolveSiteSpec } from "../../operator/plan/site.ts";
 import { plan, type Plan, type PlanOptions, warningsOf } from "../../operator/plan/plan.ts";
 import type { Lookup, Resource, WorkloadKind } from "../../operator/plan/resource.ts";
 import { type Fault, formatFault, refusalOf } from "./fault.ts";
@@ -106,7 +106,7 @@ export class Catalog {
     };
     const result = plan(resourceOf(manifest), lookup, options);
     if (!("faults" in result)) {
-      const draft = manifest.kind === "CacheSite" ? draftSite : draftRedirector;
+      const draft = manifest.kind === "CacheSite" ? resolveSiteSpec : draftRedirector;
       return broken.length > 0 ? broken : { ...result, ports: (draft(resourceOf(manifest), lookup) as Draft).ports };
     }
     const excused = options.allowMissing || broken.length > 0;

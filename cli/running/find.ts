@@ -1,7 +1,8 @@
 import { once } from "node:events";
 import { existsSync } from "node:fs";
 import { connect } from "node:net";
-import { dialable, splitEndpoint } from "../endpoint.ts";
+import { splitEndpoint } from "../../crds/shared/address.ts";
+import { dialable } from "../endpoint.ts";
 import { printable, Refusal } from "../files/fault.ts";
 import { DEFAULT_DATA_DIR, IS_KUBECTL_PLUGIN } from "../surroundings.ts";
 import { runningIn } from "../up/data-dir.ts";

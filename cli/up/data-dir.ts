@@ -1,8 +1,9 @@
 import { randomBytes } from "node:crypto";
-import { existsSync, globSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, globSync, mkdirSync, readFileSync, rmSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { z } from "zod";
 import { objectsName, type WorkloadKind } from "../../operator/plan/resource.ts";
+import { writeFileAtomicSync } from "../../sidecar/runtime/atomic-write.ts";
 import { Refusal } from "../files/fault.ts";
 
 const RECORD_FILE = "running.json";
@@ -50,9 +51,9 @@ export function runningIn(dataDir: string): RunningRecord[] {
     .flatMap((file) => liveRecord(join(dataDir, file)) ?? []);
 }
 
-function writeWhole(file: string, text: string): void {
-  writeFileSync(`${file}.${process.pid}`, text, { mode: 0o600 });
-  renameSync(`${file}.${process.pid}`, file);
+/** Two runners may start on one folder at once, so each has a temporary file of its own. */
+function writePrivateFile(file: string, text: string): void {
+  writeFileAtomicSync(file, text, { tempPath: `${file}.${process.pid}`, mode: 0o600 });
 }
 
 /** One resource's folder, `DATA_DIR/NAMESPACE/NAME-cache`, which one runner holds at a time. */
@@ -78,7 +79,7 @@ export class Folder {
       const keyFile = join(this.path, "pool-key");
       const kept = existsSync(keyFile) ? readFileSync(keyFile, "utf8").trim() : "";
       this.poolKey = kept || randomBytes(32).toString("hex");
-      if (!kept) writeWhole(keyFile, `${this.poolKey}\n`);
+      if (!kept) writePrivateFile(keyFile, `${this.poolKey}\n`);
     } catch (error) {
       throw new Refusal(`cannot keep data in ${dataDir} (${(error as Error).message}); give another --data-dir`);
     }
@@ -89,7 +90,7 @@ export class Folder {
     const text = JSON.stringify({ version: RECORD_VERSION, pid, birth: birthOf(pid), ...this.#identity, replicas });
     if (text === this.#written) return;
     this.#written = text;
-    writeWhole(join(this.path, RECORD_FILE), text);
+    writePrivateFile(join(this.path, RECORD_FILE), text);
   }
 
   /** The data stays, for when the resource runs again. */

@@ -1,5 +1,6 @@
 import type { RenderedConfig } from "../../crds/rendered.ts";
-import { dialable, splitEndpoint } from "../endpoint.ts";
+import { splitEndpoint } from "../../crds/shared/address.ts";
+import { dialable } from "../endpoint.ts";
 import { printable } from "../files/fault.ts";
 import type { Edition } from "./edition.ts";
 import type { ReadyReplica } from "./workload.ts";

@@ -2,7 +2,8 @@ import { mkdirSync } from "node:fs";
 import type { Bundle, ReplicaReport } from "../../crds/rendered.ts";
 import type { Member } from "../../sidecar/host/host.ts";
 import { LOCAL_PROTOCOL_VERSION, type Placement } from "../../sidecar/host/local.ts";
-import { dialable, splitEndpoint } from "../endpoint.ts";
+import { splitEndpoint } from "../../crds/shared/address.ts";
+import { dialable } from "../endpoint.ts";
 import { Life, type LifeOptions } from "./life.ts";
 import { bindFault } from "./ports.ts";
 

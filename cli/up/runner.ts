@@ -1,5 +1,5 @@
 import { networkInterfaces } from "node:os";
-import { isWildcard, splitEndpoint } from "../endpoint.ts";
+import { isWildcardHost, splitEndpoint } from "../../crds/shared/address.ts";
 import { idOf, type Planned, type WorkloadManifest } from "../files/catalog.ts";
 import { type Fault, formatFault, refusalOf } from "../files/fault.ts";
 import { Folder } from "./data-dir.ts";
@@ -19,7 +19,7 @@ export interface RunnerOptions extends Omit<WorkloadOptions, "onChange"> {
 
 /** Where other machines reach a listener, which a Redirector tells its clients. */
 function outward(bindAddress: string): string {
-  if (!isWildcard(bindAddress)) return bindAddress;
+  if (!isWildcardHost(bindAddress)) return bindAddress;
   const all = Object.values(networkInterfaces()).flat();
   return all.find((one) => one?.family === "IPv4" && !one.internal)?.address ?? "127.0.0.1";
 }

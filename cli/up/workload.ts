@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { replicaProcess } from "../../crds/site/process.ts";
+import { SITE_ENVIRONMENT } from "../../operator/plan/environment.ts";
 import { objectsName } from "../../operator/plan/resource.ts";
 import { type Planned, resourceOf, type WorkloadManifest } from "../files/catalog.ts";
 import type { Folder } from "./data-dir.ts";
@@ -25,9 +25,8 @@ export function declaredPorts({ ports, replicas }: Planned): Planned["ports"] {
 
 function environmentOf({ kind }: WorkloadManifest): NodeJS.ProcessEnv {
   if (kind !== "CacheSite") return process.env;
-  const { environment } = replicaProcess(0);
-  const NODE_OPTIONS = [environment.NODE_OPTIONS, process.env.NODE_OPTIONS].filter(Boolean).join(" ");
-  return { ...environment, ...process.env, NODE_OPTIONS };
+  const NODE_OPTIONS = [SITE_ENVIRONMENT.NODE_OPTIONS, process.env.NODE_OPTIONS].filter(Boolean).join(" ");
+  return { ...SITE_ENVIRONMENT, ...process.env, NODE_OPTIONS };
 }
 
 /** The replicas of one CacheSite or Redirector: what a Deployment and its EndpointSlices are in a cluster. */

@@ -45,11 +45,9 @@ export function misdirectionWarning(
       );
     }
   } else if (spec.http) {
-    // Clients are sent to an IPv6 address only where there is no other.
-    const narrow = addresses.filter((address) => !address.startsWith("["));
     const mayServeAddress =
       addresses.length > 0
-        ? (narrow.length > 0 ? narrow : addresses).every(serves)
+        ? addresses.every(serves)
         : globs.some((glob) => glob === "*" || isIP(glob.replace(/^\[|\]$/g, "")));
     const problem = mayServeAddress ? isSecure && "which a certificate seldom names" : "where they get 421";
     const remedy = "set siteRef.url to a URL under one of the site's own names";

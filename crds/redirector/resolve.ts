@@ -1,5 +1,6 @@
 import type { SiteSettings } from "../cache-site.ts";
 import { redirectorSettings, type RedirectorSettings, type RedirectorSpec } from "../redirector.ts";
+import { redirectHosts, urlHost } from "../shared/address.ts";
 import { misdirectionWarning } from "./misdirection.ts";
 import type { ResolvedTarget, SiteRef } from "./targets.ts";
 
@@ -29,10 +30,6 @@ export function validateSiteRef({ name, listener }: SiteRef, { listeners }: Site
   return `the site ${name} has no listener named ${listener}; use ${names.join(", ")}`;
 }
 
-function inUrl(host: string): string {
-  return host.includes(":") ? `[${host}]` : host;
-}
-
 function siteTarget(spec: RedirectorSpec, location: SiteLocation | undefined): ResolvedTarget {
   const { listener: named, ...given } = spec.siteRef!;
   const probeCost = ({ proxyProtocol, tls }: Listener): number => (proxyProtocol ? 2 : 0) + (tls ? 1 : 0);
@@ -47,7 +44,7 @@ function siteTarget(spec: RedirectorSpec, location: SiteLocation | undefined): R
     misdirectionWarning(spec, {
       hosts: location.site.hosts,
       isSecure: listener?.tls !== undefined,
-      addresses: (literals.length > 0 ? literals : location.addresses.slice(0, 1)).map(inUrl),
+      addresses: redirectHosts(literals.length > 0 ? literals : location.addresses.slice(0, 1)),
     });
   const target = { ...given, ...(warning && { warning }) };
   const port = listener && location?.ports[listener.name];
@@ -55,7 +52,7 @@ function siteTarget(spec: RedirectorSpec, location: SiteLocation | undefined): R
   if (!location || !listener || !port || first === undefined) return target;
 
   const host = literals[0] ?? first;
-  const own = `${listener.tls ? "https" : "http"}://${inUrl(host)}:${port}`;
+  const own = `${listener.tls ? "https" : "http"}://${urlHost(host)}:${port}`;
   const heartbeatHost = location.site.hosts?.find((name) => !name.includes("*"));
   return {
     ...target,

@@ -10,7 +10,7 @@ import { portFaults } from "./ports.ts";
 import { draftRedirector } from "./redirector.ts";
 import { gather, type Gathered } from "./references.ts";
 import type { Lookup, Resource } from "./resource.ts";
-import { draftSite } from "./site.ts";
+import { resolveSiteSpec } from "./site.ts";
 
 export interface PlanOptions extends Image {
   /** Random, and the same for every plan of one resource. */
@@ -28,7 +28,7 @@ const MAX_RENDERED_BYTES = 1_000_000;
 
 /** What a resource comes to, or all that is wrong with it. The same input always gives the same plan. */
 export function plan(resource: Resource, lookup: Lookup, options: PlanOptions): Plan {
-  const draft = (resource.kind === "CacheSite" ? draftSite : draftRedirector)(resource, lookup);
+  const draft = (resource.kind === "CacheSite" ? resolveSiteSpec : draftRedirector)(resource, lookup);
   if ("faults" in draft) return { faults: [...nameFaults(resource), ...draft.faults] };
 
   const gathered = gather(resource, draft.references, lookup);

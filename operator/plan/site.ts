@@ -1,16 +1,17 @@
 import { cacheSiteSpec, type SiteSettings } from "../../crds/cache-site.ts";
 import { referencesIn } from "../../crds/fields/reference.ts";
 import { sizeBytes } from "../../crds/fields/units.ts";
+import { siteMemoryLimitBytes } from "../../crds/pod-layout.ts";
 import { usesEsi } from "../../crds/policy/esi.ts";
 import { replicaPolicySpec } from "../../crds/replica-policy.ts";
 import { htcpPortOf } from "../../crds/site/hierarchy.ts";
-import { replicaProcess } from "../../crds/site/process.ts";
 import type { Draft, Port } from "./draft.ts";
+import { SITE_ENVIRONMENT } from "./environment.ts";
 import { describeFault, type Fault, specFaults } from "./fault.ts";
 import { notFound } from "./references.ts";
 import type { Lookup, Resource } from "./resource.ts";
 
-export function draftSite(resource: Resource, lookup: Lookup): Draft | { faults: Fault[] } {
+export function resolveSiteSpec(resource: Resource, lookup: Lookup): Draft | { faults: Fault[] } {
   const spec = cacheSiteSpec.safeParse(resource.spec);
   if (!spec.success) return { faults: specFaults(spec.error) };
   const { policyRef, replicas, service, podTemplate, suspend, ...site } = spec.data;
@@ -42,7 +43,8 @@ export function draftSite(resource: Resource, lookup: Lookup): Draft | { faults:
     references: referencesIn(cacheSiteSpec, spec.data),
     workload: { replicas, service, podTemplate, suspend },
     ports: portsOf(site),
-    ...replicaProcess(sizeBytes(site.store.memory)),
+    memoryLimitBytes: siteMemoryLimitBytes(sizeBytes(site.store.memory)),
+    environment: SITE_ENVIRONMENT,
     diskBytes: sizeBytes(site.store.disk ?? 0),
   };
 }

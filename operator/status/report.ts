@@ -19,7 +19,7 @@ import { isOwnedBy } from "../watch/owners.ts";
 import { conditionsFor, readyOf } from "./conditions.ts";
 import { announce } from "./events.ts";
 import type { Replica } from "./replicas.ts";
-import { linksSeenBy } from "./sites.ts";
+import { aggregateReplicationStatus } from "./replication.ts";
 import { healthSeenBy } from "./targets.ts";
 import { type Verdict, verdictOn } from "./verdict.ts";
 
@@ -57,7 +57,7 @@ export async function reportWorkload(
     addresses: service && locationOf(service).addresses.slice(0, MAX_LISTED),
     ...(ref.kind === "Redirector"
       ? healthSeenBy(replicas, serial)
-      : linksSeenBy(replicas, resource.status as CacheSiteStatus)),
+      : aggregateReplicationStatus(replicas, resource.status as CacheSiteStatus)),
   });
   return verdict;
 }

@@ -1,4 +1,4 @@
-import { replicaProcess } from "../../crds/site/process.ts";
+import { siteMemoryLimitBytes } from "../../crds/pod-layout.ts";
 import type { Clock } from "../clock.ts";
 import { intake } from "../intake.ts";
 import type { Context } from "../part.ts";
@@ -48,7 +48,7 @@ export class Governor {
   check(memoryBytes: number): void {
     // One step is for what may be allocated between two checks, and another keeps collections apart.
     const step = 8 * MIB + memoryBytes / 8;
-    const collectAbove = replicaProcess(memoryBytes).memoryLimitBytes - step;
+    const collectAbove = siteMemoryLimitBytes(memoryBytes) - step;
     const aim = collectAbove - step;
     let resident = this.#process.residentBytes();
     // A store of a few MiB is always exhausted, and would do little else if each bit of growth took a full collection.

@@ -5,7 +5,7 @@ import { readFileSync } from "node:fs";
 import { createServer, get } from "node:http";
 import { Readable } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
-import { replicaProcess } from "../../crds/site/process.ts";
+import { siteMemoryLimitBytes } from "../../crds/pod-layout.ts";
 import { cacheSite, scratchFolder, startUp } from "../harness/up.ts";
 
 const MIB = 1024 * 1024;
@@ -73,7 +73,7 @@ async function measure(store: { memory: number; disk?: string }, tinyEntries: nu
   const spec = { origins: [{ url: origin.url }], store };
   await using up = await startUp([cacheSite("bench", spec)], { args: ["--data-dir", "data"] });
   const { pid, listeners, admin } = up.replica();
-  const limit = replicaProcess(store.memory).memoryLimitBytes;
+  const limit = siteMemoryLimitBytes(store.memory);
 
   async function report(stage: string) {
     const status = readFileSync(`/proc/${pid}/status`, "utf8");

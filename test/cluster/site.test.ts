@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { CONFIG_DIR } from "../../crds/pod-layout.ts";
 import { CONFIG_FILE } from "../../crds/rendered.ts";
-import { replicaProcess } from "../../crds/site/process.ts";
+import { SITE_ENVIRONMENT } from "../../operator/plan/environment.ts";
 import { ORIGIN } from "./harness/agent.ts";
 import { timeEdit } from "./harness/edits.ts";
 import { eventually, resource } from "./harness/kubectl.ts";
@@ -48,7 +48,7 @@ describe("the life of a site", () => {
   test("a pod is not root, cannot write its root, and has a limit that follows store.memory", async () => {
     const [{ metadata, spec }] = await namespace.pods("wiki");
     expect(spec.containers[0].resources.limits.memory).toBe("320Mi");
-    const variables = Object.entries(replicaProcess(2 ** 27).environment).map((pair) => pair.join("="));
+    const variables = Object.entries(SITE_ENVIRONMENT).map((pair) => pair.join("="));
     const environ = await namespace.kubectl("exec", metadata.name, "--", "cat", "/proc/1/environ");
     expect(environ.split("\0")).toEqual(expect.arrayContaining(variables));
     expect(await namespace.kubectl("exec", metadata.name, "--", "id", "-u")).toBe("1000\n");

@@ -28,7 +28,7 @@ describe("a zod schema becomes a structural one", () => {
   });
 
   test("an object's default holds its fields' defaults, which its rules need", () => {
-    const rule = { cel: "self.low < 5", holds: ({ low }) => low < 5, message: "lower it", field: "low" };
+    const rule = { cel: "self.low < 5", isValid: ({ low }) => low < 5, message: "lower it", field: "low" };
     expect(convert(withRules(z.strictObject({ low: z.int().default(1) }), rule).prefault({}))).toEqual({
       type: "object",
       default: { low: 1 },

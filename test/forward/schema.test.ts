@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { cacheSiteSpec } from "../../crds/cache-site.ts";
 import { referencesIn } from "../../crds/fields/reference.ts";
-import { draftSite } from "../../operator/plan/site.ts";
+import { resolveSiteSpec } from "../../operator/plan/site.ts";
 import { basicAuth } from "./rig.ts";
 
 const origins = [{ url: "http://origin.test" }];
@@ -50,7 +50,7 @@ test("a parent's login is checked before it reaches a replica", () => {
 test("the pod and the Service get the UDP ports, and the HTCP one only once", () => {
   const spec = { mode: "Forward", hierarchy: { answer: { from, icp: {}, htcp: {} } } };
   for (const purge of [undefined, { from, htcp: {} }]) {
-    const { ports } = draftSite({ spec: { ...spec, purge } }, {});
+    const { ports } = resolveSiteSpec({ spec: { ...spec, purge } }, {});
     const listed = ports.map(({ name, protocol, servicePort }) => `${name} ${protocol} ${servicePort}`);
     expect(listed).toEqual(["htcp UDP 4827", "icp UDP 3130", "http TCP 8080"]);
   }
@@ -60,7 +60,7 @@ test.each([{ esi: { mode: "Always" } }, { rules: [{ match: { hosts: ["a.test"] }
   "a policy with %j is for Reverse mode only",
   (policy) => {
     const faultsOf = (site: object, spec: object) =>
-      draftSite({ spec: { ...site, policyRef: { name: "pages" } } }, { policy: () => ({ spec }) }).faults;
+      resolveSiteSpec({ spec: { ...site, policyRef: { name: "pages" } } }, { policy: () => ({ spec }) }).faults;
     expect(faultsOf({ mode: "Forward" }, policy)).toMatchObject([
       { path: ["spec", "policyRef", "name"], message: expect.stringContaining("pages turns esi on") },
     ]);

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { cacheSiteSpec } from "../../crds/cache-site.ts";
-import { linksSeenBy } from "../../operator/status/sites.ts";
+import { aggregateReplicationStatus } from "../../operator/status/replication.ts";
 import { startOrigin } from "../harness/origin.ts";
 import { until } from "../harness/pool.ts";
 import { startSites } from "../harness/sites.ts";
@@ -63,7 +63,8 @@ test("a resource's status stands still while all is well, and keeps when a remot
   await using sites = await startSites();
   const { home, remote, clock } = sites;
   await until(() => home.status().remotes[0].purgesBehind === 0);
-  const statuses = () => JSON.parse(JSON.stringify([home, remote].map((site) => linksSeenBy(reportsOf(site)))));
+  const statuses = () =>
+    JSON.parse(JSON.stringify([home, remote].map((site) => aggregateReplicationStatus(reportsOf(site)))));
   const settled = statuses();
   expect(settled).toEqual([
     { remotes: [{ name: "tokyo", role: "Replica", state: "Up", replicas: 1, purgesBehind: 0 }] },
@@ -76,10 +77,10 @@ test("a resource's status stands still while all is well, and keeps when a remot
 
   await remote.replicas[0].stop();
   await until(() => home.status().remotes[0].state === "Down");
-  const down = linksSeenBy(reportsOf(home));
+  const down = aggregateReplicationStatus(reportsOf(home));
   await home.replicas[0].stop();
   await home.add();
-  expect(linksSeenBy(reportsOf(home), down).remotes[0]).toMatchObject({ state: "Down", lastSeen });
+  expect(aggregateReplicationStatus(reportsOf(home), down).remotes[0]).toMatchObject({ state: "Down", lastSeen });
 });
 
 const origins = [{ url: "http://origin" }];

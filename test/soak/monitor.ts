@@ -1,12 +1,12 @@
 import { readdirSync, readFileSync, readlinkSync } from "node:fs";
-import { replicaProcess } from "../../crds/site/process.ts";
+import { siteMemoryLimitBytes } from "../../crds/pod-layout.ts";
 import { send } from "../harness/client.ts";
 import { growthOf, type Sample } from "./growth.ts";
 import type { Report } from "./report.ts";
 import { nameOf, STORE_MEMORY_BYTES, type World } from "./world.ts";
 
 const MIB = 1024 * 1024;
-const LIMIT_MIB = replicaProcess(STORE_MEMORY_BYTES).memoryLimitBytes / MIB;
+const LIMIT_MIB = siteMemoryLimitBytes(STORE_MEMORY_BYTES) / MIB;
 /** No fault of the soak excuses these. */
 const ALARMING =
   /^.*(failed unexpectedly|"level":"fatal"|exited with [^0]|\w+Warning:|TypeError|RangeError|SIGABRT|SIGSEGV).*\n/gm;

@@ -1,6 +1,6 @@
 import { execFileSync } from "node:child_process";
 import { expect, test } from "vitest";
-import { replicaProcess } from "../../crds/site/process.ts";
+import { SITE_ENVIRONMENT } from "../../operator/plan/environment.ts";
 import { FleetingMap } from "../../sidecar/fleeting.ts";
 
 /** Passes 1,000 bodies through an old map, 16 at a time, and counts those that young collections cannot free. */
@@ -18,7 +18,7 @@ function bodiesLeftBy(kind: string) {
     for (let n = 0; n < 3; n++) gc({ type: "minor", execution: "sync" });
     console.log((process.memoryUsage().arrayBuffers - before) / 8192 + map.size);`;
   const flags = ["--no-concurrent-array-buffer-sweeping", "--input-type=module", "-e", script];
-  return Number(execFileSync(process.execPath, flags, { env: replicaProcess(0).environment }));
+  return Number(execFileSync(process.execPath, flags, { env: SITE_ENVIRONMENT }));
 }
 
 test("what has left a fleeting map dies young, where a plain one keeps it for a full collection", () => {

@@ -1,5 +1,5 @@
 import { expect, test, vi } from "vitest";
-import { replicaProcess } from "../../crds/site/process.ts";
+import { siteMemoryLimitBytes } from "../../crds/pod-layout.ts";
 import { intake } from "../../sidecar/intake.ts";
 import { Budget } from "../../sidecar/store/budget.ts";
 import { Governor } from "../../sidecar/store/governor.ts";
@@ -7,7 +7,7 @@ import { TestClock } from "../harness/context.ts";
 import { MIB } from "./setup.ts";
 
 const MEMORY = 256 * MIB;
-const LIMIT = replicaProcess(MEMORY).memoryLimitBytes;
+const LIMIT = siteMemoryLimitBytes(MEMORY);
 
 /** A process whose store is full, and gives up at once what is withheld from it. */
 function governed({ leavesGarbage = false, memory = MEMORY } = {}) {

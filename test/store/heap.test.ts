@@ -1,6 +1,6 @@
 import { execFileSync } from "node:child_process";
 import { expect, test } from "vitest";
-import { replicaProcess } from "../../crds/site/process.ts";
+import { SITE_ENVIRONMENT } from "../../operator/plan/environment.ts";
 
 /** In a process set up as a replica's: what share of it stays resident once `kept` has been cut down and collected. */
 function shareLeft(filled: string, cutDown: string, { flags = [], collect = "collectGarbage" } = {}) {
@@ -13,7 +13,7 @@ function shareLeft(filled: string, cutDown: string, { flags = [], collect = "col
     (() => void (globalThis.kept = ${cutDown}))();
     heap.${collect}();
     console.log(JSON.stringify({ share: heap.residentBytes() / before, freedBytes: before - heap.residentBytes(), notes }));`;
-  const options = { env: replicaProcess(0).environment, encoding: "utf8" };
+  const options = { env: SITE_ENVIRONMENT, encoding: "utf8" };
   return JSON.parse(execFileSync(process.execPath, [...flags, "--input-type=module", "-e", script], options));
 }
 
@@ -61,6 +61,6 @@ test("the memory of a large body goes back to the system, though small entries w
     await new Promise(setImmediate);
     heap.collectGarbage();
     console.log((heap.residentBytes() - before) / (2048 * 65536));`;
-  const options = { encoding: "utf8", env: replicaProcess(0).environment } as const;
+  const options = { encoding: "utf8", env: SITE_ENVIRONMENT } as const;
   expect(Number(execFileSync(process.execPath, ["--input-type=module", "-e", script], options))).toBeLessThan(0.6);
 });

@@ -1,9 +1,10 @@
-import { readFileSync, renameSync, writeFileSync } from "node:fs";
+import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import type { V1EndpointSlice } from "@kubernetes/client-node";
 import { z } from "zod";
 import { createInformer, type VersionedObject } from "../../../crds/shared/informer.ts";
 import { PEER_PORT } from "../../../crds/rendered.ts";
+import { writeFileAtomicSync } from "../../runtime/atomic-write.ts";
 import type { Member } from "../host.ts";
 import { outageLog, type Pod } from "./pod.ts";
 
@@ -42,8 +43,7 @@ export async function followMembers(pod: Pod, take: (members: Member[]) => void,
     told = text;
     take(members);
     try {
-      writeFileSync(`${file}.new`, text);
-      renameSync(`${file}.new`, file);
+      writeFileAtomicSync(file, text);
     } catch (error) {
       pod.log.warn({ cause: String(error) }, "cannot save the pool's members; a restart will need the API server");
     }

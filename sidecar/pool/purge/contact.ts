@@ -1,10 +1,10 @@
+import { isWildcardHost, splitEndpoint } from "../../../crds/shared/address.ts";
 import type { Member } from "../../host/host.ts";
 import type { Companion, Identity } from "./messages.ts";
 import { siteOf } from "./sites.ts";
 
 /** A replica is waited for over this many whole beats before a purge is answered without it. */
 export const PATIENCE_BEATS = 4;
-const WILDCARD = /^(?:\[::\]|0\.0\.0\.0)(:\d+)$/;
 
 export function beatMs(maxDelayMs: number): number {
   return Math.min(2000, maxDelayMs / 2) / PATIENCE_BEATS;
@@ -60,17 +60,13 @@ export function mustHear(contact: Contact): boolean {
   return isReady(contact) || !contact.stopped;
 }
 
-export function isWildcard(address: string): boolean {
-  return WILDCARD.test(address);
-}
-
 /**
  * Where to dial a contact that is said to be at `stated`. Until the list names it, a pod knows only the wildcard that it
  * binds. Every pod has the same port, so whoever dialled that would reach itself, and never be refused or answered.
  */
 export function addressFor({ address }: Contact, stated: string): string {
-  const port = WILDCARD.exec(stated)?.[1];
-  return port !== undefined && address.endsWith(port) ? address : stated;
+  const { host, port } = splitEndpoint(stated);
+  return isWildcardHost(host) && address.endsWith(`:${port}`) ? address : stated;
 }
 
 export function newContact(name: string, address: string, heardMs: number, awaited: boolean): Contact {

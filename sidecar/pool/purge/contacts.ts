@@ -1,15 +1,7 @@
 import { LRUCache } from "lru-cache";
+import { isWildcardHost, splitEndpoint } from "../../../crds/shared/address.ts";
 import type { Member } from "../../host/host.ts";
-import {
-  addressFor,
-  beatMs,
-  type Contact,
-  isReady,
-  isSilent,
-  isWildcard,
-  newContact,
-  PATIENCE_BEATS,
-} from "./contact.ts";
+import { addressFor, beatMs, type Contact, isReady, isSilent, newContact, PATIENCE_BEATS } from "./contact.ts";
 import { type Companion, digestOf, type Identity } from "./messages.ts";
 import { ALONE, HOME } from "./sites.ts";
 
@@ -107,7 +99,8 @@ export class Contacts {
       if (contact.stopped && known.state === "leaving") return undefined;
       if (known.state === "leaving") from = known as Identity;
       // It may learn its address long before the list here names it.
-      if (contact.address === known.address && isWildcard(known.address)) contact.address = from.address;
+      if (contact.address === known.address && isWildcardHost(splitEndpoint(known.address).host))
+        contact.address = from.address;
     } else {
       // Silence is allowed to overrule the start times, since a clock can step back.
       if (known?.state && known.startedMs > from.startedMs && !isSilent(contact)) return undefined;

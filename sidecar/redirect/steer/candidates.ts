@@ -1,5 +1,6 @@
 import ipaddr from "ipaddr.js";
 import type { ResolvedTarget } from "../../../crds/redirector/targets.ts";
+import { redirectHosts } from "../../../crds/shared/address.ts";
 import { parseAddress } from "../../message/address.ts";
 import type { WatchedTarget } from "../health/heartbeats.ts";
 import { UNREACHABLE } from "../routing/graph.ts";
@@ -47,11 +48,7 @@ function locations({ url, heartbeatUrl }: ResolvedTarget, addresses: string[]): 
   if (url !== undefined) return [new URL(url).href.replace(/\/+$/, "")];
   const base = new URL(heartbeatUrl ?? "http://0.0.0.0");
   if (!/^[0-9.]+$|:/.test(base.hostname)) return [base.origin];
-  // Every client can follow a redirect to IPv4.
-  const narrow = addresses.filter((address) => !address.includes(":"));
-  return (narrow.length > 0 ? narrow : addresses.map((address) => `[${address}]`)).map(
-    (hostname) => Object.assign(new URL(base), { hostname }).origin,
-  );
+  return redirectHosts(addresses).map((hostname) => Object.assign(new URL(base), { hostname }).origin);
 }
 
 /** Takes only the addresses that have this health, or all if none is given. */

@@ -1,10 +1,11 @@
 import { hash, randomUUID } from "node:crypto";
 import { createWriteStream, type WriteStream } from "node:fs";
-import { mkdir, readdir, readFile, rename, rm, stat, writeFile } from "node:fs/promises";
+import { mkdir, readdir, readFile, rm, stat } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { crc32 } from "node:zlib";
 import type { Purgeable } from "../../pool/pool.ts";
+import { writeFileAtomic } from "../../runtime/atomic-write.ts";
 import type { Reservation } from "../../store/store.ts";
 import { formatLabel, type Label, parseLabel } from "./label.ts";
 
@@ -142,8 +143,7 @@ export class Shelf {
     const memoryBytes = text.length + CARD_BYTES;
     this.#takeMemory(memoryBytes);
     try {
-      await writeFile(draft, text, { flush: true });
-      await rename(draft, path);
+      await writeFileAtomic(path, text, { tempPath: draft, flush: true });
     } catch (error) {
       this.#spareMemoryBytes += memoryBytes;
       await rm(draft, { force: true });

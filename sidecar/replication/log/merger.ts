@@ -1,10 +1,11 @@
 import { randomUUID } from "node:crypto";
-import { readFile, rename, rm, writeFile } from "node:fs/promises";
+import { readFile, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { z } from "zod";
 import type { AccessLogSettings } from "../../../crds/site/access.ts";
 import type { Context } from "../../part.ts";
 import type { Calls } from "../../pool/peer/calls.ts";
+import { writeFileAtomic } from "../../runtime/atomic-write.ts";
 import { type Batch, BATCH_CALL, type Fate, type Writer } from "./batch.ts";
 
 const FILE = "merged-log.1.json";
@@ -90,8 +91,7 @@ export class Merger {
 
   async #save(): Promise<void> {
     try {
-      await writeFile(`${this.#path}.new`, JSON.stringify({ ledger: this.#ledger, marks: [...this.#marks] }));
-      await rename(`${this.#path}.new`, this.#path);
+      await writeFileAtomic(this.#path, JSON.stringify({ ledger: this.#ledger, marks: [...this.#marks] }));
     } catch {
       // A ledger that has fallen behind must not be taken for true after a restart.
       await rm(this.#path, { force: true }).catch(() => {});

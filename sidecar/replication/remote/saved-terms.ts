@@ -1,6 +1,7 @@
 import { createCipheriv, createDecipheriv, hkdfSync, randomBytes } from "node:crypto";
-import { readFile, rename, writeFile } from "node:fs/promises";
+import { readFile } from "node:fs/promises";
 import { join } from "node:path";
+import { writeFileAtomic } from "../../runtime/atomic-write.ts";
 import type { Key } from "../link/keys.ts";
 
 /* The terms may hold password hashes and a volume is not a Secret, so they are sealed with the link's secret. */
@@ -20,9 +21,7 @@ export async function saveTerms(dataDir: string, keys: Key[], terms: unknown): P
     const sealed = Buffer.concat([cipher.update(JSON.stringify(terms)), cipher.final()]);
     return Buffer.concat([nonce, cipher.getAuthTag(), sealed]).toString("base64");
   });
-  const path = join(dataDir, FILE);
-  await writeFile(`${path}.new`, lines.join("\n"), { mode: 0o600, flush: true });
-  await rename(`${path}.new`, path);
+  await writeFileAtomic(join(dataDir, FILE), lines.join("\n"), { mode: 0o600, flush: true });
 }
 
 function unseal(line: Buffer, key: Key): unknown {

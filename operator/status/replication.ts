@@ -15,7 +15,7 @@ function first<Sighting extends HomeStatus>(sightings: Sighting[], states: HomeS
 }
 
 /** A remote is up if any replica hears it. A site is linked to its home only if every replica is. */
-export function linksSeenBy(replicas: Replica[], before: ReplicationStatus = {}): ReplicationStatus {
+export function aggregateReplicationStatus(replicas: Replica[], before: ReplicationStatus = {}): ReplicationStatus {
   const reports = replicas
     .filter(({ ready }) => ready)
     .toSorted((a, b) => a.name.localeCompare(b.name))
