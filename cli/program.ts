@@ -120,10 +120,10 @@ export function createProgram(): Command {
     .command("sidecar")
     .description("run one replica, as a site's or a Redirector's pods do")
     .action(async () => {
-      const { createLocalHost, PLACEMENT_VARIABLE } = await import("../sidecar/host/local.ts");
+      const { createLocalHost, PLACEMENT_VARIABLE } = await import("../sidecar/runtime/host/local.ts");
       const { runSidecar } = await import("../sidecar/main.ts");
       if (process.env[PLACEMENT_VARIABLE]) await runSidecar(createLocalHost());
-      else await runSidecar((await import("../sidecar/host/kubernetes.ts")).createKubernetesHost());
+      else await runSidecar((await import("../sidecar/runtime/host/kubernetes.ts")).createKubernetesHost());
     });
 
   return program;

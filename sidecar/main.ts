@@ -1,9 +1,9 @@
 import { createWriteStream, fstatSync } from "node:fs";
 import { pino, stdTimeFunctions } from "pino";
 import { collectDefaultMetrics, Registry } from "prom-client";
-import { systemClock } from "./clock.ts";
-import type { Host } from "./host/host.ts";
 import { Replica } from "./replica.ts";
+import { systemClock } from "./runtime/clock.ts";
+import type { Host } from "./runtime/host/host.ts";
 
 /** Of Node's own metrics, these end in `_total` without being counters, which Prometheus's linter refuses. */
 const MISNAMED = ["nodejs_active_handles_total", "nodejs_active_requests_total", "nodejs_active_resources_total"];

@@ -1,16 +1,16 @@
 import type { AddressInfo, Server } from "node:net";
 import type { Bundle, SiteConfig } from "../crds/rendered.ts";
 import { isStatement } from "./cache/statement.ts";
-import type { ProxyPolicy } from "./door/policy.ts";
+import type { ProxyPolicy } from "./filters/policy.ts";
 import type { Network } from "./forward/forward.ts";
 import type { Hierarchy, HierarchyParts } from "./hierarchy/hierarchy.ts";
-import { onDemand } from "./on-demand.ts";
-import type { Upstream } from "./origin/upstream.ts";
-import type { Context, Part } from "./part.ts";
+import type { Component, Context } from "./runtime/component.ts";
+import { onDemand } from "./runtime/on-demand.ts";
+import type { Upstream } from "./upstream/upstream.ts";
 
 export interface Outbound {
   /** They must be prepared before the door. */
-  parts: Part[];
+  parts: Component[];
   upstream: Upstream;
   /** Answers a sibling's request for a stored copy. Undefined, at once, for any other. */
   intercept: Hierarchy["intercept"];
@@ -35,7 +35,7 @@ export function createOutbound(context: Context, { origins, network = {}, ...giv
   const forward = onDemand(
     (site) => site.mode === "Forward",
     async () => {
-      const { createForward } = await import("./forward/forward.ts");
+      const { createForwardProxy: createForward } = await import("./forward/forward.ts");
       return createForward(context, network, {
         isLeftToParents: (request) => hierarchy.current?.isLeftToParents(request) ?? false,
         adminPort: () => (adminPort ??= (admin?.address() as AddressInfo | null | undefined)?.port),

@@ -1,11 +1,11 @@
 import type { Bundle, RenderedConfig, ReplicaReport } from "../crds/rendered.ts";
-import { startAdmin, type Admin } from "./admin/admin.ts";
-import type { Context } from "./part.ts";
-import type { Role } from "./role.ts";
+import { type Admin, startAdmin } from "./admin/admin.ts";
+import type { Context } from "./runtime/component.ts";
+import type { Role } from "./runtime/role.ts";
 
 /** Each kind's code is loaded only where it runs. */
 async function createRole(kind: RenderedConfig["kind"], context: Context): Promise<Role> {
-  if (kind === "CacheSite") return (await import("./site.ts")).createSite(context);
+  if (kind === "CacheSite") return (await import("./site/site.ts")).createSite(context);
   return (await import("./redirect/redirector.ts")).createRedirector(context);
 }
 

@@ -1,4 +1,4 @@
-import { compileGlobs } from "../../sidecar/message/match.ts";
+import { compileGlobs } from "../../sidecar/http/match.ts";
 import { likeliest } from "../files/spelling.ts";
 import { type Directive, type Leftover, type Report, Unfit } from "./report.ts";
 

@@ -1,7 +1,12 @@
 import { type ChildProcess, fork } from "node:child_process";
 import { extname, join } from "node:path";
 import type { ReplicaReport } from "../../crds/rendered.ts";
-import { type Notice, type Order, type Placement, PLACEMENT_VARIABLE } from "../../sidecar/host/local.ts";
+import {
+  type ReplicaMessage,
+  type RunnerMessage,
+  type ReplicaPlacement,
+  PLACEMENT_VARIABLE,
+} from "../../sidecar/runtime/host/local.ts";
 
 const COMMAND = join(import.meta.dirname, `../main${extname(import.meta.filename)}`);
 const STOP_WITHIN_MS = 30_000;
@@ -10,7 +15,7 @@ const PROBE_EVERY_MS = 1000;
 const SILENT_AFTER_PROBES = 10;
 
 export interface LifeOptions {
-  placement: Placement;
+  placement: ReplicaPlacement;
   environment: NodeJS.ProcessEnv;
   /** The descriptor that gets the access log. */
   stdout: 1 | 2;
@@ -48,7 +53,7 @@ export class Life {
       clearInterval(probing);
       options.onEnd(how, failed);
     };
-    this.#child.on("message", (notice: Notice) => this.#ended || this.#hear(notice));
+    this.#child.on("message", (notice: ReplicaMessage) => this.#ended || this.#hear(notice));
     this.#child.on("error", ({ message }) => this.pid === undefined && end(`could not start (${message})`, true));
     this.#child.on("exit", (code, signal) => end(signal ? `was ended by ${signal}` : `exited with ${code}`, !!code));
   }
@@ -68,7 +73,7 @@ export class Life {
   }
 
   /** Before it listens, orders are dropped: `onListening` is the time to send the current ones. */
-  order(order: Order): void {
+  order(order: RunnerMessage): void {
     if (!this.#listening) return;
     if (order.type !== "probe") this.#unheardOrders++;
     // Sending fails only when the process is ending, which `exit` deals with.
@@ -93,7 +98,7 @@ export class Life {
     if (this.#unheardProbes === SILENT_AFTER_PROBES) this.#options.onChange();
   }
 
-  #hear(notice: Notice): void {
+  #hear(notice: ReplicaMessage): void {
     if (notice.type === "listening") {
       this.#listening = true;
       this.#options.onListening();

@@ -1,7 +1,7 @@
 import { mkdirSync } from "node:fs";
 import type { Bundle, ReplicaReport } from "../../crds/rendered.ts";
-import type { Member } from "../../sidecar/host/host.ts";
-import { LOCAL_PROTOCOL_VERSION, type Placement } from "../../sidecar/host/local.ts";
+import type { Member } from "../../sidecar/runtime/host/host.ts";
+import { LOCAL_PROTOCOL_VERSION, type ReplicaPlacement } from "../../sidecar/runtime/host/local.ts";
 import { splitEndpoint } from "../../crds/shared/address.ts";
 import { dialable } from "../endpoint.ts";
 import { Life, type LifeOptions } from "./life.ts";
@@ -15,7 +15,7 @@ export function backoffMs(failures: number): number {
 }
 
 export interface ReplicaOptions extends Pick<LifeOptions, "environment" | "stdout" | "onChange"> {
-  placement: Omit<Placement, "version" | "formerPorts">;
+  placement: Omit<ReplicaPlacement, "version" | "formerPorts">;
   warn(message: string): void;
 }
 

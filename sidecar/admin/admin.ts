@@ -1,8 +1,8 @@
 import type { AddressInfo } from "node:net";
 import fastify, { type FastifyInstance } from "fastify";
 import { ADMIN_PORT } from "../../crds/rendered.ts";
-import { formatEndpoint } from "../message/address.ts";
-import type { Context } from "../part.ts";
+import { formatEndpoint } from "../http/address.ts";
+import type { Context } from "../runtime/component.ts";
 import { statusPageRoutes } from "./page/routes.ts";
 
 export interface AdminSource {

@@ -1,10 +1,10 @@
 import { validateHeaderName, validateHeaderValue } from "node:http";
 import type { FastifyInstance } from "fastify";
 import type { AdaptationExplanation, CacheExplanation } from "../../crds/explanation.ts";
-import type { FrontDoor } from "../door/front-door.ts";
-import { parseAddress } from "../message/address.ts";
-import { Fields } from "../message/fields.ts";
-import type { Request } from "../message/request.ts";
+import type { FrontDoor } from "../filters/front-door.ts";
+import { parseAddress } from "../http/address.ts";
+import { Fields } from "../http/fields.ts";
+import type { Request } from "../http/request.ts";
 import type { Cache } from "../serve/cache.ts";
 
 export interface Explainers {

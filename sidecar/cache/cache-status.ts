@@ -1,7 +1,7 @@
-import type { Outcome } from "../message/response.ts";
+import type { Outcome } from "../http/response.ts";
 
 /** How a response came about, in the terms of RFC 9211. */
-export interface Trace extends Outcome {
+export interface CacheOutcome extends Outcome {
   /** Why the request went upstream. Absent: it did not. */
   fwd?: "bypass" | "method" | "uri-miss" | "vary-miss" | "request" | "stale" | "partial";
   fwdStatus?: number;
@@ -9,10 +9,10 @@ export interface Trace extends Outcome {
   collapsed?: boolean;
 }
 
-export const HIT: Trace = { result: "hit", reason: "" };
+export const HIT: CacheOutcome = { result: "hit", reason: "" };
 
 /** This cache's member of the Cache-Status field. `freshForMs` is negative for a stale response. */
-export function cacheStatus({ fwd, fwdStatus, stored, collapsed, reason }: Trace, freshForMs?: number): string {
+export function cacheStatus({ fwd, fwdStatus, stored, collapsed, reason }: CacheOutcome, freshForMs?: number): string {
   let member = fwd === undefined ? "spindrift; hit" : `spindrift; fwd=${fwd}`;
   if (fwdStatus !== undefined) member += `; fwd-status=${fwdStatus}`;
   if (freshForMs !== undefined && freshForMs !== Infinity) member += `; ttl=${ttlSeconds(freshForMs)}`;

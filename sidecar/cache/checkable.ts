@@ -1,8 +1,8 @@
-import type { Fields } from "../message/fields.ts";
+import type { Fields } from "../http/fields.ts";
 import type { Entry } from "../store/store.ts";
-import type { Notes } from "./notes.ts";
-import type { Rule } from "./policy.ts";
-import { fieldsSelecting, type Selection } from "./vary.ts";
+import type { EntryNotes } from "./notes.ts";
+import type { CacheRule } from "./policy.ts";
+import { fieldsSelecting, type VarySelection } from "./vary.ts";
 
 /** A key that is more than a URL goes on after a space, and that of a slice or a compressed form after a NUL. */
 export function isPlainKey(key: string): boolean {
@@ -13,14 +13,14 @@ export function isPlainKey(key: string): boolean {
 export function isCheckable(
   { key, status }: Pick<Entry, "key" | "status">,
   fields: Fields,
-  selection: Selection,
-  notes: Notes,
+  selection: VarySelection,
+  notes: EntryNotes,
 ): boolean {
   if (status !== 200 || notes.authorized || !isPlainKey(key)) return false;
   return (fields.has("etag") || fields.has("last-modified")) && fieldsSelecting(selection) !== undefined;
 }
 
 /** The heartbeat reaches only memory, at a bounded rate, so a copy on disk or in a large store can go unchecked. */
-export function isOverdue({ vouchedAtMs, receivedAtMs }: Entry, rule: Rule, nowMs: number): boolean {
+export function isOverdue({ vouchedAtMs, receivedAtMs }: Entry, rule: CacheRule, nowMs: number): boolean {
   return nowMs - (vouchedAtMs ?? receivedAtMs) > rule.uncheckedMs;
 }

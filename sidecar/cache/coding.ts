@@ -1,6 +1,6 @@
 import { LRUCache } from "lru-cache";
-import type { Fields } from "../message/fields.ts";
-import { tokenList } from "../message/hop-by-hop.ts";
+import type { Fields } from "../http/fields.ts";
+import { tokenList } from "../http/hop-by-hop.ts";
 
 /** The content codings that Spindrift can both make and undo, the best first. */
 export const CODINGS = ["zstd", "br", "gzip", "identity"] as const;

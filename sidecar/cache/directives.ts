@@ -1,5 +1,5 @@
 import { parseDictionary, Token } from "structured-headers";
-import type { Fields } from "../message/fields.ts";
+import type { Fields } from "../http/fields.ts";
 
 /** By lower-case name. A directive with no argument has the empty string. */
 export type Directives = ReadonlyMap<string, string>;
@@ -124,14 +124,14 @@ function surrogateDirectives(value: string | undefined, general: Directives): Di
 }
 
 /** What the origin asks of this cache. */
-export interface Instructions {
+export interface CacheInstructions {
   directives: Directives;
   /** Whether they came from a field for CDNs, in which case Expires does not count either. */
   targeted: boolean;
   mayTransform: boolean;
 }
 
-export function instructionsOf(fields: Fields): Instructions {
+export function instructionsOf(fields: Fields): CacheInstructions {
   const general = parseCacheControl(fields.get("cache-control"));
   const targeted =
     cdnDirectives(fields.get("cdn-cache-control")) ?? surrogateDirectives(fields.get("surrogate-control"), general);

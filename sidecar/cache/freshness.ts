@@ -1,13 +1,13 @@
-import { parseHttpDate } from "../message/date.ts";
-import type { Fields } from "../message/fields.ts";
-import { ageFieldMs, directiveMs, type Instructions } from "./directives.ts";
-import type { Rule } from "./policy.ts";
+import { parseHttpDate } from "../http/date.ts";
+import type { Fields } from "../http/fields.ts";
+import { ageFieldMs, type CacheInstructions, directiveMs } from "./directives.ts";
+import type { CacheRule } from "./policy.ts";
 
 /** A response's head, and when it was asked for and received. */
-export interface Received {
+export interface ReceivedHead {
   status: number;
   fields: Fields;
-  instructions: Instructions;
+  instructions: CacheInstructions;
   requestedAtMs: number;
   receivedAtMs: number;
 }
@@ -26,7 +26,7 @@ export interface Freshness {
 const CACHEABLE_BY_DEFAULT = new Set([200, 203, 204, 206, 300, 301, 308, 404, 405, 410, 414, 501]);
 
 /** RFC 9111 §4.2.1. Undefined when the origin states none. */
-export function statedLifetimeMs({ fields, instructions, receivedAtMs }: Received): number | undefined {
+export function statedLifetimeMs({ fields, instructions, receivedAtMs }: ReceivedHead): number | undefined {
   const { directives, targeted } = instructions;
   if (directives.get("no-cache") === "") return 0;
   const statedMs = directiveMs(directives, "s-maxage") ?? directiveMs(directives, "max-age");
@@ -38,12 +38,12 @@ export function statedLifetimeMs({ fields, instructions, receivedAtMs }: Receive
 }
 
 /** Whether the cache may choose a lifetime where the origin states none (RFC 9111 §4.2.2). */
-export function allowsHeuristics({ status, instructions }: Received): boolean {
+export function allowsHeuristics({ status, instructions }: ReceivedHead): boolean {
   return CACHEABLE_BY_DEFAULT.has(status) || instructions.directives.has("public");
 }
 
 /** How long it stays fresh from the moment it was received. The policy's lifetimes start then, whatever its age. */
-function remainingMs(received: Received, rule: Rule, ageMs: number, dateMs: number): number {
+function remainingMs(received: ReceivedHead, rule: CacheRule, ageMs: number, dateMs: number): number {
   const { status, fields, receivedAtMs } = received;
   const statedMs = statedLifetimeMs(received);
   if (statedMs === undefined && rule.negativeTtlMs.has(status)) return rule.negativeTtlMs.get(status)!;
@@ -63,7 +63,7 @@ function remainingMs(received: Received, rule: Rule, ageMs: number, dateMs: numb
   return status < 400 && rule.minTtlMs > 0 ? Math.max(foundMs, rule.minTtlMs) : foundMs;
 }
 
-export function freshnessOf(received: Received, rule: Rule): Freshness {
+export function freshnessOf(received: ReceivedHead, rule: CacheRule): Freshness {
   const { fields, requestedAtMs, receivedAtMs } = received;
   const { directives } = received.instructions;
   // RFC 9111 §4.2.3. Date counts whole seconds, so the time of receipt must too.

@@ -1,8 +1,8 @@
 import { hash } from "node:crypto";
 import { unescape } from "node:querystring";
 import type { ReplicaPolicySpec } from "../../crds/replica-policy.ts";
-import { compileGlobs } from "../message/match.ts";
-import type { Request } from "../message/request.ts";
+import { compileGlobs } from "../http/match.ts";
+import type { Request } from "../http/request.ts";
 import { parseCookies } from "./cookies.ts";
 
 export interface KeyRule {

@@ -1,17 +1,17 @@
-import type { Fields } from "../message/fields.ts";
-import type { Request } from "../message/request.ts";
-import { parseCookies, possibleCookieNames } from "./cookies.ts";
+import type { Fields } from "../http/fields.ts";
+import type { Request } from "../http/request.ts";
 import { acceptedCodings } from "./coding.ts";
-import { parseCacheControl, type Directives } from "./directives.ts";
+import { parseCookies, possibleCookieNames } from "./cookies.ts";
+import { type Directives, parseCacheControl } from "./directives.ts";
 import { fieldAtOrigin } from "./key.ts";
-import type { Rule } from "./policy.ts";
+import type { CacheRule } from "./policy.ts";
 import type { BypassReason } from "./reasons.ts";
 import { capabilityOf } from "./template.ts";
 
 /** A request that the cache may answer, with all that follows from its rule. */
 export interface Lookup {
   request: Request;
-  rule: Rule;
+  rule: CacheRule;
   key: string;
   /** The path and query that are stored, and that a fill asks for. */
   target: string;
@@ -32,7 +32,7 @@ function directivesOf({ headers }: Pick<Request, "headers">): Directives {
 /** Why the request must go past the cache, if it must. */
 export function bypassOf(
   request: Pick<Request, "method" | "headers" | "upgrade" | "body">,
-  rule: Rule,
+  rule: CacheRule,
 ): BypassReason | undefined {
   const { method, headers } = request;
   if (method !== "GET" && method !== "HEAD") return "method";
@@ -51,7 +51,7 @@ export function bypassOf(
 }
 
 /** `partition` names the group of origins, where the URL alone does not choose it. */
-export function lookupOf(request: Request, rule: Rule, partition: string): Lookup {
+export function lookupOf(request: Request, rule: CacheRule, partition: string): Lookup {
   const target = rule.key.targetOf(request.target);
   return {
     request,

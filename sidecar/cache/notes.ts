@@ -1,7 +1,7 @@
 import type { Entry } from "../store/store.ts";
 
 /** What an entry's fields do not say about it. Stored and sent to peers, so a member never changes its meaning. */
-export interface Notes {
+export interface EntryNotes {
   /** The request that fetched it had credentials. */
   authorized?: true;
   /** It set a cookie, which was stripped. */
@@ -15,14 +15,14 @@ export interface Notes {
 /** The store's least entry size spares entries whose notes start so: heads, slices and compressed forms. */
 export const PART = "part";
 
-const NO_NOTES: Notes = {};
+const NO_NOTES: EntryNotes = {};
 
-export function writeNotes(notes: Notes): string {
+export function writeNotes(notes: EntryNotes): string {
   const text = JSON.stringify(notes);
   return notes.sliced ? PART + text : text === "{}" ? "" : text;
 }
 
-export function readNotes({ notes }: Pick<Entry, "notes">): Notes {
+export function readNotes({ notes }: Pick<Entry, "notes">): EntryNotes {
   const start = notes.indexOf("{");
-  return start < 0 ? NO_NOTES : (JSON.parse(notes.slice(start)) as Notes);
+  return start < 0 ? NO_NOTES : (JSON.parse(notes.slice(start)) as EntryNotes);
 }

@@ -1,23 +1,23 @@
 import type { SiteSettings } from "../../crds/cache-site.ts";
 import type { Match } from "../../crds/fields/match.ts";
-import { durationMs, sizeBytes, type Duration } from "../../crds/fields/units.ts";
+import { type Duration, durationMs, sizeBytes } from "../../crds/fields/units.ts";
 import { ADAPTIVE_CHOICES, type AdaptiveChoice } from "../../crds/policy/adaptation.ts";
 import type { ReplicaPolicySpec } from "../../crds/replica-policy.ts";
-import { isPlainPath, rawPath, readingsOf } from "../door/path.ts";
-import { compileGlobs, compileMatch, type Matchable } from "../message/match.ts";
-import type { Request } from "../message/request.ts";
-import { compileShortlist } from "../message/shortlist.ts";
+import { compileGlobs, compileMatch, type Matchable } from "../http/match.ts";
+import { isPlainPath, pathInterpretations, rawPath } from "../http/path.ts";
+import { compilePathIndex } from "../http/path-index.ts";
+import type { Request } from "../http/request.ts";
 import { compileKey, type KeyRule } from "./key.ts";
 import { compileEsi, type EsiRule } from "./template.ts";
 
 /** The settings that govern one request, ready to use. */
-export interface Rule {
+export interface CacheRule {
   /** Where the ReplicaPolicy states it: `spec` or `spec.rules[2]`. */
   source: string;
   /** For Adaptive, the initial one. */
   strategy: "Http" | AdaptiveChoice;
   /** Set for Adaptive: this rule with each strategy that it may choose. */
-  choices: Record<AdaptiveChoice, Rule> | undefined;
+  choices: Record<AdaptiveChoice, CacheRule> | undefined;
   /** Under Invalidate, how long a copy is used with no check asked for. Otherwise Infinity. */
   uncheckedMs: number;
   ttlMs: number;
@@ -48,12 +48,12 @@ export interface Rule {
   disputed: boolean;
 }
 
-export interface Policy {
+export interface CachePolicy {
   /** Every rule, and last the policy's own settings. */
-  rules: readonly Rule[];
+  rules: readonly CacheRule[];
   /** Whether a document can come under that strategy. */
-  uses(strategy: Rule["strategy"]): boolean;
-  ruleFor(request: Matchable & Pick<Request, "target">): Rule;
+  uses(strategy: CacheRule["strategy"]): boolean;
+  ruleFor(request: Matchable & Pick<Request, "target">): CacheRule;
 }
 
 function optionalMs(value: Duration | undefined): number | undefined {
@@ -63,7 +63,7 @@ function optionalMs(value: Duration | undefined): number | undefined {
 /** Checks come at each heartbeat. A copy that they have not reached in this many is revalidated before it is used. */
 const UNCHECKED_HEARTBEATS = 3;
 
-function compileStrategy(source: string, spec: ReplicaPolicySpec, strategy: Rule["strategy"]): Rule {
+function compileStrategy(source: string, spec: ReplicaPolicySpec, strategy: CacheRule["strategy"]): CacheRule {
   const negatives = (spec.negativeCaching ?? []).flatMap(({ statuses, ttl }) =>
     statuses.map((status) => [status, durationMs(ttl)] as const),
   );
@@ -101,9 +101,9 @@ function compileStrategy(source: string, spec: ReplicaPolicySpec, strategy: Rule
   };
 }
 
-function compileRule(source: string, spec: ReplicaPolicySpec): Rule {
+function compileRule(source: string, spec: ReplicaPolicySpec): CacheRule {
   if (spec.strategy !== "Adaptive") return compileStrategy(source, spec, spec.strategy);
-  const choices = {} as Record<AdaptiveChoice, Rule>;
+  const choices = {} as Record<AdaptiveChoice, CacheRule>;
   for (const choice of ADAPTIVE_CHOICES) choices[choice] = { ...compileStrategy(source, spec, choice), choices };
   return choices[spec.adaptation.initial];
 }
@@ -119,7 +119,7 @@ function withHead(match: Match): Match {
     : match;
 }
 
-export function compilePolicy(given: ReplicaPolicySpec, mode: SiteSettings["mode"] = "Reverse"): Policy {
+export function compileCachePolicy(given: ReplicaPolicySpec, mode: SiteSettings["mode"] = "Reverse"): CachePolicy {
   const spec = mode === "Forward" ? { ...FORWARD_DEFAULTS, ...given } : given;
   const fallback = compileRule("spec", spec);
   const matched = (spec.rules ?? []).map(({ match, alex, heuristic, key, esi, ...own }, index) => ({
@@ -134,12 +134,12 @@ export function compilePolicy(given: ReplicaPolicySpec, mode: SiteSettings["mode
     }),
   }));
   const rules = [...matched.map(({ rule }) => rule), fallback];
-  const rulesFor = compileShortlist(
+  const rulesFor = compilePathIndex(
     matched,
     (spec.rules ?? []).map(({ match }) => match.paths),
   );
 
-  function first(request: Matchable): Rule {
+  function first(request: Matchable): CacheRule {
     for (const { matches, rule } of rulesFor(request.path)) if (matches(request)) return rule;
     return fallback;
   }
@@ -155,7 +155,7 @@ export function compilePolicy(given: ReplicaPolicySpec, mode: SiteSettings["mode
       // To some origins `/account/..%2Fassets/a` is a user's own page, which must not be kept as an asset is.
       const { method, host, port, client, headers } = request;
       const agrees = (path: string): boolean => first({ method, host, path, port, client, headers }) === rule;
-      return [...readingsOf(raw)].every(agrees) ? rule : { ...rule, choices: undefined, disputed: true };
+      return [...pathInterpretations(raw)].every(agrees) ? rule : { ...rule, choices: undefined, disputed: true };
     },
   };
 }

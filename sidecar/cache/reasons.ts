@@ -1,5 +1,5 @@
 /** What a reason means, and which field would change it. `spindrift explain` prints both. */
-export interface Meaning {
+export interface ReasonText {
   why: string;
   remedy?: string;
 }
@@ -14,11 +14,11 @@ export const BYPASS_REASONS = {
   "bypass-cookie": { why: "The request has a cookie that marks a session.", remedy: "Narrow `bypassCookies`." },
   precondition: { why: "Only the origin can evaluate If-Match and If-Unmodified-Since." },
   "request-no-store": { why: "The request says no-store.", remedy: "Set `clientDirectives: Ignore`." },
-} satisfies Record<string, Meaning>;
+} satisfies Record<string, ReasonText>;
 export type BypassReason = keyof typeof BYPASS_REASONS;
 
 /** Why a response is not stored. */
-export const REFUSALS = {
+export const UNCACHEABLE_REASONS = {
   private: { why: "The origin marks the response private.", remedy: "No field overrides that; change the origin." },
   "no-store": { why: "The origin says no-store.", remedy: "No field overrides that; change the origin." },
   authorization: {
@@ -59,8 +59,8 @@ export const REFUSALS = {
     remedy: "Lower `sliceSize` to what the origin sends at once, and have all origins give one ETag.",
   },
   conditional: { why: "The origin answered only the client's own condition or range." },
-} satisfies Record<string, Meaning>;
-export type Refusal = keyof typeof REFUSALS;
+} satisfies Record<string, ReasonText>;
+export type UncacheableReason = keyof typeof UNCACHEABLE_REASONS;
 
 /** Why the store does not answer a request that may be cached. */
 export const MISS_REASONS = {
@@ -77,7 +77,7 @@ export const MISS_REASONS = {
     remedy: "Raise `heartbeat.maxChecksPerSecond` or `heartbeat.interval`.",
   },
   "client-directive": { why: "The request asks for a newer copy.", remedy: "Set `clientDirectives: Ignore`." },
-} satisfies Record<string, Meaning>;
+} satisfies Record<string, ReasonText>;
 export type MissReason = keyof typeof MISS_REASONS;
 
 /** Why a copy is served past its lifetime. */

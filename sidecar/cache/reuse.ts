@@ -1,15 +1,15 @@
-import type { Standing } from "../pool/pool.ts";
+import type { PurgeStatus } from "../pool/pool.ts";
 import { directiveMs, type Directives } from "./directives.ts";
 import type { Lookup } from "./lookup.ts";
 import type { MissReason, StaleReason } from "./reasons.ts";
-import type { View } from "./view.ts";
+import type { EntryView } from "./view.ts";
 
 export type Reuse = { use: "fresh" } | { use: "stale"; reason: StaleReason } | { use: "validate"; reason: MissReason };
 
 const FRESH: Reuse = { use: "fresh" };
 
 /** RFC 9111 §5.2.1. A reload does not revalidate what is immutable (RFC 8246); a forced one does. */
-function clientRefuses(view: View, directives: Directives, nowMs: number): boolean {
+function clientRefuses(view: EntryView, directives: Directives, nowMs: number): boolean {
   if (directives.has("no-cache")) return true;
   const maxAgeMs = view.immutable && nowMs < view.freshUntilMs ? undefined : directiveMs(directives, "max-age");
   if (maxAgeMs !== undefined && (maxAgeMs === 0 || nowMs - view.bornAtMs > maxAgeMs)) return true;
@@ -18,7 +18,7 @@ function clientRefuses(view: View, directives: Directives, nowMs: number): boole
 }
 
 /** Whether a stored response that matches the request may answer it without a word from upstream (RFC 9111 §4). */
-export function reuseOf(view: View, { rule, directives }: Lookup, standing: Standing, nowMs: number): Reuse {
+export function reuseOf(view: EntryView, { rule, directives }: Lookup, standing: PurgeStatus, nowMs: number): Reuse {
   const staleForMs = nowMs - view.freshUntilMs;
   const isFresh = staleForMs < 0 && standing === "valid";
   if (rule.offline) return isFresh ? FRESH : { use: "stale", reason: "offline" };
@@ -40,7 +40,7 @@ export function isOriginError(status: number): boolean {
 }
 
 /** Whether it may stand in for an answer that upstream failed to give. */
-export function coversError(view: View, { directives }: Lookup, standing: Standing, nowMs: number): boolean {
+export function coversError(view: EntryView, { directives }: Lookup, standing: PurgeStatus, nowMs: number): boolean {
   const clientMs = directives && view.mayBeStale ? directiveMs(directives, "stale-if-error") : undefined;
   const windowMs = Math.max(view.staleIfErrorMs, clientMs ?? 0);
   return standing !== "purged" && windowMs > Math.max(0, nowMs - view.freshUntilMs);

@@ -1,6 +1,6 @@
 import { replicaPolicySpec } from "../../crds/replica-policy.ts";
-import type { Request } from "../message/request.ts";
-import { compilePolicy, type Rule } from "./policy.ts";
+import type { Request } from "../http/request.ts";
+import { type CacheRule, compileCachePolicy } from "./policy.ts";
 
 /**
  * Starts the `keyBase` of a call to a database's statement, once its token has been checked. No client's own request
@@ -13,7 +13,7 @@ export function isStatement({ keyBase }: Pick<Request, "keyBase">): boolean {
 }
 
 /** The site's policy is written for pages. One that ignored the query would give every call the same result. */
-export const STATEMENT_RULE: Rule = {
-  ...compilePolicy(replicaPolicySpec.parse({ downstreamCacheControl: "private, no-store" })).rules[0]!,
+export const STATEMENT_RULE: CacheRule = {
+  ...compileCachePolicy(replicaPolicySpec.parse({ downstreamCacheControl: "private, no-store" })).rules[0]!,
   source: "database",
 };

@@ -1,11 +1,11 @@
 import { STATUS_CODES } from "node:http";
-import type { Fields } from "../message/fields.ts";
-import { tokenList } from "../message/hop-by-hop.ts";
+import type { Fields } from "../http/fields.ts";
+import { tokenList } from "../http/hop-by-hop.ts";
 import type { Directives } from "./directives.ts";
-import { allowsHeuristics, statedLifetimeMs, type Freshness, type Received } from "./freshness.ts";
-import type { Notes } from "./notes.ts";
-import type { Rule } from "./policy.ts";
-import type { Refusal } from "./reasons.ts";
+import { allowsHeuristics, type Freshness, type ReceivedHead, statedLifetimeMs } from "./freshness.ts";
+import type { EntryNotes } from "./notes.ts";
+import type { CacheRule } from "./policy.ts";
+import type { UncacheableReason } from "./reasons.ts";
 
 /** A home puts this on what its own policy gives to some clients only, where a remote's policy would not see that. */
 export const WITHHELD_FIELD = "spindrift-withheld";
@@ -30,7 +30,11 @@ export function isExplicitlyShared(directives: Directives): boolean {
 }
 
 /** Why the response is for one client alone, if it is. No strategy has a say in this. */
-export function privacyOf({ status, fields, instructions }: Received, rule: Rule, notes: Notes): Refusal | undefined {
+export function privateReason(
+  { status, fields, instructions }: ReceivedHead,
+  rule: CacheRule,
+  notes: EntryNotes,
+): UncacheableReason | undefined {
   const { directives } = instructions;
   // RFC 9111 §5.2.2.3: next to must-understand, no-store is meant for the caches that do not know the status.
   if (directives.has("must-understand") ? !(status in STATUS_CODES) : directives.has("no-store")) return "no-store";
@@ -41,7 +45,11 @@ export function privacyOf({ status, fields, instructions }: Received, rule: Rule
 }
 
 /** Why a response that is not private is still not worth storing, if it is not (RFC 9111 §3). */
-export function futilityOf(received: Received, rule: Rule, freshness: Freshness): Refusal | undefined {
+export function notWorthStoringReason(
+  received: ReceivedHead,
+  rule: CacheRule,
+  freshness: Freshness,
+): UncacheableReason | undefined {
   const { status, fields, receivedAtMs } = received;
   if (CONDITIONAL.has(status)) return "conditional";
   if (fields.has(PROXY_ONLY_FIELD)) return "proxy-only";
@@ -57,7 +65,7 @@ export function futilityOf(received: Received, rule: Rule, freshness: Freshness)
 }
 
 /** The fields that only the client whose request fetched the response may get (RFC 9111 §5.2.2.4 and §5.2.2.7). */
-export function personalFields({ instructions: { directives } }: Received, rule: Rule): string[] {
+export function personalFields({ instructions: { directives } }: ReceivedHead, rule: CacheRule): string[] {
   return [
     ...tokenList(directives.get("private")),
     ...tokenList(directives.get("no-cache")),

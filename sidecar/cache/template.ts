@@ -1,6 +1,6 @@
 import { durationMs, timerMs } from "../../crds/fields/units.ts";
 import { ESI_DEFAULTS, type EsiSettings } from "../../crds/policy/esi.ts";
-import type { Fields } from "../message/fields.ts";
+import type { Fields } from "../http/fields.ts";
 import { DEVICE, surrogateMembers } from "./directives.ts";
 
 export interface EsiRule {

@@ -1,6 +1,6 @@
-import { hasStrongDate, isWeak, validatorsOf, weakMatch } from "../message/conditions.ts";
-import { Fields } from "../message/fields.ts";
-import type { Response } from "../message/response.ts";
+import { hasStrongDate, isWeak, validatorsOf, weakMatch } from "../http/conditions.ts";
+import { Fields } from "../http/fields.ts";
+import type { Response } from "../http/response.ts";
 
 /** Fields that describe the stored bytes, which a response with no body cannot change (RFC 9111 §3.2). */
 const OF_THE_BODY = ["content-encoding", "content-range", "content-md5", "content-digest", "repr-digest", "digest"];

@@ -1,13 +1,13 @@
-import { Fields } from "../message/fields.ts";
+import { Fields } from "../http/fields.ts";
 import { weightedList } from "./coding.ts";
 import { listMembers } from "./directives.ts";
 import { digestOf } from "./key.ts";
 import { fillField, type Lookup } from "./lookup.ts";
 
 /** The request fields that chose a stored response, each with its normalised value, or null where it was absent. */
-export type Selection = readonly (readonly [name: string, value: string | null])[];
+export type VarySelection = readonly (readonly [name: string, value: string | null])[];
 
-const NO_SELECTION: Selection = [];
+const NO_SELECTION: VarySelection = [];
 const CREDENTIALS = new Set(["cookie", "authorization"]);
 const WEIGHTED = new Set(["accept-encoding", "accept-language", "accept-charset"]);
 const LONGEST_PLAIN_VALUE = 64;
@@ -37,12 +37,12 @@ export function variantOf(names: readonly string[], lookup: Lookup): string {
 }
 
 /** A fragment's variant goes on after a line break. */
-export function selectionOf(variant: string): Selection {
-  return variant.startsWith("[") ? (JSON.parse(variant.split("\n", 1)[0]!) as Selection) : NO_SELECTION;
+export function selectionOf(variant: string): VarySelection {
+  return variant.startsWith("[") ? (JSON.parse(variant.split("\n", 1)[0]!) as VarySelection) : NO_SELECTION;
 }
 
 /** Request fields that would choose the same response again. Undefined where only a digest of one was kept. */
-export function fieldsSelecting(selection: Selection): Fields | undefined {
+export function fieldsSelecting(selection: VarySelection): Fields | undefined {
   let fields = Fields.none;
   for (const [name, value] of selection) {
     if (value === null) continue;
@@ -60,7 +60,7 @@ function hasFirstChoice(lookup: Lookup, head: string): boolean {
 }
 
 /** Whether the response that `selection` chose, whose fields are `head`, answers this request too. */
-export function selects(selection: Selection, head: string, lookup: Lookup): boolean {
+export function selects(selection: VarySelection, head: string, lookup: Lookup): boolean {
   for (const [name, value] of selection) {
     if (selectingValue(lookup, name) === value) continue;
     if (name !== "accept-language" || !hasFirstChoice(lookup, head)) return false;

@@ -1,41 +1,41 @@
-import { Fields } from "../message/fields.ts";
-import { tokenList } from "../message/hop-by-hop.ts";
-import { TAG_FIELDS } from "../pool/tags.ts";
+import { Fields } from "../http/fields.ts";
+import { tokenList } from "../http/hop-by-hop.ts";
+import { TAG_FIELDS } from "../purge/tags.ts";
 import type { Entry } from "../store/store.ts";
 import { isCheckable } from "./checkable.ts";
-import { codingOf, isCompressible, type Coding } from "./coding.ts";
+import { type Coding, codingOf, isCompressible } from "./coding.ts";
 import { instructionsOf } from "./directives.ts";
-import { freshnessOf, type Freshness, type Received } from "./freshness.ts";
-import { readNotes, type Notes } from "./notes.ts";
-import type { Rule } from "./policy.ts";
-import type { Refusal } from "./reasons.ts";
+import { type Freshness, freshnessOf, type ReceivedHead } from "./freshness.ts";
+import { type EntryNotes, readNotes } from "./notes.ts";
+import type { CacheRule } from "./policy.ts";
+import type { UncacheableReason } from "./reasons.ts";
 import {
-  futilityOf,
   isExplicitlyShared,
+  notWorthStoringReason,
   personalFields,
-  privacyOf,
+  privateReason,
   PROXY_ONLY_FIELD,
   WITHHELD_FIELD,
 } from "./storable.ts";
 import { isTemplate } from "./template.ts";
-import { selectionOf, type Selection } from "./vary.ts";
+import { selectionOf, type VarySelection } from "./vary.ts";
 
 /**
  * An entry as one rule sees it. Entries hold only what the origin said, and all else is worked out here, once, so a
  * policy edit applies to what is already stored and a hit parses nothing.
  */
-export interface View extends Freshness {
-  rule: Rule;
+export interface EntryView extends Freshness {
+  rule: CacheRule;
   /** Set when the rule would not store it. */
-  refusal: Refusal | undefined;
+  refusal: UncacheableReason | undefined;
   explicitlyShared: boolean;
   immutable: boolean;
   /** Whether it is to be assembled by ESI. */
   template: boolean;
   /** Whether the heartbeat asks the origin about it. */
   checked: boolean;
-  selection: Selection;
-  notes: Notes;
+  selection: VarySelection;
+  notes: EntryNotes;
   /** The fields that clients get, less Age and Cache-Status. */
   head: string;
   coding: Coding | "other";
@@ -48,13 +48,13 @@ export interface View extends Freshness {
 /** What the origin says to the CDN alone. */
 export const CDN_FIELDS: readonly string[] = [...TAG_FIELDS, "surrogate-control", PROXY_ONLY_FIELD, WITHHELD_FIELD];
 
-export function receivedOf(entry: Pick<Entry, "status" | "head" | "requestedAtMs" | "receivedAtMs">): Received {
+export function receivedOf(entry: Pick<Entry, "status" | "head" | "requestedAtMs" | "receivedAtMs">): ReceivedHead {
   const { status, requestedAtMs, receivedAtMs } = entry;
   const fields = new Fields(entry.head);
   return { status, fields, instructions: instructionsOf(fields), requestedAtMs, receivedAtMs };
 }
 
-export function recodingOf(received: Received, rule: Rule, length: number | undefined): View["recoding"] {
+export function recodingOf(received: ReceivedHead, rule: CacheRule, length: number | undefined): EntryView["recoding"] {
   const { status, fields, instructions } = received;
   const coding = codingOf(fields);
   if (coding === "other" || status === 206 || length === 0 || !instructions.mayTransform) return "none";
@@ -63,7 +63,7 @@ export function recodingOf(received: Received, rule: Rule, length: number | unde
 }
 
 /** `length` is that of the body, which a fill may not know yet. */
-export function makeView(entry: Entry, received: Received, rule: Rule, length: number | undefined): View {
+export function makeView(entry: Entry, received: ReceivedHead, rule: CacheRule, length: number | undefined): EntryView {
   const { fields, instructions } = received;
   const notes = readNotes(entry);
   const selection = selectionOf(entry.variant);
@@ -74,7 +74,7 @@ export function makeView(entry: Entry, received: Received, rule: Rule, length: n
   const recoding = notes.sliced ? "none" : recodingOf(received, rule, length);
 
   let sent = fields.without([...CDN_FIELDS, "age", ...personalFields(received, rule)]);
-  const privacy = privacyOf(received, rule, notes);
+  const privacy = privateReason(received, rule, notes);
   // A 304 can make a stored response private, and the client that caused it still gets these fields.
   if (rule.downstreamCacheControl && privacy === undefined) {
     sent = sent.without(["expires"]).set("Cache-Control", rule.downstreamCacheControl);
@@ -90,7 +90,7 @@ export function makeView(entry: Entry, received: Received, rule: Rule, length: n
     staleWhileRevalidateMs: freshness.staleWhileRevalidateMs,
     staleIfErrorMs: freshness.staleIfErrorMs,
     mayBeStale: freshness.mayBeStale,
-    refusal: privacy ?? futilityOf(received, rule, freshness),
+    refusal: privacy ?? notWorthStoringReason(received, rule, freshness),
     explicitlyShared: isExplicitlyShared(instructions.directives),
     immutable: instructions.directives.has("immutable"),
     template: isTemplate(rule.esi, fields),
@@ -109,8 +109,8 @@ export function flatten(text: string): string {
   return Buffer.from(text, "latin1").toString("latin1");
 }
 
-export function viewOf(entry: Entry, rule: Rule): View {
-  const view = entry.view as View | undefined;
+export function viewOf(entry: Entry, rule: CacheRule): EntryView {
+  const view = entry.view as EntryView | undefined;
   if (view?.rule === rule) return view;
   return (entry.view = makeView(entry, receivedOf(entry), rule, entry.body.length));
 }

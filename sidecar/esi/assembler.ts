@@ -1,17 +1,17 @@
 import { SELECTING_FIELDS } from "../cache/lookup.ts";
-import { deriveRequest } from "../message/derive.ts";
-import { problemResponse } from "../message/local-response.ts";
-import type { Handler, Request } from "../message/request.ts";
-import { discard, type Response } from "../message/response.ts";
-import type { Context } from "../part.ts";
-import { Content } from "./content.ts";
-import { isShared, type Miss, type Surroundings } from "./fragment.ts";
-import { Page, PageFailed } from "./page.ts";
-import { createReport } from "./report.ts";
-import { send } from "./send.ts";
+import { deriveRequest } from "../http/derive.ts";
+import { problemResponse } from "../http/local-response.ts";
+import type { Handler, Request } from "../http/request.ts";
+import { discard, type Response } from "../http/response.ts";
+import type { Context } from "../runtime/component.ts";
+import { EsiBody } from "./content.ts";
+import { type EsiDependencies, type IncludeFailureReason, isShared } from "./fragment.ts";
+import { createEsiMetrics } from "./metrics.ts";
+import { PageAssembly, PageFailed } from "./page.ts";
+import { sendPage } from "./send.ts";
 
 /** What the client is told. Only the log names the fragment. */
-const FAILURES: Record<Miss, string> = {
+const FAILURES: Record<IncludeFailureReason, string> = {
   foreign: "The page includes something from another site.",
   denied: "The page includes something that this client may not have.",
   status: "A part of the page could not be had.",
@@ -22,7 +22,7 @@ const FAILURES: Record<Miss, string> = {
   malformed: "The page's ESI markup is malformed.",
 };
 
-function failure(reason: Miss): Response {
+function failure(reason: IncludeFailureReason): Response {
   const [status, proxyError] =
     reason === "timeout" ? [504, "http_response_timeout"] : [502, "http_response_incomplete"];
   return problemResponse({ status, reason: `esi-${reason}`, message: FAILURES[reason], proxyError });
@@ -34,14 +34,14 @@ function isPartial({ method }: Request, { status }: Response): boolean {
 }
 
 /** Serves as the cache does, and makes a page of each response that is a template. */
-export function createAssembler(context: Context, surroundings: Surroundings): Handler {
-  const parts = { ...surroundings, clock: context.clock, report: createReport(context) };
+export function createAssembler(context: Context, surroundings: EsiDependencies): Handler {
+  const parts = { ...surroundings, clock: context.clock, report: createEsiMetrics(context) };
   const { serve, store, policy, report, clock } = parts;
 
   async function assemble(request: Request, template: Response): Promise<Response> {
     if (template.status < 200 || template.status === 204 || template.status === 304) return template;
     const rule = policy().ruleFor(request);
-    const page = new Page(parts, { request, rule: rule.esi, template: new Content(template) });
+    const page = new PageAssembly(parts, { request, rule: rule.esi, template: new EsiBody(template) });
     page.sharing.add(template.headers, isShared(parts, request, template), clock.nowMs());
     const reservation = store.reserve();
     const giveUp = (): void => page.close();
@@ -54,7 +54,7 @@ export function createAssembler(context: Context, surroundings: Surroundings): H
     try {
       signal.throwIfAborted();
       return {
-        ...(await send(parts, { request, rule, template, page, reservation })),
+        ...(await sendPage(parts, { request, rule, template, page, reservation })),
         outcome: template.outcome,
         release,
       };

@@ -1,8 +1,8 @@
 import { Readable } from "node:stream";
 import { codingOf } from "../cache/coding.ts";
-import { discard, NO_BODY, type Response } from "../message/response.ts";
-import { pieceOf } from "../serve/pieces.ts";
-import { decoded } from "../serve/recode.ts";
+import { pieceOf } from "../http/pieces.ts";
+import { discard, NO_BODY, type Response } from "../http/response.ts";
+import { decoded } from "../serve/encoding/encoder.ts";
 import type { Reservation } from "../store/store.ts";
 
 const GATHERED_BYTES = 64 * 1024;
@@ -11,7 +11,7 @@ export const CHUNK_OVERHEAD_BYTES = 200;
 const BOM = Buffer.from("\ufeff");
 
 /** The body of a template or a fragment, with no coding, a piece at a time. It owns the response. */
-export class Content {
+export class EsiBody {
   #response: Response | undefined;
   /** What is here and has not been read, from `#at` on. */
   #bytes: Buffer = NO_BODY;

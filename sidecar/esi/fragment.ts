@@ -1,29 +1,30 @@
-import type { Policy } from "../cache/policy.ts";
-import { REFUSALS } from "../cache/reasons.ts";
-import type { Admitted } from "../door/fragment.ts";
-import type { Fields } from "../message/fields.ts";
-import type { Problem } from "../message/local-response.ts";
-import type { Handler, Request } from "../message/request.ts";
-import { discard, type Response } from "../message/response.ts";
+import type { CachePolicy } from "../cache/policy.ts";
+import { UNCACHEABLE_REASONS } from "../cache/reasons.ts";
+import type { Admitted } from "../filters/fragment.ts";
+import type { Fields } from "../http/fields.ts";
+import type { Problem } from "../http/local-response.ts";
+import type { Handler, Request } from "../http/request.ts";
+import { discard, type Response } from "../http/response.ts";
 import type { Store } from "../store/store.ts";
-import { Content } from "./content.ts";
+import { EsiBody } from "./content.ts";
 
 /** What assembly needs from the rest of the site. */
-export interface Surroundings {
+export interface EsiDependencies {
   /** Gives a template as it is. */
   serve: Handler;
   /** Takes a request for `target` through the door, as from the page's client. */
   admit(page: Request, target: string): Promise<Admitted | Problem>;
-  policy(): Policy;
+  policy(): CachePolicy;
   partition(request: Request): string;
   store: Pick<Store, "reserve">;
 }
 
-export type Miss = "foreign" | "denied" | "status" | "timeout" | "cut-short" | "too-deep" | "too-many" | "malformed";
+export type IncludeFailureReason =
+  "foreign" | "denied" | "status" | "timeout" | "cut-short" | "too-deep" | "too-many" | "malformed";
 
-export interface Missing {
+export interface IncludeFailure {
   is: "missing";
-  reason: Miss;
+  reason: IncludeFailureReason;
   /** For the log. */
   detail: string;
 }
@@ -34,54 +35,57 @@ export interface Fragment {
   headers: Fields;
   isShared: boolean;
   isTemplate: boolean;
-  content: Content;
+  content: EsiBody;
 }
 
 const FROM_THE_STORE = ["hit", "stale", "revalidated", "miss"];
 /** Well within an origin's default `timeouts.queue`. */
 const LATE_MS = 3000;
 
-export function missing(reason: Miss, detail: string): Missing {
+export function includeFailure(reason: IncludeFailureReason, detail: string): IncludeFailure {
   return { is: "missing", reason, detail };
 }
 
 function isFromTheStore({ outcome }: Response): boolean {
-  return outcome !== undefined && FROM_THE_STORE.includes(outcome.result) && !(outcome.reason in REFUSALS);
+  return outcome !== undefined && FROM_THE_STORE.includes(outcome.result) && !(outcome.reason in UNCACHEABLE_REASONS);
 }
 
 /** Whether the cache gives this response to others too, by nothing that caches downstream cannot see. */
-export function isShared({ policy, partition }: Surroundings, request: Request, response: Response): boolean {
+export function isShared({ policy, partition }: EsiDependencies, request: Request, response: Response): boolean {
   if (!isFromTheStore(response)) return false;
   return policy().ruleFor(request).key.suffixOf(request) === "" && partition(request) === "";
 }
 
 /** A fragment gets the client's cookies, so it must be on the page's own host. Applications write either scheme. */
-export function locate(src: string, base: URL): URL | Missing {
+export function locate(src: string, base: URL): URL | IncludeFailure {
   const url = URL.parse(src, base.href);
   const isOurs = url?.hostname === base.hostname && (url.port === "" || url.port === base.port);
   if (url && isOurs && /^https?:$/.test(url.protocol) && url.username + url.password === "") return url;
-  return missing("foreign", "an include's URL is not on the page's host");
+  return includeFailure("foreign", "an include's URL is not on the page's host");
 }
 
 /** The getting of one fragment. */
-export class Errand {
+export class Subrequest {
   /** Never rejects. */
-  readonly result: Promise<Fragment | Missing>;
-  readonly #settle: (result: Fragment | Missing) => void;
+  readonly result: Promise<Fragment | IncludeFailure>;
+  readonly #settle: (result: Fragment | IncludeFailure) => void;
   readonly #timer: NodeJS.Timeout;
   readonly #lateAtMs: number;
   #admitted: Admitted | undefined;
-  #content: Content | undefined;
+  #content: EsiBody | undefined;
   #isClosed = false;
   #hasFragment = false;
   #isFromTheStore = false;
 
-  constructor(surroundings: Surroundings, { page, url, timeoutMs }: { page: Request; url: URL; timeoutMs: number }) {
-    ({ promise: this.result, resolve: this.#settle } = Promise.withResolvers<Fragment | Missing>());
-    this.#timer = setTimeout(() => this.close(missing("timeout", `${url.pathname} took over esi.timeout`)), timeoutMs);
+  constructor(surroundings: EsiDependencies, { page, url, timeoutMs }: { page: Request; url: URL; timeoutMs: number }) {
+    ({ promise: this.result, resolve: this.#settle } = Promise.withResolvers<Fragment | IncludeFailure>());
+    this.#timer = setTimeout(
+      () => this.close(includeFailure("timeout", `${url.pathname} took over esi.timeout`)),
+      timeoutMs,
+    );
     this.#lateAtMs = performance.now() + Math.min(LATE_MS, timeoutMs / 2);
     void this.#run(surroundings, page, url)
-      .catch((error: Error) => missing("cut-short", `${url.pathname} could not be read: ${error.message}`))
+      .catch((error: Error) => includeFailure("cut-short", `${url.pathname} could not be read: ${error.message}`))
       .then((result) => {
         clearTimeout(this.#timer);
         if (result.is === "missing") this.close(result);
@@ -105,26 +109,26 @@ export class Errand {
   }
 
   /** Stops the work, and lets go of the fragment. */
-  close(why: Missing = missing("cut-short", "the page was given up")): void {
+  close(why: IncludeFailure = includeFailure("cut-short", "the page was given up")): void {
     this.#isClosed = true;
     clearTimeout(this.#timer);
-    if (!this.#content) this.#admitted?.visit.arrival.abort();
+    if (!this.#content) this.#admitted?.visit.raw.abort();
     this.#content?.close();
     this.#settle(why);
   }
 
-  async #run(surroundings: Surroundings, page: Request, url: URL): Promise<Fragment | Missing> {
+  async #run(surroundings: EsiDependencies, page: Request, url: URL): Promise<Fragment | IncludeFailure> {
     const admitted = await surroundings.admit(page, url.pathname + url.search);
-    if (!("visit" in admitted)) return missing("denied", `${url.pathname} is refused: ${admitted.reason}`);
+    if (!("visit" in admitted)) return includeFailure("denied", `${url.pathname} is refused: ${admitted.reason}`);
     if (this.#isClosed) return this.result;
     this.#admitted = admitted;
     const response = await surroundings.serve(admitted.visit);
     const { status, headers, problem, template = false } = response;
     if (this.#isClosed || ![200, 203, 204].includes(status)) {
       discard(response);
-      return missing("status", `${url.pathname} answered ${status}${problem ? `: ${problem}` : ""}`);
+      return includeFailure("status", `${url.pathname} answered ${status}${problem ? `: ${problem}` : ""}`);
     }
-    const content = (this.#content = new Content(response));
+    const content = (this.#content = new EsiBody(response));
     await content.gather(() => surroundings.store.reserve());
     this.#hasFragment = true;
     this.#isFromTheStore = isFromTheStore(response);

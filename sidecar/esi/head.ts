@@ -1,6 +1,6 @@
-import { formatHttpDate } from "../message/date.ts";
-import type { Fields } from "../message/fields.ts";
-import type { Sharing } from "./sharing.ts";
+import { formatHttpDate } from "../http/date.ts";
+import type { Fields } from "../http/fields.ts";
+import type { PageCacheability } from "./cacheability.ts";
 
 /** They describe the template's bytes, or when those were made. */
 const OF_THE_TEMPLATE = [
@@ -16,8 +16,8 @@ const OF_THE_TEMPLATE = [
 ];
 const FOR_CACHES = ["cache-control", "cdn-cache-control", "expires", "age", "date"];
 
-export interface Heading {
-  sharing: Sharing;
+export interface PageHead {
+  sharing: PageCacheability;
   /** The whole page is known, and had no includes. It then lives as its template does. */
   standsAlone: boolean;
   mayCompress: boolean;
@@ -25,7 +25,7 @@ export interface Heading {
 }
 
 /** The fields of an assembled page with no coding, from those of its template. */
-export function pageFields(template: Fields, { sharing, standsAlone, mayCompress, nowMs }: Heading): Fields {
+export function pageFields(template: Fields, { sharing, standsAlone, mayCompress, nowMs }: PageHead): Fields {
   let fields = template.without([...OF_THE_TEMPLATE, "vary", ...(standsAlone ? [] : FOR_CACHES)]);
   if (!standsAlone) fields = fields.append("Cache-Control", sharing.cacheControl);
   if (!fields.has("date")) fields = fields.append("Date", formatHttpDate(nowMs));

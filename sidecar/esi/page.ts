@@ -1,29 +1,36 @@
 import type { EsiRule } from "../cache/template.ts";
-import type { Clock } from "../clock.ts";
-import type { Request } from "../message/request.ts";
-import { NO_BODY } from "../message/response.ts";
-import type { Content } from "./content.ts";
-import { Errand, locate, missing, type Fragment, type Missing, type Surroundings } from "./fragment.ts";
-import { Parser } from "./parser.ts";
-import type { Report } from "./report.ts";
-import { Sharing } from "./sharing.ts";
-import type { Include, Malformed } from "./tag.ts";
+import type { Request } from "../http/request.ts";
+import { NO_BODY } from "../http/response.ts";
+import type { Clock } from "../runtime/clock.ts";
+import { PageCacheability } from "./cacheability.ts";
+import type { EsiBody } from "./content.ts";
+import {
+  type EsiDependencies,
+  type Fragment,
+  includeFailure,
+  type IncludeFailure,
+  locate,
+  Subrequest,
+} from "./fragment.ts";
+import type { EsiMetrics } from "./metrics.ts";
+import { EsiParser } from "./parser.ts";
+import type { Include, MalformedMarkup } from "./tag.ts";
 
 /** How far a template is read, and how many of its fragments are asked for, beyond what the client has taken. */
 const AHEAD_BYTES = 64 * 1024;
 const AHEAD_INCLUDES = 8;
 const STANDOFF_MS = 1000;
 
-export interface PageParts extends Surroundings {
+export interface PageDependencies extends EsiDependencies {
   clock: Clock;
-  report: Report;
+  report: EsiMetrics;
 }
 
 /** An include's place in its template. */
 interface Slot {
-  tag: Include | Malformed;
-  result?: Promise<Fragment | Missing>;
-  errand?: Errand;
+  tag: Include | MalformedMarkup;
+  result?: Promise<Fragment | IncludeFailure>;
+  errand?: Subrequest;
   /** Its `src` has failed. */
   needsAlt?: boolean;
   /** It was let go, and is not asked for again before its turn. */
@@ -31,9 +38,9 @@ interface Slot {
 }
 
 export class PageFailed extends Error {
-  readonly missing: Missing;
+  readonly missing: IncludeFailure;
 
-  constructor(cause: Missing) {
+  constructor(cause: IncludeFailure) {
     super(cause.detail);
     this.missing = cause;
   }
@@ -44,15 +51,15 @@ function isUtf16(start: Buffer): boolean {
 }
 
 /** The assembly of one page for one client. */
-export class Page {
-  readonly sharing = new Sharing();
+export class PageAssembly {
+  readonly sharing = new PageCacheability();
   /** How many includes have been met. */
   includes = 0;
-  readonly #parts: PageParts;
+  readonly #parts: PageDependencies;
   readonly #request: Request;
   readonly #rule: EsiRule;
-  readonly #template: Content;
-  readonly #errands = new Set<Errand>();
+  readonly #template: EsiBody;
+  readonly #errands = new Set<Subrequest>();
   /** The includes, at any depth, that have been asked for before their turn. */
   readonly #ahead = new Set<Slot>();
   /** The include whose turn came last. */
@@ -61,7 +68,10 @@ export class Page {
   #asked = 0;
   #isClosed = false;
 
-  constructor(parts: PageParts, { request, rule, template }: { request: Request; rule: EsiRule; template: Content }) {
+  constructor(
+    parts: PageDependencies,
+    { request, rule, template }: { request: Request; rule: EsiRule; template: EsiBody },
+  ) {
     [this.#parts, this.#request, this.#rule, this.#template] = [parts, request, rule, template];
   }
 
@@ -81,9 +91,9 @@ export class Page {
     for (const errand of this.#errands) errand.close();
   }
 
-  async *#expand(content: Content, base: URL, depth: number): AsyncGenerator<Buffer, void> {
-    const parser = new Parser();
-    const queue: (Buffer | Slot | Missing)[] = [];
+  async *#expand(content: EsiBody, base: URL, depth: number): AsyncGenerator<Buffer, void> {
+    const parser = new EsiParser();
+    const queue: (Buffer | Slot | IncludeFailure)[] = [];
     const slots: Slot[] = [];
     let queuedBytes = 0;
     let isStarted = false;
@@ -103,7 +113,7 @@ export class Page {
     };
     const breakOff = ({ message }: Error): void => {
       [reading, isRead] = [undefined, true];
-      queue.push(missing("cut-short", `${base.pathname} could not be read: ${message}`));
+      queue.push(includeFailure("cut-short", `${base.pathname} could not be read: ${message}`));
     };
 
     for (;;) {
@@ -138,7 +148,7 @@ export class Page {
     }
   }
 
-  async *#fill(slot: Slot, result: Fragment | Missing, depth: number): AsyncGenerator<Buffer, void> {
+  async *#fill(slot: Slot, result: Fragment | IncludeFailure, depth: number): AsyncGenerator<Buffer, void> {
     this.includes++;
     if (result.is === "missing") {
       const continues = (slot.tag.is === "include" ? slot.tag.continues : undefined) ?? this.#rule.continuesOnError;
@@ -153,7 +163,9 @@ export class Page {
       try {
         for (let piece; (piece = await content.next());) yield piece;
       } catch (error) {
-        throw this.#failed(missing("cut-short", `${url.pathname} could not be read: ${(error as Error).message}`));
+        throw this.#failed(
+          includeFailure("cut-short", `${url.pathname} could not be read: ${(error as Error).message}`),
+        );
       }
     }
     this.#dismiss(slot);
@@ -180,9 +192,9 @@ export class Page {
     slot.errand = undefined;
   }
 
-  async #resolve(slot: Slot, base: URL, depth: number): Promise<Fragment | Missing> {
+  async #resolve(slot: Slot, base: URL, depth: number): Promise<Fragment | IncludeFailure> {
     const { tag } = slot;
-    if (tag.is === "malformed") return this.#note(missing("malformed", `in ${base.pathname}, ${tag.why}`));
+    if (tag.is === "malformed") return this.#note(includeFailure("malformed", `in ${base.pathname}, ${tag.why}`));
     if (!slot.needsAlt) {
       const first = this.#note(await this.#ask(slot, locate(tag.src, base), depth));
       if (first.is === "fragment" || tag.alt === undefined || this.#isClosed) return first;
@@ -191,19 +203,19 @@ export class Page {
     return this.#note(await this.#ask(slot, locate(tag.alt!, base), depth));
   }
 
-  #ask(slot: Slot, url: URL | Missing, depth: number): Missing | Promise<Fragment | Missing> {
+  #ask(slot: Slot, url: URL | IncludeFailure, depth: number): IncludeFailure | Promise<Fragment | IncludeFailure> {
     const { maxDepth, maxIncludes, timeoutMs } = this.#rule;
     if (!(url instanceof URL)) return url;
-    if (depth > maxDepth) return missing("too-deep", `${url.pathname} lies deeper than esi.maxDepth`);
-    if (++this.#asked > maxIncludes) return missing("too-many", `${url.pathname} is over esi.maxIncludes`);
-    slot.errand = new Errand(this.#parts, { page: this.#request, url, timeoutMs });
+    if (depth > maxDepth) return includeFailure("too-deep", `${url.pathname} lies deeper than esi.maxDepth`);
+    if (++this.#asked > maxIncludes) return includeFailure("too-many", `${url.pathname} is over esi.maxIncludes`);
+    slot.errand = new Subrequest(this.#parts, { page: this.#request, url, timeoutMs });
     this.#errands.add(slot.errand);
     this.#ahead.add(slot);
     this.#standoffTimer ??= setInterval(() => this.#putOffLaterIncludes(), STANDOFF_MS);
     return slot.errand.result;
   }
 
-  #note<Result extends Fragment | Missing>(result: Result): Result {
+  #note<Result extends Fragment | IncludeFailure>(result: Result): Result {
     if (result.is === "fragment") return result;
     // The next client may get the fragment, so nobody is to keep the page as it is without.
     this.sharing.forbid();
@@ -211,7 +223,7 @@ export class Page {
     return result;
   }
 
-  #failed(cause: Missing): PageFailed {
+  #failed(cause: IncludeFailure): PageFailed {
     return new PageFailed(this.#note(cause));
   }
 }

@@ -1,12 +1,12 @@
-import { readInclude, type Include, type Malformed } from "./tag.ts";
+import { type Include, type MalformedMarkup, readInclude } from "./tag.ts";
 
 /** An element of ESI that Spindrift does not have. It stays in the text. */
-export interface Unsupported {
+export interface UnsupportedElement {
   is: "unsupported";
   name: string;
 }
 
-export type Token = Buffer | Include | Malformed | Unsupported;
+export type EsiToken = Buffer | Include | MalformedMarkup | UnsupportedElement;
 
 export const MAX_TAG_BYTES = 8192;
 
@@ -35,13 +35,13 @@ function undecidedFrom(text: string, from: number, delimiters: string[]): number
  * Splits a template into text and includes as it arrives, and holds back at most one tag. The result does not depend on
  * where the chunks end. Written by hand: templates are bytes in any charset, which XML and HTML parsers would rewrite.
  */
-export class Parser {
+export class EsiParser {
   #held: Buffer = Buffer.alloc(0);
   #stretch: Stretch | undefined;
   #inEsiComment = false;
 
   /** With `isLast`, nothing is held back. */
-  push(chunk: Buffer, isLast = false): Token[] {
+  push(chunk: Buffer, isLast = false): EsiToken[] {
     const bytes = this.#held.length > 0 ? Buffer.concat([this.#held, chunk]) : chunk;
     const scan = new Scan(bytes, isLast);
     while (this.#stretch ? this.#passStretch(scan, this.#stretch) : this.#passText(scan));
@@ -117,7 +117,7 @@ class Scan {
   readonly isLast: boolean;
   at = 0;
   readonly #bytes: Buffer;
-  readonly #tokens: Token[] = [];
+  readonly #tokens: EsiToken[] = [];
   #keptFrom = 0;
 
   constructor(bytes: Buffer, isLast: boolean) {
@@ -137,12 +137,12 @@ class Scan {
     this.at = this.#keptFrom = end;
   }
 
-  add(token: Token): void {
+  add(token: EsiToken): void {
     this.skip(this.at);
     this.#tokens.push(token);
   }
 
-  finish(): Token[] {
+  finish(): EsiToken[] {
     this.skip(this.at);
     return this.#tokens;
   }

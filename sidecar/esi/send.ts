@@ -3,15 +3,15 @@ import { pipeline, Readable } from "node:stream";
 import { promisify } from "node:util";
 import zlib from "node:zlib";
 import { acceptedCodings, isCompressible, recodedFields } from "../cache/coding.ts";
-import type { Rule } from "../cache/policy.ts";
-import type { Fields } from "../message/fields.ts";
-import type { Request } from "../message/request.ts";
-import { NO_BODY, type Response } from "../message/response.ts";
+import type { CacheRule } from "../cache/policy.ts";
+import type { Fields } from "../http/fields.ts";
+import type { Request } from "../http/request.ts";
+import { NO_BODY, type Response } from "../http/response.ts";
 import { present } from "../serve/present.ts";
 import type { Reservation } from "../store/store.ts";
 import { CHUNK_OVERHEAD_BYTES } from "./content.ts";
 import { pageFields } from "./head.ts";
-import type { Page, PageParts } from "./page.ts";
+import type { PageAssembly, PageDependencies } from "./page.ts";
 
 const MAX_WHOLE_BYTES = 1024 * 1024;
 /** A page is compressed for each client, so only as hard as is quick. */
@@ -20,11 +20,11 @@ const GZIP_STATE_BYTES = 300 * 1024;
 
 const gzip = promisify(zlib.gzip);
 
-export interface Sending {
+export interface SendPageOptions {
   request: Request;
-  rule: Rule;
+  rule: CacheRule;
   template: Pick<Response, "status" | "headers">;
-  page: Page;
+  page: PageAssembly;
   /** Covers what is held for the client. */
   reservation: Reservation;
 }
@@ -35,7 +35,7 @@ interface Start {
   rest?: { next: Promise<IteratorResult<Buffer, void>> | undefined; pieces: AsyncGenerator<Buffer, void> };
 }
 
-async function startOf({ page, rule, reservation }: Sending): Promise<Start> {
+async function startOf({ page, rule, reservation }: SendPageOptions): Promise<Start> {
   const pieces = page.pieces();
   const chunks: Buffer[] = [];
   let turn = Promise.withResolvers<IteratorResult<Buffer, void> | undefined>();
@@ -58,7 +58,11 @@ async function startOf({ page, rule, reservation }: Sending): Promise<Start> {
   }
 }
 
-function headOf({ clock }: PageParts, sending: Sending, length: number | undefined): [Fields, takesGzip: boolean] {
+function headOf(
+  { clock }: PageDependencies,
+  sending: SendPageOptions,
+  length: number | undefined,
+): [Fields, takesGzip: boolean] {
   const { request, rule, template, page, reservation } = sending;
   const { sharing } = page;
   const mayCompress = rule.compress && sharing.mayTransform && isCompressible(template.headers, length);
@@ -72,7 +76,7 @@ function headOf({ clock }: PageParts, sending: Sending, length: number | undefin
   ];
 }
 
-async function whole(parts: PageParts, sending: Sending, body: Buffer): Promise<Response> {
+async function whole(parts: PageDependencies, sending: SendPageOptions, body: Buffer): Promise<Response> {
   const { request, template } = sending;
   const [head, takesGzip] = headOf(parts, sending, body.length);
   const isRead = request.method === "GET" || request.method === "HEAD";
@@ -87,7 +91,7 @@ async function whole(parts: PageParts, sending: Sending, body: Buffer): Promise<
   return present(asked, template.status, fields, await gzip(body, GZIP));
 }
 
-function streamed(parts: PageParts, sending: Sending, { chunks, rest }: Required<Start>): Response {
+function streamed(parts: PageDependencies, sending: SendPageOptions, { chunks, rest }: Required<Start>): Response {
   const { request, template, page } = sending;
   page.sharing.forbid();
   const [head, takesGzip] = headOf(parts, sending, undefined);
@@ -123,7 +127,7 @@ function streamed(parts: PageParts, sending: Sending, { chunks, rest }: Required
  * A page that is complete in time goes out like any other, with a length, a validator and a lifetime that follows from
  * its pieces. Any other is streamed. Its head must then leave before it is known whether a fragment is private.
  */
-export async function send(parts: PageParts, sending: Sending): Promise<Response> {
+export async function sendPage(parts: PageDependencies, sending: SendPageOptions): Promise<Response> {
   const { chunks, rest } = await startOf(sending);
   if (rest) return streamed(parts, sending, { chunks, rest });
   sending.page.close();

@@ -7,7 +7,7 @@ export interface Include {
 }
 
 /** Markup that cannot be acted on. It counts as an include that failed. */
-export interface Malformed {
+export interface MalformedMarkup {
   is: "malformed";
   why: string;
 }
@@ -27,7 +27,7 @@ function urlIn(value: string): string {
 }
 
 /** `inside` is what stands between `<esi:include` and `>`. */
-export function readInclude(inside: string): Include | Malformed {
+export function readInclude(inside: string): Include | MalformedMarkup {
   const attributes = new Map<string, string>();
   let end = 0;
   for (const { 0: whole, 1: name = "", 2: double, 3: single } of inside.matchAll(ATTRIBUTE)) {

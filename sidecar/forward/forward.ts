@@ -3,37 +3,37 @@ import { Counter, Gauge } from "prom-client";
 import { durationMs, timerMs } from "../../crds/fields/units.ts";
 import type { Bundle, SiteConfig } from "../../crds/rendered.ts";
 import { type ForwardSettings, forwardSettings } from "../../crds/site/forward.ts";
-import type { ProxyPolicy } from "../door/policy.ts";
-import type { Address } from "../message/address.ts";
-import { Fields } from "../message/fields.ts";
-import type { Request } from "../message/request.ts";
-import { Failure } from "../origin/failure.ts";
-import { Health } from "../origin/health.ts";
-import { answerAsLastHop, Hop } from "../origin/hop.ts";
-import type { Ask, Fetched, Upstream } from "../origin/upstream.ts";
-import { type Resolver, systemResolver } from "../origin/web/addresses.ts";
-import type { Dialler } from "../origin/web/dial.ts";
-import { webSettings } from "../origin/web/settings.ts";
-import type { Context, Part } from "../part.ts";
-import { compileAdmission, compileReach, destinationOf, type Surroundings } from "./admission.ts";
+import type { ProxyPolicy } from "../filters/policy.ts";
+import type { Address } from "../http/address.ts";
+import { Fields } from "../http/fields.ts";
+import type { Request } from "../http/request.ts";
+import type { Component, Context } from "../runtime/component.ts";
+import type { TcpDialler } from "../upstream/dial.ts";
+import { UpstreamFailure } from "../upstream/failure.ts";
+import { OriginHealth } from "../upstream/health.ts";
+import { answerAsLastHop, Hop } from "../upstream/loop-detection.ts";
+import { type Resolver, systemResolver } from "../upstream/resolver.ts";
+import { httpBackendSettings } from "../upstream/settings.ts";
+import type { Upstream, UpstreamRequest, UpstreamResponse } from "../upstream/upstream.ts";
+import { compileProxyAccess, compileReach, destinationOf, type ProxyAccessDependencies } from "./access.ts";
 import { Destinations } from "./destinations.ts";
-import { compileIdentify } from "./identify.ts";
+import { DnsCache } from "./dns-cache.ts";
+import { compileProxyIdentify } from "./identify.ts";
 import { unwrapped } from "./internal.ts";
-import { Names } from "./names.ts";
 
 /** How hosts are found and reached. A test puts its own in place of the system's. */
 export interface Network {
   resolver?: Resolver;
-  dialler?: Dialler;
+  dialler?: TcpDialler;
 }
 
-export interface Forward extends Part {
+export interface ForwardProxy extends Component {
   /** How the door reads and judges requests under that configuration. */
   doorFor(bundle: Bundle<SiteConfig>): ProxyPolicy;
   /** Straight to the request's host. */
   direct: Upstream;
   /** Asks by whichever way `onward` chooses, as a proxy should. */
-  fetch(request: Request, ask: Ask, onward: Upstream["fetch"]): Promise<Fetched>;
+  fetch(request: Request, ask: UpstreamRequest, onward: Upstream["fetch"]): Promise<UpstreamResponse>;
   /** Resolves the host whose addresses a rehearsal needs, if it needs any, since it cannot wait. */
   lookUp(rehearse: () => unknown): Promise<void>;
 }
@@ -45,11 +45,11 @@ const settingsOf = ({ config }: Bundle<SiteConfig>): ForwardSettings =>
   config.site.forward ?? forwardSettings.parse({});
 
 /** Forward mode. The door judges a request and pins its addresses; a miss is then fetched from one of those. */
-export function createForward(
+export function createForwardProxy(
   { clock, log, metrics }: Context,
   { resolver = systemResolver, dialler }: Network,
-  site: Pick<Surroundings, "isLeftToParents" | "adminPort">,
-): Forward {
+  site: Pick<ProxyAccessDependencies, "isLeftToParents" | "adminPort">,
+): ForwardProxy {
   const registers = [metrics];
   const failures = new Counter({
     name: "spindrift_forward_failures_total",
@@ -65,9 +65,9 @@ export function createForward(
       this.set(tunnels);
     },
   });
-  const names = new Names(resolver, clock);
-  const onCutShort = ({ reason }: Failure): void => failures.inc({ reason });
-  const destinations = new Destinations({ clock, dialler, onCutShort, health: new Health(clock, log) });
+  const names = new DnsCache(resolver, clock);
+  const onCutShort = ({ reason }: UpstreamFailure): void => failures.inc({ reason });
+  const destinations = new Destinations({ clock, dialler, onCutShort, health: new OriginHealth(clock, log) });
   let running: { hop: Hop; isOpenToAll(address: Address): boolean; tunnelIdleMs: number };
   let tunnels = 0;
 
@@ -79,12 +79,12 @@ export function createForward(
 
   const direct: Upstream = {
     async fetch(request, ask) {
-      if (running.hop.hasSeen(ask.headers)) throw new Failure("loop");
+      if (running.hop.hasSeen(ask.headers)) throw new UpstreamFailure("loop");
       const own = answerAsLastHop(ask);
       if (own) return own;
       const addresses = request.destination?.addresses ?? (await publicAddressesOf(request.host));
       return destinations.fetch(request, running.hop.mark(ask), addresses).catch((error: unknown) => {
-        if (error instanceof Failure && error.side !== "client") {
+        if (error instanceof UpstreamFailure && error.side !== "client") {
           failures.inc({ reason: error.reason });
           log.debug({ destination: request.authority, reason: error.reason, detail: error.detail }, "a request failed");
         }
@@ -93,7 +93,7 @@ export function createForward(
     },
     // What an internal address gave is never a hit for a client that may reach only the same name's public one.
     partition: ({ destination }) => (destination?.isInternal ? "internal" : "public"),
-    loop: ({ headers }) => (running.hop.hasSeen(headers) ? new Failure("loop").problem : undefined),
+    loop: ({ headers }) => (running.hop.hasSeen(headers) ? new UpstreamFailure("loop").problem : undefined),
   };
 
   function watch(tunnel: Socket): void {
@@ -115,15 +115,15 @@ export function createForward(
     },
 
     doorFor: (bundle) => ({
-      identify: compileIdentify(bundle.config.site),
-      ...compileAdmission(bundle, { settings: settingsOf(bundle), names, ...site }),
+      identify: compileProxyIdentify(bundle.config.site),
+      ...compileProxyAccess(bundle, { settings: settingsOf(bundle), names, ...site }),
     }),
 
     lookUp: (rehearse) => names.findFor(rehearse),
 
     prepare(bundle) {
       const settings = settingsOf(bundle);
-      const web = webSettings("https://destination", settings, "spec.forward", bundle);
+      const web = httpBackendSettings("https://destination", settings, "spec.forward", bundle);
       const tunnelIdleMs = timerMs(Math.ceil(durationMs(settings.tunnelIdleTimeout)));
       const next = { hop: new Hop(bundle), isOpenToAll: compileReach(settings, []), tunnelIdleMs };
       return {

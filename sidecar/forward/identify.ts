@@ -1,12 +1,12 @@
 import type { SiteSettings } from "../../crds/cache-site.ts";
-import { compileTrust } from "../door/client-address.ts";
-import { ABSOLUTE_FORM, type Identifier, isPurge } from "../door/identify.ts";
-import { compilePlaces } from "../door/place.ts";
-import { type Edit, Visit } from "../door/visit.ts";
-import type { Arrival } from "../listen/arrival.ts";
-import { FAULTS } from "../listen/faults.ts";
-import type { Problem } from "../message/local-response.ts";
-import type { Request } from "../message/request.ts";
+import { compileTrust } from "../filters/identify/client-address.ts";
+import { ABSOLUTE_FORM, type Identifier, isPurge } from "../filters/identify/identify.ts";
+import { compileAuthorityParser } from "../http/authority.ts";
+import { ClientRequest, type HeaderEdit } from "../http/client-request.ts";
+import type { Problem } from "../http/local-response.ts";
+import type { RawRequest } from "../http/raw-request.ts";
+import type { Request } from "../http/request.ts";
+import { REQUEST_FAULTS } from "../listen/faults.ts";
 import { NOT_ABSOLUTE } from "./refusals.ts";
 
 interface Named {
@@ -19,10 +19,13 @@ interface Named {
 const FOR_ORIGINS = ["x-forwarded-proto", "x-forwarded-host", "x-forwarded-port", "x-real-ip"];
 
 /** RFC 9112 §3.2. Where the target has an authority, Host does not count. */
-function namedBy({ head: { method, target, headers }, link }: Arrival, intercepts: boolean): Named | Problem {
+function namedBy(
+  { head: { method, target, headers }, connection: link }: RawRequest,
+  intercepts: boolean,
+): Named | Problem {
   if (method === "CONNECT") {
-    if (intercepts) return FAULTS.connect;
-    return /:[0-9]+$/.test(target) ? { scheme: "https", authority: target, target: "" } : FAULTS.target;
+    if (intercepts) return REQUEST_FAULTS.connect;
+    return /:[0-9]+$/.test(target) ? { scheme: "https", authority: target, target: "" } : REQUEST_FAULTS.target;
   }
   const own = link.secure ? "https" : "http";
   if (target.startsWith("/")) {
@@ -30,7 +33,7 @@ function namedBy({ head: { method, target, headers }, link }: Arrival, intercept
     return { scheme: own, authority: headers.get("host") ?? "", target };
   }
   const [, authority, rest = ""] = ABSOLUTE_FORM.exec(target) ?? [];
-  if (!authority) return FAULTS.target;
+  if (!authority) return REQUEST_FAULTS.target;
   const scheme = intercepts ? own : target[4] === ":" ? "http" : "https";
   return { scheme, authority, target: rest.startsWith("/") ? rest : `/${rest}` };
 }
@@ -40,27 +43,27 @@ export function interceptingNames({ listeners }: SiteSettings): Set<string> {
 }
 
 /** Works out who asks a proxy for what. */
-export function compileIdentify(site: SiteSettings): Identifier["identify"] {
+export function compileProxyIdentify(site: SiteSettings): Identifier["identify"] {
   const readForwarding = compileTrust(site);
   const asNamed = new Map<number, number>();
-  const findPlace = compilePlaces(undefined, () => asNamed);
+  const findPlace = compileAuthorityParser(undefined, () => asNamed);
   const intercepting = interceptingNames(site);
   const unsent = site.forward?.forwardedFor ? FOR_ORIGINS : [...FOR_ORIGINS, "x-forwarded-for"];
-  const discreetly: Edit = (headers) => headers.without(unsent);
+  const discreetly: HeaderEdit = (headers) => headers.without(unsent);
 
   return (arrival) => {
-    const { head, link } = arrival;
+    const { head, connection: link } = arrival;
     const named = namedBy(arrival, intercepting.has(link.listener.name));
     if ("proxyError" in named) return named;
-    if (named.target.includes("#")) return FAULTS.target;
+    if (named.target.includes("#")) return REQUEST_FAULTS.target;
     const place = findPlace(named.scheme, named.authority);
-    if (!place) return FAULTS.host;
+    if (!place) return REQUEST_FAULTS.host;
     // A trusted proxy says who the client is. Only the request says where it goes.
     const forwarding = readForwarding(link.ends.client, head.headers);
-    const visit = new Visit(arrival, named.target, place, forwarding && { ...forwarding, port: undefined });
-    if (visit.unusualPath !== undefined && visit.path.includes("\0")) return FAULTS.target;
+    const visit = new ClientRequest(arrival, named.target, place, forwarding && { ...forwarding, port: undefined });
+    if (visit.unusualPath !== undefined && visit.path.includes("\0")) return REQUEST_FAULTS.target;
     visit.isProxied = true;
-    visit.edit(discreetly);
+    visit.editHeaders(discreetly);
     return visit;
   };
 }

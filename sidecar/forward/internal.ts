@@ -1,4 +1,4 @@
-import { type Address, compileNetworks, parseAddress } from "../message/address.ts";
+import { type Address, compileNetworks, parseAddress } from "../http/address.ts";
 
 /** IANA's special-purpose blocks that lead somewhere other than the Internet, and one that Azure keeps for itself. */
 const isSpecial = compileNetworks([

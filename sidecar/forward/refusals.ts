@@ -1,5 +1,5 @@
-import { denial } from "../door/refusals.ts";
-import type { Problem } from "../message/local-response.ts";
+import { denial } from "../filters/refusals.ts";
+import type { Problem } from "../http/local-response.ts";
 
 export const NOT_ABSOLUTE: Problem = {
   status: 400,

@@ -1,42 +1,46 @@
 import { parseCacheControl } from "../cache/directives.ts";
 import { PROXY_ONLY_FIELD } from "../cache/storable.ts";
-import type { Request } from "../message/request.ts";
-import { discard, type Response } from "../message/response.ts";
-import { Failure } from "../origin/failure.ts";
-import type { Ejection } from "../origin/health.ts";
-import type { Ask } from "../origin/upstream.ts";
-import type { Meter } from "./metrics.ts";
+import type { Request } from "../http/request.ts";
+import { discard, type Response } from "../http/response.ts";
+import { UpstreamFailure } from "../upstream/failure.ts";
+import type { EjectionRules } from "../upstream/health.ts";
+import type { UpstreamRequest } from "../upstream/upstream.ts";
+import type { HierarchyMetrics } from "./metrics.ts";
 import type { Neighbour } from "./neighbour.ts";
 
-export interface AttemptRules extends Ejection {
-  meter: Meter;
+export interface AttemptRules extends EjectionRules {
+  meter: HierarchyMetrics;
   /** Whether a purge has come since the neighbour got the copy that it has sent. */
-  isPurged(request: Request, ask: Ask, copy: Response): boolean;
+  isPurged(request: Request, ask: UpstreamRequest, copy: Response): boolean;
 }
 
 /** The parent's own challenge ends at this hop, as all such fields do. */
 const CHALLENGE = { "Proxy-Authenticate": 'Basic realm="Parent proxy", charset="UTF-8"' };
 
 /** Why an answer is none that the client could use, if it is not. */
-function refusalIn({ status }: Response, { method }: Ask, { forwardsCredentials }: Neighbour): Failure | undefined {
+function refusalIn(
+  { status }: Response,
+  { method }: UpstreamRequest,
+  { forwardsCredentials }: Neighbour,
+): UpstreamFailure | undefined {
   const detail = `it answered ${status}`;
-  if (status === 407 && !forwardsCredentials) return new Failure("neighbour-credentials", "sent", detail);
+  if (status === 407 && !forwardsCredentials) return new UpstreamFailure("neighbour-credentials", "sent", detail);
   if (status === 407) {
-    const failure = new Failure("parent-credentials", "sent", detail);
+    const failure = new UpstreamFailure("parent-credentials", "sent", detail);
     failure.problem.headers = CHALLENGE;
     return failure;
   }
   if (method !== "CONNECT" || status < 300) return undefined;
-  return new Failure(status === 403 ? "parent-denied" : "parent-no-tunnel", "sent", detail);
+  return new UpstreamFailure(status === 403 ? "parent-denied" : "parent-no-tunnel", "sent", detail);
 }
 
-function withDirective(ask: Ask, directive: string): Ask {
+function withDirective(ask: UpstreamRequest, directive: string): UpstreamRequest {
   const given = ask.headers.get("cache-control");
   return { ...ask, headers: ask.headers.set("Cache-Control", given ? `${given}, ${directive}` : directive) };
 }
 
 /** Whether another cache's stored copy could be an answer. A login stays out of caches that would not fetch for it. */
-export function takesCopy({ fill, headers }: Ask): boolean {
+export function takesCopy({ fill, headers }: UpstreamRequest): boolean {
   if (!fill || headers.has("authorization")) return false;
   const directives = parseCacheControl(headers.get("cache-control") ?? headers.get("pragma"));
   return !directives.has("no-cache") && directives.get("max-age") !== "0";
@@ -46,14 +50,14 @@ export function takesCopy({ fill, headers }: Ask): boolean {
 async function send(
   neighbour: Neighbour,
   request: Request,
-  ask: Ask,
+  ask: UpstreamRequest,
   rules: AttemptRules,
-): Promise<Response | Failure> {
+): Promise<Response | UpstreamFailure> {
   const { name, origin, forwardsCredentials } = neighbour;
   const credentials = forwardsCredentials ? request.headers.get("proxy-authorization") : neighbour.credentials;
   const headers = credentials ? ask.headers.append("Proxy-Authorization", credentials) : ask.headers;
   try {
-    const response = await origin.source.fetch(request, { ...ask, headers });
+    const response = await origin.backend.fetch(request, { ...ask, headers });
     const refusal = refusalIn(response, ask, neighbour);
     if (refusal) {
       discard(response);
@@ -63,7 +67,7 @@ async function send(
     origin.health.succeeded();
     return response;
   } catch (error) {
-    if (!(error instanceof Failure)) throw error;
+    if (!(error instanceof UpstreamFailure)) throw error;
     if (error.side === "client") return error;
     rules.meter.fetched(name, "failed");
     // A parent that is waiting for a slow destination is no more dead than one that reports it.
@@ -78,11 +82,11 @@ async function send(
 export async function askSibling(
   sibling: Neighbour,
   request: Request,
-  ask: Ask,
+  ask: UpstreamRequest,
   rules: AttemptRules,
 ): Promise<Response | undefined> {
   const answer = await send(sibling, request, withDirective(ask, "only-if-cached"), rules);
-  if (answer instanceof Failure) return undefined;
+  if (answer instanceof UpstreamFailure) return undefined;
   const isCopy = answer.status < 500 && answer.headers.has("age");
   const result = !isCopy ? "not-held" : rules.isPurged(request, ask, answer) ? "purged" : "answered";
   rules.meter.fetched(sibling.name, result);
@@ -93,15 +97,20 @@ export async function askSibling(
 export async function askParent(
   parent: Neighbour,
   request: Request,
-  ask: Ask,
+  ask: UpstreamRequest,
   rules: AttemptRules,
-): Promise<Response | Failure> {
+): Promise<Response | UpstreamFailure> {
   let answer = await send(parent, request, ask, rules);
-  if (!(answer instanceof Failure) && ask.fill && answer.headers.has("age") && rules.isPurged(request, ask, answer)) {
+  if (
+    !(answer instanceof UpstreamFailure) &&
+    ask.fill &&
+    answer.headers.has("age") &&
+    rules.isPurged(request, ask, answer)
+  ) {
     discard(answer);
     rules.meter.fetched(parent.name, "purged");
     answer = await send(parent, request, withDirective(ask, "no-cache"), rules);
   }
-  if (!(answer instanceof Failure)) rules.meter.fetched(parent.name, "answered");
+  if (!(answer instanceof UpstreamFailure)) rules.meter.fetched(parent.name, "answered");
   return answer;
 }

@@ -1,6 +1,6 @@
 // The Cache Array Routing Protocol's hash (draft-vinod-carp-v1-03 §3), for which no library exists.
 
-export interface Member {
+export interface CarpMember {
   readonly name: string;
   readonly weight: number;
 }
@@ -28,7 +28,7 @@ function multipliersOf(weights: number[]): number[] {
 }
 
 /** For a key, each member's score. The highest has the key, so when a member goes, only its own keys move. */
-export function compileCarp(members: readonly Member[]): (key: string) => (member: Member) => number {
+export function compileCarp(members: readonly CarpMember[]): (key: string) => (member: CarpMember) => number {
   const sorted = members.toSorted((a, b) => a.weight - b.weight);
   const multipliers = multipliersOf(sorted.map(({ weight }) => weight));
   const terms = new Map(sorted.map(({ name }, index) => [name, [spread(hashOf(name)), multipliers[index]!] as const]));

@@ -1,20 +1,20 @@
 import type { HierarchySettings } from "../../crds/site/hierarchy.ts";
-import type { Request } from "../message/request.ts";
-import { discard, type Response } from "../message/response.ts";
-import { Failure } from "../origin/failure.ts";
-import { answerAsLastHop, type Hop } from "../origin/hop.ts";
-import { isRepeatable } from "../origin/repeatable.ts";
-import { type Ask, proxyTargetOf, type Upstream } from "../origin/upstream.ts";
+import type { Request } from "../http/request.ts";
+import { discard, type Response } from "../http/response.ts";
+import { UpstreamFailure } from "../upstream/failure.ts";
+import { answerAsLastHop, type Hop } from "../upstream/loop-detection.ts";
+import { isRetryable } from "../upstream/retryable.ts";
+import { proxyTargetOf, type Upstream, type UpstreamRequest } from "../upstream/upstream.ts";
 import { askParent, askSibling, type AttemptRules, takesCopy } from "./attempt.ts";
-import { type Chooser, type Way } from "./choice.ts";
 import type { Neighbour } from "./neighbour.ts";
-import type { Patience, Queries } from "./queries.ts";
+import type { QueryClient, QueryTimeouts } from "./query-client.ts";
+import type { NextHop, NextHopSelector } from "./selection.ts";
 
 /** All that one configuration decides. */
-export interface Routing extends AttemptRules, Patience {
-  chooser: Chooser;
+export interface HierarchyRouting extends AttemptRules, QueryTimeouts {
+  chooser: NextHopSelector;
   balance: HierarchySettings["balance"];
-  queries: Queries;
+  queries: QueryClient;
   hop: Hop;
   retries: number;
   statuses: readonly number[];
@@ -24,7 +24,12 @@ export interface Routing extends AttemptRules, Patience {
 const QUERIED_FIELDS = new Set(["accept", "accept-encoding", "accept-language", "user-agent"]);
 
 /** Those to ask for a copy: the first that says that it has one, then the siblings that cannot be queried. */
-async function holdersOf(holders: Neighbour[], url: string, ask: Ask, routing: Routing): Promise<Neighbour[]> {
+async function holdersOf(
+  holders: Neighbour[],
+  url: string,
+  ask: UpstreamRequest,
+  routing: HierarchyRouting,
+): Promise<Neighbour[]> {
   const queried = holders.filter(({ query }) => query);
   const headers = ask.headers.filter((name) => QUERIED_FIELDS.has(name));
   const first = await routing.queries.firstHolder(queried, { url, headers }, routing);
@@ -32,17 +37,22 @@ async function holdersOf(holders: Neighbour[], url: string, ask: Ask, routing: R
 }
 
 /** Takes each way in turn until one answers well, or the request may not be sent again. */
-async function tryInTurn(ways: Way[], ask: Ask, routing: Routing, take: (way: Way) => Promise<Response | Failure>) {
+async function tryInTurn(
+  ways: NextHop[],
+  ask: UpstreamRequest,
+  routing: HierarchyRouting,
+  take: (way: NextHop) => Promise<Response | UpstreamFailure>,
+) {
   // Nothing of a tunnel is sent before it is open.
-  const mayRepeat = ask.method === "CONNECT" || isRepeatable(ask);
+  const mayRepeat = ask.method === "CONNECT" || isRetryable(ask);
   let parentsLeft = routing.retries + 1;
-  let failure: Failure | undefined;
+  let failure: UpstreamFailure | undefined;
   // A parent's error page says more than ours, so the latest is kept in case nothing better comes.
   let errorPage: Response | undefined;
   for (const way of ways) {
     if (way !== "direct" && parentsLeft-- <= 0) continue;
     const answer = await take(way);
-    if (answer instanceof Failure) {
+    if (answer instanceof UpstreamFailure) {
       failure = answer;
       if (answer.side === "client" && errorPage) discard(errorPage);
       if (answer.side === "client") throw answer;
@@ -54,17 +64,22 @@ async function tryInTurn(ways: Way[], ask: Ask, routing: Routing, take: (way: Wa
     }
   }
   if (errorPage) return errorPage;
-  throw failure ?? new Failure("no-parent");
+  throw failure ?? new UpstreamFailure("no-parent");
 }
 
-function asResult(error: unknown): Failure {
-  if (error instanceof Failure) return error;
+function asResult(error: unknown): UpstreamFailure {
+  if (error instanceof UpstreamFailure) return error;
   throw error;
 }
 
 /** A miss goes: loop check, queries, a sibling that has a copy, then parents and the direct way in their order. */
-export async function fetchThrough(routing: Routing, request: Request, ask: Ask, direct: Upstream): Promise<Response> {
-  if (routing.hop.hasSeen(ask.headers)) throw new Failure("loop");
+export async function fetchThroughHierarchy(
+  routing: HierarchyRouting,
+  request: Request,
+  ask: UpstreamRequest,
+  direct: Upstream,
+): Promise<Response> {
+  if (routing.hop.hasSeen(ask.headers)) throw new UpstreamFailure("loop");
   const own = answerAsLastHop(ask);
   if (own) return own;
   const url = proxyTargetOf(request, ask);
@@ -87,6 +102,6 @@ export async function fetchThrough(routing: Routing, request: Request, ask: Ask,
     if (way === "direct") return direct.fetch(request, ask).catch(asResult);
     const answer = await askParent(way, request, marked, routing);
     const chosenBy = way === holdingParent ? "ParentHit" : routing.balance;
-    return answer instanceof Failure ? answer : { ...answer, neighbour: { name: way.name, chosenBy } };
+    return answer instanceof UpstreamFailure ? answer : { ...answer, neighbour: { name: way.name, chosenBy } };
   });
 }

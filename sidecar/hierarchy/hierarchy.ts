@@ -1,24 +1,24 @@
 import { durationMs } from "../../crds/fields/units.ts";
-import type { Request } from "../message/request.ts";
-import type { Response } from "../message/response.ts";
-import { Failure } from "../origin/failure.ts";
-import { Hop } from "../origin/hop.ts";
-import { Retirement } from "../origin/retirement.ts";
-import type { Ask, Upstream } from "../origin/upstream.ts";
-import type { Context, Part } from "../part.ts";
-import { formatStamp } from "../pool/purge/stamp.ts";
-import { Answers } from "./answers.ts";
-import { compileChooser } from "./choice.ts";
-import { fetchThrough, type Routing } from "./fetch.ts";
-import { Holdings, type HoldingsParts } from "./holdings.ts";
-import { createMeter } from "./metrics.ts";
-import { compileNeighbours, type Line, type Neighbour, openLine } from "./neighbour.ts";
-import { Queries } from "./queries.ts";
+import type { Request } from "../http/request.ts";
+import type { Response } from "../http/response.ts";
+import { formatStamp } from "../purge/log/stamp.ts";
+import type { Component, Context } from "../runtime/component.ts";
+import { DrainingBackends } from "../upstream/draining.ts";
+import { UpstreamFailure } from "../upstream/failure.ts";
+import { Hop } from "../upstream/loop-detection.ts";
+import type { Upstream, UpstreamRequest } from "../upstream/upstream.ts";
+import { fetchThroughHierarchy, type HierarchyRouting } from "./fetch.ts";
+import { createHierarchyMetrics } from "./metrics.ts";
+import { compileNeighbours, type Neighbour, type NeighbourBackend, openNeighbour } from "./neighbour.ts";
+import { type HoldingsParts, PresenceCheck } from "./presence.ts";
+import { QueryClient } from "./query-client.ts";
+import { QueryServer } from "./query-server.ts";
+import { compileNextHopSelector } from "./selection.ts";
 
 export type HierarchyParts = HoldingsParts;
 
-export interface Hierarchy extends Part {
-  fetch(request: Request, ask: Ask, direct: Upstream): Promise<Response>;
+export interface Hierarchy extends Component {
+  fetch(request: Request, ask: UpstreamRequest, direct: Upstream): Promise<Response>;
   /** Answers a sibling's request for a stored copy. Undefined, at once, for any other. */
   intercept(request: Request): Promise<Response> | undefined;
   isLeftToParents(request: Request): boolean;
@@ -29,16 +29,16 @@ export function createHierarchy(context: Context, parts: HierarchyParts): Hierar
   const { clock, log, host } = context;
   const { purges } = parts.pool;
   let neighbours: Neighbour[] = [];
-  let lines = new Map<string, Line>();
-  let routing: Routing | undefined;
-  const retirement = new Retirement();
-  const meter = createMeter(context.metrics, () => neighbours);
-  const queries = new Queries(log, meter);
-  const holdings = new Holdings(parts, host.replica);
-  const answers = new Answers(context, holdings, parts.pool.htcp, meter);
+  let lines = new Map<string, NeighbourBackend>();
+  let routing: HierarchyRouting | undefined;
+  const retirement = new DrainingBackends();
+  const meter = createHierarchyMetrics(context.metrics, () => neighbours);
+  const queries = new QueryClient(log, meter);
+  const holdings = new PresenceCheck(parts, host.replica);
+  const answers = new QueryServer(context, holdings, parts.pool.htcp, meter);
 
   /** Neighbours hear of no purge, so a copy is judged by its Age, which may have been rounded down by a second. */
-  function isPurged(request: Request, { target }: Ask, { headers }: Response): boolean {
+  function isPurged(request: Request, { target }: UpstreamRequest, { headers }: Response): boolean {
     const nowMs = clock.nowMs();
     const fetchedAtMs = nowMs - ((Number.parseInt(headers.get("age") ?? "", 10) || 0) + 1) * 1000;
     const stamp = formatStamp({ settledMs: Math.floor(fetchedAtMs), vector: new Map() });
@@ -46,30 +46,32 @@ export function createHierarchy(context: Context, parts: HierarchyParts): Hierar
     return ["purged", "softly-purged"].includes(purges.judge(copy));
   }
 
-  function switchTo(next: Map<string, Line>): void {
-    for (const [key, { source }] of lines) if (!next.has(key)) retirement.add(source);
+  function switchTo(next: Map<string, NeighbourBackend>): void {
+    for (const [key, { backend: source }] of lines) if (!next.has(key)) retirement.add(source);
     lines = next;
   }
 
   return {
     fetch: (request, ask, direct) =>
-      routing ? fetchThrough(routing, request, ask, direct) : Promise.reject(new Failure("shutting-down")),
+      routing
+        ? fetchThroughHierarchy(routing, request, ask, direct)
+        : Promise.reject(new UpstreamFailure("shutting-down")),
     intercept: (request) => holdings.intercept(request),
     isLeftToParents: (request) => routing?.chooser.isLeftToParents(request) ?? false,
 
     async prepare(bundle) {
       const { site } = bundle.config;
-      const nextLines = new Map<string, Line>();
+      const nextLines = new Map<string, NeighbourBackend>();
       const nextNeighbours = compileNeighbours(bundle, (name, web) => {
         const key = JSON.stringify([name, web]);
-        nextLines.set(key, lines.get(key) ?? openLine(context, name, web));
+        nextLines.set(key, lines.get(key) ?? openNeighbour(context, name, web));
         return nextLines.get(key)!;
       });
       const next = site.hierarchy && {
         ...site.failover,
         ejectForMs: durationMs(site.failover.ejectFor),
         timeoutMs: durationMs(site.hierarchy.queryTimeout),
-        chooser: compileChooser(site.hierarchy, nextNeighbours),
+        chooser: compileNextHopSelector(site.hierarchy, nextNeighbours),
         balance: site.hierarchy.balance,
         hop: new Hop(bundle),
         queries,
@@ -89,7 +91,7 @@ export function createHierarchy(context: Context, parts: HierarchyParts): Hierar
 
     status: () => ({
       ...answers.addresses(),
-      neighbours: neighbours.map(({ name, kind, url, query, origin: { health, source, unanswered } }) => ({
+      neighbours: neighbours.map(({ name, kind, url, query, origin: { health, backend: source, unanswered } }) => ({
         name,
         kind,
         url,

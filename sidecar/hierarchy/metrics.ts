@@ -1,13 +1,13 @@
 import { Counter, Gauge, type Registry } from "prom-client";
 import type { Neighbour } from "./neighbour.ts";
 
-export interface Meter {
+export interface HierarchyMetrics {
   fetched(neighbour: string, result: "answered" | "not-held" | "purged" | "failed"): void;
   queried(neighbour: string, result: "hit" | "miss" | "silent"): void;
   answered(protocol: string, result: "hit" | "miss" | "refused" | "malformed" | "dropped"): void;
 }
 
-export function createMeter(registry: Registry, neighbours: () => Neighbour[]): Meter {
+export function createHierarchyMetrics(registry: Registry, neighbours: () => Neighbour[]): HierarchyMetrics {
   const registers = [registry];
   function counter(name: string, help: string, label: string): (value: string, result: string) => void {
     const metric = new Counter({ name, help, registers, labelNames: [label, "result"] });

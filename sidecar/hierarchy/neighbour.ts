@@ -1,45 +1,45 @@
 import { readCredentials } from "../../crds/fields/credentials.ts";
 import type { Bundle, SiteConfig } from "../../crds/rendered.ts";
 import { type NeighbourSettings, type ParentSettings, QUERY_PORTS } from "../../crds/site/hierarchy.ts";
-import { compileScope, type Facts, type Scoped } from "../message/scope.ts";
-import type { Seat } from "../origin/balance.ts";
-import { Health } from "../origin/health.ts";
-import type { Origin } from "../origin/origin.ts";
-import { Addresses, systemResolver } from "../origin/web/addresses.ts";
-import { hostnameOf } from "../origin/web/dial.ts";
-import { type WebSettings, webSettings } from "../origin/web/settings.ts";
-import { createWebServer } from "../origin/web/web-server.ts";
-import type { Context } from "../part.ts";
+import { compileScope, type ScopedRequest, type ScopeFacts } from "../http/scope.ts";
+import type { Context } from "../runtime/component.ts";
+import type { Origin } from "../upstream/backend.ts";
+import type { BalancerMember } from "../upstream/balance.ts";
+import { hostnameOf } from "../upstream/dial.ts";
+import { OriginHealth } from "../upstream/health.ts";
+import { createHttpBackend } from "../upstream/http1/backend.ts";
+import { ResolvedAddresses, systemResolver } from "../upstream/resolver.ts";
+import { type HttpBackendSettings, httpBackendSettings } from "../upstream/settings.ts";
 import type { ProtocolName } from "./protocols.ts";
 
 /** The way to a neighbour, and what is known of it. It outlives every edit that leaves its connections alone. */
-export interface Line extends Origin {
-  readonly addresses: Addresses;
+export interface NeighbourBackend extends Origin {
+  readonly addresses: ResolvedAddresses;
   /** Its queries in a row that had no reply in time. */
   unanswered: number;
 }
 
 /** A parent or a sibling, as one configuration has it. */
-export interface Neighbour extends Seat {
+export interface Neighbour extends BalancerMember {
   readonly name: string;
   readonly kind: "parent" | "sibling";
   readonly url: string;
-  readonly origin: Line;
+  readonly origin: NeighbourBackend;
   readonly query: { protocol: ProtocolName; port: number } | undefined;
   readonly proxyOnly: boolean;
   /** The value of Proxy-Authorization. */
   readonly credentials: string | undefined;
   readonly forwardsCredentials: boolean;
-  takes(request: Scoped, facts: Facts): boolean;
+  takes(request: ScopedRequest, facts: ScopeFacts): boolean;
 }
 
-export function openLine({ clock, log }: Context, name: string, web: WebSettings): Line {
-  const health = new Health(clock, log.child({ neighbour: name }));
+export function openNeighbour({ clock, log }: Context, name: string, web: HttpBackendSettings): NeighbourBackend {
+  const health = new OriginHealth(clock, log.child({ neighbour: name }));
   return {
     name,
     health,
-    source: createWebServer(web, { clock, resolver: systemResolver, health, onCutShort: (cut) => health.note(cut) }),
-    addresses: new Addresses(hostnameOf(new URL(web.url)), systemResolver, clock),
+    backend: createHttpBackend(web, { clock, resolver: systemResolver, health, onCutShort: (cut) => health.note(cut) }),
+    addresses: new ResolvedAddresses(hostnameOf(new URL(web.url)), systemResolver, clock),
     unanswered: 0,
   };
 }
@@ -54,11 +54,11 @@ function compileTakes({ match, access }: NeighbourSettings): Neighbour["takes"] 
 
 export function compileNeighbours(
   bundle: Bundle<SiteConfig>,
-  lineTo: (name: string, web: WebSettings) => Line,
+  lineTo: (name: string, web: HttpBackendSettings) => NeighbourBackend,
 ): Neighbour[] {
   function compile(kind: Neighbour["kind"], settings: NeighbourSettings & Partial<ParentSettings>, index: number) {
     const { name, url, query, credentialsSecretName: secret, weight = 1, backup = false, proxyOnly = false } = settings;
-    const web = webSettings(url, settings, `spec.hierarchy.${kind}s[${index}]`, bundle);
+    const web = httpBackendSettings(url, settings, `spec.hierarchy.${kind}s[${index}]`, bundle);
     const login = secret && readCredentials(bundle.secrets.values[secret] ?? {});
     return {
       name,

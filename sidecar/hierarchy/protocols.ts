@@ -1,19 +1,19 @@
-import { Fields } from "../message/fields.ts";
-import * as htcp from "../message/htcp.ts";
+import { Fields } from "../http/fields.ts";
+import * as htcp from "../listen/htcp.ts";
 import * as icp from "./icp.ts";
 
 export type ProtocolName = "Icp" | "Htcp";
 
 /** "Do you have this?" */
-export interface Query {
+export interface CacheQuery {
   url: string;
   /** Undefined: any variant. */
   headers: Fields | undefined;
 }
 
-export interface Protocol {
-  writeQuery(id: number, query: Query): Buffer;
-  readQuery(datagram: Buffer): (Query & { reply(isHit: boolean): Buffer }) | undefined;
+export interface QueryProtocol {
+  writeQuery(id: number, query: CacheQuery): Buffer;
+  readQuery(datagram: Buffer): (CacheQuery & { reply(isHit: boolean): Buffer }) | undefined;
   readReply(datagram: Buffer): { id: number; isHit: boolean } | undefined;
 }
 
@@ -26,32 +26,35 @@ function fieldsIn(text: string): Fields {
   return new Fields(lines.map((line) => `${line}\r\n`).join(""));
 }
 
-export const PROTOCOLS: Record<ProtocolName, Protocol> = {
+export const QUERY_PROTOCOLS: Record<ProtocolName, QueryProtocol> = {
   Icp: {
-    writeQuery: (id, { url }) => icp.writeIcp({ opcode: icp.OPCODES.query, id, url }),
+    writeQuery: (id, { url }) => icp.writeIcp({ opcode: icp.ICP_OPCODES.query, id, url }),
     readQuery(datagram) {
       const message = icp.readIcp(datagram);
-      if (message?.opcode !== icp.OPCODES.query) return undefined;
+      if (message?.opcode !== icp.ICP_OPCODES.query) return undefined;
       const reply = (isHit: boolean): Buffer =>
-        icp.writeIcp({ ...message, opcode: icp.OPCODES[isHit ? "hit" : "miss"] });
+        icp.writeIcp({ ...message, opcode: icp.ICP_OPCODES[isHit ? "hit" : "miss"] });
       return { url: message.url, headers: undefined, reply };
     },
     readReply(datagram) {
       const message = icp.readIcp(datagram);
-      if (!message || message.opcode === icp.OPCODES.query) return undefined;
-      return { id: message.id, isHit: message.opcode === icp.OPCODES.hit || message.opcode === icp.OPCODES.hitObject };
+      if (!message || message.opcode === icp.ICP_OPCODES.query) return undefined;
+      return {
+        id: message.id,
+        isHit: message.opcode === icp.ICP_OPCODES.hit || message.opcode === icp.ICP_OPCODES.hitObject,
+      };
     },
   },
 
   Htcp: {
     writeQuery(id, { url, headers }) {
       const data = htcp.writeTexts(["GET", url, "HTTP/1.1", headers?.text ?? ""]);
-      const opcode = htcp.OPCODES.tst;
+      const opcode = htcp.HTCP_OPCODES.tst;
       return htcp.writeHtcp({ minor: 1, isSwapped: false, opcode, response: 0, isReply: false, flag: true, id, data });
     },
     readQuery(datagram) {
       const message = htcp.readHtcp(datagram);
-      if (message?.opcode !== htcp.OPCODES.tst || message.isReply || !message.flag) return undefined;
+      if (message?.opcode !== htcp.HTCP_OPCODES.tst || message.isReply || !message.flag) return undefined;
       const about = htcp.specifierOf(message);
       if (!about) return undefined;
       const reply = (isHit: boolean): Buffer => htcp.replyTo(message, isHit ? 0 : 1, NO_DETAIL);
@@ -61,7 +64,7 @@ export const PROTOCOLS: Record<ProtocolName, Protocol> = {
     },
     readReply(datagram) {
       const message = htcp.readHtcp(datagram);
-      if (message?.opcode !== htcp.OPCODES.tst || !message.isReply) return undefined;
+      if (message?.opcode !== htcp.HTCP_OPCODES.tst || !message.isReply) return undefined;
       return { id: message.id, isHit: !message.flag && message.response === 0 };
     },
   },

@@ -2,23 +2,23 @@ import type { Socket } from "node:net";
 import { timerMs } from "../../crds/fields/units.ts";
 import type { RenderedSecrets } from "../../crds/rendered.ts";
 import type { AcceptorSettings } from "../../crds/site/listeners.ts";
-import { compileNetworks, parseAddress } from "../message/address.ts";
-import { noteAccepted } from "./outbox.ts";
-import { type Ends, type ProxyFault, readProxyHeader } from "./proxy-header.ts";
+import { compileNetworks, parseAddress } from "../http/address.ts";
+import { noteAccepted } from "./http1/write-batch.ts";
+import { type ConnectionEnds, type ProxyFault, readProxyHeader } from "./proxy-protocol.ts";
 import { type Certificate, createHandshake, loadCertificates } from "./tls.ts";
 
 /** A connection on which HTTP can begin. */
-export interface Accepted {
+export interface AcceptedConnection {
   /** Carries the plain text. It may be paused, with bytes waiting in it. */
   socket: Socket;
   /** The same as `socket`, or what lies beneath its TLS. */
   tcp: Socket;
   secure: boolean;
-  ends: Ends;
+  ends: ConnectionEnds;
 }
 
 /** Closes so that the client sees a failure, and frees at once what the kernel holds for it. */
-export function reset({ socket, tcp }: Pick<Accepted, "socket" | "tcp">): void {
+export function reset({ socket, tcp }: Pick<AcceptedConnection, "socket" | "tcp">): void {
   // A socket that is shutting down cannot be reset.
   if (!tcp.destroyed && socket.writable) tcp.resetAndDestroy();
   socket.destroy();
@@ -35,8 +35,8 @@ export interface AcceptorOptions {
   /** For the PROXY header, and again for the handshake. */
   timeoutMs: number;
   /** Asked once the true ends are known, before any work on TLS. If it says no, it has dealt with the socket. */
-  admits?(tcp: Socket, ends: Ends): boolean;
-  accepted(connection: Accepted): void;
+  admits?(tcp: Socket, ends: ConnectionEnds): boolean;
+  accepted(connection: AcceptedConnection): void;
   /** The socket is closed already. */
   refused(reason: AcceptFault): void;
 }
@@ -50,7 +50,7 @@ export interface Acceptor {
 /** The PROXY specification asks for this much, to cover a TCP retransmission. */
 const LEAST_PROXY_WAIT_MS = 3000;
 
-function endsOf(tcp: Socket): Ends | undefined {
+function endsOf(tcp: Socket): ConnectionEnds | undefined {
   const [client, server] = [parseAddress(tcp.remoteAddress ?? ""), parseAddress(tcp.localAddress ?? "")];
   return client && server && { client, clientPort: tcp.remotePort!, server, serverPort: tcp.localPort! };
 }
@@ -78,7 +78,7 @@ export function compileAcceptor({ tls, proxyProtocol }: AcceptorSettings, option
     return { pass, fail };
   }
 
-  function awaitProxyHeader(tcp: Socket, own: Ends): void {
+  function awaitProxyHeader(tcp: Socket, own: ConnectionEnds): void {
     let pieces: Buffer[] = [];
     let [heldBytes, neededBytes] = [0, 1];
     const waitMs = Math.max(options.timeoutMs, LEAST_PROXY_WAIT_MS);
@@ -102,7 +102,7 @@ export function compileAcceptor({ tls, proxyProtocol }: AcceptorSettings, option
     tcp.on("data", take).resume();
   }
 
-  function secure(tcp: Socket, ends: Ends): void {
+  function secure(tcp: Socket, ends: ConnectionEnds): void {
     if (options.admits && !options.admits(tcp, ends)) return;
     if (!handshake) return options.accepted({ socket: tcp, tcp, secure: false, ends });
     const { pass } = stage(tcp, options.timeoutMs, "tls-timeout", () => "tls-handshake");

@@ -1,13 +1,13 @@
 import type { Socket } from "node:net";
 import type { TLSSocket } from "node:tls";
-import { networkOf } from "../message/address.ts";
-import type { Accepted } from "./acceptor.ts";
-import type { Connection, Link, Reception } from "./arrival.ts";
-import { FAULTS } from "./faults.ts";
-import { Http1Connection } from "./http1-connection.ts";
-import { Http2Connection } from "./http2-connection.ts";
-import type { Limits } from "./limits.ts";
-import type { Ends } from "./proxy-header.ts";
+import { networkOf } from "../http/address.ts";
+import type { ClientConnection, ConnectionInfo, ListenerContext } from "../http/raw-request.ts";
+import type { AcceptedConnection } from "./acceptor.ts";
+import { REQUEST_FAULTS } from "./faults.ts";
+import { Http1Connection } from "./http1/connection.ts";
+import { Http2Connection } from "./http2/connection.ts";
+import type { ListenerLimits } from "./limits.ts";
+import type { ConnectionEnds } from "./proxy-protocol.ts";
 
 const LONGEST_SWEEP_MS = 1000;
 const SHORTEST_SWEEP_MS = 10;
@@ -17,9 +17,9 @@ const LAST_CALL_MS = 1000;
 const MOST_BEING_REFUSED = 256;
 
 interface Tracked {
-  listener: Link["listener"];
+  listener: ConnectionInfo["listener"];
   /** Undefined until the PROXY header and the handshake are through. */
-  connection: Connection | undefined;
+  connection: ClientConnection | undefined;
   dismissed: boolean;
   /** The cap that it is over. */
   over: "connections" | "connections-per-client" | undefined;
@@ -28,8 +28,8 @@ interface Tracked {
 }
 
 /** Every client connection of a replica, from its first byte to its last. */
-export class Connections {
-  readonly #reception: Reception;
+export class ClientConnections {
+  readonly #reception: ListenerContext;
   readonly #all = new Map<Socket, Tracked>();
   readonly #byClient = new Map<number | string, number>();
   #beingRefused = 0;
@@ -37,7 +37,7 @@ export class Connections {
   #draining = false;
   #onEmpty: (() => void)[] = [];
 
-  constructor(reception: Reception) {
+  constructor(reception: ListenerContext) {
     this.#reception = reception;
   }
 
@@ -46,13 +46,13 @@ export class Connections {
   }
 
   /** The new limits hold for the open connections too, but none is closed for being over a cap. */
-  limit(limits: Limits): void {
+  limit(limits: ListenerLimits): void {
     this.#reception.limits = limits;
     clearTimeout(this.#sweep);
     this.#sweepSoon();
   }
 
-  add(tcp: Socket, listener: Link["listener"]): void {
+  add(tcp: Socket, listener: ConnectionInfo["listener"]): void {
     const tracked: Tracked = {
       listener,
       connection: undefined,
@@ -68,7 +68,7 @@ export class Connections {
   }
 
   /** Counts a connection against its true client. A refusal is not worth a TLS handshake, so there it only closes. */
-  admit(tcp: Socket, { client }: Ends, isProxy: boolean, secure: boolean): boolean {
+  admit(tcp: Socket, { client }: ConnectionEnds, isProxy: boolean, secure: boolean): boolean {
     const tracked = this.#all.get(tcp);
     if (!tracked) return false;
     const most = this.#reception.limits.connectionsPerClient;
@@ -83,12 +83,12 @@ export class Connections {
   }
 
   /** Begins HTTP. */
-  serve(accepted: Accepted, offersHttp2: boolean): void {
+  serve(accepted: AcceptedConnection, offersHttp2: boolean): void {
     const { socket, tcp, secure, ends } = accepted;
     const tracked = this.#all.get(tcp);
     if (!tracked) return;
     const link = { listener: tracked.listener, secure, ends };
-    const track = (connection: Connection): void => {
+    const track = (connection: ClientConnection): void => {
       tracked.connection = connection;
       if (tracked.dismissed) connection.dismiss();
     };
@@ -101,12 +101,14 @@ export class Connections {
     if (!secure) connection.reader.readInPlace();
     if (offersHttp2 && !secure) connection.offerHttp2(speakHttp2);
     if (tracked.over)
-      connection.reader.refuse(tracked.over === "connections" ? FAULTS.connections : FAULTS.connectionsPerClient);
+      connection.reader.refuse(
+        tracked.over === "connections" ? REQUEST_FAULTS.connections : REQUEST_FAULTS.connectionsPerClient,
+      );
     socket.resume();
   }
 
   /** Asks the clients of one listener to go elsewhere; or all clients, those yet to come included. */
-  dismiss(listener?: Link["listener"]): void {
+  dismiss(listener?: ConnectionInfo["listener"]): void {
     if (!listener) this.#draining = true;
     for (const tracked of this.#all.values()) {
       if (listener && tracked.listener !== listener) continue;

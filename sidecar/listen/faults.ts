@@ -1,11 +1,11 @@
-import type { Problem } from "../message/local-response.ts";
+import type { Problem } from "../http/local-response.ts";
 
 function fault(status: number, reason: string, message: string): Problem {
   return { status, reason, message, proxyError: "http_request_error" };
 }
 
 /** What can be wrong with a request as a message, whatever the site's rules are. */
-export const FAULTS = {
+export const REQUEST_FAULTS = {
   malformed: fault(400, "malformed", "The request is not valid HTTP."),
   framing: fault(400, "ambiguous-framing", "The length of the request's body is ambiguous."),
   target: fault(400, "bad-target", "The request's URL is not valid."),

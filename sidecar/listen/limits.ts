@@ -1,7 +1,7 @@
 import { durationMs, sizeBytes } from "../../crds/fields/units.ts";
 import type { LimitSettings } from "../../crds/site/limits.ts";
 
-export interface Limits {
+export interface ListenerLimits {
   headerBytes: number;
   urlBytes: number;
   bodyBytes: number;
@@ -17,7 +17,7 @@ export interface Limits {
   takesConnect: boolean;
 }
 
-export function compileLimits(settings: LimitSettings, takesConnect = false): Limits {
+export function compileLimits(settings: LimitSettings, takesConnect = false): ListenerLimits {
   return {
     headerBytes: sizeBytes(settings.headerSize),
     urlBytes: sizeBytes(settings.urlLength),

@@ -2,10 +2,10 @@ import { once } from "node:events";
 import { type AddressInfo, createServer, type Server, type Socket } from "node:net";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { ListenerSettings } from "../../crds/site/listeners.ts";
-import { formatEndpoint } from "../message/address.ts";
-import type { Change, Context } from "../part.ts";
+import { formatEndpoint } from "../http/address.ts";
+import type { Context, PreparedChange } from "../runtime/component.ts";
 import type { Acceptor } from "./acceptor.ts";
-import type { Connections } from "./connections.ts";
+import type { ClientConnections } from "./connections.ts";
 
 /** The kernel lowers it to its own maximum. */
 const BACKLOG = 65_535;
@@ -22,7 +22,7 @@ export interface Listener {
   acceptor: Acceptor | undefined;
 }
 
-export interface Wanted {
+export interface ListenerSpec {
   settings: ListenerSettings;
   field: string;
   acceptor: Acceptor;
@@ -36,7 +36,7 @@ const BIND_REMEDIES: Record<string, string> = {
 /** The ports that a replica listens on. A port that stays through a change is never closed. */
 export class Listeners {
   readonly #context: Context;
-  readonly #connections: Pick<Connections, "add" | "dismiss">;
+  readonly #connections: Pick<ClientConnections, "add" | "dismiss">;
   /** By what decides the socket: the port to bind, or the name and declared port where any will do. */
   #current = new Map<string, Listener>();
   /** Clients that came before their listener was ready. */
@@ -44,7 +44,7 @@ export class Listeners {
   #taken = 0;
   #state: "bound" | "open" | "closed" = "bound";
 
-  constructor(context: Context, connections: Pick<Connections, "add" | "dismiss">) {
+  constructor(context: Context, connections: Pick<ClientConnections, "add" | "dismiss">) {
     this.#context = context;
     this.#connections = connections;
   }
@@ -57,7 +57,7 @@ export class Listeners {
     return Object.fromEntries(this.all.map(({ name, bound }) => [name, formatEndpoint(bound.address, bound.port)]));
   }
 
-  async prepare(wanted: Wanted[]): Promise<Change> {
+  async prepare(wanted: ListenerSpec[]): Promise<PreparedChange> {
     const next = new Map<string, Listener>();
     const abandon = (): void => this.#retire(next, this.#current);
     try {

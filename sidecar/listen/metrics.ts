@@ -1,28 +1,28 @@
 import { Counter, Gauge, type Registry } from "prom-client";
+import type { RequestHead } from "../http/raw-request.ts";
 import type { AcceptFault } from "./acceptor.ts";
-import type { Head } from "./arrival.ts";
 
 /** Why a connection was turned away or cut off. */
-export type Refusal =
+export type ConnectionRefusal =
   AcceptFault | "connections" | "connections-per-client" | "send-timeout" | "http2-flood" | "http2-protocol";
 
 /** Plain numbers, so that a hit pays for one addition. They are read when someone asks. */
-export class Counts {
+export class ListenerCounters {
   accepted = 0;
   fast = 0;
   general = 0;
   http2 = 0;
   openStreams = 0;
-  readonly refused: Partial<Record<Refusal, number>> = {};
+  readonly refused: Partial<Record<ConnectionRefusal, number>> = {};
 
-  refuse(reason: Refusal): void {
+  refuse(reason: ConnectionRefusal): void {
     this.refused[reason] = (this.refused[reason] ?? 0) + 1;
   }
 }
 
-export interface EntranceStatus {
-  connections: { open: number; accepted: number; refused: Counts["refused"] };
-  requests: Record<Head["lane"], number>;
+export interface HttpServerStatus {
+  connections: { open: number; accepted: number; refused: ListenerCounters["refused"] };
+  requests: Record<RequestHead["lane"], number>;
   certificates: { listener: string; secret: string; expiresAt: string }[];
 }
 
@@ -32,7 +32,7 @@ function by(label: string, counts: Record<string, number>): Sample[] {
   return Object.entries(counts).map(([value, count]) => [{ [label]: value }, count]);
 }
 
-const METRICS: { name: string; help: string; labelNames?: string[]; read(status: EntranceStatus): Sample[] }[] = [
+const METRICS: { name: string; help: string; labelNames?: string[]; read(status: HttpServerStatus): Sample[] }[] = [
   {
     name: "spindrift_connections_open",
     help: "Client connections that are open.",
@@ -63,7 +63,7 @@ const METRICS: { name: string; help: string; labelNames?: string[]; read(status:
   },
 ];
 
-export function publishMetrics(registry: Registry, status: () => EntranceStatus): void {
+export function publishListenerMetrics(registry: Registry, status: () => HttpServerStatus): void {
   for (const { read, ...description } of METRICS) {
     const metric = new (description.name.endsWith("_total") ? Counter : Gauge)({
       ...description,

@@ -1,9 +1,9 @@
 import { Readable } from "node:stream";
-import { intake } from "../intake.ts";
-import type { Problem } from "../message/local-response.ts";
-import type { Arrival } from "./arrival.ts";
-import { FAULTS } from "./faults.ts";
-import type { Limits } from "./limits.ts";
+import type { Problem } from "../http/local-response.ts";
+import type { RawRequest } from "../http/raw-request.ts";
+import { intake } from "../runtime/intake.ts";
+import { REQUEST_FAULTS } from "./faults.ts";
+import type { ListenerLimits } from "./limits.ts";
 
 /** The connection that a body arrives on. */
 interface Source {
@@ -18,22 +18,22 @@ export class RequestBody extends Readable {
   /** Whether the client holds the body back until it is asked for. It is asked when the handler first reads. */
   awaitsInvitation: boolean;
   readonly #length: number | undefined;
-  readonly #limits: Limits;
+  readonly #limits: ListenerLimits;
   readonly #source: Source;
   #receivedBytes = 0;
   #silentMs = 0;
   #full = false;
 
   /** Gives the arrival its body, and a fault if the head already shows one. */
-  constructor(arrival: Arrival, length: number | undefined, limits: Limits, source: Source) {
+  constructor(arrival: RawRequest, length: number | undefined, limits: ListenerLimits, source: Source) {
     super();
     this.#length = length;
     this.#limits = limits;
     this.#source = source;
     const expectation = arrival.head.version === "1.0" ? undefined : arrival.head.headers.get("expect")?.toLowerCase();
     this.awaitsInvitation = expectation === "100-continue";
-    if (expectation !== undefined && !this.awaitsInvitation) arrival.fault ??= FAULTS.expectation;
-    if ((length ?? 0) > limits.bodyBytes) arrival.fault ??= FAULTS.bodySize;
+    if (expectation !== undefined && !this.awaitsInvitation) arrival.fault ??= REQUEST_FAULTS.expectation;
+    if ((length ?? 0) > limits.bodyBytes) arrival.fault ??= REQUEST_FAULTS.bodySize;
     arrival.body = { stream: this, length };
     // A handler need not read the body, and so need not listen for its failure.
     this.on("error", () => {});
@@ -53,7 +53,7 @@ export class RequestBody extends Readable {
     this.#silentMs = 0;
     this.#receivedBytes += piece.length;
     intake.note(piece.length);
-    if (this.#receivedBytes > this.#limits.bodyBytes) return FAULTS.bodySize;
+    if (this.#receivedBytes > this.#limits.bodyBytes) return REQUEST_FAULTS.bodySize;
     if (!this.destroyed) this.#full = !this.push(piece);
     return undefined;
   }
@@ -62,7 +62,7 @@ export class RequestBody extends Readable {
   tick(elapsedMs: number): Problem | undefined {
     if (this.full || this.awaitsInvitation) return undefined;
     this.#silentMs += elapsedMs;
-    return this.#silentMs > this.#limits.bodyMs + elapsedMs ? FAULTS.bodyTimeout : undefined;
+    return this.#silentMs > this.#limits.bodyMs + elapsedMs ? REQUEST_FAULTS.bodyTimeout : undefined;
   }
 
   cutShort(): void {

@@ -1,5 +1,5 @@
 import type { Readable } from "node:stream";
-import type { Response } from "../message/response.ts";
+import type { Response } from "../http/response.ts";
 
 function isHeadAlone(method: string, status: number): boolean {
   return status < 200 || status === 204 || status === 304 || (status < 300 && method === "CONNECT");
@@ -25,7 +25,7 @@ export function dropBody({ body }: Response): void {
  * Hands a body to `write` a slice at a time, each once the one before is written, so that a slow client holds no more
  * than a slice. Rejects if the body fails or is not of the declared length.
  */
-export async function pourBody(
+export async function pipeBody(
   body: Buffer | Readable,
   length: number | undefined,
   sliceBytes: number,

@@ -1,10 +1,10 @@
 import { createSocket, type Socket } from "node:dgram";
 import { once } from "node:events";
-import { type Address, formatEndpoint, parseAddress } from "../message/address.ts";
-import type { Change, Context } from "../part.ts";
+import { type Address, formatEndpoint, parseAddress } from "../http/address.ts";
+import type { Context, PreparedChange } from "../runtime/component.ts";
 
 /** Gives the reply, if there is to be one. */
-export type Responder = (datagram: Buffer, sender: Address) => Promise<Buffer | undefined>;
+export type DatagramHandler = (datagram: Buffer, sender: Address) => Promise<Buffer | undefined>;
 
 /** With no address it binds all of them, IPv6 too where there is any. */
 async function bind(port: number, address: string | undefined): Promise<Socket> {
@@ -23,10 +23,10 @@ async function bind(port: number, address: string | undefined): Promise<Socket> 
 export class UdpPort {
   readonly #context: Context;
   readonly #name: string;
-  readonly #respond: Responder;
+  readonly #respond: DatagramHandler;
   #current: { port: number; socket: Socket } | undefined;
 
-  constructor(context: Context, name: string, respond: Responder) {
+  constructor(context: Context, name: string, respond: DatagramHandler) {
     this.#context = context;
     this.#name = name;
     this.#respond = respond;
@@ -38,7 +38,7 @@ export class UdpPort {
   }
 
   /** With no port, nothing listens. `field` says where the port stands in the resource. */
-  async prepare(port: number | undefined, field: string): Promise<Change> {
+  async prepare(port: number | undefined, field: string): Promise<PreparedChange> {
     if (port === this.#current?.port) return { commit() {} };
     const next = port === undefined ? undefined : { port, socket: await this.#bind(port, field) };
     return {

@@ -2,16 +2,16 @@ import { hash } from "node:crypto";
 import { crc32 } from "node:zlib";
 import type { Match } from "../../crds/fields/match.ts";
 import type { OriginSettings } from "../../crds/site/origins.ts";
-import { compileMatch, type Matchable, type Matcher } from "../message/match.ts";
-import type { Seat } from "./balance.ts";
-import type { Origin } from "./origin.ts";
+import { compileMatch, type Matchable, type Matcher } from "../http/match.ts";
+import type { Origin } from "../upstream/backend.ts";
+import type { BalancerMember } from "../upstream/balance.ts";
 
 /** The origins that have one match, and so can stand in for each other. */
-export interface Group {
+export interface OriginGroup {
   readonly matches: Matcher;
   /** See Upstream.partition. It follows from the match alone, so entries outlive a change of members. */
   readonly partition: string;
-  readonly seats: Seat[];
+  readonly members: BalancerMember[];
 }
 
 const EVERYTHING = "{}";
@@ -29,7 +29,7 @@ function spell(match: Match): string {
 function byMatch<Member>(
   members: Member[],
   matchOf: (member: Member) => Match,
-): (Omit<Group, "seats"> & { members: Member[] })[] {
+): (Omit<OriginGroup, "members"> & { members: Member[] })[] {
   return [...Map.groupBy(members, (member) => spell(matchOf(member)))]
     .toSorted(([a], [b]) => Number(a === EVERYTHING) - Number(b === EVERYTHING))
     .map(([spelling, group]) => {
@@ -41,16 +41,16 @@ function byMatch<Member>(
 }
 
 /** Upstream.partition for origins with these matches, which is all that a remote knows of its home's. */
-export function formPartitions(matches: Match[]): (request: Matchable) => string {
+export function compilePartitions(matches: Match[]): (request: Matchable) => string {
   const groups = byMatch(matches, (match) => match);
   return (request) => groups.find((group) => group.matches(request))?.partition ?? "";
 }
 
-export function formGroups(members: { settings: OriginSettings; origin: Origin }[]): Group[] {
+export function groupOrigins(members: { settings: OriginSettings; origin: Origin }[]): OriginGroup[] {
   return byMatch(members, ({ settings }) => settings.match ?? {}).map(({ matches, partition, members: group }) => {
     const seats = group.map(({ settings: { weight, backup = false, host = "" }, origin }) => {
       return { origin, weight, backup, seed: crc32(`${origin.name} ${host}`), credit: 0 };
     });
-    return { matches, partition, seats: seats.filter(({ weight }) => weight > 0) };
+    return { matches, partition, members: seats.filter(({ weight }) => weight > 0) };
   });
 }

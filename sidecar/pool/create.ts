@@ -1,38 +1,38 @@
 import type { FastifyInstance } from "fastify";
 import { sizeBytes } from "../../crds/fields/units.ts";
-import type { Member } from "../host/host.ts";
-import { formatEndpoint } from "../message/address.ts";
-import type { Request } from "../message/request.ts";
-import type { Response } from "../message/response.ts";
-import type { Context, Part } from "../part.ts";
+import { formatEndpoint } from "../http/address.ts";
+import type { Request } from "../http/request.ts";
+import type { Response } from "../http/response.ts";
+import { routePurge } from "../purge/api/admin-route.ts";
+import { createHtcp, type HtcpPort } from "../purge/api/htcp.ts";
+import { answerPurge } from "../purge/api/purge-methods.ts";
+import { compilePurgeRules, NO_PURGE_RULES, type PurgeApi, purgeReplyOf } from "../purge/api/rules.ts";
+import { plainSpelling } from "../purge/log/purge.ts";
+import { PurgeService } from "../purge/service.ts";
+import { tagsOf } from "../purge/tags.ts";
+import type { Component, Context } from "../runtime/component.ts";
+import type { Member } from "../runtime/host/host.ts";
 import type { Store } from "../store/store.ts";
-import { createCounts, publish, type Readings } from "./metrics.ts";
-import { Borrower } from "./peer/borrower.ts";
-import { Calls } from "./peer/calls.ts";
-import { Channel, type Dial } from "./peer/channel.ts";
-import { PeerClient } from "./peer/client.ts";
-import { handOver, takeOver } from "./peer/handover.ts";
-import { lend } from "./peer/lending.ts";
-import { listenForPeers, type PeerListener, type PeerRoutes } from "./peer/listener.ts";
-import { Ownership } from "./peer/ownership.ts";
-import type { Lender, Peers, Purges } from "./pool.ts";
-import { routePurge } from "./purge/admin.ts";
-import { answerOf, compileRules, type Desk, NO_RULES } from "./purge/desk.ts";
-import { createHtcp, type HtcpPort } from "./purge/htcp.ts";
-import { answerPurge } from "./purge/intercept.ts";
-import { plainSpelling } from "./purge/purge.ts";
-import { PurgeService } from "./purge/service.ts";
-import { membersOf, readingsOf } from "./status.ts";
-import { tagsOf } from "./tags.ts";
+import { handOver, receiveHandover } from "./handover.ts";
+import { createPoolCounters, type PoolGauges, publishPoolMetrics } from "./metrics.ts";
+import { Ownership } from "./ownership.ts";
+import { PeerClient } from "./peer-client.ts";
+import { PeerFetcher } from "./peer-fetcher.ts";
+import { answerPeerFetch } from "./peer-fetch-route.ts";
+import { listenForPeers, type PeerListener, type PeerRoutes } from "./peer-listener.ts";
+import { type PeerDial, PeerTls } from "./peer-tls.ts";
+import type { Peers, PeerSource, Purges } from "./pool.ts";
+import { PeerRpc } from "./rpc.ts";
+import { membersOf, poolGaugesOf } from "./status.ts";
 
 /** This replica's part in making the site's replicas one cache. */
 export interface Pool {
   purges: Purges;
   peers: Peers;
-  calls: Calls;
+  calls: PeerRpc;
   htcp: HtcpPort;
   /** For purges that the site itself finds to be due. */
-  submit: Desk["submit"];
+  submit: PurgeApi["submit"];
   /** For carrying purges on to other sites. */
   purging: PurgeService;
   /** Answers PURGE and BAN. Undefined, at once, for any other method. */
@@ -59,36 +59,36 @@ async function holdsAnything(store: Store): Promise<boolean> {
 
 export interface PoolOptions {
   store: Store;
-  lender(): Lender;
+  lender(): PeerSource;
   /** Where to connect for a peer's address. A test puts its own network in between. */
   route?(address: string): string;
 }
 
-export function createPool(context: Context, { store, lender, route }: PoolOptions): Pool & Part {
+export function createPool(context: Context, { store, lender, route }: PoolOptions): Pool & Component {
   const { host, clock } = context;
   const bornMs = clock.steadyMs();
-  const counts = createCounts();
-  const channel = new Channel();
-  const dial: Dial = (address) => channel.dial(route?.(address) ?? address);
+  const counts = createPoolCounters();
+  const channel = new PeerTls();
+  const dial: PeerDial = (address) => channel.dial(route?.(address) ?? address);
   const service = new PurgeService(context, dial);
   const { exchange, log, links } = service;
   const client = new PeerClient(dial);
-  const calls = new Calls(exchange, client);
+  const calls = new PeerRpc(exchange, client);
   const ownership = new Ownership(exchange);
-  const borrower = new Borrower(context, ownership, client, counts);
-  const read = (): Readings => readingsOf(exchange, clock.steadyMs(), clock.steadyMs() - bornMs);
-  const timePurge = publish(context.metrics, counts, read);
-  let rules = NO_RULES;
+  const borrower = new PeerFetcher(context, ownership, client, counts);
+  const read = (): PoolGauges => poolGaugesOf(exchange, clock.steadyMs(), clock.steadyMs() - bornMs);
+  const timePurge = publishPoolMetrics(context.metrics, counts, read);
+  let rules = NO_PURGE_RULES;
   let hasDisk = false;
   let listener: PeerListener | undefined;
 
-  const desk: Desk = {
+  const desk: PurgeApi = {
     rules: () => rules,
     namesOf: (name, target) => [...new Set([name + target, ...lender().urlsOf(name, target)].map(plainSpelling))],
     async submit(orders) {
       const startMs = performance.now();
       const receipt = await service.submit(orders);
-      const verdict = answerOf(receipt, exchange.contacts.maxDelayMs);
+      const verdict = purgeReplyOf(receipt, exchange.peers.maxDelayMs);
       timePurge((performance.now() - startMs) / 1000);
       counts.purges[RESULTS[verdict.status]]++;
       return { ...verdict, unreached: receipt?.unreached ?? [] };
@@ -112,12 +112,12 @@ export function createPool(context: Context, { store, lender, route }: PoolOptio
     stream: (socket) => links.accept(socket),
     async lend(loan, reply) {
       if (!loan.storedOnly && borrower.isWaitingFor(loan.asker, loan.key)) reply.writeHead(204).end();
-      else await lend(loan, reply, lender(), context);
+      else await answerPeerFetch(loan, reply, lender(), context);
     },
     call: (call) => calls.take(call),
     async takeOver(request) {
       if (exchange.self.state === "leaving") return false;
-      const count = await takeOver(request, store, lender(), clock.nowMs());
+      const count = await receiveHandover(request, store, lender(), clock.nowMs());
       counts.handovers.received += count;
       return true;
     },
@@ -151,7 +151,7 @@ export function createPool(context: Context, { store, lender, route }: PoolOptio
 
     async prepare(bundle) {
       const { store: sizes } = bundle.config.site;
-      const nextRules = compileRules(bundle);
+      const nextRules = compilePurgeRules(bundle);
       const htcpChange = await htcp.prepare(bundle);
       return {
         commit() {

@@ -1,7 +1,7 @@
 import { Counter, Gauge, Histogram, type Registry } from "prom-client";
 
 /** Plain numbers, which a scrape publishes. */
-export function createCounts(): Counts {
+export function createPoolCounters(): PoolCounters {
   return {
     purges: { done: 0, pending: 0, unconfirmed: 0, forbidden: 0, "not-understood": 0 },
     borrows: { hit: 0, fill: 0, recalled: 0, failed: 0 },
@@ -9,20 +9,24 @@ export function createCounts(): Counts {
   };
 }
 
-export interface Counts {
+export interface PoolCounters {
   purges: Record<"done" | "pending" | "unconfirmed" | "forbidden" | "not-understood", number>;
   borrows: Record<"hit" | "fill" | "recalled" | "failed", number>;
   handovers: Record<"sent" | "received", number>;
 }
 
-export interface Readings {
+export interface PoolGauges {
   lagSeconds: number;
   upToDate: boolean;
   members: Record<"answering" | "silent", number>;
 }
 
 /** Gives the function that records how long a purge took. */
-export function publish(registry: Registry, counts: Counts, read: () => Readings): (seconds: number) => void {
+export function publishPoolMetrics(
+  registry: Registry,
+  counts: PoolCounters,
+  read: () => PoolGauges,
+): (seconds: number) => void {
   const registers = [registry];
   const count = (name: string, help: string, label: string, values: Record<string, number>): Counter =>
     new Counter({

@@ -1,5 +1,5 @@
-import type { Request } from "../message/request.ts";
-import type { Response } from "../message/response.ts";
+import type { Request } from "../http/request.ts";
+import type { Response } from "../http/response.ts";
 import type { Entry } from "../store/store.ts";
 
 export type Purgeable = Pick<Entry, "url" | "tags" | "stamp" | "checked" | "requestedAtMs">;
@@ -10,14 +10,14 @@ export type Purgeable = Pick<Entry, "url" | "tags" | "stamp" | "checked" | "requ
  * - `unproven`: it may have missed a purge. It is revalidated, and served unchecked only as stale-if-error.
  * - `purged`: it is never used again.
  */
-export type Standing = "valid" | "softly-purged" | "unproven" | "purged";
+export type PurgeStatus = "valid" | "softly-purged" | "unproven" | "purged";
 
 /** What the cache needs from the purge log. */
 export interface Purges {
   /** Where the log stands. A fill takes this before it asks the origin. It means the same on every replica. */
   stamp(): string;
   /** On the hit path. May move the entry's `stamp` forward and set its `checked`. */
-  judge(entry: Purgeable): Standing;
+  judge(entry: Purgeable): PurgeStatus;
   /** When a soft purge made the entry stale, by the clock of the replica that took it. Infinity if none has. */
   softlyPurgedAtMs(entry: Purgeable): number;
   /** The tags that a response's fields declare. */
@@ -27,7 +27,7 @@ export interface Purges {
 }
 
 /** A response as the origin gave it, passed between replicas with what the cache needs to judge it. */
-export interface Copy {
+export interface PeerResponse {
   response: Response;
   stamp: string;
   /** By the clock of whoever holds this value. */
@@ -37,13 +37,13 @@ export interface Copy {
   hit: boolean;
 }
 
-export interface Borrowed extends Copy {
+export interface PeerFetchResult extends PeerResponse {
   /** Whether this replica should store it: as its owner, or because it is hot. */
   keep: boolean;
 }
 
 /** What the cache asks a peer for: a GET of the request's URL, whole or one range. */
-export interface Wanted {
+export interface PeerRequest {
   key: string;
   request: Request;
   /** The value of a Range field. */
@@ -57,21 +57,21 @@ export interface Peers {
    * stored. Undefined, at once or within a bounded time, means "ask the origin". Never rejects.
    * `forPeer` is set when this replica is itself lending, and then no peer is asked to fill.
    */
-  borrow(wanted: Wanted, forPeer: boolean): Promise<Borrowed | undefined> | undefined;
+  fetchFromPeer(wanted: PeerRequest, forPeer: boolean): Promise<PeerFetchResult | undefined> | undefined;
 }
 
 /** What the pool needs from the cache. */
-export interface Lender {
-  /** Answers a peer's {@link Peers.borrow}. With `storedOnly`, gives undefined in place of going upstream. */
-  lend(wanted: Wanted, storedOnly: boolean): Promise<Copy | undefined>;
+export interface PeerSource {
+  /** Answers a peer's {@link Peers.fetchFromPeer}. With `storedOnly`, gives undefined in place of going upstream. */
+  servePeer(wanted: PeerRequest, storedOnly: boolean): Promise<PeerResponse | undefined>;
   /** Stores an entry that a leaving replica hands over, unless a newer one is here or it was purged. */
-  adopt(entry: Entry): void;
+  storeHandedOver(entry: Entry): void;
   /** Each `Entry.url` that the URL may be stored under, given the policy's key settings. */
   urlsOf(host: string, target: string): string[];
 }
 
 /** The key by which an entry's owner is chosen. A slice's key is its object's key, a NUL, and more. */
-export function ownedAs(key: string): string {
+export function ownershipKey(key: string): string {
   const end = key.indexOf("\0");
   return end < 0 ? key : key.slice(0, end);
 }

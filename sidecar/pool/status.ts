@@ -1,7 +1,7 @@
-import type { Member } from "../host/host.ts";
-import type { Readings } from "./metrics.ts";
-import { isSilent } from "./purge/contact.ts";
-import type { Exchange } from "./purge/exchange.ts";
+import { isSilent } from "../purge/sync/peer-state.ts";
+import type { PurgeSync } from "../purge/sync/sync.ts";
+import type { Member } from "../runtime/host/host.ts";
+import type { PoolGauges } from "./metrics.ts";
 
 export interface MemberStatus {
   name: string;
@@ -14,7 +14,7 @@ export interface MemberStatus {
 }
 
 /** This replica comes first. */
-export function membersOf({ self, contacts }: Exchange, faults: Map<string, string>): MemberStatus[] {
+export function membersOf({ self, peers: contacts }: PurgeSync, faults: Map<string, string>): MemberStatus[] {
   const others = Array.from(contacts.pool.values(), (contact): MemberStatus => {
     const { name, address, listed, stopped, known } = contact;
     const answering = !stopped && !isSilent(contact) && known?.state !== undefined;
@@ -26,7 +26,7 @@ export function membersOf({ self, contacts }: Exchange, faults: Map<string, stri
 }
 
 /** A replica that has never been up to date lags by its whole life. */
-export function readingsOf(exchange: Exchange, steadyMs: number, lifeMs: number): Readings {
+export function poolGaugesOf(exchange: PurgeSync, steadyMs: number, lifeMs: number): PoolGauges {
   const members = membersOf(exchange, new Map());
   const answering = members.filter((member) => member.answering).length;
   const heardMs = exchange.lease.heardMs();

@@ -2,21 +2,21 @@ import type { Socket } from "node:net";
 import fastify, { type FastifyReply, type FastifyRequest } from "fastify";
 import { normalizeDnsName } from "../../crds/redirector/dns.ts";
 import type { Bundle, RedirectorConfig } from "../../crds/rendered.ts";
-import { compileTrust, type ReadForwarding } from "../door/client-address.ts";
-import { compilePlaces, type FindPlace } from "../door/place.ts";
-import { compileAcceptor, type Accepted } from "../listen/acceptor.ts";
+import { compileTrust, type ReadForwarding } from "../filters/identify/client-address.ts";
+import type { Address } from "../http/address.ts";
+import { compileAuthorityParser, type ParseAuthority } from "../http/authority.ts";
+import { Fields } from "../http/fields.ts";
+import { type AcceptedConnection, compileAcceptor } from "../listen/acceptor.ts";
 import { Listeners } from "../listen/listeners.ts";
-import { Counts, type EntranceStatus, publishMetrics } from "../listen/metrics.ts";
-import type { Address } from "../message/address.ts";
-import { Fields } from "../message/fields.ts";
-import type { Change, Context, Part } from "../part.ts";
+import { type HttpServerStatus, ListenerCounters, publishListenerMetrics } from "../listen/metrics.ts";
+import type { Component, Context, PreparedChange } from "../runtime/component.ts";
 import type { Steering } from "./steer/steering.ts";
 
 interface Rules {
   hosts: string[];
   status: number;
   readForwarding: ReadForwarding;
-  findPlace: FindPlace;
+  findPlace: ParseAuthority;
 }
 
 type Answer = { status: number; location: string } | { status: number; message: string };
@@ -35,10 +35,10 @@ function placeOf(host: string, hosts: string[]): number {
 }
 
 /** Sends clients on with a redirect, from behind the same PROXY, TLS and trust code as a site's listeners. */
-export class HttpRedirector implements Part<RedirectorConfig> {
+export class HttpRedirector implements Component<RedirectorConfig> {
   /** By status. */
   readonly responses: Record<string, number> = {};
-  readonly #counts = new Counts();
+  readonly #counts = new ListenerCounters();
   readonly #steering: () => Steering;
   readonly #listeners: Listeners;
   readonly #open = new Set<Socket>();
@@ -60,7 +60,7 @@ export class HttpRedirector implements Part<RedirectorConfig> {
     // The first hook sees every method, and comes before any body is read.
     this.#app.addHook("onRequest", (request, reply, _next) => this.#reply(request, reply));
     this.#app.server.on("checkContinue", (request, response) => this.#app.routing(request, response));
-    publishMetrics(context.metrics, () => this.status());
+    publishListenerMetrics(context.metrics, () => this.status());
   }
 
   #track(tcp: Socket): void {
@@ -71,7 +71,7 @@ export class HttpRedirector implements Part<RedirectorConfig> {
     this.#open.add(tcp.on("close", () => this.#open.delete(tcp)));
   }
 
-  #serve({ socket, ends }: Accepted): void {
+  #serve({ socket, ends }: AcceptedConnection): void {
     this.#counts.accepted++;
     this.#peers.set(socket, ends.client);
     this.#app.server.emit("connection", socket);
@@ -110,7 +110,7 @@ export class HttpRedirector implements Part<RedirectorConfig> {
     else reply.send(`${answer.message}\n`);
   }
 
-  async prepare({ config: { redirector }, secrets }: Bundle<RedirectorConfig>): Promise<Change> {
+  async prepare({ config: { redirector }, secrets }: Bundle<RedirectorConfig>): Promise<PreparedChange> {
     const { http } = redirector;
     const field = "spec.http";
     const wanted = (http ? [http] : []).map((settings) => {
@@ -128,7 +128,7 @@ export class HttpRedirector implements Part<RedirectorConfig> {
       hosts: redirector.hosts.map(normalizeDnsName),
       status: http.status,
       readForwarding: compileTrust(redirector),
-      findPlace: compilePlaces(undefined, () => new Map()),
+      findPlace: compileAuthorityParser(undefined, () => new Map()),
     };
     const { commit, abandon } = await this.#listeners.prepare(wanted);
     return {
@@ -151,7 +151,7 @@ export class HttpRedirector implements Part<RedirectorConfig> {
     return this.#listeners.addresses();
   }
 
-  status(): EntranceStatus {
+  status(): HttpServerStatus {
     const { accepted, refused, fast, general, http2 } = this.#counts;
     const certificates = (this.#listeners.all[0]?.acceptor?.certificates ?? []).map(({ secretName, x509 }) => ({
       listener: "http",

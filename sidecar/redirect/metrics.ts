@@ -4,7 +4,7 @@ import type { DnsCounts } from "./dns/responder.ts";
 import type { Heartbeats } from "./health/heartbeats.ts";
 import type { HttpRedirector } from "./http.ts";
 import type { RoutingData } from "./routing/routing-data.ts";
-import type { Tallies } from "./steer/tallies.ts";
+import type { TargetCounters } from "./steer/counters.ts";
 
 type Sample = [labels: Record<string, string>, value: number];
 
@@ -13,11 +13,14 @@ interface Sources {
   routing: RoutingData;
   dns: DnsCounts;
   http: HttpRedirector;
-  tallies: Tallies;
+  tallies: TargetCounters;
 }
 
 /** Everything is counted in plain numbers, and read here when Prometheus asks. */
-export function publishMetrics(registry: Registry, { heartbeats, routing, dns, http, tallies }: Sources): void {
+export function publishRedirectorMetrics(
+  registry: Registry,
+  { heartbeats, routing, dns, http, tallies }: Sources,
+): void {
   function publish(name: string, help: string, labelNames: string[], read: () => Sample[]): void {
     const Metric = name.endsWith("_total") ? Counter : Gauge;
     const metric = new Metric({

@@ -2,19 +2,19 @@ import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promi
 import type { RedirectorSettings } from "../../crds/redirector.ts";
 import type { RedirectorReport } from "../../crds/redirector/report.ts";
 import type { RedirectorConfig } from "../../crds/rendered.ts";
-import { parseAddress } from "../message/address.ts";
-import { configure, type Context, type Part } from "../part.ts";
-import type { Role } from "../role.ts";
+import { parseAddress } from "../http/address.ts";
+import { type Component, configure, type Context } from "../runtime/component.ts";
+import type { Role } from "../runtime/role.ts";
 import { DnsServer } from "./dns/server.ts";
 import { FALLBACK, Heartbeats } from "./health/heartbeats.ts";
 import { HttpRedirector } from "./http.ts";
-import { publishMetrics } from "./metrics.ts";
+import { publishRedirectorMetrics } from "./metrics.ts";
 import { RoutingData } from "./routing/routing-data.ts";
-import { hopsOf, KINDS } from "./steer/candidates.ts";
-import { explain, reportTarget } from "./steer/explain.ts";
+import { ANSWER_KINDS, hopsOf } from "./steer/candidates.ts";
+import { TargetCounters } from "./steer/counters.ts";
+import { explainSteering, reportTarget } from "./steer/explain.ts";
 import { compilePins, type Pins } from "./steer/pins.ts";
 import { Steering } from "./steer/steering.ts";
-import { Tallies } from "./steer/tallies.ts";
 
 export interface Redirector extends Role<RedirectorConfig> {
   /** Sends a round of heartbeats ahead of its time. */
@@ -29,7 +29,7 @@ export function createRedirector(context: Context): Redirector {
   let current: { settings: RedirectorSettings; pins: Pins };
   let steering: Steering | undefined;
   const changed = (): void => void (steering = undefined);
-  const tallies = new Tallies();
+  const tallies = new TargetCounters();
 
   const heartbeats = new Heartbeats(context.log, changed);
   const routing = new RoutingData(context, {
@@ -51,7 +51,7 @@ export function createRedirector(context: Context): Redirector {
       table: routing.loaded?.table,
       tallies,
     }));
-  const choices: Part<RedirectorConfig> = {
+  const choices: Component<RedirectorConfig> = {
     prepare({ config: { redirector: settings } }) {
       const pins = compilePins(settings.pins);
       const names = settings.targets.map(({ name }) => name);
@@ -69,7 +69,7 @@ export function createRedirector(context: Context): Redirector {
   };
   const dns = new DnsServer(context, steer);
   const http = new HttpRedirector(context, steer);
-  publishMetrics(context.metrics, { heartbeats, routing, tallies, http, dns: dns.counts });
+  publishRedirectorMetrics(context.metrics, { heartbeats, routing, tallies, http, dns: dns.counts });
 
   return {
     configure: (bundle) => configure([heartbeats, choices, dns, http], bundle),
@@ -94,8 +94,8 @@ export function createRedirector(context: Context): Redirector {
         const client = typeof query.address === "string" ? parseAddress(query.address) : undefined;
         if (!client) return reply.code(400).send({ message: "give an IP address, as in /explain?address=192.0.2.1" });
         if (!current) return reply.code(503).send({ message: "this replica runs no configuration yet" });
-        const kinds = KINDS.filter((kind) => current.settings[kind === "HTTP" ? "http" : "dns"]);
-        return explain(steer(), kinds, client);
+        const kinds = ANSWER_KINDS.filter((kind) => current.settings[kind === "HTTP" ? "http" : "dns"]);
+        return explainSteering(steer(), kinds, client);
       });
     },
 

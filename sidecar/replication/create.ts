@@ -1,25 +1,25 @@
 import type { Bundle, SiteConfig } from "../../crds/rendered.ts";
-import type { DoorHooks } from "../door/desk.ts";
-import type { Admitted } from "../door/fragment.ts";
-import type { Visit } from "../door/visit.ts";
-import type { Problem } from "../message/local-response.ts";
-import type { Handler, Request } from "../message/request.ts";
-import type { Upstream } from "../origin/upstream.ts";
-import { configure, type Context, type Part } from "../part.ts";
+import type { DoorHooks } from "../filters/desk.ts";
+import type { Admitted } from "../filters/fragment.ts";
+import type { ClientRequest } from "../http/client-request.ts";
+import type { Problem } from "../http/local-response.ts";
+import type { Handler, Request } from "../http/request.ts";
 import type { Pool } from "../pool/create.ts";
+import { type Component, configure, type Context } from "../runtime/component.ts";
 import type { Cache } from "../serve/cache.ts";
 import type { Store } from "../store/store.ts";
+import type { Upstream } from "../upstream/upstream.ts";
 import type { Home } from "./home/home.ts";
-import type { Reception } from "./home/reception.ts";
-import type { Links } from "./link.ts";
+import { HOME_CONFIG_TOPIC } from "./home-config.ts";
+import type { SiteLinks } from "./link/links.ts";
 import { LINK_PATH } from "./link/protocol.ts";
-import { publish, type ReplicationReport } from "./metrics.ts";
-import { PROGRESS_TOPIC, reportProgress } from "./progress.ts";
+import type { LinkServer } from "./link/server.ts";
+import { publishReplicationMetrics, type ReplicationReport } from "./metrics.ts";
+import { PROGRESS_TOPIC, reportProgress } from "./purge/progress.ts";
 import type { Remote } from "./remote/remote.ts";
-import { TERMS_TOPIC } from "./terms.ts";
 
 export interface ReplicationOptions {
-  links: Links;
+  links: SiteLinks;
   origins: Upstream;
   pool: Pool;
   store: Store;
@@ -27,9 +27,9 @@ export interface ReplicationOptions {
   /** Answers a request whose URL is the home's. */
   handler: Handler;
   /** The parts behind the door. On a remote they run on the home's hosts and policy. */
-  inner(): Part[];
+  inner(): Component[];
   /** The door, and the parts that go through it. */
-  outer(): Part[];
+  outer(): Component[];
 }
 
 export interface Shared extends ReplicationOptions {
@@ -106,7 +106,7 @@ export function createReplication(context: Context, options: ReplicationOptions)
     if (!formerRemote && state === "started") void remote?.start();
   }
 
-  links.topic(TERMS_TOPIC, (channel) =>
+  links.topic(HOME_CONFIG_TOPIC, (channel) =>
     channel.link.other.role === "Home" ? remote!.followTerms() : home!.bind(channel),
   );
   links.topic(PROGRESS_TOPIC, (channel) =>
@@ -114,9 +114,9 @@ export function createReplication(context: Context, options: ReplicationOptions)
       ? reportProgress(channel, options.pool.purging.log)
       : home!.roll.progress.follow(channel),
   );
-  const reception = (): Reception | undefined => home?.reception ?? remote?.backup?.guests.reception;
+  const reception = (): LinkServer | undefined => home?.reception ?? remote?.backup?.guests.linkServer;
   const status = (): ReplicationReport => ({ remotes: home?.status(), replicaOf: remote?.status() });
-  publish(context.metrics, status);
+  publishReplicationMetrics(context.metrics, status);
 
   return {
     upstream: {
@@ -126,8 +126,8 @@ export function createReplication(context: Context, options: ReplicationOptions)
     },
     configure: (bundle) => inTurn(() => bundle),
 
-    serve: (visit) => (remote ? remote.front.serve(visit as Visit) : handler(visit)),
-    rehearse: (visit, skipAccess) => (remote ? remote.front.rehearse(visit as Visit, skipAccess) : visit),
+    serve: (visit) => (remote ? remote.front.serve(visit as ClientRequest) : handler(visit)),
+    rehearse: (visit, skipAccess) => (remote ? remote.front.rehearse(visit as ClientRequest, skipAccess) : visit),
     admitFragment: (target, door) => (remote ? remote.front.admitFragment(target, door) : door(target)),
 
     hooks: {

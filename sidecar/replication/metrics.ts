@@ -10,7 +10,7 @@ export interface ReplicationReport {
 
 type Series = [labels: Record<string, string>, value: number | undefined][];
 
-export function publish(registry: Registry, read: () => ReplicationReport): void {
+export function publishReplicationMetrics(registry: Registry, read: () => ReplicationReport): void {
   function metric(
     name: string,
     help: string,

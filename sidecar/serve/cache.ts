@@ -1,44 +1,44 @@
 import { Gauge } from "prom-client";
 import { replicaPolicySpec } from "../../crds/replica-policy.ts";
 import { HIT } from "../cache/cache-status.ts";
-import { bypassOf, lookupOf, type Lookup } from "../cache/lookup.ts";
-import { compilePolicy, type Policy, type Rule } from "../cache/policy.ts";
+import { bypassOf, type Lookup, lookupOf } from "../cache/lookup.ts";
+import { type CachePolicy, type CacheRule, compileCachePolicy } from "../cache/policy.ts";
 import { isStatement, STATEMENT_RULE } from "../cache/statement.ts";
 import { isTemplate } from "../cache/template.ts";
-import type { Fields } from "../message/fields.ts";
-import { problemResponse, type Problem } from "../message/local-response.ts";
-import type { Request } from "../message/request.ts";
-import type { Response } from "../message/response.ts";
-import { UpstreamError, type Ask } from "../origin/upstream.ts";
-import type { Context, Part } from "../part.ts";
-import { ownedAs, type Lender } from "../pool/pool.ts";
-import { asTemplate, Courier, deliverOwn, passOn } from "./deliver.ts";
-import { explain, type Explanation } from "./explain.ts";
-import { Fills } from "./fills.ts";
-import { find, findAnywhere, type Found } from "./find.ts";
-import { firstSliceOf } from "./first-slice.ts";
-import { keep } from "./keep.ts";
-import { lend } from "./lend.ts";
-import type { Held, Parts } from "./parts.ts";
+import type { Fields } from "../http/fields.ts";
+import { type Problem, problemResponse } from "../http/local-response.ts";
+import type { Request } from "../http/request.ts";
+import type { Response } from "../http/response.ts";
+import { ownershipKey, type PeerSource } from "../pool/pool.ts";
+import type { Component, Context } from "../runtime/component.ts";
+import { UpstreamError, type UpstreamRequest } from "../upstream/upstream.ts";
+import { asTemplate, deliverUnshared, Delivery, passOn } from "./deliver.ts";
+import type { CachedResponse, ServeDependencies } from "./dependencies.ts";
+import { explainLookup, type LookupExplanation } from "./explain.ts";
+import { Coalescer } from "./fill/coalescer.ts";
+import { HitForMiss } from "./fill/hit-for-miss.ts";
+import { storeEntry } from "./fill/store-entry.ts";
+import { find, findAnywhere, type LookupResult } from "./lookup.ts";
+import { withinMemory } from "./memory-guard.ts";
 import { pass } from "./pass.ts";
-import { relay, type Relayed } from "./relay.ts";
-import { SLICE_FAILED, VersionChanged } from "./sliced.ts";
-import { Slices } from "./slices.ts";
-import { withinMemory } from "./transfers.ts";
-import { Uncacheable } from "./uncacheable.ts";
+import { servePeer } from "./serve-peer.ts";
+import { type RemoteFetchResult, serveRemote } from "./serve-remote.ts";
+import { firstSliceOf } from "./slices/first-slice.ts";
+import { SLICE_FAILED, VersionChanged } from "./slices/sliced-object.ts";
+import { Slices } from "./slices/slices.ts";
 
-export interface Cache extends Lender, Part {
+export interface Cache extends PeerSource, Component {
   serve(request: Request): Response | Promise<Response>;
-  explain(request: Request): Promise<Explanation>;
+  explain(request: Request): Promise<LookupExplanation>;
   /** Answers a remote site. */
-  relay(request: Request, headers: Fields, fill: Ask["fill"]): Promise<Relayed>;
-  policy(): Policy;
+  serveRemote(request: Request, headers: Fields, fill: UpstreamRequest["fill"]): Promise<RemoteFetchResult>;
+  policy(): CachePolicy;
 }
 
 /** What the cache needs from the Adaptive strategy. */
-export interface Chooser {
+export interface RuleSelector {
   /** Of the rule's choices, the one that holds for this document. A client's request joins its history. */
-  choose(request: Request, rule: Rule, isClient: boolean): Rule;
+  choose(request: Request, rule: CacheRule, isClient: boolean): CacheRule;
 }
 
 export const NOT_STORED: Problem = {
@@ -49,17 +49,21 @@ export const NOT_STORED: Problem = {
 };
 
 /** The path of a request through the cache: past it, from the store, or by a fill. */
-export function createCache(context: Context, given: Omit<Parts, "clock" | "log">, chooser: Chooser): Cache {
+export function createCache(
+  context: Context,
+  given: Omit<ServeDependencies, "clock" | "log">,
+  chooser: RuleSelector,
+): Cache {
   const { clock, log, metrics } = context;
   const { store, upstream } = given;
-  let policy = compilePolicy(replicaPolicySpec.parse({}));
+  let policy = compileCachePolicy(replicaPolicySpec.parse({}));
 
   const base = { ...given, upstream: withinMemory(upstream, store), clock, log };
-  const filling = { ...base, slices: new Slices(base), uncacheable: new Uncacheable(clock) };
-  const parts = { ...filling, fills: new Fills(filling), courier: new Courier(base, filling.slices), urlsOf };
+  const filling = { ...base, slices: new Slices(base), uncacheable: new HitForMiss(clock) };
+  const parts = { ...filling, fills: new Coalescer(filling), courier: new Delivery(base, filling.slices), urlsOf };
   const { fills, courier } = parts;
 
-  function ruleFor(request: Request, isClient: boolean): Rule {
+  function ruleFor(request: Request, isClient: boolean): CacheRule {
     const rule = isStatement(request) ? STATEMENT_RULE : policy.ruleFor(request);
     return rule.choices ? chooser.choose(request, rule, isClient) : rule;
   }
@@ -76,7 +80,11 @@ export function createCache(context: Context, given: Omit<Parts, "clock" | "log"
     return response instanceof Promise ? response.catch((error: unknown) => recover(lookup, error, 1)) : response;
   }
 
-  function fromStore(lookup: Lookup, found: Found & Held, nowMs: number): Response | Promise<Response> {
+  function fromStore(
+    lookup: Lookup,
+    found: LookupResult & CachedResponse,
+    nowMs: number,
+  ): Response | Promise<Response> {
     const { reuse } = found;
     store.touch(found.entry, nowMs, lookup.rule.removeUnusedAfterMs);
     if (reuse.use === "fresh") return courier.deliver({ held: found, lookup, trace: HIT, nowMs });
@@ -84,7 +92,7 @@ export function createCache(context: Context, given: Omit<Parts, "clock" | "log"
     return courier.deliver({ held: found, lookup, trace: { result: "stale", reason: reuse.reason }, nowMs });
   }
 
-  async function miss(lookup: Lookup, inMemory?: Found): Promise<Response> {
+  async function miss(lookup: Lookup, inMemory?: LookupResult): Promise<Response> {
     const { request, directives } = lookup;
     const found = await findAnywhere(parts, lookup, inMemory);
     if (found.entry && found.reuse.use !== "validate") return fromStore(lookup, found, clock.nowMs());
@@ -94,7 +102,7 @@ export function createCache(context: Context, given: Omit<Parts, "clock" | "log"
     const range = request.method === "GET" ? request.headers.get("range") : undefined;
     const obtained = await fills.obtain(lookup, found, "client", firstSliceOf(range, lookup.rule, store));
     if (obtained.is === "shared") return courier.deliver({ ...obtained, lookup, nowMs: clock.nowMs() });
-    const response = deliverOwn(request, obtained.answer, obtained.trace);
+    const response = deliverUnshared(request, obtained.answer, obtained.trace);
     return isTemplate(lookup.rule.esi, obtained.answer.response.headers) ? asTemplate(response) : response;
   }
 
@@ -130,29 +138,29 @@ export function createCache(context: Context, given: Omit<Parts, "clock" | "log"
     serve,
     urlsOf,
     status: () => fills.status(),
-    explain: (request) => explain(parts, request, ruleFor(request, false)),
+    explain: (request) => explainLookup(parts, request, ruleFor(request, false)),
     policy: () => policy,
-    relay: (request, headers, fill) => relay(parts, ruleFor(request, false), { request, headers, fill }),
+    serveRemote: (request, headers, fill) => serveRemote(parts, ruleFor(request, false), { request, headers, fill }),
 
-    async lend({ key, request, range }, storedOnly) {
+    async servePeer({ key, request, range }, storedOnly) {
       const rule = ruleFor(request, false);
       const lookup = lookupOf(request, rule, upstream.partition(request));
       // For a moment after an edit, the two replicas may run different policies.
-      if (bypassOf(request, rule) || lookup.key !== ownedAs(key) || upstream.loop(request)) return undefined;
-      return lend(parts, { lookup, range, storedOnly, isSlice: key !== lookup.key }).catch((error: unknown) => {
+      if (bypassOf(request, rule) || lookup.key !== ownershipKey(key) || upstream.loop(request)) return undefined;
+      return servePeer(parts, { lookup, range, storedOnly, isSlice: key !== lookup.key }).catch((error: unknown) => {
         if (error instanceof VersionChanged || error instanceof UpstreamError) return undefined;
         throw error;
       });
     },
 
-    adopt(entry) {
+    storeHandedOver(entry) {
       // Its rule is not known until a request comes, so it gets the longest time that any rule allows.
       const removeUnusedAfterMs = Math.max(...policy.rules.map((rule) => rule.removeUnusedAfterMs));
-      keep(parts, entry, { removeUnusedAfterMs, uncheckedMs: policy.uses("Invalidate") ? 0 : Infinity });
+      storeEntry(parts, entry, { removeUnusedAfterMs, uncheckedMs: policy.uses("Invalidate") ? 0 : Infinity });
     },
 
     prepare({ config }) {
-      const next = compilePolicy(config.policy, config.site.mode);
+      const next = compileCachePolicy(config.policy, config.site.mode);
       return {
         commit() {
           policy = next;

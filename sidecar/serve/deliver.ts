@@ -1,37 +1,37 @@
 import { Readable } from "node:stream";
-import { cacheStatus, type Trace } from "../cache/cache-status.ts";
-import { acceptedCodings, codingOf, recodedFields, type Coding } from "../cache/coding.ts";
+import { type CacheOutcome, cacheStatus } from "../cache/cache-status.ts";
+import { acceptedCodings, type Coding, codingOf, recodedFields } from "../cache/coding.ts";
 import { instructionsOf } from "../cache/directives.ts";
-import { excerptOf } from "../cache/fragment.ts";
 import type { Lookup } from "../cache/lookup.ts";
-import { CDN_FIELDS, type View } from "../cache/view.ts";
-import { Fields } from "../message/fields.ts";
-import { formatContentRange } from "../message/range.ts";
-import type { Request } from "../message/request.ts";
-import { discard, type Response } from "../message/response.ts";
+import { matchPartial } from "../cache/partial.ts";
+import { CDN_FIELDS, type EntryView } from "../cache/view.ts";
+import { Fields } from "../http/fields.ts";
+import { piecesOf } from "../http/pieces.ts";
+import { formatContentRange } from "../http/range.ts";
+import type { Request } from "../http/request.ts";
+import { discard, type Response } from "../http/response.ts";
 import type { Entry } from "../store/store.ts";
-import type { Answer } from "./ask.ts";
-import { Cutter } from "./cutter.ts";
-import type { Held, Parts } from "./parts.ts";
-import { piecesOf } from "./pieces.ts";
-import { present, type Source } from "./present.ts";
-import { decoded, Recoder } from "./recode.ts";
-import type { Slices } from "./slices.ts";
+import type { CachedResponse, ServeDependencies } from "./dependencies.ts";
+import { decoded, Encoder } from "./encoding/encoder.ts";
+import type { FetchResult } from "./fill/fetch.ts";
+import { type BodySource, present } from "./present.ts";
+import type { Slices } from "./slices/slices.ts";
+import { SpanReader } from "./slices/span-reader.ts";
 
 /** A smaller body is copied to the socket at once, so it need not be held for a slow reader. */
 const PINNED_ABOVE_BYTES = 64 * 1024;
 
 type Delivered = Response | Promise<Response>;
 
-export interface Delivery {
-  held: Held;
+export interface DeliveryRequest {
+  held: CachedResponse;
   lookup: Lookup;
-  trace: Trace;
+  trace: CacheOutcome;
   nowMs: number;
   personal?: Fields;
 }
 
-function codingFor(view: View, { headers }: Request): View["coding"] {
+function codingFor(view: EntryView, { headers }: Request): EntryView["coding"] {
   if (view.recoding === "none") return view.coding;
   if (view.template) return "identity";
   const accepted = acceptedCodings(headers.get("accept-encoding"));
@@ -40,7 +40,7 @@ function codingFor(view: View, { headers }: Request): View["coding"] {
   return accepted.includes(view.coding as Coding) ? view.coding : "identity";
 }
 
-function fieldsOf(head: string, { held: { view }, trace, nowMs, personal }: Delivery): Fields {
+function fieldsOf(head: string, { held: { view }, trace, nowMs, personal }: DeliveryRequest): Fields {
   const age = Math.max(0, Math.floor((nowMs - view.bornAtMs) / 1000));
   // RFC 9111 §5.1: Age says that the origin was not asked.
   const ageField = age > 0 || trace.fwd === undefined ? `Age: ${age}\r\n` : "";
@@ -48,7 +48,7 @@ function fieldsOf(head: string, { held: { view }, trace, nowMs, personal }: Deli
   return new Fields(`${head}${personal?.text ?? ""}${ageField}Cache-Status: ${status}\r\n`);
 }
 
-function traced(response: Delivered, trace: Trace): Delivered {
+function traced(response: Delivered, trace: CacheOutcome): Delivered {
   if (response instanceof Promise) return response.then((later) => traced(later, trace));
   response.outcome = trace;
   return response;
@@ -59,21 +59,21 @@ export function asTemplate(response: Delivered): Delivered {
 }
 
 /** A response from upstream as it goes to the one client that it is for. */
-export function passOn(response: Response, trace: Trace): Response {
+export function passOn(response: Response, trace: CacheOutcome): Response {
   const own = response.problem === undefined ? CDN_FIELDS : ["cache-status"];
   const headers = response.headers.without(own).append("Cache-Status", cacheStatus(trace));
   return { ...response, headers, outcome: trace };
 }
 
 /** The body of a response that is not stored, which can be read once. */
-export function onceThrough(response: Response): Source {
+export function singleUseBody(response: Response): BodySource {
   const { body, length } = response;
   return {
     length,
     drop: () => discard(response),
     read(range) {
       if (!range) return body as Readable;
-      const cutter = new Cutter(body, length!);
+      const cutter = new SpanReader(body, length!);
       return cutter.cut(range.first, range.last + 1).once("close", () => cutter.close());
     },
   };
@@ -92,7 +92,7 @@ function acceptable(response: Response, request: Request): Response {
 }
 
 /** As {@link passOn}, where the fill left out the client's conditions or changed its range. */
-export function deliverOwn(request: Request, answer: Answer, trace: Trace): Delivered {
+export function deliverUnshared(request: Request, answer: FetchResult, trace: CacheOutcome): Delivered {
   const response = passOn(acceptable(answer.response, request), trace);
   const { status, headers, body } = response;
   if (status !== 200 && request.method !== "HEAD") return response;
@@ -103,29 +103,29 @@ export function deliverOwn(request: Request, answer: Answer, trace: Trace): Deli
     ? request
     : { method: request.method, headers: request.headers.without(["if-modified-since"]) };
   return traced(
-    present(asked, status, headers, Buffer.isBuffer(body) && request.method === "GET" ? body : onceThrough(response)),
+    present(asked, status, headers, Buffer.isBuffer(body) && request.method === "GET" ? body : singleUseBody(response)),
     trace,
   );
 }
 
 /** Turns what the cache holds into the response for one request: its coding, its range, or a 304. */
-export class Courier {
-  readonly #parts: Parts;
+export class Delivery {
+  readonly #parts: ServeDependencies;
   readonly #slices: Slices;
-  readonly #recoder: Recoder;
+  readonly #recoder: Encoder;
 
-  constructor(parts: Parts, slices: Slices) {
+  constructor(parts: ServeDependencies, slices: Slices) {
     this.#parts = parts;
     this.#slices = slices;
-    this.#recoder = new Recoder(parts);
+    this.#recoder = new Encoder(parts);
   }
 
-  deliver(delivery: Delivery): Delivered {
+  deliver(delivery: DeliveryRequest): Delivered {
     const response = this.#inCoding(delivery);
     return delivery.held.view.template ? asTemplate(response) : response;
   }
 
-  #inCoding(delivery: Delivery): Delivered {
+  #inCoding(delivery: DeliveryRequest): Delivered {
     const { held, lookup, trace, nowMs } = delivery;
     const coding = codingFor(held.view, lookup.request);
     if (coding === held.view.coding) return this.#asStored(delivery);
@@ -148,11 +148,11 @@ export class Courier {
   }
 
   /** The body as upstream gave it. */
-  sourceOf({ entry, view, arriving }: Held, lookup: Lookup, forPeer: boolean): Source {
+  sourceOf({ entry, view, arriving }: CachedResponse, lookup: Lookup, forPeer: boolean): BodySource {
     const { sliced } = view.notes;
     if (sliced) {
       const all = { first: 0, last: sliced.length - 1 };
-      const read: Source["read"] = (range = all) => this.#slices.read({ entry, view }, lookup, range, forPeer);
+      const read: BodySource["read"] = (range = all) => this.#slices.read({ entry, view }, lookup, range, forPeer);
       return { length: sliced.length, seekable: true, read };
     }
     if (arriving)
@@ -169,14 +169,15 @@ export class Courier {
     };
   }
 
-  #asStored(delivery: Delivery): Delivered {
+  #asStored(delivery: DeliveryRequest): Delivered {
     const { held, lookup, trace } = delivery;
     const { entry, view, arriving } = held;
     if (arriving || view.notes.sliced) {
       const source = this.sourceOf(held, lookup, false);
       return traced(present(lookup.request, entry.status, fieldsOf(view.head, delivery), source), trace);
     }
-    const excerpt = view.notes.fragment === undefined ? "all" : excerptOf(entry, view.notes.fragment, lookup.request);
+    const excerpt =
+      view.notes.fragment === undefined ? "all" : matchPartial(entry, view.notes.fragment, lookup.request);
     if (typeof excerpt !== "object") return this.#whole(delivery, view.head, entry);
     const { range, length, offset } = excerpt;
     const head = new Fields(view.head)
@@ -185,7 +186,7 @@ export class Courier {
     return this.#whole(delivery, head.text, entry, entry.body.subarray(offset, offset + range.last - range.first + 1));
   }
 
-  #whole(delivery: Delivery, head: string, entry: Entry, body: Buffer = entry.body): Response {
+  #whole(delivery: DeliveryRequest, head: string, entry: Entry, body: Buffer = entry.body): Response {
     const { held, lookup, trace } = delivery;
     const response = present(lookup.request, held.entry.status, fieldsOf(head, delivery), body) as Response;
     response.outcome = trace;
@@ -194,7 +195,7 @@ export class Courier {
   }
 
   /** The wanted coding is not at hand: the stored one goes out if the client takes it, and is undone if not. */
-  #withoutForm(delivery: Delivery): Delivered {
+  #withoutForm(delivery: DeliveryRequest): Delivered {
     const { held, lookup, trace } = delivery;
     const coding = held.view.coding as Coding;
     if (coding === "identity" || acceptedCodings(lookup.request.headers.get("accept-encoding")).includes(coding)) {

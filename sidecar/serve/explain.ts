@@ -1,13 +1,13 @@
-import { bypassOf, lookupOf } from "../cache/lookup.ts";
-import type { Rule } from "../cache/policy.ts";
-import { BYPASS_REASONS, MISS_REASONS, REFUSALS, type Meaning } from "../cache/reasons.ts";
-import { viewOf } from "../cache/view.ts";
 import type { CacheExplanation } from "../../crds/explanation.ts";
-import type { Request } from "../message/request.ts";
-import type { FillParts } from "./fill.ts";
-import { findAnywhere } from "./find.ts";
+import { bypassOf, lookupOf } from "../cache/lookup.ts";
+import type { CacheRule } from "../cache/policy.ts";
+import { BYPASS_REASONS, MISS_REASONS, type ReasonText, UNCACHEABLE_REASONS } from "../cache/reasons.ts";
+import { viewOf } from "../cache/view.ts";
+import type { Request } from "../http/request.ts";
+import type { FillDependencies } from "./fill/fill.ts";
+import { findAnywhere } from "./lookup.ts";
 
-export type Explanation = Omit<CacheExplanation, "url" | "replica" | "owner" | "adaptation">;
+export type LookupExplanation = Omit<CacheExplanation, "url" | "replica" | "owner" | "adaptation">;
 
 /** The latest moment that a Date can hold. */
 const END_OF_TIME_MS = 8.64e15;
@@ -17,10 +17,14 @@ function moment(ms: number): string {
 }
 
 /** What this replica would do with the request, and why. It asks nobody, and counts as no use of the entry. */
-export async function explain(parts: FillParts, request: Request, rule: Rule): Promise<Explanation> {
+export async function explainLookup(
+  parts: FillDependencies,
+  request: Request,
+  rule: CacheRule,
+): Promise<LookupExplanation> {
   const lookup = lookupOf(request, rule, parts.upstream.partition(request));
   const strategy = rule.choices ? `Adaptive (${rule.strategy})` : rule.strategy;
-  const says = (result: Explanation["result"], reason: string, meaning: Meaning): Explanation => {
+  const says = (result: LookupExplanation["result"], reason: string, meaning: ReasonText): LookupExplanation => {
     return { rule: rule.source, strategy, key: lookup.key, result, reason, ...meaning };
   };
   const bypass = bypassOf(request, rule);
@@ -30,7 +34,9 @@ export async function explain(parts: FillParts, request: Request, rule: Rule): P
   if (!found.entry) {
     const [unused] = parts.store.variants(lookup.key);
     const refusal = parts.uncacheable.reasonFor(lookup) ?? (unused && viewOf(unused, rule).refusal);
-    return refusal ? says("pass", refusal, REFUSALS[refusal]) : says("miss", found.reason, MISS_REASONS[found.reason]);
+    return refusal
+      ? says("pass", refusal, UNCACHEABLE_REASONS[refusal])
+      : says("miss", found.reason, MISS_REASONS[found.reason]);
   }
   const { entry, view, reuse } = found;
   const stored = {

@@ -1,24 +1,24 @@
-import type { Trace } from "../cache/cache-status.ts";
+import type { CacheOutcome } from "../cache/cache-status.ts";
 import { statedLifetimeMs } from "../cache/freshness.ts";
 import { bypassOf, lookupOf } from "../cache/lookup.ts";
-import type { Rule } from "../cache/policy.ts";
+import type { CacheRule } from "../cache/policy.ts";
 import type { BypassReason } from "../cache/reasons.ts";
 import { isStatement } from "../cache/statement.ts";
 import { capabilityOf, isTemplate } from "../cache/template.ts";
 import { receivedOf } from "../cache/view.ts";
-import type { Fields } from "../message/fields.ts";
-import type { Request } from "../message/request.ts";
-import type { Response } from "../message/response.ts";
-import { draftOf } from "./admit.ts";
-import { askOrigin, type Answer } from "./ask.ts";
+import type { Fields } from "../http/fields.ts";
+import type { Request } from "../http/request.ts";
+import type { Response } from "../http/response.ts";
 import { asTemplate, passOn } from "./deliver.ts";
-import { keep } from "./keep.ts";
-import type { Parts } from "./parts.ts";
+import type { ServeDependencies } from "./dependencies.ts";
+import { draftOf } from "./fill/admit.ts";
+import { fetchFromOrigin, type FetchResult } from "./fill/fetch.ts";
+import { storeEntry } from "./fill/store-entry.ts";
 
 /** RFC 9110 §9.2.1, the registered extensions that only read, and CONNECT, which names no entry. */
 const SAFE_METHODS = new Set(["GET", "HEAD", "OPTIONS", "TRACE", "PROPFIND", "REPORT", "SEARCH", "QUERY", "CONNECT"]);
 
-export interface PassParts extends Parts {
+export interface PassDependencies extends ServeDependencies {
   urlsOf(host: string, target: string): string[];
 }
 
@@ -30,7 +30,12 @@ function targetIn(field: string | undefined, request: Request): string | undefin
 }
 
 /** RFC 9110 §9.3.3: a POST's answer that states a lifetime, and says that it is the page itself, answers a later GET. */
-function entryFromPost(parts: Parts, request: Request, rule: Rule, answer: Answer): (() => void) | undefined {
+function entryFromPost(
+  parts: ServeDependencies,
+  request: Request,
+  rule: CacheRule,
+  answer: FetchResult,
+): (() => void) | undefined {
   const { status, headers, body } = answer.response;
   if (request.method !== "POST" || status !== 200 || !Buffer.isBuffer(body)) return undefined;
   if (targetIn(headers.get("content-location"), request) !== request.target) return undefined;
@@ -40,14 +45,19 @@ function entryFromPost(parts: Parts, request: Request, rule: Rule, answer: Answe
     return undefined;
   const { entry, view } = draftOf(parts, lookupOf(request, rule, parts.upstream.partition(request)), answer, {});
   if (view.refusal || !statedLifetimeMs(receivedOf(entry)) || parts.purges.judge(entry) !== "valid") return undefined;
-  return () => keep(parts, { ...entry, stamp: parts.purges.stamp(), checked: 0 }, rule);
+  return () => storeEntry(parts, { ...entry, stamp: parts.purges.stamp(), checked: 0 }, rule);
 }
 
 /** Sends a request to the origin as it is. One that changes something first purges what it changed (RFC 9111 §4.4). */
-export async function forward(parts: PassParts, request: Request, rule: Rule, headers: Fields): Promise<Answer> {
+export async function forward(
+  parts: PassDependencies,
+  request: Request,
+  rule: CacheRule,
+  headers: Fields,
+): Promise<FetchResult> {
   const { method, target, body, upgrade } = request;
   const isSafe = SAFE_METHODS.has(method);
-  const answer = await askOrigin(
+  const answer = await fetchFromOrigin(
     parts,
     { request, rule },
     {
@@ -78,12 +88,17 @@ export async function forward(parts: PassParts, request: Request, rule: Rule, he
   return answer;
 }
 
-export async function pass(parts: PassParts, request: Request, rule: Rule, reason: BypassReason): Promise<Response> {
+export async function pass(
+  parts: PassDependencies,
+  request: Request,
+  rule: CacheRule,
+  reason: BypassReason,
+): Promise<Response> {
   let headers = request.upstreamHeaders();
   if (rule.esi.mode !== "Never") headers = headers.set("Surrogate-Capability", capabilityOf(rule.esi));
   const { response, problem } = await forward(parts, request, rule, headers);
   const fwd = reason === "method" ? "method" : "bypass";
-  const trace: Trace = problem
+  const trace: CacheOutcome = problem
     ? { result: "error", reason: problem.reason, fwd }
     : { result: "pass", reason, fwd, fwdStatus: response.status, neighbour: response.neighbour };
   const passed = passOn(response, trace);

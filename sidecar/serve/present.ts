@@ -1,14 +1,14 @@
 import { randomBytes } from "node:crypto";
 import { Readable } from "node:stream";
-import { ifRangeHolds, isNotModified, validatorsOf } from "../message/conditions.ts";
-import { Fields } from "../message/fields.ts";
-import { formatContentRange, parseRange, type ByteRange } from "../message/range.ts";
-import type { Request } from "../message/request.ts";
-import { NO_BODY, type Response } from "../message/response.ts";
-import { piecesOf } from "./pieces.ts";
+import { ifRangeHolds, isNotModified, validatorsOf } from "../http/conditions.ts";
+import { Fields } from "../http/fields.ts";
+import { piecesOf } from "../http/pieces.ts";
+import { type ByteRange, formatContentRange, parseRange } from "../http/range.ts";
+import type { Request } from "../http/request.ts";
+import { NO_BODY, type Response } from "../http/response.ts";
 
 /** A body that is not in one buffer. */
-export interface Source {
+export interface BodySource {
   length: number | undefined;
   /** With no range: all of it. */
   read(range?: ByteRange): Readable | Promise<Readable>;
@@ -35,7 +35,7 @@ function respond(status: number, headers: Fields, body: Buffer | Readable, lengt
 function withBody(
   status: number,
   headers: Fields,
-  content: Buffer | Source,
+  content: Buffer | BodySource,
   range?: ByteRange,
 ): Response | Promise<Response> {
   const length = range ? range.last - range.first + 1 : content.length;
@@ -48,13 +48,18 @@ function withBody(
     : respond(status, headers, body, length);
 }
 
-function withoutBody(status: number, headers: Fields, content: Buffer | Source, length: number | undefined): Response {
+function withoutBody(
+  status: number,
+  headers: Fields,
+  content: Buffer | BodySource,
+  length: number | undefined,
+): Response {
   if (!Buffer.isBuffer(content)) content.drop?.();
   return respond(status, headers, NO_BODY, length);
 }
 
 /** RFC 9110 §14.6. */
-function multipart(headers: Fields, content: Buffer | Source, ranges: ByteRange[]): Response {
+function multipart(headers: Fields, content: Buffer | BodySource, ranges: ByteRange[]): Response {
   const boundary = randomBytes(16).toString("hex");
   const parts = ranges.map((range) => {
     const fields = {
@@ -84,7 +89,7 @@ export function present(
   request: Pick<Request, "method" | "headers">,
   status: number,
   headers: Fields,
-  content: Buffer | Source,
+  content: Buffer | BodySource,
 ): Response | Promise<Response> {
   const asked = request.headers;
   if ((asked.has("if-none-match") || asked.has("if-modified-since")) && status >= 200 && status < 300) {

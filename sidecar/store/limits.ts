@@ -2,7 +2,7 @@ import { sizeBytes } from "../../crds/fields/units.ts";
 import { maxEntryBytesOf, type StoreSettings } from "../../crds/site/store.ts";
 
 /** `spec.store` in numbers. */
-export interface Limits {
+export interface StoreLimits {
   memoryBytes: number;
   /** 0 for no disk. */
   diskBytes: number;
@@ -15,7 +15,7 @@ export interface Limits {
   high: number;
 }
 
-export function limitsOf(settings: StoreSettings): Limits {
+export function storeLimitsOf(settings: StoreSettings): StoreLimits {
   return {
     memoryBytes: sizeBytes(settings.memory),
     diskBytes: sizeBytes(settings.disk ?? 0),
@@ -29,7 +29,7 @@ export function limitsOf(settings: StoreSettings): Limits {
 }
 
 /** Holds until the first configuration, and stores nothing. */
-export const NO_ROOM: Limits = {
+export const NO_ROOM: StoreLimits = {
   memoryBytes: 0,
   diskBytes: 0,
   eviction: "S3FIFO",

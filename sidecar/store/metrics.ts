@@ -5,7 +5,7 @@ import type { StoreReport } from "./report.ts";
 type Reading = number | Record<string, number> | undefined;
 
 /** Publishes the store's plain numbers when they are scraped. */
-export function registerMetrics(registry: Registry, report: () => StoreReport): void {
+export function publishStoreMetrics(registry: Registry, report: () => StoreReport): void {
   function publish(name: string, help: string, read: (now: StoreReport) => Reading, label?: string): void {
     const Metric = name.endsWith("_total") ? Counter : Gauge;
     const metric: Counter | Gauge = new Metric({

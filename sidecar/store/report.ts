@@ -1,7 +1,7 @@
-import type { Disk } from "./disk/disk.ts";
-import type { Condition } from "./disk/health.ts";
-import type { Limits } from "./limits.ts";
-import type { Memory } from "./memory.ts";
+import type { DiskTier } from "./disk/disk.ts";
+import type { DiskCondition } from "./disk/health.ts";
+import type { StoreLimits } from "./limits.ts";
+import type { MemoryTier } from "./memory/memory.ts";
 
 interface TierReport {
   entries: number;
@@ -11,11 +11,11 @@ interface TierReport {
 
 /** The store's part of `/status`, and the source of its metrics. */
 export interface StoreReport {
-  eviction: Limits["eviction"];
+  eviction: StoreLimits["eviction"];
   puts: Record<string, number>;
   memory: TierReport & { bytesByUse: Record<string, number>; removals: Record<string, number> };
   disk?: TierReport & {
-    state: Condition["state"];
+    state: DiskCondition["state"];
     /** What is wrong, and what to do about it. */
     message?: string;
     errors: number;
@@ -25,7 +25,7 @@ export interface StoreReport {
   };
 }
 
-export function memoryReport({ entries, budget, removals }: Memory, limits: Limits): StoreReport["memory"] {
+export function memoryReport({ entries, budget, removals }: MemoryTier, limits: StoreLimits): StoreReport["memory"] {
   return {
     entries,
     bytes: budget.usedBytes,
@@ -41,7 +41,7 @@ export function memoryReport({ entries, budget, removals }: Memory, limits: Limi
   };
 }
 
-export function diskReport({ log, health, reader, writer }: Disk, limits: Limits): StoreReport["disk"] {
+export function diskReport({ log, health, reader, writer }: DiskTier, limits: StoreLimits): StoreReport["disk"] {
   const mebibytes = (bytes: number): string => `${Number((bytes / 2 ** 20).toFixed(1))}Mi`;
   const confined =
     `spec.store.disk is ${mebibytes(limits.diskBytes)} but the volume has room for ` +

@@ -26,7 +26,7 @@ export interface Entry {
   vouchedAtMs?: number;
 }
 
-export type Placement = { tier: "memory" } | { tier: "none"; reason: "too-small" | "too-large" | "no-room" };
+export type PutResult = { tier: "memory" } | { tier: "none"; reason: "too-small" | "too-large" | "no-room" };
 
 /** Memory set aside for a body that is still arriving. */
 export interface Reservation {
@@ -57,7 +57,7 @@ export interface Store {
    * it replaces goes even if this one is refused. The store may swap the entry's strings and body for equal copies.
    * The least size does not apply to an entry whose `notes` start with "part".
    */
-  put(entry: Entry, unusedMs: number): Placement;
+  put(entry: Entry, unusedMs: number): PutResult;
   /** Removes the entry from both tiers, unless another has replaced it. */
   delete(entry: Entry): void;
   reserve(): Reservation;

@@ -1,35 +1,38 @@
 import { randomInt } from "node:crypto";
-import type { Change, Context, Part } from "../part.ts";
-import { Disk, folderOf } from "./disk/disk.ts";
-import { systemFiles, type Files } from "./disk/files.ts";
-import { createUpkeep, discard, flushAndClose } from "./disk/upkeep.ts";
-import { detach } from "./footprint.ts";
-import { governProcess } from "./governor.ts";
-import { limitsOf, NO_ROOM, type Limits } from "./limits.ts";
-import { Memory } from "./memory.ts";
-import { registerMetrics } from "./metrics.ts";
+import type { Component, Context, PreparedChange } from "../runtime/component.ts";
+import { DiskTier, folderOf } from "./disk/disk.ts";
+import { type FileSystem, systemFiles } from "./disk/files.ts";
+import { createDiskMaintenance, discardDisk, flushAndClose } from "./disk/maintenance.ts";
+import { NO_ROOM, type StoreLimits, storeLimitsOf } from "./limits.ts";
+import { detach } from "./memory/footprint.ts";
+import { governProcess } from "./memory/governor.ts";
+import { MemoryTier } from "./memory/memory.ts";
+import { Resident, residentOf } from "./memory/resident.ts";
+import { publishStoreMetrics } from "./metrics.ts";
 import { diskReport, memoryReport, type StoreReport } from "./report.ts";
-import { Resident, residentOf } from "./resident.ts";
-import type { Entry, Placement, Store } from "./store.ts";
+import type { Entry, PutResult, Store } from "./store.ts";
 
 const TICK_MS = 100;
 /** Small enough that V8 does not box an edition. */
 const EDITIONS = 2 ** 30;
 
 /** Memory in front of an optional disk. Every entry enters through memory and is then written through. */
-export function createStore(context: Context, files: Files = systemFiles): Store & Part & { status(): StoreReport } {
+export function createStore(
+  context: Context,
+  files: FileSystem = systemFiles,
+): Store & Component & { status(): StoreReport } {
   const { clock } = context;
-  const memory = new Memory(clock, (resident, why) => disk?.departed(resident, why === "evicted"));
+  const memory = new MemoryTier(clock, (resident, why) => disk?.departed(resident, why === "evicted"));
   const puts = { stored: 0, "too-small": 0, "too-large": 0, "no-room": 0 };
   let limits = NO_ROOM;
-  let disk: Disk | undefined;
+  let disk: DiskTier | undefined;
   let tendDisk: (() => void) | undefined;
   let discarding: Promise<unknown> = Promise.resolve();
   let ticker: NodeJS.Timeout | undefined;
   let stopGoverning: (() => void) | undefined;
   let edition = randomInt(EDITIONS);
 
-  function place(entry: Entry, unusedMs: number): Placement {
+  function place(entry: Entry, unusedMs: number): PutResult {
     const replaced = memory.find(entry.key, entry.variant);
     if (replaced) memory.remove(replaced, "replaced");
     else disk?.delete(entry);
@@ -53,7 +56,7 @@ export function createStore(context: Context, files: Files = systemFiles): Store
 
   /** Nothing would keep the files true while they were out of use, so they go. */
   function dropDisk(): void {
-    const closed = disk && discard(disk);
+    const closed = disk && discardDisk(disk);
     disk = tendDisk = undefined;
     memory.budget.setIndexBytes(0);
     discarding = Promise.resolve(closed)
@@ -61,24 +64,24 @@ export function createStore(context: Context, files: Files = systemFiles): Store
       .catch((error: unknown) => context.log.warn({ err: error }, "cannot remove the files of the disk tier"));
   }
 
-  function commit(next: Limits, added: Disk | undefined): void {
+  function commit(next: StoreLimits, added: DiskTier | undefined): void {
     if (next.diskBytes === 0 && (disk || limits === NO_ROOM)) dropDisk();
     limits = next;
     memory.configure(limits);
     disk ??= added;
     disk?.configure(limits);
     if (added) {
-      tendDisk = createUpkeep(added, clock);
+      tendDisk = createDiskMaintenance(added, clock);
       for (const resident of memory.residents().toArray()) added.writer.queue.add(resident);
     }
     ticker ??= setInterval(tick, TICK_MS).unref();
     stopGoverning ??= governProcess(context, memory.budget, () => limits.memoryBytes);
   }
 
-  async function prepareDisk(next: Limits): Promise<Change> {
+  async function prepareDisk(next: StoreLimits): Promise<PreparedChange> {
     await discarding;
     const added =
-      limits === NO_ROOM ? await Disk.recover(context, memory, files, next) : new Disk(context, memory, files);
+      limits === NO_ROOM ? await DiskTier.recover(context, memory, files, next) : new DiskTier(context, memory, files);
     return { commit: () => commit(next, added), abandon: () => void (discarding = flushAndClose(added, memory)) };
   }
 
@@ -92,7 +95,7 @@ export function createStore(context: Context, files: Files = systemFiles): Store
     };
   }
 
-  registerMetrics(context.metrics, status);
+  publishStoreMetrics(context.metrics, status);
   return {
     get maxEntryBytes() {
       return limits.maxEntryBytes;
@@ -131,7 +134,7 @@ export function createStore(context: Context, files: Files = systemFiles): Store
       for await (const key of disk?.reader.keys() ?? []) if (!inMemory.has(key)) yield key;
     },
     prepare({ config }) {
-      const next = limitsOf(config.site.store);
+      const next = storeLimitsOf(config.site.store);
       return next.diskBytes > 0 && !disk ? prepareDisk(next) : { commit: () => commit(next, undefined) };
     },
     status,

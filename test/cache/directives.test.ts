@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { ageFieldMs, directiveMs, instructionsOf, parseCacheControl } from "../../sidecar/cache/directives.ts";
-import { Fields } from "../../sidecar/message/fields.ts";
+import { Fields } from "../../sidecar/http/fields.ts";
 import { effort } from "../fuzz/damage.ts";
 
 test.each([

@@ -67,7 +67,7 @@ describe("the life of a site", () => {
   test("the image can give malloc's free pages back, and has no second Node", async () => {
     const [{ metadata }] = await namespace.pods("wiki");
     const inPod = (...command) => namespace.kubectl("exec", metadata.name, "--", ...command);
-    expect(await inPod("node", "-p", 'typeof require("./dist/sidecar/store/malloc.js").bindTrim()')).toContain(
+    expect(await inPod("node", "-p", 'typeof require("./dist/sidecar/runtime/node/malloc.js").bindTrim()')).toContain(
       "function",
     );
     expect(await inPod("ls", "node_modules")).not.toContain("node-linux");

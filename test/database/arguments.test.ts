@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { argumentsOf, fromJson, fromQuery, toQuery } from "../../sidecar/origin/database/arguments.ts";
+import { argumentsOf, fromJson, fromQuery, toQuery } from "../../sidecar/database/arguments.ts";
 
 const spell = (type: string, json: string) =>
   argumentsOf([{ name: "a", type }], fromJson(Buffer.from(`{"a":${json}}`))).get("a");

@@ -1,12 +1,12 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { MAX_TAG_BYTES, Parser } from "../../sidecar/esi/parser.ts";
+import { MAX_TAG_BYTES, EsiParser } from "../../sidecar/esi/parser.ts";
 
 /** The text, with `{src|alt|continues}` for an include, `{!}` for what is malformed and `{?name}` for what is unknown. */
 function read(template: string, cuts: number[] = []) {
   const bytes = Buffer.from(template, "latin1");
   const ends = [...cuts.map((cut) => cut % (bytes.length + 1)).toSorted((a, b) => a - b), bytes.length];
-  const parser = new Parser();
+  const parser = new EsiParser();
   const tokens = ends.flatMap((end, index) => parser.push(bytes.subarray(ends[index - 1] ?? 0, end)));
   return [...tokens, ...parser.push(Buffer.alloc(0), true)].map(spell).join("");
 }
@@ -51,7 +51,7 @@ test.each([
 });
 
 test("text is given as it comes, and a tag that never ends is not held without bound", () => {
-  const parser = new Parser();
+  const parser = new EsiParser();
   expect(parser.push(Buffer.from("<p>one</p><es")).map(spell)).toEqual(["<p>one</p>"]);
   expect(parser.push(Buffer.from('i:include src="'))).toEqual([]);
   expect(parser.push(Buffer.alloc(MAX_TAG_BYTES, "x")).map(spell)[0]).toBe("{!}");

@@ -3,15 +3,15 @@ import { expect, test } from "vitest";
 import { weightedList } from "../../sidecar/cache/coding.ts";
 import { parseCookies, possibleCookieNames } from "../../sidecar/cache/cookies.ts";
 import { ageFieldMs, directiveMs, instructionsOf, listMembers } from "../../sidecar/cache/directives.ts";
-import { compileTrust } from "../../sidecar/door/client-address.ts";
-import { isPlainPath, normalisePath, readingsOf } from "../../sidecar/door/path.ts";
-import { parseAddress } from "../../sidecar/message/address.ts";
-import { entityTags } from "../../sidecar/message/conditions.ts";
-import { formatHttpDate, parseHttpDate } from "../../sidecar/message/date.ts";
-import { Fields } from "../../sidecar/message/fields.ts";
-import { formatContentRange, parseContentRange, parseRange } from "../../sidecar/message/range.ts";
-import { readNaming } from "../../sidecar/pool/purge/conventions.ts";
-import { parseVector } from "../../sidecar/pool/purge/stamp.ts";
+import { compileTrust } from "../../sidecar/filters/identify/client-address.ts";
+import { isPlainPath, normalisePath, pathInterpretations } from "../../sidecar/http/path.ts";
+import { parseAddress } from "../../sidecar/http/address.ts";
+import { entityTags } from "../../sidecar/http/conditions.ts";
+import { formatHttpDate, parseHttpDate } from "../../sidecar/http/date.ts";
+import { Fields } from "../../sidecar/http/fields.ts";
+import { formatContentRange, parseContentRange, parseRange } from "../../sidecar/http/range.ts";
+import { parsePurgeTarget } from "../../sidecar/purge/api/conventions.ts";
+import { parseVector } from "../../sidecar/purge/log/stamp.ts";
 import { damagedField, effort } from "./damage.ts";
 
 const holds = (inputs, check) =>
@@ -128,14 +128,14 @@ test("a normal path has no dot segment, and a plain one has a single reading", (
   holds([damagedField("a/b/c.css", "a/../%2e%2E/b;x//c%2f", "caf%C3%A9/.\\..")], (rest) => {
     const raw = `/${rest}`;
     expect(normalisePath(raw)).toMatch(/^(?!.*(\/\/|\/\.\.?(\/|$)))\//s);
-    expect([...readingsOf(raw)]).toContain(normalisePath(raw));
-    if (isPlainPath(raw)) expect([...readingsOf(raw)]).toEqual([raw]);
+    expect([...pathInterpretations(raw)]).toContain(normalisePath(raw));
+    if (isPlainPath(raw)) expect([...pathInterpretations(raw)]).toEqual([raw]);
   });
 });
 
 test("a purge by pattern names only tags that the pattern matches", () => {
   holds([damagedField("((^|,)cat_1(,|$))|((^|,)p\\-2(,|$))", "node:1|node_list")], (pattern) => {
-    const naming = readNaming("/", Fields.of({ "X-Magento-Tags-Pattern": pattern }));
+    const naming = parsePurgeTarget("/", Fields.of({ "X-Magento-Tags-Pattern": pattern }));
     if (naming.scope === "unclear") return;
     expect(naming.scope).toBe("tag");
     for (const tag of naming.tags) expect(pattern.replaceAll("\\", "")).toContain(tag.replaceAll("\\", ""));

@@ -5,8 +5,8 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { duration, durationMs, size, sizeBytes } from "../../crds/fields/units.ts";
 import { readHtpasswd } from "../../crds/site/htpasswd.ts";
-import { readSitemap } from "../../sidecar/pool/warm/sitemap.ts";
-import { formatLabel, parseLabel } from "../../sidecar/replication/backup/label.ts";
+import { readSitemap } from "../../sidecar/warm/sitemap.ts";
+import { formatMetadata, parseMetadata } from "../../sidecar/replication/backup/metadata.ts";
 import { cuts, cutUp, damagedBytes, damagedText, effort } from "./damage.ts";
 
 const URLS = Array.from({ length: 12 }, (_, index) => `https://example.org/café/${index}`);
@@ -37,7 +37,7 @@ test("a damaged gzip never gives other URLs", async () => {
 });
 
 test("a damaged htpasswd file gives only hashes that stand behind their users, or a fault that quotes nothing", () => {
-  const sound = readFileSync(join(import.meta.dirname, "../door/users.htpasswd"), "utf8");
+  const sound = readFileSync(join(import.meta.dirname, "../filters/users.htpasswd"), "utf8");
   const holds = (file: string) => {
     const users = readHtpasswd(file);
     if (typeof users === "string") return void expect(users).toMatch(/^(line \d+ of )?the htpasswd file [\w ,;:-]+$/);
@@ -67,6 +67,6 @@ test("a Backup's damaged label is itself or nothing", () => {
   const entry = { ...names, status: 200, requestedAtMs: 1, receivedAtMs: 2 };
   const body = { file: "0a.body", length: 3, crc: 4 };
   const label = { id: "a", url: "http://h/a", headers: "", isFile: false, entry, body };
-  const holds = (line: string) => void expect(parseLabel(line) ?? label).toEqual(label);
-  fc.assert(fc.property(damagedText(formatLabel(label)), holds), effort(500));
+  const holds = (line: string) => void expect(parseMetadata(line) ?? label).toEqual(label);
+  fc.assert(fc.property(damagedText(formatMetadata(label)), holds), effort(500));
 });

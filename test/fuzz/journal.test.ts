@@ -2,8 +2,8 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { Journal } from "../../sidecar/pool/purge/journal.ts";
-import { LOG_LIMITS, PurgeLog } from "../../sidecar/pool/purge/log.ts";
+import { PurgeJournal } from "../../sidecar/purge/log/journal.ts";
+import { LOG_LIMITS, PurgeLog } from "../../sidecar/purge/log/log.ts";
 import { testContext } from "../harness/context.ts";
 import { damagedBytes, effort } from "./damage.ts";
 
@@ -13,7 +13,7 @@ test("a damaged journal says that it is, or brings no purged copy back", async (
   await using context = testContext();
   function start(source: string) {
     const log = new PurgeLog(source, () => 0, { ...LOG_LIMITS, bytes: TURN_BYTES });
-    const journal = new Journal(context.host.dataDir, log, context.log, TURN_BYTES);
+    const journal = new PurgeJournal(context.host.dataDir, log, context.log, TURN_BYTES);
     const run = { log, journal, isLost: false, [Symbol.dispose]: () => journal.close() };
     journal.open(() => (run.isLost = true));
     return run;

@@ -2,12 +2,12 @@ import { PassThrough } from "node:stream";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { formatEntries, parseEntries } from "../../sidecar/pool/peer/wire.ts";
-import { PurgeLog } from "../../sidecar/pool/purge/log.ts";
-import { fromRecord, toRecord } from "../../sidecar/pool/purge/purge.ts";
-import { formatStamp, parseStamp, parseVector } from "../../sidecar/pool/purge/stamp.ts";
+import { formatEntries, parseEntries } from "../../sidecar/pool/wire.ts";
+import { PurgeLog } from "../../sidecar/purge/log/log.ts";
+import { fromRecord, toRecord } from "../../sidecar/purge/log/purge.ts";
+import { formatStamp, parseStamp, parseVector } from "../../sidecar/purge/log/stamp.ts";
 import { readFrame, toFrame } from "../../sidecar/replication/link/frames.ts";
-import { parseMessage } from "../../sidecar/replication/purge/messages.ts";
+import { parseBridgeMessage } from "../../sidecar/replication/purge/messages.ts";
 import { cuts, cutUp, damagedBytes, damagedJson, damagedText, effort } from "./damage.ts";
 
 async function framesIn(pieces: Buffer[]) {
@@ -64,7 +64,7 @@ test("a purge message that a site lets in leaves its log able to purge, and to p
   const holds = (damaged) => {
     let message;
     try {
-      message = parseMessage(damaged);
+      message = parseBridgeMessage(damaged);
     } catch {
       return;
     }
@@ -77,7 +77,7 @@ test("a purge message that a site lets in leaves its log able to purge, and to p
     log.accept({ effect: "hard", scope: "url", names: ["h/b"] });
     expect(log.judge(copy)).toBe("purged");
     const sent = log.lackedBy(parseVector(check?.vector ?? "")).map(toRecord);
-    parseMessage({ to: "edge/a", ask: { ...ask, purges: [...sent] } });
+    parseBridgeMessage({ to: "edge/a", ask: { ...ask, purges: [...sent] } });
   };
   fc.assert(fc.property(damagedJson({ to: "home/a", ask }, { to: "home/a", answer }), holds), effort(600));
   expect(letIn).toBeGreaterThan(0);

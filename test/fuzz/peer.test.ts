@@ -2,9 +2,9 @@ import { once } from "node:events";
 import { request } from "node:http";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { Channel } from "../../sidecar/pool/peer/channel.ts";
-import { STREAM_PATH } from "../../sidecar/pool/peer/links.ts";
-import { BORROW_PATH, ENTRIES_PATH, formatEntries } from "../../sidecar/pool/peer/wire.ts";
+import { PeerTls } from "../../sidecar/pool/peer-tls.ts";
+import { SYNC_PATH } from "../../sidecar/purge/sync/transport.ts";
+import { PEER_FETCH_PATH, ENTRIES_PATH, formatEntries } from "../../sidecar/pool/wire.ts";
 import { bundleOf } from "../harness/bundle.ts";
 import { HOST, startPool, until } from "../harness/pool.ts";
 import { damagedBytes, damagedJson, effort } from "./damage.ts";
@@ -13,7 +13,7 @@ import { damagedBytes, damagedJson, effort } from "./damage.ts";
 async function expectToSurvive(samples, send) {
   await using pool = await startPool({ replicas: 1 });
   const [replica] = pool.replicas;
-  const channel = new Channel();
+  const channel = new PeerTls();
   channel.setPoolKey(bundleOf().secrets.poolKey);
   const call = (options) => request({ ...options, createConnection: () => channel.dial(replica.peer) });
   for (const sample of fc.sample(samples, effort(40))) await send(call, sample);
@@ -42,7 +42,7 @@ test("a replica answers every damaged request to borrow", async () => {
   const page = { key: `http://${HOST}/a`, method: "GET", target: "/a", path: "/a", range: "bytes=0-9" };
   const client = { client: "127.0.0.1", ends: [1234, "127.0.0.1", 8080], headers: "", upstreamHeaders: "" };
   const loans = damagedJson({ asker: "other", storedOnly: false, ...place, ...page, ...client });
-  await expectToSurvive(loans, (call, loan) => post(call, BORROW_PATH, "application/json", JSON.stringify(loan)));
+  await expectToSurvive(loans, (call, loan) => post(call, PEER_FETCH_PATH, "application/json", JSON.stringify(loan)));
 });
 
 test("a replica answers every damaged handover", async () => {
@@ -60,7 +60,7 @@ test("a replica outlives damaged purge messages", async () => {
   const asks = damagedJson(ask).filter((one) => one.from?.address === from.address);
   await expectToSurvive(asks, async (call, message) => {
     const headers = { connection: "Upgrade", upgrade: "spindrift-purges" };
-    const [, socket] = await once(call({ path: STREAM_PATH, headers }).end(), "upgrade");
+    const [, socket] = await once(call({ path: SYNC_PATH, headers }).end(), "upgrade");
     await new Promise((resolve) =>
       socket
         .on("error", () => {})

@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { formatContentRange, parseRange } from "../../sidecar/message/range.ts";
+import { formatContentRange, parseRange } from "../../sidecar/http/range.ts";
 import { startSites } from "../harness/sites.ts";
 import { cutUp, effort } from "./damage.ts";
 

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { Writable } from "node:stream";
 import { pino } from "pino";
 import { Registry } from "prom-client";
-import type { Host, Member } from "../../sidecar/host/host.ts";
+import type { Host, Member } from "../../sidecar/runtime/host/host.ts";
 
 /** Stands still, on a whole second, until a test moves it. */
 export class TestClock {

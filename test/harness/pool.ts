@@ -1,9 +1,9 @@
 import { cpSync, mkdirSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Member } from "../../sidecar/host/host.ts";
-import { scoreOf } from "../../sidecar/pool/peer/ownership.ts";
-import { createSite } from "../../sidecar/site.ts";
+import type { Member } from "../../sidecar/runtime/host/host.ts";
+import { scoreOf } from "../../sidecar/pool/ownership.ts";
+import { createSite } from "../../sidecar/site/site.ts";
 import { bundleOf, isForward, type BundleOptions } from "./bundle.ts";
 import { open, send, type SendOptions } from "./client.ts";
 import { TestClock, testContext } from "./context.ts";

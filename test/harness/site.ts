@@ -1,5 +1,5 @@
 import type { Network } from "../../sidecar/forward/forward.ts";
-import { createSite } from "../../sidecar/site.ts";
+import { createSite } from "../../sidecar/site/site.ts";
 import { bundleOf, isForward, type BundleOptions } from "./bundle.ts";
 import { open, send, type SendOptions } from "./client.ts";
 import { testContext, type HostOptions, type TestClock } from "./context.ts";

@@ -1,8 +1,8 @@
 import { createSocket } from "node:dgram";
 import { describe, expect, test } from "vitest";
-import { PROTOCOLS } from "../../sidecar/hierarchy/protocols.ts";
-import { Fields } from "../../sidecar/message/fields.ts";
-import { writeHtcp, writeTexts } from "../../sidecar/message/htcp.ts";
+import { QUERY_PROTOCOLS } from "../../sidecar/hierarchy/protocols.ts";
+import { Fields } from "../../sidecar/http/fields.ts";
+import { writeHtcp, writeTexts } from "../../sidecar/listen/htcp.ts";
 import { ALLOW, ALLOW_LOOPBACK, as, basicAuth, metricOf, outcomeOf, startProxy } from "../forward/rig.ts";
 import { startPool, until } from "../harness/pool.ts";
 import { startSite } from "../harness/site.ts";
@@ -30,13 +30,13 @@ describe.each(["Icp", "Htcp"] as const)("%s", (protocol) => {
   test("gives a stranger and a broken datagram no reply", async () => {
     await using proxy = await startProxy({ site: { hierarchy } });
     const to = proxy.role.status().hierarchy[protocol.toLowerCase()];
-    const query = PROTOCOLS[protocol].writeQuery(9, { url: URL_A, headers: undefined });
+    const query = QUERY_PROTOCOLS[protocol].writeQuery(9, { url: URL_A, headers: undefined });
     const replies = [];
     await using stranger = createSocket("udp4", (reply) => replies.push(reply)).bind(0, "127.0.0.9");
     stranger.send(query, Number(to.split(":")[1]), "127.0.0.1");
     await until(() => metricOf(proxy, "spindrift_queries_received_total", { result: "refused" }));
     const reply = await exchange(to, [query.subarray(0, 21), query]);
-    expect([PROTOCOLS[protocol].readReply(reply), replies]).toEqual([{ id: 9, isHit: false }, []]);
+    expect([QUERY_PROTOCOLS[protocol].readReply(reply), replies]).toEqual([{ id: 9, isHit: false }, []]);
   });
 
   test("any replica answers for the whole pool, and serves what it said that it had", async () => {
@@ -108,8 +108,8 @@ test("purges share the HTCP port with queries, and are taken only with purge.htc
     id: 1,
     data,
   });
-  const reply = await exchange(to, [clear, PROTOCOLS.Htcp.writeQuery(2, { url: URL_A, headers: undefined })]);
-  expect(PROTOCOLS.Htcp.readReply(reply)).toEqual({ id: 2, isHit: true });
+  const reply = await exchange(to, [clear, QUERY_PROTOCOLS.Htcp.writeQuery(2, { url: URL_A, headers: undefined })]);
+  expect(QUERY_PROTOCOLS.Htcp.readReply(reply)).toEqual({ id: 2, isHit: true });
   await proxy.respec({ hierarchy, purge: { from: ["127.0.0.1"], htcp: {} } });
   await exchange(to, [clear]);
   expect(await holds(proxy, "Htcp", URL_A)).toBe(false);

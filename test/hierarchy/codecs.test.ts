@@ -1,16 +1,16 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { compileCarp } from "../../sidecar/hierarchy/carp.ts";
-import { PROTOCOLS } from "../../sidecar/hierarchy/protocols.ts";
-import { Fields } from "../../sidecar/message/fields.ts";
+import { QUERY_PROTOCOLS } from "../../sidecar/hierarchy/protocols.ts";
+import { Fields } from "../../sidecar/http/fields.ts";
 
 const hex = (text: string) => Buffer.from(text.replaceAll(" ", ""), "hex");
 const URL_HEX = Buffer.from("http://a/").toString("hex");
 
 test("ICP is laid out as RFC 2186 says", () => {
   const query = hex(`01 02 0022 00000007 00000000 00000000 00000000 00000000 ${URL_HEX} 00`);
-  expect(PROTOCOLS.Icp.writeQuery(7, { url: "http://a/", headers: undefined })).toEqual(query);
-  expect(PROTOCOLS.Icp.readQuery(query).reply(true)).toEqual(
+  expect(QUERY_PROTOCOLS.Icp.writeQuery(7, { url: "http://a/", headers: undefined })).toEqual(query);
+  expect(QUERY_PROTOCOLS.Icp.readQuery(query).reply(true)).toEqual(
     hex(`02 02 001e 00000007 ${"00".repeat(12)} ${URL_HEX} 00`),
   );
 });
@@ -21,11 +21,11 @@ test.each([
 ])("an HTCP query in %s is answered in the same", (_order, version, asked, answered) => {
   const query = hex(`0022 ${version} 001c ${asked} 00000007 0003 474554 0009 ${URL_HEX} 0000 0000 0002`);
   const reply = hex(`0014 ${version} 000e ${answered} 00000007 0000 0000 0000 0002`);
-  expect(PROTOCOLS.Htcp.readQuery(query).reply(false)).toEqual(reply);
+  expect(QUERY_PROTOCOLS.Htcp.readQuery(query).reply(false)).toEqual(reply);
 });
 
 describe.each(["Icp", "Htcp"] as const)("%s", (name) => {
-  const protocol = PROTOCOLS[name];
+  const protocol = QUERY_PROTOCOLS[name];
   const options = { seed: 2186, numRuns: 3000 };
   const id = fc.nat(2 ** 31 - 1);
   const url = fc.stringMatching(/^[!-~]{0,300}$/);

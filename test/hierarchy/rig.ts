@@ -2,7 +2,7 @@ import { createSocket } from "node:dgram";
 import { once } from "node:events";
 import { createServer } from "node:http";
 import { buffer } from "node:stream/consumers";
-import { PROTOCOLS, type ProtocolName } from "../../sidecar/hierarchy/protocols.ts";
+import { QUERY_PROTOCOLS, type ProtocolName } from "../../sidecar/hierarchy/protocols.ts";
 
 export const URL_A = "http://example.test/a";
 export const NEVER_DIRECT = [{ action: "Never" }];
@@ -32,7 +32,7 @@ export async function startNeighbour(name: string, protocol: ProtocolName = "Icp
     socket.pipe(socket);
   });
   const udp = createSocket("udp4", (datagram, { port, address }) => {
-    const query = PROTOCOLS[protocol].readQuery(datagram);
+    const query = QUERY_PROTOCOLS[protocol].readQuery(datagram);
     self.queries.push(query);
     if (!self.isSilent) udp.send(query.reply(self.claimsAll || self.held.has(query.url)), port, address);
   });
@@ -68,6 +68,6 @@ export async function exchange(to: string, datagrams: Buffer[], from = "127.0.0.
 
 export async function holds(site, protocol: ProtocolName, url: string, { headers = undefined, from = undefined } = {}) {
   const to = site.role.status().hierarchy[protocol.toLowerCase()];
-  const reply = await exchange(to, [PROTOCOLS[protocol].writeQuery(7, { url, headers })], from);
-  return PROTOCOLS[protocol].readReply(reply).isHit;
+  const reply = await exchange(to, [QUERY_PROTOCOLS[protocol].writeQuery(7, { url, headers })], from);
+  return QUERY_PROTOCOLS[protocol].readReply(reply).isHit;
 }

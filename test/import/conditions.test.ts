@@ -2,9 +2,9 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { type Condition, scopeOf } from "../../cli/import/match/condition.ts";
 import { urlCondition } from "../../cli/import/match/patterns.ts";
-import { parseAddress } from "../../sidecar/message/address.ts";
-import { Fields } from "../../sidecar/message/fields.ts";
-import { compileScope } from "../../sidecar/message/scope.ts";
+import { parseAddress } from "../../sidecar/http/address.ts";
+import { Fields } from "../../sidecar/http/fields.ts";
+import { compileScope } from "../../sidecar/http/scope.ts";
 import { squid } from "./rig.ts";
 
 const HOSTS = ["a.org", "www.a.org", "b.org", "ads.b.org", "axorg"];

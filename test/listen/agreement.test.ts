@@ -5,11 +5,11 @@ import { setImmediate as turn } from "node:timers/promises";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { limits } from "../../crds/site/limits.ts";
-import { systemClock } from "../../sidecar/clock.ts";
-import { Http1Connection } from "../../sidecar/listen/http1-connection.ts";
-import { readLaneHead } from "../../sidecar/listen/lane.ts";
+import { systemClock } from "../../sidecar/runtime/clock.ts";
+import { Http1Connection } from "../../sidecar/listen/http1/connection.ts";
+import { parseSimpleHead } from "../../sidecar/listen/http1/fast-parser.ts";
 import { compileLimits } from "../../sidecar/listen/limits.ts";
-import { Counts } from "../../sidecar/listen/metrics.ts";
+import { ListenerCounters } from "../../sidecar/listen/metrics.ts";
 import { effort } from "../fuzz/damage.ts";
 import { reply } from "./rig.ts";
 
@@ -36,7 +36,7 @@ async function readByNode(text: string) {
 }
 
 /** The same from one of our connections, given the text in pieces. */
-async function readByUs(text: string, cuts: number[], counts = new Counts()) {
+async function readByUs(text: string, cuts: number[], counts = new ListenerCounters()) {
   const requests = [];
   let refused = false;
   function answer({ head: { method, target, version, headers }, body, fault }) {
@@ -53,7 +53,12 @@ async function readByUs(text: string, cuts: number[], counts = new Counts()) {
   }
   const socket = pipe();
   let answered = 0;
-  const reception = { desk: { answer, finished: () => answered++ }, clock: systemClock, counts, limits: LIMITS };
+  const reception = {
+    handler: { respond: answer, finished: () => answered++ },
+    clock: systemClock,
+    counts,
+    limits: LIMITS,
+  };
   const { reader } = new Http1Connection({ socket, tcp: socket, secure: false }, {}, reception);
   const ends = [...new Set([...cuts.map((cut) => 1 + (cut % text.length)), text.length])].toSorted((a, b) => a - b);
   for (const [index, end] of ends.entries()) {
@@ -149,7 +154,7 @@ test("whatever the lane takes, Node's parser reads alike, to the same last byte"
     [...Array(256).keys()].map((code) => plain.slice(0, at) + String.fromCharCode(code) + plain.slice(at + 1)),
   );
   const texts = [...everyByteEverywhere, ...fc.sample(damaged(request), effort(3000, SEED))];
-  const taken = texts.flatMap((text) => (readLaneHead(text) ? [[text, readLaneHead(text)] as const] : []));
+  const taken = texts.flatMap((text) => (parseSimpleHead(text) ? [[text, parseSimpleHead(text)] as const] : []));
   expect(taken.length).toBeGreaterThan(1000);
   for (const [text, { method, target, version, headers, bytes }] of taken) {
     const [first, second] = await readByNode(`${text.slice(0, bytes)}GET /next HTTP/1.1\r\n\r\n`);
@@ -159,7 +164,7 @@ test("whatever the lane takes, Node's parser reads alike, to the same last byte"
 });
 
 test("valid requests are read as Node reads them, however they are split or pipelined", async () => {
-  const counts = new Counts();
+  const counts = new ListenerCounters();
   await fc.assert(
     fc.asyncProperty(pipeline, cuts, async (requests, at) => {
       const expected = await readByNode(requests.join(""));

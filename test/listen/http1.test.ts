@@ -1,6 +1,6 @@
 import { PassThrough } from "node:stream";
 import { describe, expect, test } from "vitest";
-import { Fields } from "../../sidecar/message/fields.ts";
+import { Fields } from "../../sidecar/http/fields.ts";
 import { open, send } from "../harness/client.ts";
 import { get, post, reply, startEntrance, until } from "./rig.ts";
 

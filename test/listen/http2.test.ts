@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { constants } from "node:http2";
 import { describe, expect, test } from "vitest";
-import { Fields } from "../../sidecar/message/fields.ts";
+import { Fields } from "../../sidecar/http/fields.ts";
 import { startSite } from "../harness/site.ts";
 import { issueCertificates } from "../origin/authority.ts";
 import {
@@ -114,7 +114,7 @@ test("h2c follows a PROXY header, a byte at a time", async () => {
   const [whole, slow] = [await rig.dial(bytes), await rig.dial()];
   for (const byte of bytes) await (slow.send(byte), breathe(1));
   await until(() => whole.text.includes("GET /") && slow.text.includes("GET /"));
-  expect(rig.arrivals.map(({ link }) => link.ends.client.text)).toEqual(["192.0.2.7", "192.0.2.7"]);
+  expect(rig.arrivals.map(({ connection: link }) => link.ends.client.text)).toEqual(["192.0.2.7", "192.0.2.7"]);
 });
 
 test("the preface counts only at the start of a connection, and not with http2: false", async () => {

@@ -1,6 +1,6 @@
 import { Duplex, Readable } from "node:stream";
 import { describe, expect, test, vi } from "vitest";
-import { intake } from "../../sidecar/intake.ts";
+import { intake } from "../../sidecar/runtime/intake.ts";
 import { breathe, get, post, reply, settled, startEntrance, stopTime, until } from "./rig.ts";
 
 const MIB = 1024 * 1024;

@@ -1,5 +1,5 @@
 import ipaddr from "ipaddr.js";
-import { crc32c } from "../../sidecar/listen/proxy-header.ts";
+import { crc32c } from "../../sidecar/listen/proxy-protocol.ts";
 
 const u16 = (value: number) => Buffer.from([value >> 8, value & 0xff]);
 export const hex = (text: string) => Buffer.from(text.replaceAll(" ", ""), "hex");

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { crc32c, readProxyHeader } from "../../sidecar/listen/proxy-header.ts";
+import { crc32c, readProxyHeader } from "../../sidecar/listen/proxy-protocol.ts";
 import { effort } from "../fuzz/damage.ts";
 import { endsText, hex, tlv, VERSION_1, version2 } from "./proxy-headers.ts";
 import { breathe, get, startEntrance, stopTime, until } from "./rig.ts";
@@ -32,7 +32,7 @@ describe("on a listener", () => {
     const slow = await rig.dial();
     for (const byte of bytes) await (slow.send(Buffer.of(byte)), breathe(1));
     expect((await slow.response()).body).toBe("GET /");
-    expect(rig.arrivals.map(({ link }) => endsText(link.ends))).toEqual([ends, ends]);
+    expect(rig.arrivals.map(({ connection: link }) => endsText(link.ends))).toEqual([ends, ends]);
     expect(rig.arrivals[0].head.lane).toBe("fast");
   });
 

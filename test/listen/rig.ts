@@ -3,11 +3,11 @@ import { connect, type Socket } from "node:net";
 import { PassThrough } from "node:stream";
 import { buffer } from "node:stream/consumers";
 import { onTestFinished, vi } from "vitest";
-import type { Arrival } from "../../sidecar/listen/arrival.ts";
-import { createEntrance } from "../../sidecar/listen/entrance.ts";
-import { Fields } from "../../sidecar/message/fields.ts";
-import { problemResponse } from "../../sidecar/message/local-response.ts";
-import type { Response } from "../../sidecar/message/response.ts";
+import type { RawRequest } from "../../sidecar/http/raw-request.ts";
+import { createHttpServer } from "../../sidecar/listen/server.ts";
+import { Fields } from "../../sidecar/http/fields.ts";
+import { problemResponse } from "../../sidecar/http/local-response.ts";
+import type { Response } from "../../sidecar/http/response.ts";
 import { bundleOf } from "../harness/bundle.ts";
 import { testContext } from "../harness/context.ts";
 
@@ -41,7 +41,7 @@ export function reply(body: string | Response["body"], more: Partial<Response> =
 }
 
 /** Says what it was asked. */
-function echo({ head, body }: Arrival) {
+function echo({ head, body }: RawRequest) {
   const line = `${head.method} ${head.target}`;
   return body
     ? buffer(body.stream).then(
@@ -62,11 +62,11 @@ export interface EntranceOptions {
 /** A real entrance on loopback, before a desk that echoes unless the target has a script. */
 export async function startEntrance(options: EntranceOptions = {}) {
   const context = testContext();
-  const arrivals: Arrival[] = [];
+  const arrivals: RawRequest[] = [];
   const finished: { target: string; status?: number; bodyBytes: number; whole: boolean }[] = [];
-  const scripts = new Map<string, (arrival: Arrival) => Response | Promise<Response>>();
-  const entrance = createEntrance(context, {
-    answer(arrival) {
+  const scripts = new Map<string, (arrival: RawRequest) => Response | Promise<Response>>();
+  const entrance = createHttpServer(context, {
+    respond(arrival) {
       if (arrival.fault) return problemResponse(arrival.fault);
       arrivals.push(arrival);
       return (scripts.get(arrival.head.target) ?? echo)(arrival);
@@ -94,10 +94,11 @@ export async function startEntrance(options: EntranceOptions = {}) {
     edit,
     refused: () => entrance.status().connections.refused,
     openCount: () => entrance.status().connections.open,
-    script: (target: string, answer: (arrival: Arrival) => Response | Promise<Response>) => scripts.set(target, answer),
+    script: (target: string, answer: (arrival: RawRequest) => Response | Promise<Response>) =>
+      scripts.set(target, answer),
     /** Keeps the target's requests waiting for `answer`. */
     hold(target: string) {
-      const arrived = Promise.withResolvers<Arrival>();
+      const arrived = Promise.withResolvers<RawRequest>();
       const answered = Promise.withResolvers<Response>();
       scripts.set(target, (arrival) => (arrived.resolve(arrival), answered.promise));
       return { arrived: arrived.promise, answer: answered.resolve };

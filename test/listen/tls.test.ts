@@ -31,7 +31,7 @@ test.each([
   await using rig = await startEntrance({ listener, secrets });
   const client = await shakeHands(rig, { servername, checkServerIdentity: () => undefined });
   expect([client.leaf, (await client.ask(get("/"))).body]).toEqual([leaf, "GET /"]);
-  expect(rig.arrivals[0]).toMatchObject({ head: { lane: "fast" }, link: { secure: true } });
+  expect(rig.arrivals[0]).toMatchObject({ head: { lane: "fast" }, connection: { secure: true } });
 });
 
 test("a renewed Secret serves new clients while old ones stay, and a broken one changes nothing", async () => {
@@ -84,7 +84,7 @@ test("the PROXY header comes before the handshake, even in one packet with it", 
   });
   tcp.on("data", (bytes) => socket.push(bytes));
   expect((await (await shakeHands(rig, { socket })).ask(get("/"))).status).toBe(200);
-  expect(endsText(rig.arrivals[0].link.ends)).toBe("192.0.2.7 50123 198.51.100.1 443");
+  expect(endsText(rig.arrivals[0].connection.ends)).toBe("192.0.2.7 50123 198.51.100.1 443");
 });
 
 test("large and pipelined responses arrive whole", async () => {

@@ -5,9 +5,9 @@ import { pino } from "pino";
 import { expect, onTestFinished, test } from "vitest";
 import { asFallback, withFallback } from "../../operator/apply/generated-secret.ts";
 import { decoded } from "../../operator/watch/lookup.ts";
-import { createKubernetesHost } from "../../sidecar/host/kubernetes.ts";
-import { createBundleFeed } from "../../sidecar/host/kubernetes/bundles.ts";
-import { membersIn } from "../../sidecar/host/kubernetes/members.ts";
+import { createKubernetesHost } from "../../sidecar/runtime/host/kubernetes.ts";
+import { createBundleFeed } from "../../sidecar/runtime/host/kubernetes/bundles.ts";
+import { membersIn } from "../../sidecar/runtime/host/kubernetes/members.ts";
 import { planned } from "./planning.ts";
 
 const log = pino({ enabled: false });

@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { Fields } from "../../sidecar/message/fields.ts";
+import { Fields } from "../../sidecar/http/fields.ts";
 import { startOrigin } from "../harness/origin.ts";
 import { requestOf, startUpstream } from "./rig.ts";
 

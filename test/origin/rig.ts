@@ -1,10 +1,10 @@
 import { once } from "node:events";
 import { connect, createServer, type Socket } from "node:net";
 import { buffer } from "node:stream/consumers";
-import { parseAddress } from "../../sidecar/message/address.ts";
-import { Fields } from "../../sidecar/message/fields.ts";
-import { createUpstream } from "../../sidecar/origin/origins.ts";
-import { configure } from "../../sidecar/part.ts";
+import { parseAddress } from "../../sidecar/http/address.ts";
+import { Fields } from "../../sidecar/http/fields.ts";
+import { createOrigins } from "../../sidecar/origin/origins.ts";
+import { configure } from "../../sidecar/runtime/component.ts";
 import { bundleOf, type BundleOptions } from "../harness/bundle.ts";
 import { testContext } from "../harness/context.ts";
 
@@ -33,7 +33,7 @@ export async function bytesOf({ body }) {
 /** A site's origins with no cache or front door before them. */
 export async function startUpstream(site: object, options: BundleOptions & { resolver?; poolKey?: string } = {}) {
   const context = testContext();
-  const upstream = createUpstream(context, { resolver: options.resolver });
+  const upstream = createOrigins(context, { resolver: options.resolver });
 
   function edit(next: object, changes: BundleOptions = {}) {
     const bundle = bundleOf({ ...options, ...changes, site: next });

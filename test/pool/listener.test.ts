@@ -3,21 +3,21 @@ import { request } from "node:http";
 import { createServer } from "node:https";
 import { json } from "node:stream/consumers";
 import { expect, test } from "vitest";
-import { Channel } from "../../sidecar/pool/peer/channel.ts";
-import { scoreOf } from "../../sidecar/pool/peer/ownership.ts";
-import { parseCopy, parseEntries } from "../../sidecar/pool/peer/wire.ts";
+import { PeerTls } from "../../sidecar/pool/peer-tls.ts";
+import { scoreOf } from "../../sidecar/pool/ownership.ts";
+import { parsePeerResponse, parseEntries } from "../../sidecar/pool/wire.ts";
 import { bundleOf } from "../harness/bundle.ts";
 import { send } from "../harness/client.ts";
 import { HOST, startPool } from "../harness/pool.ts";
 import { pages, servePages, sweep } from "./traffic.ts";
 
 function channelWith(poolKey = bundleOf().secrets.poolKey) {
-  const channel = new Channel();
+  const channel = new PeerTls();
   channel.setPoolKey(poolKey);
   return channel;
 }
 
-async function post(channel: Channel, { peer }, path: string, body: object) {
+async function post(channel: PeerTls, { peer }, path: string, body: object) {
   const headers = { "content-type": "application/json" };
   const call = request({ method: "POST", path, headers, createConnection: () => channel.dial(peer) });
   return (await once(call.end(JSON.stringify(body)), "response"))[0];
@@ -51,7 +51,7 @@ test("only a holder of the pool's key is answered", async () => {
   expect(pool.origin.requests).toEqual([]);
 
   const lent = await post(channelWith(), replica, "/v1/borrow", { ...LOAN_V1, fromALaterRelease: true });
-  const { response, hit } = parseCopy(lent.headers["spindrift-head"], Buffer.concat(await lent.toArray()), 0);
+  const { response, hit } = parsePeerResponse(lent.headers["spindrift-head"], Buffer.concat(await lent.toArray()), 0);
   expect([response.status, String(response.body), hit]).toEqual([200, "body", false]);
 });
 

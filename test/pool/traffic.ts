@@ -1,4 +1,4 @@
-import { formatContentRange, parseRange } from "../../sidecar/message/range.ts";
+import { formatContentRange, parseRange } from "../../sidecar/http/range.ts";
 import { until } from "../harness/pool.ts";
 
 export const times = <Item>(count: number, make: (index: number) => Item) =>

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { Exchange } from "../../sidecar/pool/purge/exchange.ts";
-import { PurgeLog } from "../../sidecar/pool/purge/log.ts";
+import { PurgeSync } from "../../sidecar/purge/sync/sync.ts";
+import { PurgeLog } from "../../sidecar/purge/log/log.ts";
 import { TestClock } from "../harness/context.ts";
 
 const MEMBERS = ["a", "b", "c"].map((name, index) => ({ name, peer: `10.0.0.${index + 1}:7000`, state: "ready" }));
@@ -20,7 +20,7 @@ function pods(wildcard: string) {
     kill: (name) => running.delete(peerOf(name)),
     start(name) {
       clock.advance(0.01);
-      const exchange = new Exchange({
+      const exchange = new PurgeSync({
         self: { name, address: wildcard, lineage: name, startedMs: clock.nowMs() },
         log: new PurgeLog(`run${++runs}`, () => clock.nowMs()),
         clock,

@@ -2,8 +2,8 @@ import { readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node
 import { join } from "node:path";
 import { crc32 } from "node:zlib";
 import { expect, test } from "vitest";
-import { Journal } from "../../sidecar/pool/purge/journal.ts";
-import { LOG_LIMITS, PurgeLog } from "../../sidecar/pool/purge/log.ts";
+import { PurgeJournal } from "../../sidecar/purge/log/journal.ts";
+import { LOG_LIMITS, PurgeLog } from "../../sidecar/purge/log/log.ts";
 import { testContext } from "../harness/context.ts";
 
 const BYTES = 10_000;
@@ -11,7 +11,7 @@ const BYTES = 10_000;
 /** One run on the context's folder. */
 function start({ host, log: logger }, source: string) {
   const log = new PurgeLog(source, () => 0, { ...LOG_LIMITS, bytes: BYTES });
-  const journal = new Journal(host.dataDir, log, logger, BYTES);
+  const journal = new PurgeJournal(host.dataDir, log, logger, BYTES);
   const folder = join(host.dataDir, "purges");
   let loss: string | undefined;
   journal.open((reason) => (loss = reason));

@@ -1,13 +1,13 @@
 import { expect, test } from "vitest";
-import { LOG_LIMITS, PurgeLog } from "../../sidecar/pool/purge/log.ts";
-import { Marks } from "../../sidecar/pool/purge/marks.ts";
-import { fromRecord, type Order } from "../../sidecar/pool/purge/purge.ts";
+import { LOG_LIMITS, PurgeLog } from "../../sidecar/purge/log/log.ts";
+import { PurgeIndex } from "../../sidecar/purge/log/purge-index.ts";
+import { fromRecord, type PurgeOrder } from "../../sidecar/purge/log/purge.ts";
 
-const hard = (scope: Order["scope"], ...names: string[]): Order => ({ effect: "hard", scope, names });
+const hard = (scope: PurgeOrder["scope"], ...names: string[]): PurgeOrder => ({ effect: "hard", scope, names });
 const copyOf = (log: PurgeLog, url: string) => ({ url, tags: [], stamp: log.stamp(), requestedAtMs: 0, checked: 0 });
 
 test("a copy meets only the latest of a source's purges of one name, however many there were", () => {
-  const marks = new Marks();
+  const marks = new PurgeIndex();
   const orders = [hard("url", "h/a/b"), hard("prefix", "h/a/"), hard("tag", "t"), hard("everything")];
   for (let seq = 1; seq <= 10_000; seq++) marks.add({ ...orders[seq % 4], source: "s", seq, atMs: seq, position: seq });
   const found = marks.find("h/a/b", ["t"], 0).map(({ seq }) => seq);

@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { HOME } from "../../sidecar/pool/purge/sites.ts";
+import { HOME } from "../../sidecar/purge/sync/sites.ts";
 import { play } from "./simulation/history.ts";
 import type { Settings } from "./simulation/world.ts";
 
@@ -41,13 +41,13 @@ describe("the simulation catches", () => {
     "a lease that never ends"({ exchange }) {
       exchange.lease.holds = () => true;
     },
-    "a lease that any one replica can renew"({ exchange: { contacts } }) {
+    "a lease that any one replica can renew"({ exchange: { peers: contacts } }) {
       const heardMs = contacts.heardMs.bind(contacts);
       contacts.heardMs = (among) =>
         Math.max(heardMs(among), ...contacts.everyone.values().map((contact) => contact.heardMs));
     },
     "a lost replica that is forgotten without a doubt"({ exchange }) {
-      exchange.contacts.onLost = () => {};
+      exchange.peers.onLost = () => {};
     },
     "a restart that forgets whom it must hear from"({ exchange }) {
       exchange.resume = () => {};
@@ -69,9 +69,9 @@ describe("the simulation catches", () => {
     "a 200 that leaves out a site with no link"({ exchange }) {
       const setSites = exchange.setSites.bind(exchange);
       exchange.setSites = (sites, atHome) => setSites({ ...sites, others: [] }, atHome);
-      exchange.setSites(exchange.contacts.sites);
+      exchange.setSites(exchange.peers.sites);
     },
-    "a home that does not wait for a remote that takes purges"({ exchange: { contacts } }) {
+    "a home that does not wait for a remote that takes purges"({ exchange: { peers: contacts } }) {
       const heardMs = contacts.heardMs.bind(contacts);
       contacts.heardMs = (among = () => true) =>
         heardMs((contact) => among(contact) && (contact.site ?? HOME) === HOME);

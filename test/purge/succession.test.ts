@@ -41,7 +41,7 @@ test.for([
   const judge = fill(home[0]);
   world.cuts.add("a>home").add("home>a");
   world.pass(5 * MAX_DELAY_MS);
-  const { contacts, lease } = home[0].run.exchange;
+  const { peers: contacts, lease } = home[0].run.exchange;
   expect([contacts.everyone.size, lease.holds(), judge()]).toEqual([0, true, standing]);
 });
 

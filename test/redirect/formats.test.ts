@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { afterAll, describe, expect, test } from "vitest";
-import { parseAddress } from "../../sidecar/message/address.ts";
+import { parseAddress } from "../../sidecar/http/address.ts";
 import { TableBuilder } from "../../sidecar/redirect/routing/builder.ts";
 import { createSourceReader } from "../../sidecar/redirect/routing/formats.ts";
 import { readSources } from "../../sidecar/redirect/routing/sources.ts";

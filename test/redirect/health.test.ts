@@ -3,7 +3,7 @@ import { createServer as createSecureServer } from "node:https";
 import { createServer as createTcpServer } from "node:net";
 import { describe, expect, test } from "vitest";
 import { redirectorReport } from "../../crds/redirector/report.ts";
-import { readProxyHeader } from "../../sidecar/listen/proxy-header.ts";
+import { readProxyHeader } from "../../sidecar/listen/proxy-protocol.ts";
 import { makeCertificate } from "./certificate.ts";
 import { HOST, repeat, startRedirector, startTarget, startTargets } from "./harness.ts";
 

@@ -5,7 +5,7 @@ import fc from "fast-check";
 import { afterAll, describe, expect, test } from "vitest";
 import { redirectorSpec } from "../../crds/redirector.ts";
 import { resolveRedirector } from "../../crds/redirector/resolve.ts";
-import { configure } from "../../sidecar/part.ts";
+import { configure } from "../../sidecar/runtime/component.ts";
 import { HttpRedirector } from "../../sidecar/redirect/http.ts";
 import { effort } from "../fuzz/damage.ts";
 import { send } from "../harness/client.ts";

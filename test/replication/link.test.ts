@@ -4,9 +4,9 @@ import { pipeline } from "node:stream";
 import { createServer as createTlsServer } from "node:tls";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { WebSocket } from "ws";
-import { dial, WrongSecret } from "../../sidecar/replication/link/dial.ts";
+import { dialLink, WrongSecret } from "../../sidecar/replication/link/dial.ts";
 import { keysOf } from "../../sidecar/replication/link/keys.ts";
-import { LINK_PATH, PROTOCOL } from "../../sidecar/replication/link/protocol.ts";
+import { LINK_PATH, LINK_PROTOCOL } from "../../sidecar/replication/link/protocol.ts";
 import { bundleOf } from "../harness/bundle.ts";
 import { until } from "../harness/pool.ts";
 import { SECRET, startSites } from "../harness/sites.ts";
@@ -47,7 +47,7 @@ test("one remote's secret does not pass for another's", async () => {
   await using sites = await startSites({ remotes: { tokyo: {}, oslo: {} } });
   const [key] = keysOf("tokyo", { name: "links", key: "tokyo" }, "spec", bundleOf(secrets(SECRET)));
   const as = (site: string) =>
-    dial(
+    dialLink(
       { url: `http://${sites.home.replicas[0].address}` },
       key,
       { site, replica: "r", topics: [] },
@@ -147,14 +147,14 @@ test("a link gets past the home's hosts, access rules and HTTPS redirect, and no
   const upgrade = { connection: "upgrade", upgrade: "websocket" };
   const ask = (more) => sites.home.get(`${LINK_PATH}?remote=tokyo`, { ...upgrade, ...more });
   expect((await ask({ "sec-websocket-protocol": "spindrift.99" })).body).toContain("upgrade the older");
-  expect((await ask({ "sec-websocket-protocol": PROTOCOL })).body).toContain("not a WebSocket's");
+  expect((await ask({ "sec-websocket-protocol": LINK_PROTOCOL })).body).toContain("not a WebSocket's");
   expect(sites.origin.requests).toEqual([]);
 });
 
 test("a WebSocket that sends nonsense is closed, and those that stall keep no remote out", async () => {
   await using sites = await startSites();
   const call = async () => {
-    const socket = new WebSocket(`ws://${sites.home.replicas[0].address}${LINK_PATH}?remote=tokyo`, PROTOCOL);
+    const socket = new WebSocket(`ws://${sites.home.replicas[0].address}${LINK_PATH}?remote=tokyo`, LINK_PROTOCOL);
     await once(
       socket.on("error", () => {}),
       "open",
@@ -180,7 +180,7 @@ test("a party without the secret cannot make the home hold a long message", asyn
   // Otherwise the handshake's deadline would end it too.
   vi.useFakeTimers({ toFake: ["setInterval"] });
   onTestFinished(() => void vi.useRealTimers());
-  const socket = new WebSocket(`ws://${sites.home.replicas[0].address}${LINK_PATH}?remote=tokyo`, PROTOCOL);
+  const socket = new WebSocket(`ws://${sites.home.replicas[0].address}${LINK_PATH}?remote=tokyo`, LINK_PROTOCOL);
   await once(socket, "open");
   vi.useRealTimers();
   socket.on("error", () => {}).send(Buffer.alloc(2 ** 20), { fin: false });

@@ -1,6 +1,6 @@
 import { fastify } from "fastify";
 import { expect, test } from "vitest";
-import { LOG_LIMITS } from "../../sidecar/pool/purge/log.ts";
+import { LOG_LIMITS } from "../../sidecar/purge/log/log.ts";
 import { until } from "../harness/pool.ts";
 import { startSites, type SitesOptions } from "../harness/sites.ts";
 

@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import { buffer } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test } from "vitest";
-import { formatContentRange, parseRange } from "../../sidecar/message/range.ts";
+import { formatContentRange, parseRange } from "../../sidecar/http/range.ts";
 import { startOrigin } from "../harness/origin.ts";
 import { startSite } from "../harness/site.ts";
 

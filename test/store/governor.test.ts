@@ -1,8 +1,8 @@
 import { expect, test, vi } from "vitest";
 import { siteMemoryLimitBytes } from "../../crds/pod-layout.ts";
-import { intake } from "../../sidecar/intake.ts";
-import { Budget } from "../../sidecar/store/budget.ts";
-import { Governor } from "../../sidecar/store/governor.ts";
+import { intake } from "../../sidecar/runtime/intake.ts";
+import { MemoryBudget } from "../../sidecar/store/memory/budget.ts";
+import { MemoryGovernor } from "../../sidecar/store/memory/governor.ts";
 import { TestClock } from "../harness/context.ts";
 import { MIB } from "./setup.ts";
 
@@ -12,7 +12,7 @@ const LIMIT = siteMemoryLimitBytes(MEMORY);
 /** A process whose store is full, and gives up at once what is withheld from it. */
 function governed({ leavesGarbage = false, memory = MEMORY } = {}) {
   const clock = new TestClock();
-  const budget = new Budget(() => {});
+  const budget = new MemoryBudget(() => {});
   const process = {
     otherBytes: 100 * MIB,
     garbageBytes: 0,
@@ -25,7 +25,7 @@ function governed({ leavesGarbage = false, memory = MEMORY } = {}) {
       process.collections++;
     },
   };
-  const governor = new Governor(budget, process, clock);
+  const governor = new MemoryGovernor(budget, process, clock);
   function run(seconds: number) {
     for (let step = 0; step < seconds * 100; step++) {
       const evicted = budget.reservedBytes + budget.withheldBytes - memory;
@@ -100,7 +100,7 @@ test("the budget is exhausted only while withholding is not enough", () => {
 });
 
 test("bodies that come within one turn have the governor look at the process, again and again", () => {
-  const budget = new Budget(() => {});
+  const budget = new MemoryBudget(() => {});
   using looks = vi.spyOn(intake, "onStep");
   for (let piece = 0; piece < 160; piece++) budget.reserve().grow(MIB / 16);
   expect(looks).toHaveBeenCalledTimes(5);
@@ -111,7 +111,7 @@ test("an excess is withheld once, however many collections come before the evict
   const piece = MIB / 4;
   let garbage = 0;
   let collections = 0;
-  const budget = new Budget(() => {});
+  const budget = new MemoryBudget(() => {});
   budget.configure({ memoryBytes, high: 1, low: 1, eviction: "LRU" });
   budget.evictableBytes = memoryBytes;
   budget.evictOne = () => {
@@ -125,7 +125,7 @@ test("an excess is withheld once, however many collections come before the evict
     garbage = 0;
     collections++;
   };
-  const governor = new Governor(budget, { residentBytes, collectGarbage }, new TestClock());
+  const governor = new MemoryGovernor(budget, { residentBytes, collectGarbage }, new TestClock());
   using _looks = vi.spyOn(intake, "onStep").mockImplementation(() => governor.check(memoryBytes));
   const granted = Array.from({ length: 600 }, () => budget.reserve().grow(piece));
   budget.close();

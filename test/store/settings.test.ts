@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { storeFields } from "../../crds/site/store.ts";
-import { limitsOf } from "../../sidecar/store/limits.ts";
+import { storeLimitsOf } from "../../sidecar/store/limits.ts";
 import { MIB } from "./setup.ts";
 
 test.each([
@@ -9,7 +9,7 @@ test.each([
   [{ memory: "8Gi" }, 32 * MIB],
   [{ maxEntrySize: "100Mi" }, 100 * MIB],
 ])("%j takes bodies of up to %i bytes in one piece", (store, bytes) => {
-  expect(limitsOf(storeFields.store.parse(store)).maxEntryBytes).toBe(bytes);
+  expect(storeLimitsOf(storeFields.store.parse(store)).maxEntryBytes).toBe(bytes);
 });
 
 test.each([

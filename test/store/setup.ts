@@ -1,7 +1,7 @@
 import { readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { configure } from "../../sidecar/part.ts";
+import { configure } from "../../sidecar/runtime/component.ts";
 import type { Entry } from "../../sidecar/store/store.ts";
 import { createStore } from "../../sidecar/store/tiers.ts";
 import { bundleOf } from "../harness/bundle.ts";

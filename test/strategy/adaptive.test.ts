@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { reconsider } from "../../sidecar/replication/strategy/adaptive/choice.ts";
+import { reconsider } from "../../sidecar/strategy/adaptive/choice.ts";
 import { HOUR, MINUTE, traceOf } from "../bench/adaptive/traces.ts";
 import { startWorld } from "../bench/adaptive/world.ts";
 import { startSites } from "../harness/sites.ts";

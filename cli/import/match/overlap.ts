@@ -1,6 +1,6 @@
 import { RE2JS } from "re2js";
 import type { ProxyMatch } from "../../../crds/fields/proxy-match.ts";
-import { compileGlobs } from "../../../sidecar/message/match.ts";
+import { compileGlobs } from "../../../sidecar/http/match.ts";
 import { addressRange, networksOf, portRange, portsOf, shared, without } from "./ranges.ts";
 
 export const MAX_PATTERN_LENGTH = 1024;

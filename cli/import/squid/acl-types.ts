@@ -1,7 +1,7 @@
 import { isIP } from "node:net";
 import { token } from "../../../crds/fields/network.ts";
 import type { ProxyMatch } from "../../../crds/fields/proxy-match.ts";
-import { compileHosts } from "../../../sidecar/message/match.ts";
+import { compileHosts } from "../../../sidecar/http/match.ts";
 import { integerOf } from "../amounts.ts";
 import { ALWAYS, any, between, type Condition, exactly, NEVER, unknown } from "../match/condition.ts";
 import { inAnyCase } from "../match/globs.ts";

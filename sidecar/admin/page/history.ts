@@ -4,7 +4,7 @@ const SAMPLE_EVERY_MS = 2000;
 const KEPT_SAMPLES = 151;
 
 /** The last five minutes of a replica's counters, so that its charts are full when somebody comes to look. */
-export class History {
+export class SampleHistory {
   readonly samples: Sample[] = [];
   readonly #timer: NodeJS.Timeout;
 

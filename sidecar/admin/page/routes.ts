@@ -3,9 +3,9 @@ import { readdir, readFile } from "node:fs/promises";
 import { stripTypeScriptTypes } from "node:module";
 import { extname, join } from "node:path";
 import type { FastifyInstance } from "fastify";
-import { BYPASS_REASONS, MISS_REASONS, REFUSALS } from "../../cache/reasons.ts";
-import type { ReplicaStatus, View } from "./browser/report.ts";
-import { History } from "./history.ts";
+import { BYPASS_REASONS, MISS_REASONS, UNCACHEABLE_REASONS } from "../../cache/reasons.ts";
+import type { PageView, ReplicaStatus } from "./browser/report.ts";
+import { SampleHistory } from "./history.ts";
 import { STYLE } from "./style.ts";
 
 /** `.js` once compiled. The modules' imports of each other end likewise. */
@@ -37,15 +37,15 @@ const CONTENT_POLICY = [
   "frame-ancestors 'none'",
 ].join("; ");
 
-const MEANINGS = { ...MISS_REASONS, ...REFUSALS, ...BYPASS_REASONS };
+const MEANINGS = { ...MISS_REASONS, ...UNCACHEABLE_REASONS, ...BYPASS_REASONS };
 
 /** The status page, the modules that draw it in the browser, and what they draw. */
 export function statusPageRoutes(admin: FastifyInstance, status: () => object): void {
   const read = status as () => ReplicaStatus;
-  const history = new History(read);
+  const history = new SampleHistory(read);
   admin.server.once("close", () => history.stop());
 
-  admin.get("/page/view", async (): Promise<View> => {
+  admin.get("/page/view", async (): Promise<PageView> => {
     return { status: read(), samples: history.samples, meanings: MEANINGS, nowMs: Date.now() };
   });
   admin.get("/", async (_request, reply) =>

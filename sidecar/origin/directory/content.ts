@@ -2,8 +2,8 @@ import { createHash, hash } from "node:crypto";
 import type { BigIntStats } from "node:fs";
 import { Readable } from "node:stream";
 import { LRUCache } from "lru-cache";
-import type { ByteRange } from "../../message/range.ts";
-import { Failure } from "../failure.ts";
+import type { ByteRange } from "../../http/range.ts";
+import { UpstreamFailure } from "../../upstream/failure.ts";
 import type { OpenFile } from "./root.ts";
 
 const CHUNK_BYTES = 64 * 1024;
@@ -13,7 +13,7 @@ const MAX_HASHED_BYTES = 64 * 1024 * 1024;
 const SETTLED_AFTER_MS = 100;
 
 /** One version of a file. */
-export interface Content {
+export interface FileContent {
   etag: string;
   length: number;
   /** A small file's bytes. */
@@ -32,7 +32,7 @@ async function* chunksOf({ handle, stats }: OpenFile, { first, last }: ByteRange
     position += bytesRead;
     const now = position > last ? await handle.stat({ bigint: true }) : stats;
     if (bytesRead === 0 || now.size !== stats.size || now.mtimeNs !== stats.mtimeNs) {
-      throw new Failure("origin-cut-short", "sent", "a file changed while it was read");
+      throw new UpstreamFailure("origin-cut-short", "sent", "a file changed while it was read");
     }
     yield chunk.subarray(0, bytesRead);
   }
@@ -53,7 +53,7 @@ async function hashOf(file: OpenFile, length: number): Promise<string> {
 }
 
 /** Tags come from the bytes, because each replica may have its own copy of a file, with its own times. */
-export function createContentReader(): (file: OpenFile) => Promise<Content> {
+export function createContentReader(): (file: OpenFile) => Promise<FileContent> {
   const tags = new LRUCache<string, Promise<string>>({ max: 4096 });
   return async (file) => {
     const { handle, stats } = file;

@@ -1,15 +1,15 @@
 import { access, constants, stat } from "node:fs/promises";
 import { resolve } from "node:path";
 import { DEFAULT_CACHE_CONTROL, DEFAULT_INDEX } from "../../../crds/site/origins.ts";
-import type { Clock } from "../../clock.ts";
-import { formatHttpDate } from "../../message/date.ts";
-import type { Response } from "../../message/response.ts";
-import { Failure } from "../failure.ts";
-import type { Source } from "../origin.ts";
-import type { Ask } from "../upstream.ts";
-import { answerWith, notice } from "./answer.ts";
+import { formatHttpDate } from "../../http/date.ts";
+import type { Response } from "../../http/response.ts";
+import type { Clock } from "../../runtime/clock.ts";
+import type { Backend } from "../../upstream/backend.ts";
+import { UpstreamFailure } from "../../upstream/failure.ts";
+import type { UpstreamRequest } from "../../upstream/upstream.ts";
 import { createContentReader, streamOf } from "./content.ts";
-import { namesIn, openWithin, type OpenFile } from "./root.ts";
+import { plainResponse, respondWithFile } from "./response.ts";
+import { namesIn, type OpenFile, openWithin } from "./root.ts";
 
 interface DirectorySettings {
   directory: string;
@@ -33,8 +33,8 @@ async function folderFault(folder: string): Promise<string | undefined> {
   }
 }
 
-const asFailure = (error: unknown): Failure =>
-  error instanceof Failure ? error : new Failure("origin-unreadable", "unsent", error);
+const asFailure = (error: unknown): UpstreamFailure =>
+  error instanceof UpstreamFailure ? error : new UpstreamFailure("origin-unreadable", "unsent", error);
 
 /**
  * An origin that is a folder. Written by hand because the file-serving libraries write to a ServerResponse, follow
@@ -43,48 +43,48 @@ const asFailure = (error: unknown): Failure =>
 export async function openDirectory(
   { directory, index = [DEFAULT_INDEX], cacheControl = DEFAULT_CACHE_CONTROL }: DirectorySettings,
   field: string,
-  { clock, onCutShort }: { clock: Clock; onCutShort: (failure: Failure) => void },
-): Promise<Source> {
+  { clock, onCutShort }: { clock: Clock; onCutShort: (failure: UpstreamFailure) => void },
+): Promise<Backend> {
   const folder = resolve(directory);
   const fault = await folderFault(folder);
   if (fault) throw new Error(`${field}.directory is ${folder}, which ${fault}`);
   const contentOf = createContentReader();
 
-  async function serveFile(ask: Ask, name: string, file: OpenFile, dateMs: number): Promise<Response> {
+  async function serveFile(ask: UpstreamRequest, name: string, file: OpenFile, dateMs: number): Promise<Response> {
     let streaming = false;
     try {
       const { etag, length, whole } = await contentOf(file);
       // RFC 9110 §8.8.2.1: never later than the response itself.
       const modifiedMs = Math.floor(Math.min(Number(file.stats.mtimeMs), dateMs) / 1000) * 1000;
       const lastModifiedMs = PROJECTED.test(file.realPath) ? undefined : modifiedMs;
-      return answerWith(ask, { name, length, etag, lastModifiedMs, dateMs, cacheControl }, (range) => {
+      return respondWithFile(ask, { name, length, etag, lastModifiedMs, dateMs, cacheControl }, (range) => {
         if (whole) return whole.subarray(range.first, range.last + 1);
         streaming = true;
-        return streamOf(file, range).on("error", (error) => error instanceof Failure && onCutShort(error));
+        return streamOf(file, range).on("error", (error) => error instanceof UpstreamFailure && onCutShort(error));
       });
     } finally {
       if (!streaming) await file.handle.close();
     }
   }
 
-  async function serve(ask: Ask, dateMs: number): Promise<Response> {
-    if (ask.method !== "GET" && ask.method !== "HEAD") return notice(ask, 405, ALLOW);
+  async function serve(ask: UpstreamRequest, dateMs: number): Promise<Response> {
+    if (ask.method !== "GET" && ask.method !== "HEAD") return plainResponse(ask, 405, ALLOW);
     const [path = ""] = ask.target.split("?", 1);
     const names = namesIn(path);
-    if (!names) return notice(ask, 404);
+    if (!names) return plainResponse(ask, 404);
     if (path.endsWith("/")) {
       for (const name of index) {
         const file = await openWithin(folder, [...names, name]);
         if (typeof file === "object") return serveFile(ask, name, file, dateMs);
       }
-      return notice(ask, 404);
+      return plainResponse(ask, 404);
     }
     const found = await openWithin(folder, names);
-    if (found === undefined) return notice(ask, 404);
+    if (found === undefined) return plainResponse(ask, 404);
     if (found !== "folder") return serveFile(ask, names.at(-1)!, found, dateMs);
     // Built from the names, so that `//example.org` cannot become a link to that host.
     const location = `/${names.map((name) => `${encodeURIComponent(name)}/`).join("")}${ask.target.slice(path.length)}`;
-    return notice(ask, 301, { Location: location, "Cache-Control": cacheControl });
+    return plainResponse(ask, 301, { Location: location, "Cache-Control": cacheControl });
   }
 
   return {

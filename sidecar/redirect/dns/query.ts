@@ -1,6 +1,6 @@
 // By hand because dns-packet is not fast enough for every query, and cannot echo a label that holds a dot or is not UTF-8.
 import type { AddressBits } from "../routing/ranges.ts";
-import { CLIENT_SUBNET, DNSSEC_OK, FLAG, HEADER_BYTES, RCODE, TYPE } from "./codes.ts";
+import { CLIENT_SUBNET, DNS_HEADER_BYTES, DNSSEC_OK, FLAG, RCODE, TYPE } from "./codes.ts";
 
 /** The client's network, as a resolver passes it on (RFC 7871). */
 export interface Subnet extends AddressBits {
@@ -17,7 +17,7 @@ export interface Edns {
   subnet: Subnet | undefined;
 }
 
-export interface Query {
+export interface DnsQuery {
   packet: Buffer;
   flags: number;
   /** NOERROR, or why it cannot be answered. */
@@ -49,15 +49,15 @@ function skipName(packet: Buffer, start: number): number {
   return MALFORMED;
 }
 
-function readQuestion(query: Query): number {
+function readQuestion(query: DnsQuery): number {
   const { packet } = query;
-  let at = HEADER_BYTES;
+  let at = DNS_HEADER_BYTES;
   // The first name in a message has nothing to point back to.
   while (at < packet.length && packet[at]! > 0 && packet[at]! <= 63) at += packet[at]! + 1;
-  const length = at + 1 - HEADER_BYTES;
+  const length = at + 1 - DNS_HEADER_BYTES;
   if (packet[at] !== 0 || length > MAX_NAME_BYTES || at + 5 > packet.length) return MALFORMED;
   for (let i = 0; i < length; i++) {
-    const byte = packet[HEADER_BYTES + i]!;
+    const byte = packet[DNS_HEADER_BYTES + i]!;
     folded[i] = byte >= 0x41 && byte <= 0x5a ? byte | 0x20 : byte;
   }
   query.name = folded.toString("latin1", 0, length);
@@ -98,10 +98,10 @@ function readOptions(packet: Buffer, from: number, end: number, edns: Edns): boo
 }
 
 /** Fills in the query, and says whether the message is well formed. */
-function readSections(query: Query): boolean {
+function readSections(query: DnsQuery): boolean {
   const { packet } = query;
   const questions = uint16(packet, 4);
-  let at = questions === 1 ? readQuestion(query) : HEADER_BYTES;
+  let at = questions === 1 ? readQuestion(query) : DNS_HEADER_BYTES;
   for (let left = questions === 1 ? 0 : questions; left > 0 && at !== MALFORMED; left--) {
     at = skipName(packet, at);
     if (at !== MALFORMED) at += 4;
@@ -128,14 +128,14 @@ function readSections(query: Query): boolean {
 }
 
 /** Undefined for what must get no answer: a packet too short to have one, or a response. */
-export function readQuery(packet: Buffer): Query | undefined {
-  if (packet.length < HEADER_BYTES || uint16(packet, 2) & FLAG.QR) return undefined;
+export function readQuery(packet: Buffer): DnsQuery | undefined {
+  if (packet.length < DNS_HEADER_BYTES || uint16(packet, 2) & FLAG.QR) return undefined;
   const flags = uint16(packet, 2);
-  const query: Query = {
+  const query: DnsQuery = {
     packet,
     flags,
     fault: 0,
-    questionEnd: HEADER_BYTES,
+    questionEnd: DNS_HEADER_BYTES,
     name: "",
     type: 0,
     class: 0,

@@ -1,9 +1,9 @@
 import { randomInt } from "node:crypto";
 import type { DnsSettings } from "../../../crds/redirector/dns.ts";
 import { mapNetworks } from "../routing/prefix-list.ts";
-import { valueAt, type AddressBits, type NetworkMap } from "../routing/ranges.ts";
+import { type AddressBits, type NetworkMap, valueAt } from "../routing/ranges.ts";
 
-export type Verdict = "send" | "slip" | "drop";
+export type RateLimitAction = "send" | "slip" | "drop";
 
 const BUCKETS = 65536;
 
@@ -13,7 +13,7 @@ function mix(hash: number, word: number): number {
 }
 
 /** Token buckets in a table of fixed size, so that forged sources cannot make it grow. A newcomer takes a slot over. */
-export class RateLimit {
+export class ResponseRateLimit {
   readonly #settings: DnsSettings["rateLimit"];
   readonly #exempt: NetworkMap;
   readonly #seed = randomInt(2 ** 32);
@@ -28,7 +28,7 @@ export class RateLimit {
   }
 
   /** `answer` is the same for replies that are alike. */
-  judge(source: AddressBits, answer: number, nowMs: number): Verdict {
+  judge(source: AddressBits, answer: number, nowMs: number): RateLimitAction {
     if (valueAt(this.#exempt, source) !== 0) return "send";
     const { responsesPerSecond: rate, slip } = this.#settings;
     const { family, words } = source;

@@ -1,5 +1,5 @@
-import { CLASS, DNSSEC_OK, FLAG, HEADER_BYTES, POINTER, TYPE } from "./codes.ts";
-import type { Query } from "./query.ts";
+import { CLASS, DNS_HEADER_BYTES, DNSSEC_OK, FLAG, POINTER, TYPE } from "./codes.ts";
+import type { DnsQuery } from "./query.ts";
 
 /** What crosses any IPv6 path in one piece. */
 export const MAX_UDP_BYTES = 1232;
@@ -15,7 +15,7 @@ export class ReplyWriter {
   length = 0;
 
   /** Echoes the ID and the question as they were sent. */
-  begin({ packet, questionEnd }: Query): void {
+  begin({ packet, questionEnd }: DnsQuery): void {
     const bytes = this.#bytes;
     for (let i = 0; i < questionEnd; i++) bytes[i] = packet[i]!;
     this.length = questionEnd;
@@ -55,7 +55,7 @@ export class ReplyWriter {
     this.#authorities++;
   }
 
-  #opt({ packet, edns }: Query, rcode: number, scope: number): void {
+  #opt({ packet, edns }: DnsQuery, rcode: number, scope: number): void {
     if (!edns) return;
     const { subnet } = edns;
     this.#bytes[this.length++] = 0;
@@ -71,7 +71,7 @@ export class ReplyWriter {
   }
 
   /** A reply that does not fit loses all its records and gains the TC flag. */
-  finish(query: Query, rcode: number, flags: number, scope: number, isUdp: boolean): Buffer {
+  finish(query: DnsQuery, rcode: number, flags: number, scope: number, isUdp: boolean): Buffer {
     this.#opt(query, rcode, scope);
     const offered = Math.max(query.edns?.payloadBytes ?? 0, PLAIN_UDP_BYTES);
     if (this.length > (isUdp ? Math.min(offered, MAX_UDP_BYTES) : MAX_TCP_BYTES)) {
@@ -81,7 +81,7 @@ export class ReplyWriter {
     const size = this.length;
     this.length = 2;
     this.#uint16(FLAG.QR | (query.flags & (FLAG.OPCODE | FLAG.RD | FLAG.CD)) | flags | (rcode & 15));
-    this.#uint16(query.questionEnd > HEADER_BYTES ? 1 : 0);
+    this.#uint16(query.questionEnd > DNS_HEADER_BYTES ? 1 : 0);
     this.#uint16(this.#answers);
     this.#uint16(this.#authorities);
     this.#uint16(query.edns ? 1 : 0);

@@ -1,11 +1,11 @@
-import type { Clock } from "../../clock.ts";
+import type { Clock } from "../../runtime/clock.ts";
 import type { AddressBits } from "../routing/ranges.ts";
 import type { Steering } from "../steer/steering.ts";
-import { CLASS, FLAG, HEADER_BYTES, RCODE, TYPE } from "./codes.ts";
-import { readQuery, type Query } from "./query.ts";
-import type { RateLimit } from "./rate-limit.ts";
+import { CLASS, DNS_HEADER_BYTES, FLAG, RCODE, TYPE } from "./codes.ts";
+import { type DnsQuery, readQuery } from "./query.ts";
+import type { ResponseRateLimit } from "./rate-limit.ts";
 import { ReplyWriter } from "./reply.ts";
-import type { Node, Zone } from "./zone.ts";
+import type { Zone, ZoneNode } from "./zone.ts";
 
 export class DnsCounts {
   /** By response code. */
@@ -17,7 +17,7 @@ export class DnsCounts {
 
 interface Setup {
   zone: Zone;
-  rateLimit: RateLimit | undefined;
+  rateLimit: ResponseRateLimit | undefined;
   steering: () => Steering;
   clock: Clock;
   counts: DnsCounts;
@@ -27,7 +27,7 @@ const MAX_ALIASES = 8;
 /** A pointer and the fixed fields, which come before a record's data. */
 const RECORD_HEAD_BYTES = 12;
 
-function refusalOf({ fault, type, class: queryClass }: Query): number {
+function refusalOf({ fault, type, class: queryClass }: DnsQuery): number {
   if (fault !== RCODE.NOERROR) return fault;
   if (queryClass !== CLASS.IN && queryClass !== CLASS.ANY) return RCODE.REFUSED;
   if (type === TYPE.AXFR || type === TYPE.IXFR) return RCODE.REFUSED;
@@ -35,7 +35,7 @@ function refusalOf({ fault, type, class: queryClass }: Query): number {
   return type >= 249 && type < TYPE.ANY ? RCODE.NOTIMP : RCODE.NOERROR;
 }
 
-function isSteered({ host }: Node, type: number): boolean {
+function isSteered({ host }: ZoneNode, type: number): boolean {
   return host !== undefined && (type === TYPE.A || type === TYPE.AAAA);
 }
 
@@ -46,7 +46,7 @@ function likenessOf(node: ReturnType<Zone["find"]>, type: number): number {
 }
 
 /** Turns a query into its reply, as the authority for one zone. */
-export class Responder {
+export class DnsResponder {
   readonly #setup: Setup;
   readonly #reply = new ReplyWriter();
   /** The client-subnet scope of the reply being written. */
@@ -83,13 +83,13 @@ export class Responder {
     return this.#reply.finish(query, rcode, rcode === RCODE.SERVFAIL ? 0 : authority, this.#scope, isUdp);
   }
 
-  #answer(query: Query, first: Node | "absent", source: AddressBits): number {
+  #answer(query: DnsQuery, first: ZoneNode | "absent", source: AddressBits): number {
     const { zone } = this.#setup;
     const { type } = query;
     const reply = this.#reply;
     let node: ReturnType<Zone["find"]> = first;
-    let owner = HEADER_BYTES;
-    let passed: Node[] | undefined;
+    let owner = DNS_HEADER_BYTES;
+    let passed: ZoneNode[] | undefined;
     while (typeof node === "object" && node.alias !== undefined) {
       if (passed?.includes(node) || passed?.length === MAX_ALIASES) return RCODE.NOERROR;
       (passed ??= []).push(node);
@@ -108,12 +108,12 @@ export class Responder {
       } else if (type !== TYPE.ANY) for (const record of node.records.get(type) ?? []) reply.answer(owner, record);
       else if (node.host !== undefined || node.records.size > 0) reply.answer(owner, zone.hinfo);
     }
-    if (reply.length === before) reply.authority(HEADER_BYTES + query.name.length - zone.apex.length, zone.soa);
+    if (reply.length === before) reply.authority(DNS_HEADER_BYTES + query.name.length - zone.apex.length, zone.soa);
     return node === "absent" ? RCODE.NXDOMAIN : RCODE.NOERROR;
   }
 
   /** False if there is no address of either family, which resolvers must not remember. */
-  #steer({ type, edns }: Query, host: number, owner: number, source: AddressBits): boolean {
+  #steer({ type, edns }: DnsQuery, host: number, owner: number, source: AddressBits): boolean {
     const { zone, steering } = this.#setup;
     // A prefix of length 0 asks that the client's address not be used (RFC 7871 §7.1.2).
     const subnet = edns?.subnet?.bits ? edns.subnet : undefined;

@@ -1,9 +1,9 @@
 import type { Bundle, RedirectorConfig } from "../../../crds/rendered.ts";
-import { formatEndpoint } from "../../message/address.ts";
-import type { Change, Context, Part } from "../../part.ts";
+import { formatEndpoint } from "../../http/address.ts";
+import type { Component, Context, PreparedChange } from "../../runtime/component.ts";
 import type { Steering } from "../steer/steering.ts";
-import { RateLimit } from "./rate-limit.ts";
-import { DnsCounts, Responder } from "./responder.ts";
+import { ResponseRateLimit } from "./rate-limit.ts";
+import { DnsCounts, DnsResponder } from "./responder.ts";
 import { listenTcp } from "./tcp.ts";
 import { listenUdp, type Respond } from "./udp.ts";
 import { Zone } from "./zone.ts";
@@ -35,12 +35,12 @@ async function listen(host: string | undefined, wanted: number, respond: Respond
   }
 }
 
-export class DnsServer implements Part<RedirectorConfig> {
+export class DnsServer implements Component<RedirectorConfig> {
   readonly counts = new DnsCounts();
   readonly #context: Context;
   readonly #steering: () => Steering;
   #listener: Listener | undefined;
-  #responder: Responder | undefined;
+  #responder: DnsResponder | undefined;
   #closing: Promise<unknown> = Promise.resolve();
 
   constructor(context: Context, steering: () => Steering) {
@@ -69,13 +69,13 @@ export class DnsServer implements Part<RedirectorConfig> {
     }
   }
 
-  async prepare({ config }: Bundle<RedirectorConfig>): Promise<Change> {
+  async prepare({ config }: Bundle<RedirectorConfig>): Promise<PreparedChange> {
     const { hosts, dns } = config.redirector;
     if (!dns) return { commit: () => this.#switchTo(undefined, undefined) };
     const { clock, log } = this.#context;
     const zone = new Zone(hosts, dns, config.serial);
-    const rateLimit = dns.rateLimit.responsesPerSecond > 0 ? new RateLimit(dns.rateLimit) : undefined;
-    const responder = new Responder({ zone, rateLimit, clock, counts: this.counts, steering: this.#steering });
+    const rateLimit = dns.rateLimit.responsesPerSecond > 0 ? new ResponseRateLimit(dns.rateLimit) : undefined;
+    const responder = new DnsResponder({ zone, rateLimit, clock, counts: this.counts, steering: this.#steering });
     const listener = await this.#listenerFor(dns.port);
     return {
       commit: () => {
@@ -92,7 +92,7 @@ export class DnsServer implements Part<RedirectorConfig> {
     this.#closing = Promise.all([this.#closing, listener?.close()]);
   }
 
-  #switchTo(listener: Listener | undefined, responder: Responder | undefined): void {
+  #switchTo(listener: Listener | undefined, responder: DnsResponder | undefined): void {
     if (listener !== this.#listener) this.#retire(this.#listener);
     this.#listener = listener;
     this.#responder = responder;

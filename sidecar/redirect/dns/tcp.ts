@@ -1,6 +1,6 @@
 import { once } from "node:events";
-import { createServer, type AddressInfo, type Socket } from "node:net";
-import { parseAddress } from "../../message/address.ts";
+import { type AddressInfo, createServer, type Socket } from "node:net";
+import { parseAddress } from "../../http/address.ts";
 import type { Respond } from "./udp.ts";
 
 export interface TcpLimits {

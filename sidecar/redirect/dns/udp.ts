@@ -1,7 +1,7 @@
 import { createSocket, type Socket } from "node:dgram";
 import { once } from "node:events";
 import { LRUCache } from "lru-cache";
-import { parseAddress } from "../../message/address.ts";
+import { parseAddress } from "../../http/address.ts";
 import type { AddressBits } from "../routing/ranges.ts";
 
 export type Respond = (packet: Buffer, source: AddressBits, isUdp: boolean) => Buffer | undefined;

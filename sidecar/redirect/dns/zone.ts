@@ -1,10 +1,10 @@
 import { crc32 } from "node:zlib";
-import { encode, type Answer } from "dns-packet";
-import { durationMs, type Duration } from "../../../crds/fields/units.ts";
-import { normalizeDnsName, isInZone, recordData, zoneOf, type DnsSettings } from "../../../crds/redirector/dns.ts";
-import { HEADER_BYTES, TYPE } from "./codes.ts";
+import { type Answer, encode } from "dns-packet";
+import { type Duration, durationMs } from "../../../crds/fields/units.ts";
+import { type DnsSettings, isInZone, normalizeDnsName, recordData, zoneOf } from "../../../crds/redirector/dns.ts";
+import { DNS_HEADER_BYTES, TYPE } from "./codes.ts";
 
-export interface Node {
+export interface ZoneNode {
   /** Tells nodes apart in the rate limit. Counted from 1. */
   id: number;
   /** Its place in `hosts`, if its addresses come from the targets. */
@@ -27,7 +27,7 @@ function parentOf(name: string): string {
 }
 
 function encodeRecord(record: { type: string; data: unknown }, ttl: number): Buffer {
-  return encode({ answers: [{ name: ".", ttl, ...record } as Answer] }).subarray(HEADER_BYTES + 1);
+  return encode({ answers: [{ name: ".", ttl, ...record } as Answer] }).subarray(DNS_HEADER_BYTES + 1);
 }
 
 function characterStrings(text: string): Buffer[] {
@@ -49,7 +49,7 @@ export class Zone {
   readonly hinfo: Buffer;
   /** Name servers inside the zone for which it holds no address. */
   readonly lameServers: string[];
-  readonly #nodes = new Map<string, Node>();
+  readonly #nodes = new Map<string, ZoneNode>();
 
   /** The SOA's serial comes from `configSerial`, so that all replicas agree on it. Nothing transfers the zone. */
   constructor(hosts: string[], settings: DnsSettings, configSerial: string) {
@@ -95,7 +95,7 @@ export class Zone {
     });
   }
 
-  #node(name: string): Node {
+  #node(name: string): ZoneNode {
     let node = this.#nodes.get(name);
     if (!node) {
       node = { id: this.#nodes.size + 1, host: undefined, records: new Map(), alias: undefined };
@@ -113,7 +113,7 @@ export class Zone {
   }
 
   /** Only the closest ancestor that exists may supply a wildcard (RFC 4592). */
-  find(name: string): Node | "absent" | "outside" {
+  find(name: string): ZoneNode | "absent" | "outside" {
     const node = this.#nodes.get(name);
     if (node) return node;
     for (let above = parentOf(name); above.length >= this.apex.length; above = parentOf(above)) {

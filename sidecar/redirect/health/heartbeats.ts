@@ -4,11 +4,11 @@ import type { Logger } from "pino";
 import { durationMs } from "../../../crds/fields/units.ts";
 import type { ResolvedTarget } from "../../../crds/redirector/targets.ts";
 import type { Bundle, RedirectorConfig } from "../../../crds/rendered.ts";
-import type { Change, Part } from "../../part.ts";
+import type { Component, PreparedChange } from "../../runtime/component.ts";
 import { planWatch } from "./plan.ts";
-import { Watch, type Health } from "./watch.ts";
+import { type TargetHealth, TargetWatch } from "./watch.ts";
 
-export type WatchedTarget = Health & { spec: ResolvedTarget };
+export type WatchedTarget = TargetHealth & { spec: ResolvedTarget };
 
 /** No target can have this name. */
 export const FALLBACK = "(fallback)";
@@ -16,11 +16,11 @@ export const FALLBACK = "(fallback)";
 const MAX_TIMEOUT_MS = 10_000;
 
 /** Probes every target at each beat, and says when what it knows has changed. */
-export class Heartbeats implements Part<RedirectorConfig> {
+export class Heartbeats implements Component<RedirectorConfig> {
   readonly #log: Logger;
   readonly #changed: () => void;
-  #watches = new Map<string, { spec: ResolvedTarget; watch: Watch; told?: string }>();
-  #fallback: { spec: ResolvedTarget; watch: Watch } | undefined;
+  #watches = new Map<string, { spec: ResolvedTarget; watch: TargetWatch; told?: string }>();
+  #fallback: { spec: ResolvedTarget; watch: TargetWatch } | undefined;
   #rhythm = { intervalMs: 0, failures: 0, key: "" };
   #timer: NodeJS.Timeout | undefined;
   #stop = new AbortController();
@@ -32,7 +32,7 @@ export class Heartbeats implements Part<RedirectorConfig> {
     this.#changed = changed;
   }
 
-  prepare({ config: { redirector }, secrets }: Bundle<RedirectorConfig>): Change {
+  prepare({ config: { redirector }, secrets }: Bundle<RedirectorConfig>): PreparedChange {
     const { targets, fallback, heartbeat, hosts } = redirector;
     const ref = heartbeat.tls?.caSecretRef;
     const ca = ref && secrets.values[ref.name]?.[ref.key];
@@ -43,11 +43,11 @@ export class Heartbeats implements Part<RedirectorConfig> {
     const watched = (
       spec: ResolvedTarget,
       i: number,
-      kept?: { watch: Watch },
-    ): { spec: ResolvedTarget; watch: Watch } => ({
+      kept?: { watch: TargetWatch },
+    ): { spec: ResolvedTarget; watch: TargetWatch } => ({
       ...kept,
       spec,
-      watch: Object.assign(kept?.watch ?? new Watch(plans[i]!), { plan: plans[i]! }),
+      watch: Object.assign(kept?.watch ?? new TargetWatch(plans[i]!), { plan: plans[i]! }),
     });
     return {
       commit: () => {
@@ -114,7 +114,7 @@ export class Heartbeats implements Part<RedirectorConfig> {
     return this.#fallback && { spec: this.#fallback.spec, ...this.#fallback.watch.health() };
   }
 
-  counts(): [name: string, counts: Watch["counts"]][] {
+  counts(): [name: string, counts: TargetWatch["counts"]][] {
     return [...this.#watches].map(([name, { watch }]) => [name, watch.counts]);
   }
 

@@ -2,8 +2,8 @@ import { isIP } from "node:net";
 import type { RedirectorSettings } from "../../../crds/redirector.ts";
 import { normalizeDnsName } from "../../../crds/redirector/dns.ts";
 import type { ResolvedTarget } from "../../../crds/redirector/targets.ts";
-import { parseAddress } from "../../message/address.ts";
-import type { ProbePlan } from "./probe.ts";
+import { parseAddress } from "../../http/address.ts";
+import type { ProbePlan } from "../../upstream/probe.ts";
 
 /** How one target is watched. */
 export interface WatchPlan {

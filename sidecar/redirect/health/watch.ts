@@ -1,12 +1,12 @@
 import { lookup } from "node:dns/promises";
 import { once } from "node:events";
 import type { TargetReport } from "../../../crds/redirector/report.ts";
-import { parseAddress } from "../../message/address.ts";
+import { parseAddress } from "../../http/address.ts";
+import { probe, type ProbeResult } from "../../upstream/probe.ts";
 import type { WatchPlan } from "./plan.ts";
-import { probe, type ProbeResult } from "./probe.ts";
 
-export type Health = Pick<TargetReport, "health" | "message" | "addresses">;
-type Standing = Omit<Health, "addresses"> & { failuresInARow: number; unroutable: boolean };
+export type TargetHealth = Pick<TargetReport, "health" | "message" | "addresses">;
+type Standing = Omit<TargetHealth, "addresses"> & { failuresInARow: number; unroutable: boolean };
 
 const MAX_ADDRESSES = 16;
 
@@ -19,7 +19,7 @@ function standingAfter(before: Standing | undefined, result: ProbeResult, failur
 }
 
 /** What is known of one target. It outlives edits. */
-export class Watch {
+export class TargetWatch {
   plan: WatchPlan;
   readonly counts = { success: 0, failure: 0 };
   readonly #standings = new Map<string, Standing>();
@@ -73,7 +73,7 @@ export class Watch {
     await Promise.all(probing);
   }
 
-  #overall(): Omit<Health, "addresses"> {
+  #overall(): Omit<TargetHealth, "addresses"> {
     const { probed } = this.plan;
     const standings = this.#probed.map((address) => this.#standings.get(address));
     if (standings.length === 0) {
@@ -87,9 +87,9 @@ export class Watch {
     return { health: "Down", message: (standings.find((one) => !one?.unroutable) ?? standings[0])?.message };
   }
 
-  health(): Health {
+  health(): TargetHealth {
     const overall = this.#overall();
-    const addresses = (this.plan.listed ?? this.#probed).map((address): Health["addresses"][number] => {
+    const addresses = (this.plan.listed ?? this.#probed).map((address): TargetHealth["addresses"][number] => {
       const own = this.#standings.get(address);
       // An address that cannot be probed from here, as IPv6 from many clusters, shares the fate of the others.
       if (own?.unroutable || !this.#probed.includes(address)) return { address, ...overall };

@@ -1,5 +1,5 @@
-import { LinkSet, type Graph } from "./graph.ts";
-import { PrefixList, type Prefix } from "./prefix-list.ts";
+import { type Graph, LinkSet } from "./graph.ts";
+import { type Prefix, PrefixList } from "./prefix-list.ts";
 import type { NetworkMap } from "./ranges.ts";
 
 /** Buffers only, so that a thread hands it over with no copy. */
@@ -100,7 +100,7 @@ export class PathCollector {
 }
 
 /** Takes a file piece by piece. Either method throws if the file is not sound. */
-export interface Reader<Piece> {
+export interface RoutingFileReader<Piece> {
   write(piece: Piece): void;
   end(): void;
 }

@@ -1,4 +1,4 @@
-import type { Reader, TableBuilder } from "./builder.ts";
+import type { RoutingFileReader, TableBuilder } from "./builder.ts";
 import { parsePrefix } from "./prefix-list.ts";
 
 const PFX2AS = /^\s*([0-9a-fA-F]*[.:][0-9a-fA-F.:]+)(?:\s+|\/)([0-9]{1,3})\s+([0-9.]+)(?:[_,][0-9._,]*[0-9])?\s*$/;
@@ -13,7 +13,7 @@ export function parseAsn(text: string): number {
 }
 
 /** Undefined unless the line is in one of CAIDA's formats. */
-export function caidaReaderFor(firstLine: string, table: TableBuilder): Reader<string> | undefined {
+export function caidaReaderFor(firstLine: string, table: TableBuilder): RoutingFileReader<string> | undefined {
   const readPrefix = (line: string): void => {
     const [, address = "", length, origin = ""] = PFX2AS.exec(line) ?? [];
     const prefix = parsePrefix(address, length);

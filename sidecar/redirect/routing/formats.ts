@@ -1,4 +1,4 @@
-import type { Reader, TableBuilder } from "./builder.ts";
+import type { RoutingFileReader, TableBuilder } from "./builder.ts";
 import { caidaReaderFor } from "./caida.ts";
 import { createMrtReader, looksLikeMrt } from "./mrt.ts";
 import { createShowIpBgpReader } from "./show-ip-bgp.ts";
@@ -14,9 +14,9 @@ function encodingOf(head: Buffer): string {
   return mark === "fffe" ? "utf-16le" : mark === "feff" ? "utf-16be" : "utf-8";
 }
 
-function createTextReader(encoding: string, table: TableBuilder): Reader<Buffer> {
+function createTextReader(encoding: string, table: TableBuilder): RoutingFileReader<Buffer> {
   const decoder = new TextDecoder(encoding);
-  let format: Reader<string> | undefined;
+  let format: RoutingFileReader<string> | undefined;
   let rest = "";
   let number = 0;
   /** The line that was taken for the start of a router's output, for want of another format. */
@@ -55,11 +55,11 @@ function createTextReader(encoding: string, table: TableBuilder): Reader<Buffer>
 }
 
 /** Reads one uncompressed source into the table, in the format that its first bytes show. */
-export function createSourceReader(table: TableBuilder): Reader<Buffer> {
+export function createSourceReader(table: TableBuilder): RoutingFileReader<Buffer> {
   const factsBefore = table.facts;
   let head = Buffer.alloc(0);
-  let reader: Reader<Buffer> | undefined;
-  const start = (): Reader<Buffer> => {
+  let reader: RoutingFileReader<Buffer> | undefined;
+  const start = (): RoutingFileReader<Buffer> => {
     reader = looksLikeMrt(head) ? createMrtReader(table) : createTextReader(encodingOf(head), table);
     reader.write(head);
     return reader;

@@ -1,5 +1,5 @@
 // RFC 6396 and RFC 8050. By hand because npm has no streaming reader for them.
-import { GAP, PathCollector, type Reader, type TableBuilder } from "./builder.ts";
+import { GAP, PathCollector, type RoutingFileReader, type TableBuilder } from "./builder.ts";
 import type { Prefix } from "./prefix-list.ts";
 
 const HEADER_BYTES = 12;
@@ -83,7 +83,7 @@ function readRecord(type: number, subtype: number, record: Buffer, paths: PathCo
   }
 }
 
-export function createMrtReader(table: TableBuilder): Reader<Buffer> {
+export function createMrtReader(table: TableBuilder): RoutingFileReader<Buffer> {
   const paths = new PathCollector(table);
   let rest = Buffer.alloc(0);
   let offset = 0;

@@ -1,5 +1,5 @@
-import { parseAddress } from "../../message/address.ts";
-import { sharedBits, type AddressBits, type NetworkMap, type Ranges } from "./ranges.ts";
+import { parseAddress } from "../../http/address.ts";
+import { type AddressBits, type NetworkMap, type Ranges, sharedBits } from "./ranges.ts";
 import { WordList } from "./word-list.ts";
 
 export interface Prefix extends AddressBits {

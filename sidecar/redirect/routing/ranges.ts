@@ -1,5 +1,5 @@
 // By hand because no library holds a million prefixes in a few buffers that can move between threads.
-import type { Address } from "../../message/address.ts";
+import type { Address } from "../../http/address.ts";
 
 export type AddressBits = Pick<Address, "family" | "words">;
 

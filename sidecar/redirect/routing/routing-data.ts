@@ -2,7 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { durationMs, timerMs } from "../../../crds/fields/units.ts";
 import type { RedirectorSettings } from "../../../crds/redirector.ts";
 import type { RoutingReport } from "../../../crds/redirector/report.ts";
-import type { Context } from "../../part.ts";
+import type { Context } from "../../runtime/component.ts";
 import { loadTable } from "./load.ts";
 import type { RoutingTable } from "./table.ts";
 

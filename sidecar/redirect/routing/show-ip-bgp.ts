@@ -1,4 +1,4 @@
-import { GAP, PathCollector, type Reader, type TableBuilder } from "./builder.ts";
+import { GAP, PathCollector, type RoutingFileReader, type TableBuilder } from "./builder.ts";
 import { parseAsn } from "./caida.ts";
 import { parsePrefix, type Prefix } from "./prefix-list.ts";
 
@@ -39,7 +39,7 @@ function parsePath(text: string): number[] {
 }
 
 /** Reads the table that Cisco, Quagga and FRR print, and that RouteViews publishes. */
-export function createShowIpBgpReader(table: TableBuilder): Reader<string> {
+export function createShowIpBgpReader(table: TableBuilder): RoutingFileReader<string> {
   const paths = new PathCollector(table);
   /** Counted from the start of the next hop, since rows are not always indented as their header is. */
   let weightEnd = 40;

@@ -1,7 +1,7 @@
 import { LRUCache } from "lru-cache";
 import type { TableData } from "./builder.ts";
 import { hopsFrom } from "./graph.ts";
-import { valueAt, type AddressBits } from "./ranges.ts";
+import { type AddressBits, valueAt } from "./ranges.ts";
 
 /** A loaded map of the Internet. A "system" is an autonomous system's place in `asns`; 0 is an unknown one. */
 export class RoutingTable {

@@ -1,16 +1,16 @@
 import ipaddr from "ipaddr.js";
 import type { ResolvedTarget } from "../../../crds/redirector/targets.ts";
 import { redirectHosts } from "../../../crds/shared/address.ts";
-import { parseAddress } from "../../message/address.ts";
+import { parseAddress } from "../../http/address.ts";
 import type { WatchedTarget } from "../health/heartbeats.ts";
 import { UNREACHABLE } from "../routing/graph.ts";
 import type { RoutingTable } from "../routing/table.ts";
 
-export const KINDS = ["A", "AAAA", "HTTP"] as const;
-export type Kind = (typeof KINDS)[number];
+export const ANSWER_KINDS = ["A", "AAAA", "HTTP"] as const;
+export type AnswerKind = (typeof ANSWER_KINDS)[number];
 
 /** An address, or the start of a Location. */
-export interface Destination {
+export interface SteeringDestination {
   text: string;
   /** An address as DNS carries it. */
   bytes: Uint8Array;
@@ -20,10 +20,10 @@ export interface Destination {
 export interface Candidate {
   name: string;
   weight: number;
-  destinations: Destination[];
+  destinations: SteeringDestination[];
   /** From each of its autonomous systems to all others. */
   hops: Uint8Array[];
-  tally: Record<Kind, number>;
+  tally: Record<AnswerKind, number>;
 }
 
 export function isEnabled({ weight, disabled }: ResolvedTarget): boolean {
@@ -52,7 +52,11 @@ function locations({ url, heartbeatUrl }: ResolvedTarget, addresses: string[]): 
 }
 
 /** Takes only the addresses that have this health, or all if none is given. */
-export function destinationsOf(target: WatchedTarget, kind: Kind, health?: WatchedTarget["health"]): Destination[] {
+export function destinationsOf(
+  target: WatchedTarget,
+  kind: AnswerKind,
+  health?: WatchedTarget["health"],
+): SteeringDestination[] {
   const addresses = target.addresses.filter((one) => (health ?? one.health) === one.health).map((one) => one.address);
   if (kind === "HTTP") return locations(target.spec, addresses).map((text) => ({ text, bytes: new Uint8Array() }));
   return addresses

@@ -1,17 +1,17 @@
 import type { RedirectExplanation, TargetReport } from "../../../crds/redirector/report.ts";
+import type { Address } from "../../http/address.ts";
 import type { WatchedTarget } from "../health/heartbeats.ts";
-import type { Address } from "../../message/address.ts";
 import { UNREACHABLE } from "../routing/graph.ts";
 import { valueAt } from "../routing/ranges.ts";
-import { distance, hopsOf, isEnabled, systemsOf, type Kind } from "./candidates.ts";
-import type { Decision, Steering } from "./steering.ts";
+import { type AnswerKind, distance, hopsOf, isEnabled, systemsOf } from "./candidates.ts";
+import type { Steering, SteeringDecision } from "./steering.ts";
 
 export function reportTarget({ spec, ...health }: WatchedTarget): TargetReport {
   return { name: spec.name, enabled: isEnabled(spec), ...health, ...(spec.warning && { warning: spec.warning }) };
 }
 
 /** What the first host's next client at that address would get. It changes nothing. */
-export function explain(steering: Steering, kinds: Kind[], client: Address): RedirectExplanation {
+export function explainSteering(steering: Steering, kinds: AnswerKind[], client: Address): RedirectExplanation {
   const { policy, pins, table, targets } = steering.situation;
   const system = table?.systemOf(client) ?? 0;
   const asn = table?.asnOf(system);
@@ -21,7 +21,7 @@ export function explain(steering: Steering, kinds: Kind[], client: Address): Red
     : asn
       ? `no link leads from AS${asn} to a live target`
       : "the routing data has no prefix for the address";
-  const sentences: Record<Decision["reason"], string> = {
+  const sentences: Record<SteeringDecision["reason"], string> = {
     "first-live": "It is the first live target.",
     "in-turn": "It is next in turn among the live targets.",
     "by-weight": "It is next in turn, by weight, among the live targets.",

@@ -1,6 +1,6 @@
 import type { RedirectorSettings } from "../../../crds/redirector.ts";
 import { UNREACHABLE } from "../routing/graph.ts";
-import { distance, type Candidate } from "./candidates.ts";
+import { type Candidate, distance } from "./candidates.ts";
 
 export type PolicyName = RedirectorSettings["policy"];
 
@@ -11,19 +11,19 @@ export interface Ranking {
 }
 
 /** Ranks for a client in that autonomous system. Nothing is remembered of it unless `advance` is set. */
-export type Policy = (system: number, advance: boolean) => Ranking;
+export type SteeringPolicy = (system: number, advance: boolean) => Ranking;
 
 const NEAREST_CONSIDERED = 5;
 const TOLERATED_EXCESS = 1.1;
 /** BalancedAS halves its counts whenever they reach this many clients, so that old ones fade. */
 const RECENT_CLIENTS = 2000;
 
-function first(candidates: Candidate[]): Policy {
+function first(candidates: Candidate[]): SteeringPolicy {
   const ranking: Ranking = { candidates: candidates.slice(0, 1), reason: "first-live" };
   return () => ranking;
 }
 
-function roundRobin(candidates: Candidate[]): Policy {
+function roundRobin(candidates: Candidate[]): SteeringPolicy {
   const rotations = candidates.map((_, i) => [...candidates.slice(i), ...candidates.slice(0, i)]);
   let next = 0;
   return (_, advance) => {
@@ -34,7 +34,7 @@ function roundRobin(candidates: Candidate[]): Policy {
 }
 
 /** Each earns its weight at every turn and the richest pays the total, which spreads a heavy target's turns evenly. */
-function weightedRoundRobin(candidates: Candidate[]): Policy {
+function weightedRoundRobin(candidates: Candidate[]): SteeringPolicy {
   const weights = candidates.map(({ weight }) => weight);
   const total = weights.reduce((sum, weight) => sum + weight);
   const credits = [...weights];
@@ -49,7 +49,7 @@ function weightedRoundRobin(candidates: Candidate[]): Policy {
   };
 }
 
-function nearest(candidates: Candidate[]): Policy {
+function nearest(candidates: Candidate[]): SteeringPolicy {
   const listOrder: Ranking = { candidates: candidates.slice(0, 1), reason: "list-order" };
   return (system) => {
     let least = UNREACHABLE;
@@ -65,7 +65,7 @@ function nearest(candidates: Candidate[]): Policy {
   };
 }
 
-function balancedNearest(candidates: Candidate[]): Policy {
+function balancedNearest(candidates: Candidate[]): SteeringPolicy {
   const totalWeight = candidates.reduce((sum, { weight }) => sum + weight, 0);
   const recent = candidates.map(() => 0);
   let clients = 0;
@@ -91,7 +91,7 @@ function balancedNearest(candidates: Candidate[]): Policy {
 }
 
 /** Each takes at least one candidate. */
-export const POLICIES: Record<PolicyName, (candidates: Candidate[]) => Policy> = {
+export const STEERING_POLICIES: Record<PolicyName, (candidates: Candidate[]) => SteeringPolicy> = {
   Static: first,
   RoundRobin: roundRobin,
   WeightedRoundRobin: weightedRoundRobin,

@@ -1,24 +1,32 @@
 import type { WatchedTarget } from "../health/heartbeats.ts";
-import { findRange, scopeOf, type AddressBits } from "../routing/ranges.ts";
+import { type AddressBits, findRange, scopeOf } from "../routing/ranges.ts";
 import type { RoutingTable } from "../routing/table.ts";
-import { destinationsOf, hopsOf, isEnabled, KINDS, type Candidate, type Destination, type Kind } from "./candidates.ts";
+import {
+  ANSWER_KINDS,
+  type AnswerKind,
+  type Candidate,
+  destinationsOf,
+  hopsOf,
+  isEnabled,
+  type SteeringDestination,
+} from "./candidates.ts";
+import type { TargetCounters } from "./counters.ts";
 import type { Pins } from "./pins.ts";
-import { POLICIES, type Policy, type PolicyName, type Ranking } from "./policies.ts";
-import type { Tallies } from "./tallies.ts";
+import { type PolicyName, type Ranking, STEERING_POLICIES, type SteeringPolicy } from "./policies.ts";
 
-export interface Situation {
+export interface SteeringInput {
   policy: PolicyName;
   pins: Pins;
   maxAddresses: number;
   targets: WatchedTarget[];
   fallback: WatchedTarget | undefined;
   table: RoutingTable | undefined;
-  tallies: Tallies;
+  tallies: TargetCounters;
 }
 
-export interface Decision {
+export interface SteeringDecision {
   candidates: readonly Candidate[];
-  destinations: Destination[];
+  destinations: SteeringDestination[];
   /** `other-family`: there are addresses, but none of this kind. `nowhere`: there are none at all. */
   reason: Ranking["reason"] | "pinned" | "fallback" | "all-down" | "other-family" | "nowhere";
   /** How many leading bits of the client's address the decision rests on. */
@@ -32,14 +40,14 @@ interface Pool {
 }
 
 interface Group {
-  policy: Policy;
+  policy: SteeringPolicy;
   size: number;
   /** Which of its destinations each candidate gives first next time. */
   turns: Map<Candidate, number>;
 }
 
 /** Who can get clients: live targets, else those not yet probed, else the fallback, else all that are enabled. */
-function poolOf(kind: Kind, { targets, fallback, table, tallies }: Situation): Pool {
+function poolOf(kind: AnswerKind, { targets, fallback, table, tallies }: SteeringInput): Pool {
   const enabled = targets.filter(({ spec }) => isEnabled(spec));
   const tiers: [WatchedTarget[], WatchedTarget["health"] | undefined, Pool["reason"]][] = [
     [enabled.filter(({ health }) => health === "Up"), "Up", undefined],
@@ -61,8 +69,13 @@ function poolOf(kind: Kind, { targets, fallback, table, tallies }: Situation): P
 }
 
 /** Takes one from each candidate in turn, so that a client that fails over reaches another target. */
-function gather(candidates: readonly Candidate[], most: number, { turns }: Group, advance: boolean): Destination[] {
-  const found: Destination[] = [];
+function gather(
+  candidates: readonly Candidate[],
+  most: number,
+  { turns }: Group,
+  advance: boolean,
+): SteeringDestination[] {
+  const found: SteeringDestination[] = [];
   for (let round = 0, more = true; more && found.length < most; round++) {
     more = false;
     for (let i = 0; i < candidates.length && found.length < most; i++) {
@@ -81,14 +94,14 @@ function gather(candidates: readonly Candidate[], most: number, { turns }: Group
 
 /** Decides where clients go in one situation. Another is made whenever health, settings or routing data change. */
 export class Steering {
-  readonly situation: Situation;
-  readonly #pools: Record<Kind, Pool>;
+  readonly situation: SteeringInput;
+  readonly #pools: Record<AnswerKind, Pool>;
   /** The table, if the policy looks at it. */
   readonly #table: RoutingTable | undefined;
   /** Each host, kind and pin has a rotation of its own, or steady patterns of queries would skew the shares. */
   readonly #groups = new Map<number, Group | null>();
 
-  constructor(situation: Situation) {
+  constructor(situation: SteeringInput) {
     this.situation = situation;
     this.#table = situation.policy === "AS" || situation.policy === "BalancedAS" ? situation.table : undefined;
     const seen = { ...situation, table: this.#table };
@@ -96,14 +109,14 @@ export class Steering {
   }
 
   /** Pin -1 stands for all candidates. Null if the pin has no live target. */
-  #group(host: number, kind: Kind, pin: number): Group | null {
+  #group(host: number, kind: AnswerKind, pin: number): Group | null {
     const { pins, policy } = this.situation;
-    const key = (host * (pins.targets.length + 1) + pin + 1) * KINDS.length + KINDS.indexOf(kind);
+    const key = (host * (pins.targets.length + 1) + pin + 1) * ANSWER_KINDS.length + ANSWER_KINDS.indexOf(kind);
     let group = this.#groups.get(key);
     if (group === undefined) {
       const { candidates, reason } = this.#pools[kind];
       const members = pin < 0 ? candidates : pins.targets[pin]!.flatMap((n) => candidates.filter((c) => c.name === n));
-      const make = POLICIES[reason === undefined ? policy : "RoundRobin"];
+      const make = STEERING_POLICIES[reason === undefined ? policy : "RoundRobin"];
       group = members.length > 0 ? { policy: make(members), size: members.length, turns: new Map() } : null;
       this.#groups.set(key, group);
     }
@@ -111,7 +124,7 @@ export class Steering {
   }
 
   /** `host` is a place in `hosts`. With `advance` off, it only tells what the next such client would get. */
-  decide(host: number, kind: Kind, { family, words }: AddressBits, advance: boolean): Decision {
+  decide(host: number, kind: AnswerKind, { family, words }: AddressBits, advance: boolean): SteeringDecision {
     const { pins, maxAddresses } = this.situation;
     const pool = this.#pools[kind];
     let pinned: Group | null = null;

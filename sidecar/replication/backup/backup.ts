@@ -3,19 +3,19 @@ import { sizeBytes } from "../../../crds/fields/units.ts";
 import type { BackupSettings } from "../../../crds/site/backup.ts";
 import type { ReplicaOfSettings } from "../../../crds/site/replication.ts";
 import type { BackupReport } from "../../../crds/site/replication-status.ts";
-import type { Problem } from "../../message/local-response.ts";
-import type { Request } from "../../message/request.ts";
-import type { Ask, Fetched, Upstream } from "../../origin/upstream.ts";
-import type { Change, Context } from "../../part.ts";
-import { failed } from "../../serve/ask.ts";
+import type { Problem } from "../../http/local-response.ts";
+import type { Request } from "../../http/request.ts";
+import type { Context, PreparedChange } from "../../runtime/component.ts";
+import { failedFetch } from "../../serve/fill/fetch.ts";
+import type { Upstream, UpstreamRequest, UpstreamResponse } from "../../upstream/upstream.ts";
 import type { Shared } from "../create.ts";
-import type { Terms } from "../terms.ts";
-import { Catalog } from "./catalog.ts";
-import { Copier, type CopierParts } from "./copier.ts";
-import { Guests } from "./guests.ts";
-import { type Copy, NoRoom, Shelf } from "./shelf.ts";
-import { standIn } from "./stand-in.ts";
-import { Upkeep } from "./upkeep.ts";
+import type { HomeConfig } from "../home-config.ts";
+import { BackupServer } from "./backup-server.ts";
+import { DocumentNaming } from "./catalog.ts";
+import { Copier, type CopierDependencies } from "./copier.ts";
+import { serveFromBackup } from "./serve.ts";
+import { type BackupCopy, BackupFull, BackupStore } from "./store.ts";
+import { BackupSyncer } from "./syncer.ts";
 
 const NO_COPY: Problem = {
   status: 504,
@@ -24,7 +24,7 @@ const NO_COPY: Problem = {
   proxyError: "destination_unavailable",
 };
 
-export interface BackupParts extends Pick<CopierParts, "requestFor"> {
+export interface BackupDependencies extends Pick<CopierDependencies, "requestFor"> {
   /** The home alone. */
   upstream: Upstream;
   isLinked(): boolean;
@@ -32,21 +32,25 @@ export interface BackupParts extends Pick<CopierParts, "requestFor"> {
 
 /** What a remote with the role Backup does besides: it copies the whole site, and stands in for the home. */
 export class Backup {
-  readonly guests: Guests;
+  readonly guests: BackupServer;
   readonly #context: Context;
-  readonly #parts: CopierParts;
+  readonly #parts: CopierDependencies;
   readonly #copier: Copier;
-  readonly #upkeep: Upkeep;
+  readonly #upkeep: BackupSyncer;
   readonly #stopping = new AbortController();
   #settings!: BackupSettings;
-  #catalog: Catalog | undefined;
+  #catalog: DocumentNaming | undefined;
   #sitemaps = { urls: [] as string[], isGuess: true };
   /** Why the shelf could not be read whole. Nothing is written to it then. */
   #fault: Error | undefined;
   #opened: Promise<void> | undefined;
   #running: Promise<void> | undefined;
 
-  constructor(context: Context, { store, pool, links }: Shared, { upstream, requestFor, isLinked }: BackupParts) {
+  constructor(
+    context: Context,
+    { store, pool, links }: Shared,
+    { upstream, requestFor, isLinked }: BackupDependencies,
+  ) {
     const { clock, log, host } = (this.#context = context);
     const { signal } = this.#stopping;
     setMaxListeners(0, signal);
@@ -59,13 +63,13 @@ export class Backup {
       log,
       requestFor,
       signal,
-      shelf: new Shelf(host.dataDir, store.reserve()),
+      shelf: new BackupStore(host.dataDir, store.reserve()),
       purgeLog: pool.purging.log,
       catalog: () => this.#catalog!,
       rate: () => this.#settings.rate,
     });
     const copier = (this.#copier = new Copier(parts));
-    this.#upkeep = new Upkeep({
+    this.#upkeep = new BackupSyncer({
       ...parts,
       copier,
       links,
@@ -73,15 +77,15 @@ export class Backup {
       sitemaps: () => this.#sitemaps,
       isLinked: () => isLinked() && this.#catalog !== undefined,
     });
-    this.guests = new Guests(context, async (request, headers, fill) => {
+    this.guests = new BackupServer(context, async (request, headers, fill) => {
       const response = await this.fetch(request, { method: request.method, headers, fill });
-      if (!response) return { ...failed(parts, NO_COPY), isCopy: false };
+      if (!response) return { ...failedFetch(parts, NO_COPY), isCopy: false };
       return { response, ...response.provenance!, hit: true, keep: true, isCopy: true };
     });
   }
 
-  prepare({ name, url }: ReplicaOfSettings, settings: BackupSettings, terms: Terms | undefined): Change {
-    const catalog = terms && new Catalog(terms);
+  prepare({ name, url }: ReplicaOfSettings, settings: BackupSettings, terms: HomeConfig | undefined): PreparedChange {
+    const catalog = terms && new DocumentNaming(terms);
     const named = settings.sitemaps ?? terms?.forBackup?.sitemaps;
     const hosts = terms?.rules.hosts?.filter((host) => !host.includes("*")) ?? ["localhost"];
     const scheme = terms?.forBackup?.isSecure || url.startsWith("https:") ? "https" : "http";
@@ -113,29 +117,32 @@ export class Backup {
   }
 
   /** Undefined if the shelf has nothing for the request. */
-  async fetch(request: Request, ask: Pick<Ask, "method" | "headers" | "fill">): Promise<Fetched | undefined> {
+  async fetch(
+    request: Request,
+    ask: Pick<UpstreamRequest, "method" | "headers" | "fill">,
+  ): Promise<UpstreamResponse | undefined> {
     await this.#opened;
-    const onDamage = (copy: Copy, cause: string): void => this.#discard(copy, cause);
-    return this.#catalog && standIn({ ...this.#parts, onDamage }, this.#catalog.placeOf(request), ask);
+    const onDamage = (copy: BackupCopy, cause: string): void => this.#discard(copy, cause);
+    return this.#catalog && serveFromBackup({ ...this.#parts, onDamage }, this.#catalog.placeOf(request), ask);
   }
 
   status(): BackupReport {
     const report = this.#upkeep.report();
     if (!this.#fault) return report;
     const message = `the copy cannot be read whole: ${this.#fault.message}`;
-    return { ...report, state: this.#fault instanceof NoRoom ? "Full" : "Incomplete", message };
+    return { ...report, state: this.#fault instanceof BackupFull ? "Full" : "Incomplete", message };
   }
 
   async close(): Promise<void> {
     this.#stopping.abort();
-    this.guests.reception.close();
+    this.guests.linkServer.close();
     await this.#opened;
     await this.#running;
     await this.#copier.idle();
     this.#parts.shelf.close();
   }
 
-  #discard(copy: Copy, cause: string): void {
+  #discard(copy: BackupCopy, cause: string): void {
     const { shelf, log } = this.#parts;
     if (!shelf.has(copy)) return;
     log.warn({ url: copy.url, cause }, "a copy in the backup is damaged, and will be fetched again");

@@ -1,15 +1,15 @@
-import { lookupOf, type Lookup } from "../../cache/lookup.ts";
-import { compilePolicy, type Policy } from "../../cache/policy.ts";
+import { type Lookup, lookupOf } from "../../cache/lookup.ts";
+import { type CachePolicy, compileCachePolicy } from "../../cache/policy.ts";
 import { selectionOf, selects } from "../../cache/vary.ts";
-import { compileMatch, type Matcher } from "../../message/match.ts";
-import type { Request } from "../../message/request.ts";
+import { compileMatch, type Matcher } from "../../http/match.ts";
+import type { Request } from "../../http/request.ts";
 import { namesIn } from "../../origin/directory/root.ts";
-import { formPartitions } from "../../origin/groups.ts";
-import type { Terms } from "../terms.ts";
-import type { Copy, Shelf } from "./shelf.ts";
+import { compilePartitions } from "../../origin/groups.ts";
+import type { HomeConfig } from "../home-config.ts";
+import type { BackupCopy, BackupStore } from "./store.ts";
 
 /** Where the answer to a request belongs on the shelf. */
-export interface Place {
+export interface DocumentLocation {
   id: string;
   /** A directory origin's, which is the same for every client, host, query and spelling of its path. */
   isFile: boolean;
@@ -17,15 +17,15 @@ export interface Place {
 }
 
 /** Names documents by the home's policy, whatever the backup's own or a remote's may be. */
-export class Catalog {
-  readonly #policy: Policy;
+export class DocumentNaming {
+  readonly #policy: CachePolicy;
   readonly #partition: (request: Request) => string;
   /** In the order in which the home tries them. */
   readonly #origins: { group: string; matches: Matcher; isDirectory: boolean }[];
 
-  constructor({ policy, origins, forBackup }: Terms) {
-    this.#policy = compilePolicy(policy);
-    this.#partition = formPartitions(origins);
+  constructor({ policy, origins, forBackup }: HomeConfig) {
+    this.#policy = compileCachePolicy(policy);
+    this.#partition = compilePartitions(origins);
     this.#origins = origins
       .map((match, index) => {
         const isDirectory = forBackup?.directories.includes(index) === true;
@@ -38,7 +38,7 @@ export class Catalog {
     return this.#origins.some(({ isDirectory }) => !isDirectory);
   }
 
-  placeOf(request: Request): Place {
+  placeOf(request: Request): DocumentLocation {
     const rule = this.#policy.ruleFor(request);
     // Adaptive may find that a document is not worth caching, which does not make it personal.
     const lookup = lookupOf(request, rule.choices?.Ttl ?? rule, this.#partition(request));
@@ -51,8 +51,8 @@ export class Catalog {
 }
 
 /** The copy that is the very answer to the request. */
-export function copyAt(shelf: Shelf, { id, isFile, lookup }: Place): Copy | undefined {
-  const isIt = ({ entry }: Copy): boolean =>
+export function copyAt(shelf: BackupStore, { id, isFile, lookup }: DocumentLocation): BackupCopy | undefined {
+  const isIt = ({ entry }: BackupCopy): boolean =>
     isFile || (entry.key === lookup.key && selects(selectionOf(entry.variant), entry.head, lookup));
   return shelf.of(id).find(isIt);
 }

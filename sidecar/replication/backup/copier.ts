@@ -4,23 +4,23 @@ import { codingOf, recodedFields } from "../../cache/coding.ts";
 import { bypassOf, fillHeaders } from "../../cache/lookup.ts";
 import { conditionsFor, confirms, updatedFields } from "../../cache/validation.ts";
 import { selectionOf } from "../../cache/vary.ts";
-import { Fields } from "../../message/fields.ts";
-import type { Request } from "../../message/request.ts";
-import { discard } from "../../message/response.ts";
-import type { PurgeLog } from "../../pool/purge/log.ts";
-import { draftOf } from "../../serve/admit.ts";
-import { askOrigin, type Answer } from "../../serve/ask.ts";
-import type { Parts } from "../../serve/parts.ts";
-import { decoded } from "../../serve/recode.ts";
-import { type Catalog, copyAt, type Place } from "./catalog.ts";
-import { editionOf, type Label } from "./label.ts";
-import type { Item } from "./protocol.ts";
-import { type Copy, nameOf, type Shelf } from "./shelf.ts";
+import { Fields } from "../../http/fields.ts";
+import type { Request } from "../../http/request.ts";
+import { discard } from "../../http/response.ts";
+import type { PurgeLog } from "../../purge/log/log.ts";
+import type { ServeDependencies } from "../../serve/dependencies.ts";
+import { decoded } from "../../serve/encoding/encoder.ts";
+import { draftOf } from "../../serve/fill/admit.ts";
+import { fetchFromOrigin, type FetchResult } from "../../serve/fill/fetch.ts";
+import { copyAt, type DocumentLocation, type DocumentNaming } from "./catalog.ts";
+import { type BackupMetadata, versionOf } from "./metadata.ts";
+import type { InventoryItem } from "./protocol.ts";
+import { type BackupCopy, type BackupStore, nameOf } from "./store.ts";
 
-export interface CopierParts extends Parts {
-  shelf: Shelf;
+export interface CopierDependencies extends ServeDependencies {
+  shelf: BackupStore;
   purgeLog: PurgeLog;
-  catalog(): Catalog;
+  catalog(): DocumentNaming;
   /** A GET under the home's hosts and header rules. Undefined if the home does not serve the URL. */
   requestFor(url: string, headers: Fields): Request | undefined;
   rate(): number;
@@ -31,22 +31,22 @@ const OWN_FIELDS = Fields.of({ "User-Agent": "spindrift-backup", Accept: "*/*", 
 
 /** Fetches documents from the home, as a client with no cookie and no credentials, and shelves those that anyone may have. */
 export class Copier {
-  readonly #parts: CopierParts;
+  readonly #parts: CopierDependencies;
   readonly #running = new Map<string, Promise<void>>();
   #nextTurnMs = 0;
 
-  constructor(parts: CopierParts) {
+  constructor(parts: CopierDependencies) {
     this.#parts = parts;
   }
 
-  placeOf({ url, headers = "" }: Item): Place | undefined {
+  placeOf({ url, headers = "" }: InventoryItem): DocumentLocation | undefined {
     const chosen = new Fields(headers).without(["accept-encoding"]);
     const request = this.#parts.requestFor(url, OWN_FIELDS.without([...chosen.names()]).concat(chosen));
     return request && this.#parts.catalog().placeOf(request);
   }
 
   /** Fetches or revalidates it, or takes it off the shelf if it is gone or not to be shared. Rejects with the cause. */
-  async copy(item: Item, place: Place): Promise<void> {
+  async copy(item: InventoryItem, place: DocumentLocation): Promise<void> {
     await this.#turn();
     // One at a time for a document, so that an older answer never replaces a newer.
     const done = Promise.allSettled([this.#running.get(place.id)]).then(() => this.#copy(item, place));
@@ -55,7 +55,7 @@ export class Copier {
   }
 
   /** As {@link copy}, for one that is on the shelf. An edit at the home may have moved its place, or removed it. */
-  async renew(copy: Copy): Promise<void> {
+  async renew(copy: BackupCopy): Promise<void> {
     const { shelf } = this.#parts;
     const place = this.placeOf(copy);
     if (place) await this.copy(copy, place);
@@ -67,12 +67,12 @@ export class Copier {
   }
 
   /** The home's answer as it came. The caller reads or discards it. */
-  async ask({ isFile, lookup }: Place, conditions = Fields.none): Promise<Answer> {
+  async ask({ isFile, lookup }: DocumentLocation, conditions = Fields.none): Promise<FetchResult> {
     const { signal } = this.#parts;
     const headers = fillHeaders(lookup).concat(conditions);
     // The home's cache may not have noticed that a file has changed, and has no use for every one of them.
     const fill = { key: lookup.key, takesCopy: !isFile };
-    const answer = await askOrigin(this.#parts, lookup, {
+    const answer = await fetchFromOrigin(this.#parts, lookup, {
       method: "GET",
       target: lookup.target,
       headers,
@@ -95,7 +95,7 @@ export class Copier {
     signal.throwIfAborted();
   }
 
-  async #copy(item: Item, place: Place): Promise<void> {
+  async #copy(item: InventoryItem, place: DocumentLocation): Promise<void> {
     const { shelf, purgeLog } = this.#parts;
     const { isFile, lookup } = place;
     let held = copyAt(shelf, place);
@@ -137,7 +137,11 @@ export class Copier {
   }
 
   /** Undefined if the answer is not a document, or not one for everybody. */
-  #labelOf({ url, headers = "", edition }: Item, { id, isFile, lookup }: Place, answer: Answer): Label | undefined {
+  #labelOf(
+    { url, headers = "", edition }: InventoryItem,
+    { id, isFile, lookup }: DocumentLocation,
+    answer: FetchResult,
+  ): BackupMetadata | undefined {
     const { entry, view } = draftOf(this.#parts, lookup, answer, {});
     const { key, tags, status, head, notes, stamp, requestedAtMs, receivedAtMs } = entry;
     // A page with no lifetime is of no use to a cache, but it is part of the site.
@@ -149,7 +153,7 @@ export class Copier {
       url,
       headers,
       isFile,
-      edition: isFile ? edition : editionOf(new Fields(head)),
+      edition: isFile ? edition : versionOf(new Fields(head)),
       entry: { key, variant, url: entry.url, tags, status, head, notes, stamp, requestedAtMs, receivedAtMs },
     };
   }

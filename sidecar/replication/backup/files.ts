@@ -2,7 +2,7 @@ import { readdir, realpath, stat } from "node:fs/promises";
 import { join, sep } from "node:path";
 import { DEFAULT_INDEX, type OriginSettings } from "../../../crds/site/origins.ts";
 import { namesIn } from "../../origin/directory/root.ts";
-import type { Item } from "./protocol.ts";
+import type { InventoryItem } from "./protocol.ts";
 
 interface Walk {
   root: string;
@@ -11,7 +11,7 @@ interface Walk {
   above: string[];
 }
 
-async function* below(walk: Walk, folder: string, url: string, path: string): AsyncGenerator<Item> {
+async function* below(walk: Walk, folder: string, url: string, path: string): AsyncGenerator<InventoryItem> {
   const { root, indexNames, above } = walk;
   const indexes: string[] = [];
   // A folder may go, or be closed to this user, and then the origin serves nothing from it either.
@@ -33,7 +33,10 @@ async function* below(walk: Walk, folder: string, url: string, path: string): As
 }
 
 /** Every URL at which a directory origin has something, under one of its hosts. Throws if its folder is gone. */
-export async function* filesOf(origins: OriginSettings[], siteHosts: string[] | undefined): AsyncGenerator<Item> {
+export async function* filesOf(
+  origins: OriginSettings[],
+  siteHosts: string[] | undefined,
+): AsyncGenerator<InventoryItem> {
   for (const { directory, index = [DEFAULT_INDEX], match, weight } of origins) {
     if (directory === undefined || weight === 0) continue;
     const root = await realpath(directory);

@@ -6,16 +6,24 @@ import type { SiteSettings } from "../../../crds/cache-site.ts";
 import type { BackupReport } from "../../../crds/site/replication-status.ts";
 import { readNotes } from "../../cache/notes.ts";
 import { fieldsSelecting, selectionOf } from "../../cache/vary.ts";
-import { Fields } from "../../message/fields.ts";
-import type { Context } from "../../part.ts";
+import { Fields } from "../../http/fields.ts";
+import type { Context } from "../../runtime/component.ts";
 import type { Entry, Store } from "../../store/store.ts";
+import { FolderWatch } from "../../strategy/invalidate/folder-watch.ts";
 import type { Shared } from "../create.ts";
-import type { Party } from "../link.ts";
-import { FolderWatch } from "../strategy/invalidate/folder-watch.ts";
+import type { LinkedReplica } from "../link/links.ts";
 import { filesOf } from "./files.ts";
-import { editionOf } from "./label.ts";
-import { type Item, LIST_CALL, listRequest, type ListRequest, type Overview, OVERVIEW_CALL } from "./protocol.ts";
-import { overviewRequest, type Page } from "./protocol.ts";
+import { versionOf } from "./metadata.ts";
+import {
+  type InventoryItem,
+  type InventoryOverview,
+  type InventoryPage,
+  LIST_CALL,
+  listRequest,
+  type ListRequest,
+  OVERVIEW_CALL,
+  overviewRequest,
+} from "./protocol.ts";
 
 const PAGE_BYTES = 128 * 1024;
 const ENTRIES_PER_TURN = 2000;
@@ -30,15 +38,15 @@ function isDocument(key: string): boolean {
   return /^https?:\/\//.test(key) && !key.includes("\0");
 }
 
-function* itemsOf({ key, status, variant, head, notes }: Entry): Generator<Item> {
+function* itemsOf({ key, status, variant, head, notes }: Entry): Generator<InventoryItem> {
   if (!isDocument(key) || status >= 400 || readNotes({ notes }).authorized) return;
   const headers = fieldsSelecting(selectionOf(variant));
   yield headers
-    ? { url: urlIn(key), headers: headers.text, edition: editionOf(new Fields(head)) }
+    ? { url: urlIn(key), headers: headers.text, edition: versionOf(new Fields(head)) }
     : { url: urlIn(key) };
 }
 
-async function* storedSince(store: Store, sinceMs: number): AsyncGenerator<Item> {
+async function* storedSince(store: Store, sinceMs: number): AsyncGenerator<InventoryItem> {
   let seen = 0;
   for (const entry of store.entries()) {
     if (++seen % ENTRIES_PER_TURN === 0) await yieldToClients();
@@ -47,7 +55,7 @@ async function* storedSince(store: Store, sinceMs: number): AsyncGenerator<Item>
 }
 
 /** What is only on disk is named by its key, since reading it would push what clients want out of memory. */
-async function* allStored(store: Store): AsyncGenerator<Item> {
+async function* allStored(store: Store): AsyncGenerator<InventoryItem> {
   for await (const key of store.keys()) {
     const entries = store.variants(key);
     for (const entry of entries) yield* itemsOf(entry);
@@ -55,7 +63,7 @@ async function* allStored(store: Store): AsyncGenerator<Item> {
   }
 }
 
-function admit({ site, role }: Party): void {
+function admit({ site, role }: LinkedReplica): void {
   if (role !== "Backup") throw new Error(`the home lists ${site} as a ${role}; set its role to Backup there too`);
 }
 
@@ -65,7 +73,7 @@ export class Inventory {
   readonly #store: Store;
   readonly #watches = new Map<string, FolderWatch>();
   /** Lists that are being read. One that is dropped fails its survey, which is then repeated. */
-  readonly #open = new LRUCache<string, AsyncGenerator<Item>>({ max: 256 });
+  readonly #open = new LRUCache<string, AsyncGenerator<InventoryItem>>({ max: 256 });
   #site: Pick<SiteSettings, "origins" | "hosts"> = {};
   #edition = randomUUID();
 
@@ -76,10 +84,10 @@ export class Inventory {
   ) {
     [this.#context, this.#store] = [context, store];
     const { replica } = context.host;
-    links.handle(OVERVIEW_CALL, (body, from): Overview => {
+    links.handle(OVERVIEW_CALL, (body, from): InventoryOverview => {
       admit(from);
       onReport(from.site, overviewRequest.parse(body).report);
-      const peers = [...pool.purging.exchange.contacts.pool].filter(([, { listed }]) => listed?.state === "ready");
+      const peers = [...pool.purging.exchange.peers.pool].filter(([, { listed }]) => listed?.state === "ready");
       return { replicas: [replica, ...peers.map(([name]) => name)], files: { replica, edition: this.#edition } };
     });
     links.handle(LIST_CALL, (body, from) => {
@@ -112,17 +120,17 @@ export class Inventory {
     await Promise.all(this.#watches.values().map((watch) => watch.close()));
   }
 
-  #begin({ of, sinceMs }: ListRequest): AsyncGenerator<Item> {
+  #begin({ of, sinceMs }: ListRequest): AsyncGenerator<InventoryItem> {
     if (of === "files") return filesOf(this.#site.origins ?? [], this.#site.hosts);
     return sinceMs === undefined ? allStored(this.#store) : storedSince(this.#store, sinceMs);
   }
 
-  async #page(request: ListRequest): Promise<Page> {
+  async #page(request: ListRequest): Promise<InventoryPage> {
     const { cursor = randomUUID() } = request;
     const list = request.cursor === undefined ? this.#begin(request) : this.#open.get(cursor);
     if (!list) throw new Error("the home has lost its place in a list");
     this.#open.delete(cursor);
-    const page: Page = { items: [], nowMs: this.#context.clock.nowMs() };
+    const page: InventoryPage = { items: [], nowMs: this.#context.clock.nowMs() };
     for (let bytes = 0; bytes < PAGE_BYTES;) {
       const { done, value } = await list.next();
       if (done) return page;

@@ -1,14 +1,14 @@
 import { z } from "zod";
 import { backupReport } from "../../../crds/site/replication-status.ts";
 
-/** A backup asks for an {@link Overview}, and says how it stands. */
+/** A backup asks for an {@link InventoryOverview}, and says how it stands. */
 export const OVERVIEW_CALL = "backup-overview.1";
-/** A backup asks for a {@link Page}, and a replica of the home passes that on to the one that is named. */
+/** A backup asks for a {@link InventoryPage}, and a replica of the home passes that on to the one that is named. */
 export const LIST_CALL = "backup-list.1";
 
 export const overviewRequest = z.object({ report: backupReport });
 
-export interface Overview {
+export interface InventoryOverview {
   /** Each has a store of its own to list. */
   replicas: string[];
   /** The one that answered, and a text that changes when it sees a file change. */
@@ -26,7 +26,7 @@ export const listRequest = z.object({
 export type ListRequest = z.infer<typeof listRequest>;
 
 /** A document that a backup should hold. */
-export interface Item {
+export interface InventoryItem {
   url: string;
   /** The text of the request fields that choose its variant. */
   headers?: string;
@@ -34,8 +34,8 @@ export interface Item {
   edition?: string;
 }
 
-export interface Page {
-  items: Item[];
+export interface InventoryPage {
+  items: InventoryItem[];
   nowMs: number;
   /** Absent on the last. */
   cursor?: string;

@@ -2,8 +2,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { createSecureContext } from "node:tls";
 import type { RemoteSettings } from "../../../crds/site/replication.ts";
 import type { HomeStatus } from "../../../crds/site/replication-status.ts";
-import type { Context } from "../../part.ts";
-import { probe, type ProbePlan } from "../../redirect/health/probe.ts";
+import type { Context } from "../../runtime/component.ts";
+import { probe, type ProbePlan } from "../../upstream/probe.ts";
 
 const PAUSE_MS = 5000;
 /** One failure is looked into at once, and two in a row count. */
@@ -24,7 +24,7 @@ function planOf(url: URL): ProbePlan {
 }
 
 /** Probes the remotes that have no link, for the home's status. A Redirector has heartbeats of its own. */
-export class Mirrors {
+export class MirrorProber {
   readonly #context: Context;
   readonly #watches = new Map<string, Watch>();
 

@@ -4,17 +4,17 @@ import type { Socket } from "node:net";
 import { type Duplex, duplexPair } from "node:stream";
 import { createServer } from "node:tls";
 import { WebSocketServer } from "ws";
-import { Fields } from "../../message/fields.ts";
-import type { Request } from "../../message/request.ts";
-import { NO_BODY, type Response } from "../../message/response.ts";
-import type { Key } from "./keys.ts";
-import { HTTP2, PROTOCOL, TLS, WEBSOCKET } from "./protocol.ts";
-import { Wire } from "./wire.ts";
+import { Fields } from "../../http/fields.ts";
+import type { Request } from "../../http/request.ts";
+import { NO_BODY, type Response } from "../../http/response.ts";
+import { LinkConnection } from "./connection.ts";
+import type { LinkKey } from "./keys.ts";
+import { HTTP2, LINK_PROTOCOL, TLS, WEBSOCKET } from "./protocol.ts";
 
 /** Several times a handshake and a hello. The WebSocket would hold a stranger's whole message in memory. */
 const MAX_UNPROVEN_BYTES = 64 * 1024;
 
-function limitStranger(near: Duplex, wire: Wire): void {
+function limitStranger(near: Duplex, wire: LinkConnection): void {
   let bytes = 0;
   near.prependListener("data", function count({ length }: Buffer) {
     if (wire.isProven) near.off("data", count);
@@ -26,7 +26,7 @@ const sockets = new WebSocketServer({
   ...WEBSOCKET,
   noServer: true,
   clientTracking: false,
-  handleProtocols: () => PROTOCOL,
+  handleProtocols: () => LINK_PROTOCOL,
 });
 
 /** Takes a WebSocket request. Undefined if it is not a valid one. */
@@ -34,16 +34,16 @@ export function upgrade({
   method,
   headers,
   upgrade: protocol,
-}: Request): { response: Response; wire: Wire } | undefined {
+}: Request): { response: Response; wire: LinkConnection } | undefined {
   const [tunnel, near] = duplexPair();
   for (const [one, other] of [[tunnel, near] as const, [near, tunnel] as const]) {
     one.on("error", () => {}).once("close", () => other.destroy());
   }
   const names = ["sec-websocket-key", "sec-websocket-version", "sec-websocket-protocol"];
   const fields = Object.fromEntries([["upgrade", protocol], ...names.map((name) => [name, headers.get(name)])]);
-  let wire: Wire | undefined;
+  let wire: LinkConnection | undefined;
   sockets.handleUpgrade({ method, headers: fields } as IncomingMessage, near as Socket, NO_BODY, (socket) => {
-    wire = new Wire(socket);
+    wire = new LinkConnection(socket);
   });
   if (!wire) return void tunnel.destroy();
   limitStranger(near, wire);
@@ -55,14 +55,14 @@ export function upgrade({
 }
 
 export interface Challenge {
-  keys(): Key[];
+  keys(): LinkKey[];
   wrongSecret(): void;
-  proven(session: ServerHttp2Session, key: Key): void;
+  proven(session: ServerHttp2Session, key: LinkKey): void;
 }
 
 /** The server has no certificate, so only a holder of one of the keys gets past the handshake. */
-export function challenge(wire: Wire, { keys, wrongSecret, proven }: Challenge): void {
-  let key: Key | undefined;
+export function challenge(wire: LinkConnection, { keys, wrongSecret, proven }: Challenge): void {
+  let key: LinkKey | undefined;
   const server = createServer({
     ...TLS,
     pskCallback(_socket, identity) {

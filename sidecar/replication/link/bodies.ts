@@ -1,6 +1,6 @@
 import { constants, type Http2Stream } from "node:http2";
 import { PassThrough, Readable } from "node:stream";
-import { piecesOf } from "../../serve/pieces.ts";
+import { piecesOf } from "../../http/pieces.ts";
 
 /* Node reports some broken HTTP/2 streams as ended, so a body counts as whole only if trailers follow it. */
 

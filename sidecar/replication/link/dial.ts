@@ -2,29 +2,39 @@ import { once } from "node:events";
 import { connect as connectHttp2 } from "node:http2";
 import { connect as connectTls } from "node:tls";
 import { WebSocket } from "ws";
-import type { TlsSettings } from "../../origin/web/settings.ts";
+import type { UpstreamTlsSettings } from "../../upstream/settings.ts";
+import { LinkConnection } from "./connection.ts";
 import { readFrame, toFrame } from "./frames.ts";
-import type { Key } from "./keys.ts";
-import { HANDSHAKE_MS, hello, type Hello, HELLO_PATH, HTTP2, LINK_PATH } from "./protocol.ts";
-import { PROTOCOL, REFUSAL_FIELD, TLS, WEBSOCKET } from "./protocol.ts";
-import { Wire } from "./wire.ts";
+import type { LinkKey } from "./keys.ts";
+import {
+  HANDSHAKE_MS,
+  hello,
+  type Hello,
+  HELLO_PATH,
+  HTTP2,
+  LINK_PATH,
+  LINK_PROTOCOL,
+  REFUSAL_FIELD,
+  TLS,
+  WEBSOCKET,
+} from "./protocol.ts";
 
 /** A site that a remote may link to. */
-export interface Destination {
+export interface LinkTarget {
   url: string;
-  tls: TlsSettings | undefined;
+  tls: UpstreamTlsSettings | undefined;
 }
 
-export interface Dialled {
-  wire: Wire;
+export interface DialledLink {
+  wire: LinkConnection;
   theirs: Hello;
 }
 
 export class WrongSecret extends Error {}
 
-function openSocket({ url, tls }: Destination, remote: string, signal: AbortSignal): Promise<Wire> {
+function openSocket({ url, tls }: LinkTarget, remote: string, signal: AbortSignal): Promise<LinkConnection> {
   const { serverName: servername, ...trust } = tls ?? {};
-  const socket = new WebSocket(`${url.replace(/\/+$/, "")}${LINK_PATH}?remote=${remote}`, PROTOCOL, {
+  const socket = new WebSocket(`${url.replace(/\/+$/, "")}${LINK_PATH}?remote=${remote}`, LINK_PROTOCOL, {
     ...WEBSOCKET,
     ...trust,
     ...(servername && { servername }),
@@ -34,7 +44,7 @@ function openSocket({ url, tls }: Destination, remote: string, signal: AbortSign
   signal.addEventListener("abort", () => socket.terminate());
   return new Promise((resolve, reject) => {
     socket.on("error", (error: NodeJS.ErrnoException) => reject(new Error(error.message || error.code)));
-    socket.once("open", () => resolve(new Wire(socket)));
+    socket.once("open", () => resolve(new LinkConnection(socket)));
     socket.once("unexpected-response", (_request, { statusCode, headers }) => {
       const guess = `it answered ${statusCode}; the url must lead to a site that lists this remote, and pass WebSockets`;
       reject(new Error(headers[REFUSAL_FIELD]?.toString().slice(0, 256) ?? guess));
@@ -43,7 +53,7 @@ function openSocket({ url, tls }: Destination, remote: string, signal: AbortSign
   });
 }
 
-async function shakeHands(wire: Wire, key: Key, ours: Hello): Promise<Dialled> {
+async function shakeHands(wire: LinkConnection, key: LinkKey, ours: Hello): Promise<DialledLink> {
   const secured = connectTls({
     ...TLS,
     socket: wire.carrier,
@@ -67,7 +77,12 @@ async function shakeHands(wire: Wire, key: Key, ours: Hello): Promise<Dialled> {
 }
 
 /** `ours.site` is this site's name among the home's remotes. `signal` ends the attempt, and the link if there is one. */
-export async function dial(destination: Destination, key: Key, ours: Hello, signal: AbortSignal): Promise<Dialled> {
+export async function dialLink(
+  destination: LinkTarget,
+  key: LinkKey,
+  ours: Hello,
+  signal: AbortSignal,
+): Promise<DialledLink> {
   const wire = await openSocket(destination, ours.site, signal);
   const shaken = shakeHands(wire, key, ours).catch((error: Error) => {
     wire.destroy(error);

@@ -1,28 +1,28 @@
 import { hkdfSync } from "node:crypto";
 import type { KeyRef } from "../../../crds/fields/reference.ts";
 import type { Bundle } from "../../../crds/rendered.ts";
-import { validateLinkSecret, linkSecrets } from "../../../crds/site/replication.ts";
+import { linkSecrets, validateLinkSecret } from "../../../crds/site/replication.ts";
 
 /** One value of a link's secret, as TLS takes it. */
-export interface Key {
+export interface LinkKey {
   /** Tells the home which value is meant. It goes in the clear, and the key cannot be worked out from it. */
   identity: string;
   psk: Buffer;
 }
 
 /** What a remote shows a backup. The home hands these to its backups, which cannot work back to a remote's own key. */
-export function backupKeyOf({ psk }: Key): Key {
+export function backupKeyOf({ psk }: LinkKey): LinkKey {
   return keyFrom(psk, "backup");
 }
 
-function keyFrom(secret: string | Buffer, salt: string): Key {
+function keyFrom(secret: string | Buffer, salt: string): LinkKey {
   const derive = (use: string, bytes: number): Buffer =>
     Buffer.from(hkdfSync("sha256", secret, salt, `spindrift link ${use}`, bytes));
   return { identity: derive("identity", 16).toString("hex"), psk: derive("key", 32) };
 }
 
 /** The remote's name goes into each key, so that one remote's handshake is of no use under another's name. */
-export function keysOf(remote: string, { name, key }: KeyRef, field: string, { secrets }: Bundle): Key[] {
+export function keysOf(remote: string, { name, key }: KeyRef, field: string, { secrets }: Bundle): LinkKey[] {
   const text = secrets.values[name]?.[key] ?? "";
   const fault = validateLinkSecret(text);
   if (fault) throw new Error(`${field}.secretRef names ${name}, but ${fault}`);

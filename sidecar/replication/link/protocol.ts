@@ -7,7 +7,7 @@ import { z } from "zod";
 
 export const LINK_PATH = "/.well-known/spindrift/link";
 /** The WebSocket subprotocol. A release that changes the protocol offers the old one too. */
-export const PROTOCOL = "spindrift.1";
+export const LINK_PROTOCOL = "spindrift.1";
 /** Carries the reason when a home refuses a link before the handshake. */
 export const REFUSAL_FIELD = "spindrift-refusal";
 

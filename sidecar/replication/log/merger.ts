@@ -3,10 +3,10 @@ import { readFile, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { z } from "zod";
 import type { AccessLogSettings } from "../../../crds/site/access.ts";
-import type { Context } from "../../part.ts";
-import type { Calls } from "../../pool/peer/calls.ts";
+import type { PeerRpc } from "../../pool/rpc.ts";
 import { writeFileAtomic } from "../../runtime/atomic-write.ts";
-import { type Batch, BATCH_CALL, type Fate, type Writer } from "./batch.ts";
+import type { Context } from "../../runtime/component.ts";
+import { BATCH_CALL, type BatchResult, type LogBatch, type LogWriterId } from "./batch.ts";
 
 const FILE = "merged-log.1.json";
 /** Streams that have been quiet for longest are forgotten. */
@@ -20,20 +20,20 @@ function labelled(lines: string, site: string, format: AccessLogSettings["format
 }
 
 /** Writes the remotes' access records among the home's own, each at most once. */
-export class Merger {
+export class LogMerger {
   format: AccessLogSettings["format"] = "Json";
   /** Records written, by remote. */
   readonly merged = new Map<string, number>();
 
   readonly #context: Context;
-  readonly #calls: Calls;
+  readonly #calls: PeerRpc;
   readonly #path: string;
   #ledger: string = randomUUID();
   /** The last batch written, by stream. */
   #marks = new Map<string, number>();
   #work: Promise<unknown>;
 
-  constructor(context: Context, calls: Calls) {
+  constructor(context: Context, calls: PeerRpc) {
     [this.#context, this.#calls, this.#path] = [context, calls, join(context.host.dataDir, FILE)];
     this.#work = readFile(this.#path, "utf8")
       .then((text) => saved.parse(JSON.parse(text)))
@@ -41,20 +41,20 @@ export class Merger {
       .catch(() => {});
   }
 
-  writer(): Promise<Writer> {
+  writer(): Promise<LogWriterId> {
     return this.#inTurn(async () => {
       await this.#save();
       return { replica: this.#context.host.replica, ledger: this.#ledger };
     });
   }
 
-  async take(site: string, batch: Batch): Promise<Fate> {
+  async take(site: string, batch: LogBatch): Promise<BatchResult> {
     const { replica } = batch.writer;
     if (replica === this.#context.host.replica) {
       return (await this.#inTurn(() => this.#note(site, batch))) ?? this.#print(site, batch.lines);
     }
     return this.#calls.call(replica, BATCH_CALL, { site, batch }).then(
-      (fate) => fate as Fate,
+      (fate) => fate as BatchResult,
       () => "unconfirmed",
     );
   }
@@ -70,7 +70,7 @@ export class Merger {
   }
 
   /** Undefined: the batch is new. It is noted before it is written, so that no crash can lead to a second copy. */
-  async #note(site: string, { writer, stream, seq }: Batch): Promise<Fate | undefined> {
+  async #note(site: string, { writer, stream, seq }: LogBatch): Promise<BatchResult | undefined> {
     if (writer.ledger !== this.#ledger) return "unconfirmed";
     const [id, marks] = [`${site} ${stream}`, this.#marks];
     if (seq <= (marks.get(id) ?? 0)) return "written";
@@ -81,7 +81,7 @@ export class Merger {
     return undefined;
   }
 
-  #print(site: string, lines: string): Promise<Fate> {
+  #print(site: string, lines: string): Promise<BatchResult> {
     this.merged.set(site, (this.merged.get(site) ?? 0) + lines.split("\n").length - 1);
     const text = labelled(lines, site, this.format);
     return new Promise((resolve) => {

@@ -1,9 +1,9 @@
 import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
-import type { AccessRecord, Format } from "../../door/record/formats.ts";
-import type { Link, Links } from "../link.ts";
-import { type Batch, BATCH_CALL, type Fate, type Writer, WRITER_CALL } from "./batch.ts";
+import type { AccessLogFormat, AccessRecord } from "../../telemetry/access-log-formats.ts";
+import type { SiteLink, SiteLinks } from "../link/links.ts";
+import { BATCH_CALL, type BatchResult, type LogBatch, type LogWriterId, WRITER_CALL } from "./batch.ts";
 
 const PAUSE_MS = 200;
 const PIECE_BYTES = 32 * 1024;
@@ -23,13 +23,13 @@ export interface ShippingReport {
 }
 
 /** Keeps a remote's access records until the home has written them. */
-export class Shipper {
+export class LogShipper {
   readonly report: ShippingReport = { waiting: 0, shipped: 0, dropped: { "buffer-full": 0, unconfirmed: 0 } };
   /** The home's. Undefined: nothing is shipped. */
-  format: Format | undefined;
+  format: AccessLogFormat | undefined;
   bufferBytes = 0;
 
-  readonly #links: Links;
+  readonly #links: SiteLinks;
   readonly #log: Logger;
   readonly #stream = randomUUID();
   readonly #stop = new AbortController();
@@ -39,11 +39,11 @@ export class Shipper {
   #heldBytes = 0;
   #seq = 0;
   /** A batch that was sent, with no answer yet. It is sent again as it is. */
-  #unanswered: { batch: Batch; records: number } | undefined;
-  #writer: { link: Link; writer: Writer } | undefined;
+  #unanswered: { batch: LogBatch; records: number } | undefined;
+  #writer: { link: SiteLink; writer: LogWriterId } | undefined;
   #running: Promise<void> | undefined;
 
-  constructor(links: Links, log: Logger) {
+  constructor(links: SiteLinks, log: Logger) {
     [this.#links, this.#log] = [links, log];
   }
 
@@ -95,7 +95,7 @@ export class Shipper {
     const [link] = this.#links.live;
     if (!link) throw new Error("there is no link");
     const { batch, records } = (this.#unanswered ??= await this.#pack(link, signal));
-    const fate = (await this.#links.call(BATCH_CALL, batch, signal)) as Fate;
+    const fate = (await this.#links.call(BATCH_CALL, batch, signal)) as BatchResult;
     this.#unanswered = undefined;
     this.#heldBytes -= batch.lines.length;
     this.report.waiting -= records;
@@ -103,9 +103,9 @@ export class Shipper {
     else this.#drop(fate, records);
   }
 
-  async #pack(link: Link, signal: AbortSignal): Promise<{ batch: Batch; records: number }> {
+  async #pack(link: SiteLink, signal: AbortSignal): Promise<{ batch: LogBatch; records: number }> {
     if (this.#writer?.link !== link) {
-      this.#writer = { link, writer: (await this.#links.call(WRITER_CALL, null, signal)) as Writer };
+      this.#writer = { link, writer: (await this.#links.call(WRITER_CALL, null, signal)) as LogWriterId };
     }
     this.#seal();
     const pieces = this.#pieces.splice(0, BATCH_PIECES);

@@ -1,29 +1,29 @@
 import { z } from "zod";
-import type { Member } from "../../host/host.ts";
-import type { Answer, Ask, Identity } from "../../pool/purge/messages.ts";
+import type { ReplicaIdentity, SyncRequest, SyncResponse } from "../../purge/sync/messages.ts";
+import type { Member } from "../../runtime/host/host.ts";
 
 export const PURGE_TOPIC = "purge.1";
 
 /** One of the exchange's messages, between replicas of different sites. */
-export interface Letter {
+export interface Envelope {
   /** As `site/replica`. */
   to: string;
-  ask?: Ask;
-  answer?: Answer;
+  ask?: SyncRequest;
+  answer?: SyncResponse;
 }
 
 /** What a home tells its remotes about itself. */
-export interface Roster {
+export interface HomeMembers {
   /** The replica at the home's end of the link. */
-  from: Identity;
+  from: ReplicaIdentity;
   members: Pick<Member, "name" | "state">[];
   remotes: readonly string[];
   maxDelayMs: number;
 }
 
-export type Message = Letter | { roster: Roster };
+export type BridgeMessage = Envelope | { roster: HomeMembers };
 
-export function senderOf({ ask, answer }: Letter): string {
+export function senderOf({ ask, answer }: Envelope): string {
   return (ask ?? answer)!.from.name;
 }
 
@@ -77,6 +77,6 @@ const anyMessage = z.union([
 ]);
 
 /** Checked where it enters a site, so that a malformed one breaks only the link that brought it. */
-export function parseMessage(message: unknown): Message {
-  return anyMessage.parse(message) as Message;
+export function parseBridgeMessage(message: unknown): BridgeMessage {
+  return anyMessage.parse(message) as BridgeMessage;
 }

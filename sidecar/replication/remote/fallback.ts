@@ -1,12 +1,12 @@
-import type { Request } from "../../message/request.ts";
-import { discard } from "../../message/response.ts";
-import { UpstreamError, type Ask, type Fetched, type Upstream } from "../../origin/upstream.ts";
-import type { PurgeLog } from "../../pool/purge/log.ts";
-import { formatStamp, parseVector } from "../../pool/purge/stamp.ts";
-import { tagsOf } from "../../pool/tags.ts";
+import type { Request } from "../../http/request.ts";
+import { discard } from "../../http/response.ts";
+import type { PurgeLog } from "../../purge/log/log.ts";
+import { formatStamp, parseVector } from "../../purge/log/stamp.ts";
+import { tagsOf } from "../../purge/tags.ts";
+import { type Upstream, UpstreamError, type UpstreamRequest, type UpstreamResponse } from "../../upstream/upstream.ts";
 
 /** A backup, here or elsewhere. It gives undefined, or an {@link UpstreamError}, if it has no copy. */
-export type StandIn = (request: Request, ask: Ask) => Promise<Fetched | undefined>;
+export type BackupFetch = (request: Request, ask: UpstreamRequest) => Promise<UpstreamResponse | undefined>;
 
 /** The home is away, or says that its origin is. An origin's own error page is an answer, and is passed on. */
 function isOutage(error: unknown): boolean {
@@ -14,8 +14,12 @@ function isOutage(error: unknown): boolean {
 }
 
 /** Asks each backup in turn for what the home cannot give. If none has it, the home's failure stands. */
-export function withBackups(home: Upstream, standIns: () => StandIn[], log: PurgeLog): Upstream {
-  async function fromBackup(standIn: StandIn, request: Request, ask: Ask): Promise<Fetched | undefined> {
+export function withBackups(home: Upstream, standIns: () => BackupFetch[], log: PurgeLog): Upstream {
+  async function fromBackup(
+    standIn: BackupFetch,
+    request: Request,
+    ask: UpstreamRequest,
+  ): Promise<UpstreamResponse | undefined> {
     const fetched = await standIn(request, ask).catch((error: unknown) =>
       error instanceof UpstreamError ? undefined : Promise.reject(error),
     );

@@ -1,14 +1,14 @@
-import { constants, type ClientHttp2Stream } from "node:http2";
+import { type ClientHttp2Stream, constants } from "node:http2";
 import type { Readable } from "node:stream";
 import { buffer } from "node:stream/consumers";
-import type { Clock } from "../../clock.ts";
-import { Fields } from "../../message/fields.ts";
-import type { Request } from "../../message/request.ts";
-import { NO_BODY, type Response } from "../../message/response.ts";
-import { UpstreamError, type Ask, type Fetched } from "../../origin/upstream.ts";
-import { toLoan } from "../../pool/peer/wire.ts";
+import { Fields } from "../../http/fields.ts";
+import type { Request } from "../../http/request.ts";
+import { NO_BODY, type Response } from "../../http/response.ts";
+import { encodePeerRequest } from "../../pool/wire.ts";
+import type { Clock } from "../../runtime/clock.ts";
+import { UpstreamError, type UpstreamRequest, type UpstreamResponse } from "../../upstream/upstream.ts";
 import { cancel, endWithTrailers, expectBody, sendBody } from "../link/bodies.ts";
-import type { Errand, Reply } from "../link/errand.ts";
+import type { FetchReply, FetchRequest } from "../link/fetch-messages.ts";
 import { readFrame, toFrame } from "../link/frames.ts";
 
 /** The link failed before the response's head. `wasSeen`: the other site may have acted on the request. */
@@ -21,14 +21,17 @@ export class LinkLost extends Error {
   }
 }
 
-function errandOf(request: Request, { method, target, upgrade, fill, headers, body }: Ask): Errand {
-  const client = toLoan({ key: "", request }, "", false);
+function errandOf(request: Request, { method, target, upgrade, fill, headers, body }: UpstreamRequest): FetchRequest {
+  const client = encodePeerRequest({ key: "", request }, "", false);
   return { method, target, upgrade, fill, client, headers: headers.text, body: body && { length: body.length } };
 }
 
-async function finalReply(stream: ClientHttp2Stream, ask: Ask): Promise<Extract<Reply, { is: "head" }>> {
+async function finalReply(
+  stream: ClientHttp2Stream,
+  ask: UpstreamRequest,
+): Promise<Extract<FetchReply, { is: "head" }>> {
   for (;;) {
-    const reply = (await readFrame(stream)) as Reply | undefined;
+    const reply = (await readFrame(stream)) as FetchReply | undefined;
     if (!reply) throw new LinkLost(stream);
     if (reply.is === "problem") throw new UpstreamError(reply.problem);
     if (reply.is === "head") return reply;
@@ -43,7 +46,12 @@ async function bodyOf(stream: ClientHttp2Stream, body: Readable, isSmall: boolea
 }
 
 /** Sends one request over a stream that was opened for it. */
-export async function fetchOver(stream: ClientHttp2Stream, request: Request, ask: Ask, clock: Clock): Promise<Fetched> {
+export async function fetchOver(
+  stream: ClientHttp2Stream,
+  request: Request,
+  ask: UpstreamRequest,
+  clock: Clock,
+): Promise<UpstreamResponse> {
   const askedAtMs = clock.nowMs();
   const takeBody = expectBody(stream);
   const giveUp = (): void => cancel(stream);

@@ -3,40 +3,45 @@ import { sizeBytes } from "../../../crds/fields/units.ts";
 import type { Bundle, SiteConfig } from "../../../crds/rendered.ts";
 import { backupOf } from "../../../crds/site/backup.ts";
 import type { HomeStatus } from "../../../crds/site/replication-status.ts";
-import { compileFormat } from "../../door/record/formats.ts";
-import { formPartitions } from "../../origin/groups.ts";
-import { Hop } from "../../origin/hop.ts";
-import type { Upstream } from "../../origin/upstream.ts";
-import { tlsSettings } from "../../origin/web/settings.ts";
-import type { Change, Context } from "../../part.ts";
+import { compilePartitions } from "../../origin/groups.ts";
+import type { Context, PreparedChange } from "../../runtime/component.ts";
+import { compileAccessLogFormat } from "../../telemetry/access-log-formats.ts";
+import { Hop } from "../../upstream/loop-detection.ts";
+import { upstreamTlsSettings } from "../../upstream/settings.ts";
+import type { Upstream } from "../../upstream/upstream.ts";
 import type { Backup } from "../backup/backup.ts";
 import type { Shared } from "../create.ts";
-import type { Subscriber } from "../link.ts";
+import { governed, type HomeConfig, homeConfigSchema as termsSchema, withOwnHost } from "../home-config.ts";
 import { keysOf } from "../link/keys.ts";
-import { Shipper } from "../log/shipper.ts";
+import type { Subscriber } from "../link/links.ts";
+import { LogShipper } from "../log/shipper.ts";
 import type { ReplicationReport } from "../metrics.ts";
-import { governed, terms as termsSchema, type Terms, withOwnHost } from "../terms.ts";
-import { Backups } from "./backups.ts";
-import { type StandIn, withBackups } from "./fallback.ts";
-import { Front } from "./front.ts";
-import { loadTerms, saveTerms } from "./saved-terms.ts";
-import { Uplink, type Route } from "./uplink.ts";
-import { createHomeUpstream, fetchThrough } from "./upstream.ts";
+import { BackupLinks } from "./backup-links.ts";
+import { type BackupFetch, withBackups } from "./fallback.ts";
+import { HomeRules } from "./home-rules.ts";
+import { loadHomeConfig, saveHomeConfig } from "./saved-home-config.ts";
+import { Uplink, type UplinkRoute } from "./uplink.ts";
+import { createHomeUpstream, fetchOverUplink } from "./upstream.ts";
 
 /** How long a starting replica waits to hear from its home, before it takes clients by what it had saved. */
 const FIRST_WORD_MS = 5000;
 
-function routeOf(bundle: Bundle<SiteConfig>): Route {
+function routeOf(bundle: Bundle<SiteConfig>): UplinkRoute {
   const { name, url, secretRef, tls } = bundle.config.site.replicaOf!;
   const field = "spec.replicaOf";
-  return { name, url, keys: keysOf(name, secretRef, field, bundle), tls: tls && tlsSettings(tls, field, bundle) };
+  return {
+    name,
+    url,
+    keys: keysOf(name, secretRef, field, bundle),
+    tls: tls && upstreamTlsSettings(tls, field, bundle),
+  };
 }
 
 /** This replica's part in a site that copies another. */
 export class Remote {
   readonly upstream: Upstream;
-  readonly front: Front;
-  readonly shipper: Shipper;
+  readonly front: HomeRules;
+  readonly shipper: LogShipper;
   uplink: Uplink | undefined;
   /** Set while this site is a Backup. */
   backup: Backup | undefined;
@@ -46,10 +51,10 @@ export class Remote {
   readonly #context: Context;
   readonly #shared: Shared;
   readonly #fromHome: Upstream;
-  readonly #backups: Backups;
+  readonly #backups: BackupLinks;
   readonly #heard = Promise.withResolvers<void>();
-  #terms: Terms | undefined;
-  #route: Route | undefined;
+  #terms: HomeConfig | undefined;
+  #route: UplinkRoute | undefined;
   #backupUrls: string[] = [];
   #hop: Hop | undefined;
   #partition: Upstream["partition"] = () => "";
@@ -61,9 +66,9 @@ export class Remote {
 
   constructor(context: Context, shared: Shared) {
     [this.#context, this.#shared] = [context, shared];
-    this.front = new Front(context, shared.handler);
-    this.shipper = new Shipper(shared.links, context.log);
-    this.#backups = new Backups(context, (message) => this.#borrowTerms(message));
+    this.front = new HomeRules(context, shared.handler);
+    this.shipper = new LogShipper(shared.links, context.log);
+    this.#backups = new BackupLinks(context, (message) => this.#borrowTerms(message));
     this.#fromHome = createHomeUpstream({
       clock: context.clock,
       purges: shared.pool.purges,
@@ -75,9 +80,10 @@ export class Remote {
   }
 
   /** Also gives the bundles that the door, and the parts behind it, are to run on. */
-  async prepare(bundle: Bundle<SiteConfig>): Promise<Change & Record<"inner" | "outer", Bundle<SiteConfig>>> {
+  async prepare(bundle: Bundle<SiteConfig>): Promise<PreparedChange & Record<"inner" | "outer", Bundle<SiteConfig>>> {
     const route = routeOf(bundle);
-    if (!this.#route) this.#terms = termsSchema.safeParse(await loadTerms(this.#context.host.dataDir, route.keys)).data;
+    if (!this.#route)
+      this.#terms = termsSchema.safeParse(await loadHomeConfig(this.#context.host.dataDir, route.keys)).data;
     const terms = this.#terms;
     const front = this.front.prepare(terms, bundle.config.site);
     const replicaOf = bundle.config.site.replicaOf!;
@@ -85,13 +91,13 @@ export class Remote {
     const settings = backupOf(replicaOf);
     const backup = settings && (this.backup ?? (await this.#newBackup()));
     const asBackup = backup?.prepare(replicaOf, settings!, terms);
-    const partition = formPartitions(terms?.origins ?? []);
+    const partition = compilePartitions(terms?.origins ?? []);
     return {
       inner: terms ? governed(bundle, terms) : bundle,
       outer: terms ? withOwnHost(bundle, terms) : bundle,
       commit: () => {
         front.commit();
-        this.shipper.format = shipAccessLog && terms && compileFormat(terms.rules.accessLog);
+        this.shipper.format = shipAccessLog && terms && compileAccessLogFormat(terms.rules.accessLog);
         this.shipper.bufferBytes = sizeBytes(shipAccessLog?.buffer ?? 0);
         [this.#partition, this.#hop, this.#route] = [partition, new Hop(bundle), route];
         if (!backup) this.#retiring = Promise.all([this.#retiring, this.backup?.close()]);
@@ -188,12 +194,12 @@ export class Remote {
     });
   }
 
-  #standIns(): StandIn[] {
+  #standIns(): BackupFetch[] {
     const { backup } = this;
     const others = this.#backups.uplinks.map(
-      (uplink): StandIn =>
+      (uplink): BackupFetch =>
         (request, ask) =>
-          fetchThrough(uplink, request, ask, this.#context.clock),
+          fetchOverUplink(uplink, request, ask, this.#context.clock),
     );
     return backup ? [(request, ask) => backup.fetch(request, ask), ...others] : others;
   }
@@ -205,11 +211,11 @@ export class Remote {
     return (this.uplink ??= new Uplink(this.#context, this.#shared.links, this.#route!));
   }
 
-  #save(terms: Terms | null): void {
+  #save(terms: HomeConfig | null): void {
     const { host, log } = this.#context;
     const { keys } = this.#route!;
     this.#saving = this.#saving
-      .then(() => saveTerms(host.dataDir, keys, terms))
+      .then(() => saveHomeConfig(host.dataDir, keys, terms))
       .catch((err: unknown) => log.warn({ err }, "the home's rules could not be saved for a restart"));
   }
 }

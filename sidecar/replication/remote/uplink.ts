@@ -1,30 +1,32 @@
 import { EventEmitter, once } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Context } from "../../part.ts";
-import type { Link, Links } from "../link.ts";
-import { dial, type Destination, type Dialled, WrongSecret } from "../link/dial.ts";
-import type { Key } from "../link/keys.ts";
+import type { Context } from "../../runtime/component.ts";
+import type { LinkConnection } from "../link/connection.ts";
+import { type DialledLink, dialLink, type LinkTarget, WrongSecret } from "../link/dial.ts";
+import type { LinkKey } from "../link/keys.ts";
+import type { SiteLink, SiteLinks } from "../link/links.ts";
 import { TOPIC_PATH } from "../link/protocol.ts";
-import type { Wire } from "../link/wire.ts";
 
 const FIRST_PAUSE_MS = 50;
 const LONGEST_PAUSE_MS = 2000;
 
-export interface Route extends Destination {
+export interface UplinkRoute extends LinkTarget {
   /** This site's name among the home's remotes. */
   name: string;
-  keys: Key[];
+  keys: LinkKey[];
 }
 
-export interface Fault {
+export interface UplinkFault {
   reason: "WrongSecret" | "Unreachable";
   message: string;
 }
 
 export type UplinkState =
-  { is: "dialling" } | { is: "up"; link: Link; wire: Wire; key: Key } | { is: "down"; fault: Fault };
+  | { is: "dialling" }
+  | { is: "up"; link: SiteLink; wire: LinkConnection; key: LinkKey }
+  | { is: "down"; fault: UplinkFault };
 
-function faultOf(error: Error, { url }: Route): Fault {
+function faultOf(error: Error, { url }: UplinkRoute): UplinkFault {
   return error instanceof WrongSecret
     ? { reason: "WrongSecret", message: `${url} does not have this site's secret; give both sites the same one` }
     : { reason: "Unreachable", message: `cannot link to ${url}: ${error.message}` };
@@ -36,22 +38,22 @@ export class Uplink {
   lastSeenMs: number | undefined;
 
   readonly #context: Context;
-  readonly #links: Links;
+  readonly #links: SiteLinks;
   readonly #role: "Home" | "Backup";
   readonly #changes = new EventEmitter().setMaxListeners(0);
   /** Retired ones too, until their last body is read. */
-  readonly #wires = new Set<Wire>();
+  readonly #wires = new Set<LinkConnection>();
   readonly #running: Promise<void>;
-  #route: Route | undefined;
+  #route: UplinkRoute | undefined;
   #interruption = new AbortController();
 
-  constructor(context: Context, links: Links, route: Route, role: "Home" | "Backup" = "Home") {
+  constructor(context: Context, links: SiteLinks, route: UplinkRoute, role: "Home" | "Backup" = "Home") {
     [this.#context, this.#links, this.#route, this.#role] = [context, links, route, role];
     this.#running = this.#run();
   }
 
   /** The link stays if the new route would have led to it. */
-  setRoute(route: Route): void {
+  setRoute(route: UplinkRoute): void {
     const { state } = this;
     const before = this.#route;
     this.#route = route;
@@ -99,21 +101,21 @@ export class Uplink {
   }
 
   /** Tries each value of the secret in turn. */
-  async #connect(route: Route, signal: AbortSignal, [key, ...others] = route.keys): Promise<Link> {
+  async #connect(route: UplinkRoute, signal: AbortSignal, [key, ...others] = route.keys): Promise<SiteLink> {
     const ours = { site: route.name, replica: this.#context.host.replica, topics: this.#links.topics };
     try {
       signal.throwIfAborted();
-      return this.#adopt(await dial(route, key!, ours, signal), key!);
+      return this.#adopt(await dialLink(route, key!, ours, signal), key!);
     } catch (error) {
       if (error instanceof WrongSecret && others.length > 0) return this.#connect(route, signal, others);
       throw error;
     }
   }
 
-  #adopt({ wire, theirs }: Dialled, key: Key): Link {
+  #adopt({ wire, theirs }: DialledLink, key: LinkKey): SiteLink {
     const links = this.#links;
     const other = { site: theirs.site, role: this.#role, replica: theirs.replica };
-    const link: Link = { other, closed: wire.closed, destroy: (error) => wire.destroy(error) };
+    const link: SiteLink = { other, closed: wire.closed, destroy: (error) => wire.destroy(error) };
     this.#wires.add(wire);
     void wire.ended.then(() => this.#wires.delete(wire));
     wire.closed.throwIfAborted();
@@ -128,7 +130,7 @@ export class Uplink {
     return link;
   }
 
-  #fail(fault: Fault): void {
+  #fail(fault: UplinkFault): void {
     const isNews = this.state.is !== "down" || this.state.fault.message !== fault.message;
     if (isNews)
       this.#context.log.warn(

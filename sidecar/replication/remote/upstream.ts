@@ -1,12 +1,12 @@
-import type { Clock } from "../../clock.ts";
-import type { Problem } from "../../message/local-response.ts";
-import type { Request } from "../../message/request.ts";
-import { discard } from "../../message/response.ts";
-import { Failure } from "../../origin/failure.ts";
-import { answerAsLastHop, type Hop } from "../../origin/hop.ts";
-import { isRepeatable } from "../../origin/repeatable.ts";
-import { UpstreamError, type Ask, type Fetched, type Upstream } from "../../origin/upstream.ts";
+import type { Problem } from "../../http/local-response.ts";
+import type { Request } from "../../http/request.ts";
+import { discard } from "../../http/response.ts";
 import type { Purges } from "../../pool/pool.ts";
+import type { Clock } from "../../runtime/clock.ts";
+import { UpstreamFailure } from "../../upstream/failure.ts";
+import { answerAsLastHop, type Hop } from "../../upstream/loop-detection.ts";
+import { isRetryable } from "../../upstream/retryable.ts";
+import { type Upstream, UpstreamError, type UpstreamRequest, type UpstreamResponse } from "../../upstream/upstream.ts";
 import { FETCH_PATH } from "../link/protocol.ts";
 import { fetchOver, LinkLost } from "./fetch.ts";
 import type { Uplink } from "./uplink.ts";
@@ -31,12 +31,12 @@ export interface UpstreamParts {
 }
 
 /** Asks the site at the other end, and once more if the link is replaced meanwhile. */
-export async function fetchThrough(
+export async function fetchOverUplink(
   uplink: Uplink | undefined,
   request: Request,
-  ask: Ask,
+  ask: UpstreamRequest,
   clock: Clock,
-): Promise<Fetched> {
+): Promise<UpstreamResponse> {
   for (let tries = 0; tries < TRIES; tries++) {
     if (uplink?.state.is === "dialling") await uplink.settled(AbortSignal.timeout(DIALLING_MS));
     if (uplink?.state.is !== "up" || ask.signal?.aborted) break;
@@ -44,7 +44,7 @@ export async function fetchThrough(
       return await fetchOver(uplink.state.wire.open(FETCH_PATH, true), request, ask, clock);
     } catch (error) {
       if (!(error instanceof LinkLost)) throw error;
-      if (!isRepeatable(ask) && (error.wasSeen || ask.body)) throw new UpstreamError(NO_HOME, { cause: error });
+      if (!isRetryable(ask) && (error.wasSeen || ask.body)) throw new UpstreamError(NO_HOME, { cause: error });
     }
   }
   throw new UpstreamError(NO_HOME);
@@ -52,20 +52,25 @@ export async function fetchThrough(
 
 /** Where a remote's misses go first. */
 export function createHomeUpstream({ clock, purges, uplink, hop, partition }: UpstreamParts): Upstream {
-  const fromHome = (request: Request, ask: Ask): Promise<Fetched> => fetchThrough(uplink(), request, ask, clock);
+  const fromHome = (request: Request, ask: UpstreamRequest): Promise<UpstreamResponse> =>
+    fetchOverUplink(uplink(), request, ask, clock);
 
   /** The home may not have heard of a purge that this replica knows. */
-  function isPurged({ host }: Request, { target }: Ask, { headers, provenance }: Fetched): boolean {
+  function isPurged(
+    { host }: Request,
+    { target }: UpstreamRequest,
+    { headers, provenance }: UpstreamResponse,
+  ): boolean {
     if (!provenance) return false;
     return purges.judge({ ...provenance, url: host + target, tags: purges.tagsOf(headers), checked: 0 }) !== "valid";
   }
 
   return {
     partition,
-    loop: (request) => (hop().hasSeen(request.headers) ? new Failure("loop").problem : undefined),
+    loop: (request) => (hop().hasSeen(request.headers) ? new UpstreamFailure("loop").problem : undefined),
 
     async fetch(request, unmarked) {
-      if (hop().hasSeen(unmarked.headers)) throw new Failure("loop");
+      if (hop().hasSeen(unmarked.headers)) throw new UpstreamFailure("loop");
       const own = answerAsLastHop(unmarked);
       if (own) return own;
       const ask = hop().mark(unmarked);

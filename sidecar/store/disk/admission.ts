@@ -1,26 +1,26 @@
 import { LRUCache } from "lru-cache";
-import type { Budget } from "../budget.ts";
+import type { MemoryBudget } from "../memory/budget.ts";
 
 const MOST_KEYS = 16_384;
 
 /** `repeat`: it would still have been in memory, had its last read put it there. */
-export type Verdict = "spare-room" | "repeat" | "pass-through";
+export type PromotionDecision = "spare-room" | "repeat" | "pass-through";
 
 /**
  * Decides which reads from the disk go into memory. The long tail then displaces nothing, and its bodies die young,
  * which costs V8 far less than freeing those that were stored.
  */
-export class Admission {
-  readonly #budget: Budget;
+export class PromotionFilter {
+  readonly #budget: MemoryBudget;
   /** By key hash, where `#readBytes` stood after the key's last read. */
   readonly #lastReads = new LRUCache<number, number>({ max: MOST_KEYS });
   #readBytes = 0;
 
-  constructor(budget: Budget) {
+  constructor(budget: MemoryBudget) {
     this.#budget = budget;
   }
 
-  judge(keyHash: number, bytes: number): Verdict {
+  judge(keyHash: number, bytes: number): PromotionDecision {
     const { capacityBytes, usedBytes } = this.#budget;
     const sinceBytes = this.#readBytes - (this.#lastReads.get(keyHash) ?? -Infinity);
     this.#lastReads.set(keyHash, (this.#readBytes += bytes));

@@ -1,9 +1,9 @@
-import type { Limits } from "../limits.ts";
+import type { StoreLimits } from "../limits.ts";
 import { ROW_BYTES } from "./format.ts";
-import type { Addition, Log } from "./log.ts";
-import { rowsIn, type Row } from "./row.ts";
+import type { DiskGeometry } from "./geometry.ts";
+import type { NewRecord, SegmentLog } from "./log.ts";
+import { type Row, rowsIn } from "./row.ts";
 import type { Segment } from "./segment.ts";
-import type { Shape } from "./shape.ts";
 
 /** The most of a segment that is carried forward, on average, so that collection always gains ground. */
 const RESCUE_SHARE = 3 / 4;
@@ -17,18 +17,18 @@ interface Rescue {
  * Frees disk space a segment at a time, oldest first. An entry that is in memory or was used since it was written is
  * first copied to the head of the log. So is any entry, while most of the log is dead records.
  */
-export class Collector {
-  readonly #log: Log;
+export class SegmentCollector {
+  readonly #log: SegmentLog;
   #collecting = false;
   #allowanceBytes = 0;
   #rescue: Rescue | undefined;
 
-  constructor(log: Log) {
+  constructor(log: SegmentLog) {
     this.#log = log;
   }
 
   /** Does a bounded piece of work. False if there was none. */
-  async step(shape: Shape, { low, high }: Limits): Promise<boolean> {
+  async step(shape: DiskGeometry, { low, high }: StoreLimits): Promise<boolean> {
     const log = this.#log;
     const fullness = log.fullness(shape);
     this.#collecting = fullness > (this.#collecting ? low : high);
@@ -41,7 +41,7 @@ export class Collector {
     return true;
   }
 
-  async #rescueSome(segment: Segment, shape: Shape, low: number): Promise<boolean> {
+  async #rescueSome(segment: Segment, shape: DiskGeometry, low: number): Promise<boolean> {
     const log = this.#log;
     if (segment === log.head) log.seal();
     this.#rescue ??= this.#plan(segment, shape, low);
@@ -60,7 +60,7 @@ export class Collector {
     return true;
   }
 
-  #plan(segment: Segment, shape: Shape, low: number): Rescue {
+  #plan(segment: Segment, shape: DiskGeometry, low: number): Rescue {
     const log = this.#log;
     const liveBytes = log.sum((each) => each.liveBytes + each.liveRows * ROW_BYTES);
     // Measured against the low watermark, so that copying all that is live does end below it.
@@ -76,7 +76,7 @@ export class Collector {
   }
 }
 
-async function copyOf(row: Row): Promise<Addition> {
+async function copyOf(row: Row): Promise<NewRecord> {
   // Damage is copied with the rest, and found when the record is read for a client.
   const record = await row.segment.read(row.offset, row.length);
   return {

@@ -1,59 +1,64 @@
 import { join } from "node:path";
-import type { Context } from "../../part.ts";
-import { NO_ROOM, type Limits } from "../limits.ts";
-import type { Memory } from "../memory.ts";
-import type { Resident } from "../resident.ts";
+import type { Context } from "../../runtime/component.ts";
+import { NO_ROOM, type StoreLimits } from "../limits.ts";
+import type { MemoryTier } from "../memory/memory.ts";
+import type { Resident } from "../memory/resident.ts";
 import type { Entry } from "../store.ts";
-import type { Files } from "./files.ts";
-import { Health } from "./health.ts";
-import { Log } from "./log.ts";
-import { Reader } from "./reader.ts";
+import type { FileSystem } from "./files.ts";
+import { diskGeometryOf } from "./geometry.ts";
+import { DiskHealth } from "./health.ts";
+import { SegmentLog } from "./log.ts";
+import { DiskReader } from "./reader.ts";
 import type { Row } from "./row.ts";
-import { shapeOf } from "./shape.ts";
-import { Writer } from "./writer.ts";
+import { DiskWriter } from "./writer.ts";
 
 export function folderOf({ host }: Context): string {
   return join(host.dataDir, "store");
 }
 
 /** The disk tier. Whatever row it has for a key and variant is of the entry that was stored last. */
-export class Disk {
-  readonly log: Log;
-  readonly health: Health;
-  readonly reader: Reader;
-  readonly writer: Writer;
+export class DiskTier {
+  readonly log: SegmentLog;
+  readonly health: DiskHealth;
+  readonly reader: DiskReader;
+  readonly writer: DiskWriter;
   readonly #context: Context;
-  readonly #memory: Memory;
+  readonly #memory: MemoryTier;
   #limits = NO_ROOM;
 
   /** Starts empty. */
-  constructor(context: Context, memory: Memory, files: Files) {
+  constructor(context: Context, memory: MemoryTier, files: FileSystem) {
     const { clock } = context;
     const folder = folderOf(context);
-    const log = (this.log = new Log(files, folder));
-    const health = (this.health = new Health(clock, context.log));
-    this.reader = new Reader({ log, health, memory, clock });
-    this.writer = new Writer({ files, folder, log, health, budget: memory.budget });
+    const log = (this.log = new SegmentLog(files, folder));
+    const health = (this.health = new DiskHealth(clock, context.log));
+    this.reader = new DiskReader({ log, health, memory, clock });
+    this.writer = new DiskWriter({ files, folder, log, health, budget: memory.budget });
     this.#context = context;
     this.#memory = memory;
   }
 
   /** Starts with what an earlier run left. Never rejects: a disk that cannot be read starts empty and failing. */
-  static async recover(context: Context, memory: Memory, files: Files, limits: Limits): Promise<Disk> {
-    const disk = new Disk(context, memory, files);
+  static async recover(
+    context: Context,
+    memory: MemoryTier,
+    files: FileSystem,
+    limits: StoreLimits,
+  ): Promise<DiskTier> {
+    const disk = new DiskTier(context, memory, files);
     try {
-      const segments = await disk.log.recover(shapeOf(limits.diskBytes, limits.memoryBytes));
+      const segments = await disk.log.recover(diskGeometryOf(limits.diskBytes, limits.memoryBytes));
       if (segments > 0) context.log.warn({ segments }, "discarded segments that are damaged or in another format");
       return disk;
     } catch (error) {
       await Promise.all(disk.log.segments.map((segment) => segment.close()));
-      const empty = new Disk(context, memory, files);
+      const empty = new DiskTier(context, memory, files);
       empty.health.fail(error);
       return empty;
     }
   }
 
-  configure(limits: Limits): void {
+  configure(limits: StoreLimits): void {
     this.#limits = limits;
     this.writer.configure(limits);
     this.#memory.budget.setIndexBytes(this.log.indexBytes);

@@ -1,9 +1,9 @@
 import { writeSync } from "node:fs";
-import { mkdir, open, readdir, rm, statfs, type FileHandle } from "node:fs/promises";
+import { type FileHandle, mkdir, open, readdir, rm, statfs } from "node:fs/promises";
 
 /** What the disk tier asks of the file system, so that tests can make it fail or hang. */
 export const systemFiles = { mkdir, open, readdir, rm, statfs, writeSync };
-export type Files = typeof systemFiles;
+export type FileSystem = typeof systemFiles;
 
 /** A write that runs out of space stops short with no error. It is the next one that says why. */
 export async function writeAll(file: FileHandle, pieces: Buffer[], position: number): Promise<void> {

@@ -17,7 +17,7 @@ export const NEVER = 0xffffffff;
 export const PREFIX_BYTES = 8;
 
 /** How the index knows an entry. */
-export interface Identity {
+export interface EntryIdentity {
   keyHash: number;
   entryHash: number;
 }
@@ -44,7 +44,7 @@ function wordOf(digest: string, at: number): number {
 }
 
 /** The salt keeps clients from choosing URLs that collide. */
-export function identityOf(salt: string, key: string, variant = ""): Identity {
+export function identityOf(salt: string, key: string, variant = ""): EntryIdentity {
   const ofKey = hash("sha256", salt + key, "binary");
   const ofVariant = variant === "" ? 0 : wordOf(hash("sha256", salt + variant, "binary"), 0);
   return { keyHash: wordOf(ofKey, 0), entryHash: (wordOf(ofKey, 4) ^ ofVariant) >>> 0 };

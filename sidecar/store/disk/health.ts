@@ -1,15 +1,15 @@
 import type { Logger } from "pino";
-import type { Clock } from "../../clock.ts";
+import type { Clock } from "../../runtime/clock.ts";
 
 export const RETRY_MS = 5000;
 const FULL_CODES = new Set(["ENOSPC", "EDQUOT"]);
 
 /** A full disk is still read. A failing one is left alone, and a stalled one is not even touched to delete. */
-export type Condition = { state: "ok" } | { state: "full" | "failing" | "stalled"; message: string };
+export type DiskCondition = { state: "ok" } | { state: "full" | "failing" | "stalled"; message: string };
 
 /** Whether the disk can be used, and when to try it again. */
-export class Health {
-  condition: Condition = { state: "ok" };
+export class DiskHealth {
+  condition: DiskCondition = { state: "ok" };
   errors = 0;
   #retryAtMs = 0;
   readonly #clock: Clock;

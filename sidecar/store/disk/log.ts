@@ -1,17 +1,17 @@
 import { randomBytes } from "node:crypto";
 import { join } from "node:path";
-import type { Files } from "./files.ts";
-import { HEADER_BYTES, identityOf, PREFIX_BYTES, ROW_BYTES, SALT_BYTES, type Identity } from "./format.ts";
-import { RowTable } from "./row-table.ts";
+import type { FileSystem } from "./files.ts";
+import { type EntryIdentity, HEADER_BYTES, identityOf, PREFIX_BYTES, ROW_BYTES, SALT_BYTES } from "./format.ts";
+import { type DiskGeometry, MAX_SEGMENTS } from "./geometry.ts";
 import { Row, rowsIn, type RowValues } from "./row.ts";
+import { RowTable } from "./row-table.ts";
 import { BYTES_PER_ROW, removePair, Segment } from "./segment.ts";
-import { MAX_SEGMENTS, type Shape } from "./shape.ts";
 
 /** Unwritten pages count against a pod's memory and cannot be reclaimed, so few are left to the kernel. */
 const SYNC_EVERY_BYTES = 32 * 1024 * 1024;
 
 /** A record to append. */
-export interface Addition {
+export interface NewRecord {
   pieces: Buffer[];
   length: number;
   /** Asked once the record is written. Undefined: it was deleted or replaced meanwhile, and gets no row. */
@@ -22,7 +22,7 @@ export interface Addition {
  * The segments, oldest first, and the table of their rows. One key and variant have at most one live row.
  * Only one asynchronous method may run at a time.
  */
-export class Log {
+export class SegmentLog {
   readonly table = new RowTable();
   readonly segments: Segment[] = [];
   /** The segment being appended to. */
@@ -32,16 +32,16 @@ export class Log {
   #salt = randomBytes(SALT_BYTES).toString("hex");
   #lastNumber = 0;
   #unsyncedBytes = 0;
-  readonly #files: Files;
+  readonly #files: FileSystem;
   readonly #folder: string;
 
-  constructor(files: Files, folder: string) {
+  constructor(files: FileSystem, folder: string) {
     this.#files = files;
     this.#folder = folder;
   }
 
   /** Takes over what an earlier run left, reading no record. Gives the number of segments that it could not use. */
-  async recover({ maxRows }: Shape): Promise<number> {
+  async recover({ maxRows }: DiskGeometry): Promise<number> {
     await this.#files.mkdir(this.#folder, { recursive: true, mode: 0o700 });
     const names = new Set(await this.#files.readdir(this.#folder));
     const stems = new Set([...names].flatMap((name) => /^(\d{12})\.(?:index|records)$/.exec(name)?.[1] ?? []));
@@ -71,7 +71,7 @@ export class Log {
     return unusable;
   }
 
-  identify(key: string, variant?: string): Identity {
+  identify(key: string, variant?: string): EntryIdentity {
     return identityOf(this.#salt, key, variant);
   }
 
@@ -88,7 +88,7 @@ export class Log {
   }
 
   /** The nearest limit's share that is in use, with so much more. */
-  fullness(shape: Shape, moreBytes = 0, moreRows = 0): number {
+  fullness(shape: DiskGeometry, moreBytes = 0, moreRows = 0): number {
     return Math.max(
       (this.diskBytes + moreBytes) / shape.capacityBytes,
       (this.sum((segment) => segment.rowCount) + moreRows) / shape.maxRows,
@@ -102,7 +102,7 @@ export class Log {
     this.#clean = true;
   }
 
-  async append(additions: Addition[], shape: Shape): Promise<void> {
+  async append(additions: NewRecord[], shape: DiskGeometry): Promise<void> {
     const bytes = additions.reduce((total, { length }) => total + length, 0);
     const head = await this.#headFor(bytes, additions.length, shape);
     let offset = await head.append(additions.flatMap(({ pieces }) => pieces));
@@ -166,7 +166,7 @@ export class Log {
     }
   }
 
-  async #headFor(bytes: number, rows: number, shape: Shape): Promise<Segment> {
+  async #headFor(bytes: number, rows: number, shape: DiskGeometry): Promise<Segment> {
     const needed = bytes + rows * ROW_BYTES + HEADER_BYTES;
     while (this.segments[0] && this.fullness(shape, needed, rows) > 1) await this.drop(this.segments[0]);
     const { head } = this;

@@ -1,13 +1,13 @@
-import type { Clock } from "../../clock.ts";
-import { FleetingMap } from "../../fleeting.ts";
-import { detach } from "../footprint.ts";
-import type { Memory } from "../memory.ts";
-import { newestFirst, Resident } from "../resident.ts";
+import type { Clock } from "../../runtime/clock.ts";
+import { ShortLivedMap } from "../../runtime/node/short-lived-map.ts";
+import { detach } from "../memory/footprint.ts";
+import type { MemoryTier } from "../memory/memory.ts";
+import { newestFirst, Resident } from "../memory/resident.ts";
 import type { Entry } from "../store.ts";
-import { Admission, type Verdict } from "./admission.ts";
-import { bodyOffsetIn, decodeRecord, describe, type Identity } from "./format.ts";
-import type { Health } from "./health.ts";
-import type { Log } from "./log.ts";
+import { type PromotionDecision, PromotionFilter } from "./admission.ts";
+import { bodyOffsetIn, decodeRecord, describe, type EntryIdentity } from "./format.ts";
+import type { DiskHealth } from "./health.ts";
+import type { SegmentLog } from "./log.ts";
 import { Row } from "./row.ts";
 
 /** One bad sector is a miss. This many in a row are a failing disk. */
@@ -15,31 +15,31 @@ const ERRORS_IN_A_ROW = 3;
 const PEEK_BYTES = 2048;
 
 interface Dependencies {
-  log: Log;
-  health: Health;
-  memory: Memory;
+  log: SegmentLog;
+  health: DiskHealth;
+  memory: MemoryTier;
   clock: Clock;
 }
 
 interface Brought {
   resident: Resident;
-  identity: Identity;
+  identity: EntryIdentity;
   unpin: () => void;
 }
 
 /** Brings entries from the disk, into memory or only to those who ask. */
-export class Reader {
+export class DiskReader {
   readonly reads = { hit: 0, damaged: 0, "no-room": 0, error: 0 };
   /** By key, oldest first. */
-  readonly #loads = new FleetingMap<string, PromiseWithResolvers<readonly Entry[]>>();
-  readonly #admission: Admission;
+  readonly #loads = new ShortLivedMap<string, PromiseWithResolvers<readonly Entry[]>>();
+  readonly #admission: PromotionFilter;
   readonly #with: Dependencies;
   #errorsInARow = 0;
   #closed = false;
 
   constructor(dependencies: Dependencies) {
     this.#with = dependencies;
-    this.#admission = new Admission(dependencies.memory.budget);
+    this.#admission = new PromotionFilter(dependencies.memory.budget);
   }
 
   /** Stands for the oldest read that is under way. */
@@ -103,7 +103,7 @@ export class Reader {
   }
 
   /** During any wait, a row may be deleted, replaced, or moved by the collector. */
-  #onDiskAlone(identity: Identity, edition: number): Row | undefined {
+  #onDiskAlone(identity: EntryIdentity, edition: number): Row | undefined {
     const row = this.#with.log.table.find(identity);
     return !this.#closed && row?.edition === edition && !row.inMemory ? row : undefined;
   }
@@ -113,7 +113,7 @@ export class Reader {
   }
 
   /** Leaves the entry pinned, so that it is counted and its siblings do not evict it. */
-  async #bring(key: string, row: Row, verdict: Verdict): Promise<Brought | undefined> {
+  async #bring(key: string, row: Row, verdict: PromotionDecision): Promise<Brought | undefined> {
     const { log, memory, clock } = this.#with;
     const { keyHash, entryHash, edition } = row;
     const identity = { keyHash, entryHash };

@@ -1,4 +1,4 @@
-import type { Identity } from "./format.ts";
+import type { EntryIdentity } from "./format.ts";
 import { Row, rowsIn } from "./row.ts";
 import { MAX_ROWS, type Segment } from "./segment.ts";
 
@@ -67,7 +67,7 @@ export class RowTable {
     return rows;
   }
 
-  find(identity: Identity): Row | undefined {
+  find(identity: EntryIdentity): Row | undefined {
     return this.withKey(identity.keyHash).find((row) => row.is(identity));
   }
 

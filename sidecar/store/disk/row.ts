@@ -1,10 +1,10 @@
-import { NEVER, ROW, ROW_BYTES, type Identity } from "./format.ts";
+import { type EntryIdentity, NEVER, ROW, ROW_BYTES } from "./format.ts";
 import type { Segment } from "./segment.ts";
 
 const IN_MEMORY = 1;
 const USED = 2;
 
-export interface RowValues extends Identity {
+export interface RowValues extends EntryIdentity {
   edition: number;
   offset: number;
   length: number;
@@ -84,7 +84,7 @@ export class Row implements RowValues {
     this.#mark(USED, on);
   }
 
-  is({ keyHash, entryHash }: Identity): boolean {
+  is({ keyHash, entryHash }: EntryIdentity): boolean {
     return this.keyHash === keyHash && this.entryHash === entryHash;
   }
 

@@ -1,5 +1,5 @@
 import type { FileHandle } from "node:fs/promises";
-import { readAt, writeAll, type Files } from "./files.ts";
+import { type FileSystem, readAt, writeAll } from "./files.ts";
 import { encodeHeader, HEADER_BYTES, ROW_BYTES, saltIn } from "./format.ts";
 
 export const MAX_ROWS = 2 ** 16;
@@ -25,13 +25,13 @@ export class Segment {
   /** Whether the rows in memory say more than their file does. */
   dirty = false;
 
-  readonly #files: Files;
+  readonly #files: FileSystem;
   readonly #path: string;
   readonly #index: FileHandle;
   readonly #records: FileHandle;
   #unsynced = false;
 
-  private constructor(files: Files, path: string, handles: [FileHandle, FileHandle], rows: Buffer) {
+  private constructor(files: FileSystem, path: string, handles: [FileHandle, FileHandle], rows: Buffer) {
     this.#files = files;
     this.#path = path;
     [this.#index, this.#records] = handles;
@@ -40,7 +40,7 @@ export class Segment {
     this.marks = new Uint8Array(this.links.length);
   }
 
-  static async create(files: Files, path: string, salt: string, capacity: number): Promise<Segment> {
+  static async create(files: FileSystem, path: string, salt: string, capacity: number): Promise<Segment> {
     const segment = new Segment(files, path, await openPair(files, path, "w+"), Buffer.alloc(capacity * ROW_BYTES));
     try {
       await writeAll(segment.#index, [encodeHeader(salt)], 0);
@@ -52,7 +52,7 @@ export class Segment {
   }
 
   /** With no `salt` if the header is damaged or of another version. */
-  static async open(files: Files, path: string): Promise<{ segment: Segment; salt: string | undefined }> {
+  static async open(files: FileSystem, path: string): Promise<{ segment: Segment; salt: string | undefined }> {
     const [index, records] = await openPair(files, path, "r+");
     try {
       const [{ size }, { size: recordBytes }] = await Promise.all([index.stat(), records.stat()]);
@@ -127,7 +127,7 @@ export class Segment {
   }
 }
 
-async function openPair(files: Files, path: string, flags: string): Promise<[FileHandle, FileHandle]> {
+async function openPair(files: FileSystem, path: string, flags: string): Promise<[FileHandle, FileHandle]> {
   const index = await files.open(`${path}.index`, flags, 0o600);
   try {
     return [index, await files.open(`${path}.records`, flags, 0o600)];
@@ -137,7 +137,7 @@ async function openPair(files: Files, path: string, flags: string): Promise<[Fil
   }
 }
 
-export async function removePair(files: Files, path: string): Promise<void> {
+export async function removePair(files: FileSystem, path: string): Promise<void> {
   await files.rm(`${path}.index`, { force: true });
   await files.rm(`${path}.records`, { force: true });
 }

@@ -1,5 +1,5 @@
-import type { Budget } from "../budget.ts";
-import type { Resident } from "../resident.ts";
+import type { MemoryBudget } from "../memory/budget.ts";
+import type { Resident } from "../memory/resident.ts";
 
 /**
  * The entries in memory that the disk does not have yet. It holds no copy of them. The first few are pinned, so that
@@ -9,10 +9,10 @@ export class WriteQueue {
   pinnedBytes = 0;
   readonly #pinned = new Map<Resident, () => void>();
   readonly #waiting = new Set<Resident>();
-  readonly #budget: Budget;
+  readonly #budget: MemoryBudget;
   #limitBytes = 0;
 
-  constructor(budget: Budget) {
+  constructor(budget: MemoryBudget) {
     this.#budget = budget;
   }
 

@@ -1,13 +1,13 @@
 import { join } from "node:path";
-import type { Budget } from "../budget.ts";
-import { NO_ROOM, type Limits } from "../limits.ts";
-import type { Resident } from "../resident.ts";
-import { Collector } from "./collector.ts";
-import { writeAll, type Files } from "./files.ts";
+import { NO_ROOM, type StoreLimits } from "../limits.ts";
+import type { MemoryBudget } from "../memory/budget.ts";
+import type { Resident } from "../memory/resident.ts";
+import { SegmentCollector } from "./collector.ts";
+import { type FileSystem, writeAll } from "./files.ts";
 import { encodeRecord } from "./format.ts";
-import type { Health } from "./health.ts";
-import type { Addition, Log } from "./log.ts";
-import { shapeOf, type Shape } from "./shape.ts";
+import { type DiskGeometry, diskGeometryOf } from "./geometry.ts";
+import type { DiskHealth } from "./health.ts";
+import type { NewRecord, SegmentLog } from "./log.ts";
 import { WriteQueue } from "./write-queue.ts";
 
 /** The most of `store.memory` that entries may hold on to while they wait for the disk. */
@@ -17,17 +17,17 @@ const VOLUME_SHARE = 0.9;
 const PROBE_BYTES = 16 * 1024;
 
 interface Dependencies {
-  files: Files;
+  files: FileSystem;
   folder: string;
-  log: Log;
-  health: Health;
-  budget: Budget;
+  log: SegmentLog;
+  health: DiskHealth;
+  budget: MemoryBudget;
 }
 
 /** The one task that changes which files there are: it writes entries, collects, and tries a failed disk again. */
-export class Writer {
+export class DiskWriter {
   readonly queue: WriteQueue;
-  shape: Shape = shapeOf(0, 0);
+  shape: DiskGeometry = diskGeometryOf(0, 0);
   /** What the volume can hold, if it has been full and that is less than the budget. */
   volumeBytes = Infinity;
   /** Stands for the step that is under way. */
@@ -36,7 +36,7 @@ export class Writer {
   skipped = 0;
 
   readonly #with: Dependencies;
-  readonly #collector: Collector;
+  readonly #collector: SegmentCollector;
   #limits = NO_ROOM;
   #running: Promise<void> | undefined;
   #stopped = false;
@@ -44,10 +44,10 @@ export class Writer {
   constructor(dependencies: Dependencies) {
     this.#with = dependencies;
     this.queue = new WriteQueue(dependencies.budget);
-    this.#collector = new Collector(dependencies.log);
+    this.#collector = new SegmentCollector(dependencies.log);
   }
 
-  configure(limits: Limits): void {
+  configure(limits: StoreLimits): void {
     this.#limits = limits;
     this.adjust();
     void this.run();
@@ -57,7 +57,7 @@ export class Writer {
   adjust(): void {
     const { diskBytes, memoryBytes } = this.#limits;
     if (this.volumeBytes >= diskBytes) this.volumeBytes = Infinity;
-    this.shape = shapeOf(Math.min(diskBytes, this.volumeBytes), memoryBytes);
+    this.shape = diskGeometryOf(Math.min(diskBytes, this.volumeBytes), memoryBytes);
     this.queue.limitTo(this.#with.health.writable && !this.#stopped ? memoryBytes * QUEUE_SHARE : 0);
   }
 
@@ -96,7 +96,7 @@ export class Writer {
 
   async #writeSome(): Promise<boolean> {
     const { shape, queue } = this;
-    const batch: Addition[] = [];
+    const batch: NewRecord[] = [];
     let bytes = 0;
     for (const resident of queue.next()) {
       const addition = this.#additionOf(resident);
@@ -112,7 +112,7 @@ export class Writer {
     return batch.length > 0;
   }
 
-  #additionOf(resident: Resident): Addition {
+  #additionOf(resident: Resident): NewRecord {
     const { entry, edition } = resident;
     const pieces = encodeRecord(entry, edition);
     return {
@@ -158,7 +158,7 @@ export class Writer {
   }
 }
 
-async function probe(files: Files, folder: string): Promise<void> {
+async function probe(files: FileSystem, folder: string): Promise<void> {
   const path = join(folder, "probe");
   await files.mkdir(folder, { recursive: true, mode: 0o700 });
   const file = await files.open(path, "w", 0o600);

@@ -1,11 +1,11 @@
-import type { Resident } from "../resident.ts";
-import type { Policy } from "./policy.ts";
+import type { Resident } from "../memory/resident.ts";
+import type { EvictionPolicy } from "./policy.ts";
 
 /**
  * Evicts the entry of least `rank`: its worth plus the store's age when it was last used. The age is the rank of the
  * last victim, so what was popular long ago is overtaken in the end. `place` is the entry's index in a binary heap.
  */
-function createGreedyDual(worthOf: (resident: Resident) => number): Policy {
+function createGreedyDual(worthOf: (resident: Resident) => number): EvictionPolicy {
   const heap: Resident[] = [];
   let age = 0;
 
@@ -51,10 +51,10 @@ function createGreedyDual(worthOf: (resident: Resident) => number): Policy {
   };
 }
 
-export function createGdsf(): Policy {
+export function createGdsf(): EvictionPolicy {
   return createGreedyDual(({ uses, bytes }) => Math.max(uses, 1) / bytes);
 }
 
-export function createLfuda(): Policy {
+export function createLfuda(): EvictionPolicy {
   return createGreedyDual(({ uses }) => Math.max(uses, 1));
 }

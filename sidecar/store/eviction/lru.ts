@@ -1,8 +1,8 @@
-import type { Policy } from "./policy.ts";
-import { Queue } from "./queue.ts";
+import type { EvictionPolicy } from "./policy.ts";
+import { EvictionQueue } from "./queue.ts";
 
-export function createLru(): Policy {
-  const queue = new Queue();
+export function createLru(): EvictionPolicy {
+  const queue = new EvictionQueue();
   return {
     add: (resident) => queue.push(resident),
     remove: (resident) => queue.remove(resident),

@@ -1,7 +1,7 @@
-import type { Resident } from "../resident.ts";
+import type { Resident } from "../memory/resident.ts";
 
 /** A list that runs through the residents themselves, so that moving one allocates nothing. */
-export class Queue {
+export class EvictionQueue {
   oldest: Resident | undefined;
   #newest: Resident | undefined;
   bytes = 0;

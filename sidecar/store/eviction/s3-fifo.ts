@@ -1,7 +1,7 @@
 import { crc32 } from "node:zlib";
-import type { Resident } from "../resident.ts";
-import type { Policy } from "./policy.ts";
-import { Queue } from "./queue.ts";
+import type { Resident } from "../memory/resident.ts";
+import type { EvictionPolicy } from "./policy.ts";
+import { EvictionQueue } from "./queue.ts";
 
 const TRIAL_SHARE = 0.1;
 const MAX_CREDIT = 3;
@@ -16,9 +16,9 @@ function fingerprintOf({ entry }: Resident): number {
  * S3-FIFO. A new entry waits in a short trial queue, and only a second use moves it to the main one, so a scan passes
  * through without displacing anything. In the main queue each use, up to three, buys another round (`rank`).
  */
-export function createS3Fifo(): Policy {
-  const trial = new Queue();
-  const main = new Queue();
+export function createS3Fifo(): EvictionPolicy {
+  const trial = new EvictionQueue();
+  const main = new EvictionQueue();
   /** Fingerprints of entries that failed their trial, about one per stored entry. A newer one overwrites an older. */
   let ghosts = new Uint32Array(16);
 

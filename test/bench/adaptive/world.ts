@@ -1,13 +1,13 @@
 // One replica's real cache and strategies on a simulated clock, before a simulated origin that keeps the true score.
 import { pino } from "pino";
-import { parseAddress } from "../../../sidecar/message/address.ts";
-import { isNotModified } from "../../../sidecar/message/conditions.ts";
-import { Fields } from "../../../sidecar/message/fields.ts";
-import { configure } from "../../../sidecar/part.ts";
-import { PurgeLog } from "../../../sidecar/pool/purge/log.ts";
-import { REPORTS_PER_INTERVAL } from "../../../sidecar/replication/strategy/adaptive/adaptive.ts";
-import { HEAD_BYTES, totalOf } from "../../../sidecar/replication/strategy/adaptive/replay.ts";
-import { createStrategies } from "../../../sidecar/replication/strategy/strategies.ts";
+import { parseAddress } from "../../../sidecar/http/address.ts";
+import { isNotModified } from "../../../sidecar/http/conditions.ts";
+import { Fields } from "../../../sidecar/http/fields.ts";
+import { configure } from "../../../sidecar/runtime/component.ts";
+import { PurgeLog } from "../../../sidecar/purge/log/log.ts";
+import { REPORTS_PER_INTERVAL } from "../../../sidecar/strategy/adaptive/adaptive.ts";
+import { HEAD_BYTES, totalOf } from "../../../sidecar/strategy/adaptive/replay.ts";
+import { createStrategies } from "../../../sidecar/strategy/strategies.ts";
 import { createCache } from "../../../sidecar/serve/cache.ts";
 import { createStore } from "../../../sidecar/store/tiers.ts";
 import { durationMs } from "../../../crds/fields/units.ts";
@@ -89,7 +89,11 @@ export async function startWorld(documents: Document[], policy: object) {
     requestFor,
   });
   const { adaptive, invalidate } = strategies;
-  const cache = createCache(context, { store, upstream: adaptive.upstream, purges, peers: { borrow() {} } }, adaptive);
+  const cache = createCache(
+    context,
+    { store, upstream: adaptive.upstream, purges, peers: { fetchFromPeer() {} } },
+    adaptive,
+  );
   const bundle = bundleOf({ policy: { ...policy, heartbeat: { maxChecksPerSecond: 10_000, ...policy.heartbeat } } });
   await configure([store, cache, strategies], bundle);
   await strategies.start();

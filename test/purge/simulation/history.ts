@@ -1,7 +1,7 @@
-import { beatMs, PATIENCE_BEATS } from "../../../sidecar/pool/purge/contact.ts";
-import type { Order } from "../../../sidecar/pool/purge/purge.ts";
-import { UNLISTED } from "../../../sidecar/pool/purge/receipts.ts";
-import { HOME } from "../../../sidecar/pool/purge/sites.ts";
+import { beatMs, PATIENCE_BEATS } from "../../../sidecar/purge/sync/peer-state.ts";
+import type { PurgeOrder } from "../../../sidecar/purge/log/purge.ts";
+import { UNLISTED } from "../../../sidecar/purge/sync/pending-acks.ts";
+import { HOME } from "../../../sidecar/purge/sync/sites.ts";
 import { crash, FAULTS } from "./faults.ts";
 import type { Copy, Pod, Run } from "./pod.ts";
 import { type Settings, World } from "./world.ts";
@@ -14,7 +14,7 @@ const PAGES = [
   { url: "h/a/2", tags: ["y"] },
   { url: "h/b", tags: ["x", "y"] },
 ];
-const NAMINGS: (Omit<Order, "effect"> & { pages: number[] })[] = [
+const NAMINGS: (Omit<PurgeOrder, "effect"> & { pages: number[] })[] = [
   ...PAGES.map(({ url }, page) => ({ scope: "url" as const, names: [url], pages: [page] })),
   { scope: "prefix", names: ["h/a/"], pages: [0, 1] },
   { scope: "tag", names: ["x"], pages: [0, 2] },
@@ -141,7 +141,7 @@ function calm(world: World, clients: Clients) {
   world.weather = { loss: 0, repeats: 0, delayMs: 2, listDelayMs: 5 };
   const isWell = ({ run, listedAs }: Pod) =>
     !listedAs || (listedAs === "ready" && run?.exchange.lease.holds() && !run.backlog);
-  const isQuiet = ({ exchange }: Run) => exchange.contacts.everyone.size === clients.serving().length - 1;
+  const isQuiet = ({ exchange }: Run) => exchange.peers.everyone.size === clients.serving().length - 1;
   for (let beats = 0; ; beats++) {
     world.pass(BEAT_MS);
     clients.inspect();

@@ -1,12 +1,12 @@
-import type { Member } from "../../../sidecar/host/host.ts";
+import type { Member } from "../../../sidecar/runtime/host/host.ts";
 import type { Purgeable } from "../../../sidecar/pool/pool.ts";
-import { beatMs } from "../../../sidecar/pool/purge/contact.ts";
-import { Exchange } from "../../../sidecar/pool/purge/exchange.ts";
-import { type Horizon, PurgeLog } from "../../../sidecar/pool/purge/log.ts";
-import type { Companion } from "../../../sidecar/pool/purge/messages.ts";
-import type { Purge } from "../../../sidecar/pool/purge/purge.ts";
-import { HOME, siteOf } from "../../../sidecar/pool/purge/sites.ts";
-import { Border } from "../../../sidecar/replication/purge/border.ts";
+import { beatMs } from "../../../sidecar/purge/sync/peer-state.ts";
+import { PurgeSync } from "../../../sidecar/purge/sync/sync.ts";
+import { type LogHorizon, PurgeLog } from "../../../sidecar/purge/log/log.ts";
+import type { RememberedPeer } from "../../../sidecar/purge/sync/messages.ts";
+import type { Purge } from "../../../sidecar/purge/log/purge.ts";
+import { HOME, siteOf } from "../../../sidecar/purge/sync/sites.ts";
+import { PurgeRouter } from "../../../sidecar/replication/purge/router.ts";
 import { Uplink } from "./uplink.ts";
 import type { World } from "./world.ts";
 
@@ -19,8 +19,8 @@ export interface Copy extends Purgeable {
 
 interface Journal {
   lineage: string;
-  lines: { purges: Purge[]; horizon: Horizon }[];
-  company: Companion[];
+  lines: { purges: Purge[]; horizon: LogHorizon }[];
+  company: RememberedPeer[];
 }
 
 /** A place where a replica runs, with a disk that outlasts each run. */
@@ -59,8 +59,8 @@ export class Pod {
 export class Run {
   readonly pod: Pod;
   readonly log: PurgeLog;
-  readonly exchange: Exchange;
-  readonly border: Border;
+  readonly exchange: PurgeSync;
+  readonly border: PurgeRouter;
   readonly clock;
   uplink: Uplink | undefined;
   members: Member[] | undefined;
@@ -86,12 +86,13 @@ export class Run {
       log.restore(purges);
       log.raise(horizon);
     }
-    if (isLost && pod.store.size > 0) journal.lines.push({ purges: [log.doubt()], horizon: { ...log.horizon } });
+    if (isLost && pod.store.size > 0)
+      journal.lines.push({ purges: [log.revalidateAll()], horizon: { ...log.horizon } });
     const unwritten: Purge[] = [];
     log.onAdd = (purge) => unwritten.push(purge);
     this.clock = clock;
     this.log = log;
-    this.exchange = new Exchange({
+    this.exchange = new PurgeSync({
       self: { name, address: name, lineage: journal.lineage, startedMs: clock.nowMs() },
       log,
       clock,
@@ -108,7 +109,7 @@ export class Run {
           journal.lines.push({ purges: unwritten.splice(0), horizon: { ...log.horizon } });
       },
     });
-    this.border = new Border({
+    this.border = new PurgeRouter({
       exchange: this.exchange,
       relay: (address, letter) => world.relay(this, address, letter),
     });
@@ -152,8 +153,7 @@ export class Run {
 
   /** How this replica's list shows that one. */
   viewOf({ pod }: Run) {
-    if (pod.site !== this.pod.site)
-      return this.exchange.contacts.everyone.get(`${pod.site}/${pod.name}`)?.listed?.state;
+    if (pod.site !== this.pod.site) return this.exchange.peers.everyone.get(`${pod.site}/${pod.name}`)?.listed?.state;
     return this.members?.find(({ name }) => name === pod.name)?.state;
   }
 

@@ -1,11 +1,11 @@
-import { HOME } from "../../../sidecar/pool/purge/sites.ts";
-import type { Gate } from "../../../sidecar/replication/purge/border.ts";
+import { HOME } from "../../../sidecar/purge/sync/sites.ts";
+import type { PurgeLink } from "../../../sidecar/replication/purge/router.ts";
 import type { Run } from "./pod.ts";
 
 /** A remote replica's link. Letters take their chances with the network; a roster arrives in order, or the link breaks. */
 export class Uplink {
   readonly home: Run;
-  readonly #ends: [Run, Gate][];
+  readonly #ends: [Run, PurgeLink][];
   isOpen = true;
   /** The first one is the first thing on a link, so no copy comes before it. */
   rostersTaken = 0;
@@ -13,7 +13,7 @@ export class Uplink {
   constructor(remote: Run, home: Run) {
     const { world, site } = remote.pod;
     let [rosterAtMs, rostersSent] = [0, 0];
-    const gate = (from: Run, to: Run, name: string, far: () => Gate): Gate => ({
+    const gate = (from: Run, to: Run, name: string, far: () => PurgeLink): PurgeLink => ({
       site: name,
       send: (message) => {
         const arrive = () => to.act(() => this.isOpen && to.border.take(far(), message));

@@ -1,8 +1,8 @@
-import type { Member } from "../../../sidecar/host/host.ts";
-import type { LogLimits } from "../../../sidecar/pool/purge/log.ts";
-import type { Ask } from "../../../sidecar/pool/purge/messages.ts";
-import { HOME } from "../../../sidecar/pool/purge/sites.ts";
-import type { Letter } from "../../../sidecar/replication/purge/messages.ts";
+import type { Member } from "../../../sidecar/runtime/host/host.ts";
+import type { LogLimits } from "../../../sidecar/purge/log/log.ts";
+import type { SyncRequest } from "../../../sidecar/purge/sync/messages.ts";
+import { HOME } from "../../../sidecar/purge/sync/sites.ts";
+import type { Envelope } from "../../../sidecar/replication/purge/messages.ts";
 import { Pod, type Run } from "./pod.ts";
 
 export interface Settings {
@@ -98,7 +98,7 @@ export class World {
     }
   }
 
-  send(from: Run, address: string, ask: Ask, refused: () => void) {
+  send(from: Run, address: string, ask: SyncRequest, refused: () => void) {
     const pod = this.pods.find(({ name }) => name === address);
     this.settings.tap?.(ask);
     this.carry(from.pod, pod, () => {
@@ -114,7 +114,7 @@ export class World {
     });
   }
 
-  relay({ pod: from }: Run, address: string, letter: Letter) {
+  relay({ pod: from }: Run, address: string, letter: Envelope) {
     const pod = this.pods.find(({ name }) => name === address);
     this.settings.tap?.(letter);
     this.carry(from, pod, () => pod.run?.act(() => pod.run.border.relayed(letter, from.name)));

@@ -2,7 +2,7 @@ import { row, share, state, table, tile } from "./cards.ts";
 import { chart, ratesOf, roundCeiling } from "./chart.ts";
 import { type Child, type Element, html } from "./dom.ts";
 import { formatCount } from "./figures.ts";
-import { countersOf, type ReplicaStatus, sum, type View } from "./report.ts";
+import { countersOf, type PageView, type ReplicaStatus, sum } from "./report.ts";
 
 function targetsCard({ targets = [], answers = {} }: ReplicaStatus): Element {
   const total = sum(Object.values(answers).map((tally) => sum(Object.values(tally))));
@@ -27,7 +27,7 @@ function targetsCard({ targets = [], answers = {} }: ReplicaStatus): Element {
   );
 }
 
-export function redirectorCards({ status, samples }: View): Child[] {
+export function redirectorCards({ status, samples }: PageView): Child[] {
   const { targets = [], routing, listeners } = status;
   const { redirects, dnsAnswers } = countersOf(status);
   const enabled = targets.filter((target) => target.enabled);

@@ -3,11 +3,11 @@ import type { RedirectorReport } from "../../../../crds/redirector/report.ts";
 import type { RenderedConfig, ReplicaReport } from "../../../../crds/rendered.ts";
 import type { HomeStatus, RemoteStatus } from "../../../../crds/site/replication-status.ts";
 import type { TrafficReport, TrafficResult } from "../../../../crds/traffic.ts";
-import type { Meaning } from "../../../cache/reasons.ts";
-import type { HealthState, Trouble } from "../../../origin/health.ts";
+import type { ReasonText } from "../../../cache/reasons.ts";
 import type { MemberStatus } from "../../../pool/status.ts";
-import type { Tally } from "../../../redirect/steer/tallies.ts";
+import type { TargetCounter } from "../../../redirect/steer/counters.ts";
 import type { StoreReport } from "../../../store/report.ts";
+import type { FailureNote, HealthState } from "../../../upstream/health.ts";
 
 /** What the page and `spindrift status` read of `/status`. A part is absent until a configuration runs. */
 export interface ReplicaStatus
@@ -25,25 +25,25 @@ export interface ReplicaStatus
     state: HealthState;
     backup: boolean;
     active?: number;
-    lastFailure?: Trouble & { at: string };
+    lastFailure?: FailureNote & { at: string };
   }[];
   pool?: { members: MemberStatus[]; purges: { upToDate: boolean } };
   remotes?: RemoteStatus[];
   replicaOf?: HomeStatus;
   /** A Redirector's, by target. */
-  answers?: Record<string, Tally>;
+  answers?: Record<string, TargetCounter>;
 }
 
 export type Counters = Record<"requests" | "bytes" | "hits" | "lookups" | "redirects" | "dnsAnswers", number>;
 export type Sample = Counters & { atMs: number };
 
 /** All that one drawing of the page needs. */
-export interface View {
+export interface PageView {
   status: ReplicaStatus;
   /** Oldest first. */
   samples: Sample[];
   /** By reason. */
-  meanings: Record<string, Meaning>;
+  meanings: Record<string, ReasonText>;
   /** By the replica's clock, which the browser's may not agree with. */
   nowMs: number;
 }

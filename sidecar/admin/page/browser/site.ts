@@ -2,13 +2,13 @@ import { bar, prose, row, share, state, table, tile } from "./cards.ts";
 import { byteCeiling, chart, ratesOf, roundCeiling } from "./chart.ts";
 import { type Child, type Element, html } from "./dom.ts";
 import { formatAge, formatBytes, formatCount, formatShare } from "./figures.ts";
-import { countersOf, hitRatioOf, MISSES, type View } from "./report.ts";
+import { countersOf, hitRatioOf, MISSES, type PageView } from "./report.ts";
 
 const LISTED_REASONS = 8;
 const LISTED_URLS = 10;
 const SHOWN_URL_LENGTH = 200;
 
-function tiles({ status }: View): Child[] {
+function tiles({ status }: PageView): Child[] {
   const { requests, bytes, hits, lookups } = countersOf(status);
   const { traffic, store, cache } = status;
   const errors = traffic?.byStatusClass["5xx"] ?? 0;
@@ -28,7 +28,7 @@ function tiles({ status }: View): Child[] {
   ];
 }
 
-function charts({ samples }: View): Element[] {
+function charts({ samples }: PageView): Element[] {
   return [
     chart({ title: "Hit ratio", points: ratesOf(samples, "hits", "lookups"), format: formatShare, ceiling: () => 1 }),
     chart({
@@ -41,7 +41,7 @@ function charts({ samples }: View): Element[] {
   ];
 }
 
-function reasonsCard({ status: { traffic }, meanings }: View): Element {
+function reasonsCard({ status: { traffic }, meanings }: PageView): Element {
   const shown = [...MISSES, "refused"];
   const reasons = (traffic?.byReason ?? []).filter(({ result }) => shown.includes(result)).slice(0, LISTED_REASONS);
   const rows = reasons.map(({ result, reason, requests }) => {
@@ -53,7 +53,7 @@ function reasonsCard({ status: { traffic }, meanings }: View): Element {
   return table("Why not a hit", { Result: "term", Reason: "text", Requests: "number", "Of all": "number" }, rows);
 }
 
-function urlsCard({ status: { traffic } }: View): Element {
+function urlsCard({ status: { traffic } }: PageView): Element {
   const top = (traffic?.topUrls ?? []).slice(0, LISTED_URLS);
   const bases = new Set(top.map(({ url }) => /^https?:\/\/[^/]{1,64}(?=\/)/.exec(url)?.[0] ?? ""));
   const [base = ""] = bases.size === 1 ? bases : [];
@@ -65,7 +65,7 @@ function urlsCard({ status: { traffic } }: View): Element {
   return table("Top URLs", { [base || "URL"]: "text", Requests: "number", Sent: "number", Hits: "number" }, rows);
 }
 
-function poolCard({ status: { pool, replica } }: View): Element {
+function poolCard({ status: { pool, replica } }: PageView): Element {
   const rows = (pool?.members ?? []).map((member) => [
     html("span", {}, member.name, member.name === replica && html("span", { class: "muted" }, " (this one)")),
     state(member.answering ? member.state : "unreachable"),
@@ -78,7 +78,7 @@ function ago(moment: string | undefined, nowMs: number): string {
   return moment === undefined ? "never" : `${formatAge(nowMs - Date.parse(moment))} ago`;
 }
 
-function originsCard({ status: { origins = [] }, nowMs }: View): Child {
+function originsCard({ status: { origins = [] }, nowMs }: PageView): Child {
   if (origins.length === 0) return undefined;
   const rows = origins.map(({ name, backup, active, lastFailure, ...origin }) => [
     html("span", {}, name, backup && html("span", { class: "muted" }, " (backup)")),
@@ -89,13 +89,13 @@ function originsCard({ status: { origins = [] }, nowMs }: View): Child {
   return table("Origins", { Origin: "text", Health: "term", "Last failure": "text", "In flight": "number" }, rows);
 }
 
-function homeCard({ status: { replicaOf: home }, nowMs }: View): Child {
+function homeCard({ status: { replicaOf: home }, nowMs }: PageView): Child {
   if (!home) return undefined;
   const rows = [[state(home.state), home.reason ?? "-", ago(home.lastSeen, nowMs)]];
   return table("Home", { Link: "term", Why: "text", "Last heard": "number" }, rows);
 }
 
-function remotesCard({ status: { remotes = [] }, nowMs }: View): Child {
+function remotesCard({ status: { remotes = [] }, nowMs }: PageView): Child {
   if (remotes.length === 0) return undefined;
   const rows = remotes.map(({ name, role, disabled, lastSeen, replicas, purgesBehind, ...remote }) => [
     html("span", {}, name, disabled && html("span", { class: "muted" }, " (disabled)")),
@@ -120,9 +120,9 @@ function remotesCard({ status: { remotes = [] }, nowMs }: View): Child {
 }
 
 /** In the order of the page. One that has nothing to say of a site gives undefined. */
-const TABLES: ((view: View) => Child)[] = [reasonsCard, urlsCard, poolCard, originsCard, homeCard, remotesCard];
+const TABLES: ((view: PageView) => Child)[] = [reasonsCard, urlsCard, poolCard, originsCard, homeCard, remotesCard];
 
-export function siteCards(view: View): Child[] {
+export function siteCards(view: PageView): Child[] {
   return [
     row("tiles", ...tiles(view)),
     row("charts", ...charts(view)),

@@ -1,0 +1,113 @@
+import { buffer } from "node:stream/consumers";
+import { durationMs, sizeBytes } from "../../crds/fields/units.ts";
+import type { ReadStatement, WriteStatement } from "../../crds/site/database.ts";
+import type { Request } from "../http/request.ts";
+import type { Response } from "../http/response.ts";
+import type { PurgeApi } from "../purge/api/rules.ts";
+import type { Backend } from "../upstream/backend.ts";
+import { UpstreamFailure } from "../upstream/failure.ts";
+import type { OriginHealth } from "../upstream/health.ts";
+import type { UpstreamRequest } from "../upstream/upstream.ts";
+import { argumentsOf, fromJson, fromQuery, queryOf, type StatementArguments } from "./arguments.ts";
+import { keyBaseOf } from "./catalog.ts";
+import { DatabasePool } from "./connection-pool.ts";
+import { execute, type StatementResult } from "./execute.ts";
+import { CallError, errorJson, jsonResponse } from "./responses.ts";
+import type { DatabaseBackendSettings } from "./settings.ts";
+import { tagsOfRead, tagsOfWrite } from "./tags.ts";
+import { checkToken } from "./token.ts";
+import { CommitOutcomeUnknown, transact } from "./transaction.ts";
+
+const PURGE_STATES = { 200: "Done", 202: "Pending", 503: "Unconfirmed" } as const;
+
+export interface DatabaseBackendDependencies {
+  health: OriginHealth;
+  submit: PurgeApi["submit"];
+}
+
+/** Runs the calls that a gate has let through. It checks them again, since that gate's settings may be older. */
+export function createDatabaseBackend(
+  { database, offer, ...settings }: DatabaseBackendSettings,
+  parts: DatabaseBackendDependencies,
+): Backend {
+  const sessions = new DatabasePool(settings.sessions);
+  const maxBytes = sizeBytes(database.maxResultSize);
+  /** A write that never reached the database is tried again, and its body can be read only once. */
+  const bodies = new WeakMap<object, Promise<Buffer>>();
+
+  async function run(
+    statement: ReadStatement | WriteStatement,
+    values: StatementArguments,
+    writes: boolean,
+  ): Promise<StatementResult> {
+    const terms = { writes, timeoutMs: settings.sessions.statementMs };
+    try {
+      return await sessions.use((session) =>
+        transact(session, terms, () => execute(session, { statement, values, maxBytes })),
+      );
+    } catch (error) {
+      if (error instanceof CallError && error.problem.status >= 500) {
+        const { message } = error.cause instanceof Error ? error.cause : error;
+        parts.health.note({ reason: error.problem.reason, detail: `${statement.name}: ${message}` });
+      }
+      throw error;
+    }
+  }
+
+  async function answerRead(read: ReadStatement, request: Request, { target }: UpstreamRequest): Promise<Response> {
+    const values = argumentsOf(read.parameters ?? [], fromQuery(queryOf(target)));
+    const { rows = [] } = await run(read, values, false);
+    const { version } = offer.statements.find(({ name }) => name === read.name)!;
+    const seconds = Math.min(Math.ceil(durationMs(read.ttl) / 1000), 2 ** 31);
+    const isStored = seconds > 0 && request.keyBase === keyBaseOf(offer.id, version);
+    return jsonResponse(200, `{"rows":[${rows.join()}]}`, {
+      "Cache-Control": isStored ? `max-age=${seconds}` : "no-store",
+      "Surrogate-Key": tagsOfRead(database, read, values).join(" "),
+    });
+  }
+
+  async function answerWrite(write: WriteStatement, body: NonNullable<UpstreamRequest["body"]>): Promise<Response> {
+    if (!bodies.has(body)) bodies.set(body, buffer(body.stream));
+    const json = await bodies
+      .get(body)!
+      .catch((cause) => Promise.reject(new UpstreamFailure("upload-cut-short", "sent", cause)));
+    const values = argumentsOf(write.parameters ?? [], fromJson(json));
+    const names = tagsOfWrite(database, write, values);
+    const purge = (): ReturnType<PurgeApi["submit"]> | undefined =>
+      names.length > 0 ? parts.submit([{ effect: "hard", scope: "tag", names }]) : undefined;
+
+    const { rows, affectedRows, insertId } = await run(write, values, true).catch(async (error: unknown) => {
+      if (error instanceof CommitOutcomeUnknown) await purge();
+      throw error;
+    });
+    const { status = 200, unreached = [] } = (await purge()) ?? {};
+    const summary = JSON.stringify({ affectedRows, insertId, purge: { state: PURGE_STATES[status], unreached } });
+    // The write has happened, so however the purge went, the status must not invite a second one.
+    return jsonResponse(
+      status === 200 ? 200 : 202,
+      rows ? `${summary.slice(0, -1)},"rows":[${rows.join()}]}` : summary,
+    );
+  }
+
+  async function answer(request: Request, ask: UpstreamRequest): Promise<Response> {
+    checkToken(offer, ask.headers);
+    const isCalled = ({ name }: ReadStatement | WriteStatement): boolean =>
+      ask.target.split("?")[0] === database.path + name;
+    const read = ask.method === "POST" ? undefined : database.reads?.find(isCalled);
+    if (read) return answerRead(read, request, ask);
+    const write = ask.method === "POST" ? database.writes?.find(isCalled) : undefined;
+    if (write && ask.body) return answerWrite(write, ask.body);
+    throw new CallError(404, "unknown-statement", "The site lists no statement of that name.");
+  }
+
+  return {
+    fetch: (request, ask) =>
+      answer(request, ask).catch((error: unknown) => {
+        if (!(error instanceof CallError)) throw error;
+        return jsonResponse(error.problem.status, errorJson(error.problem), error.problem.headers);
+      }),
+    load: () => sessions.load(),
+    retire: () => sessions.retire(),
+    abort: () => sessions.abort(),
+  };
+}

@@ -1,0 +1,120 @@
+import { Duplex, Readable } from "node:stream";
+import { setTimeout as sleep } from "node:timers/promises";
+import { sizeBytes, timerMs } from "../../../crds/fields/units.ts";
+import type { BucketSettings, DelayPoolSettings } from "../../../crds/site/rates.ts";
+import { type Address, compileNetworks, networkOf } from "../../http/address.ts";
+import type { ClientRequest } from "../../http/client-request.ts";
+import { compileMatch, type Matcher } from "../../http/match.ts";
+import type { Response } from "../../http/response.ts";
+import { carriesBody, dropBody } from "../../listen/response-body.ts";
+import type { Clock } from "../../runtime/clock.ts";
+import { type ClientKey, clientKey } from "../client-key.ts";
+import { TokenBuckets } from "../rate-limits/token-bucket.ts";
+
+const SLICES_A_SECOND = 10;
+const LARGEST_SLICE_BYTES = 64 * 1024;
+
+/** Squid's delay pool: a byte goes out once each of the client's buckets has a token for it. */
+export class DelayPool {
+  readonly #matches: Matcher;
+  readonly #isExempt: (client: Address) => boolean;
+  readonly #levels: { buckets: TokenBuckets; keyOf(client: Address): ClientKey }[] = [];
+  readonly #clock: Clock;
+  #sliceBytes = LARGEST_SLICE_BYTES;
+
+  constructor({ match, exempt = [], aggregate, network, client }: DelayPoolSettings, clock: Clock) {
+    this.#matches = compileMatch(match);
+    this.#isExempt = compileNetworks(exempt);
+    this.#clock = clock;
+    if (aggregate) this.#addLevel(aggregate, () => 0);
+    if (network)
+      this.#addLevel(network, (it) => networkOf(it, it.family === 4 ? network.ipv4Prefix : network.ipv6Prefix));
+    if (client) this.#addLevel(client, clientKey);
+  }
+
+  covers(visit: ClientRequest): boolean {
+    return visit.mayMatch(this.#matches) && !this.#isExempt(visit.client);
+  }
+
+  /** A body in hand that the buckets can pay for goes out as it is. */
+  pace({ method, client }: ClientRequest, response: Response): Response {
+    const { body, tunnel } = response;
+    if (tunnel && method === "CONNECT") return { ...response, tunnel: this.#paceTunnel(client, tunnel) };
+    if (!carriesBody(method, response.status)) return response;
+    if (Buffer.isBuffer(body) && this.#waitMs(client, body.length) === 0) {
+      this.#take(client, body.length);
+      return response;
+    }
+    const paced = new Readable(this.#reading(client, Buffer.isBuffer(body) ? [body] : body, () => dropBody(response)));
+    // The source may fail before its first slice is asked for. Reading it then gives the error.
+    if (!Buffer.isBuffer(body)) body.on("error", () => {});
+    return { ...response, body: paced, length: Buffer.isBuffer(body) ? body.length : response.length };
+  }
+
+  /** As in Squid, only what comes down is paced. */
+  #paceTunnel(client: Address, tunnel: Duplex): Duplex {
+    return new Duplex({
+      ...this.#reading(client, tunnel.iterator({ destroyOnReturn: false }), () => tunnel.destroy()),
+      write: (piece: Buffer, _encoding, done) => void tunnel.write(piece, done),
+      final: (done) => void tunnel.end(done),
+    });
+  }
+
+  /** What makes a stream of the pieces, as the buckets allow. */
+  #reading(client: Address, pieces: Buffer[] | AsyncIterable<Buffer>, drop: () => void) {
+    const left = new AbortController();
+    const slices = this.#slices(client, pieces, left.signal);
+    return {
+      highWaterMark: 0,
+      read(this: Readable): void {
+        slices.next().then(
+          ({ value }) => this.push(value ?? null),
+          (error: Error) => this.destroy(error),
+        );
+      },
+      destroy(error: Error | null, done: (error: Error | null) => void): void {
+        left.abort();
+        drop();
+        done(error);
+      },
+    };
+  }
+
+  #addLevel({ rate, burst = rate }: BucketSettings, keyOf: (client: Address) => ClientKey): void {
+    const flow = { tokens: sizeBytes(rate), periodMs: 1000, burst: sizeBytes(burst) };
+    this.#levels.push({ buckets: new TokenBuckets(flow), keyOf });
+    this.#sliceBytes = Math.min(this.#sliceBytes, Math.ceil(flow.tokens / SLICES_A_SECOND));
+  }
+
+  #waitMs(client: Address, bytes: number): number {
+    const nowMs = this.#clock.steadyMs();
+    return Math.max(...this.#levels.map(({ buckets, keyOf }) => buckets.of(keyOf(client), nowMs).waitMs(bytes, nowMs)));
+  }
+
+  #take(client: Address, bytes: number): void {
+    const nowMs = this.#clock.steadyMs();
+    for (const { buckets, keyOf } of this.#levels) buckets.of(keyOf(client), nowMs).take(bytes);
+  }
+
+  async *#slices(
+    client: Address,
+    pieces: Buffer[] | AsyncIterable<Buffer>,
+    signal: AbortSignal,
+  ): AsyncGenerator<Buffer> {
+    for await (const piece of pieces) {
+      for (let at = 0; at < piece.length; at += this.#sliceBytes) {
+        const slice = piece.subarray(at, at + this.#sliceBytes);
+        const waitMs = this.#waitMs(client, slice.length);
+        this.#take(client, slice.length);
+        try {
+          if (waitMs > 0) await sleep(timerMs(waitMs), undefined, { signal });
+        } catch (error) {
+          // Otherwise clients that ask and leave would run up a debt for the others.
+          this.#take(client, -slice.length);
+          throw error;
+        }
+        yield slice;
+      }
+    }
+  }
+}

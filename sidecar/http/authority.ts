@@ -1,0 +1,56 @@
+import { isIPv6 } from "node:net";
+import { compileHosts } from "./match.ts";
+import type { Request } from "./request.ts";
+
+/** The scheme and authority that a request is for. */
+export interface Authority extends Pick<Request, "scheme" | "host" | "authority" | "keyBase"> {
+  /** The one that the client named, or the scheme's own. */
+  readonly port: number;
+  /** Whether the host is among the site's. */
+  readonly served: boolean;
+}
+
+/** Undefined if the authority is not valid. */
+export type ParseAuthority = (scheme: Request["scheme"], authority: string) => Authority | undefined;
+
+const AUTHORITY = /^(?:([a-z0-9_-]+(?:\.[a-z0-9_-]+)*)\.?|\[([0-9a-f:.]+)\])(?::([0-9]{0,5}))?$/;
+const OWN_PORT = { http: 80, https: 443 };
+const LONGEST_AUTHORITY = 260;
+/** Clients choose the names, so the memory of them is emptied when it is full. */
+const REMEMBERED = 512;
+
+/** `declaredPorts` gives, for the port that a listener has bound, the one that it declares. */
+export function compileAuthorityParser(
+  hosts: string[] | undefined,
+  declaredPorts: () => Map<number, number>,
+): ParseAuthority {
+  const serves = hosts ? compileHosts(hosts) : () => true;
+  const known = { http: new Map<string, Authority>(), https: new Map<string, Authority>() };
+
+  function parse(scheme: Request["scheme"], text: string): Authority | undefined {
+    const [, name, literal = "", digits] = AUTHORITY.exec(text.toLowerCase()) ?? [];
+    const port = digits ? Number(digits) : OWN_PORT[scheme];
+    if ((name === undefined && !isIPv6(literal)) || port > 65535) return undefined;
+    const host = name ?? `[${literal}]`;
+    const withPort = (number: number): string => (number === OWN_PORT[scheme] ? host : `${host}:${number}`);
+    const keyBase = `${scheme}://${withPort(declaredPorts().get(port) ?? port)}`;
+    return { scheme, host, authority: withPort(port), keyBase, port, served: serves(host) };
+  }
+
+  function find(scheme: Request["scheme"], authority: string): Authority | undefined {
+    const places = scheme === "http" ? known.http : known.https;
+    let place = places.get(authority);
+    if (place || authority.length > LONGEST_AUTHORITY) return place;
+    // A copy, since a slice would keep the whole of its request in memory.
+    const text = Buffer.from(authority, "latin1").toString("latin1");
+    place = parse(scheme, text);
+    if (places.size === REMEMBERED) places.clear();
+    if (place) places.set(text, place);
+    return place;
+  }
+
+  // Most requests name the same host as the one before, and comparing a text is cheaper than hashing it.
+  let last: Authority | undefined;
+  return (scheme, authority) =>
+    last?.authority === authority && last.scheme === scheme ? last : (last = find(scheme, authority));
+}

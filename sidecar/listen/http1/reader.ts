@@ -1,0 +1,217 @@
+import type { Socket } from "node:net";
+import { Fields } from "../../http/fields.ts";
+import { tokenList } from "../../http/hop-by-hop.ts";
+import type { Problem } from "../../http/local-response.ts";
+import type { ListenerContext, RawRequest, RequestHead } from "../../http/raw-request.ts";
+import { NO_BODY } from "../../http/response.ts";
+import { readInPlace } from "../../runtime/node/read-in-place.ts";
+import { REQUEST_FAULTS } from "../faults.ts";
+import { RequestBody } from "../request-body.ts";
+import { FAST_PARSER_MAX_BYTES, parseSimpleHead } from "./fast-parser.ts";
+import { GeneralParser, showsMethod } from "./general-parser.ts";
+
+/** How far a client may send ahead of what can be dealt with. Reading on a little shows whether it has left. */
+const READ_AHEAD_BYTES = 64 * 1024;
+const HTTP2_PREFACE = "PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n";
+const UNREADABLE: RequestHead = { lane: "general", method: "", target: "", version: "1.1", headers: Fields.none };
+
+/** The connection that a reader works for. */
+export interface Http1ReaderOwner {
+  /** Whether the next request may begin. */
+  readonly ready: boolean;
+  /** Makes the arrival for a head. {@link begin} follows, once what has come of its body is read too. */
+  arrive(head: RequestHead): RawRequest;
+  begin(arrival: RawRequest): void;
+  /** The body of the last arrival has gone wrong. */
+  fail(fault: Problem): void;
+  invite(): void;
+  /** All that could be read has been. */
+  settle(): void;
+  /** Defined for as long as the client may yet open with HTTP/2's preface. */
+  readonly toHttp2: (() => void) | undefined;
+}
+
+/** The protocol that a bodiless HTTP/1.1 request asks for. Behind h2c an origin would take requests past all rules. */
+function upgradeOf({ head, connectionHeader: connection }: RawRequest): string | undefined {
+  if (head.version !== "1.1" || head.method === "CONNECT" || !tokenList(connection).includes("upgrade"))
+    return undefined;
+  const protocol = head.headers.get("upgrade");
+  return protocol && !tokenList(protocol).some((name) => /^(h2c?|http|tls)(\/|$)/.test(name)) ? protocol : undefined;
+}
+
+/** Cuts the bytes of one HTTP/1 connection into requests. Each request starts on the lane, whatever came before it. */
+export class Http1Reader {
+  /** The body that is still arriving. */
+  body: RequestBody | undefined;
+  readonly #socket: Socket;
+  readonly #reception: ListenerContext;
+  readonly #recipient: Http1ReaderOwner;
+  #unread = NO_BODY;
+  #parser: GeneralParser | undefined;
+  #reading = false;
+  #paused = false;
+  #stopped = false;
+
+  constructor(socket: Socket, reception: ListenerContext, recipient: Http1ReaderOwner) {
+    this.#socket = socket.on("data", this.#onData);
+    this.#reception = reception;
+    this.#recipient = recipient;
+  }
+
+  /** For a TCP socket with no TLS. */
+  readInPlace(): void {
+    readInPlace(this.#socket, (buffer, length) => {
+      if (this.#stopped) return false;
+      this.take(buffer, length);
+      return true;
+    });
+  }
+
+  /** Whether a request has begun to arrive, and is not all there. */
+  get midRequest(): boolean {
+    return this.#parser !== undefined || this.#unread.length > 0;
+  }
+
+  /** Takes the first `length` bytes of a buffer that the caller may use again. */
+  take(buffer: Buffer, length: number): void {
+    if (this.#stopped) return;
+    let start = 0;
+    if (!this.midRequest && this.#recipient.ready) {
+      start = this.#tryLane(buffer, length);
+      if (start === length || this.#stopped) return;
+    }
+    this.#unread = Buffer.concat([this.#unread, buffer.subarray(start, length)]);
+    this.resume();
+  }
+
+  /** Reads as far as the recipient and the body's reader allow. */
+  resume(): void {
+    if (this.#reading || this.#stopped) return;
+    this.#reading = true;
+    while (this.#unread.length > 0 && this.#step());
+    this.#reading = false;
+    if (this.#unread.length === 0) this.#unread = NO_BODY;
+    if (this.#stopped) return;
+    this.#pause(this.#unread.length >= READ_AHEAD_BYTES);
+    this.#recipient.settle();
+  }
+
+  /** Refuses the request that is arriving. */
+  refuse(fault: Problem): void {
+    const head = this.#parser?.head;
+    if (this.body) return this.#recipient.fail(fault);
+    const arrival = this.#recipient.arrive(head ?? UNREADABLE);
+    arrival.fault = fault;
+    this.stop();
+    this.#recipient.begin(arrival);
+  }
+
+  /** Throws away all that arrives from now on, and gives back what was not read. */
+  stop(): Buffer {
+    const unread = this.#unread;
+    this.#stopped = true;
+    this.#unread = NO_BODY;
+    this.body?.cutShort();
+    this.#endRequest();
+    this.#pause(false);
+    return unread;
+  }
+
+  /** Leaves the socket to another reader, with what was not read back in it. */
+  detach(): void {
+    const unread = this.stop();
+    this.#socket.pause().off("data", this.#onData).unshift(unread);
+  }
+
+  readonly #onData = (bytes: Buffer): void => this.take(bytes, bytes.length);
+
+  #pause(paused: boolean): void {
+    if (paused === this.#paused) return;
+    this.#paused = paused;
+    if (paused) this.#socket.pause();
+    else this.#socket.resume();
+  }
+
+  #tryLane(buffer: Buffer, length: number): number {
+    const end = Math.min(length, FAST_PARSER_MAX_BYTES, this.#reception.limits.headerBytes);
+    const head = parseSimpleHead(buffer.toString("latin1", 0, end));
+    if (!head) return 0;
+    this.#recipient.begin(this.#recipient.arrive(head));
+    return head.bytes;
+  }
+
+  #skip(bytes: number): void {
+    this.#unread = this.#unread.subarray(bytes);
+  }
+
+  /** False when it has to wait. */
+  #step(): boolean {
+    if (this.body) return this.#stepBody(this.#parser!, this.body);
+    if (this.#parser) return this.#stepHead(this.#parser);
+    if (!this.#recipient.ready) return false;
+    const { toHttp2 } = this.#recipient;
+    if (toHttp2 && HTTP2_PREFACE.startsWith(this.#unread.toString("latin1", 0, HTTP2_PREFACE.length))) {
+      if (this.#unread.length >= HTTP2_PREFACE.length) toHttp2();
+      return false;
+    }
+    // RFC 9112 §2.2: empty lines before a request are ignored.
+    const start = this.#unread.findIndex((byte) => byte !== 0x0d && byte !== 0x0a);
+    if (start !== 0) {
+      this.#skip(start < 0 ? this.#unread.length : start);
+      return true;
+    }
+    const headEnd = this.#unread.indexOf("\r\n\r\n");
+    const taken = headEnd < 0 ? 0 : this.#tryLane(this.#unread, headEnd + 4);
+    if (taken > 0) this.#skip(taken);
+    else if (showsMethod(this.#unread)) this.#parser = new GeneralParser(this.#reception.limits);
+    else return false;
+    return true;
+  }
+
+  #stepHead(parser: GeneralParser): boolean {
+    this.#skip(parser.feed(this.#unread));
+    if (parser.fault) this.refuse(parser.fault);
+    if (parser.fault || !parser.head) return true;
+
+    const arrival = this.#recipient.arrive(parser.head);
+    if (parser.complete) {
+      arrival.upgrade = upgradeOf(arrival);
+      this.#endRequest();
+    } else {
+      const source = { invite: () => this.#recipient.invite(), resume: () => this.resume() };
+      const body = (this.body = new RequestBody(arrival, parser.bodyLength, this.#reception.limits, source));
+      parser.onBody = (piece) => (parser.fault ??= body.receive(piece));
+      while (!arrival.fault && this.body && this.#unread.length > 0 && !body.full) {
+        this.#feedBody(parser, body);
+        arrival.fault = parser.fault;
+      }
+      if (arrival.fault) this.stop();
+    }
+    this.#recipient.begin(arrival);
+    return true;
+  }
+
+  #stepBody(parser: GeneralParser, body: RequestBody): boolean {
+    if (body.full) return false;
+    this.#feedBody(parser, body);
+    if (parser.fault) this.#recipient.fail(parser.fault);
+    return true;
+  }
+
+  #feedBody(parser: GeneralParser, body: RequestBody): void {
+    this.#skip(parser.feed(this.#unread));
+    if (parser.fault || !parser.complete) return;
+    this.#endRequest();
+    if (!body.destroyed) body.push(null);
+  }
+
+  #endRequest(): void {
+    this.#parser?.close();
+    this.#parser = this.body = undefined;
+  }
+
+  /** The client will send no more. Says whether that leaves a body short for good. */
+  get starved(): Problem | undefined {
+    return this.body && this.#unread.length === 0 ? REQUEST_FAULTS.malformed : undefined;
+  }
+}

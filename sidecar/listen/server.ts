@@ -1,0 +1,116 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import type { SiteSettings } from "../../crds/cache-site.ts";
+import { timerMs } from "../../crds/fields/units.ts";
+import type { RenderedSecrets } from "../../crds/rendered.ts";
+import { limits as limitsSchema, type LimitSettings } from "../../crds/site/limits.ts";
+import type { ListenerSettings } from "../../crds/site/listeners.ts";
+import { compileNetworks } from "../http/address.ts";
+import type { ListenerContext, RequestHandler } from "../http/raw-request.ts";
+import type { Context, PreparedChange } from "../runtime/component.ts";
+import { compileAcceptor } from "./acceptor.ts";
+import { ClientConnections } from "./connections.ts";
+import { compileLimits } from "./limits.ts";
+import { Listeners, type ListenerSpec } from "./listeners.ts";
+import { type HttpServerStatus, ListenerCounters, publishListenerMetrics } from "./metrics.ts";
+
+export interface HttpServerSettings {
+  /** Absent: Reverse. */
+  mode?: SiteSettings["mode"];
+  listeners: ListenerSettings[];
+  /** Absent: the defaults. */
+  limits?: LimitSettings;
+  /** These speak for many clients, so `connectionsPerClient` does not hold for them. */
+  trustedProxies?: string[];
+}
+
+/** All that lies between a port and a request: PROXY, TLS, HTTP/1, HTTP/2 and the caps. */
+export interface HttpServer {
+  /** Binds the new ports and loads the certificates. `fieldOf` says where a listener stands in the resource. */
+  prepare(
+    settings: HttpServerSettings,
+    secrets: RenderedSecrets,
+    fieldOf?: (index: number) => string,
+  ): Promise<PreparedChange>;
+  /** Starts taking clients. Those that came sooner have waited. */
+  open(): void;
+  /** `address:port` by listener name. */
+  addresses(): Record<string, string>;
+  /** For each bound port, the one that its listener declares. */
+  declaredPorts(): Map<number, number>;
+  status(): HttpServerStatus;
+  /** Serves for `graceMs` more while asking clients to leave, stops listening, and finishes what is in flight. */
+  drain(graceMs: number): Promise<void>;
+  /** Stops listening and cuts off what is in flight. */
+  close(): Promise<void>;
+}
+
+export function createHttpServer(context: Context, desk: RequestHandler): HttpServer {
+  const counts = new ListenerCounters();
+  const reception: ListenerContext = {
+    handler: desk,
+    counts,
+    clock: context.clock,
+    limits: compileLimits(limitsSchema.parse({})),
+  };
+  const connections = new ClientConnections(reception);
+  const listeners = new Listeners(context, connections);
+
+  const status = (): HttpServerStatus => ({
+    connections: { open: connections.size, accepted: counts.accepted, refused: { ...counts.refused } },
+    requests: { fast: counts.fast, general: counts.general, http2: counts.http2 },
+    certificates: listeners.all.flatMap(({ name, acceptor }) =>
+      (acceptor?.certificates ?? []).map(({ secretName, x509 }) => ({
+        listener: name,
+        secret: secretName,
+        expiresAt: x509.validToDate.toISOString(),
+      })),
+    ),
+  });
+  publishListenerMetrics(context.metrics, status);
+
+  return {
+    async prepare(settings, secrets, fieldOf = (index) => `spec.listeners[${index}]`) {
+      const isForward = settings.mode === "Forward";
+      const limits = compileLimits(settings.limits ?? limitsSchema.parse({}), isForward);
+      const isProxy = compileNetworks(settings.trustedProxies ?? []);
+      const wanted = settings.listeners.map((listener, index): ListenerSpec => {
+        const field = fieldOf(index);
+        // A browser that spoke HTTP/2 to its proxy would ask for its tunnels that way too.
+        const { http2 = !isForward || listener.intercept === true } = listener;
+        const acceptor = compileAcceptor(listener, {
+          secrets: secrets.values,
+          field,
+          protocols: http2 ? ["h2", "http/1.1"] : ["http/1.1"],
+          timeoutMs: limits.headerMs,
+          admits: (tcp, ends) => connections.admit(tcp, ends, isProxy(ends.client), listener.tls !== undefined),
+          accepted: (accepted) => connections.serve(accepted, http2),
+          refused: (reason) => counts.refuse(reason),
+        });
+        return { settings: listener, field, acceptor };
+      });
+      const { commit, abandon } = await listeners.prepare(wanted);
+      return {
+        abandon,
+        commit() {
+          connections.limit(limits);
+          commit();
+        },
+      };
+    },
+    open: () => listeners.open(),
+    addresses: () => listeners.addresses(),
+    declaredPorts: () => new Map(listeners.all.map(({ bound, port }) => [bound.port, port])),
+    status,
+    async drain(graceMs) {
+      connections.dismiss();
+      await sleep(graceMs);
+      await listeners.takeQueued();
+      listeners.close();
+      await connections.close(timerMs(reception.limits.drainMs));
+    },
+    async close() {
+      listeners.close();
+      await connections.close(0);
+    },
+  };
+}

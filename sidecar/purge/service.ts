@@ -1,0 +1,126 @@
+import { randomBytes } from "node:crypto";
+import type { PeerDial } from "../pool/peer-tls.ts";
+import type { Context } from "../runtime/component.ts";
+import type { Member } from "../runtime/host/host.ts";
+import { PurgeJournal } from "./log/journal.ts";
+import { PurgeLog } from "./log/log.ts";
+import { type PurgeOrder, splitOrder } from "./log/purge.ts";
+import type { SyncRequest } from "./sync/messages.ts";
+import { beatMs } from "./sync/peer-state.ts";
+import type { PurgeOutcome } from "./sync/pending-acks.ts";
+import { siteOf } from "./sync/sites.ts";
+import { PurgeSync } from "./sync/sync.ts";
+import { SyncTransport } from "./sync/transport.ts";
+
+/** How long a new replica waits to learn its pool before it takes clients regardless, and revalidates for them. */
+const JOIN_MS = 10_000;
+
+/** Runs the exchange in a real process: on a journal, over links and with a timer. */
+export class PurgeService {
+  readonly log: PurgeLog;
+  readonly exchange: PurgeSync;
+  readonly links: SyncTransport;
+  onBeat: () => void = () => {};
+  /** Set by whatever links this site to others. */
+  sendAbroad: (address: string, ask: SyncRequest) => void = () => {};
+  onMembers: (members: Member[]) => void = () => {};
+  readonly #context: Context;
+  readonly #journal: PurgeJournal;
+  #timer: NodeJS.Timeout | undefined;
+  readonly #maxDelayMs: { own: number; home?: number } = { own: 0 };
+  #hasPast = true;
+  #hasList = false;
+  #wasUpToDate = true;
+
+  constructor(context: Context, dial: PeerDial) {
+    const { host, clock, log: logger } = (this.#context = context);
+    this.log = new PurgeLog(randomBytes(6).toString("base64url"), () => clock.nowMs());
+    this.#journal = new PurgeJournal(host.dataDir, this.log, logger);
+    this.links = new SyncTransport(dial, () => this.exchange, logger);
+    this.exchange = new PurgeSync({
+      self: { name: host.replica, address: "", lineage: "", startedMs: clock.nowMs() },
+      log: this.log,
+      clock,
+      realMs: () => performance.now(),
+      maxDelayMs: 0,
+      send: (address, ask, refused) =>
+        siteOf(address) === undefined ? this.links.send(address, ask, refused) : this.sendAbroad(address, ask),
+      persist: (company) => this.#journal.write(company),
+      onLost: (peer) =>
+        logger.warn({ peer }, "a replica went out of touch; entries are revalidated in case it took a purge"),
+    });
+  }
+
+  /** `home`: in a remote, its home's, which governs because all sites must count time alike. */
+  setMaxDelay(change: { own?: number; home?: number }): void {
+    const { own, home } = Object.assign(this.#maxDelayMs, change);
+    const maxDelayMs = home ?? own;
+    if (maxDelayMs === this.exchange.peers.maxDelayMs) return;
+    this.exchange.peers.maxDelayMs = maxDelayMs;
+    this.exchange.lease.review();
+    if (this.#timer) this.#startBeating();
+  }
+
+  setMembers(members: Member[]): void {
+    this.#hasList = true;
+    this.exchange.setMembers(members);
+    this.onMembers(members);
+  }
+
+  /** Reads the journal. Call it before any peer can speak. `hasEntries`: the store holds some from an earlier run. */
+  restore(hasEntries: boolean): void {
+    this.#journal.open((loss) => {
+      this.#hasPast = this.#journal.company.length > 0;
+      if (!hasEntries) return;
+      this.#context.log.warn(`the entries on disk will be revalidated, because of the purge journal: ${loss}`);
+      this.log.revalidateAll();
+    });
+    this.exchange.self.lineage = this.#journal.lineage;
+  }
+
+  /** `hasDisk`: this replica or another may hold entries from before the restart. */
+  begin(hasDisk: boolean): void {
+    this.exchange.resume(this.#journal.company, hasDisk && this.#hasPast);
+    this.#startBeating();
+  }
+
+  /** Undefined if it is too early or too late to take a purge. */
+  async submit(orders: PurgeOrder[]): Promise<PurgeOutcome | undefined> {
+    if (!this.#timer || this.exchange.isClosed) return undefined;
+    const pieces = orders.flatMap((order) => [...splitOrder(order)]);
+    return new Promise((done) => this.exchange.submit(pieces, done));
+  }
+
+  /** Resolves when every other replica has answered or had its chance. */
+  async joined(): Promise<void> {
+    const { lease } = this.exchange;
+    const deadlineMs = performance.now() + JOIN_MS;
+    const isDone = (): boolean => lease.joinedAtMs !== undefined || (this.#hasList && lease.hasTriedAll());
+    while (this.#timer && !isDone() && performance.now() < deadlineMs) await new Promise((wake) => setTimeout(wake, 5));
+  }
+
+  async close(): Promise<void> {
+    clearInterval(this.#timer);
+    this.#timer = undefined;
+    this.exchange.close();
+    this.#journal.close();
+    await this.links.close();
+  }
+
+  #startBeating(): void {
+    clearInterval(this.#timer);
+    this.#timer = setInterval(() => this.#beat(), beatMs(this.exchange.peers.maxDelayMs)).unref();
+  }
+
+  #beat(): void {
+    const { peers: contacts, lease } = this.exchange;
+    this.exchange.beat();
+    this.onBeat();
+    const addresses = new Set(contacts.pool.values().map(({ address }) => address));
+    for (const address of this.links.faults.keys()) if (!addresses.has(address)) this.links.faults.delete(address);
+    if (lease.joinedAtMs === undefined || lease.holds() === this.#wasUpToDate) return;
+    this.#wasUpToDate = !this.#wasUpToDate;
+    if (this.#wasUpToDate) this.#context.log.info("up to date with the pool's purges again");
+    else this.#context.log.warn("a replica has been out of reach for purge.maxDelay; older entries are revalidated");
+  }
+}

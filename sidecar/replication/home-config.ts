@@ -1,0 +1,103 @@
+import { z } from "zod";
+import { siteSettings, type SiteSettings } from "../../crds/cache-site.ts";
+import { match } from "../../crds/fields/match.ts";
+import { port } from "../../crds/fields/network.ts";
+import { referencesIn } from "../../crds/fields/reference.ts";
+import type { Bundle, SiteConfig } from "../../crds/rendered.ts";
+import { replicaPolicySpec } from "../../crds/replica-policy.ts";
+import { catalogsOf, type Offered, statementCatalog } from "../database/catalog.ts";
+import { backupKeyOf, type LinkKey } from "./link/keys.ts";
+
+export const HOME_CONFIG_TOPIC = "terms.1";
+
+const rules = siteSettings.pick({
+  hosts: true,
+  access: true,
+  accessLog: true,
+  requestHeaders: true,
+  responseHeaders: true,
+});
+
+/** What a home's remotes serve by. It is strict: a remote that ignored a rule that it did not know could let anybody in. */
+export const homeConfigSchema = z.strictObject({
+  policy: replicaPolicySpec,
+  rules,
+  /** What `rules` refer to, and no other secret. */
+  secrets: z.record(z.string(), z.record(z.string(), z.string())),
+  /** The listener that a remote's client counts as having come to, by scheme. */
+  ports: z.strictObject({ http: port, https: port }),
+  /** The `match` of each origin, by which a remote keeps their content apart. */
+  origins: z.array(match),
+  databases: z.array(statementCatalog).optional(),
+  /** By remote, the host in its `url`, under which a Redirector's clients come to it. */
+  remoteHosts: z.record(z.string(), z.string()).optional(),
+  /** Only a Backup is told these. */
+  forBackup: z
+    .strictObject({
+      /** The remotes that may link to it, and the keys that they will show. */
+      guests: z.array(
+        z.strictObject({ name: z.string(), keys: z.array(z.strictObject({ identity: z.string(), psk: z.base64() })) }),
+      ),
+      /** Which of `origins` are directories, or databases, which have no pages to copy either. */
+      directories: z.array(z.int()),
+      sitemaps: z.array(z.string()).optional(),
+      isSecure: z.boolean(),
+    })
+    .optional(),
+});
+export type HomeConfig = z.infer<typeof homeConfigSchema>;
+
+export function homeConfigOf(bundle: Bundle<SiteConfig>): HomeConfig {
+  const { config, secrets } = bundle;
+  const { site, policy } = config;
+  const own = rules.parse(Object.fromEntries(Object.entries(site).filter(([key]) => key in rules.shape)));
+  const referred: HomeConfig["secrets"] = {};
+  for (const { name, keys = [] } of referencesIn(rules, own)) {
+    for (const key of keys) (referred[name] ??= {})[key] = secrets.values[name]?.[key] ?? "";
+  }
+  const portFor = (secure: boolean): number =>
+    (site.listeners.find(({ tls }) => (tls !== undefined) === secure) ?? site.listeners[0]!).port;
+  return {
+    policy,
+    rules: own,
+    secrets: referred,
+    ports: { http: portFor(false), https: portFor(true) },
+    // A database is in no group, so its match sets nothing apart.
+    origins: (site.origins ?? []).map((origin) => (origin.database ? {} : (origin.match ?? {}))),
+    databases: catalogsOf(bundle),
+    remoteHosts: Object.fromEntries(
+      (site.remotes ?? []).flatMap(({ name, url }) => (url === undefined ? [] : [[name, new URL(url).hostname]])),
+    ),
+  };
+}
+
+export function backupConfigOf(site: SiteSettings, guests: Map<string, { keys: LinkKey[] }>): HomeConfig["forBackup"] {
+  return {
+    guests: Array.from(guests, ([name, { keys }]) => ({
+      name,
+      keys: keys.map(backupKeyOf).map(({ identity, psk }) => ({ identity, psk: psk.toString("base64") })),
+    })),
+    directories: (site.origins ?? []).flatMap(({ url }, index) => (url === undefined ? index : [])),
+    sitemaps: site.warm?.sitemaps,
+    isSecure: site.listeners.some(({ tls }) => tls !== undefined),
+  };
+}
+
+/** What a remote's door runs on: it also serves the host to which its home has clients sent. */
+export function withOwnHost(bundle: Bundle<SiteConfig>, { remoteHosts = {} }: HomeConfig): Bundle<SiteConfig> {
+  const { site } = bundle.config;
+  const { name } = site.replicaOf!;
+  if (!site.hosts || !Object.hasOwn(remoteHosts, name)) return bundle;
+  return { ...bundle, config: { ...bundle.config, site: { ...site, hosts: [...site.hosts, remoteHosts[name]!] } } };
+}
+
+/** What the parts behind a remote's door run on. They see the home's hosts and paths. */
+export function governed(bundle: Bundle<SiteConfig>, { policy, rules: { hosts }, databases }: HomeConfig): Offered {
+  const { config } = bundle;
+  const site = { ...config.site, hosts };
+  return {
+    ...bundle,
+    homeOffers: databases,
+    config: { ...config, site, policy: config.hasOwnPolicy ? config.policy : policy },
+  };
+}

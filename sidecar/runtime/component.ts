@@ -1,0 +1,48 @@
+import type { Logger } from "pino";
+import type { Registry } from "prom-client";
+import type { Bundle, RenderedConfig, SiteConfig } from "../../crds/rendered.ts";
+import type { Clock } from "./clock.ts";
+import type { Host } from "./host/host.ts";
+
+/** What every part of a sidecar is given. */
+export interface Context {
+  host: Host;
+  clock: Clock;
+  log: Logger;
+  metrics: Registry;
+  /** Where access records go: standard output, except in tests. */
+  accessLog: NodeJS.WritableStream;
+}
+
+/** A new configuration that a part has checked and stands ready to switch to. */
+export interface PreparedChange {
+  /** Cannot fail. */
+  commit(): void;
+  /** Gives back what was taken in preparing, when another part refuses the configuration. */
+  abandon?(): void;
+}
+
+/** A long-lived piece of a sidecar. It is made empty, and gets its first configuration like any later one. */
+export interface Component<Config extends RenderedConfig = SiteConfig> {
+  /** Does all that can fail, and changes nothing. An error names the field and the remedy. */
+  prepare(bundle: Bundle<Config>): PreparedChange | Promise<PreparedChange>;
+  /** For `/status`. */
+  status?(): unknown;
+  /** Stops its background work and waits for it. */
+  close?(): Promise<void>;
+}
+
+/** Switches all parts to a configuration in one tick, or none of them. */
+export async function configure<Config extends RenderedConfig>(
+  parts: Component<Config>[],
+  bundle: Bundle<Config>,
+): Promise<void> {
+  const changes: PreparedChange[] = [];
+  try {
+    for (const part of parts) changes.push(await part.prepare(bundle));
+  } catch (error) {
+    for (const change of changes) change.abandon?.();
+    throw error;
+  }
+  for (const change of changes) change.commit();
+}

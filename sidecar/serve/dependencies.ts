@@ -1,0 +1,29 @@
+import type { Logger } from "pino";
+import type { EntryView } from "../cache/view.ts";
+import type { Peers, Purges } from "../pool/pool.ts";
+import type { Clock } from "../runtime/clock.ts";
+import type { Entry, Store } from "../store/store.ts";
+import type { Upstream } from "../upstream/upstream.ts";
+import type { SharedBody } from "./fill/shared-body.ts";
+
+/** What serving stands on. */
+export interface ServeDependencies {
+  store: Store;
+  upstream: Upstream;
+  purges: Purges;
+  peers: Peers;
+  clock: Clock;
+  log: Logger;
+}
+
+/** A response that any matching request may be given: an entry, which need not be in the store. */
+export interface CachedResponse {
+  entry: Entry;
+  view: EntryView;
+  /** Set while the body is still coming, and the entry's own is empty. */
+  arriving?: {
+    body: SharedBody;
+    /** The entry with its body, or undefined if the body was cut short or could not be kept. */
+    finished: Promise<Entry | undefined>;
+  };
+}

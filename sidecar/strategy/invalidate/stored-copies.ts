@@ -1,0 +1,61 @@
+import { setImmediate as yieldToClients } from "node:timers/promises";
+import { isPlainKey } from "../../cache/checkable.ts";
+import type { CacheRule } from "../../cache/policy.ts";
+import { conditionsFor } from "../../cache/validation.ts";
+import { fieldsSelecting } from "../../cache/vary.ts";
+import { type EntryView, viewOf } from "../../cache/view.ts";
+import { Fields } from "../../http/fields.ts";
+import type { Purges } from "../../pool/pool.ts";
+import type { Clock } from "../../runtime/clock.ts";
+import type { Entry, Store } from "../../store/store.ts";
+import { batchesOf, type CallOwners, type DocumentRef } from "../document-owners.ts";
+
+/** A copy that some replica holds, as the request that would revalidate it. */
+export interface StoredCopy extends DocumentRef {
+  /** The text of its fields, conditions included. */
+  headers: string;
+}
+
+export interface StoredCopiesDependencies {
+  store: Store;
+  purges: Purges;
+  clock: Clock;
+  /** The rule that the entry was last used under, if that still stands, or else that of a plain GET of it. */
+  ruleOver(entry: Entry): CacheRule | undefined;
+  tell: CallOwners<StoredCopy, unknown>;
+}
+
+function holdingOf(entry: Entry, { selection }: EntryView): StoredCopy {
+  const stored = new Fields(entry.head);
+  let headers = fieldsSelecting(selection)!;
+  // Servers give each coding an ETag of its own.
+  if (!headers.has("accept-encoding")) {
+    headers = headers.append("Accept-Encoding", stored.get("content-encoding") ?? "identity");
+  }
+  return { url: entry.key, headers: headers.concat(conditionsFor(stored)).text };
+}
+
+/**
+ * One heartbeat: names each copy that this replica holds under Invalidate to its keeper. A keeper remembers nothing
+ * between heartbeats, so no restart, eviction or change of owner can leave a copy unwatched.
+ */
+export async function reportStoredCopies(
+  holder: StoredCopiesDependencies,
+  batchSize: number,
+  signal: AbortSignal,
+): Promise<void> {
+  const { store, purges, clock, ruleOver, tell } = holder;
+  function* holdings(): Generator<StoredCopy | undefined> {
+    for (const entry of store.entries()) {
+      const rule = isPlainKey(entry.key) ? ruleOver(entry) : undefined;
+      const view = rule?.strategy === "Invalidate" && !rule.offline ? viewOf(entry, rule) : undefined;
+      const isHeld = view?.checked && purges.judge(entry) === "valid";
+      if (isHeld) entry.vouchedAtMs = clock.nowMs();
+      yield isHeld ? holdingOf(entry, view) : undefined;
+    }
+  }
+  for (const batch of batchesOf(holdings(), batchSize)) {
+    await yieldToClients(undefined, { signal });
+    await tell(batch, signal);
+  }
+}

@@ -1,0 +1,68 @@
+import type { TrafficReport, TrafficResult } from "../../crds/traffic.ts";
+import type { ClientRequest } from "../http/client-request.ts";
+import type { Response } from "../http/response.ts";
+import { TopUrls } from "./top-urls.ts";
+
+export const WAIT_BOUNDS_MS = [1, 5, 10, 25, 50, 100, 250, 500, 1000, 2500, 5000, 10_000, 30_000];
+
+/** All the requests with one result. */
+export class ResultCounters {
+  requests = 0;
+  bytes = 0;
+  waitedMs = 0;
+  /** For each of {@link WAIT_BOUNDS_MS}, the waits that it is the first to hold; then the longer ones. */
+  readonly waits = new Float64Array(WAIT_BOUNDS_MS.length + 1);
+  readonly byReason = new Map<string, number>();
+}
+
+export function resultOf(response: Response | undefined): TrafficResult {
+  return response ? (response.outcome?.result ?? "local") : "abandoned";
+}
+
+/** Plain numbers that cost a hit a few additions. The status and the metrics are both read from them. */
+export class TrafficCounters {
+  readonly byResult = new Map<TrafficResult, ResultCounters>();
+  readonly #byStatusClass = new Float64Array(10);
+  readonly #topUrls = new TopUrls();
+
+  count(visit: ClientRequest | undefined, response: Response | undefined, bytes: number, nowMs: number): void {
+    const result = resultOf(response);
+    let tally = this.byResult.get(result);
+    if (!tally) this.byResult.set(result, (tally = new ResultCounters()));
+    tally.requests++;
+    tally.bytes += bytes;
+    if (!response) return;
+
+    const reason = response.outcome?.reason;
+    if (reason) tally.byReason.set(reason, (tally.byReason.get(reason) ?? 0) + 1);
+    this.#byStatusClass[Math.floor(response.status / 100)]!++;
+    const waitedMs = visit?.waitedMs ?? 0;
+    let slot = 0;
+    while (slot < WAIT_BOUNDS_MS.length && waitedMs > WAIT_BOUNDS_MS[slot]!) slot++;
+    tally.waits[slot]!++;
+    tally.waitedMs += waitedMs;
+    if (visit && result !== "refused" && result !== "purge") {
+      this.#topUrls.see(visit, result === "hit" || result === "stale", bytes, nowMs);
+    }
+  }
+
+  byStatusClass(): Record<string, number> {
+    return Object.fromEntries(
+      [...this.#byStatusClass].flatMap((count, digit) => (count ? [[`${digit}xx`, count]] : [])),
+    );
+  }
+
+  report(): Omit<TrafficReport, "bannedClients" | "droppedLogRecords"> {
+    const tallies = [...this.byResult];
+    return {
+      requests: tallies.reduce((sum, [, { requests }]) => sum + requests, 0),
+      bytes: tallies.reduce((sum, [, { bytes }]) => sum + bytes, 0),
+      byResult: Object.fromEntries(tallies.map(([result, { requests, bytes }]) => [result, { requests, bytes }])),
+      byReason: tallies
+        .flatMap(([result, { byReason }]) => [...byReason].map(([reason, requests]) => ({ result, reason, requests })))
+        .sort((a, b) => b.requests - a.requests),
+      byStatusClass: this.byStatusClass(),
+      topUrls: this.#topUrls.report(),
+    };
+  }
+}

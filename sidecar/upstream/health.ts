@@ -1,0 +1,78 @@
+import type { Logger } from "pino";
+import type { Clock } from "../runtime/clock.ts";
+
+/** Down: its health check fails, and it gets nothing. Ejected: its requests fail, and it is a last resort. */
+export type HealthState = "up" | "ejected" | "down";
+
+export interface EjectionRules {
+  failures: number;
+  ejectForMs: number;
+}
+
+export interface FailureNote {
+  reason: string;
+  detail: string;
+}
+
+const LOG_PAUSE_MS = 10_000;
+
+/** What one replica knows of one origin, from requests and from checks. */
+export class OriginHealth {
+  lastFailure: (FailureNote & { at: string }) | undefined;
+  readonly #clock: Clock;
+  readonly #log: Logger;
+  #failuresInARow = 0;
+  #ejectedUntilMs: number | undefined;
+  #down = false;
+  #quietUntilMs = -Infinity;
+
+  constructor(clock: Clock, log: Logger) {
+    this.#clock = clock;
+    this.#log = log;
+  }
+
+  get state(): HealthState {
+    if (this.#down) return "down";
+    return this.#ejectedUntilMs !== undefined && this.#clock.steadyMs() < this.#ejectedUntilMs ? "ejected" : "up";
+  }
+
+  succeeded(): void {
+    if (this.#ejectedUntilMs !== undefined) this.#log.info("the origin answers again");
+    this.#failuresInARow = 0;
+    this.#ejectedUntilMs = undefined;
+  }
+
+  /** Only a success ends the run, so an origin that comes back still broken is ejected by its first failure. */
+  failed(trouble: FailureNote, { failures, ejectForMs }: EjectionRules): void {
+    this.note(trouble);
+    if (++this.#failuresInARow < failures || ejectForMs === 0) return;
+    if (this.#ejectedUntilMs === undefined) this.#log.warn(this.lastFailure, "the origin is ejected");
+    this.#ejectedUntilMs = this.#clock.steadyMs() + ejectForMs;
+  }
+
+  /** Records a failure without holding it against the origin. An outage logs a line now and then, not one a request. */
+  note(trouble: FailureNote): void {
+    this.#remember(trouble);
+    if (this.#clock.steadyMs() < this.#quietUntilMs) return;
+    this.#quietUntilMs = this.#clock.steadyMs() + LOG_PAUSE_MS;
+    this.#log.warn(this.lastFailure, "a request to the origin failed");
+  }
+
+  markDown(trouble: FailureNote): void {
+    this.#remember(trouble);
+    if (!this.#down) this.#log.warn(this.lastFailure, "the origin fails its health check");
+    this.#down = true;
+  }
+
+  markUp(): void {
+    if (!this.#down) return;
+    this.#log.info("the origin passes its health check again");
+    this.#down = false;
+    this.#failuresInARow = 0;
+    this.#ejectedUntilMs = undefined;
+  }
+
+  #remember({ reason, detail }: FailureNote): void {
+    this.lastFailure = { reason, detail, at: new Date(this.#clock.nowMs()).toISOString() };
+  }
+}

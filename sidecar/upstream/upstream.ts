@@ -1,0 +1,60 @@
+import type { Fields } from "../http/fields.ts";
+import type { Problem } from "../http/local-response.ts";
+import type { Request } from "../http/request.ts";
+import type { Response } from "../http/response.ts";
+import { portOf } from "../http/scope.ts";
+
+/** What to send upstream, which the cache may have changed from what the client sent. */
+export interface UpstreamRequest {
+  method: string;
+  target: string;
+  /** End-to-end fields, with no Host and no framing. */
+  headers: Fields;
+  body?: Request["body"];
+  upgrade?: string;
+  /** Stops the work until the response's head is there; after that, destroy the body. A fill has none. */
+  signal?: AbortSignal;
+  onInterim?: (status: number, headers: Fields) => void;
+  /** Set on a fill, for a home: the key that the answer may be stored under, and whether the home's own copy will do. */
+  fill?: { key: string; takesCopy: boolean };
+}
+
+/** The target as a proxy is asked for it (RFC 9112 §3.2.2 and §3.2.3). */
+export function proxyTargetOf(request: Request, { method, target }: UpstreamRequest): string {
+  return method === "CONNECT"
+    ? `${request.host}:${portOf(request)}`
+    : `${request.scheme}://${request.authority}${target}`;
+}
+
+export interface UpstreamResponse extends Response {
+  /** Set on a copy from the home's cache: where the purge log stood, and when, as the origin was asked for it. */
+  provenance?: { stamp: string; requestedAtMs: number; receivedAtMs: number };
+}
+
+/** Where a miss goes. */
+export interface Upstream {
+  /**
+   * Resolves at the response's head, with the body as a Buffer if all of it came along. `request` is the client's:
+   * it chooses the origin and gives the Host. Rejects with an {@link UpstreamError} when there is no response.
+   */
+  fetch(request: Request, ask: UpstreamRequest): Promise<UpstreamResponse>;
+  /**
+   * Names the group of origins that `request` would go to, where that depends on more than its URL. It joins the cache
+   * key, so that one group's content never answers another's clients. Otherwise empty.
+   */
+  partition(request: Request): string;
+  /**
+   * The refusal for a request that has been through this site before. {@link fetch} refuses it too, but ask before
+   * joining a fill: a request that has looped would wait for itself.
+   */
+  loop(request: Request): Problem | undefined;
+}
+
+export class UpstreamError extends Error {
+  readonly problem: Problem;
+
+  constructor(problem: Problem, options?: ErrorOptions) {
+    super(problem.message, options);
+    this.problem = problem;
+  }
+}
