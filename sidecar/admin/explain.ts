@@ -1,20 +1,23 @@
 import { validateHeaderName, validateHeaderValue } from "node:http";
 import type { FastifyInstance } from "fastify";
-import type { AdaptationExplanation, CacheExplanation } from "../../crds/explanation.ts";
-import type { FrontDoor } from "../filters/front-door.ts";
+import type { CacheExplanation } from "../../crds/explanation.ts";
+import type { Databases } from "../database/databases.ts";
+import type { Admission } from "../filters/admission.ts";
+import type { SyntheticRequest } from "../filters/identify/synthetic-request.ts";
 import { parseAddress } from "../http/address.ts";
 import { Fields } from "../http/fields.ts";
-import type { Request } from "../http/request.ts";
+import { isProblem } from "../http/local-response.ts";
+import type { PoolClient } from "../pool/client.ts";
 import type { Cache } from "../serve/cache.ts";
+import type { Adaptive } from "../strategy/adaptive/adaptive.ts";
 
-export interface Explainers {
+export interface ExplainDependencies {
   replica: string;
-  rehearse: FrontDoor["rehearse"];
-  /** Has what the rehearsal needs at hand. */
-  lookUp?(rehearse: () => unknown): Promise<void>;
-  explain: Cache["explain"];
-  ownerOf(key: string): string;
-  adaptation(request: Request): Promise<AdaptationExplanation | undefined>;
+  admission: Pick<Admission, "dryRun">;
+  databases: Pick<Databases, "dryRun">;
+  cache: Pick<Cache, "explain">;
+  pool: Pick<PoolClient, "ownerOf">;
+  adaptive: Pick<Adaptive, "explain">;
 }
 
 type Query = Partial<Record<"url" | "method" | "from" | "header", string | string[]>>;
@@ -35,7 +38,7 @@ function fieldsOf(lines: string[]): Fields {
   return Fields.fromRaw(pairs.flat());
 }
 
-function rehearsalOf({ url, method = "GET", from, header = [] }: Query): Parameters<FrontDoor["rehearse"]>[0] {
+function parseQuery({ url, method = "GET", from, header = [] }: Query): SyntheticRequest {
   if (typeof url !== "string" || !/^https?:\/\//i.test(url) || !URL.canParse(url)) {
     throw new Error("give one URL, such as https://example.org/page");
   }
@@ -48,24 +51,30 @@ function rehearsalOf({ url, method = "GET", from, header = [] }: Query): Paramet
 /** `GET /explain`: what this replica would do with a request, and why. */
 export function routeExplain(
   admin: FastifyInstance,
-  { replica, rehearse, lookUp, explain, ownerOf, adaptation }: Explainers,
+  { replica, admission, databases, cache, pool, adaptive }: ExplainDependencies,
 ): void {
   admin.get<{ Querystring: Query }>("/explain", async ({ query }, reply): Promise<CacheExplanation> => {
-    let rehearsal;
+    let asked;
     try {
-      rehearsal = rehearsalOf(query);
+      asked = parseQuery(query);
     } catch (error) {
       return reply.code(400).send({ message: (error as Error).message });
     }
-    const { url } = rehearsal;
-    await lookUp?.(() => rehearse(rehearsal));
-    const request = rehearse(rehearsal);
-    if ("proxyError" in request) {
+    const { url } = asked;
+    const admitted = await admission.dryRun(asked);
+    const request = isProblem(admitted) ? admitted : databases.dryRun(admitted);
+    if (isProblem(request)) {
       const { status, reason, message } = request;
       const why = `It is answered with ${status} before it reaches the cache: ${message}`;
       return { url, replica, owner: "", rule: "", strategy: "", key: "", result: "refused", reason, why };
     }
-    const explanation = await explain(request);
-    return { url, replica, owner: ownerOf(explanation.key), ...explanation, adaptation: await adaptation(request) };
+    const explanation = await cache.explain(request);
+    return {
+      url,
+      replica,
+      owner: pool.ownerOf(explanation.key),
+      ...explanation,
+      adaptation: await adaptive.explain(request),
+    };
   });
 }

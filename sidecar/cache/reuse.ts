@@ -1,4 +1,4 @@
-import type { PurgeStatus } from "../pool/pool.ts";
+import type { PurgeStatus } from "../purge/purges.ts";
 import { directiveMs, type Directives } from "./directives.ts";
 import type { Lookup } from "./lookup.ts";
 import type { MissReason, StaleReason } from "./reasons.ts";

@@ -3,13 +3,22 @@ import type { Request } from "../http/request.ts";
 import { type CacheRule, compileCachePolicy } from "./policy.ts";
 
 /**
- * Starts the `keyBase` of a call to a database's statement, once its token has been checked. No client's own request
- * has such a key, so none reaches a stored result. The space keeps it from those who read keys as URLs.
+ * Starts the `keyBase` of a call to a database's statement. No client's own request has such a key, so none reaches a
+ * stored result. The space keeps it from those who read keys as URLs.
  */
-export const STATEMENT_KEY = "database ";
+const STATEMENT_KEY = "database ";
 
-export function isStatement({ keyBase }: Pick<Request, "keyBase">): boolean {
-  return keyBase.startsWith(STATEMENT_KEY);
+export function statementKeyBase(databaseId: string, version = ""): string {
+  return `${STATEMENT_KEY}${databaseId} ${version}`;
+}
+
+/** The database that a `keyBase` names, if any. Between replicas and sites, only the key says so. */
+export function databaseIdIn(keyBase: string): string | undefined {
+  return keyBase.startsWith(STATEMENT_KEY) ? keyBase.split(" ")[1] : undefined;
+}
+
+export function isStatement({ databaseId }: Pick<Request, "databaseId">): boolean {
+  return databaseId !== undefined;
 }
 
 /** The site's policy is written for pages. One that ignored the query would give every call the same result. */

@@ -1,6 +1,7 @@
 import { Fields } from "../http/fields.ts";
 import { tokenList } from "../http/hop-by-hop.ts";
 import { TAG_FIELDS } from "../purge/tags.ts";
+import { flatten } from "../runtime/flatten.ts";
 import type { Entry } from "../store/store.ts";
 import { isCheckable } from "./checkable.ts";
 import { type Coding, codingOf, isCompressible } from "./coding.ts";
@@ -43,6 +44,15 @@ export interface EntryView extends Freshness {
   recoding: "none" | "decode" | "compress";
   /** Where its other codings are stored, and their fields, once they have been asked for. */
   forms: Partial<Record<Coding, { key: string; head: string } | "futile">> | undefined;
+}
+
+declare module "../store/store.ts" {
+  interface Entry {
+    /** The view under the rule that last used the entry. */
+    view: EntryView | undefined;
+    /** Under Invalidate: when a check of the entry was last asked for. */
+    vouchedAtMs?: number;
+  }
 }
 
 /** What the origin says to the CDN alone. */
@@ -104,13 +114,8 @@ export function makeView(entry: Entry, received: ReceivedHead, rule: CacheRule, 
   };
 }
 
-/** A string that was built from pieces keeps each of them, and what they were cut from, alive. */
-export function flatten(text: string): string {
-  return Buffer.from(text, "latin1").toString("latin1");
-}
-
 export function viewOf(entry: Entry, rule: CacheRule): EntryView {
-  const view = entry.view as EntryView | undefined;
+  const { view } = entry;
   if (view?.rule === rule) return view;
   return (entry.view = makeView(entry, receivedOf(entry), rule, entry.body.length));
 }

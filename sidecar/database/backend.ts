@@ -1,15 +1,15 @@
 import { buffer } from "node:stream/consumers";
 import { durationMs, sizeBytes } from "../../crds/fields/units.ts";
 import type { ReadStatement, WriteStatement } from "../../crds/site/database.ts";
+import { statementKeyBase } from "../cache/statement.ts";
 import type { Request } from "../http/request.ts";
 import type { Response } from "../http/response.ts";
-import type { PurgeApi } from "../purge/api/rules.ts";
+import type { Purges } from "../purge/purges.ts";
 import type { Backend } from "../upstream/backend.ts";
 import { UpstreamFailure } from "../upstream/failure.ts";
 import type { OriginHealth } from "../upstream/health.ts";
 import type { UpstreamRequest } from "../upstream/upstream.ts";
 import { argumentsOf, fromJson, fromQuery, queryOf, type StatementArguments } from "./arguments.ts";
-import { keyBaseOf } from "./catalog.ts";
 import { DatabasePool } from "./connection-pool.ts";
 import { execute, type StatementResult } from "./execute.ts";
 import { CallError, errorJson, jsonResponse } from "./responses.ts";
@@ -22,7 +22,7 @@ const PURGE_STATES = { 200: "Done", 202: "Pending", 503: "Unconfirmed" } as cons
 
 export interface DatabaseBackendDependencies {
   health: OriginHealth;
-  submit: PurgeApi["submit"];
+  submit: Purges["submit"];
 }
 
 /** Runs the calls that a gate has let through. It checks them again, since that gate's settings may be older. */
@@ -59,7 +59,7 @@ export function createDatabaseBackend(
     const { rows = [] } = await run(read, values, false);
     const { version } = offer.statements.find(({ name }) => name === read.name)!;
     const seconds = Math.min(Math.ceil(durationMs(read.ttl) / 1000), 2 ** 31);
-    const isStored = seconds > 0 && request.keyBase === keyBaseOf(offer.id, version);
+    const isStored = seconds > 0 && request.keyBase === statementKeyBase(offer.id, version);
     return jsonResponse(200, `{"rows":[${rows.join()}]}`, {
       "Cache-Control": isStored ? `max-age=${seconds}` : "no-store",
       "Surrogate-Key": tagsOfRead(database, read, values).join(" "),
@@ -73,7 +73,7 @@ export function createDatabaseBackend(
       .catch((cause) => Promise.reject(new UpstreamFailure("upload-cut-short", "sent", cause)));
     const values = argumentsOf(write.parameters ?? [], fromJson(json));
     const names = tagsOfWrite(database, write, values);
-    const purge = (): ReturnType<PurgeApi["submit"]> | undefined =>
+    const purge = (): ReturnType<Purges["submit"]> | undefined =>
       names.length > 0 ? parts.submit([{ effect: "hard", scope: "tag", names }]) : undefined;
 
     const { rows, affectedRows, insertId } = await run(write, values, true).catch(async (error: unknown) => {

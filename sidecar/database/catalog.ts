@@ -9,7 +9,6 @@ import {
   validateDatabaseToken,
 } from "../../crds/site/database.ts";
 import type { OriginSettings } from "../../crds/site/origins.ts";
-import { STATEMENT_KEY } from "../cache/statement.ts";
 
 /** What it takes to check a call. A home gives it to its remotes, so it holds no SQL, address or secret. */
 export const statementCatalog = z.strictObject({
@@ -28,9 +27,6 @@ export const statementCatalog = z.strictObject({
 });
 export type StatementCatalog = z.infer<typeof statementCatalog>;
 
-/** A remote's bundle has its home's offers. */
-export type Offered = Bundle<SiteConfig> & { homeOffers?: StatementCatalog[] };
-
 export function shortDigest(value: unknown): string {
   return hash("sha256", JSON.stringify(value), "base64url").slice(0, 22);
 }
@@ -38,10 +34,6 @@ export function shortDigest(value: unknown): string {
 /** Names a database by where callers find it. */
 export function databaseIdOf({ match: given = {}, database }: OriginSettings): string {
   return shortDigest([database?.path, given]);
-}
-
-export function keyBaseOf(id: string, version = ""): string {
-  return `${STATEMENT_KEY}${id} ${version}`;
 }
 
 /** The sets of parameters by which writes purge this read. */

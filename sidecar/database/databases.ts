@@ -1,28 +1,33 @@
+import type { Bundle, SiteConfig } from "../../crds/rendered.ts";
 import type { Problem } from "../http/local-response.ts";
-import type { Request } from "../http/request.ts";
-import type { Response } from "../http/response.ts";
-import type { Component } from "../runtime/component.ts";
-import { catalogsOf, type Offered } from "./catalog.ts";
-import type { GateParts, StatementHandler } from "./statement-handler.ts";
+import type { Handler, Request } from "../http/request.ts";
+import type { Stage } from "../http/stage.ts";
+import type { Component, PreparedChange } from "../runtime/component.ts";
+import type { Store } from "../store/store.ts";
+import { catalogsOf, type StatementCatalog } from "./catalog.ts";
+import type { StatementHandler } from "./statement-handler.ts";
 
-/** Takes the calls to a site's databases, or to its home's. */
-export interface Databases extends Component {
-  /** Undefined, at once, for any other request. */
-  intercept(request: Request): Response | Promise<Response> | undefined;
+/** Takes the calls to a site's databases, or at a remote to its home's. Its code is loaded only where there are any. */
+export class Databases implements Component {
+  readonly #store: Pick<Store, "reserve">;
+  #handler: StatementHandler | undefined;
+
+  constructor(store: Pick<Store, "reserve">) {
+    this.#store = store;
+  }
+
+  get stage(): Stage<Handler> | undefined {
+    return this.#handler?.stage;
+  }
+
   /** What the cache would be handed for a caller with the token. */
-  rehearse(request: Request): Request | Problem;
-}
+  dryRun(request: Request): Request | Problem {
+    return this.#handler?.dryRun(request) ?? request;
+  }
 
-export function createDatabases(parts: GateParts): Databases {
-  let gate: StatementHandler | undefined;
-  return {
-    intercept: (request) => gate?.intercept(request),
-    rehearse: (request) => gate?.rehearse(request) ?? request,
-
-    async prepare(bundle: Offered) {
-      const offers = bundle.homeOffers ?? catalogsOf(bundle);
-      const next = offers && new (await import("./statement-handler.ts")).StatementHandler(offers, parts);
-      return { commit: () => void (gate = next) };
-    },
-  };
+  async prepare(bundle: Bundle<SiteConfig> & { home?: { databases?: StatementCatalog[] } }): Promise<PreparedChange> {
+    const catalogs = bundle.home?.databases ?? catalogsOf(bundle);
+    const next = catalogs && new (await import("./statement-handler.ts")).StatementHandler(catalogs, this.#store);
+    return { commit: () => void (this.#handler = next) };
+  }
 }

@@ -1,12 +1,14 @@
 import { Readable } from "node:stream";
+import { statementKeyBase } from "../cache/statement.ts";
 import { deriveRequest } from "../http/derive.ts";
 import type { Problem } from "../http/local-response.ts";
 import { compileMatch, type Matcher } from "../http/match.ts";
 import type { Handler, Request } from "../http/request.ts";
 import type { Response } from "../http/response.ts";
+import type { Stage } from "../http/stage.ts";
 import type { Reservation, Store } from "../store/store.ts";
 import { argumentsOf, fromJson, fromQuery, queryOf, toQuery } from "./arguments.ts";
-import { keyBaseOf, type StatementCatalog } from "./catalog.ts";
+import type { StatementCatalog } from "./catalog.ts";
 import { asJson, CallError, callErrorResponse } from "./responses.ts";
 import { checkToken, TOKEN_FIELD } from "./token.ts";
 
@@ -15,11 +17,6 @@ const MAX_BODY_BYTES = 1024 * 1024;
 const COPIES = 6;
 /** All of a caller's fields that the cache gets to see. Its cookies and conditions mean nothing to a statement. */
 const KEPT_FIELDS = ["accept-encoding", "cdn-loop", "via"];
-
-export interface GateParts {
-  serve: Handler;
-  store: Pick<Store, "reserve">;
-}
 
 interface Call {
   request: Request;
@@ -40,7 +37,8 @@ function callOf(request: Request, offer: StatementCatalog, token: string): Call 
 /** The call as the cache takes it: under a key that does not depend on the host, or on how the caller spelt it. */
 function inward({ request, offer, statement, token }: Call, query: string, body?: Request["body"]): Request {
   const changes = {
-    keyBase: keyBaseOf(offer.id, statement.version),
+    databaseId: offer.id,
+    keyBase: statementKeyBase(offer.id, statement.version),
     target: offer.path + statement.name + query,
     body,
   };
@@ -88,26 +86,26 @@ function fromBody({ headers }: Request, bytes: Buffer): ReturnType<typeof fromJs
 /** Checks each call's token and arguments ahead of the cache, at whichever replica or remote the call comes in. */
 export class StatementHandler {
   readonly #offers: (StatementCatalog & { matches: Matcher })[];
-  readonly #parts: GateParts;
+  readonly #store: Pick<Store, "reserve">;
 
-  constructor(offers: StatementCatalog[], parts: GateParts) {
+  constructor(offers: StatementCatalog[], store: Pick<Store, "reserve">) {
     this.#offers = offers.map((offer) => ({ ...offer, matches: compileMatch(offer.match) }));
-    this.#parts = parts;
+    this.#store = store;
   }
 
-  intercept(request: Request): Response | Promise<Response> | undefined {
+  readonly stage: Stage<Handler> = (next) => (request) => {
     const offer = this.#offerFor(request);
-    if (!offer) return undefined;
+    if (!offer) return next(request);
     try {
       const call = callOf(request, offer, checkToken(offer, request.headers));
-      const response = request.method === "POST" ? this.#write(call) : this.#parts.serve(inwardRead(call));
+      const response = request.method === "POST" ? this.#write(call, next) : next(inwardRead(call));
       return response instanceof Promise ? response.then(asJson, callErrorResponse) : asJson(response);
     } catch (error) {
       return callErrorResponse(error);
     }
-  }
+  };
 
-  rehearse(request: Request): Request | Problem | undefined {
+  dryRun(request: Request): Request | Problem | undefined {
     const offer = this.#offerFor(request);
     if (!offer) return undefined;
     try {
@@ -124,14 +122,14 @@ export class StatementHandler {
     return undefined;
   }
 
-  async #write(call: Call): Promise<Response> {
+  async #write(call: Call, next: Handler): Promise<Response> {
     const { request, statement } = call;
-    const reservation = this.#parts.store.reserve();
+    const reservation = this.#store.reserve();
     try {
       const given = [...fromQuery(queryOf(request.target)), ...fromBody(request, await bodyOf(request, reservation))];
       const json = Buffer.from(JSON.stringify(Object.fromEntries(argumentsOf(statement.parameters, given))));
       const stream = Readable.from([json], { objectMode: false });
-      return await this.#parts.serve(inward(call, "", { stream, length: json.length }));
+      return await next(inward(call, "", { stream, length: json.length }));
     } finally {
       reservation.release();
     }

@@ -1,9 +1,11 @@
 import { SELECTING_FIELDS } from "../cache/lookup.ts";
+import type { ClientRequest } from "../http/client-request.ts";
 import { deriveRequest } from "../http/derive.ts";
 import { problemResponse } from "../http/local-response.ts";
 import type { Handler, Request } from "../http/request.ts";
 import { discard, type Response } from "../http/response.ts";
-import type { Context } from "../runtime/component.ts";
+import type { Stage } from "../http/stage.ts";
+import type { Component, Context } from "../runtime/component.ts";
 import { EsiBody } from "./content.ts";
 import { type EsiDependencies, type IncludeFailureReason, isShared } from "./fragment.ts";
 import { createEsiMetrics } from "./metrics.ts";
@@ -33,14 +35,18 @@ function isPartial({ method }: Request, { status }: Response): boolean {
   return method === "HEAD" || (method === "GET" && [206, 304, 416].includes(status));
 }
 
-/** Serves as the cache does, and makes a page of each response that is a template. */
-export function createAssembler(context: Context, surroundings: EsiDependencies): Handler {
+export interface Esi extends Component {
+  /** Makes a page of each response that is a template. */
+  stage: Stage<Handler<ClientRequest>>;
+}
+
+export function createEsi(context: Context, surroundings: EsiDependencies): Esi {
   const parts = { ...surroundings, clock: context.clock, report: createEsiMetrics(context) };
   const { serve, store, policy, report, clock } = parts;
 
-  async function assemble(request: Request, template: Response): Promise<Response> {
+  async function assemble(request: ClientRequest, template: Response): Promise<Response> {
     if (template.status < 200 || template.status === 204 || template.status === 304) return template;
-    const rule = policy().ruleFor(request);
+    const rule = policy.current.ruleFor(request);
     const page = new PageAssembly(parts, { request, rule: rule.esi, template: new EsiBody(template) });
     page.sharing.add(template.headers, isShared(parts, request, template), clock.nowMs());
     const reservation = store.reserve();
@@ -69,7 +75,7 @@ export function createAssembler(context: Context, surroundings: EsiDependencies)
     }
   }
 
-  async function fromTemplate(request: Request, first: Response): Promise<Response> {
+  async function fromTemplate(request: ClientRequest, first: Response): Promise<Response> {
     if (!isPartial(request, first)) return assemble(request, first);
     discard(first);
     const again = await serve(
@@ -78,12 +84,14 @@ export function createAssembler(context: Context, surroundings: EsiDependencies)
     return again.template ? assemble(request, again) : again;
   }
 
-  function finish(request: Request, response: Response): Response | Promise<Response> {
+  function finish(request: ClientRequest, response: Response): Response | Promise<Response> {
     return response.template ? fromTemplate(request, response) : response;
   }
 
-  return (request) => {
-    const response = serve(request);
-    return response instanceof Promise ? response.then((later) => finish(request, later)) : finish(request, response);
+  return {
+    stage: (next) => (request) => {
+      const response = next(request);
+      return response instanceof Promise ? response.then((later) => finish(request, later)) : finish(request, response);
+    },
   };
 }

@@ -1,10 +1,12 @@
 import type { CachePolicy } from "../cache/policy.ts";
 import { UNCACHEABLE_REASONS } from "../cache/reasons.ts";
-import type { Admitted } from "../filters/fragment.ts";
+import type { Admission } from "../filters/admission.ts";
+import type { ClientRequest } from "../http/client-request.ts";
 import type { Fields } from "../http/fields.ts";
-import type { Problem } from "../http/local-response.ts";
+import { isProblem } from "../http/local-response.ts";
 import type { Handler, Request } from "../http/request.ts";
 import { discard, type Response } from "../http/response.ts";
+import type { Current } from "../runtime/component.ts";
 import type { Store } from "../store/store.ts";
 import { EsiBody } from "./content.ts";
 
@@ -12,9 +14,8 @@ import { EsiBody } from "./content.ts";
 export interface EsiDependencies {
   /** Gives a template as it is. */
   serve: Handler;
-  /** Takes a request for `target` through the door, as from the page's client. */
-  admit(page: Request, target: string): Promise<Admitted | Problem>;
-  policy(): CachePolicy;
+  admission: Pick<Admission, "subrequest">;
+  policy: Current<CachePolicy>;
   partition(request: Request): string;
   store: Pick<Store, "reserve">;
 }
@@ -53,7 +54,7 @@ function isFromTheStore({ outcome }: Response): boolean {
 /** Whether the cache gives this response to others too, by nothing that caches downstream cannot see. */
 export function isShared({ policy, partition }: EsiDependencies, request: Request, response: Response): boolean {
   if (!isFromTheStore(response)) return false;
-  return policy().ruleFor(request).key.suffixOf(request) === "" && partition(request) === "";
+  return policy.current.ruleFor(request).key.suffixOf(request) === "" && partition(request) === "";
 }
 
 /** A fragment gets the client's cookies, so it must be on the page's own host. Applications write either scheme. */
@@ -71,13 +72,16 @@ export class Subrequest {
   readonly #settle: (result: Fragment | IncludeFailure) => void;
   readonly #timer: NodeJS.Timeout;
   readonly #lateAtMs: number;
-  #admitted: Admitted | undefined;
+  #admitted: ClientRequest | undefined;
   #content: EsiBody | undefined;
   #isClosed = false;
   #hasFragment = false;
   #isFromTheStore = false;
 
-  constructor(surroundings: EsiDependencies, { page, url, timeoutMs }: { page: Request; url: URL; timeoutMs: number }) {
+  constructor(
+    surroundings: EsiDependencies,
+    { page, url, timeoutMs }: { page: ClientRequest; url: URL; timeoutMs: number },
+  ) {
     ({ promise: this.result, resolve: this.#settle } = Promise.withResolvers<Fragment | IncludeFailure>());
     this.#timer = setTimeout(
       () => this.close(includeFailure("timeout", `${url.pathname} took over esi.timeout`)),
@@ -112,17 +116,17 @@ export class Subrequest {
   close(why: IncludeFailure = includeFailure("cut-short", "the page was given up")): void {
     this.#isClosed = true;
     clearTimeout(this.#timer);
-    if (!this.#content) this.#admitted?.visit.raw.abort();
+    if (!this.#content) this.#admitted?.raw.abort();
     this.#content?.close();
     this.#settle(why);
   }
 
-  async #run(surroundings: EsiDependencies, page: Request, url: URL): Promise<Fragment | IncludeFailure> {
-    const admitted = await surroundings.admit(page, url.pathname + url.search);
-    if (!("visit" in admitted)) return includeFailure("denied", `${url.pathname} is refused: ${admitted.reason}`);
+  async #run(surroundings: EsiDependencies, page: ClientRequest, url: URL): Promise<Fragment | IncludeFailure> {
+    const admitted = await surroundings.admission.subrequest(page, url.pathname + url.search);
+    if (isProblem(admitted)) return includeFailure("denied", `${url.pathname} is refused: ${admitted.reason}`);
     if (this.#isClosed) return this.result;
     this.#admitted = admitted;
-    const response = await surroundings.serve(admitted.visit);
+    const response = await surroundings.serve(admitted);
     const { status, headers, problem, template = false } = response;
     if (this.#isClosed || ![200, 203, 204].includes(status)) {
       discard(response);
@@ -132,7 +136,7 @@ export class Subrequest {
     await content.gather(() => surroundings.store.reserve());
     this.#hasFragment = true;
     this.#isFromTheStore = isFromTheStore(response);
-    const shared = admitted.isOpen && isShared(surroundings, admitted.visit, response);
+    const shared = admitted.isPublic && isShared(surroundings, admitted, response);
     return { is: "fragment", url, headers, isShared: shared, isTemplate: template, content };
   }
 }

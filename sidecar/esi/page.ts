@@ -1,5 +1,5 @@
 import type { EsiRule } from "../cache/template.ts";
-import type { Request } from "../http/request.ts";
+import type { ClientRequest } from "../http/client-request.ts";
 import { NO_BODY } from "../http/response.ts";
 import type { Clock } from "../runtime/clock.ts";
 import { PageCacheability } from "./cacheability.ts";
@@ -56,7 +56,7 @@ export class PageAssembly {
   /** How many includes have been met. */
   includes = 0;
   readonly #parts: PageDependencies;
-  readonly #request: Request;
+  readonly #request: ClientRequest;
   readonly #rule: EsiRule;
   readonly #template: EsiBody;
   readonly #errands = new Set<Subrequest>();
@@ -70,7 +70,7 @@ export class PageAssembly {
 
   constructor(
     parts: PageDependencies,
-    { request, rule, template }: { request: Request; rule: EsiRule; template: EsiBody },
+    { request, rule, template }: { request: ClientRequest; rule: EsiRule; template: EsiBody },
   ) {
     [this.#parts, this.#request, this.#rule, this.#template] = [parts, request, rule, template];
   }

@@ -2,20 +2,18 @@ import { usesMatchKey } from "../../crds/fields/proxy-match.ts";
 import type { Bundle, SiteConfig } from "../../crds/rendered.ts";
 import type { AccessRule } from "../../crds/site/access.ts";
 import type { ForwardSettings } from "../../crds/site/forward.ts";
+import type { ProxyAccess } from "../filters/access/access-control.ts";
 import {
   type AccessDecision,
   type AccessResult,
   ALLOW,
   type AuthenticatedUsers,
   compileAccess,
-  NO_USERS,
 } from "../filters/access/rules.ts";
-import { isPurge } from "../filters/identify/identify.ts";
-import type { Rulebook } from "../filters/rulebook.ts";
 import { type Address, compileNetworks } from "../http/address.ts";
 import type { ClientRequest } from "../http/client-request.ts";
 import type { Problem } from "../http/local-response.ts";
-import type { PinnedDestination, Request } from "../http/request.ts";
+import { isPurge, type PinnedDestination, type Request } from "../http/request.ts";
 import { compilePorts, portOf } from "../http/scope.ts";
 import { type DnsCache, literalsOf } from "./dns-cache.ts";
 import { interceptingNames } from "./identify.ts";
@@ -67,7 +65,7 @@ export function destinationOf(addresses: Address[]): PinnedDestination {
 export function compileProxyAccess(
   { config: { site }, secrets }: Bundle<SiteConfig>,
   { settings, names, isLeftToParents, adminPort }: ProxyAccessDependencies,
-): Pick<Rulebook, "access" | "proxy"> {
+): ProxyAccess & { pinAddresses(request: ClientRequest): Promise<void> } {
   const rules = site.access ?? [];
   const access = compileAccess(rules, secrets.values, {
     unmatched: UNMATCHED,
@@ -95,11 +93,7 @@ export function compileProxyAccess(
   }
 
   /** A request that can be refused without its address causes no look-up, which would carry its name outside. */
-  function judge(
-    visit: ClientRequest,
-    proofs: AuthenticatedUsers,
-    find: DnsCache["find"],
-  ): AccessResult | Promise<AccessResult> {
+  function judge(visit: ClientRequest, proofs: AuthenticatedUsers): AccessResult | Promise<AccessResult> {
     // A purge goes nowhere and has rules of its own, so only a Deny rule stops it.
     if (isPurge(visit.method)) {
       const ruling = access.evaluate(visit, { proofs, addresses: [] });
@@ -110,23 +104,25 @@ export function compileProxyAccess(
     const ports = (visit.method === "CONNECT" ? tunnels : fetches)!;
     if (!ports.opens(portOf(visit))) return ports.refusal;
     if (actionOf(early) !== "Resolve") return early;
-    const found = early === TO_DIAL && isLeftToParents(visit) ? (literalsOf(visit.host) ?? []) : find(visit.host);
+    const found = early === TO_DIAL && isLeftToParents(visit) ? (literalsOf(visit.host) ?? []) : names.find(visit.host);
     if (Array.isArray(found)) return judgeEach(visit, proofs, found);
     return found.then((addresses) => judgeEach(visit, proofs, addresses));
   }
 
+  /** No rule has been evaluated for an internal request, so it may go wherever any rule would let a client go. */
+  function pin(request: ClientRequest, addresses: Address[] | undefined): void {
+    request.destination = addresses && destinationOf(addresses.filter((address) => anyRuleReaches(unwrapped(address))));
+  }
+  const needsLookUp = (request: ClientRequest): boolean => needsAddresses || !isLeftToParents(request);
+
   return {
-    access,
-    proxy: {
-      judge: (visit, proofs) => judge(visit, proofs, (host) => names.find(host)),
-      foresee(visit, skipAccess) {
-        if (!skipAccess) return judge(visit, NO_USERS, (host) => names.recall(host) ?? []) as AccessResult;
-        const known = !needsAddresses && isLeftToParents(visit) ? literalsOf(visit.host) : names.recall(visit.host);
-        visit.destination = known && destinationOf(known.filter((address) => anyRuleReaches(unwrapped(address))));
-        return ALLOW;
-      },
-      challenge: (visit, refusal) =>
-        intercepting.has(visit.raw.connection.listener.name) ? CANNOT_LOG_IN : asProxyChallenge(refusal),
-    },
+    rules: access,
+    evaluate: judge,
+    pinKnownAddresses: (request) =>
+      pin(request, needsLookUp(request) ? names.recall(request.host) : literalsOf(request.host)),
+    pinAddresses: async (request) =>
+      pin(request, needsLookUp(request) ? await names.find(request.host) : literalsOf(request.host)),
+    challenge: (request, refusal) =>
+      intercepting.has(request.raw.connection.listener.name) ? CANNOT_LOG_IN : asProxyChallenge(refusal),
   };
 }

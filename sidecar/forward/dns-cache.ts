@@ -37,7 +37,6 @@ export class DnsCache {
   readonly #clock: Clock;
   readonly #known = new LRUCache<string, Name>({ max: REMEMBERED });
   readonly #pending = new Map<string, Promise<Address[]>>();
-  #recalled: Set<string> | undefined;
 
   constructor(resolver: Resolver, clock: Clock) {
     this.#resolver = resolver;
@@ -46,19 +45,7 @@ export class DnsCache {
 
   /** What was last found, with no look-up. */
   recall(host: string): Address[] | undefined {
-    this.#recalled?.add(host);
     return literalsOf(host) ?? this.#known.peek(host)?.addresses;
-  }
-
-  /** Finds the hosts that `rehearse` recalls, and no other. */
-  async findFor(rehearse: () => unknown): Promise<void> {
-    const hosts = (this.#recalled = new Set<string>());
-    try {
-      rehearse();
-    } finally {
-      this.#recalled = undefined;
-    }
-    for (const host of hosts) await this.find(host);
   }
 
   find(host: string): Address[] | Promise<Address[]> {

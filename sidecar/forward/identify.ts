@@ -1,11 +1,11 @@
 import type { SiteSettings } from "../../crds/cache-site.ts";
 import { compileTrust } from "../filters/identify/client-address.ts";
-import { ABSOLUTE_FORM, type Identifier, isPurge } from "../filters/identify/identify.ts";
+import { ABSOLUTE_FORM, type Identifier } from "../filters/identify/identify.ts";
 import { compileAuthorityParser } from "../http/authority.ts";
 import { ClientRequest, type HeaderEdit } from "../http/client-request.ts";
-import type { Problem } from "../http/local-response.ts";
+import { isProblem, type Problem } from "../http/local-response.ts";
 import type { RawRequest } from "../http/raw-request.ts";
-import type { Request } from "../http/request.ts";
+import { isPurge, type Request } from "../http/request.ts";
 import { REQUEST_FAULTS } from "../listen/faults.ts";
 import { NOT_ABSOLUTE } from "./refusals.ts";
 
@@ -45,8 +45,8 @@ export function interceptingNames({ listeners }: SiteSettings): Set<string> {
 /** Works out who asks a proxy for what. */
 export function compileProxyIdentify(site: SiteSettings): Identifier["identify"] {
   const readForwarding = compileTrust(site);
-  const asNamed = new Map<number, number>();
-  const findPlace = compileAuthorityParser(undefined, () => asNamed);
+
+  const findPlace = compileAuthorityParser(undefined);
   const intercepting = interceptingNames(site);
   const unsent = site.forward?.forwardedFor ? FOR_ORIGINS : [...FOR_ORIGINS, "x-forwarded-for"];
   const discreetly: HeaderEdit = (headers) => headers.without(unsent);
@@ -54,7 +54,7 @@ export function compileProxyIdentify(site: SiteSettings): Identifier["identify"]
   return (arrival) => {
     const { head, connection: link } = arrival;
     const named = namedBy(arrival, intercepting.has(link.listener.name));
-    if ("proxyError" in named) return named;
+    if (isProblem(named)) return named;
     if (named.target.includes("#")) return REQUEST_FAULTS.target;
     const place = findPlace(named.scheme, named.authority);
     if (!place) return REQUEST_FAULTS.host;

@@ -2,7 +2,6 @@ import type { HierarchySettings } from "../../crds/site/hierarchy.ts";
 import type { Request } from "../http/request.ts";
 import { discard, type Response } from "../http/response.ts";
 import { UpstreamFailure } from "../upstream/failure.ts";
-import { answerAsLastHop, type Hop } from "../upstream/loop-detection.ts";
 import { isRetryable } from "../upstream/retryable.ts";
 import { proxyTargetOf, type Upstream, type UpstreamRequest } from "../upstream/upstream.ts";
 import { askParent, askSibling, type AttemptRules, takesCopy } from "./attempt.ts";
@@ -15,7 +14,7 @@ export interface HierarchyRouting extends AttemptRules, QueryTimeouts {
   chooser: NextHopSelector;
   balance: HierarchySettings["balance"];
   queries: QueryClient;
-  hop: Hop;
+
   retries: number;
   statuses: readonly number[];
 }
@@ -72,19 +71,15 @@ function asResult(error: unknown): UpstreamFailure {
   throw error;
 }
 
-/** A miss goes: loop check, queries, a sibling that has a copy, then parents and the direct way in their order. */
+/** A miss goes: queries, a sibling that has a copy, then parents and the direct way in their order. */
 export async function fetchThroughHierarchy(
   routing: HierarchyRouting,
   request: Request,
   ask: UpstreamRequest,
   direct: Upstream,
 ): Promise<Response> {
-  if (routing.hop.hasSeen(ask.headers)) throw new UpstreamFailure("loop");
-  const own = answerAsLastHop(ask);
-  if (own) return own;
   const url = proxyTargetOf(request, ask);
   const choice = routing.chooser.choose(request, url);
-  const marked = routing.hop.mark(ask);
 
   let holdingParent: Neighbour | undefined;
   const mayBeHeld = choice.holders.length > 0 && takesCopy(ask);
@@ -93,14 +88,14 @@ export async function fetchThroughHierarchy(
       holdingParent = holder;
       break;
     }
-    const copy = await askSibling(holder, request, marked, routing);
+    const copy = await askSibling(holder, request, ask, routing);
     if (copy) return { ...copy, neighbour: { name: holder.name, chosenBy: "SiblingHit" } };
   }
 
   const ways = choice.ways().filter((way) => way !== holdingParent);
   return tryInTurn(holdingParent ? [holdingParent, ...ways] : ways, ask, routing, async (way) => {
     if (way === "direct") return direct.fetch(request, ask).catch(asResult);
-    const answer = await askParent(way, request, marked, routing);
+    const answer = await askParent(way, request, ask, routing);
     const chosenBy = way === holdingParent ? "ParentHit" : routing.balance;
     return answer instanceof UpstreamFailure ? answer : { ...answer, neighbour: { name: way.name, chosenBy } };
   });

@@ -1,41 +1,37 @@
 import { durationMs } from "../../crds/fields/units.ts";
+import { isStatement } from "../cache/statement.ts";
 import type { Request } from "../http/request.ts";
 import type { Response } from "../http/response.ts";
+import type { Stage } from "../http/stage.ts";
 import { formatStamp } from "../purge/log/stamp.ts";
+import type { Purges } from "../purge/purges.ts";
 import type { Component, Context } from "../runtime/component.ts";
 import { DrainingBackends } from "../upstream/draining.ts";
 import { UpstreamFailure } from "../upstream/failure.ts";
-import { Hop } from "../upstream/loop-detection.ts";
 import type { Upstream, UpstreamRequest } from "../upstream/upstream.ts";
 import { fetchThroughHierarchy, type HierarchyRouting } from "./fetch.ts";
-import { createHierarchyMetrics } from "./metrics.ts";
+import { createHierarchyMetrics, type HierarchyMetrics } from "./metrics.ts";
 import { compileNeighbours, type Neighbour, type NeighbourBackend, openNeighbour } from "./neighbour.ts";
-import { type HoldingsParts, PresenceCheck } from "./presence.ts";
 import { QueryClient } from "./query-client.ts";
-import { QueryServer } from "./query-server.ts";
 import { compileNextHopSelector } from "./selection.ts";
 
-export type HierarchyParts = HoldingsParts;
-
+/** The client side of a hierarchy, which fetches through parents and siblings. */
 export interface Hierarchy extends Component {
-  fetch(request: Request, ask: UpstreamRequest, direct: Upstream): Promise<Response>;
-  /** Answers a sibling's request for a stored copy. Undefined, at once, for any other. */
-  intercept(request: Request): Promise<Response> | undefined;
+  /** The rest of the miss path is the direct way. */
+  stage: Stage<Upstream>;
+  metrics: HierarchyMetrics;
   isLeftToParents(request: Request): boolean;
+  status(): unknown[];
 }
 
-/** A site among other caches: it fetches through them, and tells them what it holds. */
-export function createHierarchy(context: Context, parts: HierarchyParts): Hierarchy {
-  const { clock, log, host } = context;
-  const { purges } = parts.pool;
+export function createHierarchy(context: Context, purges: Purges): Hierarchy {
+  const { clock, log } = context;
   let neighbours: Neighbour[] = [];
   let lines = new Map<string, NeighbourBackend>();
   let routing: HierarchyRouting | undefined;
   const retirement = new DrainingBackends();
   const meter = createHierarchyMetrics(context.metrics, () => neighbours);
   const queries = new QueryClient(log, meter);
-  const holdings = new PresenceCheck(parts, host.replica);
-  const answers = new QueryServer(context, holdings, parts.pool.htcp, meter);
 
   /** Neighbours hear of no purge, so a copy is judged by its Age, which may have been rounded down by a second. */
   function isPurged(request: Request, { target }: UpstreamRequest, { headers }: Response): boolean {
@@ -52,14 +48,20 @@ export function createHierarchy(context: Context, parts: HierarchyParts): Hierar
   }
 
   return {
-    fetch: (request, ask, direct) =>
-      routing
-        ? fetchThroughHierarchy(routing, request, ask, direct)
-        : Promise.reject(new UpstreamFailure("shutting-down")),
-    intercept: (request) => holdings.intercept(request),
+    stage: (direct) => ({
+      ...direct,
+      fetch(request, ask) {
+        // A call to a database carries its token, and a neighbour would hear of no write.
+        if (isStatement(request)) return direct.fetch(request, ask);
+        return routing
+          ? fetchThroughHierarchy(routing, request, ask, direct)
+          : Promise.reject(new UpstreamFailure("shutting-down"));
+      },
+    }),
+    metrics: meter,
     isLeftToParents: (request) => routing?.chooser.isLeftToParents(request) ?? false,
 
-    async prepare(bundle) {
+    prepare(bundle) {
       const { site } = bundle.config;
       const nextLines = new Map<string, NeighbourBackend>();
       const nextNeighbours = compileNeighbours(bundle, (name, web) => {
@@ -73,25 +75,21 @@ export function createHierarchy(context: Context, parts: HierarchyParts): Hierar
         timeoutMs: durationMs(site.hierarchy.queryTimeout),
         chooser: compileNextHopSelector(site.hierarchy, nextNeighbours),
         balance: site.hierarchy.balance,
-        hop: new Hop(bundle),
+
         queries,
         meter,
         isPurged,
       };
-      const { commit, abandon } = await answers.prepare(site);
       return {
-        abandon,
         commit() {
           [neighbours, routing] = [nextNeighbours, next];
           switchTo(nextLines);
-          commit();
         },
       };
     },
 
-    status: () => ({
-      ...answers.addresses(),
-      neighbours: neighbours.map(({ name, kind, url, query, origin: { health, backend: source, unanswered } }) => ({
+    status: () =>
+      neighbours.map(({ name, kind, url, query, origin: { health, backend: source, unanswered } }) => ({
         name,
         kind,
         url,
@@ -100,11 +98,10 @@ export function createHierarchy(context: Context, parts: HierarchyParts): Hierar
         ...source.load?.(),
         lastFailure: health.lastFailure,
       })),
-    }),
 
     close() {
       routing = undefined;
-      answers.close();
+
       queries.close();
       switchTo(new Map());
       return retirement.abort();

@@ -1,51 +1,56 @@
-import type { SiteSettings } from "../../crds/cache-site.ts";
+import type { Bundle, SiteConfig } from "../../crds/rendered.ts";
 import { type Address, compileNetworks } from "../http/address.ts";
+import type { ClientRequest } from "../http/client-request.ts";
+import type { Handler } from "../http/request.ts";
+import type { Stage } from "../http/stage.ts";
 import { type DatagramHandler, UdpPort } from "../listen/udp-port.ts";
-import type { HtcpPort } from "../purge/api/htcp.ts";
-import type { Context, PreparedChange } from "../runtime/component.ts";
+import type { Component, Context, PreparedChange } from "../runtime/component.ts";
 import type { HierarchyMetrics } from "./metrics.ts";
-import type { PresenceCheck } from "./presence.ts";
+import { PresenceCheck, type PresenceDependencies } from "./presence.ts";
 import { type ProtocolName, QUERY_PROTOCOLS } from "./protocols.ts";
 
 /** Each may wait for the disk, a name or another replica. */
 const MAX_AT_ONCE = 512;
 
-/** Answers other caches' queries. The HTCP port is the pool's, since purges come to the same one. */
-export class QueryServer {
+/** The server side of a hierarchy, which tells other caches what the pool has. */
+export class QueryServer implements Component {
+  /** Set while the site answers by HTCP. That port also takes purges, so it is not opened here. */
+  htcpHandler: DatagramHandler | undefined;
   readonly #holdings: PresenceCheck;
   readonly #meter: HierarchyMetrics;
   readonly #icp: UdpPort;
-  readonly #htcp: HtcpPort;
   #isListed: (sender: Address) => boolean = () => false;
   #atOnce = 0;
 
-  constructor(context: Context, holdings: PresenceCheck, htcp: HtcpPort, meter: HierarchyMetrics) {
-    this.#holdings = holdings;
+  constructor(context: Context, dependencies: PresenceDependencies, meter: HierarchyMetrics) {
+    this.#holdings = new PresenceCheck(dependencies, context.host.replica);
     this.#meter = meter;
     this.#icp = new UdpPort(context, "icp", this.#responder("Icp"));
-    this.#htcp = htcp;
   }
 
-  addresses(): { icp: string | undefined; htcp: string | undefined } {
-    return { icp: this.#icp.address(), htcp: this.#htcp.onQuery && this.#htcp.address() };
+  get onlyIfCached(): Stage<Handler<ClientRequest>> {
+    return this.#holdings.onlyIfCached;
   }
 
-  async prepare({ hierarchy }: SiteSettings): Promise<PreparedChange> {
-    const { from = [], icp, htcp } = hierarchy?.answer ?? {};
+  icpAddress(): string | undefined {
+    return this.#icp.address();
+  }
+
+  async prepare({ config }: Bundle<SiteConfig>): Promise<PreparedChange> {
+    const { from = [], icp, htcp } = config.site.hierarchy?.answer ?? {};
     const isListed = compileNetworks(from);
     const { commit, abandon } = await this.#icp.prepare(icp?.port, "spec.hierarchy.answer.icp.port");
     return {
       abandon,
       commit: () => {
         this.#isListed = isListed;
-        this.#htcp.onQuery = htcp && this.#responder("Htcp");
+        this.htcpHandler = htcp && this.#responder("Htcp");
         commit();
       },
     };
   }
 
-  close(): void {
-    this.#htcp.onQuery = undefined;
+  async close(): Promise<void> {
     this.#icp.close();
   }
 

@@ -1,4 +1,5 @@
 import { isIPv6 } from "node:net";
+import { flatten } from "../runtime/flatten.ts";
 import { compileHosts } from "./match.ts";
 import type { Request } from "./request.ts";
 
@@ -19,10 +20,12 @@ const LONGEST_AUTHORITY = 260;
 /** Clients choose the names, so the memory of them is emptied when it is full. */
 const REMEMBERED = 512;
 
-/** `declaredPorts` gives, for the port that a listener has bound, the one that it declares. */
+/** For each port that a listener has bound, the one that it declares. They differ under `spindrift up`. */
+export type DeclaredPorts = Map<number, number>;
+
 export function compileAuthorityParser(
   hosts: string[] | undefined,
-  declaredPorts: () => Map<number, number>,
+  declaredPorts: DeclaredPorts = new Map(),
 ): ParseAuthority {
   const serves = hosts ? compileHosts(hosts) : () => true;
   const known = { http: new Map<string, Authority>(), https: new Map<string, Authority>() };
@@ -33,7 +36,7 @@ export function compileAuthorityParser(
     if ((name === undefined && !isIPv6(literal)) || port > 65535) return undefined;
     const host = name ?? `[${literal}]`;
     const withPort = (number: number): string => (number === OWN_PORT[scheme] ? host : `${host}:${number}`);
-    const keyBase = `${scheme}://${withPort(declaredPorts().get(port) ?? port)}`;
+    const keyBase = `${scheme}://${withPort(declaredPorts.get(port) ?? port)}`;
     return { scheme, host, authority: withPort(port), keyBase, port, served: serves(host) };
   }
 
@@ -42,7 +45,7 @@ export function compileAuthorityParser(
     let place = places.get(authority);
     if (place || authority.length > LONGEST_AUTHORITY) return place;
     // A copy, since a slice would keep the whole of its request in memory.
-    const text = Buffer.from(authority, "latin1").toString("latin1");
+    const text = flatten(authority);
     place = parse(scheme, text);
     if (places.size === REMEMBERED) places.clear();
     if (place) places.set(text, place);

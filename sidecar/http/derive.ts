@@ -1,7 +1,7 @@
 import type { Fields } from "./fields.ts";
 import type { Request } from "./request.ts";
 
-type Changes = Partial<Pick<Request, "method" | "keyBase" | "target" | "body">>;
+type Changes = Partial<Pick<Request, "method" | "keyBase" | "target" | "body" | "databaseId">>;
 
 /** A request that the site makes of a client's. `edit` changes both its own fields and those that go upstream. */
 export function deriveRequest(from: Request, changes: Changes, edit: (headers: Fields) => Fields): Request {
@@ -20,6 +20,7 @@ export function deriveRequest(from: Request, changes: Changes, edit: (headers: F
     ends,
     user,
     destination,
+    databaseId: from.databaseId,
     body: undefined,
     upgrade: undefined,
     ...changes,

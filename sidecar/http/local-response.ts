@@ -41,3 +41,16 @@ export function problemResponse({ status, reason, message, proxyError, headers }
   const fields = { "Proxy-Status": `spindrift; error=${proxyError}`, ...headers };
   return { ...localResponse(status, outcome, `${message}\n`, fields), problem: message };
 }
+
+/** Tells a problem from the value that a step gives when it succeeds. */
+export function isProblem<Value extends object>(result: Value | Problem): result is Problem {
+  return "proxyError" in result;
+}
+
+/** The response to a request that a filter has rejected, which may be a redirect. */
+export function reject(problem: Problem): Response {
+  const { status, reason, message, headers } = problem;
+  return status < 400
+    ? localResponse(status, { result: "local", reason }, `${message}\n`, headers)
+    : problemResponse(problem);
+}

@@ -1,11 +1,7 @@
-import type { ListenerLimits } from "../listen/limits.ts";
-import type { ListenerCounters } from "../listen/metrics.ts";
-import type { ConnectionEnds } from "../listen/proxy-protocol.ts";
-import type { Clock } from "../runtime/clock.ts";
+import type { ClientRequest } from "./client-request.ts";
 import type { Fields } from "./fields.ts";
 import type { Problem } from "./local-response.ts";
-import type { Request } from "./request.ts";
-import type { Response } from "./response.ts";
+import type { ConnectionEnds, Request } from "./request.ts";
 
 /** What all the requests of one connection share. */
 export interface ConnectionInfo {
@@ -25,31 +21,51 @@ export interface RequestHead {
 }
 
 interface InterimWriter {
-  interim(arrival: RawRequest, status: number, headers: Fields): void;
+  interim(raw: RawRequest, status: number, headers: Fields): void;
 }
 
-/** A request as it came off the wire. Nothing in it has been judged yet. */
+/**
+ * Why a request is made. Every purpose passes the same admission filters, and each filter decides what it means there.
+ * - `client`: it came from a listener.
+ * - `subrequest`: an ESI page includes it. Access rules hold, but its client is not charged or banned for it.
+ * - `internal`: the site makes it for itself, to warm or check a page. Access rules do not hold.
+ * - `dry-run`: somebody asks what would happen to it. It is not served, and nothing is counted.
+ */
+export type Purpose = "client" | "subrequest" | "internal" | "dry-run";
+
+/** The writer for a request that has no connection of its own. */
+export const NO_INTERIM: InterimWriter = { interim() {} };
+
+/** A request as it came off the wire. Nothing in it has been checked yet. */
 export class RawRequest {
   readonly connection: ConnectionInfo;
   readonly head: RequestHead;
+  readonly purpose: Purpose;
   /** The Connection field, in lower case. */
   readonly connectionHeader: string | undefined;
   body: Request["body"] = undefined;
   upgrade: string | undefined = undefined;
   /** Why the wire cannot take it. It may be set late, by a body that goes wrong. */
   fault: Problem | undefined = undefined;
-  /** What the desk has made of it, kept for the time when it is finished. */
+  /** When the handler first saw it, by the steady clock. */
   startedMs = -1;
-  request: Request | undefined = undefined;
+  /** Set once the handler has identified it. */
+  request: ClientRequest | undefined = undefined;
 
-  readonly #informer: InterimWriter;
+  readonly #interimWriter: InterimWriter;
   #controller: AbortController | undefined;
 
-  constructor(link: ConnectionInfo, head: RequestHead, informer: InterimWriter) {
-    this.connection = link;
+  constructor(
+    connection: ConnectionInfo,
+    head: RequestHead,
+    interimWriter: InterimWriter,
+    purpose: Purpose = "client",
+  ) {
+    this.purpose = purpose;
+    this.connection = connection;
     this.head = head;
     this.connectionHeader = head.headers.get("connection")?.toLowerCase();
-    this.#informer = informer;
+    this.#interimWriter = interimWriter;
   }
 
   get signal(): AbortSignal {
@@ -63,38 +79,6 @@ export class RawRequest {
 
   interim(status: number, headers: Fields): void {
     // 100 answers this hop's Expect, and 101 is a final response in all but name.
-    if (status > 101 && status < 200) this.#informer.interim(this, status, headers);
+    if (status > 101 && status < 200) this.#interimWriter.interim(this, status, headers);
   }
-}
-
-/** Where the wire takes its requests. */
-export interface RequestHandler {
-  /** Never throws or rejects. It is asked again if the arrival gets a fault before the response has begun. */
-  respond(arrival: RawRequest): Response | Promise<Response>;
-  /**
-   * Called once for each arrival. There is no response if the client left before there was one. `bodyBytes` counts what
-   * the kernel took, with no framing; `whole` is false if the client left, or was cut off, before the end.
-   */
-  finished(arrival: RawRequest, response: Response | undefined, bodyBytes: number, whole: boolean): void;
-}
-
-/** What all the connections of an entrance share. */
-export interface ListenerContext {
-  readonly handler: RequestHandler;
-  readonly clock: Clock;
-  readonly counts: ListenerCounters;
-  limits: ListenerLimits;
-}
-
-/** Closing a socket with bytes unread resets it, which can wipe out the last response. So they are read for a while. */
-export const LINGER_MS = 2000;
-
-/** A client's connection, as its listener sees it. */
-export interface ClientConnection {
-  /** Counts that much time against whatever the connection waits for. One sweep is cheaper than a timer a request. */
-  tick(elapsedMs: number): void;
-  /** Asks the client to go elsewhere, in a way that fails no request. */
-  dismiss(): void;
-  /** Closes now, so that no response in flight can be taken for whole. */
-  cut(): void;
 }

@@ -10,7 +10,15 @@ export interface PinnedDestination {
   readonly isInternal: boolean;
 }
 
-/** A request that the front door has let in. Everything here is true, whatever the client claimed. */
+/** The two ends of a client's connection. */
+export interface ConnectionEnds {
+  client: Address;
+  clientPort: number;
+  server: Address;
+  serverPort: number;
+}
+
+/** A request that admission has let in. Everything here is true, whatever the client claimed. */
 export interface Request {
   readonly method: string;
   readonly scheme: "http" | "https";
@@ -32,10 +40,12 @@ export interface Request {
   readonly client: Address;
   /** The name that the client has logged in with. */
   readonly user?: string;
+  /** Set on a call to a database's statement, once its token has been checked. */
+  readonly databaseId?: string;
   /** Set in Forward mode. */
   readonly destination?: PinnedDestination;
   /** The two ends of the client's connection, for a PROXY header to an origin. */
-  readonly ends: { clientPort: number; server: Address; serverPort: number };
+  readonly ends: Omit<ConnectionEnds, "client">;
   /**
    * The client's fields after the site's header rules, less those that its Connection field named. Hop-by-hop and
    * forged forwarding fields may still be here: only {@link upstreamHeaders} says what an origin sees.
@@ -54,4 +64,8 @@ export interface Request {
 }
 
 /** Answers at once where it can, so that a hit costs no promise. */
-export type Handler = (request: Request) => Response | Promise<Response>;
+export type Handler<Given extends Request = Request> = (request: Given) => Response | Promise<Response>;
+
+export function isPurge(method: string): boolean {
+  return method === "PURGE" || method === "BAN";
+}

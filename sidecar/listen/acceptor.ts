@@ -3,8 +3,9 @@ import { timerMs } from "../../crds/fields/units.ts";
 import type { RenderedSecrets } from "../../crds/rendered.ts";
 import type { AcceptorSettings } from "../../crds/site/listeners.ts";
 import { compileNetworks, parseAddress } from "../http/address.ts";
+import type { ConnectionEnds } from "../http/request.ts";
 import { noteAccepted } from "./http1/write-batch.ts";
-import { type ConnectionEnds, type ProxyFault, readProxyHeader } from "./proxy-protocol.ts";
+import { type ProxyFault, readProxyHeader } from "./proxy-protocol.ts";
 import { type Certificate, createHandshake, loadCertificates } from "./tls.ts";
 
 /** A connection on which HTTP can begin. */

@@ -1,13 +1,14 @@
 import type { Socket } from "node:net";
 import type { TLSSocket } from "node:tls";
 import { networkOf } from "../http/address.ts";
-import type { ClientConnection, ConnectionInfo, ListenerContext } from "../http/raw-request.ts";
+import type { ConnectionInfo } from "../http/raw-request.ts";
+import type { ConnectionEnds } from "../http/request.ts";
 import type { AcceptedConnection } from "./acceptor.ts";
 import { REQUEST_FAULTS } from "./faults.ts";
+import type { ClientConnection, ListenerContext } from "./handler.ts";
 import { Http1Connection } from "./http1/connection.ts";
 import { Http2Connection } from "./http2/connection.ts";
 import type { ListenerLimits } from "./limits.ts";
-import type { ConnectionEnds } from "./proxy-protocol.ts";
 
 const LONGEST_SWEEP_MS = 1000;
 const SHORTEST_SWEEP_MS = 10;

@@ -2,14 +2,7 @@
 import { isIP } from "node:net";
 import ipaddr from "ipaddr.js";
 import { type Address, parseAddress } from "../http/address.ts";
-
-/** The two ends of a client's connection. */
-export interface ConnectionEnds {
-  client: Address;
-  clientPort: number;
-  server: Address;
-  serverPort: number;
-}
+import type { ConnectionEnds } from "../http/request.ts";
 
 export type ProxyFault = "proxy-missing" | "proxy-malformed" | "proxy-checksum";
 

@@ -5,10 +5,11 @@ import type { RenderedSecrets } from "../../crds/rendered.ts";
 import { limits as limitsSchema, type LimitSettings } from "../../crds/site/limits.ts";
 import type { ListenerSettings } from "../../crds/site/listeners.ts";
 import { compileNetworks } from "../http/address.ts";
-import type { ListenerContext, RequestHandler } from "../http/raw-request.ts";
+import type { DeclaredPorts } from "../http/authority.ts";
 import type { Context, PreparedChange } from "../runtime/component.ts";
 import { compileAcceptor } from "./acceptor.ts";
 import { ClientConnections } from "./connections.ts";
+import type { ListenerContext, RequestHandler } from "./handler.ts";
 import { compileLimits } from "./limits.ts";
 import { Listeners, type ListenerSpec } from "./listeners.ts";
 import { type HttpServerStatus, ListenerCounters, publishListenerMetrics } from "./metrics.ts";
@@ -35,8 +36,7 @@ export interface HttpServer {
   open(): void;
   /** `address:port` by listener name. */
   addresses(): Record<string, string>;
-  /** For each bound port, the one that its listener declares. */
-  declaredPorts(): Map<number, number>;
+
   status(): HttpServerStatus;
   /** Serves for `graceMs` more while asking clients to leave, stops listening, and finishes what is in flight. */
   drain(graceMs: number): Promise<void>;
@@ -44,10 +44,15 @@ export interface HttpServer {
   close(): Promise<void>;
 }
 
-export function createHttpServer(context: Context, desk: RequestHandler): HttpServer {
+/** `declaredPorts` is kept up to date for whoever identifies requests. */
+export function createHttpServer(
+  context: Context,
+  handler: RequestHandler,
+  declaredPorts: DeclaredPorts = new Map(),
+): HttpServer {
   const counts = new ListenerCounters();
   const reception: ListenerContext = {
-    handler: desk,
+    handler,
     counts,
     clock: context.clock,
     limits: compileLimits(limitsSchema.parse({})),
@@ -94,12 +99,14 @@ export function createHttpServer(context: Context, desk: RequestHandler): HttpSe
         commit() {
           connections.limit(limits);
           commit();
+          declaredPorts.clear();
+          for (const { bound, port } of listeners.all) declaredPorts.set(bound.port, port);
         },
       };
     },
     open: () => listeners.open(),
     addresses: () => listeners.addresses(),
-    declaredPorts: () => new Map(listeners.all.map(({ bound, port }) => [bound.port, port])),
+
     status,
     async drain(graceMs) {
       connections.dismiss();

@@ -1,11 +1,7 @@
 import { durationMs } from "../../crds/fields/units.ts";
-import type { Bundle, SiteConfig } from "../../crds/rendered.ts";
 import type { OriginSettings } from "../../crds/site/origins.ts";
-import { isStatement } from "../cache/statement.ts";
-import { databaseIdOf, keyBaseOf } from "../database/catalog.ts";
-import { databaseBackendSettings } from "../database/settings.ts";
 import type { Request } from "../http/request.ts";
-import type { PurgeApi } from "../purge/api/rules.ts";
+import type { Purges } from "../purge/purges.ts";
 import type { Component, Context, PreparedChange } from "../runtime/component.ts";
 import type { Origin } from "../upstream/backend.ts";
 import { BALANCERS } from "../upstream/balance.ts";
@@ -13,35 +9,31 @@ import { DrainingBackends } from "../upstream/draining.ts";
 import { type FailoverRules, fetchFromGroup } from "../upstream/failover.ts";
 import { UpstreamFailure } from "../upstream/failure.ts";
 import { OriginHealth } from "../upstream/health.ts";
-import { createHttpBackend } from "../upstream/http1/backend.ts";
-import { answerAsLastHop, Hop } from "../upstream/loop-detection.ts";
 import { createOriginMetrics } from "../upstream/metrics.ts";
 import { type Resolver, systemResolver } from "../upstream/resolver.ts";
-import { httpBackendSettings } from "../upstream/settings.ts";
 import type { Upstream } from "../upstream/upstream.ts";
-import { openDirectory } from "./directory/directory.ts";
 import { groupOrigins, type OriginGroup } from "./groups.ts";
+import { type OriginPlan, planOrigin } from "./kinds.ts";
 
 /** All that one configuration decides. */
 interface Routing {
-  members: { settings: OriginSettings; origin: Origin }[];
+  members: { settings: OriginSettings; origin: Origin; databaseId: string | undefined }[];
   groups: OriginGroup[];
-  /** A call reaches one by the key that its gate has given it, and no other request does. */
-  databases: { keyBase: string; group: OriginGroup }[];
+  /** By their ids. Only the calls to its statements reach a database. */
+  databases: Map<string, OriginGroup>;
   failover: FailoverRules;
-  hop: Hop;
 }
 
-export interface UpstreamOptions {
+export interface OriginsDependencies {
   resolver?: Resolver;
   /** Where a database's writes hand in their purges. */
-  submit: PurgeApi["submit"];
+  submit: Purges["submit"];
 }
 
-/** A site's origins. A miss goes: loop check, group by match, origin by balance and health, try, fail over. */
+/** A site's origins. A miss goes: group by match, origin by balance and health, try, fail over. */
 export function createOrigins(
   context: Context,
-  { resolver = systemResolver, submit }: UpstreamOptions,
+  { resolver = systemResolver, submit }: OriginsDependencies,
 ): Upstream & Component {
   const { clock, log } = context;
   /** By everything that shapes them, so that an edit elsewhere leaves their connections and health alone. */
@@ -53,34 +45,13 @@ export function createOrigins(
   const groupOf = (request: Request): OriginGroup | undefined =>
     routing?.groups.find(({ matches }) => matches(request));
 
-  async function originFor(
-    settings: OriginSettings,
-    field: string,
-    bundle: Bundle<SiteConfig>,
-    next: Map<string, Origin>,
-  ): Promise<Origin> {
-    const { url, directory = "", index, cacheControl } = settings;
-    const web = url === undefined ? undefined : httpBackendSettings(url, settings, field, bundle);
-    const database = settings.database && databaseBackendSettings(settings, field, bundle);
-    const key = JSON.stringify(web ?? database ?? [directory, index, cacheControl]);
-    const known = next.get(key) ?? origins.get(key);
-    const name = url ?? settings.database?.url ?? directory;
+  async function open({ name, open: openBackend }: OriginPlan): Promise<Origin> {
     const health = new OriginHealth(clock, log.child({ origin: name }));
     const onCutShort = (failure: UpstreamFailure): void => {
-      meter.failed(origin, failure.reason);
+      meter.failed({ name }, failure.reason);
       health.note(failure);
     };
-    const origin: Origin = known ?? {
-      name,
-      health,
-      backend: web
-        ? createHttpBackend(web, { clock, resolver, health, onCutShort })
-        : database
-          ? (await import("../database/backend.ts")).createDatabaseBackend(database, { health, submit })
-          : await openDirectory({ directory, index, cacheControl }, field, { clock, onCutShort }),
-    };
-    next.set(key, origin);
-    return origin;
+    return { name, health, backend: await openBackend({ clock, resolver, health, submit, onCutShort }) };
   }
 
   function switchTo(next: Map<string, Origin>): void {
@@ -95,15 +66,20 @@ export function createOrigins(
       const next = new Map<string, Origin>();
       const members: Routing["members"] = [];
       for (const [index, settings] of (site.origins ?? []).entries()) {
-        members.push({ settings, origin: await originFor(settings, `spec.origins[${index}]`, bundle, next) });
+        const plan = planOrigin(settings, `spec.origins[${index}]`, bundle);
+        const key = JSON.stringify(plan.identity);
+        const origin = next.get(key) ?? origins.get(key) ?? (await open(plan));
+        next.set(key, origin);
+        members.push({ settings, origin, databaseId: plan.databaseId });
       }
       const ejectForMs = durationMs(site.failover.ejectFor);
       const failover = { ...site.failover, ejectForMs, pick: BALANCERS[site.balance], meter };
-      const groups = groupOrigins(members.filter(({ settings }) => !settings.database));
-      const databases = members
-        .filter(({ settings }) => settings.database)
-        .map((member) => ({ keyBase: keyBaseOf(databaseIdOf(member.settings)), group: groupOrigins([member])[0]! }));
-      const prepared = { members, groups, databases, failover, hop: new Hop(bundle) };
+      const groups = groupOrigins(members.filter(({ databaseId }) => databaseId === undefined));
+      const databases = new Map<string, OriginGroup>();
+      // Reversed, so that the first database at a path takes its calls.
+      for (const member of members.toReversed())
+        if (member.databaseId) databases.set(member.databaseId, groupOrigins([member])[0]!);
+      const prepared = { members, groups, databases, failover };
       return {
         commit() {
           switchTo(next);
@@ -114,19 +90,12 @@ export function createOrigins(
 
     fetch(request, ask) {
       if (!routing) return Promise.reject(new UpstreamFailure("shutting-down"));
-      if (routing.hop.hasSeen(ask.headers)) return Promise.reject(new UpstreamFailure("loop"));
-      const own = answerAsLastHop(ask);
-      if (own) return Promise.resolve(own);
-      const group = isStatement(request)
-        ? routing.databases.find(({ keyBase }) => request.keyBase.startsWith(keyBase))?.group
-        : groupOf(request);
+      const group = request.databaseId === undefined ? groupOf(request) : routing.databases.get(request.databaseId);
       if (!group) return Promise.reject(new UpstreamFailure("no-origin"));
-      return fetchFromGroup(group.members, request, routing.hop.mark(ask), routing.failover);
+      return fetchFromGroup(group.members, request, ask, routing.failover);
     },
 
     partition: (request) => groupOf(request)?.partition ?? "",
-
-    loop: (request) => (routing?.hop.hasSeen(request.headers) ? new UpstreamFailure("loop").problem : undefined),
 
     status: () =>
       (routing?.members ?? []).map(

@@ -1,9 +1,10 @@
 import type { IncomingMessage } from "node:http";
+import type { Purges } from "../purge/purges.ts";
 import type { Context } from "../runtime/component.ts";
 import type { Entry, Store } from "../store/store.ts";
 import type { Ownership } from "./ownership.ts";
 import type { PeerClient } from "./peer-client.ts";
-import type { PeerSource, Purges } from "./pool.ts";
+import type { PeerSource } from "./pool.ts";
 import { ENTRIES_PATH, formatEntries, parseEntries } from "./wire.ts";
 
 const HANDOVER_MS = 20_000;

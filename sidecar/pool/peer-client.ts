@@ -1,6 +1,7 @@
 import { Agent, type IncomingMessage, request } from "node:http";
 import { buffer } from "node:stream/consumers";
-import { MAX_HEAD_BYTES, type PeerDial } from "./peer-tls.ts";
+import type { PeerDial } from "../purge/sync/transport.ts";
+import { MAX_HEAD_BYTES } from "./peer-tls.ts";
 import { KEEPALIVE_MS } from "./wire.ts";
 
 /** A body up to this size is awaited whole, so that a peer that dies within it costs no client an error. */

@@ -2,9 +2,9 @@ import type { IncomingMessage, ServerResponse } from "node:http";
 import type { AddressInfo, Socket } from "node:net";
 import { fastify } from "fastify";
 import { PEER_PORT } from "../../crds/rendered.ts";
-import { SYNC_PATH } from "../purge/sync/transport.ts";
+import { PEER_PROTOCOL, SYNC_PATH } from "../purge/sync/transport.ts";
 import type { Host } from "../runtime/host/host.ts";
-import { MAX_HEAD_BYTES, PEER_PROTOCOL, type PeerTls } from "./peer-tls.ts";
+import { MAX_HEAD_BYTES, type PeerTls } from "./peer-tls.ts";
 import { CALL_PATH, type PeerRpcCall } from "./rpc.ts";
 import { ENTRIES_PATH, PEER_FETCH_PATH, type PeerFetchMessage } from "./wire.ts";
 

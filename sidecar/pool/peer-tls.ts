@@ -1,9 +1,8 @@
 import { hkdfSync } from "node:crypto";
-import type { Socket } from "node:net";
 import { connect, type TlsOptions, type TLSSocket } from "node:tls";
+import type { Bundle } from "../../crds/rendered.ts";
+import type { Component, PreparedChange } from "../runtime/component.ts";
 
-/** Every path on the peer listener starts with this. A release that changes the protocol serves the old one too. */
-export const PEER_PROTOCOL = "v1";
 /** A head travels in one field, and an origin's tags can be long. */
 export const MAX_HEAD_BYTES = 2 ** 20;
 
@@ -14,8 +13,12 @@ const TLS = { minVersion: "TLSv1.3", ciphers: "TLS_AES_128_GCM_SHA256" } as cons
  * Peers speak TLS with a pre-shared key. Each side proves that it has the pool's key without sending it, nothing can be
  * replayed, and the cookies and private answers that pass between replicas are encrypted.
  */
-export class PeerTls {
+export class PeerTls implements Component {
   #key = Buffer.alloc(0);
+
+  prepare({ secrets }: Bundle): PreparedChange {
+    return { commit: () => this.setPoolKey(secrets.poolKey) };
+  }
 
   setPoolKey(poolKey: string): void {
     this.#key = Buffer.from(hkdfSync("sha256", poolKey, "", IDENTITY, 32));
@@ -40,5 +43,3 @@ export class PeerTls {
     return socket.setNoDelay(true);
   }
 }
-
-export type PeerDial = (address: string) => Socket;

@@ -2,30 +2,6 @@ import type { Request } from "../http/request.ts";
 import type { Response } from "../http/response.ts";
 import type { Entry } from "../store/store.ts";
 
-export type Purgeable = Pick<Entry, "url" | "tags" | "stamp" | "checked" | "requestedAtMs">;
-
-/**
- * - `valid`: no purge has touched it.
- * - `softly-purged`: it counts as stale, and the policy's stale windows apply.
- * - `unproven`: it may have missed a purge. It is revalidated, and served unchecked only as stale-if-error.
- * - `purged`: it is never used again.
- */
-export type PurgeStatus = "valid" | "softly-purged" | "unproven" | "purged";
-
-/** What the cache needs from the purge log. */
-export interface Purges {
-  /** Where the log stands. A fill takes this before it asks the origin. It means the same on every replica. */
-  stamp(): string;
-  /** On the hit path. May move the entry's `stamp` forward and set its `checked`. */
-  judge(entry: Purgeable): PurgeStatus;
-  /** When a soft purge made the entry stale, by the clock of the replica that took it. Infinity if none has. */
-  softlyPurgedAtMs(entry: Purgeable): number;
-  /** The tags that a response's fields declare. */
-  tagsOf(headers: Response["headers"]): readonly string[];
-  /** Purges these URLs (as in `Entry.url`) across the pool. Resolves within a bounded time and never rejects. */
-  invalidate(urls: string[]): Promise<void>;
-}
-
 /** A response as the origin gave it, passed between replicas with what the cache needs to judge it. */
 export interface PeerResponse {
   response: Response;
@@ -66,8 +42,6 @@ export interface PeerSource {
   servePeer(wanted: PeerRequest, storedOnly: boolean): Promise<PeerResponse | undefined>;
   /** Stores an entry that a leaving replica hands over, unless a newer one is here or it was purged. */
   storeHandedOver(entry: Entry): void;
-  /** Each `Entry.url` that the URL may be stored under, given the policy's key settings. */
-  urlsOf(host: string, target: string): string[];
 }
 
 /** The key by which an entry's owner is chosen. A slice's key is its object's key, a NUL, and more. */

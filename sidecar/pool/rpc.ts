@@ -1,7 +1,7 @@
 import { json } from "node:stream/consumers";
 import type { PurgeSync } from "../purge/sync/sync.ts";
+import { PEER_PROTOCOL } from "../purge/sync/transport.ts";
 import type { PeerClient } from "./peer-client.ts";
-import { PEER_PROTOCOL } from "./peer-tls.ts";
 
 export const CALL_PATH = `/${PEER_PROTOCOL}/call`;
 /** The other replica may have to wait for the origin, or for its turn to ask. */

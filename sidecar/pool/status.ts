@@ -1,7 +1,6 @@
 import { isSilent } from "../purge/sync/peer-state.ts";
 import type { PurgeSync } from "../purge/sync/sync.ts";
 import type { Member } from "../runtime/host/host.ts";
-import type { PoolGauges } from "./metrics.ts";
 
 export interface MemberStatus {
   name: string;
@@ -23,16 +22,4 @@ export function membersOf({ self, peers: contacts }: PurgeSync, faults: Map<stri
   });
   const own = { name: self.name, peer: self.address, state: self.state, answering: true };
   return [own, ...others.sort((a, b) => a.name.localeCompare(b.name))];
-}
-
-/** A replica that has never been up to date lags by its whole life. */
-export function poolGaugesOf(exchange: PurgeSync, steadyMs: number, lifeMs: number): PoolGauges {
-  const members = membersOf(exchange, new Map());
-  const answering = members.filter((member) => member.answering).length;
-  const heardMs = exchange.lease.heardMs();
-  return {
-    lagSeconds: Math.round(heardMs === -Infinity ? lifeMs : Math.max(steadyMs - heardMs, 0)) / 1000,
-    upToDate: exchange.lease.holds(),
-    members: { answering, silent: members.length - answering },
-  };
 }

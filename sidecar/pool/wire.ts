@@ -1,9 +1,10 @@
+import { databaseIdIn } from "../cache/statement.ts";
 import { parseAddress } from "../http/address.ts";
 import { Fields } from "../http/fields.ts";
 import type { Request } from "../http/request.ts";
 import type { Response } from "../http/response.ts";
+import { PEER_PROTOCOL } from "../purge/sync/transport.ts";
 import type { Entry } from "../store/store.ts";
-import { PEER_PROTOCOL } from "./peer-tls.ts";
 import type { PeerRequest, PeerResponse } from "./pool.ts";
 
 export const PEER_FETCH_PATH = `/${PEER_PROTOCOL}/borrow`;
@@ -57,6 +58,7 @@ export function decodePeerRequest(loan: PeerFetchMessage, signal: AbortSignal): 
   const upstreamHeaders = new Fields(loan.upstreamHeaders);
   const request: Request = {
     ...plainOf(loan),
+    databaseId: databaseIdIn(loan.keyBase),
     signal,
     client: parseAddress(loan.client)!,
     ends: { clientPort: ends[0], server: parseAddress(ends[1])!, serverPort: ends[2] },

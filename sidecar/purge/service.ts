@@ -1,6 +1,9 @@
 import { randomBytes } from "node:crypto";
-import type { PeerDial } from "../pool/peer-tls.ts";
-import type { Context } from "../runtime/component.ts";
+import { EventEmitter } from "node:events";
+import { durationMs } from "../../crds/fields/units.ts";
+import type { Bundle, SiteConfig } from "../../crds/rendered.ts";
+import { DEFAULT_MAX_DELAY } from "../../crds/site/purge.ts";
+import type { Component, Context, PreparedChange } from "../runtime/component.ts";
 import type { Member } from "../runtime/host/host.ts";
 import { PurgeJournal } from "./log/journal.ts";
 import { PurgeLog } from "./log/log.ts";
@@ -10,30 +13,34 @@ import { beatMs } from "./sync/peer-state.ts";
 import type { PurgeOutcome } from "./sync/pending-acks.ts";
 import { siteOf } from "./sync/sites.ts";
 import { PurgeSync } from "./sync/sync.ts";
-import { SyncTransport } from "./sync/transport.ts";
+import { type PeerDial, SyncTransport } from "./sync/transport.ts";
 
 /** How long a new replica waits to learn its pool before it takes clients regardless, and revalidates for them. */
 const JOIN_MS = 10_000;
 
 /** Runs the exchange in a real process: on a journal, over links and with a timer. */
-export class PurgeService {
+export class PurgeService extends EventEmitter<{ beat: []; members: [Member[]] }> implements Component {
   readonly log: PurgeLog;
   readonly exchange: PurgeSync;
   readonly links: SyncTransport;
-  onBeat: () => void = () => {};
+
   /** Set by whatever links this site to others. */
   sendAbroad: (address: string, ask: SyncRequest) => void = () => {};
-  onMembers: (members: Member[]) => void = () => {};
+
   readonly #context: Context;
   readonly #journal: PurgeJournal;
   #timer: NodeJS.Timeout | undefined;
   readonly #maxDelayMs: { own: number; home?: number } = { own: 0 };
+  readonly #createdMs: number;
+  #hasDisk = false;
   #hasPast = true;
   #hasList = false;
   #wasUpToDate = true;
 
   constructor(context: Context, dial: PeerDial) {
+    super();
     const { host, clock, log: logger } = (this.#context = context);
+    this.#createdMs = clock.steadyMs();
     this.log = new PurgeLog(randomBytes(6).toString("base64url"), () => clock.nowMs());
     this.#journal = new PurgeJournal(host.dataDir, this.log, logger);
     this.links = new SyncTransport(dial, () => this.exchange, logger);
@@ -51,6 +58,23 @@ export class PurgeService {
     });
   }
 
+  prepare({ config: { site } }: Bundle<SiteConfig>): PreparedChange {
+    return {
+      commit: () => {
+        this.#hasDisk = site.store.disk !== undefined;
+        this.setMaxDelay({ own: durationMs(site.purge?.maxDelay ?? DEFAULT_MAX_DELAY) });
+      },
+    };
+  }
+
+  /** A replica that has never been up to date lags by its whole life. */
+  status(): { upToDate: boolean; lagSeconds: number; kept: number } {
+    const { lease } = this.exchange;
+    const heardMs = lease.heardMs();
+    const lagMs = this.#context.clock.steadyMs() - (heardMs === -Infinity ? this.#createdMs : heardMs);
+    return { upToDate: lease.holds(), lagSeconds: Math.round(Math.max(lagMs, 0)) / 1000, kept: this.log.size.purges };
+  }
+
   /** `home`: in a remote, its home's, which governs because all sites must count time alike. */
   setMaxDelay(change: { own?: number; home?: number }): void {
     const { own, home } = Object.assign(this.#maxDelayMs, change);
@@ -64,7 +88,7 @@ export class PurgeService {
   setMembers(members: Member[]): void {
     this.#hasList = true;
     this.exchange.setMembers(members);
-    this.onMembers(members);
+    this.emit("members", members);
   }
 
   /** Reads the journal. Call it before any peer can speak. `hasEntries`: the store holds some from an earlier run. */
@@ -78,9 +102,9 @@ export class PurgeService {
     this.exchange.self.lineage = this.#journal.lineage;
   }
 
-  /** `hasDisk`: this replica or another may hold entries from before the restart. */
-  begin(hasDisk: boolean): void {
-    this.exchange.resume(this.#journal.company, hasDisk && this.#hasPast);
+  begin(): void {
+    // With a disk tier, this replica or another may hold entries from before the restart.
+    this.exchange.resume(this.#journal.company, this.#hasDisk && this.#hasPast);
     this.#startBeating();
   }
 
@@ -99,7 +123,8 @@ export class PurgeService {
     while (this.#timer && !isDone() && performance.now() < deadlineMs) await new Promise((wake) => setTimeout(wake, 5));
   }
 
-  async close(): Promise<void> {
+  /** The pool's server calls this, so that the last messages leave before its listener closes. */
+  async stop(): Promise<void> {
     clearInterval(this.#timer);
     this.#timer = undefined;
     this.exchange.close();
@@ -115,7 +140,7 @@ export class PurgeService {
   #beat(): void {
     const { peers: contacts, lease } = this.exchange;
     this.exchange.beat();
-    this.onBeat();
+    this.emit("beat");
     const addresses = new Set(contacts.pool.values().map(({ address }) => address));
     for (const address of this.links.faults.keys()) if (!addresses.has(address)) this.links.faults.delete(address);
     if (lease.joinedAtMs === undefined || lease.holds() === this.#wasUpToDate) return;

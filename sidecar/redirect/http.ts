@@ -128,7 +128,7 @@ export class HttpRedirector implements Component<RedirectorConfig> {
       hosts: redirector.hosts.map(normalizeDnsName),
       status: http.status,
       readForwarding: compileTrust(redirector),
-      findPlace: compileAuthorityParser(undefined, () => new Map()),
+      findPlace: compileAuthorityParser(undefined),
     };
     const { commit, abandon } = await this.#listeners.prepare(wanted);
     return {

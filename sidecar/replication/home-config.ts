@@ -5,7 +5,7 @@ import { port } from "../../crds/fields/network.ts";
 import { referencesIn } from "../../crds/fields/reference.ts";
 import type { Bundle, SiteConfig } from "../../crds/rendered.ts";
 import { replicaPolicySpec } from "../../crds/replica-policy.ts";
-import { catalogsOf, type Offered, statementCatalog } from "../database/catalog.ts";
+import { catalogsOf, statementCatalog } from "../database/catalog.ts";
 import { backupKeyOf, type LinkKey } from "./link/keys.ts";
 
 export const HOME_CONFIG_TOPIC = "terms.1";
@@ -83,21 +83,18 @@ export function backupConfigOf(site: SiteSettings, guests: Map<string, { keys: L
   };
 }
 
-/** What a remote's door runs on: it also serves the host to which its home has clients sent. */
-export function withOwnHost(bundle: Bundle<SiteConfig>, { remoteHosts = {} }: HomeConfig): Bundle<SiteConfig> {
-  const { site } = bundle.config;
-  const { name } = site.replicaOf!;
-  if (!site.hosts || !Object.hasOwn(remoteHosts, name)) return bundle;
-  return { ...bundle, config: { ...bundle.config, site: { ...site, hosts: [...site.hosts, remoteHosts[name]!] } } };
-}
-
-/** What the parts behind a remote's door run on. They see the home's hosts and paths. */
-export function governed(bundle: Bundle<SiteConfig>, { policy, rules: { hosts }, databases }: HomeConfig): Offered {
+/**
+ * The configuration that a remote runs on. It has the home's policy, unless it has its own, and it also serves the host
+ * to which its home has clients sent.
+ */
+export function withHomeConfig(
+  bundle: Bundle<SiteConfig>,
+  home: HomeConfig,
+): Bundle<SiteConfig> & { home: HomeConfig } {
   const { config } = bundle;
-  const site = { ...config.site, hosts };
-  return {
-    ...bundle,
-    homeOffers: databases,
-    config: { ...config, site, policy: config.hasOwnPolicy ? config.policy : policy },
-  };
+  const { hosts, replicaOf } = config.site;
+  const { remoteHosts = {} } = home;
+  const ownHost = Object.hasOwn(remoteHosts, replicaOf!.name) ? [remoteHosts[replicaOf!.name]!] : [];
+  const site = { ...config.site, hosts: hosts && [...hosts, ...ownHost] };
+  return { ...bundle, home, config: { ...config, site, policy: config.hasOwnPolicy ? config.policy : home.policy } };
 }

@@ -4,7 +4,7 @@ import type { Bundle, RenderedConfig, SiteConfig } from "../../crds/rendered.ts"
 import type { Clock } from "./clock.ts";
 import type { Host } from "./host/host.ts";
 
-/** What every part of a sidecar is given. */
+/** What every component of a sidecar is given. */
 export interface Context {
   host: Host;
   clock: Clock;
@@ -14,32 +14,37 @@ export interface Context {
   accessLog: NodeJS.WritableStream;
 }
 
-/** A new configuration that a part has checked and stands ready to switch to. */
+/** A new configuration that a component has checked and stands ready to switch to. */
 export interface PreparedChange {
   /** Cannot fail. */
   commit(): void;
-  /** Gives back what was taken in preparing, when another part refuses the configuration. */
+  /** Gives back what was taken in preparing, when another component refuses the configuration. */
   abandon?(): void;
 }
 
 /** A long-lived piece of a sidecar. It is made empty, and gets its first configuration like any later one. */
 export interface Component<Config extends RenderedConfig = SiteConfig> {
   /** Does all that can fail, and changes nothing. An error names the field and the remedy. */
-  prepare(bundle: Bundle<Config>): PreparedChange | Promise<PreparedChange>;
+  prepare?(bundle: Bundle<Config>): PreparedChange | Promise<PreparedChange>;
   /** For `/status`. */
   status?(): unknown;
   /** Stops its background work and waits for it. */
   close?(): Promise<void>;
 }
 
-/** Switches all parts to a configuration in one tick, or none of them. */
+/** A value that a commit may replace. Read `current` at each use. */
+export interface Current<Value> {
+  readonly current: Value;
+}
+
+/** Switches all components to a configuration in one tick, or none of them. */
 export async function configure<Config extends RenderedConfig>(
-  parts: Component<Config>[],
+  components: Component<Config>[],
   bundle: Bundle<Config>,
 ): Promise<void> {
   const changes: PreparedChange[] = [];
   try {
-    for (const part of parts) changes.push(await part.prepare(bundle));
+    for (const component of components) if (component.prepare) changes.push(await component.prepare(bundle));
   } catch (error) {
     for (const change of changes) change.abandon?.();
     throw error;

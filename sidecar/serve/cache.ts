@@ -1,8 +1,7 @@
-import { Gauge } from "prom-client";
-import { replicaPolicySpec } from "../../crds/replica-policy.ts";
 import { HIT } from "../cache/cache-status.ts";
+import type { CurrentPolicy } from "../cache/current-policy.ts";
 import { bypassOf, type Lookup, lookupOf } from "../cache/lookup.ts";
-import { type CachePolicy, type CacheRule, compileCachePolicy } from "../cache/policy.ts";
+import type { CacheRule } from "../cache/policy.ts";
 import { isStatement, STATEMENT_RULE } from "../cache/statement.ts";
 import { isTemplate } from "../cache/template.ts";
 import type { Fields } from "../http/fields.ts";
@@ -11,6 +10,8 @@ import type { Request } from "../http/request.ts";
 import type { Response } from "../http/response.ts";
 import { ownershipKey, type PeerSource } from "../pool/pool.ts";
 import type { Component, Context } from "../runtime/component.ts";
+import { publishGauge } from "../runtime/metrics.ts";
+import type { LoopDetection } from "../upstream/loop-detection.ts";
 import { UpstreamError, type UpstreamRequest } from "../upstream/upstream.ts";
 import { asTemplate, deliverUnshared, Delivery, passOn } from "./deliver.ts";
 import type { CachedResponse, ServeDependencies } from "./dependencies.ts";
@@ -19,7 +20,6 @@ import { Coalescer } from "./fill/coalescer.ts";
 import { HitForMiss } from "./fill/hit-for-miss.ts";
 import { storeEntry } from "./fill/store-entry.ts";
 import { find, findAnywhere, type LookupResult } from "./lookup.ts";
-import { withinMemory } from "./memory-guard.ts";
 import { pass } from "./pass.ts";
 import { servePeer } from "./serve-peer.ts";
 import { type RemoteFetchResult, serveRemote } from "./serve-remote.ts";
@@ -32,7 +32,8 @@ export interface Cache extends PeerSource, Component {
   explain(request: Request): Promise<LookupExplanation>;
   /** Answers a remote site. */
   serveRemote(request: Request, headers: Fields, fill: UpstreamRequest["fill"]): Promise<RemoteFetchResult>;
-  policy(): CachePolicy;
+  /** The rule for a request that is no client's, with Adaptive's choice made. */
+  ruleFor(request: Request): CacheRule;
 }
 
 /** What the cache needs from the Adaptive strategy. */
@@ -48,24 +49,28 @@ export const NOT_STORED: Problem = {
   proxyError: "proxy_internal_response",
 };
 
-/** The path of a request through the cache: past it, from the store, or by a fill. */
-export function createCache(
-  context: Context,
-  given: Omit<ServeDependencies, "clock" | "log">,
-  chooser: RuleSelector,
-): Cache {
-  const { clock, log, metrics } = context;
-  const { store, upstream } = given;
-  let policy = compileCachePolicy(replicaPolicySpec.parse({}));
+export interface CacheDependencies extends Omit<ServeDependencies, "clock" | "log"> {
+  policy: CurrentPolicy;
+  adaptive: RuleSelector;
+  loops: Pick<LoopDetection, "check">;
+}
 
-  const base = { ...given, upstream: withinMemory(upstream, store), clock, log };
+/** The path of a request through the cache: past it, from the store, or by a fill. */
+export function createCache({ clock, log, metrics }: Context, dependencies: CacheDependencies): Cache {
+  const { store, upstream, policy, adaptive, loops } = dependencies;
+  const base = { ...dependencies, clock, log };
   const filling = { ...base, slices: new Slices(base), uncacheable: new HitForMiss(clock) };
-  const parts = { ...filling, fills: new Coalescer(filling), courier: new Delivery(base, filling.slices), urlsOf };
+  const parts = {
+    ...filling,
+    fills: new Coalescer(filling),
+    courier: new Delivery(base, filling.slices),
+    urlsOf: policy.urlsOf,
+  };
   const { fills, courier } = parts;
 
   function ruleFor(request: Request, isClient: boolean): CacheRule {
-    const rule = isStatement(request) ? STATEMENT_RULE : policy.ruleFor(request);
-    return rule.choices ? chooser.choose(request, rule, isClient) : rule;
+    const rule = isStatement(request) ? STATEMENT_RULE : policy.current.ruleFor(request);
+    return rule.choices ? adaptive.choose(request, rule, isClient) : rule;
   }
 
   function serve(request: Request): Response | Promise<Response> {
@@ -96,7 +101,7 @@ export function createCache(
     const { request, directives } = lookup;
     const found = await findAnywhere(parts, lookup, inMemory);
     if (found.entry && found.reuse.use !== "validate") return fromStore(lookup, found, clock.nowMs());
-    const problem = directives?.has("only-if-cached") ? NOT_STORED : upstream.loop(request);
+    const problem = directives?.has("only-if-cached") ? NOT_STORED : loops.check(request);
     if (problem) return problemResponse(problem);
 
     const range = request.method === "GET" ? request.headers.get("range") : undefined;
@@ -121,32 +126,22 @@ export function createCache(
     return passOn(problemResponse(problem), { result: "error", reason: problem.reason, fwd: "partial" });
   }
 
-  function urlsOf(host: string, target: string): string[] {
-    return [...new Set([target, ...policy.rules.map(({ key }) => key.targetOf(target))])].map((each) => host + each);
-  }
-
-  new Gauge({
-    name: "spindrift_fills_in_flight",
-    help: "Fills that requests can join.",
-    registers: [metrics],
-    collect() {
-      this.set(fills.status().fills);
-    },
-  });
+  publishGauge(metrics, "spindrift_fills_in_flight", "Fills that requests can join.", (gauge) =>
+    gauge.set(fills.status().fills),
+  );
 
   return {
     serve,
-    urlsOf,
     status: () => fills.status(),
     explain: (request) => explainLookup(parts, request, ruleFor(request, false)),
-    policy: () => policy,
+    ruleFor: (request) => ruleFor(request, false),
     serveRemote: (request, headers, fill) => serveRemote(parts, ruleFor(request, false), { request, headers, fill }),
 
     async servePeer({ key, request, range }, storedOnly) {
       const rule = ruleFor(request, false);
       const lookup = lookupOf(request, rule, upstream.partition(request));
       // For a moment after an edit, the two replicas may run different policies.
-      if (bypassOf(request, rule) || lookup.key !== ownershipKey(key) || upstream.loop(request)) return undefined;
+      if (bypassOf(request, rule) || lookup.key !== ownershipKey(key) || loops.check(request)) return undefined;
       return servePeer(parts, { lookup, range, storedOnly, isSlice: key !== lookup.key }).catch((error: unknown) => {
         if (error instanceof VersionChanged || error instanceof UpstreamError) return undefined;
         throw error;
@@ -155,18 +150,10 @@ export function createCache(
 
     storeHandedOver(entry) {
       // Its rule is not known until a request comes, so it gets the longest time that any rule allows.
-      const removeUnusedAfterMs = Math.max(...policy.rules.map((rule) => rule.removeUnusedAfterMs));
-      storeEntry(parts, entry, { removeUnusedAfterMs, uncheckedMs: policy.uses("Invalidate") ? 0 : Infinity });
+      const removeUnusedAfterMs = Math.max(...policy.current.rules.map((rule) => rule.removeUnusedAfterMs));
+      storeEntry(parts, entry, { removeUnusedAfterMs, uncheckedMs: policy.current.uses("Invalidate") ? 0 : Infinity });
     },
 
-    prepare({ config }) {
-      const next = compileCachePolicy(config.policy, config.site.mode);
-      return {
-        commit() {
-          policy = next;
-          parts.uncacheable.clear();
-        },
-      };
-    },
+    prepare: () => ({ commit: () => parts.uncacheable.clear() }),
   };
 }

@@ -1,6 +1,7 @@
 import type { Logger } from "pino";
 import type { EntryView } from "../cache/view.ts";
-import type { Peers, Purges } from "../pool/pool.ts";
+import type { Peers } from "../pool/pool.ts";
+import type { Purges } from "../purge/purges.ts";
 import type { Clock } from "../runtime/clock.ts";
 import type { Entry, Store } from "../store/store.ts";
 import type { Upstream } from "../upstream/upstream.ts";

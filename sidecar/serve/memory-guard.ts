@@ -1,4 +1,5 @@
 import type { Problem } from "../http/local-response.ts";
+import type { Stage } from "../http/stage.ts";
 import type { Store } from "../store/store.ts";
 import { type Upstream, UpstreamError } from "../upstream/upstream.ts";
 
@@ -17,13 +18,14 @@ const NO_MEMORY: Problem = {
  * A body that passes to a slow client fills the buffers on its way, which no budget counts. Once the store has no more
  * to give up for them, this keeps the number of transfers from growing.
  */
-export function withinMemory(upstream: Upstream, store: Pick<Store, "exhausted">): Upstream {
+export function memoryGuard(store: Pick<Store, "exhausted">): Stage<Upstream> {
   let open = 0;
   let most: number | undefined;
   const close = (): void => void open--;
-  return {
+  return (upstream) => ({
     ...upstream,
     async fetch(request, ask) {
+      if (ask.discardsBody) return upstream.fetch(request, ask);
       most = store.exhausted ? (most ?? Math.max(open, FEWEST_TRANSFERS)) : undefined;
       if (open >= (most ?? Infinity)) throw new UpstreamError(NO_MEMORY);
       open++;
@@ -35,5 +37,5 @@ export function withinMemory(upstream: Upstream, store: Pick<Store, "exhausted">
       }
       return response;
     },
-  };
+  });
 }

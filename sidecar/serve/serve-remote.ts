@@ -7,6 +7,7 @@ import type { Fields } from "../http/fields.ts";
 import type { Problem } from "../http/local-response.ts";
 import type { Request } from "../http/request.ts";
 import { discard } from "../http/response.ts";
+import type { LoopDetection } from "../upstream/loop-detection.ts";
 import { UpstreamError, type UpstreamRequest } from "../upstream/upstream.ts";
 import { singleUseBody } from "./deliver.ts";
 import { failedFetch, type FetchResult, PROBLEM_FIELD } from "./fill/fetch.ts";
@@ -59,7 +60,7 @@ async function fromCache(
  * an origin for it. The cache answers a fill where it would itself have asked the origin the same.
  */
 export async function serveRemote(
-  parts: ServePeerDependencies & PassDependencies,
+  parts: ServePeerDependencies & PassDependencies & { loops: Pick<LoopDetection, "check"> },
   rule: CacheRule,
   { request, headers, fill }: { request: Request; headers: Fields; fill: UpstreamRequest["fill"] },
 ): Promise<RemoteFetchResult> {
@@ -72,7 +73,7 @@ export async function serveRemote(
   const isSame = !bypassOf(client, rule) && fillField(lookup, "cookie") === headers.get("cookie");
   // Under a policy of its own, the remote may not assemble a template that this site was given.
   const isAsCapable = (headers.get("surrogate-capability") ?? capabilityOf(rule.esi)) === capabilityOf(rule.esi);
-  const mayLend = fill.takesCopy && isSame && isAsCapable && !parts.upstream.loop(request);
+  const mayLend = fill.takesCopy && isSame && isAsCapable && !parts.loops.check(request);
   const copy = mayLend ? await fromCache(parts, lookup, headers) : undefined;
   const answer = copy ?? (await forward(parts, asSent, rule, headers));
   const { response } = answer;

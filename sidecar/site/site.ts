@@ -1,133 +1,184 @@
+import type { Server } from "node:http";
+import type { AddressInfo } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
-import type { SiteConfig } from "../../crds/rendered.ts";
+import type { Bundle, SiteConfig } from "../../crds/rendered.ts";
 import { routeExplain } from "../admin/explain.ts";
-import { createDatabases } from "../database/databases.ts";
-import { createEsi } from "../esi/esi.ts";
-import { createFrontDoor } from "../filters/front-door.ts";
-import { problemResponse } from "../http/local-response.ts";
+import { CurrentPolicy } from "../cache/current-policy.ts";
+import { Databases } from "../database/databases.ts";
+import { Admission } from "../filters/admission.ts";
+import { type ProxyRules, SiteFilters } from "../filters/site-filters.ts";
+import type { Network } from "../forward/forward.ts";
+import type { DeclaredPorts } from "../http/authority.ts";
+import type { Handler } from "../http/request.ts";
+import { createHttpServer } from "../listen/server.ts";
 import { createOrigins } from "../origin/origins.ts";
-import { createOutbound, type OutboundOptions } from "../outbound.ts";
-import { createPool, type PoolOptions } from "../pool/create.ts";
-import { createReplication } from "../replication/create.ts";
+import { createPoolClient } from "../pool/client.ts";
+import { PeerTls } from "../pool/peer-tls.ts";
+import { createPoolServer } from "../pool/server.ts";
+import { routePurge } from "../purge/api/admin-route.ts";
+import { createPurgeApi } from "../purge/api/api.ts";
+import { createHtcpPort } from "../purge/api/htcp.ts";
+import { createPurges } from "../purge/purges.ts";
+import { PurgeService } from "../purge/service.ts";
+import type { PeerDial } from "../purge/sync/transport.ts";
 import { SiteLinks } from "../replication/link/links.ts";
+import { publishReplicationMetrics, type ReplicationReport } from "../replication/metrics.ts";
 import { createPurgeBridge } from "../replication/purge/bridge.ts";
-import type { Component, Context } from "../runtime/component.ts";
+import type { Context } from "../runtime/component.ts";
+import { Configurator } from "../runtime/configurator.ts";
 import type { Role } from "../runtime/role.ts";
-import { type Cache, createCache } from "../serve/cache.ts";
+import { createCache } from "../serve/cache.ts";
+import { memoryGuard } from "../serve/memory-guard.ts";
 import { createStore } from "../store/tiers.ts";
-import { createStrategies } from "../strategy/strategies.ts";
+import { createAdaptive } from "../strategy/adaptive/adaptive.ts";
+import { createInvalidate } from "../strategy/invalidate/invalidate.ts";
+import { createTelemetry } from "../telemetry/telemetry.ts";
+import { LoopDetection } from "../upstream/loop-detection.ts";
+import { currentUpstream } from "../upstream/upstream.ts";
 import { createWarmer } from "../warm/warmer.ts";
+import { createRequestHandler } from "./handler.ts";
+import * as optional from "./optional-features.ts";
+import { admissionPath, contentPath, missPath, requestPath, responsePath } from "./pipeline.ts";
 
-type SiteOptions = Pick<PoolOptions, "route"> & Pick<OutboundOptions, "network">;
+/** What a test may put in the place of the real network. */
+interface SiteOptions {
+  /** Gives the address to connect to for a peer's address. */
+  route?(address: string): string;
+  /** Resolves and dials hosts in Forward mode. */
+  network?: Network;
+}
 
-/** One replica of a site. A request goes from the door to the cache, which asks the store, the pool, then upstream. */
-export function createSite(context: Context, { route, network }: SiteOptions = {}): Role<SiteConfig> {
-  const store = createStore(context);
-  const origins = createOrigins(context, { submit: (orders) => pool.submit(orders) });
+/**
+ * One replica of a site. Components are built from the origins towards the listeners, each from those before it, and
+ * are configured in the same order. `pipeline.ts` gives the order in which a request meets them.
+ */
+export function createSite(
+  context: Context,
+  { route = (address) => address, network = {} }: SiteOptions = {},
+): Role<SiteConfig> {
+  const config = new Configurator();
+  const declaredPorts: DeclaredPorts = new Map();
+  let adminServer: Server | undefined;
+
+  // What is stored, and what decides whether it may be used.
+  const store = config.add(createStore(context));
+  const policy = config.add(new CurrentPolicy());
+  const peerTls = config.add(new PeerTls());
+  const dialPeer: PeerDial = (address) => peerTls.dial(route(address));
+  const purgeService = config.add(new PurgeService(context, dialPeer));
+  const purges = createPurges(context, purgeService);
+  const pool = config.add(createPoolClient(context, purgeService, dialPeer));
   const links = new SiteLinks(context.log);
-  const pool = createPool(context, { store, lender: () => cache, route });
-  const crossing = createPurgeBridge(pool.purging, links);
-  const outbound = createOutbound(context, {
-    origins,
-    network,
-    pool,
-    rehearse: (rehearsal) => rehearse(rehearsal),
-    explain: (request) => cache.explain(request),
-    serve: (request) => esi.serve(request),
+  const purgeBridge = config.add(createPurgeBridge(purgeService, links));
+  const replication = { links, store, purges, purgeService, pool };
+
+  // Where a miss goes.
+  const origins = config.add(createOrigins(context, { submit: purges.submit }));
+  const hierarchy = config.add(optional.hierarchy(context, purges));
+  const forward = config.add(
+    optional.forwardProxy(context, network, {
+      isLeftToParents: (request) => hierarchy.current?.isLeftToParents(request) ?? false,
+      adminPort: () => (adminServer?.address() as AddressInfo | null)?.port,
+    }),
+  );
+  const loops = config.add(new LoopDetection());
+  const remote = config.add(optional.remote(context, { ...replication, loops, reapplyConfig: () => config.reapply() }));
+  const adaptive = config.add(createAdaptive(context, { policy, purges, pool, links }));
+  const fetching = { memoryGuard: memoryGuard(store), adaptive, loops, remote, forward, hierarchy, origins };
+  const upstream = currentUpstream(config.derive(() => missPath(fetching)));
+
+  // The cache, and who gets to it.
+  const cache = config.add(
+    createCache(context, { store, policy, purges, peers: pool.peers, upstream, adaptive, loops }),
+  );
+  const databases = config.add(new Databases(store));
+  const content = config.derive(() => contentPath({ databases, cache }));
+  const proxyRulesFor = async (bundle: Bundle<SiteConfig>): Promise<ProxyRules | undefined> =>
+    (await forward.loadFor(bundle))?.rulesFor(bundle);
+  const filters = config.add(new SiteFilters(context, { declaredPorts, proxyRulesFor }));
+  const admission = new Admission(
+    filters,
+    config.derive(() => admissionPath({ filters, remote })),
+  );
+
+  // What uses the cache: other replicas, sites and caches, ESI, and background work.
+  const poolServer = config.add(createPoolServer(context, { ...replication, tls: peerTls, cache }));
+  const home = config.add(optional.home(context, replication, cache));
+  const linkServer = config.derive(() => home.current?.linkServer ?? remote.current?.backup?.guests.linkServer);
+  const queryServer = config.add(optional.queryServer(context, hierarchy, { pool, cache, admission, forward }));
+  const purgeApi = config.add(createPurgeApi(purges, policy.urlsOf));
+  const htcp = config.add(
+    createHtcpPort(
+      context,
+      purgeApi,
+      config.derive(() => queryServer.current?.htcpHandler),
+    ),
+  );
+  const serve: Handler = (request) => content.current(request);
+  const esi = config.add(optional.esi(context, { store, policy, admission, serve, partition: upstream.partition }));
+  const invalidate = config.add(createInvalidate(context, { ...replication, policy, upstream, cache, admission }));
+  const warmer = config.add(createWarmer(context, { admission, cache, pool }));
+
+  // The listeners.
+  const telemetry = config.add(
+    createTelemetry(context, { filters, secondLog: config.derive(() => remote.current?.accessLog) }),
+  );
+  const handler = createRequestHandler(context, {
+    filters,
+    telemetry,
+    requestPath: config.derive(() => requestPath({ linkServer, admission, purgeApi, queryServer, esi, content })),
+    responsePath: config.derive(() => responsePath({ filters, remote })),
   });
-  const replication = createReplication(context, {
-    links,
-    origins: outbound.upstream,
-    pool,
-    store,
-    cache: () => cache,
-    handler: (request) => pool.intercept(request) ?? outbound.intercept(request) ?? esi.serve(request),
-    inner: () => inner,
-    outer: () => outer,
+  const server = createHttpServer(context, handler, declaredPorts);
+  config.add({ prepare: (bundle) => server.prepare(bundle.config.site, bundle.secrets), close: server.close });
+
+  const replicationStatus = (): ReplicationReport => ({
+    remotes: home.current?.status(),
+    replicaOf: remote.current?.status(),
   });
-  const strategies = createStrategies(context, {
-    store,
-    pool,
-    links,
-    upstream: replication.upstream,
-    policy: () => cache.policy(),
-    requestFor(url, headers) {
-      const request = rehearse({ method: "GET", url, headers, skipAccess: true });
-      return "proxyError" in request ? undefined : request;
-    },
-  });
-  const { adaptive } = strategies;
-  const { purges, peers } = pool;
-  const cache: Cache = createCache(context, { store, upstream: adaptive.upstream, purges, peers }, adaptive);
-  const databases = createDatabases({ store, serve: cache.serve });
-  const esi = createEsi(context, {
-    store,
-    serve: (request) => databases.intercept(request) ?? cache.serve(request),
-    admit: (page, target) => replication.admitFragment(target, (outward) => door.admitFragment(page, outward)),
-    policy: cache.policy,
-    partition: replication.upstream.partition,
-  });
-  const door = createFrontDoor(context, replication.serve, { ...replication.hooks, proxyFor: outbound.proxyFor });
-  const rehearse: typeof door.rehearse = (rehearsal) => {
-    const visit = door.rehearse(rehearsal);
-    return "proxyError" in visit ? visit : replication.rehearse(visit, rehearsal.skipAccess === true);
-  };
-  const warmer = createWarmer(context, {
-    isChosen: () => pool.isChosenFor("warming"),
-    visit(url, headers) {
-      const request = rehearse({ method: "GET", url, headers, skipAccess: true });
-      return "proxyError" in request ? problemResponse(request) : cache.serve(request);
-    },
-  });
-  const inner: Component[] = [store, origins, pool, ...outbound.parts, crossing, cache, databases, esi, strategies];
-  const outer: Component[] = [door, warmer];
+  publishReplicationMetrics(context.metrics, replicationStatus);
 
   return {
-    configure: replication.configure,
+    configure: (bundle) => config.apply(async () => (await remote.loadFor(bundle))?.withHomeConfig(bundle) ?? bundle),
 
     async start() {
-      await pool.start();
-      await replication.start();
-      await crossing.start();
-      await strategies.start();
-      await door.open();
+      await poolServer.start();
+      await remote.start();
+      await purgeBridge.start();
+      await invalidate.start();
+      server.open();
     },
 
-    addresses: () => ({ listeners: door.addresses(), peer: pool.address() }),
+    addresses: () => ({ listeners: server.addresses(), peer: poolServer.address() }),
 
     status: () => ({
-      traffic: door.status(),
-      entrance: door.entranceStatus(),
+      traffic: telemetry.status(),
+      entrance: server.status(),
       cache: cache.status?.(),
-      store: store.status?.(),
+      store: store.status(),
       origins: origins.status?.(),
-      ...outbound.status(),
-      pool: pool.status?.(),
-      ...replication.status(),
+      forward: forward.current?.status?.(),
+      hierarchy: hierarchy.current && {
+        icp: queryServer.current?.icpAddress(),
+        htcp: queryServer.current?.htcpHandler && htcp.address(),
+        neighbours: hierarchy.current.status(),
+      },
+      pool: { members: pool.members(), purges: { ...purgeService.status(), htcp: htcp.address() } },
+      ...replicationStatus(),
       warm: warmer.status(),
     }),
 
     routes(admin) {
-      pool.routes(admin);
-      outbound.keepFrom(admin.server);
-      const { replica } = context.host;
-      routeExplain(admin, {
-        replica,
-        rehearse(rehearsal) {
-          const request = rehearse(rehearsal);
-          return "proxyError" in request ? request : databases.rehearse(request);
-        },
-        lookUp: outbound.lookUp,
-        explain: cache.explain,
-        ownerOf: pool.ownerOf,
-        adaptation: adaptive.explain,
-      });
+      adminServer = admin.server;
+      routePurge(admin, purgeApi);
+      routeExplain(admin, { replica: context.host.replica, admission, databases, cache, pool, adaptive });
     },
 
     async drain(graceMs) {
-      await Promise.all([door.drain(graceMs), pool.leave(), sleep(graceMs).then(replication.leave)]);
-      await crossing.stop();
-      for (const part of [...inner, replication, ...outer].toReversed()) await part.close?.();
+      const sendRemotesAway = sleep(graceMs).then(() => linkServer.current?.leave());
+      await Promise.all([server.drain(graceMs), poolServer.leave(), sendRemotesAway]);
+      await purgeBridge.stop();
+      await config.close();
     },
   };
 }

@@ -1,4 +1,7 @@
-/** A stored response, or one slice of a large one. */
+/**
+ * A stored response, or one slice of a large one. The purge log and the cache each declare fields of their own on this
+ * interface, for results that they remember while an entry is in memory. The store neither reads nor keeps those.
+ */
 export interface Entry {
   readonly key: string;
   /** Tells the entries of one key apart. Storing replaces the entry with the same key and variant. */
@@ -18,12 +21,6 @@ export interface Entry {
   readonly receivedAtMs: number;
   /** Where the purge log stood when the origin was asked. */
   stamp: string;
-  /** Scratch for the purge log, 0 on a new entry. Never leaves this process's memory. */
-  checked: number;
-  /** Scratch for the cache. Never leaves this process's memory. */
-  view: unknown;
-  /** Scratch for the Invalidate strategy: when a check was last asked for. Never leaves this process's memory. */
-  vouchedAtMs?: number;
 }
 
 export type PutResult = { tier: "memory" } | { tier: "none"; reason: "too-small" | "too-large" | "no-room" };

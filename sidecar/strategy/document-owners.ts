@@ -29,7 +29,7 @@ export function openOwnerCall<Item extends DocumentRef, Reply>(
     const calls = Array.from(
       Map.groupBy(items, ({ url }) => pool.ownerOf(url)),
       async ([keeper, own]) => {
-        const answered = (await pool.calls.call(keeper, name, { items: own, site })) as Reply[];
+        const answered = (await pool.rpc.call(keeper, name, { items: own, site })) as Reply[];
         own.forEach((item, index) => replies.set(item, answered[index]));
       },
     );
@@ -37,7 +37,7 @@ export function openOwnerCall<Item extends DocumentRef, Reply>(
     return items.map((item) => replies.get(item) ?? null);
   }
 
-  pool.calls.answer(name, ({ items, site }: { items: Item[]; site: string }) => keep(items, site));
+  pool.rpc.answer(name, ({ items, site }: { items: Item[]; site: string }) => keep(items, site));
   links.handle(name, (items, { site }) => spread(items as Item[], site));
   return async (items, signal) => {
     if (items.length === 0) return [];

@@ -1,6 +1,7 @@
 import type { TopUrl } from "../../crds/traffic.ts";
 import type { ClientRequest } from "../http/client-request.ts";
 import { rawPath } from "../http/path.ts";
+import { flatten } from "../runtime/flatten.ts";
 import { asWord } from "./escape.ts";
 
 const TRACKED = 1024;
@@ -51,7 +52,7 @@ export class TopUrls {
       this.#tracked = new Map(ranked.slice(0, TRACKED / 2).map((kept) => [kept.url, kept]));
     }
     // A copy, since a slice would keep the whole of its request in memory.
-    const url = Buffer.from(text).toString();
+    const url = flatten(text);
     const tracked = { url, requests: 0, hits: 0, bytes: 0, credit: this.#credit };
     this.#tracked.set(url, tracked);
     return tracked;

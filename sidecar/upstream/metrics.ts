@@ -3,9 +3,9 @@ import type { Origin } from "./backend.ts";
 import type { FailureReason } from "./failure.ts";
 
 export interface OriginMetrics {
-  answered(origin: Origin, status: number, waitMs: number): void;
-  failed(origin: Origin, reason: FailureReason): void;
-  retried(origin: Origin): void;
+  answered(origin: Pick<Origin, "name">, status: number, waitMs: number): void;
+  failed(origin: Pick<Origin, "name">, reason: FailureReason): void;
+  retried(origin: Pick<Origin, "name">): void;
 }
 
 const WAIT_BUCKETS = [0.005, 0.025, 0.1, 0.25, 0.5, 1, 2.5, 10, 60];
@@ -15,7 +15,7 @@ export function createOriginMetrics(registry: Registry, origins: () => Iterable<
   const registers = [registry];
 
   /** Counts in plain numbers, and hands them over when the metrics are read. */
-  function counter(name: string, help: string, label: string): (origin: Origin, value: string) => void {
+  function counter(name: string, help: string, label: string): (origin: Pick<Origin, "name">, value: string) => void {
     const pending = new Map<string, Record<string, number>>();
     new Counter({
       name,

@@ -3,6 +3,7 @@ import type { Problem } from "../http/local-response.ts";
 import type { Request } from "../http/request.ts";
 import type { Response } from "../http/response.ts";
 import { portOf } from "../http/scope.ts";
+import type { Current } from "../runtime/component.ts";
 
 /** What to send upstream, which the cache may have changed from what the client sent. */
 export interface UpstreamRequest {
@@ -15,6 +16,8 @@ export interface UpstreamRequest {
   /** Stops the work until the response's head is there; after that, destroy the body. A fill has none. */
   signal?: AbortSignal;
   onInterim?: (status: number, headers: Fields) => void;
+  /** Set when the caller will discard the response's body, which then takes no memory. */
+  discardsBody?: true;
   /** Set on a fill, for a home: the key that the answer may be stored under, and whether the home's own copy will do. */
   fill?: { key: string; takesCopy: boolean };
 }
@@ -43,11 +46,6 @@ export interface Upstream {
    * key, so that one group's content never answers another's clients. Otherwise empty.
    */
   partition(request: Request): string;
-  /**
-   * The refusal for a request that has been through this site before. {@link fetch} refuses it too, but ask before
-   * joining a fill: a request that has looped would wait for itself.
-   */
-  loop(request: Request): Problem | undefined;
 }
 
 export class UpstreamError extends Error {
@@ -57,4 +55,12 @@ export class UpstreamError extends Error {
     super(problem.message, options);
     this.problem = problem;
   }
+}
+
+/** An upstream that always goes to the current one, for those who hold it across commits. */
+export function currentUpstream(upstream: Current<Upstream>): Upstream {
+  return {
+    fetch: (request, outgoing) => upstream.current.fetch(request, outgoing),
+    partition: (request) => upstream.current.partition(request),
+  };
 }

@@ -3,8 +3,12 @@ import { Counter } from "prom-client";
 import type { SiteSettings } from "../../crds/cache-site.ts";
 import { durationMs } from "../../crds/fields/units.ts";
 import type { WarmSettings } from "../../crds/site/warm.ts";
+import type { Admission } from "../filters/admission.ts";
+import { isProblem, problemResponse } from "../http/local-response.ts";
 import { compileHosts } from "../http/match.ts";
+import type { PoolClient } from "../pool/client.ts";
 import type { Component, Context } from "../runtime/component.ts";
+import type { Cache } from "../serve/cache.ts";
 import { type PageResult, runWarmPass, type WarmFetch } from "./pass.ts";
 
 const TICK_MS = 250;
@@ -19,10 +23,10 @@ export interface WarmStatus {
   faults: string[];
 }
 
-export interface WarmerOptions {
-  visit: WarmFetch;
-  /** True on one replica of the pool. */
-  isChosen(): boolean;
+export interface WarmerDependencies {
+  admission: Pick<Admission, "internal">;
+  cache: Pick<Cache, "serve">;
+  pool: Pick<PoolClient, "isChosenFor">;
 }
 
 function checkHosts({ warm, hosts }: SiteSettings): void {
@@ -37,7 +41,7 @@ function checkHosts({ warm, hosts }: SiteSettings): void {
 /** Goes through the sitemaps now and then. One replica does so for the pool, and each page is filled by its owner. */
 export function createWarmer(
   { clock, log, metrics }: Context,
-  { visit, isChosen }: WarmerOptions,
+  { admission, cache, pool }: WarmerDependencies,
 ): Required<Component> {
   const pages = new Counter({
     name: "spindrift_warm_pages_total",
@@ -50,6 +54,11 @@ export function createWarmer(
   let dueMs: number;
   let running: { stop: AbortController; ended: Promise<void> } | undefined;
   let timer: NodeJS.Timeout | undefined;
+
+  const visit: WarmFetch = (url, headers) => {
+    const request = admission.internal({ url, headers });
+    return isProblem(request) ? problemResponse(request) : cache.serve(request);
+  };
 
   async function warm(settings: WarmSettings, signal: AbortSignal): Promise<void> {
     const own: WarmStatus = (status = { state: "running", pages: {}, faults: [] });
@@ -78,7 +87,7 @@ export function createWarmer(
   }
 
   function tick(): void {
-    if (!isChosen()) return standBy();
+    if (!pool.isChosenFor("warming")) return standBy();
     if (running || clock.steadyMs() < dueMs) return;
     const stop = new AbortController();
     running = { stop, ended: warm(site.warm!, stop.signal).finally(() => (running = undefined)) };

@@ -47,6 +47,6 @@ test("a sidecar loads neither the operator nor the Kubernetes client library", (
     timeout: 50_000,
   });
   const loaded = stdout.split("\n");
-  expect(loaded).toContainEqual(expect.stringMatching(/sidecar\/host\/kubernetes\.ts$/));
+  expect(loaded).toContainEqual(expect.stringMatching(/sidecar\/runtime\/host\/kubernetes\.ts$/));
   expect(loaded.filter((url) => /\/operator\/|@kubernetes\/|node_modules\/yaml\//.test(url))).toEqual([]);
 });

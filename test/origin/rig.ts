@@ -5,6 +5,7 @@ import { parseAddress } from "../../sidecar/http/address.ts";
 import { Fields } from "../../sidecar/http/fields.ts";
 import { createOrigins } from "../../sidecar/origin/origins.ts";
 import { configure } from "../../sidecar/runtime/component.ts";
+import { LoopDetection } from "../../sidecar/upstream/loop-detection.ts";
 import { bundleOf, type BundleOptions } from "../harness/bundle.ts";
 import { testContext } from "../harness/context.ts";
 
@@ -33,12 +34,14 @@ export async function bytesOf({ body }) {
 /** A site's origins with no cache or front door before them. */
 export async function startUpstream(site: object, options: BundleOptions & { resolver?; poolKey?: string } = {}) {
   const context = testContext();
-  const upstream = createOrigins(context, { resolver: options.resolver });
+  const origins = createOrigins(context, { resolver: options.resolver });
+  const loops = new LoopDetection();
+  const upstream = { ...loops.stage(origins), loop: (request) => loops.check(request) };
 
   function edit(next: object, changes: BundleOptions = {}) {
     const bundle = bundleOf({ ...options, ...changes, site: next });
     if (options.poolKey) bundle.secrets.poolKey = options.poolKey;
-    return configure([upstream], bundle);
+    return configure([origins, loops], bundle);
   }
 
   /** Resolves at the response's head. */

@@ -1,14 +1,14 @@
 import { once } from "node:events";
 import { PassThrough } from "node:stream";
 import { expect, test } from "vitest";
-import { withinMemory } from "../../sidecar/serve/memory-guard.ts";
+import { memoryGuard } from "../../sidecar/serve/memory-guard.ts";
 
 function streaming() {
   const store = { exhausted: false };
-  const upstream = withinMemory(
-    { fetch: async (fails) => (fails ? Promise.reject(fails) : { body: new PassThrough() }) },
-    store,
-  );
+  const guarded = memoryGuard(store)({
+    fetch: async (fails) => (fails ? Promise.reject(fails) : { body: new PassThrough() }),
+  });
+  const upstream = { fetch: (fails?: Error) => guarded.fetch(fails, {}) };
   const begin = (count) => Promise.all(Array.from({ length: count }, () => upstream.fetch()));
   return { store, upstream, begin };
 }

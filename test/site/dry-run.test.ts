@@ -1,29 +1,21 @@
 import { expect, test } from "vitest";
-import { createFrontDoor } from "../../sidecar/filters/front-door.ts";
 import { parseAddress } from "../../sidecar/http/address.ts";
 import { Fields } from "../../sidecar/http/fields.ts";
 import { localResponse } from "../../sidecar/http/local-response.ts";
-import { configure } from "../../sidecar/runtime/component.ts";
-import { bundleOf } from "../harness/bundle.ts";
+import { AUTHENTICATE, basic } from "../filters/rig.ts";
 import { send } from "../harness/client.ts";
-import { testContext } from "../harness/context.ts";
-import { AUTHENTICATE, basic, htpasswdLine, usersSecret } from "../filters/rig.ts";
+import { startPipeline } from "./rig.ts";
 
-async function startAlone(site: object, handler = () => localResponse(200, { result: "hit", reason: "" }, "")) {
-  const context = testContext();
-  const door = createFrontDoor(context, handler);
-  await configure([door], bundleOf({ site, secrets: usersSecret(htpasswdLine("ada", "right")) }));
-  await door.open();
+async function startAlone(site: object, content = () => localResponse(200, { result: "hit", reason: "" }, "")) {
+  const pipeline = await startPipeline(site, content);
   return {
-    ...context,
-    door,
-    address: door.addresses().http,
-    rehearse: (url: string, more = {}) => door.rehearse({ method: "GET", url, headers: Fields.none, ...more }),
-    [Symbol.asyncDispose]: () => door.close().then(context[Symbol.asyncDispose]),
+    ...pipeline,
+    dryRun: (url: string, more = {}) => pipeline.admission.dryRun({ url, headers: Fields.none, ...more }),
+    internal: (url: string) => pipeline.admission.internal({ url, headers: Fields.none }),
   };
 }
 
-test("a rehearsal gives what the cache is handed for the real request", async () => {
+test("a dry run gives what the cache is handed for the real request", async () => {
   let handed;
   await using site = await startAlone({ requestHeaders: [{ set: { "X-Site": "a" } }] }, (request) => {
     handed = request;
@@ -35,13 +27,16 @@ test("a rehearsal gives what the cache is handed for the real request", async ()
   };
   const headers = { Cookie: "a=b", "X-Real-IP": "forged" };
   await send(site.address, "/a/../%C3%A9%20?q", { headers });
-  expect(facts(site.rehearse(`http://${site.address}/a/../é ?q#part`, { headers: Fields.of(headers) }))).toEqual(
+  expect(facts(await site.dryRun(`http://${site.address}/a/../é ?q#part`, { headers: Fields.of(headers) }))).toEqual(
     facts(handed),
   );
-  expect(site.rehearse("https://Bücher.test")).toMatchObject({ keyBase: "https://xn--bcher-kva.test", target: "/" });
+  expect(await site.dryRun("https://Bücher.test")).toMatchObject({
+    keyBase: "https://xn--bcher-kva.test",
+    target: "/",
+  });
 });
 
-test("a rehearsal names the refusal and leaves no trace, and the site's own requests skip access rules", async () => {
+test("a dry run names the refusal and leaves no trace, and the site's own requests skip access rules", async () => {
   await using site = await startAlone({
     hosts: ["a.test"],
     rateLimits: [{ requests: 1 }],
@@ -51,21 +46,21 @@ test("a rehearsal names the refusal and leaves no trace, and the site's own requ
       { ...AUTHENTICATE, match: { paths: ["/staff"] } },
     ],
   });
-  expect(site.rehearse("http://a.test/denied")).toMatchObject({
+  expect(await site.dryRun("http://a.test/denied")).toMatchObject({
     status: 403,
     message: "spec.access[1] denies the request.",
   });
-  expect(site.rehearse("http://a.test/staff", { headers: Fields.of(basic("ada", "right")) })).toMatchObject({
+  expect(await site.dryRun("http://a.test/staff", { headers: Fields.of(basic("ada", "right")) })).toMatchObject({
     status: 401,
   });
-  expect(site.rehearse("http://a.test/denied", { client: parseAddress("192.0.2.1") })).toMatchObject({
+  expect(await site.dryRun("http://a.test/denied", { client: parseAddress("192.0.2.1") })).toMatchObject({
     path: "/denied",
   });
-  expect(site.rehearse("http://a.test/staff", { skipAccess: true })).toMatchObject({ path: "/staff" });
-  expect(site.rehearse("http://b.test/", { skipAccess: true })).toMatchObject({ status: 421 });
+  expect(site.internal("http://a.test/staff")).toMatchObject({ path: "/staff" });
+  expect(site.internal("http://b.test/")).toMatchObject({ status: 421 });
   for (const url of ["", "/page", "ftp://a.test/", "http://"])
-    expect(site.rehearse(url)).toMatchObject({ status: 400 });
-  expect(site.door.status().requests).toBe(0);
+    expect(await site.dryRun(url)).toMatchObject({ status: 400 });
+  expect(site.telemetry.status().requests).toBe(0);
   expect((await send(site.address, "/", { headers: { Host: "a.test" } })).status).toBe(200);
 });
 

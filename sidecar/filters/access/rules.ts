@@ -9,8 +9,8 @@ import type { ClientRequest } from "../../http/client-request.ts";
 import type { Problem } from "../../http/local-response.ts";
 import { compileMatch, type Matchable, type Matcher } from "../../http/match.ts";
 import { compilePathIndex } from "../../http/path-index.ts";
+import { isPurge } from "../../http/request.ts";
 import { compileScope, type ScopedRequest } from "../../http/scope.ts";
-import { isPurge } from "../identify/identify.ts";
 import type { BanRule } from "./bans.ts";
 import type { Users } from "./logins.ts";
 

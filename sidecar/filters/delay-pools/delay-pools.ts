@@ -4,6 +4,7 @@ import { sizeBytes, timerMs } from "../../../crds/fields/units.ts";
 import type { BucketSettings, DelayPoolSettings } from "../../../crds/site/rates.ts";
 import { type Address, compileNetworks, networkOf } from "../../http/address.ts";
 import type { ClientRequest } from "../../http/client-request.ts";
+import type { ResponseFilter } from "../../http/filter.ts";
 import { compileMatch, type Matcher } from "../../http/match.ts";
 import type { Response } from "../../http/response.ts";
 import { carriesBody, dropBody } from "../../listen/response-body.ts";
@@ -117,4 +118,13 @@ export class DelayPool {
       }
     }
   }
+}
+
+/** Paces a response by the first pool that covers its request. Spindrift's own errors go out at once. */
+export function delayPools(pools: DelayPool[]): ResponseFilter | undefined {
+  if (pools.length === 0) return undefined;
+  return (request, response) => {
+    if (response.problem !== undefined) return response;
+    return pools.find((pool) => pool.covers(request))?.pace(request, response) ?? response;
+  };
 }

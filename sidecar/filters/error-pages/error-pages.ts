@@ -6,19 +6,23 @@ import {
   type ERROR_PAGE_PLACEHOLDERS,
   type ErrorPageSettings,
 } from "../../../crds/site/error-pages.ts";
+import type { Address } from "../../http/address.ts";
 import type { Fields } from "../../http/fields.ts";
+import type { RawRequest } from "../../http/raw-request.ts";
+import { isPurge } from "../../http/request.ts";
 import type { Response } from "../../http/response.ts";
+import type { Clock } from "../../runtime/clock.ts";
 
-/** What a page may say of the request. */
-export interface Occasion {
-  headers: Fields;
-  url: string;
-  client: string;
-  nowMs: number;
+/**
+ * Gives one of Spindrift's own errors the site's page for it, if there is one and the client takes HTML. It takes the
+ * raw request, because a request that could not be identified gets a page too.
+ */
+export type RenderErrorPage = (raw: RawRequest, response: Response) => Response;
+
+interface ErrorPageDependencies {
+  clock: Clock;
+  clientOf(raw: RawRequest): Address;
 }
-
-/** Leaves the response as it is if there is no page for it, or the client takes no HTML. */
-export type Dress = (response: Response, occasion: Occasion) => Response;
 
 /** Clients choose these texts, so each has a bound. */
 const LONGEST_VALUE = 1024;
@@ -27,7 +31,11 @@ function escapeHtml(text: string): string {
   return text.slice(0, LONGEST_VALUE).replace(/[^\w .,:/-]/g, (character) => `&#${character.charCodeAt(0)};`);
 }
 
-export function compileErrorPages({ defaultLanguage }: ErrorPageSettings, files: Record<string, string>): Dress {
+export function compileErrorPages(
+  { defaultLanguage }: ErrorPageSettings,
+  files: Record<string, string>,
+  { clock, clientOf }: ErrorPageDependencies,
+): RenderErrorPage {
   const byLanguage = new Map([
     [defaultLanguage.toLowerCase(), { tag: defaultLanguage, pages: new Map<string, string>() }],
   ]);
@@ -54,18 +62,21 @@ export function compileErrorPages({ defaultLanguage }: ErrorPageSettings, files:
     return undefined;
   }
 
-  return (response, { headers, url, client, nowMs }) => {
-    const { status, problem = "", outcome } = response;
-    const chosen = choose(status, headers);
+  return (raw, response) => {
+    const { status, problem, outcome } = response;
+    const { head, request } = raw;
+    // A purge comes from a program, whose log should get the sentence.
+    if (problem === undefined || isPurge(head.method)) return response;
+    const chosen = choose(status, head.headers);
     if (!chosen) return response;
     const values: Record<(typeof ERROR_PAGE_PLACEHOLDERS)[number], string> = {
       status: String(status),
       title: STATUS_CODES[status] ?? "",
       message: problem,
       reason: outcome?.reason ?? "",
-      url,
-      client,
-      time: new Date(nowMs).toISOString(),
+      url: request ? `${request.scheme}://${request.authority}${request.target}` : "",
+      client: (request?.client ?? clientOf(raw)).text,
+      time: new Date(clock.nowMs()).toISOString(),
     };
     const body = Buffer.from(
       chosen.page.replace(ERROR_PAGE_PLACEHOLDER, (_, name: keyof typeof values) => escapeHtml(values[name])),

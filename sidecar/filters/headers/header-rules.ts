@@ -1,10 +1,13 @@
+import type { SiteSettings } from "../../../crds/cache-site.ts";
 import { type HeaderRule, isReservedHeader } from "../../../crds/site/header-rules.ts";
 import type { HeaderEdit } from "../../http/client-request.ts";
 import { Fields } from "../../http/fields.ts";
+import type { RequestFilter, ResponseFilter } from "../../http/filter.ts";
 import { cgiHeaderName } from "../../http/forwarding-headers.ts";
 import { compileGlobs, compileMatch, type Matcher } from "../../http/match.ts";
+import { hstsValue } from "../https/https.ts";
 
-export interface CompiledHeaderRule {
+interface CompiledHeaderRule {
   matches: Matcher;
   edit: HeaderEdit;
 }
@@ -21,18 +24,35 @@ function compileEdit({ set = {}, remove = [] }: HeaderRule, side: "request" | "r
   return (headers) => headers.filter((name) => !drops(spell(name)) || isReservedHeader(name)).concat(added);
 }
 
-export function compileHeaderRules(rules: HeaderRule[], side: "request" | "response"): CompiledHeaderRule[] {
+function compileHeaderRules(rules: HeaderRule[], side: "request" | "response"): CompiledHeaderRule[] {
   return rules.map((rule) => ({ matches: compileMatch(rule.match), edit: compileEdit(rule, side) }));
 }
 
-const FOR_SHARED_CACHES = ["cache-control", "cdn-cache-control", "surrogate-control"];
-/** A member of Cache-Control, whose quoted argument may hold commas. */
-const DIRECTIVE = /(?:"[^"]*"?|[^,"])+/g;
-const SHARES = /^(public|private|s-maxage|proxy-revalidate)\b/i;
+/** Applies `spec.requestHeaders`. Each rule is matched against the request as the rules before it have left it. */
+export function requestHeaders(settings: HeaderRule[] = []): RequestFilter | undefined {
+  if (settings.length === 0) return undefined;
+  const rules = compileHeaderRules(settings, "request");
+  return (request) => {
+    for (const { matches, edit } of rules) if (matches(request)) request.editHeaders(edit);
+    return request;
+  };
+}
 
-/** RFC 9111 §3.5 would let a cache further downstream hand a `public` response to clients with no credentials. */
-export function keptPrivate(headers: Fields): Fields {
-  const directives = (headers.get("cache-control")?.match(DIRECTIVE) ?? []).map((directive) => directive.trim());
-  const kept = directives.filter((directive) => directive !== "" && !SHARES.test(directive));
-  return headers.without(FOR_SHARED_CACHES).append("Cache-Control", ["private", ...kept].join(", "));
+/** Applies `spec.hsts` and `spec.displayName`, and then `spec.responseHeaders`, which may change either. */
+export function responseHeaders(
+  site: Pick<SiteSettings, "hsts" | "displayName" | "responseHeaders">,
+): ResponseFilter | undefined {
+  const hsts = site.hsts && hstsValue(site.hsts);
+  const servedBy = site.displayName === undefined ? [] : [{ set: { "X-Served-By": site.displayName } }];
+  const rules = compileHeaderRules([...servedBy, ...(site.responseHeaders ?? [])], "response");
+  if (hsts === undefined && rules.length === 0) return undefined;
+  return (request, response) => {
+    let { headers } = response;
+    if (hsts !== undefined && request.scheme === "https") headers = headers.set("Strict-Transport-Security", hsts);
+    for (const { matches, edit } of rules) if (matches(request)) headers = edit(headers);
+    if (headers === response.headers) return response;
+    // A rule that gives a folder a long lifetime must not give it to one client's refusal.
+    if (response.problem !== undefined) headers = headers.set("Cache-Control", "no-store");
+    return { ...response, headers, dated: false };
+  };
 }

@@ -1,26 +1,24 @@
 import type { SiteSettings } from "../../../crds/cache-site.ts";
 import { durationMs } from "../../../crds/fields/units.ts";
 import type { HstsSettings } from "../../../crds/site/header-rules.ts";
-import type { ClientRequest } from "../../http/client-request.ts";
-import type { Problem } from "../../http/local-response.ts";
+import type { RequestFilter } from "../../http/filter.ts";
 import { compileMatch } from "../../http/match.ts";
-import { isPurge } from "../identify/identify.ts";
+import { isPurge } from "../../http/request.ts";
 
 /** The first certificate is got over plain HTTP, before there is anything to redirect to. */
 const ACME_CHALLENGES = { paths: ["/.well-known/acme-challenge/*"] };
 
-/** Gives the redirect for a request that should have come over HTTPS. */
-export function compileRedirect(
-  settings: SiteSettings["redirectToHttps"],
-): (visit: ClientRequest) => Problem | undefined {
-  if (!settings) return () => undefined;
+/** Redirects a request that should have come over HTTPS. */
+export function httpsRedirect(settings: SiteSettings["redirectToHttps"]): RequestFilter | undefined {
+  if (!settings) return undefined;
   const exceptions = [ACME_CHALLENGES, ...(settings.except ?? [])].map((match) => compileMatch(match));
   const port = settings.port === 443 ? "" : `:${settings.port}`;
   return (visit) => {
-    const { scheme, method, host, target } = visit;
+    const { scheme, method, host, target, purpose } = visit;
+    if (scheme === "https" || purpose === "subrequest") return visit;
     // An application that purges may have no way to reach HTTPS, and would not say that it failed.
-    if (scheme === "https" || isPurge(method) || target === "*") return undefined;
-    if (exceptions.some((matches) => matches(visit))) return undefined;
+    if (isPurge(method) || target === "*") return visit;
+    if (exceptions.some((matches) => matches(visit))) return visit;
     return {
       status: method === "GET" || method === "HEAD" ? 301 : 308,
       reason: "https-redirect",

@@ -1,14 +1,7 @@
 import type { TrustSettings } from "../../../crds/site/listeners.ts";
 import { type Address, compileNetworks, parseAddress } from "../../http/address.ts";
+import type { Forwarding } from "../../http/client-request.ts";
 import type { Fields } from "../../http/fields.ts";
-
-/** What trusted proxies say of a request. The authority is as they wrote it, and has yet to be checked. */
-export interface Forwarding {
-  client: Address;
-  scheme: "http" | "https" | undefined;
-  authority: string | undefined;
-  port: number | undefined;
-}
 
 /** Undefined unless the peer is a trusted proxy. The client is then the peer, and no header counts. */
 export type ReadForwarding = (peer: Address, headers: Fields) => Forwarding | undefined;

@@ -1,17 +1,14 @@
 import type { SiteSettings } from "../../../crds/cache-site.ts";
 import { type Address, formatEndpoint } from "../../http/address.ts";
-import { compileAuthorityParser } from "../../http/authority.ts";
+import { compileAuthorityParser, type DeclaredPorts } from "../../http/authority.ts";
 import { ClientRequest } from "../../http/client-request.ts";
 import type { Problem } from "../../http/local-response.ts";
 import type { RawRequest } from "../../http/raw-request.ts";
+import { isPurge } from "../../http/request.ts";
 import { REQUEST_FAULTS } from "../../listen/faults.ts";
 import { compileTrust } from "./client-address.ts";
 
 export const ABSOLUTE_FORM = /^https?:\/\/([^/?#]*)(.*)$/is;
-
-export function isPurge(method: string): boolean {
-  return method === "PURGE" || method === "BAN";
-}
 
 export interface Identifier {
   /** Works out who asks for what. */
@@ -20,7 +17,7 @@ export interface Identifier {
   clientOf(arrival: RawRequest): Address;
 }
 
-export function compileIdentify(site: SiteSettings, declaredPorts: () => Map<number, number>): Identifier {
+export function compileIdentify(site: SiteSettings, declaredPorts?: DeclaredPorts): Identifier {
   const readForwarding = compileTrust(site);
   const findPlace = compileAuthorityParser(site.hosts, declaredPorts);
   const firstHost = site.hosts?.find((host) => !host.includes("*"));

@@ -1,33 +1,34 @@
 import type { ListenerSettings } from "../../../crds/site/listeners.ts";
 import { type Address, parseAddress } from "../../http/address.ts";
+import type { DeclaredPorts } from "../../http/authority.ts";
 import type { Fields } from "../../http/fields.ts";
-import { RawRequest } from "../../http/raw-request.ts";
+import { NO_INTERIM, type Purpose, RawRequest } from "../../http/raw-request.ts";
 
+/** A request that comes from no connection. */
 export interface SyntheticRequest {
-  method: string;
+  /** Absent: GET. */
+  method?: string;
   /** Absolute. Its host stands for any Host among the headers. */
   url: string;
   headers: Fields;
   /** Absent: loopback. */
   client?: Address;
-  /** For the site's own requests, which bans and access rules are not meant for. */
-  skipAccess?: boolean;
 }
 
 const LOOPBACK = parseAddress("127.0.0.1")!;
-const NOBODY = { interim(): void {} };
 
 /** The request as a browser would send it, to the listener that the URL most likely reaches. */
 export function rawRequestOf(
-  { method, url, headers, client = LOOPBACK }: SyntheticRequest,
+  { method = "GET", url, headers, client = LOOPBACK }: SyntheticRequest,
+  purpose: Purpose,
   listeners: ListenerSettings[],
-  declaredPorts: Map<number, number>,
+  declaredPorts?: DeclaredPorts,
 ): RawRequest {
   const parsed = URL.parse(url);
   const secure = parsed?.protocol === "https:";
   const port = Number(parsed?.port || (secure ? 443 : 80));
   const listener =
-    listeners.find((each) => each.port === (declaredPorts.get(port) ?? port) || each.servicePort === port) ??
+    listeners.find((each) => each.port === (declaredPorts?.get(port) ?? port) || each.servicePort === port) ??
     listeners.find(({ tls }) => (tls !== undefined) === secure) ??
     listeners[0]!;
   // The path is kept as it is spelt, since the key is. A URL parser would resolve its dots.
@@ -44,5 +45,5 @@ export function rawRequestOf(
     version: "1.1",
     headers: headers.set("Host", parsed?.host ?? ""),
   } as const;
-  return new RawRequest({ listener, secure, ends }, head, NOBODY);
+  return new RawRequest({ listener, secure, ends }, head, NO_INTERIM, purpose);
 }

@@ -2,17 +2,11 @@ import type { Socket } from "node:net";
 import { Fields } from "../../http/fields.ts";
 import { tokenList } from "../../http/hop-by-hop.ts";
 import type { Problem } from "../../http/local-response.ts";
-import {
-  type ClientConnection,
-  type ConnectionInfo,
-  LINGER_MS,
-  type ListenerContext,
-  RawRequest,
-  type RequestHead,
-} from "../../http/raw-request.ts";
+import { type ConnectionInfo, RawRequest, type RequestHead } from "../../http/raw-request.ts";
 import { discard, type Response } from "../../http/response.ts";
 import type { AcceptedConnection } from "../acceptor.ts";
 import { REQUEST_FAULTS } from "../faults.ts";
+import { type ClientConnection, LINGER_MS, type ListenerContext } from "../handler.ts";
 import { dropBody } from "../response-body.ts";
 import { splice } from "../tunnel.ts";
 import { Http1Reader, type Http1ReaderOwner } from "./reader.ts";

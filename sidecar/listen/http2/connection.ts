@@ -1,9 +1,10 @@
 import { constants, performServerHandshake, type ServerHttp2Session, type ServerHttp2Stream } from "node:http2";
-import { type ClientConnection, type ConnectionInfo, LINGER_MS, type ListenerContext } from "../../http/raw-request.ts";
+import type { ConnectionInfo } from "../../http/raw-request.ts";
 import { copyStreamTables } from "../../runtime/node/http2-tables.ts";
 import { isDueForCopy } from "../../runtime/node/short-lived-map.ts";
 import { type AcceptedConnection, reset } from "../acceptor.ts";
 import { REQUEST_FAULTS } from "../faults.ts";
+import { type ClientConnection, LINGER_MS, type ListenerContext } from "../handler.ts";
 import type { ListenerLimits } from "../limits.ts";
 import { HTTP2_SLICE_BYTES, Http2Exchange, type Http2ExchangeOwner } from "./exchange.ts";
 

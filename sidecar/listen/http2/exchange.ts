@@ -1,8 +1,9 @@
 import { constants, type ServerHttp2Stream } from "node:http2";
 import { Fields } from "../../http/fields.ts";
 import type { Problem } from "../../http/local-response.ts";
-import { type ConnectionInfo, type ListenerContext, RawRequest } from "../../http/raw-request.ts";
+import { type ConnectionInfo, RawRequest } from "../../http/raw-request.ts";
 import { discard, type Response } from "../../http/response.ts";
+import type { ListenerContext } from "../handler.ts";
 import { RequestBody } from "../request-body.ts";
 import { carriesBody, declaredLength, dropBody, httpDate, pipeBody } from "../response-body.ts";
 import { http2Fields, readHttp2Head } from "./head.ts";

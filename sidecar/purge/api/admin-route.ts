@@ -59,7 +59,7 @@ function isLocalTool({ socket, headers }: FastifyRequest): boolean {
 export function routePurge(admin: FastifyInstance, desk: PurgeApi): void {
   admin.post("/purge", async (request, reply) => {
     const refuse = (status: number, message: string): unknown => {
-      desk.refused(status === 403 ? "forbidden" : "not-understood");
+      desk.countRefusal(status === 403 ? "forbidden" : "not-understood");
       return reply.code(status).send({ message });
     };
     if (!isLocalTool(request)) return refuse(403, "Only a program on the replica's own machine may purge here.");

@@ -3,39 +3,41 @@ import type { Address } from "../../http/address.ts";
 import { Fields } from "../../http/fields.ts";
 import { HTCP_OPCODES, type HtcpMessage, readHtcp, replyTo, specifierOf } from "../../listen/htcp.ts";
 import { type DatagramHandler, UdpPort } from "../../listen/udp-port.ts";
-import type { Component, Context } from "../../runtime/component.ts";
+import type { Component, Context, Current } from "../../runtime/component.ts";
 import { splitUrl } from "./admin-route.ts";
 import type { PurgeApi } from "./rules.ts";
 
 /** The site's one HTCP port, which follows `spec.purge.htcp` and `spec.hierarchy.answer.htcp` through edits. */
 export interface HtcpPort extends Component {
-  /** Takes what is not a purge. */
-  onQuery: DatagramHandler | undefined;
   address(): string | undefined;
   close(): Promise<void>;
 }
 
 /** A CLR request (RFC 2756 §6.5). Its method does not count: MediaWiki says HEAD and means the GET entry. */
 async function clear(message: HtcpMessage | undefined, sender: Address, desk: PurgeApi): Promise<Buffer | undefined> {
-  if (!desk.rules().allows(sender, Fields.none)) return void desk.refused("forbidden");
+  if (!desk.rules().allows(sender, Fields.none)) return void desk.countRefusal("forbidden");
   const url = message?.opcode === HTCP_OPCODES.clr && !message.isReply ? specifierOf(message)?.url : undefined;
   const named = url === undefined ? undefined : splitUrl(url);
   const readings = named ? desk.rules().readingsOf(named) : [];
-  if (!message || readings.length === 0) return void desk.refused("not-understood");
+  if (!message || readings.length === 0) return void desk.countRefusal("not-understood");
   const names = readings.flatMap(({ host, target }) => desk.namesOf(host, target));
   const { status } = await desk.submit([{ effect: "hard", scope: "url", names }]);
   return message.flag && status !== 503 ? replyTo(message, 0) : undefined;
 }
 
-export function createHtcp(context: Context, desk: PurgeApi): HtcpPort {
+/** `queries` answers what is not a purge, on a site that answers its neighbours by HTCP. */
+export function createHtcpPort(
+  context: Context,
+  desk: PurgeApi,
+  queries: Current<DatagramHandler | undefined>,
+): HtcpPort {
   let takesPurges = false;
   const port = new UdpPort(context, "htcp", async (datagram, sender) => {
     const message = readHtcp(datagram);
-    if (htcp.onQuery && message?.opcode !== HTCP_OPCODES.clr) return htcp.onQuery(datagram, sender);
-    return takesPurges ? clear(message, sender, desk) : void desk.refused("forbidden");
+    if (queries.current && message?.opcode !== HTCP_OPCODES.clr) return queries.current(datagram, sender);
+    return takesPurges ? clear(message, sender, desk) : void desk.countRefusal("forbidden");
   });
-  const htcp: HtcpPort = {
-    onQuery: undefined,
+  return {
     async prepare({ config: { site } }) {
       const wanted = htcpPortOf(site);
       const { commit, abandon } = await port.prepare(wanted?.port, `${wanted?.path.join(".")}.port`);
@@ -50,5 +52,4 @@ export function createHtcp(context: Context, desk: PurgeApi): HtcpPort {
     address: () => port.address(),
     close: async () => port.close(),
   };
-  return htcp;
 }

@@ -1,5 +1,5 @@
 import { LRUCache } from "lru-cache";
-import type { Purgeable, PurgeStatus } from "../../pool/pool.ts";
+import type { Purgeable, PurgeStatus } from "../purges.ts";
 import { memberListDigest } from "../sync/messages.ts";
 import { type Purge, type PurgeOrder, REVALIDATE_ALL, weightOf } from "./purge.ts";
 import { type IndexedPurge, PurgeIndex } from "./purge-index.ts";

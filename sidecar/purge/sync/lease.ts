@@ -1,5 +1,5 @@
-import type { Purgeable } from "../../pool/pool.ts";
 import type { Clock } from "../../runtime/clock.ts";
+import type { Purgeable } from "../purges.ts";
 import { isSilent, PATIENCE_BEATS } from "./peer-state.ts";
 import type { PeerTable } from "./peer-table.ts";
 import { HOME } from "./sites.ts";

@@ -1,9 +1,9 @@
-import type { Purgeable, PurgeStatus } from "../../pool/pool.ts";
 import type { Clock } from "../../runtime/clock.ts";
 import type { Member } from "../../runtime/host/host.ts";
 import type { PurgeLog } from "../log/log.ts";
 import { fromRecord, type PurgeOrder, type PurgeRecord } from "../log/purge.ts";
 import { parseVector } from "../log/stamp.ts";
+import type { Purgeable, PurgeStatus } from "../purges.ts";
 import { PurgeLease } from "./lease.ts";
 import { batchOf, type RememberedPeer, type ReplicaIdentity, type SyncRequest, type SyncResponse } from "./messages.ts";
 import { addressFor, beatMs, type PeerState } from "./peer-state.ts";

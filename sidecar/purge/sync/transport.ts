@@ -2,10 +2,14 @@ import { request } from "node:http";
 import type { Socket } from "node:net";
 import { createInterface } from "node:readline";
 import type { Logger } from "pino";
-import { PEER_PROTOCOL, type PeerDial } from "../../pool/peer-tls.ts";
 import type { SyncRequest, SyncResponse } from "./messages.ts";
 import type { PurgeSync } from "./sync.ts";
 
+/** Opens an authenticated connection to the peer listener at `host:port`. */
+export type PeerDial = (address: string) => Socket;
+
+/** Every path on the peer listener starts with this. A release that changes the protocol serves the old one too. */
+export const PEER_PROTOCOL = "v1";
 export const SYNC_PATH = `/${PEER_PROTOCOL}/purges`;
 const UPGRADE = "spindrift-purges";
 /** A link that has answered nothing for this long may have lost its route, and is dialled again. */

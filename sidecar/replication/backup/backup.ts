@@ -8,7 +8,7 @@ import type { Request } from "../../http/request.ts";
 import type { Context, PreparedChange } from "../../runtime/component.ts";
 import { failedFetch } from "../../serve/fill/fetch.ts";
 import type { Upstream, UpstreamRequest, UpstreamResponse } from "../../upstream/upstream.ts";
-import type { Shared } from "../create.ts";
+import type { ReplicationDependencies } from "../dependencies.ts";
 import type { HomeConfig } from "../home-config.ts";
 import { BackupServer } from "./backup-server.ts";
 import { DocumentNaming } from "./catalog.ts";
@@ -48,7 +48,7 @@ export class Backup {
 
   constructor(
     context: Context,
-    { store, pool, links }: Shared,
+    { store, pool, links, purges, purgeService }: ReplicationDependencies,
     { upstream, requestFor, isLinked }: BackupDependencies,
   ) {
     const { clock, log, host } = (this.#context = context);
@@ -57,14 +57,14 @@ export class Backup {
     const parts = (this.#parts = {
       store,
       upstream,
-      purges: pool.purges,
+      purges,
       peers: pool.peers,
       clock,
       log,
       requestFor,
       signal,
       shelf: new BackupStore(host.dataDir, store.reserve()),
-      purgeLog: pool.purging.log,
+      purgeLog: purgeService.log,
       catalog: () => this.#catalog!,
       rate: () => this.#settings.rate,
     });

@@ -10,7 +10,7 @@ import { Fields } from "../../http/fields.ts";
 import type { Context } from "../../runtime/component.ts";
 import type { Entry, Store } from "../../store/store.ts";
 import { FolderWatch } from "../../strategy/invalidate/folder-watch.ts";
-import type { Shared } from "../create.ts";
+import type { ReplicationDependencies } from "../dependencies.ts";
 import type { LinkedReplica } from "../link/links.ts";
 import { filesOf } from "./files.ts";
 import { versionOf } from "./metadata.ts";
@@ -79,7 +79,7 @@ export class Inventory {
 
   constructor(
     context: Context,
-    { links, pool, store }: Shared,
+    { links, pool, store, purgeService }: ReplicationDependencies,
     onReport: (site: string, report: BackupReport) => void,
   ) {
     [this.#context, this.#store] = [context, store];
@@ -87,15 +87,15 @@ export class Inventory {
     links.handle(OVERVIEW_CALL, (body, from): InventoryOverview => {
       admit(from);
       onReport(from.site, overviewRequest.parse(body).report);
-      const peers = [...pool.purging.exchange.peers.pool].filter(([, { listed }]) => listed?.state === "ready");
+      const peers = [...purgeService.exchange.peers.pool].filter(([, { listed }]) => listed?.state === "ready");
       return { replicas: [replica, ...peers.map(([name]) => name)], files: { replica, edition: this.#edition } };
     });
     links.handle(LIST_CALL, (body, from) => {
       admit(from);
       const request = listRequest.parse(body);
-      return pool.calls.call(request.replica, LIST_CALL, request);
+      return pool.rpc.call(request.replica, LIST_CALL, request);
     });
-    pool.calls.answer(LIST_CALL, (request: ListRequest) => this.#page(request));
+    pool.rpc.answer(LIST_CALL, (request: ListRequest) => this.#page(request));
   }
 
   configure(site: SiteSettings): void {

@@ -4,7 +4,7 @@ import { mkdir, readdir, readFile, rm, stat } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { crc32 } from "node:zlib";
-import type { Purgeable } from "../../pool/pool.ts";
+import type { Purgeable } from "../../purge/purges.ts";
 import { writeFileAtomic } from "../../runtime/atomic-write.ts";
 import type { Reservation } from "../../store/store.ts";
 import { type BackupMetadata, formatMetadata, parseMetadata } from "./metadata.ts";

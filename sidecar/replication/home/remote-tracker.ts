@@ -1,7 +1,7 @@
 import type { RemoteSettings } from "../../../crds/site/replication.ts";
 import type { BackupReport, RemoteStatus } from "../../../crds/site/replication-status.ts";
 import type { Context } from "../../runtime/component.ts";
-import type { Shared } from "../create.ts";
+import type { ReplicationDependencies } from "../dependencies.ts";
 import { HEARTBEAT_MS, SILENT_BEATS } from "../link/protocol.ts";
 import { PurgeProgress } from "../purge/progress.ts";
 import { MirrorProber } from "./mirrors.ts";
@@ -35,7 +35,7 @@ export class RemoteTracker {
   /** What each Backup has last said to this replica. */
   readonly backups = new Map<string, BackupReport>();
   readonly #context: Context;
-  readonly #shared: Shared;
+  readonly #shared: ReplicationDependencies;
   readonly #mirrors: MirrorProber;
   readonly #lastSeenMs = new Map<string, number>();
   readonly #wrongSecretBeat = new Map<string, number>();
@@ -45,9 +45,9 @@ export class RemoteTracker {
   #pulse: NodeJS.Timeout | undefined;
   #beats = 0;
 
-  constructor(context: Context, shared: Shared) {
+  constructor(context: Context, shared: ReplicationDependencies) {
     [this.#context, this.#shared, this.#mirrors] = [context, shared, new MirrorProber(context)];
-    this.progress = new PurgeProgress(shared.pool.purging.log);
+    this.progress = new PurgeProgress(shared.purgeService.log);
   }
 
   setRemotes(remotes: RemoteSettings[]): void {
@@ -105,8 +105,8 @@ export class RemoteTracker {
   }
 
   #beat(): void {
-    const { pool } = this.#shared;
-    const peers = [...pool.purging.exchange.peers.pool.keys()];
+    const { pool, purgeService } = this.#shared;
+    const peers = [...purgeService.exchange.peers.pool.keys()];
     this.#beats++;
     this.progress.beat();
     for (const [peer, { beat }] of this.#hearsay) {
@@ -114,7 +114,7 @@ export class RemoteTracker {
     }
     for (const peer of peers.filter((name) => !this.#asking.has(name))) {
       this.#asking.add(peer);
-      pool.calls
+      pool.rpc
         .call(peer, REMOTES_CALL, null)
         .then((words) => this.#note(peer, words as RemoteObservation[]))
         .catch(() => this.#hearsay.delete(peer))

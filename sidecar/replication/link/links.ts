@@ -1,6 +1,5 @@
 import type { Http2Stream, ServerHttp2Stream } from "node:http2";
 import type { Logger } from "pino";
-import type { SiteSettings } from "../../../crds/cache-site.ts";
 import type { ReplicaOfSettings } from "../../../crds/site/replication.ts";
 import { cancel } from "./bodies.ts";
 import { readFrame, toFrame } from "./frames.ts";
@@ -54,8 +53,6 @@ export class SiteLinks {
   readonly #openers = new WeakMap<SiteLink, (path: string) => Http2Stream>();
   readonly #watchers: ((link: SiteLink) => void)[] = [];
   readonly #log: Logger;
-  /** What the running configuration says of other sites. */
-  settings: Pick<SiteSettings, "remotes" | "replicaOf"> = {};
 
   constructor(log: Logger) {
     this.#log = log;

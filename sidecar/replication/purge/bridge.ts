@@ -52,7 +52,7 @@ export function createPurgeBridge(service: PurgeService, links: SiteLinks): Purg
   });
   let answersSinceClose = 0;
   service.sendAbroad = (address, ask) => border.send(address, ask);
-  service.onMembers = (members) => border.setMembers(members);
+  service.on("members", (members) => border.setMembers(members));
   service.links.onRelay = (letter, via) => border.relayed(letter as Envelope, via);
 
   links.topic(PURGE_TOPIC, (channel) => {

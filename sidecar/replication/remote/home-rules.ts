@@ -1,19 +1,16 @@
 import type { SiteSettings } from "../../../crds/cache-site.ts";
-import { admitFragment, type Admitted } from "../../filters/fragment.ts";
-import { Guard } from "../../filters/guard.ts";
+import { FilterCompiler, type FilterConfig } from "../../filters/filter-config.ts";
 import { compileIdentify } from "../../filters/identify/identify.ts";
 import { rawRequestOf } from "../../filters/identify/synthetic-request.ts";
-import { compileRulebook, editRequest, editResponse, type Rulebook, turnAway } from "../../filters/rulebook.ts";
-import { ClientRequest } from "../../http/client-request.ts";
+import type { ClientRequest } from "../../http/client-request.ts";
 import type { Fields } from "../../http/fields.ts";
-import { type Problem, problemResponse } from "../../http/local-response.ts";
-import type { Handler } from "../../http/request.ts";
-import type { Response } from "../../http/response.ts";
+import type { Admitted, RequestFilter, ResponseFilter } from "../../http/filter.ts";
+import { isProblem, type Problem } from "../../http/local-response.ts";
 import type { Context, PreparedChange } from "../../runtime/component.ts";
 import type { HomeConfig } from "../home-config.ts";
 import { HomeUrlMapping } from "./url-mapping.ts";
 
-const NO_TERMS: Problem = {
+const NO_HOME_CONFIG: Problem = {
   status: 503,
   reason: "no-terms",
   message: "This site copies another, and does not have that site's rules yet.",
@@ -21,102 +18,93 @@ const NO_TERMS: Problem = {
   headers: { "Retry-After": 5 },
 };
 
-const NO_PORTS = new Map<number, number>();
-
-/** Goes on at once where it can, so that a hit costs no promise. */
-function then<From, To>(value: From | Promise<From>, next: (value: From) => To | Promise<To>): To | Promise<To> {
-  return value instanceof Promise ? value.then(next) : next(value);
+interface CompiledHomeRules {
+  mapping: HomeUrlMapping;
+  filters: FilterConfig;
+  /** A GET of one of the home's own URLs. Undefined if the home does not serve it. */
+  identify(url: string, headers: Fields): ClientRequest | undefined;
 }
 
-/** What a remote does with a request that its own door has let in: it treats it as its home would. */
+/** Treats a request that a remote's own filters have let in as its home would: under the home's URL and filters. */
 export class HomeRules {
-  readonly #context: Context;
-  readonly #handler: Handler;
-  readonly #guard: Guard;
-  /** With none, no client can be told from one whom the home keeps out, so all are turned away. */
-  #current:
-    | { alias: HomeUrlMapping; rules: Rulebook; asHome: (url: string, headers: Fields) => ClientRequest | undefined }
-    | undefined;
+  readonly #compiler: FilterCompiler;
+  /** With none, no client can be told from one whom the home keeps out, so all are rejected. */
+  #current: CompiledHomeRules | undefined;
 
-  constructor(context: Context, handler: Handler) {
-    [this.#context, this.#handler, this.#guard] = [context, handler, new Guard(context)];
+  constructor(context: Context) {
+    this.#compiler = new FilterCompiler(context);
   }
 
   get isOpen(): boolean {
     return this.#current !== undefined;
   }
 
-  prepare(terms: HomeConfig | undefined, site: SiteSettings): PreparedChange {
-    const { replicaOf, trustedProxies } = site;
-    if (!terms) return { commit: () => this.shut() };
-    const alias = new HomeUrlMapping(replicaOf!.pathPrefix, terms);
-    const rules = compileRulebook({ ...terms.rules, trustedProxies }, terms.secrets, this.#current?.rules);
-    const { identify } = compileIdentify({ ...site, hosts: terms.rules.hosts }, () => NO_PORTS);
-    const asHome = (url: string, headers: Fields): ClientRequest | undefined => {
-      const visit = identify(rawRequestOf({ method: "GET", url, headers }, site.listeners, NO_PORTS));
-      return visit instanceof ClientRequest && visit.served
-        ? visit.movedTo(visit.target, terms.ports[visit.scheme])
-        : undefined;
+  prepare(home: HomeConfig | undefined, site: SiteSettings): PreparedChange {
+    if (!home) return { commit: () => this.shut() };
+    const mapping = new HomeUrlMapping(site.replicaOf!.pathPrefix, home);
+    const { filters, commit } = this.#compiler.prepare({
+      site: { ...home.rules, trustedProxies: site.trustedProxies },
+      secrets: home.secrets,
+    });
+    const identifier = compileIdentify({ ...site, hosts: home.rules.hosts });
+    const identify: CompiledHomeRules["identify"] = (url, headers) => {
+      const request = identifier.identify(rawRequestOf({ url, headers }, "internal", site.listeners));
+      return isProblem(request) || !request.served
+        ? undefined
+        : request.movedTo(request.target, home.ports[request.scheme]);
     };
     return {
       commit: () => {
-        this.#current = { alias, rules, asHome };
-        this.#guard.bans.keepOnly(rules.access.banIds);
+        commit();
+        this.#current = { mapping, filters, identify };
       },
     };
   }
 
+  /** Rejects every request from now until the next commit. */
   shut(): void {
     this.#current = undefined;
   }
 
-  serve(outer: ClientRequest): Response | Promise<Response> {
-    if (!this.#current) return problemResponse(NO_TERMS);
-    const { alias, rules } = this.#current;
-    const inner = alias.toHome(outer);
-    if (!(inner instanceof ClientRequest)) return turnAway(inner);
-    const sendOff = (answer: Response): Response => {
-      const response = editResponse(rules, inner, answer);
-      outer.user ??= inner.user;
-      if (alias.prefix === "" && inner.host === outer.host) return response;
-      return { ...response, headers: alias.fromHome(response.headers, outer, inner) };
+  /** Maps a request to the home's URL, and runs the home's filters on it, in the order that `inOrder` gives them. */
+  requestFilter(inOrder: (filters: FilterConfig) => RequestFilter | undefined): RequestFilter {
+    const filter = this.#current && inOrder(this.#current.filters);
+    return (request) => {
+      const atHome = this.#current?.mapping.toHome(request) ?? NO_HOME_CONFIG;
+      if (isProblem(atHome)) return atHome;
+      request.atHome = atHome;
+      const admitted = filter?.(atHome) ?? atHome;
+      return request.purpose === "dry-run" ? Promise.resolve(admitted).then(namingTheHome) : admitted;
     };
-    return then(this.#guard.admit(rules, inner, this.#context.clock.steadyMs()), (verdict) =>
-      then(verdict ? turnAway(verdict) : this.#handler(editRequest(rules, inner)), sendOff),
-    );
   }
 
-  /** What the cache would be handed, or why the request would be turned away. It leaves no trace. */
-  rehearse(outer: ClientRequest, skipAccess: boolean): ClientRequest | Problem {
-    if (!this.#current) return NO_TERMS;
-    const { alias, rules } = this.#current;
-    const inner = alias.toHome(outer);
-    if (!(inner instanceof ClientRequest)) return inner;
-    const refusal = this.#guard.foresee(rules, inner, skipAccess);
-    return refusal ? { ...refusal, message: `At the home: ${refusal.message}` } : editRequest(rules, inner);
+  /** Runs the home's filters on a response, and maps the URLs in its headers back to this site's. */
+  responseFilter(inOrder: (filters: FilterConfig) => ResponseFilter | undefined): ResponseFilter | undefined {
+    if (!this.#current) return undefined;
+    const { mapping, filters } = this.#current;
+    const filter = inOrder(filters);
+    return (request, unfiltered) => {
+      const { atHome } = request;
+      if (!atHome) return unfiltered;
+      const response = filter?.(atHome, unfiltered) ?? unfiltered;
+      request.user ??= atHome.user;
+      if (mapping.prefix === "" && atHome.host === request.host) return response;
+      return { ...response, headers: mapping.fromHome(response.headers, request, atHome) };
+    };
   }
 
-  /** A GET of one of the home's URLs that is no client's. Undefined if the home does not serve it. */
+  /** A Backup's GET of one of the home's URLs, with the home's header rules. Undefined if the home does not serve it. */
   requestFor(url: string, headers: Fields): ClientRequest | undefined {
-    const visit = this.#current?.asHome(url, headers);
-    return visit && editRequest(this.#current!.rules, visit);
-  }
-
-  /** A fragment passes this site's door and then the home's rules, as its page did. */
-  async admitFragment(
-    target: string,
-    door: (target: string) => Promise<Admitted | Problem>,
-  ): Promise<Admitted | Problem> {
-    if (!this.#current) return NO_TERMS;
-    const { alias, rules } = this.#current;
-    const outer = await door(alias.prefix + target);
-    if (!("visit" in outer)) return outer;
-    const inner = alias.toHome(outer.visit);
-    const admitted = inner instanceof ClientRequest ? await admitFragment(this.#guard, rules, inner) : inner;
-    return "visit" in admitted ? { ...admitted, isOpen: admitted.isOpen && outer.isOpen } : admitted;
+    const request = this.#current?.identify(url, headers);
+    if (request) this.#current!.filters.requestHeaders?.(request);
+    return request;
   }
 
   close(): Promise<void> {
-    return this.#guard.close();
+    return this.#compiler.close();
   }
+}
+
+function namingTheHome(admitted: Admitted): Admitted {
+  return isProblem(admitted) ? { ...admitted, message: `At the home: ${admitted.message}` } : admitted;
 }

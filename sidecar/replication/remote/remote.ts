@@ -3,19 +3,22 @@ import { sizeBytes } from "../../../crds/fields/units.ts";
 import type { Bundle, SiteConfig } from "../../../crds/rendered.ts";
 import { backupOf } from "../../../crds/site/backup.ts";
 import type { HomeStatus } from "../../../crds/site/replication-status.ts";
+import type { Stage } from "../../http/stage.ts";
 import { compilePartitions } from "../../origin/groups.ts";
-import type { Context, PreparedChange } from "../../runtime/component.ts";
+import type { Component, Context, PreparedChange } from "../../runtime/component.ts";
 import { compileAccessLogFormat } from "../../telemetry/access-log-formats.ts";
-import { Hop } from "../../upstream/loop-detection.ts";
+import type { AccessRecordSink } from "../../telemetry/telemetry.ts";
+import type { LoopDetection } from "../../upstream/loop-detection.ts";
 import { upstreamTlsSettings } from "../../upstream/settings.ts";
 import type { Upstream } from "../../upstream/upstream.ts";
 import type { Backup } from "../backup/backup.ts";
-import type { Shared } from "../create.ts";
-import { governed, type HomeConfig, homeConfigSchema as termsSchema, withOwnHost } from "../home-config.ts";
+import type { ReplicationDependencies } from "../dependencies.ts";
+import { HOME_CONFIG_TOPIC, type HomeConfig, homeConfigSchema as termsSchema, withHomeConfig } from "../home-config.ts";
 import { keysOf } from "../link/keys.ts";
 import type { Subscriber } from "../link/links.ts";
 import { LogShipper } from "../log/shipper.ts";
 import type { ReplicationReport } from "../metrics.ts";
+import { PROGRESS_TOPIC, reportProgress } from "../purge/progress.ts";
 import { BackupLinks } from "./backup-links.ts";
 import { type BackupFetch, withBackups } from "./fallback.ts";
 import { HomeRules } from "./home-rules.ts";
@@ -37,10 +40,17 @@ function routeOf(bundle: Bundle<SiteConfig>): UplinkRoute {
   };
 }
 
+export interface RemoteDependencies extends ReplicationDependencies {
+  loops: LoopDetection;
+  /** Applies the running configuration again, because the home's part of it has changed. */
+  reapplyConfig(): Promise<void>;
+}
+
 /** This replica's part in a site that copies another. */
-export class Remote {
-  readonly upstream: Upstream;
-  readonly front: HomeRules;
+export class Remote implements Component {
+  /** Takes the place of the rest of the miss path. */
+  readonly homeThenBackups: Stage<Upstream>;
+  readonly homeRules: HomeRules;
   readonly shipper: LogShipper;
   uplink: Uplink | undefined;
   /** Set while this site is a Backup. */
@@ -49,14 +59,14 @@ export class Remote {
   termsFault: string | undefined;
 
   readonly #context: Context;
-  readonly #shared: Shared;
+  readonly #shared: RemoteDependencies;
   readonly #fromHome: Upstream;
   readonly #backups: BackupLinks;
   readonly #heard = Promise.withResolvers<void>();
   #terms: HomeConfig | undefined;
   #route: UplinkRoute | undefined;
   #backupUrls: string[] = [];
-  #hop: Hop | undefined;
+
   #partition: Upstream["partition"] = () => "";
   #isStarted = false;
   /** Whether the terms have come over the present link. */
@@ -64,28 +74,39 @@ export class Remote {
   #saving: Promise<void> = Promise.resolve();
   #retiring: Promise<unknown> = Promise.resolve();
 
-  constructor(context: Context, shared: Shared) {
+  constructor(context: Context, shared: RemoteDependencies) {
     [this.#context, this.#shared] = [context, shared];
-    this.front = new HomeRules(context, shared.handler);
+    this.homeRules = new HomeRules(context);
     this.shipper = new LogShipper(shared.links, context.log);
     this.#backups = new BackupLinks(context, (message) => this.#borrowTerms(message));
     this.#fromHome = createHomeUpstream({
       clock: context.clock,
-      purges: shared.pool.purges,
+      purges: shared.purges,
       uplink: () => this.uplink,
-      hop: () => this.#hop!,
+
       partition: (request) => this.#partition(request),
     });
-    this.upstream = withBackups(this.#fromHome, () => this.#standIns(), shared.pool.purging.log);
+    this.homeThenBackups = () => withBackups(this.#fromHome, () => this.#standIns(), shared.purgeService.log);
   }
 
-  /** Also gives the bundles that the door, and the parts behind it, are to run on. */
-  async prepare(bundle: Bundle<SiteConfig>): Promise<PreparedChange & Record<"inner" | "outer", Bundle<SiteConfig>>> {
+  /** The configuration that this site is to run on: the given one, with what the home has last sent. */
+  async withHomeConfig(bundle: Bundle<SiteConfig>): Promise<Bundle<SiteConfig>> {
+    if (!this.#route) {
+      const saved = await loadHomeConfig(this.#context.host.dataDir, routeOf(bundle).keys);
+      this.#terms = termsSchema.safeParse(saved).data;
+    }
+    return this.#terms ? withHomeConfig(bundle, this.#terms) : bundle;
+  }
+
+  /** Where access records go besides this site's own log. */
+  get accessLog(): AccessRecordSink | undefined {
+    return this.shipper.format && this.shipper;
+  }
+
+  async prepare(bundle: Bundle<SiteConfig> & { home?: HomeConfig }): Promise<PreparedChange> {
     const route = routeOf(bundle);
-    if (!this.#route)
-      this.#terms = termsSchema.safeParse(await loadHomeConfig(this.#context.host.dataDir, route.keys)).data;
-    const terms = this.#terms;
-    const front = this.front.prepare(terms, bundle.config.site);
+    const terms = bundle.home;
+    const front = this.homeRules.prepare(terms, bundle.config.site);
     const replicaOf = bundle.config.site.replicaOf!;
     const { shipAccessLog, backups = [] } = replicaOf;
     const settings = backupOf(replicaOf);
@@ -93,13 +114,14 @@ export class Remote {
     const asBackup = backup?.prepare(replicaOf, settings!, terms);
     const partition = compilePartitions(terms?.origins ?? []);
     return {
-      inner: terms ? governed(bundle, terms) : bundle,
-      outer: terms ? withOwnHost(bundle, terms) : bundle,
       commit: () => {
         front.commit();
         this.shipper.format = shipAccessLog && terms && compileAccessLogFormat(terms.rules.accessLog);
         this.shipper.bufferBytes = sizeBytes(shipAccessLog?.buffer ?? 0);
-        [this.#partition, this.#hop, this.#route] = [partition, new Hop(bundle), route];
+        [this.#partition, this.#route] = [partition, route];
+        const { links, purgeService } = this.#shared;
+        links.topic(HOME_CONFIG_TOPIC, () => this.#followTerms());
+        links.topic(PROGRESS_TOPIC, (channel) => reportProgress(channel, purgeService.log));
         if (!backup) this.#retiring = Promise.all([this.#retiring, this.backup?.close()]);
         [this.backup, this.#backupUrls] = [backup, backups];
         asBackup?.commit();
@@ -133,7 +155,7 @@ export class Remote {
     await uplink.settled(deadline);
     const others = this.#backups.uplinks;
     if (uplink.state.is !== "up") await Promise.all(others.map((other) => other.settled(deadline)));
-    const mayBorrow = !this.front.isOpen && others.some(({ state }) => state.is === "up");
+    const mayBorrow = !this.homeRules.isOpen && others.some(({ state }) => state.is === "up");
     if (uplink.state.is === "up" || mayBorrow) await this.#heard.promise;
     await this.backup?.start();
   }
@@ -142,12 +164,12 @@ export class Remote {
     this.#heard.resolve();
     await this.shipper.close();
     await Promise.all([this.backup?.close(), this.#retiring, this.#backups.close(), this.uplink?.close()]);
-    await this.front.close();
+    await this.homeRules.close();
     await this.#saving;
   }
 
   /** The home sends its terms when a link opens, and after each edit. */
-  followTerms(): Subscriber {
+  #followTerms(): Subscriber {
     this.#isTold = false;
     return {
       message: async (message) => {
@@ -170,13 +192,13 @@ export class Remote {
         throw new Error(`${prettifyError(error).replace(/\s+/g, " ")}; upgrade this site to the home's release`);
       if (JSON.stringify(data) !== JSON.stringify(this.#terms)) {
         this.#terms = data;
-        await this.#shared.reconfigure();
+        await this.#shared.reapplyConfig();
       }
       this.termsFault = undefined;
     } catch (error) {
       this.termsFault = `the home's rules cannot be taken, so no client is served: ${(error as Error).message}`;
       this.#terms = undefined;
-      this.front.shut();
+      this.homeRules.shut();
       this.#context.log.error({ cause: this.termsFault }, "the home's rules are refused");
       this.#save(null);
     }
@@ -188,8 +210,8 @@ export class Remote {
     // Two must never write to one folder.
     await this.#retiring;
     return new Backup(this.#context, this.#shared, {
-      upstream: this.#fromHome,
-      requestFor: (url, headers) => this.front.requestFor(url, headers),
+      upstream: this.#shared.loops.stage(this.#fromHome),
+      requestFor: (url, headers) => this.homeRules.requestFor(url, headers),
       isLinked: () => this.#sighting().state === "Up",
     });
   }

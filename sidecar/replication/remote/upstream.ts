@@ -1,10 +1,8 @@
 import type { Problem } from "../../http/local-response.ts";
 import type { Request } from "../../http/request.ts";
 import { discard } from "../../http/response.ts";
-import type { Purges } from "../../pool/pool.ts";
+import type { Purges } from "../../purge/purges.ts";
 import type { Clock } from "../../runtime/clock.ts";
-import { UpstreamFailure } from "../../upstream/failure.ts";
-import { answerAsLastHop, type Hop } from "../../upstream/loop-detection.ts";
 import { isRetryable } from "../../upstream/retryable.ts";
 import { type Upstream, UpstreamError, type UpstreamRequest, type UpstreamResponse } from "../../upstream/upstream.ts";
 import { FETCH_PATH } from "../link/protocol.ts";
@@ -22,11 +20,11 @@ const NO_HOME: Problem = {
   proxyError: "destination_unavailable",
 };
 
-export interface UpstreamParts {
+interface HomeUpstreamDependencies {
   clock: Clock;
   purges: Purges;
   uplink(): Uplink | undefined;
-  hop(): Hop;
+
   partition: Upstream["partition"];
 }
 
@@ -51,7 +49,7 @@ export async function fetchOverUplink(
 }
 
 /** Where a remote's misses go first. */
-export function createHomeUpstream({ clock, purges, uplink, hop, partition }: UpstreamParts): Upstream {
+export function createHomeUpstream({ clock, purges, uplink, partition }: HomeUpstreamDependencies): Upstream {
   const fromHome = (request: Request, ask: UpstreamRequest): Promise<UpstreamResponse> =>
     fetchOverUplink(uplink(), request, ask, clock);
 
@@ -67,13 +65,8 @@ export function createHomeUpstream({ clock, purges, uplink, hop, partition }: Up
 
   return {
     partition,
-    loop: (request) => (hop().hasSeen(request.headers) ? new UpstreamFailure("loop").problem : undefined),
 
-    async fetch(request, unmarked) {
-      if (hop().hasSeen(unmarked.headers)) throw new UpstreamFailure("loop");
-      const own = answerAsLastHop(unmarked);
-      if (own) return own;
-      const ask = hop().mark(unmarked);
+    async fetch(request, ask) {
       const fetched = await fromHome(request, ask);
       if (!ask.fill || !isPurged(request, ask, fetched)) return fetched;
       discard(fetched);

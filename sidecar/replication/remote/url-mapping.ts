@@ -49,7 +49,9 @@ export class HomeUrlMapping {
       const port = scheme === "https" ? 443 : 80;
       place = { scheme, host, authority: host, keyBase: `${scheme}://${host}`, port, served: true };
     }
-    return visit.movedTo(target.slice(prefix.length), this.#ports[scheme], place);
+    const atHome = visit.movedTo(target.slice(prefix.length), this.#ports[scheme], place);
+    atHome.strippedPrefix = prefix;
+    return atHome;
   }
 
   /** `PREFIX/../page` would be the home's `/page`, though this site's own rules never judged it as `PREFIX/page`. */

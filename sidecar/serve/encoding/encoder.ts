@@ -4,8 +4,8 @@ import { promisify } from "node:util";
 import zlib from "node:zlib";
 import { type Coding, recodedFields } from "../../cache/coding.ts";
 import { PART } from "../../cache/notes.ts";
-import { flatten } from "../../cache/view.ts";
 import { Fields } from "../../http/fields.ts";
+import { flatten } from "../../runtime/flatten.ts";
 import type { Entry } from "../../store/store.ts";
 import type { CachedResponse, ServeDependencies } from "../dependencies.ts";
 

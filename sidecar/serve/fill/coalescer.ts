@@ -3,7 +3,7 @@ import { reuseOf } from "../../cache/reuse.ts";
 import { variantOf } from "../../cache/vary.ts";
 import { makeView, receivedOf } from "../../cache/view.ts";
 import { discard } from "../../http/response.ts";
-import type { Purgeable } from "../../pool/pool.ts";
+import type { Purgeable } from "../../purge/purges.ts";
 import type { CachedResponse } from "../dependencies.ts";
 import { type LookupResult, suits, varyNamesOf } from "../lookup.ts";
 import { failedFetch, urlOf } from "./fetch.ts";

@@ -5,7 +5,8 @@ import type { SiteConfig } from "../../../crds/rendered.ts";
 import { bypassOf } from "../../cache/lookup.ts";
 import type { CachePolicy, CacheRule } from "../../cache/policy.ts";
 import type { Request } from "../../http/request.ts";
-import type { Context } from "../../runtime/component.ts";
+import type { Stage } from "../../http/stage.ts";
+import type { Component, Context } from "../../runtime/component.ts";
 import { PeriodicTask } from "../../runtime/periodic-task.ts";
 import type { RuleSelector } from "../../serve/cache.ts";
 import type { Upstream } from "../../upstream/upstream.ts";
@@ -13,7 +14,7 @@ import type { StrategyDependencies } from "../dependencies.ts";
 import { batchesOf, type DocumentRef, openOwnerCall } from "../document-owners.ts";
 import { countAdaptation } from "../metrics.ts";
 import { AccessStats, type StatsReply, type StatsReport } from "./access-stats.ts";
-import { observing } from "./observer.ts";
+import { observeUpstream } from "./observer.ts";
 import { StrategySelector } from "./selector.ts";
 import { RUNS_PER_WINDOW, WINDOW_INTERVALS } from "./timeline.ts";
 
@@ -21,12 +22,12 @@ import { RUNS_PER_WINDOW, WINDOW_INTERVALS } from "./timeline.ts";
 export const REPORTS_PER_INTERVAL = 8;
 const BATCH_SIZE = 200;
 
-export interface Adaptive extends RuleSelector {
-  /** The given upstream, observed. */
-  upstream: Upstream;
+export interface Adaptive extends RuleSelector, Component {
+  /** Notes how long upstream takes, and when documents change. It is off while nothing is being adapted. */
+  readonly observer: Stage<Upstream> | undefined;
   reporting: PeriodicTask;
   adapting: PeriodicTask;
-  configure(config: SiteConfig, policy: CachePolicy): void;
+
   /** Undefined if the request is not under Adaptive, or its keeper cannot be reached. */
   explain(request: Request): Promise<AdaptationExplanation | undefined>;
 }
@@ -68,8 +69,23 @@ export function createAdaptive({ clock, log, metrics }: Context, parts: Strategy
     }
   });
 
+  function apply({ site, hasOwnPolicy, policy: { adaptation, heartbeat } }: SiteConfig, policy: CachePolicy): void {
+    isGoverned = site.replicaOf !== undefined && !hasOwnPolicy;
+    const rules = new Map(policy.rules.filter(({ choices }) => choices).map((rule) => [rule.source, rule]));
+    const intervalMs = rules.size > 0 ? durationMs(adaptation.interval) : Infinity;
+    const windowMs = WINDOW_INTERVALS * intervalMs;
+    adapted = intervalMs === Infinity ? undefined : policy;
+    notebook.grainMs = windowMs / RUNS_PER_WINDOW;
+    notebook.resize(rules.size > 0 ? adaptation.maxDocuments : 1);
+    adapter.configure({ ...adaptation, windowMs, heartbeatMs: durationMs(heartbeat.interval), rules });
+    reporting.every(intervalMs / REPORTS_PER_INTERVAL);
+    adapting.every(intervalMs);
+  }
+
   return {
-    upstream: observing(parts.upstream, { notebook, purges: parts.pool.purges, clock, policy: () => adapted }),
+    get observer() {
+      return adapted && observeUpstream({ notebook, purges: parts.purges, clock, policy: adapted });
+    },
     reporting,
     adapting,
 
@@ -81,21 +97,14 @@ export function createAdaptive({ clock, log, metrics }: Context, parts: Strategy
       return choice ? choices![choice] : rule;
     },
 
-    configure({ site, hasOwnPolicy, policy: { adaptation, heartbeat } }, policy) {
-      isGoverned = site.replicaOf !== undefined && !hasOwnPolicy;
-      const rules = new Map(policy.rules.filter(({ choices }) => choices).map((rule) => [rule.source, rule]));
-      const intervalMs = rules.size > 0 ? durationMs(adaptation.interval) : Infinity;
-      const windowMs = WINDOW_INTERVALS * intervalMs;
-      adapted = intervalMs === Infinity ? undefined : policy;
-      notebook.grainMs = windowMs / RUNS_PER_WINDOW;
-      notebook.resize(rules.size > 0 ? adaptation.maxDocuments : 1);
-      adapter.configure({ ...adaptation, windowMs, heartbeatMs: durationMs(heartbeat.interval), rules });
-      reporting.every(intervalMs / REPORTS_PER_INTERVAL);
-      adapting.every(intervalMs);
+    prepare: ({ config }) => ({ commit: () => apply(config, parts.policy.current) }),
+
+    async close() {
+      await Promise.all([reporting.close(), adapting.close()]);
     },
 
     async explain(request) {
-      const rule = parts.policy().ruleFor(request);
+      const rule = parts.policy.current.ruleFor(request);
       if (!rule.choices) return undefined;
       const [explanation] = await ask([{ url: urlOf(request, rule), source: rule.source }], AbortSignal.timeout(3000));
       return explanation ?? undefined;

@@ -10,7 +10,8 @@ import { selectionOf, variantOf } from "../../cache/vary.ts";
 import { validatorsOf } from "../../http/conditions.ts";
 import { tokenList } from "../../http/hop-by-hop.ts";
 import type { Response } from "../../http/response.ts";
-import type { Purges } from "../../pool/pool.ts";
+import type { Stage } from "../../http/stage.ts";
+import type { Purges } from "../../purge/purges.ts";
 import type { Clock } from "../../runtime/clock.ts";
 import type { Upstream } from "../../upstream/upstream.ts";
 import type { AccessStats, DocumentStats } from "./access-stats.ts";
@@ -23,8 +24,7 @@ export interface ObserverDependencies {
   notebook: AccessStats;
   purges: Purges;
   clock: Clock;
-  /** Undefined while nothing is being adapted. */
-  policy(): CachePolicy | undefined;
+  policy: CachePolicy;
 }
 
 /** Gives the body's checksum and length once it has gone by whole. */
@@ -94,13 +94,12 @@ function observe(
   });
 }
 
-/** Gives an upstream that also notes, for documents under Adaptive, how long it takes and when they change. */
-export function observing(upstream: Upstream, parts: ObserverDependencies): Upstream {
-  return {
-    partition: (request) => upstream.partition(request),
-    loop: (request) => upstream.loop(request),
+/** Notes, for documents under Adaptive, how long upstream takes and when they change. */
+export function observeUpstream(parts: ObserverDependencies): Stage<Upstream> {
+  return (upstream) => ({
+    ...upstream,
     fetch(request, ask) {
-      const rule = ask.method === "GET" ? parts.policy()?.ruleFor(request).choices?.Ttl : undefined;
+      const rule = ask.method === "GET" ? parts.policy.ruleFor(request).choices?.Ttl : undefined;
       if (!rule || isStatement(request) || bypassOf(request, rule)) return upstream.fetch(request, ask);
       const askedMs = parts.clock.steadyMs();
       return upstream.fetch(request, ask).then((response) => {
@@ -113,5 +112,5 @@ export function observing(upstream: Upstream, parts: ObserverDependencies): Upst
         return response;
       });
     },
-  };
+  });
 }

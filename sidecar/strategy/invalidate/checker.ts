@@ -6,8 +6,9 @@ import { weakMatch } from "../../http/conditions.ts";
 import { Fields } from "../../http/fields.ts";
 import type { Request } from "../../http/request.ts";
 import { discard, type Response } from "../../http/response.ts";
-import type { Purges } from "../../pool/pool.ts";
+import type { Purges } from "../../purge/purges.ts";
 import type { Clock } from "../../runtime/clock.ts";
+import type { Current } from "../../runtime/component.ts";
 import { type Upstream, UpstreamError } from "../../upstream/upstream.ts";
 import type { StoredCopy } from "./stored-copies.ts";
 
@@ -18,7 +19,7 @@ const REMEMBERED_HEARTBEATS = 0.9;
 const MOST_REMEMBERED = 200_000;
 
 export interface CheckerDependencies {
-  policy(): CachePolicy;
+  policy: Current<CachePolicy>;
   upstream: Upstream;
   purges: Purges;
   clock: Clock;
@@ -97,11 +98,11 @@ export class HeartbeatChecker {
     const { target, host } = request;
     const headers = request
       .upstreamHeaders()
-      .set("Surrogate-Capability", capabilityOf(this.#parts.policy().ruleFor(request).esi));
+      .set("Surrogate-Capability", capabilityOf(this.#parts.policy.current.ruleFor(request).esi));
     let finding: CheckResult = "failed";
     try {
       const signal = AbortSignal.any([this.#stopping.signal]);
-      const response = await upstream.fetch(request, { method: "GET", target, headers, signal });
+      const response = await upstream.fetch(request, { method: "GET", target, headers, signal, discardsBody: true });
       discard(response);
       finding = checkResultOf(asked, response);
     } catch (error) {

@@ -1,11 +1,15 @@
 import { durationMs } from "../../../crds/fields/units.ts";
 import type { SiteConfig } from "../../../crds/rendered.ts";
-import type { CachePolicy, CacheRule } from "../../cache/policy.ts";
-import type { EntryView } from "../../cache/view.ts";
+import type { CacheRule } from "../../cache/policy.ts";
+import type { Admission } from "../../filters/admission.ts";
 import { Fields } from "../../http/fields.ts";
-import type { Context } from "../../runtime/component.ts";
+import { isProblem } from "../../http/local-response.ts";
+import type { Request } from "../../http/request.ts";
+import type { Component, Context } from "../../runtime/component.ts";
 import { PeriodicTask } from "../../runtime/periodic-task.ts";
-import type { Entry } from "../../store/store.ts";
+import type { Cache } from "../../serve/cache.ts";
+import type { Entry, Store } from "../../store/store.ts";
+import type { Upstream } from "../../upstream/upstream.ts";
 import type { StrategyDependencies } from "../dependencies.ts";
 import { openOwnerCall } from "../document-owners.ts";
 import { countHeartbeats } from "../metrics.ts";
@@ -15,40 +19,53 @@ import { reportStoredCopies, type StoredCopy } from "./stored-copies.ts";
 
 const BATCH_SIZE = 100;
 
-export interface Invalidate {
+export interface Invalidate extends Component {
   heartbeat: PeriodicTask;
-  /** Resolves once its directories are watched. Call it only after the pool has started. */
-  configure(config: SiteConfig, policy: CachePolicy): Promise<void>;
-  close(): Promise<void>;
+  /** Resolves once its directories are watched. Call it after the pool has started, and before clients come. */
+  start(): Promise<void>;
+}
+
+export interface InvalidateDependencies extends StrategyDependencies {
+  store: Store;
+  upstream: Upstream;
+  cache: Pick<Cache, "ruleFor">;
+  admission: Pick<Admission, "internal">;
 }
 
 /** How the home learns of the changes that nobody purges: by asking the origin, and by watching directories. */
-export function createInvalidate({ clock, log, metrics }: Context, parts: StrategyDependencies): Invalidate {
-  const { store, upstream, requestFor } = parts;
-  const { purges, submit } = parts.pool;
+export function createInvalidate({ clock, log, metrics }: Context, parts: InvalidateDependencies): Invalidate {
+  const { store, upstream, purges, policy, cache, admission } = parts;
+  let config: SiteConfig;
+  let isRunning = false;
+
+  function requestFor(url: string, headers: Fields): Request | undefined {
+    const request = admission.internal({ url, headers });
+    return isProblem(request) ? undefined : request;
+  }
+
   const counts = countHeartbeats(metrics);
   const checker = new HeartbeatChecker({
     upstream,
     purges,
     clock,
     requestFor,
-    policy: parts.policy,
+    policy,
     onFinding: counts.found,
   });
-  const directories = new DirectoryWatcher(log, submit);
+  const directories = new DirectoryWatcher(log, purges.submit);
   let standing = new Set<CacheRule>();
 
   const tell = openOwnerCall<StoredCopy, never>(parts, {
     name: "holdings.1",
-    isForHome: () => parts.links.settings.replicaOf !== undefined,
+    isForHome: () => config.site.replicaOf !== undefined,
     keep: (holdings) => checker.check(holdings).then(() => []),
   });
 
   function ruleOver(entry: Entry): CacheRule | undefined {
-    const { rule } = (entry.view as EntryView | undefined) ?? {};
+    const { rule } = entry.view ?? {};
     if (rule && standing.has(rule)) return rule;
     const request = requestFor(entry.key, Fields.none);
-    return request && parts.ruleFor(request);
+    return request && cache.ruleFor(request);
   }
 
   const heartbeat = new PeriodicTask(log, async (signal) => {
@@ -62,19 +79,32 @@ export function createInvalidate({ clock, log, metrics }: Context, parts: Strate
     counts.took((performance.now() - startMs) / 1000);
   });
 
+  function apply({ site, policy: spec }: SiteConfig): Promise<void> {
+    const isUsed = policy.current.uses("Invalidate");
+    standing = new Set(policy.current.rules.flatMap((rule) => (rule.choices ? Object.values(rule.choices) : rule)));
+    checker.heartbeatMs = spec.offline ? Infinity : durationMs(spec.heartbeat.interval);
+    checker.checksPerSecond = spec.heartbeat.maxChecksPerSecond;
+    heartbeat.every(isUsed ? checker.heartbeatMs : Infinity);
+    return directories.watch(isUsed ? (site.origins ?? []) : []);
+  }
+
   return {
     heartbeat,
 
-    configure({ site, policy: spec }, policy) {
-      const isUsed = policy.uses("Invalidate");
-      standing = new Set(policy.rules.flatMap((rule) => (rule.choices ? Object.values(rule.choices) : rule)));
-      checker.heartbeatMs = spec.offline ? Infinity : durationMs(spec.heartbeat.interval);
-      checker.checksPerSecond = spec.heartbeat.maxChecksPerSecond;
-      heartbeat.every(isUsed ? checker.heartbeatMs : Infinity);
-      return directories.watch(isUsed ? (site.origins ?? []) : []);
+    prepare: (bundle) => ({
+      commit() {
+        ({ config } = bundle);
+        if (isRunning) void apply(config);
+      },
+    }),
+
+    start() {
+      isRunning = true;
+      return apply(config);
     },
 
     async close() {
+      isRunning = false;
       checker.close();
       await Promise.all([heartbeat.close(), directories.close()]);
     },

@@ -5,7 +5,7 @@ import { conditionsFor } from "../../cache/validation.ts";
 import { fieldsSelecting } from "../../cache/vary.ts";
 import { type EntryView, viewOf } from "../../cache/view.ts";
 import { Fields } from "../../http/fields.ts";
-import type { Purges } from "../../pool/pool.ts";
+import type { Purges } from "../../purge/purges.ts";
 import type { Clock } from "../../runtime/clock.ts";
 import type { Entry, Store } from "../../store/store.ts";
 import { batchesOf, type CallOwners, type DocumentRef } from "../document-owners.ts";

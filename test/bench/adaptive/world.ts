@@ -1,16 +1,19 @@
 // One replica's real cache and strategies on a simulated clock, before a simulated origin that keeps the true score.
 import { pino } from "pino";
+import { durationMs } from "../../../crds/fields/units.ts";
+import { CurrentPolicy } from "../../../sidecar/cache/current-policy.ts";
 import { parseAddress } from "../../../sidecar/http/address.ts";
 import { isNotModified } from "../../../sidecar/http/conditions.ts";
 import { Fields } from "../../../sidecar/http/fields.ts";
-import { configure } from "../../../sidecar/runtime/component.ts";
+import { chain } from "../../../sidecar/http/stage.ts";
 import { PurgeLog } from "../../../sidecar/purge/log/log.ts";
-import { REPORTS_PER_INTERVAL } from "../../../sidecar/strategy/adaptive/adaptive.ts";
-import { HEAD_BYTES, totalOf } from "../../../sidecar/strategy/adaptive/replay.ts";
-import { createStrategies } from "../../../sidecar/strategy/strategies.ts";
+import { Configurator } from "../../../sidecar/runtime/configurator.ts";
 import { createCache } from "../../../sidecar/serve/cache.ts";
 import { createStore } from "../../../sidecar/store/tiers.ts";
-import { durationMs } from "../../../crds/fields/units.ts";
+import { createAdaptive, REPORTS_PER_INTERVAL } from "../../../sidecar/strategy/adaptive/adaptive.ts";
+import { HEAD_BYTES, totalOf } from "../../../sidecar/strategy/adaptive/replay.ts";
+import { createInvalidate } from "../../../sidecar/strategy/invalidate/invalidate.ts";
+import { currentUpstream } from "../../../sidecar/upstream/upstream.ts";
 import { bundleOf } from "../../harness/bundle.ts";
 import { testContext } from "../../harness/context.ts";
 
@@ -51,9 +54,8 @@ export async function startWorld(documents: Document[], policy: object) {
   );
   let score = { delaySeconds: 0, staleResponses: 0, bytes: 0 };
 
-  const upstream = {
+  const origin = {
     partition: () => "",
-    loop() {},
     async fetch(request, ask) {
       const { bytes, delayMs, version, modifiedMs, validators = "both" } = states.get(ask.target);
       const etag = validators === "none" ? undefined : `"${version}"`;
@@ -75,33 +77,31 @@ export async function startWorld(documents: Document[], policy: object) {
     stamp: () => log.stamp(),
     judge: (entry) => log.judge(entry),
     tagsOf: () => [],
+    submit,
     invalidate: (names) => submit([{ effect: "hard", scope: "url", names }]),
   };
   const handlers = new Map();
   const calls = { answer: handlers.set.bind(handlers), call: (_replica, topic, body) => handlers.get(topic)(body) };
   const store = createStore(context);
-  const strategies = createStrategies(context, {
-    store,
-    upstream,
-    pool: { purges, submit, calls, ownerOf: () => "world" },
-    links: { settings: {}, handle() {} },
-    policy: () => cache.policy(),
-    requestFor,
-  });
-  const { adaptive, invalidate } = strategies;
-  const cache = createCache(
-    context,
-    { store, upstream: adaptive.upstream, purges, peers: { fetchFromPeer() {} } },
-    adaptive,
-  );
+  const current = new CurrentPolicy();
+  const shared = { policy: current, purges, pool: { rpc: calls, ownerOf: () => "world" }, links: { handle() {} } };
+  const config = new Configurator();
+  config.add(store);
+  config.add(current);
+  const adaptive = config.add(createAdaptive(context, shared));
+  const upstream = currentUpstream(config.derive(() => chain(adaptive.observer)(origin)));
+  const alone = { peers: { fetchFromPeer() {} }, loops: { check() {} } };
+  const cache = config.add(createCache(context, { ...shared, ...alone, store, upstream, adaptive }));
+  const admission = { internal: ({ url, headers }) => requestFor(url, headers) };
+  const invalidate = config.add(createInvalidate(context, { ...shared, store, upstream, cache, admission }));
   const bundle = bundleOf({ policy: { ...policy, heartbeat: { maxChecksPerSecond: 10_000, ...policy.heartbeat } } });
-  await configure([store, cache, strategies], bundle);
-  await strategies.start();
+  await config.apply(async () => bundle);
+  await invalidate.start();
 
   const { heartbeat, adaptation } = bundle.config.policy;
   const intervalMs = durationMs(adaptation.interval);
   const routines = [
-    [cache.policy().uses("Invalidate") ? durationMs(heartbeat.interval) : Infinity, invalidate.heartbeat],
+    [current.current.uses("Invalidate") ? durationMs(heartbeat.interval) : Infinity, invalidate.heartbeat],
     [intervalMs / REPORTS_PER_INTERVAL, adaptive.reporting],
     [intervalMs, adaptive.adapting],
   ].map(([everyMs, routine]) => {
@@ -146,8 +146,7 @@ export async function startWorld(documents: Document[], policy: object) {
     },
 
     async [Symbol.asyncDispose]() {
-      await strategies.close();
-      await store.close();
+      await config.close();
       await context.host.close();
     },
   };

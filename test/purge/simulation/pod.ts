@@ -1,5 +1,5 @@
 import type { Member } from "../../../sidecar/runtime/host/host.ts";
-import type { Purgeable } from "../../../sidecar/pool/pool.ts";
+import type { Purgeable } from "../../../sidecar/purge/purges.ts";
 import { beatMs } from "../../../sidecar/purge/sync/peer-state.ts";
 import { PurgeSync } from "../../../sidecar/purge/sync/sync.ts";
 import { type LogHorizon, PurgeLog } from "../../../sidecar/purge/log/log.ts";
