@@ -1,5 +1,5 @@
 import { stringify } from "yaml";
-import { hashOf } from "../operator/plan/digest.ts";
+import { hashJson } from "../operator/plan/digest.ts";
 import { Catalog, type FileOptions, type Planned } from "./files/catalog.ts";
 
 /**
@@ -7,7 +7,7 @@ import { Catalog, type FileOptions, type Planned } from "./files/catalog.ts";
  * serial over it would let a reader test guesses at a token, so both are replaced along with the Secret's data.
  */
 function withoutSecrets({ bundle: { config, secrets }, objects }: Planned): string[] {
-  const serial = hashOf({ ...config, serial: "", secretsDigest: "" });
+  const serial = hashJson({ ...config, serial: "", secretsDigest: "" });
   return objects.map((object) => {
     const shown = object.kind === "Secret" ? { ...object, data: undefined, stringData: undefined } : object;
     const json = JSON.stringify(shown).replaceAll(secrets.digest, "withheld").replaceAll(config.serial, serial);

@@ -7,14 +7,14 @@ import { z } from "zod";
 import { createKubernetesClient } from "../crds/shared/kubernetes-client.ts";
 import { ADMIN_PORT } from "../crds/rendered.ts";
 import { defaultConnection } from "./connection.ts";
-import { control } from "./controller.ts";
-import { campaign } from "./leader.ts";
-import { createMetrics } from "./metrics.ts";
-import type { Isolation } from "./plan/objects.ts";
-import type { Image } from "./plan/pod.ts";
-import { createWorld, type World } from "./watch/world.ts";
+import { runController } from "./controller.ts";
+import { runLeaderElection } from "./leader-election.ts";
+import { createOperatorMetrics } from "./metrics.ts";
+import type { NetworkIsolation } from "./plan/objects.ts";
+import type { SidecarImage } from "./plan/pod.ts";
+import { createClusterCache, type ClusterCache } from "./watch/cluster-cache.ts";
 
-export interface OperatorOptions extends Image {
+export interface OperatorOptions extends SidecarImage {
   /** Absent or empty: the whole cluster. */
   namespaces?: string[];
   /** Turns NetworkPolicies on: a JSON list of the peers that may reach the pods' admin listeners. */
@@ -36,13 +36,13 @@ export async function runOperator(options: OperatorOptions): Promise<void> {
   });
 
   const connection = defaultConnection();
-  const metrics = createMetrics(() => world);
+  const metrics = createOperatorMetrics(() => cache);
   const api = createKubernetesClient(connection, metrics.countRequest);
-  const world: World = createWorld(api, namespaces, log);
+  const cache: ClusterCache = createClusterCache(api, namespaces, log);
 
   const admin = fastify({ forceCloseConnections: true })
     .get("/healthz", () => "ok\n")
-    .get("/readyz", (_, reply) => (world.isSynced() ? "ok\n" : reply.code(503).send("not yet listed\n")))
+    .get("/readyz", (_, reply) => (cache.isSynced() ? "ok\n" : reply.code(503).send("not yet listed\n")))
     .get("/metrics", async (_, reply) =>
       reply.type(metrics.registry.contentType).send(await metrics.registry.metrics()),
     );
@@ -55,14 +55,17 @@ export async function runOperator(options: OperatorOptions): Promise<void> {
   const election = { api, log, identity, namespace: connection.namespace, name: LEASE_NAME };
   log.info({ identity, namespaces, image }, "standing by");
   await Promise.all([
-    world.run(stop.signal),
-    campaign({ ...election, lead: (term) => control({ api, world, settings, metrics, log }, term) }, stop.signal),
+    cache.run(stop.signal),
+    runLeaderElection(
+      { ...election, lead: (term) => runController({ api, cache, settings, metrics, log }, term) },
+      stop.signal,
+    ),
   ]);
   api.close();
   await admin.close();
 }
 
-function isolationOf(json: string | undefined): Isolation | undefined {
+function isolationOf(json: string | undefined): NetworkIsolation | undefined {
   if (json === undefined) return undefined;
   try {
     return { adminFrom: z.array(z.looseObject({})).min(1).parse(JSON.parse(json)) };

@@ -1,19 +1,19 @@
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from "prom-client";
 import type { KubernetesRequest } from "../crds/shared/kubernetes-client.ts";
 import { type CustomKindName, kinds } from "../crds/kinds.ts";
-import { readyOf } from "./status/conditions.ts";
-import type { World } from "./watch/world.ts";
+import { readyCondition } from "./status/conditions.ts";
+import type { ClusterCache } from "./watch/cluster-cache.ts";
 
-export interface Metrics {
+export interface OperatorMetrics {
   registry: Registry;
   countRequest(call: KubernetesRequest, status: number): void;
   /** Returns what to call when the pass ends. */
   startPass(kind: string): (outcome: string) => void;
   /** Given a way to read the queues' depth while this copy leads, and undefined when it stops. */
-  lead(depth: (() => number) | undefined): void;
+  setLeading(depth: (() => number) | undefined): void;
 }
 
-export function createMetrics(world: () => Pick<World, "all">): Metrics {
+export function createOperatorMetrics(cache: () => Pick<ClusterCache, "all">): OperatorMetrics {
   const registry = new Registry();
   const registers = [registry];
   let depth: (() => number) | undefined;
@@ -61,11 +61,11 @@ export function createMetrics(world: () => Pick<World, "all">): Metrics {
       collect() {
         this.reset();
         for (const kind of depth ? (Object.keys(kinds) as CustomKindName[]) : []) {
-          for (const { metadata, status } of world().all(kind)) {
-            const { reason = "Unseen", status: holds } = readyOf(status) ?? {};
+          for (const { metadata, status } of cache().all(kind)) {
+            const { reason = "Unseen", status: ready } = readyCondition(status) ?? {};
             this.set(
               { kind, resource_namespace: metadata.namespace, name: metadata.name, reason },
-              Number(holds === "True"),
+              Number(ready === "True"),
             );
           }
         }
@@ -86,6 +86,6 @@ export function createMetrics(world: () => Pick<World, "all">): Metrics {
         passes.inc({ kind, outcome });
       };
     },
-    lead: (read) => void (depth = read),
+    setLeading: (read) => void (depth = read),
   };
 }

@@ -1,19 +1,19 @@
 import { isApiError } from "../crds/shared/kubernetes-client.ts";
 import { FALLBACK_FILE } from "../crds/pod-layout.ts";
 import type { Bundle } from "../crds/rendered.ts";
-import { applyAll, type Cluster, NotOwned, type Receipts, scaleOnly } from "./apply/apply.ts";
-import { asFallback, poolKeyIn, withFallback } from "./apply/generated-secret.ts";
-import { describeFault, type Fault } from "./plan/fault.ts";
+import { applyObjects, type ClusterAccess, NotOwnedError, type LastWrites, scaleOnly } from "./apply/apply.ts";
+import { encodeFallback, readOrCreatePoolKey, withFallback } from "./apply/generated-secret.ts";
+import { formatFieldError, type FieldError } from "./plan/field-error.ts";
 import type { ObjectKind, PlannedObject } from "./plan/objects.ts";
-import { plan, type PlanOptions } from "./plan/plan.ts";
-import { objectsName, type WorkloadKind } from "./plan/resource.ts";
+import { planPool, type PlanOptions } from "./plan/plan.ts";
+import { objectsName, type PoolKind } from "./plan/resource.ts";
 import { withLookup } from "./watch/lookup.ts";
-import type { Ref, Workload } from "./watch/objects.ts";
+import type { ObjectRef, LivePool } from "./watch/objects.ts";
 import { isOwnedBy } from "./watch/owners.ts";
 
-export type Settings = Omit<PlanOptions, "poolKey">;
+export type OperatorSettings = Omit<PlanOptions, "poolKey">;
 
-export interface Applied {
+export interface AppliedOutcome {
   state: "applied";
   bundle: Bundle;
   objects: PlannedObject[];
@@ -21,36 +21,36 @@ export interface Applied {
 }
 
 /** How a pass over a resource ended. */
-export type Outcome =
-  | Applied
+export type ReconcileOutcome =
+  | AppliedOutcome
   | { state: "suspended" }
   /** Someone must act. `retry` is set where no watch would tell of it. */
-  | { state: "refused"; reason: Fault["reason"] | "NotOwned" | "ApplyRefused"; message: string; retry?: boolean }
+  | { state: "refused"; reason: FieldError["reason"] | "NotOwned" | "ApplyRefused"; message: string; retry?: boolean }
   | { state: "failed"; message: string };
 
 /** What is kept of a resource between passes. Losing it costs a few requests, and never correctness. */
-export interface Memory {
-  receipts: Receipts;
+export interface ReconcileHistory {
+  lastWrites: LastWrites;
   /** The last plan that every replica ran. */
-  proven?: Applied;
+  lastGood?: AppliedOutcome;
 }
 
 interface Pass {
-  kind: WorkloadKind;
-  resource: Workload;
-  memory: Memory;
-  settings: Settings;
-  need(ref: Ref): void;
+  kind: PoolKind;
+  resource: LivePool;
+  history: ReconcileHistory;
+  settings: OperatorSettings;
+  track(ref: ObjectRef): void;
 }
 
 /** Observes, plans and applies. It never rejects, and leaves the status to the report. */
-export async function reconcile(cluster: Cluster, pass: Pass): Promise<Outcome> {
+export async function reconcile(cluster: ClusterAccess, pass: Pass): Promise<ReconcileOutcome> {
   if (pass.resource.spec?.suspend) return { state: "suspended" };
   try {
     return await planAndApply(cluster, pass);
   } catch (error) {
     const { message } = error as Error;
-    if (error instanceof NotOwned) return { state: "refused", reason: "NotOwned", message, retry: true };
+    if (error instanceof NotOwnedError) return { state: "refused", reason: "NotOwned", message, retry: true };
     // The server reports a field that its schema lacks as an error of its own.
     const isMisspelt = isApiError(error, 500) && message.includes("failed to create typed patch object");
     if (isMisspelt || isApiError(error, 400, 403, 413, 422)) {
@@ -60,30 +60,33 @@ export async function reconcile(cluster: Cluster, pass: Pass): Promise<Outcome> 
   }
 }
 
-async function planAndApply(cluster: Cluster, { kind, resource, memory, settings, need }: Pass): Promise<Outcome> {
+async function planAndApply(
+  cluster: ClusterAccess,
+  { kind, resource, history, settings, track }: Pass,
+): Promise<ReconcileOutcome> {
   const { metadata, spec, status } = resource;
   const generated = { namespace: metadata.namespace, name: objectsName({ kind, metadata }) };
-  const found = await cluster.world.whole({ kind: "Secret", ...generated });
+  const found = await cluster.cache.getWithData({ kind: "Secret", ...generated });
   const secret = found && isOwnedBy(found, resource) ? found : undefined;
 
-  const options = { ...settings, poolKey: poolKeyIn(secret) };
-  const planned = await withLookup(cluster.world, metadata.namespace, need, (lookup) =>
-    plan({ kind, metadata, spec }, lookup, options),
+  const options = { ...settings, poolKey: readOrCreatePoolKey(secret) };
+  const planned = await withLookup(cluster.cache, metadata.namespace, track, (lookup) =>
+    planPool({ kind, metadata, spec }, lookup, options),
   );
 
-  if ("faults" in planned) {
-    const worst = planned.faults.find(({ reason }) => reason === "InvalidSpec") ?? planned.faults[0];
+  if ("errors" in planned) {
+    const worst = planned.errors.find(({ reason }) => reason === "InvalidSpec") ?? planned.errors[0];
     const reason = worst?.reason ?? "InvalidSpec";
     // A Secret that has gone missing must not keep an autoscaler from answering load.
     if (reason !== "InvalidSpec") {
       await scaleOnly(cluster, resource, { kind: "Deployment", ...generated }, spec?.replicas ?? 1);
     }
-    return { state: "refused", reason, message: planned.faults.map(describeFault).join("; ") };
+    return { state: "refused", reason, message: planned.errors.map(formatFieldError).join("; ") };
   }
 
   const isRejected = status?.conditions?.some(({ reason }) => reason === "ConfigurationRejected");
-  const fallback = isRejected && (memory.proven ? asFallback(memory.proven) : secret?.data?.[FALLBACK_FILE]);
+  const fallback = isRejected && (history.lastGood ? encodeFallback(history.lastGood) : secret?.data?.[FALLBACK_FILE]);
   const objects = withFallback(planned.objects, fallback || undefined);
-  const repaired = await applyAll(cluster, resource, objects, memory.receipts);
+  const repaired = await applyObjects(cluster, resource, objects, history.lastWrites);
   return { state: "applied", bundle: planned.bundle, objects: planned.objects, repaired };
 }

@@ -1,9 +1,9 @@
 import { kinds } from "../../crds/kinds.ts";
-import type { Draft, Port } from "../../operator/plan/draft.ts";
-import { draftRedirector } from "../../operator/plan/redirector.ts";
+import type { ResolvedSpec, ExposedPort } from "../../operator/plan/resolved-spec.ts";
+import { resolveRedirectorSpec } from "../../operator/plan/redirector.ts";
 import { resolveSiteSpec } from "../../operator/plan/site.ts";
-import { plan, type Plan, type PlanOptions, warningsOf } from "../../operator/plan/plan.ts";
-import type { Lookup, Resource, WorkloadKind } from "../../operator/plan/resource.ts";
+import { planPool, type PoolPlan, type PlanOptions, bundleWarnings } from "../../operator/plan/plan.ts";
+import type { ReferenceLookup, PoolResource, PoolKind } from "../../operator/plan/resource.ts";
 import { type Fault, formatFault, refusalOf } from "./fault.ts";
 import { type Manifest, namespaceName, readManifests } from "./manifests.ts";
 import { readSources } from "./sources.ts";
@@ -14,12 +14,12 @@ export interface FileOptions {
   namespace: string;
 }
 
-export type WorkloadManifest = Manifest & { kind: WorkloadKind };
-export type Planned = Exclude<Plan, { faults: unknown }> & { ports: Port[] };
+export type WorkloadManifest = Manifest & { kind: PoolKind };
+export type Planned = Exclude<PoolPlan, { errors: unknown }> & { ports: ExposedPort[] };
 
 export interface CatalogPlanOptions extends PlanOptions {
   /** Where a site runs, for a Redirector that names it. */
-  locationOf?(site: Manifest): Partial<ReturnType<Lookup["site"]>>;
+  locationOf?(site: Manifest): Partial<ReturnType<ReferenceLookup["site"]>>;
   /** Takes it that whatever is not in the files is in the cluster. */
   allowMissing?: boolean;
 }
@@ -28,13 +28,13 @@ export function idOf({ kind, namespace, name }: Pick<Manifest, "kind" | "namespa
   return `${kind}/${namespace}/${name}`;
 }
 
-export function resourceOf({ kind, name, namespace, body }: WorkloadManifest): Resource {
+export function resourceOf({ kind, name, namespace, body }: WorkloadManifest): PoolResource {
   return { kind, metadata: { name, namespace }, spec: body.spec };
 }
 
 /** Lines for stderr, about what runs and is likely a mistake. */
 export function warningsAbout(manifest: WorkloadManifest, { bundle }: Planned): string[] {
-  return warningsOf(bundle).map((warning) => `warning: ${formatFault(manifest.locate(warning))}`);
+  return bundleWarnings(bundle).map((warning) => `warning: ${formatFault(manifest.locate(warning))}`);
 }
 
 function dataOf({ kind, body }: Manifest): Record<string, string> {
@@ -98,19 +98,21 @@ export class Catalog {
       };
     };
     const policy = find("ReplicaPolicy", ({ body }) => ({ spec: body.spec }));
-    const lookup: Lookup = {
+    const lookup: ReferenceLookup = {
       policy: (name) => policy(name) ?? (options.allowMissing || broken.length > 0 ? {} : undefined),
       secret: find("Secret", dataOf),
       configMap: find("ConfigMap", dataOf),
       site: find("CacheSite", (site) => ({ spec: site.body.spec, ...options.locationOf?.(site) })),
     };
-    const result = plan(resourceOf(manifest), lookup, options);
-    if (!("faults" in result)) {
-      const draft = manifest.kind === "CacheSite" ? resolveSiteSpec : draftRedirector;
-      return broken.length > 0 ? broken : { ...result, ports: (draft(resourceOf(manifest), lookup) as Draft).ports };
+    const result = planPool(resourceOf(manifest), lookup, options);
+    if (!("errors" in result)) {
+      const draft = manifest.kind === "CacheSite" ? resolveSiteSpec : resolveRedirectorSpec;
+      return broken.length > 0
+        ? broken
+        : { ...result, ports: (draft(resourceOf(manifest), lookup) as ResolvedSpec).ports };
     }
     const excused = options.allowMissing || broken.length > 0;
-    const own = result.faults.filter(({ reason }) => !(excused && reason === "ReferenceNotFound"));
+    const own = result.errors.filter(({ reason }) => !(excused && reason === "ReferenceNotFound"));
     return [...broken, ...own.map(({ path, message }) => manifest.locate({ path, message }))];
   }
 

@@ -1,5 +1,5 @@
 import type { Duplex } from "node:stream";
-import type { WorkloadKind } from "../../operator/plan/resource.ts";
+import type { PoolKind } from "../../operator/plan/resource.ts";
 
 /** A replica whose admin listener may be reached. */
 export interface Reachable {
@@ -11,7 +11,7 @@ export interface Reachable {
 
 /** A CacheSite or a Redirector that runs, here or in a cluster. */
 export interface Target {
-  kind: WorkloadKind;
+  kind: PoolKind;
   name: string;
   namespace: string;
   replicas: Reachable[];

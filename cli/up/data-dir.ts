@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import { existsSync, globSync, mkdirSync, readFileSync, rmSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { z } from "zod";
-import { objectsName, type WorkloadKind } from "../../operator/plan/resource.ts";
+import { objectsName, type PoolKind } from "../../operator/plan/resource.ts";
 import { writeFileAtomicSync } from "../../sidecar/runtime/atomic-write.ts";
 import { Refusal } from "../files/fault.ts";
 
@@ -61,10 +61,10 @@ export class Folder {
   readonly path: string;
   /** Kept between runs, so that a restart changes no serial. */
   readonly poolKey: string;
-  readonly #identity: { kind: WorkloadKind; name: string; namespace: string };
+  readonly #identity: { kind: PoolKind; name: string; namespace: string };
   #written = "";
 
-  constructor(dataDir: string, { kind, name, namespace }: { kind: WorkloadKind; name: string; namespace: string }) {
+  constructor(dataDir: string, { kind, name, namespace }: { kind: PoolKind; name: string; namespace: string }) {
     this.#identity = { kind, name, namespace };
     this.path = resolve(dataDir, namespace, objectsName({ kind, metadata: { name, namespace } }));
     const holder = liveRecord(join(this.path, RECORD_FILE));

@@ -1,9 +1,9 @@
 import { createSocket } from "node:dgram";
 import { once } from "node:events";
 import { createServer } from "node:net";
-import type { Port } from "../../operator/plan/draft.ts";
+import type { ExposedPort } from "../../operator/plan/resolved-spec.ts";
 
-export type Bound = Pick<Port, "protocol" | "port">;
+export type Bound = Pick<ExposedPort, "protocol" | "port">;
 
 export function samePort(a: Bound, b: Bound): boolean {
   return a.port !== 0 && a.port === b.port && a.protocol === b.protocol;

@@ -16,20 +16,21 @@ const LIST_KEYS = new Map([
 ]);
 
 /** Whether `live` says all that `wanted` does. It may say more: the server's defaults, and what others have added. */
-export function covers(live: unknown, wanted: unknown, field = ""): boolean {
-  if (Array.isArray(wanted)) {
+export function containsDesired(live: unknown, desired: unknown, field = ""): boolean {
+  if (Array.isArray(desired)) {
     const items: unknown[] = Array.isArray(live) ? live : [];
     const key = LIST_KEYS.get(field);
-    if (!key) return items.length === wanted.length && wanted.every((item, index) => covers(items[index], item));
-    return wanted.every((item) =>
-      items.some((other) => isRecord(other) && other[key] === item[key] && covers(other, item)),
+    if (!key)
+      return items.length === desired.length && desired.every((item, index) => containsDesired(items[index], item));
+    return desired.every((item) =>
+      items.some((other) => isRecord(other) && other[key] === item[key] && containsDesired(other, item)),
     );
   }
-  if (isRecord(wanted)) {
+  if (isRecord(desired)) {
     const fields = isRecord(live) ? live : {};
-    if (CLOSED_MAPS.has(field) && Object.keys(fields).length !== Object.keys(wanted).length) return false;
-    return Object.entries(wanted).every(([key, value]) => covers(fields[key], value, key));
+    if (CLOSED_MAPS.has(field) && Object.keys(fields).length !== Object.keys(desired).length) return false;
+    return Object.entries(desired).every(([key, value]) => containsDesired(fields[key], value, key));
   }
   // The server leaves out most empty values.
-  return live === wanted || (live === undefined && (wanted === "" || wanted === null));
+  return live === desired || (live === undefined && (desired === "" || desired === null));
 }

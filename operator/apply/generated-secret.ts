@@ -3,16 +3,16 @@ import { FALLBACK_FILE, SHAPE_FILE } from "../../crds/pod-layout.ts";
 import { type Bundle, SECRETS_FILE } from "../../crds/rendered.ts";
 import { canonicalJson } from "../plan/digest.ts";
 import type { PlannedObject } from "../plan/objects.ts";
-import { decoded } from "../watch/lookup.ts";
-import type { Live } from "../watch/objects.ts";
+import { decodeBase64Values } from "../watch/lookup.ts";
+import type { LiveObject } from "../watch/objects.ts";
 
 /** Kubernetes' bound on a Secret's data, in base64. */
 const MAX_SECRET_LENGTH = (2 ** 20 * 4) / 3;
 
 /** The pool's key lives in the generated Secret and nowhere else, so deleting that Secret replaces the key. */
-export function poolKeyIn(secret: Live | undefined): string {
+export function readOrCreatePoolKey(secret: LiveObject | undefined): string {
   try {
-    const { poolKey } = JSON.parse(decoded(secret?.data)[SECRETS_FILE] ?? "") as { poolKey?: unknown };
+    const { poolKey } = JSON.parse(decodeBase64Values(secret?.data)[SECRETS_FILE] ?? "") as { poolKey?: unknown };
     if (typeof poolKey === "string" && poolKey.length >= 32) return poolKey;
   } catch {
     // Absent or damaged: a new key serves.
@@ -23,7 +23,7 @@ export function poolKeyIn(secret: Live | undefined): string {
 type Data = Record<string, string>;
 
 /** A plan's bundle as the value of the Secret's fallback key. */
-export function asFallback({ bundle, objects }: { bundle: Bundle; objects: PlannedObject[] }): string {
+export function encodeFallback({ bundle, objects }: { bundle: Bundle; objects: PlannedObject[] }): string {
   const data = objects.find(({ kind }) => kind === "ConfigMap")?.data as Data;
   return Buffer.from(canonicalJson({ ...bundle, shape: data[SHAPE_FILE] })).toString("base64");
 }

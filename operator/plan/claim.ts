@@ -1,6 +1,6 @@
 import { sizeBytes } from "../../crds/fields/units.ts";
 import { backupOf } from "../../crds/site/backup.ts";
-import { type Draft, MEBIBYTE } from "./draft.ts";
+import { type ResolvedSpec, MEBIBYTE } from "./resolved-spec.ts";
 
 /** The size of a data volume that holds this much, with room for the purge log and for files being written. */
 export function volumeSizeFor(bytes: number): string {
@@ -8,7 +8,7 @@ export function volumeSizeFor(bytes: number): string {
 }
 
 /** The spec of a Backup's PersistentVolumeClaim. Undefined for any other resource. */
-export function claimOf({ settings, diskBytes }: Draft): object | undefined {
+export function backupClaimSpec({ settings, diskBytes }: ResolvedSpec): object | undefined {
   const backup = settings.kind === "CacheSite" ? backupOf(settings.site.replicaOf) : undefined;
   if (!backup) return undefined;
   return {

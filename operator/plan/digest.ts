@@ -11,11 +11,11 @@ export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === "object" && value !== null && !Array.isArray(value);
 }
 
-export function hashOf(value: unknown): string {
+export function hashJson(value: unknown): string {
   return createHash("sha256").update(canonicalJson(value)).digest("hex").slice(0, 16);
 }
 
 /** Without the key, nobody can test a guess at the value against it. */
-export function keyedHashOf(value: unknown, key: string): string {
+export function hmacJson(value: unknown, key: string): string {
   return createHmac("sha256", key).update(canonicalJson(value)).digest("hex").slice(0, 32);
 }

@@ -2,11 +2,11 @@ import type { V1ObjectMeta, V1PodTemplateSpec } from "@kubernetes/client-node";
 import { API_VERSION } from "../../crds/kinds.ts";
 import { SHAPE_FILE } from "../../crds/pod-layout.ts";
 import { ADMIN_PORT, type Bundle, CONFIG_FILE, PEER_PORT, SECRETS_FILE } from "../../crds/rendered.ts";
-import { claimOf } from "./claim.ts";
+import { backupClaimSpec } from "./claim.ts";
 import { canonicalJson } from "./digest.ts";
-import type { Draft } from "./draft.ts";
-import { shapeOf } from "./pod.ts";
-import { labelsOf, objectsName, type Resource, selectorOf } from "./resource.ts";
+import type { ResolvedSpec } from "./resolved-spec.ts";
+import { podShapeHash } from "./pod.ts";
+import { managedLabels, objectsName, type PoolResource, podSelectorLabels } from "./resource.ts";
 
 export const OBJECT_VERSIONS = {
   PersistentVolumeClaim: "v1",
@@ -29,43 +29,43 @@ export interface PlannedObject {
   [field: string]: unknown;
 }
 
-export interface Isolation {
+export interface NetworkIsolation {
   /** NetworkPolicy peers that may reach the admin listener. */
   adminFrom: object[];
 }
 
 interface Parts {
-  draft: Draft;
+  resolved: ResolvedSpec;
   bundle: Bundle;
   pod: V1PodTemplateSpec;
-  isolation?: Isolation;
+  isolation?: NetworkIsolation;
 }
 
 /** In the order in which to apply them: what a pod needs comes before the Deployment. */
-export function objectsFor(resource: Resource, { draft, bundle, pod, isolation }: Parts): PlannedObject[] {
+export function planObjects(resource: PoolResource, { resolved, bundle, pod, isolation }: Parts): PlannedObject[] {
   const name = objectsName(resource);
-  const selector = { matchLabels: selectorOf(resource) };
-  const { labels, annotations, ...service } = draft.workload.service;
+  const selector = { matchLabels: podSelectorLabels(resource) };
+  const { labels, annotations, ...service } = resolved.workload.service;
   const make = (kind: ObjectKind, body: object, extra?: V1ObjectMeta): PlannedObject => ({
     apiVersion: OBJECT_VERSIONS[kind],
     kind,
     metadata: metadataFor(resource, extra),
     ...body,
   });
-  const claim = claimOf(draft);
+  const claim = backupClaimSpec(resolved);
   // A podTemplate may have put another volume in its place.
   const isClaimed = pod.spec?.volumes?.some((volume) => volume.persistentVolumeClaim?.claimName === name);
   const objects = [
     // First, since the server refuses most changes to one, and then nothing else must have changed.
     claim && isClaimed && make("PersistentVolumeClaim", { spec: claim }),
     make("ServiceAccount", { automountServiceAccountToken: false }),
-    make("Role", { rules: sidecarRights(resource) }),
+    make("Role", { rules: sidecarRoleRules(resource) }),
     make("RoleBinding", {
       roleRef: { apiGroup: "rbac.authorization.k8s.io", kind: "Role", name },
       subjects: [{ kind: "ServiceAccount", name, namespace: resource.metadata.namespace }],
     }),
     make("Secret", { data: { [SECRETS_FILE]: Buffer.from(canonicalJson(bundle.secrets)).toString("base64") } }),
-    make("ConfigMap", { data: { [CONFIG_FILE]: canonicalJson(bundle.config), [SHAPE_FILE]: shapeOf(draft) } }),
+    make("ConfigMap", { data: { [CONFIG_FILE]: canonicalJson(bundle.config), [SHAPE_FILE]: podShapeHash(resolved) } }),
     isolation && make("NetworkPolicy", { spec: ingressRules(resource, pod, isolation) }),
     make(
       "Service",
@@ -75,7 +75,7 @@ export function objectsFor(resource: Resource, { draft, bundle, pod, isolation }
           loadBalancerSourceRanges: service.loadBalancerSourceRanges?.map(withPrefixLength),
           selector: selector.matchLabels,
           // By name, so that old and new pods each get traffic on their own port while a port changes.
-          ports: draft.ports.map(({ name, protocol, servicePort }) => ({
+          ports: resolved.ports.map(({ name, protocol, servicePort }) => ({
             name,
             protocol,
             port: servicePort,
@@ -87,7 +87,7 @@ export function objectsFor(resource: Resource, { draft, bundle, pod, isolation }
     ),
     make("Deployment", {
       spec: {
-        replicas: draft.workload.replicas,
+        replicas: resolved.workload.replicas,
         selector,
         revisionHistoryLimit: 2,
         // One at a time, and the new one first, so that a leaving replica has a pool to hand its entries to.
@@ -104,19 +104,19 @@ export function objectsFor(resource: Resource, { draft, bundle, pod, isolation }
   return JSON.parse(JSON.stringify(objects.filter(Boolean))) as PlannedObject[];
 }
 
-function metadataFor(resource: Resource, extra: V1ObjectMeta = {}): PlannedObject["metadata"] {
+function metadataFor(resource: PoolResource, extra: V1ObjectMeta = {}): PlannedObject["metadata"] {
   const { name, namespace, uid } = resource.metadata;
   const owner = { apiVersion: API_VERSION, kind: resource.kind, name, controller: true, blockOwnerDeletion: true };
   return {
     name: objectsName(resource),
     namespace,
-    labels: { ...extra.labels, ...labelsOf(resource) },
+    labels: { ...extra.labels, ...managedLabels(resource) },
     annotations: extra.annotations,
     ownerReferences: uid ? [{ ...owner, uid }] : undefined,
   };
 }
 
-function sidecarRights(resource: Resource): object[] {
+function sidecarRoleRules(resource: PoolResource): object[] {
   const verbs = ["list", "watch"];
   const own = { apiGroups: [""], resources: ["configmaps", "secrets"], resourceNames: [objectsName(resource)], verbs };
   // EndpointSlices have generated names, so no rule can narrow them to one Service's.
@@ -124,8 +124,8 @@ function sidecarRights(resource: Resource): object[] {
   return resource.kind === "CacheSite" ? [own, members] : [own];
 }
 
-function ingressRules(resource: Resource, pod: V1PodTemplateSpec, { adminFrom }: Isolation): object {
-  const podSelector = { matchLabels: selectorOf(resource) };
+function ingressRules(resource: PoolResource, pod: V1PodTemplateSpec, { adminFrom }: NetworkIsolation): object {
+  const podSelector = { matchLabels: podSelectorLabels(resource) };
   const open = (pod.spec?.containers ?? [])
     .flatMap(({ ports = [] }) => ports)
     .filter(({ containerPort, protocol }) => protocol !== "TCP" || ![ADMIN_PORT, PEER_PORT].includes(containerPort))

@@ -1,34 +1,34 @@
 import type { V1Container, V1PodTemplateSpec, V1Probe, V1Volume } from "@kubernetes/client-node";
 import { CONFIG_DIR, CREDENTIALS_DIR, DATA_DIR, DRAIN_GRACE_SECONDS, POD_VARIABLES } from "../../crds/pod-layout.ts";
 import { ADMIN_PORT, PEER_PORT } from "../../crds/rendered.ts";
-import { claimOf, volumeSizeFor } from "./claim.ts";
-import { hashOf } from "./digest.ts";
-import { type Draft, MEBIBYTE } from "./draft.ts";
-import { labelsOf, objectsName, type Resource, selectorOf } from "./resource.ts";
+import { backupClaimSpec, volumeSizeFor } from "./claim.ts";
+import { hashJson } from "./digest.ts";
+import { type ResolvedSpec, MEBIBYTE } from "./resolved-spec.ts";
+import { managedLabels, objectsName, type PoolResource, podSelectorLabels } from "./resource.ts";
 
 export const SIDECAR_CONTAINER = "spindrift";
 
 /** An annotation that tells the pods of the current plan from those that are being replaced. */
 export const TEMPLATE_HASH = "spindrift.dev/template";
 
-export interface Image {
+export interface SidecarImage {
   image: string;
   imagePullPolicy?: string;
   /** Names of Secrets in the resource's namespace. */
   imagePullSecrets?: string[];
 }
 
-export function shapeOf({ ports, memoryLimitBytes, diskBytes }: Draft): string {
-  return hashOf([ports.map(({ name, protocol, port }) => [name, protocol, port]), memoryLimitBytes, diskBytes]);
+export function podShapeHash({ ports, memoryLimitBytes, diskBytes }: ResolvedSpec): string {
+  return hashJson([ports.map(({ name, protocol, port }) => [name, protocol, port]), memoryLimitBytes, diskBytes]);
 }
 
 /** The pod before the resource's `podTemplate` is merged over it. Nothing in it changes with the serial. */
-export function generatedPod(resource: Resource, draft: Draft, image: Image): V1PodTemplateSpec {
+export function generatedPod(resource: PoolResource, resolved: ResolvedSpec, image: SidecarImage): V1PodTemplateSpec {
   const name = objectsName(resource);
-  const hasLowPort = draft.ports.some(({ port }) => port < 1024);
+  const hasLowPort = resolved.ports.some(({ port }) => port < 1024);
   return {
     metadata: {
-      labels: labelsOf(resource),
+      labels: managedLabels(resource),
       annotations: { "kubectl.kubernetes.io/default-container": SIDECAR_CONTAINER },
     },
     spec: {
@@ -41,7 +41,7 @@ export function generatedPod(resource: Resource, draft: Draft, image: Image): V1
       securityContext: {
         runAsNonRoot: true,
         // A new persistent volume is root's. This is the group of the image's user.
-        ...(claimOf(draft) && { fsGroup: 1000, fsGroupChangePolicy: "OnRootMismatch" }),
+        ...(backupClaimSpec(resolved) && { fsGroup: 1000, fsGroupChangePolicy: "OnRootMismatch" }),
         seccompProfile: { type: "RuntimeDefault" },
         sysctls: hasLowPort ? [{ name: "net.ipv4.ip_unprivileged_port_start", value: "0" }] : undefined,
       },
@@ -49,16 +49,20 @@ export function generatedPod(resource: Resource, draft: Draft, image: Image): V1
         topologyKey,
         maxSkew: 1,
         whenUnsatisfiable: "ScheduleAnyway",
-        labelSelector: { matchLabels: selectorOf(resource) },
+        labelSelector: { matchLabels: podSelectorLabels(resource) },
       })),
-      containers: [sidecar(resource, draft, image)],
-      volumes: volumes(name, draft),
+      containers: [sidecar(resource, resolved, image)],
+      volumes: volumes(name, resolved),
     },
   };
 }
 
-function sidecar(resource: Resource, draft: Draft, { image, imagePullPolicy }: Image): V1Container {
-  const memory = `${Math.floor(draft.memoryLimitBytes / MEBIBYTE)}Mi`;
+function sidecar(
+  resource: PoolResource,
+  resolved: ResolvedSpec,
+  { image, imagePullPolicy }: SidecarImage,
+): V1Container {
+  const memory = `${Math.floor(resolved.memoryLimitBytes / MEBIBYTE)}Mi`;
   const peer = resource.kind === "CacheSite" ? [{ name: "peer", containerPort: PEER_PORT, protocol: "TCP" }] : [];
   return {
     name: SIDECAR_CONTAINER,
@@ -68,11 +72,11 @@ function sidecar(resource: Resource, draft: Draft, { image, imagePullPolicy }: I
     env: [
       { name: POD_VARIABLES.pod, valueFrom: { fieldRef: { apiVersion: "v1", fieldPath: "metadata.name" } } },
       { name: POD_VARIABLES.objects, value: objectsName(resource) },
-      { name: POD_VARIABLES.shape, value: shapeOf(draft) },
-      ...Object.entries(draft.environment).map(([name, value]) => ({ name, value })),
+      { name: POD_VARIABLES.shape, value: podShapeHash(resolved) },
+      ...Object.entries(resolved.environment).map(([name, value]) => ({ name, value })),
     ],
     ports: [
-      ...draft.ports.map(({ name, protocol, port }) => ({ name, containerPort: port, protocol })),
+      ...resolved.ports.map(({ name, protocol, port }) => ({ name, containerPort: port, protocol })),
       { name: "admin", containerPort: ADMIN_PORT, protocol: "TCP" },
       ...peer,
     ],
@@ -98,10 +102,10 @@ function probe(path: string, periodSeconds: number, failureThreshold: number): V
   return { httpGet: { path, port: "admin" }, periodSeconds, failureThreshold, timeoutSeconds: 5 };
 }
 
-function volumes(name: string, draft: Draft): V1Volume[] {
-  const data = claimOf(draft)
+function volumes(name: string, resolved: ResolvedSpec): V1Volume[] {
+  const data = backupClaimSpec(resolved)
     ? { persistentVolumeClaim: { claimName: name } }
-    : { emptyDir: { sizeLimit: volumeSizeFor(draft.diskBytes) } };
+    : { emptyDir: { sizeLimit: volumeSizeFor(resolved.diskBytes) } };
   const namespace = { path: "namespace", fieldRef: { apiVersion: "v1", fieldPath: "metadata.namespace" } };
   return [
     { name: "spindrift-config", projected: { sources: [{ configMap: { name } }, { secret: { name } }] } },

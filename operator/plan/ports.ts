@@ -1,6 +1,6 @@
 import { ADMIN_PORT, PEER_PORT } from "../../crds/rendered.ts";
-import type { Port } from "./draft.ts";
-import { type Fault, invalid } from "./fault.ts";
+import type { ExposedPort } from "./resolved-spec.ts";
+import { type FieldError, invalidSpec } from "./field-error.ts";
 
 const OWN_PORTS = [
   { name: "admin", port: ADMIN_PORT },
@@ -8,11 +8,11 @@ const OWN_PORTS = [
 ];
 
 /** What keeps these ports from sharing one pod and one Service. */
-export function portFaults(ports: Port[], allowAnyPort: boolean): Fault[] {
+export function validatePorts(ports: ExposedPort[], allowAnyPort: boolean): FieldError[] {
   return ports.flatMap(({ name, protocol, port, servicePort, path }, index) => {
     const earlier = ports.slice(0, index);
     const alike = earlier.filter((other) => other.protocol === protocol);
-    const refuse = (field: string, message: string): Fault[] => [invalid([...path, field], message)];
+    const refuse = (field: string, message: string): FieldError[] => [invalidSpec([...path, field], message)];
     if ([...OWN_PORTS, ...earlier].some((other) => other.name === name)) {
       return refuse("name", `the pod has another port named ${name}; choose another name`);
     }
@@ -21,9 +21,9 @@ export function portFaults(ports: Port[], allowAnyPort: boolean): Fault[] {
     }
     const holder = [...(protocol === "TCP" ? OWN_PORTS : []), ...alike].find((other) => other.port === port);
     if (holder) return refuse("port", `port ${port} is taken by the ${holder.name} listener; choose another`);
-    const rival = alike.find((other) => other.servicePort === servicePort);
-    return rival
-      ? refuse("servicePort", `the Service's port ${servicePort} is taken by ${rival.name}; choose another`)
+    const clashing = alike.find((other) => other.servicePort === servicePort);
+    return clashing
+      ? refuse("servicePort", `the Service's port ${servicePort} is taken by ${clashing.name}; choose another`)
       : [];
   });
 }

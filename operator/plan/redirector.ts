@@ -3,18 +3,21 @@ import { referencesIn } from "../../crds/fields/reference.ts";
 import { redirectorSpec, type RedirectorSpec } from "../../crds/redirector.ts";
 import { resolveRedirector, type SiteLocation, validateSiteRef } from "../../crds/redirector/resolve.ts";
 import type { SiteRef } from "../../crds/redirector/targets.ts";
-import { type Draft, MEBIBYTE, type Port } from "./draft.ts";
-import { type Fault, invalid, specFaults } from "./fault.ts";
-import { notFound } from "./references.ts";
-import type { Lookup, Resource } from "./resource.ts";
+import { type ResolvedSpec, MEBIBYTE, type ExposedPort } from "./resolved-spec.ts";
+import { type FieldError, invalidSpec, schemaErrors } from "./field-error.ts";
+import { notFoundMessage } from "./references.ts";
+import type { ReferenceLookup, PoolResource } from "./resource.ts";
 
 const DNS_SERVICE_PORT = 53;
 
-export function draftRedirector(resource: Resource, lookup: Lookup): Draft | { faults: Fault[] } {
+export function resolveRedirectorSpec(
+  resource: PoolResource,
+  lookup: ReferenceLookup,
+): ResolvedSpec | { errors: FieldError[] } {
   const { data: spec, error } = redirectorSpec.safeParse(resource.spec);
-  if (error) return { faults: specFaults(error) };
-  const location = spec.siteRef && locate(resource, spec.siteRef, lookup);
-  if (location && "reason" in location) return { faults: [location] };
+  if (error) return { errors: schemaErrors(error) };
+  const location = spec.siteRef && locateSite(resource, spec.siteRef, lookup);
+  if (location && "reason" in location) return { errors: [location] };
 
   const { replicas, service, podTemplate, suspend } = spec;
   // Policies, pins and rate limits all judge by the client's address, which the other traffic policy hides.
@@ -30,20 +33,21 @@ export function draftRedirector(resource: Resource, lookup: Lookup): Draft | { f
   };
 }
 
-function locate(resource: Resource, siteRef: SiteRef, lookup: Lookup): SiteLocation | Fault {
+function locateSite(resource: PoolResource, siteRef: SiteRef, lookup: ReferenceLookup): SiteLocation | FieldError {
   const path = ["spec", "siteRef", "name"];
   const found = lookup.site(siteRef.name);
-  if (!found) return { reason: "ReferenceNotFound", path, message: notFound("CacheSite", siteRef.name, resource) };
+  if (!found)
+    return { reason: "ReferenceNotFound", path, message: notFoundMessage("CacheSite", siteRef.name, resource) };
   const { spec, ...where } = found;
   const site = cacheSiteSpec.safeParse(spec).data;
   if (!site) return { reason: "InvalidReference", path, message: `CacheSite ${siteRef.name} is not valid; correct it` };
-  const fault = validateSiteRef(siteRef, site);
-  if (fault) return invalid(["spec", "siteRef", "listener"], fault);
+  const error = validateSiteRef(siteRef, site);
+  if (error) return invalidSpec(["spec", "siteRef", "listener"], error);
   return { site, addresses: [], ports: {}, balanced: false, ...where };
 }
 
-function portsOf({ http, dns }: RedirectorSpec): Port[] {
-  const ports: Port[] = [];
+function portsOf({ http, dns }: RedirectorSpec): ExposedPort[] {
+  const ports: ExposedPort[] = [];
   if (dns) {
     const both = { port: dns.port, servicePort: DNS_SERVICE_PORT, path: ["spec", "dns"] };
     ports.push({ ...both, name: "dns", protocol: "UDP" }, { ...both, name: "dns-tcp", protocol: "TCP" });

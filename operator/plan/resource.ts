@@ -1,17 +1,17 @@
 import type { SiteLocation } from "../../crds/redirector/resolve.ts";
 
-export type WorkloadKind = "CacheSite" | "Redirector";
+export type PoolKind = "CacheSite" | "Redirector";
 
 /** A CacheSite or a Redirector as its author wrote it. The planner validates it and fills in the defaults. */
-export interface Resource {
-  kind: WorkloadKind;
+export interface PoolResource {
+  kind: PoolKind;
   /** With a `uid`, the planned objects name the resource as their owner. */
   metadata: { name: string; namespace: string; uid?: string };
   spec?: unknown;
 }
 
 /** Finds what a resource names, in that resource's namespace. Undefined: there is no such thing. */
-export interface Lookup {
+export interface ReferenceLookup {
   policy(name: string): { spec?: unknown } | undefined;
   /** The values as text, no longer in base64. */
   secret(name: string): Record<string, string> | undefined;
@@ -27,20 +27,20 @@ export const LABELS = {
   managedBy: "app.kubernetes.io/managed-by",
 } as const;
 
-export const MANAGER = "spindrift";
+export const FIELD_MANAGER = "spindrift";
 
 export const COMPONENTS = { CacheSite: "cache", Redirector: "redirector" } as const;
 
 /** The name of every object that is made for a resource. */
-export function objectsName({ kind, metadata }: Pick<Resource, "kind" | "metadata">): string {
+export function objectsName({ kind, metadata }: Pick<PoolResource, "kind" | "metadata">): string {
   return `${metadata.name}-${COMPONENTS[kind]}`;
 }
 
 /** The labels that pick out a resource's pods. A Deployment's selector cannot change, so neither can these. */
-export function selectorOf({ kind, metadata }: Pick<Resource, "kind" | "metadata">): Record<string, string> {
+export function podSelectorLabels({ kind, metadata }: Pick<PoolResource, "kind" | "metadata">): Record<string, string> {
   return { [LABELS.name]: "spindrift", [LABELS.component]: COMPONENTS[kind], [LABELS.instance]: metadata.name };
 }
 
-export function labelsOf(resource: Resource): Record<string, string> {
-  return { ...selectorOf(resource), [LABELS.managedBy]: MANAGER };
+export function managedLabels(resource: PoolResource): Record<string, string> {
+  return { ...podSelectorLabels(resource), [LABELS.managedBy]: FIELD_MANAGER };
 }

@@ -5,32 +5,37 @@ import { siteMemoryLimitBytes } from "../../crds/pod-layout.ts";
 import { usesEsi } from "../../crds/policy/esi.ts";
 import { replicaPolicySpec } from "../../crds/replica-policy.ts";
 import { htcpPortOf } from "../../crds/site/hierarchy.ts";
-import type { Draft, Port } from "./draft.ts";
+import type { ResolvedSpec, ExposedPort } from "./resolved-spec.ts";
 import { SITE_ENVIRONMENT } from "./environment.ts";
-import { describeFault, type Fault, specFaults } from "./fault.ts";
-import { notFound } from "./references.ts";
-import type { Lookup, Resource } from "./resource.ts";
+import { formatFieldError, type FieldError, schemaErrors } from "./field-error.ts";
+import { notFoundMessage } from "./references.ts";
+import type { ReferenceLookup, PoolResource } from "./resource.ts";
 
-export function resolveSiteSpec(resource: Resource, lookup: Lookup): Draft | { faults: Fault[] } {
+export function resolveSiteSpec(
+  resource: PoolResource,
+  lookup: ReferenceLookup,
+): ResolvedSpec | { errors: FieldError[] } {
   const spec = cacheSiteSpec.safeParse(resource.spec);
-  if (!spec.success) return { faults: specFaults(spec.error) };
+  if (!spec.success) return { errors: schemaErrors(spec.error) };
   const { policyRef, replicas, service, podTemplate, suspend, ...site } = spec.data;
 
   const path = ["spec", "policyRef", "name"];
   const name = policyRef?.name ?? "";
   const named = policyRef ? lookup.policy(name) : {};
   if (!named) {
-    return { faults: [{ reason: "ReferenceNotFound", path, message: notFound("ReplicaPolicy", name, resource) }] };
+    return {
+      errors: [{ reason: "ReferenceNotFound", path, message: notFoundMessage("ReplicaPolicy", name, resource) }],
+    };
   }
   const policy = replicaPolicySpec.safeParse(named.spec ?? {});
   if (!policy.success) {
-    const message = `ReplicaPolicy ${name} is not valid: ${specFaults(policy.error).map(describeFault).join("; ")}`;
-    return { faults: [{ reason: "InvalidReference", path, message }] };
+    const message = `ReplicaPolicy ${name} is not valid: ${schemaErrors(policy.error).map(formatFieldError).join("; ")}`;
+    return { errors: [{ reason: "InvalidReference", path, message }] };
   }
   // Any destination, or any of its users, could have the proxy make requests with a client's cookies.
   if (site.mode === "Forward" && usesEsi(policy.data)) {
     const message = `ReplicaPolicy ${name} turns esi on, which is for Reverse mode; remove it, or name another policy`;
-    return { faults: [{ reason: "InvalidReference", path, message }] };
+    return { errors: [{ reason: "InvalidReference", path, message }] };
   }
 
   return {
@@ -49,13 +54,13 @@ export function resolveSiteSpec(resource: Resource, lookup: Lookup): Draft | { f
   };
 }
 
-function portsOf(site: SiteSettings): Port[] {
-  const tcp = site.listeners.map(({ name, port, servicePort = port }, index): Port => {
+function portsOf(site: SiteSettings): ExposedPort[] {
+  const tcp = site.listeners.map(({ name, port, servicePort = port }, index): ExposedPort => {
     return { name, protocol: "TCP", port, servicePort, path: ["spec", "listeners", index] };
   });
   const icp = site.hierarchy?.answer?.icp;
   const datagrams = { htcp: htcpPortOf(site), icp: icp && { ...icp, path: ["spec", "hierarchy", "answer", "icp"] } };
-  const udp = Object.entries(datagrams).flatMap(([name, used]): Port[] =>
+  const udp = Object.entries(datagrams).flatMap(([name, used]): ExposedPort[] =>
     used ? [{ name, protocol: "UDP", servicePort: used.port, ...used }] : [],
   );
   return [...udp, ...tcp];

@@ -1,29 +1,29 @@
 import { type StatusCondition, MAX_MESSAGE_LENGTH } from "../../crds/status.ts";
-import type { Verdict } from "./verdict.ts";
+import type { ResourceReadiness } from "./readiness.ts";
 
-const READINESS = { ready: "True", suspended: "Unknown", reconciling: "False", stalled: "False" } as const;
+const READY_STATUS = { ready: "True", suspended: "Unknown", reconciling: "False", stalled: "False" } as const;
 
 /** By the kstatus convention: Ready is always there, and Reconciling and Stalled only while they hold. */
-export function conditionsFor(
-  verdict: Verdict,
+export function statusConditions(
+  readiness: ResourceReadiness,
   generation: number,
   before: StatusCondition[] = [],
   now = new Date(),
 ): StatusCondition[] {
-  const { state, reason } = verdict;
-  const message = verdict.message.slice(0, MAX_MESSAGE_LENGTH).toWellFormed();
+  const { state, reason } = readiness;
+  const message = readiness.message.slice(0, MAX_MESSAGE_LENGTH).toWellFormed();
   const condition = (type: string, status: StatusCondition["status"]): StatusCondition => {
     const since = before.find((old) => old.type === type && old.status === status)?.lastTransitionTime;
     const lastTransitionTime = since ?? now.toISOString().replace(/\.\d+/, "");
     return { type, status, reason, message, observedGeneration: generation, lastTransitionTime };
   };
   return [
-    condition("Ready", READINESS[state]),
+    condition("Ready", READY_STATUS[state]),
     ...(state === "reconciling" ? [condition("Reconciling", "True")] : []),
     ...(state === "stalled" ? [condition("Stalled", "True")] : []),
   ];
 }
 
-export function readyOf(status: { conditions?: StatusCondition[] } | undefined): StatusCondition | undefined {
+export function readyCondition(status: { conditions?: StatusCondition[] } | undefined): StatusCondition | undefined {
   return status?.conditions?.find(({ type }) => type === "Ready");
 }

@@ -1,10 +1,10 @@
 import type { Logger } from "pino";
 import type { KubernetesClient } from "../../crds/shared/kubernetes-client.ts";
 import { API_VERSION } from "../../crds/kinds.ts";
-import { MANAGER } from "../plan/resource.ts";
-import type { Live } from "../watch/objects.ts";
+import { FIELD_MANAGER } from "../plan/resource.ts";
+import type { LiveObject } from "../watch/objects.ts";
 
-export interface Notice {
+export interface ResourceEvent {
   type: "Normal" | "Warning";
   reason: string;
   message: string;
@@ -13,22 +13,22 @@ export interface Notice {
 const MAX_EVENT_LENGTH = 1024;
 
 /** Logs a notice and records it as an Event. An Event that cannot be written is not worth failing a pass for. */
-export async function announce(
+export async function recordEvent(
   api: KubernetesClient,
   log: Logger,
   kind: string,
-  { metadata }: Live,
-  notice: Notice,
+  { metadata }: LiveObject,
+  event: ResourceEvent,
 ): Promise<void> {
   const { name, namespace, uid } = metadata;
-  const { type, reason, message } = notice;
+  const { type, reason, message } = event;
   log[type === "Warning" ? "warn" : "info"]({ kind, namespace, name, reason }, message);
   const now = new Date().toISOString();
   const body = {
     metadata: { generateName: `${name}-` },
     involvedObject: { apiVersion: API_VERSION, kind, namespace, name, uid },
-    source: { component: MANAGER },
-    ...notice,
+    source: { component: FIELD_MANAGER },
+    ...event,
     message: message.slice(0, MAX_EVENT_LENGTH),
     firstTimestamp: now,
     lastTimestamp: now,

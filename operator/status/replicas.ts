@@ -2,29 +2,33 @@ import { isIPv6 } from "node:net";
 import { request } from "undici";
 import { ADMIN_PORT, replicaReport, type ReplicaReport } from "../../crds/rendered.ts";
 import { SIDECAR_CONTAINER, TEMPLATE_HASH } from "../plan/pod.ts";
-import type { Pod } from "../watch/objects.ts";
+import type { LivePod } from "../watch/objects.ts";
 
 /** A pod that is not on its way out, and what its sidecar says. */
-export interface Replica {
+export interface ObservedReplica {
   name: string;
   /** The hash of the pod template that it was made from. */
   template?: string;
   ready: boolean;
   report?: ReplicaReport;
   /** Why it does not run or cannot be asked, if that is known. */
-  trouble?: string;
+  problem?: string;
 }
 
 /** The last answer of each running container. */
-export type Answers = Map<string, ReplicaReport>;
+export type LastReports = Map<string, ReplicaReport>;
 
-const PATIENCE_MS = 3000;
+const TIMEOUT_MS = 3000;
 /** A site's author chooses what runs in the pod, so its answer is bounded like any stranger's. */
-const MAX_ANSWER_BYTES = 2 * 2 ** 20;
+const MAX_REPORT_BYTES = 2 * 2 ** 20;
 
-export async function askReplicas(pods: Pod[], answers: Answers, signal: AbortSignal): Promise<Replica[]> {
-  const earlier = new Map(answers);
-  answers.clear();
+export async function pollReplicas(
+  pods: LivePod[],
+  lastReports: LastReports,
+  signal: AbortSignal,
+): Promise<ObservedReplica[]> {
+  const earlier = new Map(lastReports);
+  lastReports.clear();
   const live = pods.filter(
     ({ metadata, status }) => !metadata.deletionTimestamp && !["Failed", "Succeeded"].includes(status?.phase ?? ""),
   );
@@ -34,30 +38,30 @@ export async function askReplicas(pods: Pod[], answers: Answers, signal: AbortSi
       const ready = status?.conditions?.some(({ type, status }) => type === "Ready" && status === "True") ?? false;
       const replica = { name: metadata.name, template: metadata.annotations?.[TEMPLATE_HASH], ready };
       const sidecar = status?.containerStatuses?.find(({ name }) => name === SIDECAR_CONTAINER);
-      if (!status?.podIP || !sidecar?.state?.running) return { ...replica, trouble: troubleOf(pod) };
+      if (!status?.podIP || !sidecar?.state?.running) return { ...replica, trouble: podProblem(pod) };
 
-      const run = `${metadata.uid}/${sidecar.restartCount}`;
-      let trouble = troubleOf(pod);
-      const report = await ask(status.podIP, signal).catch((error: Error) => {
+      const containerId = `${metadata.uid}/${sidecar.restartCount}`;
+      let problem = podProblem(pod);
+      const report = await fetchReport(status.podIP, signal).catch((error: Error) => {
         if (ready)
-          trouble = `the operator cannot reach its port ${ADMIN_PORT} (${error.message}); check NetworkPolicies`;
+          problem = `the operator cannot reach its port ${ADMIN_PORT} (${error.message}); check NetworkPolicies`;
         // A busy replica that misses one poll still runs what it ran.
-        return earlier.get(run);
+        return earlier.get(containerId);
       });
-      if (report) answers.set(run, report);
-      return { ...replica, report, trouble };
+      if (report) lastReports.set(containerId, report);
+      return { ...replica, report, trouble: problem };
     }),
   );
 }
 
-async function ask(address: string, stop: AbortSignal): Promise<ReplicaReport> {
+async function fetchReport(address: string, stop: AbortSignal): Promise<ReplicaReport> {
   const url = `http://${isIPv6(address) ? `[${address}]` : address}:${ADMIN_PORT}/status`;
-  const { body } = await request(url, { signal: AbortSignal.any([stop, AbortSignal.timeout(PATIENCE_MS)]) });
+  const { body } = await request(url, { signal: AbortSignal.any([stop, AbortSignal.timeout(TIMEOUT_MS)]) });
   const chunks: Buffer[] = [];
   let bytes = 0;
   for await (const chunk of body as AsyncIterable<Buffer>) {
     bytes += chunk.length;
-    if (bytes > MAX_ANSWER_BYTES) throw new Error("its answer is too long");
+    if (bytes > MAX_REPORT_BYTES) throw new Error("its answer is too long");
     chunks.push(chunk);
   }
   try {
@@ -70,7 +74,7 @@ async function ask(address: string, stop: AbortSignal): Promise<ReplicaReport> {
   }
 }
 
-function troubleOf({ status }: Pod): string | undefined {
+function podProblem({ status }: LivePod): string | undefined {
   const unscheduled = status?.conditions?.find(({ type, status }) => type === "PodScheduled" && status === "False");
   if (unscheduled) return unscheduled.message ?? unscheduled.reason;
   for (const { name, state, lastState } of [

@@ -8,98 +8,98 @@ import {
   type RedirectorStatus,
   type ReplicaPolicyStatus,
 } from "../../crds/status.ts";
-import { applyCall, type Cluster } from "../apply/apply.ts";
+import { applyCall, type ClusterAccess } from "../apply/apply.ts";
 import { canonicalJson } from "../plan/digest.ts";
-import { describeFault, specFaults } from "../plan/fault.ts";
-import { objectsName, selectorOf, type WorkloadKind } from "../plan/resource.ts";
-import type { Outcome } from "../reconcile.ts";
-import { locationOf } from "../watch/lookup.ts";
-import { type Live, type LiveOf, objectPath, type Ref, type Workload } from "../watch/objects.ts";
+import { formatFieldError, schemaErrors } from "../plan/field-error.ts";
+import { objectsName, podSelectorLabels, type PoolKind } from "../plan/resource.ts";
+import type { ReconcileOutcome } from "../reconcile.ts";
+import { serviceLocation } from "../watch/lookup.ts";
+import { type LiveObject, type LiveObjectOf, objectPath, type ObjectRef, type LivePool } from "../watch/objects.ts";
 import { isOwnedBy } from "../watch/owners.ts";
-import { conditionsFor, readyOf } from "./conditions.ts";
-import { announce } from "./events.ts";
-import type { Replica } from "./replicas.ts";
+import { statusConditions, readyCondition } from "./conditions.ts";
+import { recordEvent } from "./events.ts";
+import type { ObservedReplica } from "./replicas.ts";
 import { aggregateReplicationStatus } from "./replication.ts";
-import { healthSeenBy } from "./targets.ts";
-import { type Verdict, verdictOn } from "./verdict.ts";
+import { aggregateTargetHealth } from "./targets.ts";
+import { type ResourceReadiness, assessReadiness } from "./readiness.ts";
 
-export type Reporter = Cluster & { log: Logger };
+export type ReportContext = ClusterAccess & { log: Logger };
 
 /** A pass over one generation of a resource. */
-export interface Passed {
+export interface FinishedPass {
   generation: number;
-  outcome: Outcome;
+  outcome: ReconcileOutcome;
 }
 
-export async function reportWorkload(
-  reporter: Reporter,
-  ref: Ref<WorkloadKind>,
-  resource: Workload,
-  { generation, outcome }: Passed,
-  replicas: Replica[],
-): Promise<Verdict> {
+export async function reportPool(
+  context: ReportContext,
+  ref: ObjectRef<PoolKind>,
+  resource: LivePool,
+  { generation, outcome }: FinishedPass,
+  replicas: ObservedReplica[],
+): Promise<ResourceReadiness> {
   const named = { kind: ref.kind, metadata: resource.metadata };
-  const owned = <Kind extends "Deployment" | "Service">(kind: Kind): LiveOf<Kind> | undefined => {
-    const object = reporter.world.get({ kind, namespace: ref.namespace, name: objectsName(named) });
+  const owned = <Kind extends "Deployment" | "Service">(kind: Kind): LiveObjectOf<Kind> | undefined => {
+    const object = context.cache.get({ kind, namespace: ref.namespace, name: objectsName(named) });
     return object && isOwnedBy(object, resource) ? object : undefined;
   };
-  const verdict = verdictOn(outcome, owned("Deployment"), replicas);
+  const readiness = assessReadiness(outcome, owned("Deployment"), replicas);
   const serial = outcome.state === "applied" ? outcome.bundle.config.serial : resource.status?.serial;
   const service = owned("Service");
-  await publish(reporter, ref, verdict, generation, {
+  await writeStatus(context, ref, readiness, generation, {
     serial,
     replicas: replicas.length,
     readyReplicas: replicas.filter(({ ready }) => ready).length,
     updatedReplicas: replicas.filter(({ report }) => serial !== undefined && report?.serial === serial).length,
-    selector: Object.entries(selectorOf(named))
+    selector: Object.entries(podSelectorLabels(named))
       .map((pair) => pair.join("="))
       .join(","),
-    addresses: service && locationOf(service).addresses.slice(0, MAX_LISTED),
+    addresses: service && serviceLocation(service).addresses.slice(0, MAX_LISTED),
     ...(ref.kind === "Redirector"
-      ? healthSeenBy(replicas, serial)
+      ? aggregateTargetHealth(replicas, serial)
       : aggregateReplicationStatus(replicas, resource.status as CacheSiteStatus)),
   });
-  return verdict;
+  return readiness;
 }
 
-export async function reportPolicy(reporter: Reporter, ref: Ref<"ReplicaPolicy">): Promise<void> {
-  const policy = reporter.world.get(ref);
+export async function reportPolicy(context: ReportContext, ref: ObjectRef<"ReplicaPolicy">): Promise<void> {
+  const policy = context.cache.get(ref);
   if (!policy) return;
   const { error } = replicaPolicySpec.safeParse(policy.spec ?? {});
-  const sites = reporter.world.sitesOf(ref).map(({ metadata }) => metadata.name);
-  const verdict: Verdict = error
-    ? { state: "stalled", reason: "InvalidSpec", message: specFaults(error).map(describeFault).join("; ") }
+  const sites = context.cache.sitesOf(ref).map(({ metadata }) => metadata.name);
+  const readiness: ResourceReadiness = error
+    ? { state: "stalled", reason: "InvalidSpec", message: schemaErrors(error).map(formatFieldError).join("; ") }
     : { state: "ready", reason: "Valid", message: `used by ${sites.length} site${sites.length === 1 ? "" : "s"}` };
-  await publish(reporter, ref, verdict, policy.metadata.generation ?? 0, { sites: sites.slice(0, MAX_LISTED) });
+  await writeStatus(context, ref, readiness, policy.metadata.generation ?? 0, { sites: sites.slice(0, MAX_LISTED) });
 }
 
 /** The one place where a status is written, and only if it differs. */
-async function publish(
-  { api, world, log }: Reporter,
-  ref: Ref<CustomKindName>,
-  verdict: Verdict,
+async function writeStatus(
+  { api, cache, log }: ReportContext,
+  ref: ObjectRef<CustomKindName>,
+  readiness: ResourceReadiness,
   generation: number,
   fields: Partial<CacheSiteStatus | RedirectorStatus | ReplicaPolicyStatus>,
 ): Promise<void> {
-  const resource = world.get(ref);
+  const resource = cache.get(ref);
   if (!resource) return;
-  const conditions = conditionsFor(verdict, generation, resource.status?.conditions);
+  const conditions = statusConditions(readiness, generation, resource.status?.conditions);
   const status = { ...fields, observedGeneration: generation, conditions };
   if (comparable(status) === comparable(resource.status)) return;
 
   const { name, namespace, uid } = resource.metadata;
   const body = { apiVersion: API_VERSION, kind: ref.kind, metadata: { name, namespace, uid }, status };
-  const written = await api.call<Live>(applyCall(`${objectPath(ref)}/status`, body)).catch(ignoreNotFound);
+  const written = await api.call<LiveObject>(applyCall(`${objectPath(ref)}/status`, body)).catch(ignoreNotFound);
   if (!written) return;
-  world.remember(ref.kind, written);
+  cache.record(ref.kind, written);
 
-  const { state, reason, message } = verdict;
-  const before = readyOf(resource.status);
-  const isNews =
+  const { state, reason, message } = readiness;
+  const before = readyCondition(resource.status);
+  const hasChanged =
     before?.reason !== reason || (ref.kind !== "ReplicaPolicy" && before.message !== conditions[0]?.message);
-  if (!isNews || reason === "Progressing") return;
+  if (!hasChanged || reason === "Progressing") return;
   const type = state === "ready" || state === "suspended" ? "Normal" : "Warning";
-  await announce(api, log, ref.kind, resource, { type, reason, message });
+  await recordEvent(api, log, ref.kind, resource, { type, reason, message });
 }
 
 /** The server keeps the conditions in an order of its own. */

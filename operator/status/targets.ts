@@ -1,10 +1,13 @@
 import { redirectorReport, type RedirectorReport } from "../../crds/redirector/report.ts";
-import type { Replica } from "./replicas.ts";
+import type { ObservedReplica } from "./replicas.ts";
 
 const WORST_FIRST = ["Down", "Failed", "Stale", "Unknown", "Loading", "Up", "Loaded"];
 
 /** Replicas probe on their own and may disagree. The status shows the worst that any of them sees. */
-export function healthSeenBy(replicas: Replica[], serial: string | undefined): Partial<RedirectorReport> {
+export function aggregateTargetHealth(
+  replicas: ObservedReplica[],
+  serial: string | undefined,
+): Partial<RedirectorReport> {
   const running = replicas.filter(({ ready, report }) => ready && report);
   const current = running.filter(({ report }) => report?.serial === serial);
   const reports = (current.length > 0 ? current : running).flatMap(
@@ -12,12 +15,12 @@ export function healthSeenBy(replicas: Replica[], serial: string | undefined): P
   );
   const worst = <Item>(items: Item[], stateOf: (item: Item) => string): Item | undefined =>
     items.toSorted((a, b) => WORST_FIRST.indexOf(stateOf(a)) - WORST_FIRST.indexOf(stateOf(b)))[0];
-  const sightings = reports.flatMap(({ targets }) => targets);
+  const statuses = reports.flatMap(({ targets }) => targets);
   return {
     targets: reports[0]?.targets.map(
       (target) =>
         worst(
-          sightings.filter(({ name }) => name === target.name),
+          statuses.filter(({ name }) => name === target.name),
           ({ health }) => health,
         ) ?? target,
     ),

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { parseAllDocuments } from "yaml";
-import { plan } from "../../operator/plan/plan.ts";
+import { planPool } from "../../operator/plan/plan.ts";
 import { cacheSite, secret, spindrift, yamlOf } from "../harness/up.ts";
 
 const site = cacheSite("wiki", {
@@ -19,7 +19,7 @@ test("render prints the planner's objects, and nothing that depends on a secret"
   expect(second).toEqual(first);
 
   const printed = parseAllDocuments(first.stdout, { version: "1.1" }).map((document) => document.toJS());
-  const { objects } = plan(
+  const { objects } = planPool(
     { ...site, metadata: { name: "wiki", namespace: "shop" } },
     { secret: () => ({ token: "first-token-0123456789" }) },
     { image: "registry.test/spindrift:1", poolKey: "key" },

@@ -3,7 +3,7 @@ import { connect, createServer } from "node:net";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { createKubernetesClient } from "../../crds/shared/kubernetes-client.ts";
 import { createInformer } from "../../crds/shared/informer.ts";
-import { applyAll } from "../../operator/apply/apply.ts";
+import { applyObjects } from "../../operator/apply/apply.ts";
 import { defaultConnection } from "../../operator/connection.ts";
 import { environment, eventually, resource } from "./harness/kubectl.ts";
 import { useStage } from "./harness/stage.ts";
@@ -116,11 +116,11 @@ test("an edit leaves an autoscaler's count alone, though the watch has not shown
     },
   });
   let lastWritten;
-  const world = { whole: async () => lastWritten, remember: (_, written) => (lastWritten = written), get() {} };
-  await applyAll({ api, world }, owner, [planned("test.invalid/app:1")], new Map());
+  const cache = { getWithData: async () => lastWritten, record: (_, written) => (lastWritten = written), get() {} };
+  await applyObjects({ api, cache }, owner, [planned("test.invalid/app:1")], new Map());
 
   await namespace.kubectl("scale", "deployment/paused", "--replicas=3");
-  await applyAll({ api, world }, owner, [planned("test.invalid/app:2")], new Map());
+  await applyObjects({ api, cache }, owner, [planned("test.invalid/app:2")], new Map());
   const { spec } = await namespace.get("deployment/paused");
   expect([spec.replicas, spec.template.spec.containers[0].image]).toEqual([3, "test.invalid/app:2"]);
 });

@@ -59,12 +59,12 @@ test("the pod and the Service get the UDP ports, and the HTCP one only once", ()
 test.each([{ esi: { mode: "Always" } }, { rules: [{ match: { hosts: ["a.test"] }, esi: { mode: "Marked" } }] }])(
   "a policy with %j is for Reverse mode only",
   (policy) => {
-    const faultsOf = (site: object, spec: object) =>
-      resolveSiteSpec({ spec: { ...site, policyRef: { name: "pages" } } }, { policy: () => ({ spec }) }).faults;
-    expect(faultsOf({ mode: "Forward" }, policy)).toMatchObject([
+    const errorsOf = (site: object, spec: object) =>
+      resolveSiteSpec({ spec: { ...site, policyRef: { name: "pages" } } }, { policy: () => ({ spec }) }).errors;
+    expect(errorsOf({ mode: "Forward" }, policy)).toMatchObject([
       { path: ["spec", "policyRef", "name"], message: expect.stringContaining("pages turns esi on") },
     ]);
-    expect(faultsOf(REVERSE, policy)).toBeUndefined();
-    expect(faultsOf({ mode: "Forward" }, { esi: { mode: "Never" } })).toBeUndefined();
+    expect(errorsOf(REVERSE, policy)).toBeUndefined();
+    expect(errorsOf({ mode: "Forward" }, { esi: { mode: "Never" } })).toBeUndefined();
   },
 );

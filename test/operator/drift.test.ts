@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { covers } from "../../operator/apply/drift.ts";
+import { containsDesired } from "../../operator/apply/drift.ts";
 
 test.for([
   ["a default that the server added", { a: 1, b: 2 }, { a: 1 }, true],
@@ -15,5 +15,5 @@ test.for([
   ["an added right", { rules: [{ verbs: ["list", "delete"] }] }, { rules: [{ verbs: ["list"] }] }, false],
   ["a narrowed selector", { selector: { a: "1", b: "2" } }, { selector: { a: "1" } }, false],
 ])("%s", ([, live, wanted, isCovered]) => {
-  expect(covers(live, wanted)).toBe(isCovered);
+  expect(containsDesired(live, wanted)).toBe(isCovered);
 });

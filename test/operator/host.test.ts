@@ -3,8 +3,8 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { pino } from "pino";
 import { expect, onTestFinished, test } from "vitest";
-import { asFallback, withFallback } from "../../operator/apply/generated-secret.ts";
-import { decoded } from "../../operator/watch/lookup.ts";
+import { encodeFallback, withFallback } from "../../operator/apply/generated-secret.ts";
+import { decodeBase64Values } from "../../operator/watch/lookup.ts";
 import { createKubernetesHost } from "../../sidecar/host/kubernetes.ts";
 import { createBundleFeed } from "../../sidecar/host/kubernetes/bundles.ts";
 import { membersIn } from "../../sidecar/host/kubernetes/members.ts";
@@ -13,7 +13,7 @@ import { planned } from "./planning.ts";
 const log = pino({ enabled: false });
 const withToken = (token, spec = {}) =>
   planned({ purge: { tokenSecretRef: { name: "s", key: "token" } }, ...spec }, { there: { secret: { s: { token } } } });
-const filesOf = ({ ConfigMap, Secret }) => ({ ...ConfigMap.data, ...decoded(Secret.data) });
+const filesOf = ({ ConfigMap, Secret }) => ({ ...ConfigMap.data, ...decodeBase64Values(Secret.data) });
 const serialOf = ({ bundle }) => bundle.config.serial;
 const first = withToken("one");
 const second = withToken("two");
@@ -44,7 +44,7 @@ test("a running pod is not given a store that is larger than its limit allows", 
 
 test("a new pod that rejects the current bundle runs the fallback, and goes on reporting the rejection", () => {
   const { offer, reported, taken } = startFeed();
-  const [Secret] = withFallback([second.Secret], asFallback(first));
+  const [Secret] = withFallback([second.Secret], encodeFallback(first));
   offer(filesOf({ ...second, Secret }));
   reported({ rejected: { serial: serialOf(second) } });
   reported({ serial: serialOf(first) });

@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { pino } from "pino";
 import { afterEach, beforeEach, expect, test, vi } from "vitest";
 import { KubernetesApiError } from "../../crds/shared/kubernetes-client.ts";
-import { campaign } from "../../operator/leader.ts";
+import { runLeaderElection } from "../../operator/leader-election.ts";
 
 beforeEach(() => void vi.useFakeTimers());
 afterEach(() => void vi.useRealTimers());
@@ -22,8 +22,8 @@ async function election() {
     }
     const pause = () => new Promise((resolve) => setTimeout(resolve, 2000));
     const lead = (term) => once((copy.term = term).signal, "abort");
-    campaign(
-      { api: { call }, identity, log: pino({ enabled: false }), steadyMs: Date.now, pause, lead },
+    runLeaderElection(
+      { api: { call }, identity, log: pino({ enabled: false }), monotonicMs: Date.now, pause, lead },
       copy.stop.signal,
     );
     return copy;

@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { renderedConfig } from "../../crds/rendered.ts";
-import { faultsOf, planned, POOL_KEY } from "./planning.ts";
+import { errorsOf, planned, POOL_KEY } from "./planning.ts";
 
 const purge = { tokenSecretRef: { name: "purge", key: "token" } };
 const withToken = (token, options?) => ({ there: { secret: { purge: { token, other: "unrelated" } } }, ...options });
@@ -68,7 +68,7 @@ test.for([
   [{ service: { loadBalancerClass: "a" } }, {}, "need type LoadBalancer"],
   [{}, { name: "www.example.org" }, "metadata.name: a name starts with a letter"],
 ])("%j is refused", ([spec, options, complaint]) => {
-  expect(faultsOf(spec, options)).toEqual([expect.stringContaining(complaint)]);
+  expect(errorsOf(spec, options)).toEqual([expect.stringContaining(complaint)]);
 });
 
 test("the Service has each listener's port and HTCP's, and never the admin or peer port", () => {
@@ -125,8 +125,8 @@ describe("a Redirector", () => {
   });
 
   test("names a site or a listener that is not there", () => {
-    expect(faultsOf(spec, { kind: "Redirector" })).toEqual([expect.stringContaining("there is no CacheSite wiki")]);
+    expect(errorsOf(spec, { kind: "Redirector" })).toEqual([expect.stringContaining("there is no CacheSite wiki")]);
     const siteRef = { name: "wiki", listener: "https" };
-    expect(faultsOf({ ...spec, siteRef }, options)).toEqual([expect.stringContaining("no listener named https")]);
+    expect(errorsOf({ ...spec, siteRef }, options)).toEqual([expect.stringContaining("no listener named https")]);
   });
 });

@@ -1,6 +1,6 @@
 import { expect } from "vitest";
-import { describeFault } from "../../operator/plan/fault.ts";
-import { plan } from "../../operator/plan/plan.ts";
+import { formatFieldError } from "../../operator/plan/field-error.ts";
+import { planPool } from "../../operator/plan/plan.ts";
 
 export const POOL_KEY = "k".repeat(43);
 const ORIGINS = [{ url: "http://web:80" }];
@@ -11,14 +11,14 @@ export function attempt(spec = {}, { kind = "CacheSite", name = "wiki", there = 
   const lookup = Object.fromEntries(["policy", "secret", "configMap", "site"].map((what) => [what, finder(what)]));
   const whole = kind === "CacheSite" ? { origins: ORIGINS, ...spec } : spec;
   const resource = { kind, metadata: { name, namespace: "web", uid: "1234" }, spec: whole };
-  return plan(resource, lookup, { image: "spindrift:1", poolKey: POOL_KEY, ...options });
+  return planPool(resource, lookup, { image: "spindrift:1", poolKey: POOL_KEY, ...options });
 }
 
 export function planned(spec?, options?) {
   const result = attempt(spec, options);
-  expect(result.faults).toBeUndefined();
+  expect(result.errors).toBeUndefined();
   const byKind = Object.fromEntries(result.objects.map((object) => [object.kind, object]));
   return { ...result, ...byKind, pod: byKind.Deployment.spec.template };
 }
 
-export const faultsOf = (spec?, options?) => attempt(spec, options).faults?.map(describeFault);
+export const errorsOf = (spec?, options?) => attempt(spec, options).errors?.map(formatFieldError);

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { faultsOf, planned } from "./planning.ts";
+import { errorsOf, planned } from "./planning.ts";
 
 const app = (fields) => ({ containers: [{ name: "app", image: "app:1", ...fields }] });
 
@@ -59,7 +59,7 @@ test.for([
   [app({ ports: [{ containerPort: 8080 }] }), "containers[0].ports[0].containerPort"],
   [app({ volumeMounts: [{ name: "nope", mountPath: "/a" }] }), "containers[0].volumeMounts[0].name"],
 ])("%j is refused", ([spec, field]) => {
-  expect(faultsOf({ podTemplate: { spec } })).toEqual([expect.stringContaining(`spec.podTemplate.spec.${field}: `)]);
+  expect(errorsOf({ podTemplate: { spec } })).toEqual([expect.stringContaining(`spec.podTemplate.spec.${field}: `)]);
 });
 
 test("the labels that pick the pods, and security annotations, cannot be set", () => {
@@ -67,5 +67,5 @@ test("the labels that pick the pods, and security annotations, cannot be set", (
     labels: { "app.kubernetes.io/instance": "other" },
     annotations: { "container.apparmor.security.beta.kubernetes.io/spindrift": "unconfined" },
   };
-  expect(faultsOf({ podTemplate: { metadata } })).toHaveLength(2);
+  expect(errorsOf({ podTemplate: { metadata } })).toHaveLength(2);
 });

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
-import { conditionsFor } from "../../operator/status/conditions.ts";
-import { healthSeenBy } from "../../operator/status/targets.ts";
-import { verdictOn } from "../../operator/status/verdict.ts";
+import { statusConditions } from "../../operator/status/conditions.ts";
+import { aggregateTargetHealth } from "../../operator/status/targets.ts";
+import { assessReadiness } from "../../operator/status/readiness.ts";
 import { planned } from "./planning.ts";
 
 const { bundle, Deployment, pod } = planned(
@@ -17,9 +17,9 @@ const good = {
 };
 const rejecting = { ...good, report: { serial: "old", rejected: { serial, message: 'cannot use "s3cret"' } } };
 
-function verdict(replicas, status = {}) {
+function readiness(replicas, status = {}) {
   const rolledOut = { observedGeneration: 3, replicas: 2, updatedReplicas: 2, ...status };
-  return verdictOn(
+  return assessReadiness(
     { state: "applied", bundle },
     { ...Deployment, metadata: { generation: 3 }, status: rolledOut },
     replicas,
@@ -43,7 +43,7 @@ test.for([
     "ProgressDeadlineExceeded",
   ],
 ])("when %s", ([, replicas, status, reason]) => {
-  expect(verdict(replicas, status).reason).toBe(reason);
+  expect(readiness(replicas, status).reason).toBe(reason);
 });
 
 test("a Redirector that is ready still says that its site would turn clients away", () => {
@@ -51,18 +51,18 @@ test("a Redirector that is ready still says that its site would turn clients awa
   const warned = { ...bundle, config: { serial, kind: "Redirector", redirector } };
   const status = { observedGeneration: 3, replicas: 2, updatedReplicas: 2 };
   const deployment = { ...Deployment, metadata: { generation: 3 }, status };
-  expect(verdictOn({ state: "applied", bundle: warned }, deployment, [good, good])).toMatchObject({
+  expect(assessReadiness({ state: "applied", bundle: warned }, deployment, [good, good])).toMatchObject({
     state: "ready",
     message: expect.stringContaining("; warning: spec.siteRef: they get 421"),
   });
 });
 
 test("a rejection is shown without the secrets that it quotes", () => {
-  expect(verdict([rejecting]).message).toBe('cannot use "[secret]"');
+  expect(readiness([rejecting]).message).toBe('cannot use "[secret]"');
 });
 
 test("a condition keeps its time while its status holds", () => {
-  const at = (state, before, time) => conditionsFor({ state, reason: "R", message: "m" }, 1, before, new Date(time));
+  const at = (state, before, time) => statusConditions({ state, reason: "R", message: "m" }, 1, before, new Date(time));
   const later = at("stalled", at("reconciling", [], 0), 60_000);
   expect(later.map(({ type, status, lastTransitionTime }) => [type, status, lastTransitionTime])).toEqual([
     ["Ready", "False", "1970-01-01T00:00:00Z"],
@@ -75,5 +75,7 @@ test("a target shows the worst health that a replica sees", () => {
     ...good,
     report: { serial, targets: [{ name: "t", health, enabled: true, addresses: [] }] },
   });
-  expect(healthSeenBy([seeing("Up"), seeing("Down")], serial).targets).toMatchObject([{ name: "t", health: "Down" }]);
+  expect(aggregateTargetHealth([seeing("Up"), seeing("Down")], serial).targets).toMatchObject([
+    { name: "t", health: "Down" },
+  ]);
 });

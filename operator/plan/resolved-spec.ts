@@ -1,16 +1,16 @@
 import type { DataReference } from "../../crds/fields/reference.ts";
 import type { RenderedConfig } from "../../crds/rendered.ts";
 import type { WorkloadSpec } from "../../crds/site/workload.ts";
-import type { Path } from "./fault.ts";
+import type { SpecPath } from "./field-error.ts";
 
 /** A port of the pod that the Service exposes. */
-export interface Port {
+export interface ExposedPort {
   name: string;
   protocol: "TCP" | "UDP";
   port: number;
   servicePort: number;
   /** The object in the resource that declares it. */
-  path: Path;
+  path: SpecPath;
 }
 
 type Settings<Config> = Config extends unknown
@@ -18,11 +18,11 @@ type Settings<Config> = Config extends unknown
   : never;
 
 /** What a valid resource of either kind comes to, before its references are brought in. */
-export interface Draft {
+export interface ResolvedSpec {
   settings: Settings<RenderedConfig>;
   references: DataReference[];
   workload: WorkloadSpec;
-  ports: Port[];
+  ports: ExposedPort[];
   memoryLimitBytes: number;
   environment: Record<string, string>;
   /** What the data volume must hold. */

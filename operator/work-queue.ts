@@ -1,12 +1,12 @@
-export interface QueueOptions {
+export interface WorkQueueOptions {
   concurrency: number;
   /** Resolves with how long until the key is due again, if ever. A rejection is retried with backoff. */
   work(key: string): Promise<number | undefined>;
-  failed(key: string, error: unknown): void;
+  onError(key: string, error: unknown): void;
 }
 
 /** Works on each key at most once at a time, and once more if it was added meanwhile. */
-export interface Queue {
+export interface WorkQueue {
   add(key: string): void;
   readonly depth: number;
   /** Drops what waits, and resolves when what runs has ended. */
@@ -14,9 +14,9 @@ export interface Queue {
 }
 
 const FIRST_RETRY_MS = 100;
-const LONGEST_RETRY_MS = 30_000;
+const MAX_RETRY_MS = 30_000;
 
-export function createQueue({ concurrency, work, failed }: QueueOptions): Queue {
+export function createWorkQueue({ concurrency, work, onError }: WorkQueueOptions): WorkQueue {
   const waiting = new Set<string>();
   const running = new Map<string, Promise<void>>();
   const timers = new Map<string, NodeJS.Timeout>();
@@ -56,8 +56,8 @@ export function createQueue({ concurrency, work, failed }: QueueOptions): Queue 
     } catch (error) {
       const earlier = failures.get(key) ?? 0;
       failures.set(key, earlier + 1);
-      failed(key, error);
-      return Math.min(FIRST_RETRY_MS * 2 ** earlier, LONGEST_RETRY_MS);
+      onError(key, error);
+      return Math.min(FIRST_RETRY_MS * 2 ** earlier, MAX_RETRY_MS);
     }
   }
 

@@ -1,5 +1,5 @@
 import { afterEach, beforeEach, expect, test, vi } from "vitest";
-import { createQueue } from "../../operator/queue.ts";
+import { createWorkQueue } from "../../operator/work-queue.ts";
 
 beforeEach(() => void vi.useFakeTimers({ now: 0 }));
 afterEach(() => void vi.useRealTimers());
@@ -7,7 +7,7 @@ afterEach(() => void vi.useRealTimers());
 test("a key that is added while it runs runs once more, and never beside itself", async () => {
   const gate = Promise.withResolvers();
   const work = vi.fn<() => Promise<undefined>>(() => gate.promise);
-  const queue = createQueue({ concurrency: 4, work, failed() {} });
+  const queue = createWorkQueue({ concurrency: 4, work, onError() {} });
   for (let round = 0; round < 3; round++) {
     queue.add("a");
     await vi.advanceTimersByTimeAsync(0);
@@ -24,7 +24,7 @@ test("a failing key backs off to a ceiling, and holds up no other", async () => 
     times[key].push(Date.now());
     if (key === "bad") throw new Error("no");
   };
-  const queue = createQueue({ concurrency: 1, work, failed() {} });
+  const queue = createWorkQueue({ concurrency: 1, work, onError() {} });
   queue.add("bad");
   queue.add("good");
   await vi.advanceTimersByTimeAsync(120_000);

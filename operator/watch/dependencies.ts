@@ -1,11 +1,11 @@
 /** Which resources read which objects in their last plan, present or not. */
-export interface Needs {
+export interface DependencyTracker {
   add(resource: string, object: string): void;
   forget(resource: string): void;
-  neededBy(object: string): Iterable<string>;
+  dependentsOf(object: string): Iterable<string>;
 }
 
-export function createNeeds(): Needs {
+export function createDependencyTracker(): DependencyTracker {
   const objects = new Map<string, Set<string>>();
   const resources = new Map<string, Set<string>>();
   return {
@@ -20,6 +20,6 @@ export function createNeeds(): Needs {
       }
       objects.delete(resource);
     },
-    neededBy: (object) => resources.get(object) ?? [],
+    dependentsOf: (object) => resources.get(object) ?? [],
   };
 }

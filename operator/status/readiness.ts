@@ -1,19 +1,23 @@
 import type { Bundle } from "../../crds/rendered.ts";
-import { describeFault } from "../plan/fault.ts";
-import { warningsOf } from "../plan/plan.ts";
+import { formatFieldError } from "../plan/field-error.ts";
+import { bundleWarnings } from "../plan/plan.ts";
 import { TEMPLATE_HASH } from "../plan/pod.ts";
-import type { Outcome } from "../reconcile.ts";
-import type { Deployment } from "../watch/objects.ts";
-import type { Replica } from "./replicas.ts";
+import type { ReconcileOutcome } from "../reconcile.ts";
+import type { LiveDeployment } from "../watch/objects.ts";
+import type { ObservedReplica } from "./replicas.ts";
 
 /** A resource's state, from which all its conditions follow. */
-export interface Verdict {
+export interface ResourceReadiness {
   state: "ready" | "reconciling" | "stalled" | "suspended";
   reason: string;
   message: string;
 }
 
-export function verdictOn(outcome: Outcome, deployment: Deployment | undefined, replicas: Replica[]): Verdict {
+export function assessReadiness(
+  outcome: ReconcileOutcome,
+  deployment: LiveDeployment | undefined,
+  replicas: ObservedReplica[],
+): ResourceReadiness {
   switch (outcome.state) {
     case "suspended":
       return { state: "suspended", reason: "Suspended", message: "spec.suspend is set, so edits are not applied" };
@@ -22,11 +26,15 @@ export function verdictOn(outcome: Outcome, deployment: Deployment | undefined, 
     case "failed":
       return { state: "reconciling", reason: "ApplyFailed", message: `${outcome.message}; trying again` };
     case "applied":
-      return rolloutVerdict(outcome.bundle, deployment, replicas);
+      return assessRollout(outcome.bundle, deployment, replicas);
   }
 }
 
-function rolloutVerdict(bundle: Bundle, deployment: Deployment | undefined, replicas: Replica[]): Verdict {
+function assessRollout(
+  bundle: Bundle,
+  deployment: LiveDeployment | undefined,
+  replicas: ObservedReplica[],
+): ResourceReadiness {
   const { serial } = bundle.config;
   const wanted = deployment?.spec.replicas ?? 0;
   const template = deployment?.spec.template.metadata?.annotations?.[TEMPLATE_HASH];
@@ -44,14 +52,14 @@ function rolloutVerdict(bundle: Bundle, deployment: Deployment | undefined, repl
   const isRolledOut = isObserved && existing === wanted && updatedReplicas === wanted;
   const message = `${Math.min(done.length, wanted)} of ${wanted} replicas are ready on serial ${serial}`;
   if (isRolledOut && done.length === wanted && replicas.length === wanted) {
-    const warned = [message, ...warningsOf(bundle).map(describeFault)].join("; warning: ");
+    const warned = [message, ...bundleWarnings(bundle).map(formatFieldError)].join("; warning: ");
     return { state: "ready", reason: wanted === 0 ? "ScaledToZero" : "Serving", message: warned };
   }
 
-  const stuck = current.find((replica) => replica.trouble && !done.includes(replica));
+  const stuck = current.find((replica) => replica.problem && !done.includes(replica));
   const refusal = conditions.find(({ type, status }) => type === "ReplicaFailure" && status === "True")?.message;
-  const trouble = stuck ? `pod ${stuck.name}: ${stuck.trouble}` : refusal;
-  const explained = trouble ? `${message}; ${trouble}` : message;
+  const problem = stuck ? `pod ${stuck.name}: ${stuck.problem}` : refusal;
+  const explained = problem ? `${message}; ${problem}` : message;
   return isObserved && conditions.some(({ reason }) => reason === "ProgressDeadlineExceeded")
     ? { state: "stalled", reason: "ProgressDeadlineExceeded", message: explained }
     : { state: "reconciling", reason: "Progressing", message: explained };

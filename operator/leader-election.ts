@@ -17,12 +17,12 @@ export interface ElectionOptions {
   identity: string;
   log: Logger;
   /** Runs for one term, and resolves after `term.signal` aborts. */
-  lead(term: Term): Promise<void>;
-  steadyMs?: () => number;
+  lead(term: LeaderTerm): Promise<void>;
+  monotonicMs?: () => number;
   pause?: (signal: AbortSignal) => Promise<void>;
 }
 
-export interface Term {
+export interface LeaderTerm {
   signal: AbortSignal;
   /** Throws unless the Lease is surely still held. A process that was frozen learns here, before any timer fires. */
   assertHeld(): void;
@@ -31,15 +31,15 @@ export interface Term {
 /** A standby waits this long after the last renewal that it saw. With two polls, it leads within 16 s. */
 const LEASE_SECONDS = 12;
 /** A leader stops this long after it began its last good renewal, which leaves time for writes in flight to land. */
-const HOLD_MS = 8000;
-const POLL_MS = 2000;
+const RENEW_DEADLINE_MS = 8000;
+const RETRY_PERIOD_MS = 2000;
 
 /** Leads whenever it holds the Lease, and gives the Lease up when `stop` aborts. */
-export async function campaign(options: ElectionOptions, stop: AbortSignal): Promise<void> {
-  const { api, name, identity, log, steadyMs = () => performance.now() } = options;
-  const pause = options.pause ?? ((signal) => sleep(POLL_MS, undefined, { signal }).catch(() => {}));
+export async function runLeaderElection(options: ElectionOptions, stop: AbortSignal): Promise<void> {
+  const { api, name, identity, log, monotonicMs = () => performance.now() } = options;
+  const pause = options.pause ?? ((signal) => sleep(RETRY_PERIOD_MS, undefined, { signal }).catch(() => {}));
   const leases = `/apis/coordination.k8s.io/v1/namespaces/${options.namespace}/leases`;
-  let seen: { lease: Lease; atMs: number } | undefined;
+  let observed: { lease: Lease; atMs: number } | undefined;
   let heldUntilMs = 0;
   let term: { end: AbortController; ended: Promise<void> } | undefined;
 
@@ -47,34 +47,34 @@ export async function campaign(options: ElectionOptions, stop: AbortSignal): Pro
     const lease = await api.call<Lease>({
       ...(before ? { method: "PUT", path: `${leases}/${name}` } : { method: "POST", path: leases }),
       body: { metadata: before?.metadata ?? { name }, spec: { ...before?.spec, ...spec } },
-      signal: AbortSignal.timeout(2 * POLL_MS),
+      signal: AbortSignal.timeout(2 * RETRY_PERIOD_MS),
     });
-    seen = { lease, atMs: steadyMs() };
+    observed = { lease, atMs: monotonicMs() };
   }
 
-  async function takeOrRenew(): Promise<void> {
+  async function tryAcquireOrRenew(): Promise<void> {
     const lease = await api
-      .call<Lease>({ path: `${leases}/${name}`, signal: AbortSignal.timeout(2 * POLL_MS) })
+      .call<Lease>({ path: `${leases}/${name}`, signal: AbortSignal.timeout(2 * RETRY_PERIOD_MS) })
       .catch(ignoreNotFound);
     // Expiry is judged by this process's own clock, so the two copies' clocks need not agree.
-    if (lease && lease.metadata.resourceVersion !== seen?.lease.metadata.resourceVersion) {
-      seen = { lease, atMs: steadyMs() };
+    if (lease && lease.metadata.resourceVersion !== observed?.lease.metadata.resourceVersion) {
+      observed = { lease, atMs: monotonicMs() };
     }
     // A deleted Lease still binds until it would have run out: its holder may not have noticed yet.
-    const { holderIdentity, leaseDurationSeconds = LEASE_SECONDS, leaseTransitions = 0 } = seen?.lease.spec ?? {};
+    const { holderIdentity, leaseDurationSeconds = LEASE_SECONDS, leaseTransitions = 0 } = observed?.lease.spec ?? {};
     const isOurs = holderIdentity === identity;
     if (!isOurs) heldUntilMs = 0;
-    if (!isOurs && holderIdentity && steadyMs() < (seen?.atMs ?? 0) + leaseDurationSeconds * 1000) return;
+    if (!isOurs && holderIdentity && monotonicMs() < (observed?.atMs ?? 0) + leaseDurationSeconds * 1000) return;
 
-    const beganAtMs = steadyMs();
+    const beganAtMs = monotonicMs();
     const renewTime = new Date().toISOString().replace("Z", "000Z");
     const taken = isOurs ? {} : { acquireTime: renewTime, leaseTransitions: leaseTransitions + 1 };
     await write({ holderIdentity: identity, leaseDurationSeconds: LEASE_SECONDS, renewTime, ...taken }, lease);
-    heldUntilMs = beganAtMs + HOLD_MS;
+    heldUntilMs = beganAtMs + RENEW_DEADLINE_MS;
   }
 
   function assertHeld(): void {
-    if (steadyMs() >= heldUntilMs) throw new Error("this copy no longer holds the Lease");
+    if (monotonicMs() >= heldUntilMs) throw new Error("this copy no longer holds the Lease");
   }
 
   async function endTerm(): Promise<void> {
@@ -84,10 +84,10 @@ export async function campaign(options: ElectionOptions, stop: AbortSignal): Pro
   }
 
   while (!stop.aborted) {
-    await takeOrRenew().catch((error: unknown) => {
+    await tryAcquireOrRenew().catch((error: unknown) => {
       if (!isApiError(error, 409)) log.warn({ cause: String(error) }, "cannot read or renew the Lease");
     });
-    const isHeld = steadyMs() < heldUntilMs;
+    const isHeld = monotonicMs() < heldUntilMs;
     if (isHeld && !term) {
       log.info("leading");
       const end = new AbortController();
@@ -101,7 +101,7 @@ export async function campaign(options: ElectionOptions, stop: AbortSignal): Pro
   }
   if (!term) return;
   await endTerm();
-  await write({ holderIdentity: "" }, seen?.lease).catch((error: unknown) => {
+  await write({ holderIdentity: "" }, observed?.lease).catch((error: unknown) => {
     log.warn({ cause: String(error) }, "cannot give the Lease up; the standby will wait for it to run out");
   });
 }

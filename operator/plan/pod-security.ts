@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { type Fault, specFaults } from "./fault.ts";
+import { type FieldError, schemaErrors } from "./field-error.ts";
 
 const RESTRICTED = "a podTemplate stays within the restricted Pod Security level";
 
@@ -13,13 +13,13 @@ function oneOf(...values: (string | number | boolean)[]): z.ZodOptional {
   return z.literal(values, `${RESTRICTED}; write ${values.join(" or ")}, or leave it out`).optional();
 }
 
-const confinement = only("localhostProfile", { type: oneOf("RuntimeDefault", "Localhost") }).optional();
+const securityProfile = only("localhostProfile", { type: oneOf("RuntimeDefault", "Localhost") }).optional();
 
 const identity = {
   runAsNonRoot: oneOf(true),
   runAsUser: z.int().min(1, `${RESTRICTED}; choose a user other than root`).optional(),
-  seccompProfile: confinement,
-  appArmorProfile: confinement,
+  seccompProfile: securityProfile,
+  appArmorProfile: securityProfile,
   seLinuxOptions: only("level", { type: oneOf("container_t", "container_init_t") }).optional(),
 };
 
@@ -104,8 +104,8 @@ const podSpec = only(
 export const POD_SPEC_PATH = ["spec", "podTemplate", "spec"];
 
 /** What in a `podTemplate.spec` would give its author more than a restricted pod has. */
-export function podRightsFaults(spec: unknown): Fault[] {
+export function validatePodSecurity(spec: unknown): FieldError[] {
   const { error } = podSpec.safeParse(spec);
   const unknown = "a podTemplate cannot set this field; check its spelling, or remove it";
-  return error ? specFaults(error, POD_SPEC_PATH, unknown) : [];
+  return error ? schemaErrors(error, POD_SPEC_PATH, unknown) : [];
 }

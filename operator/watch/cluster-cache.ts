@@ -1,0 +1,113 @@
+import type { Logger } from "pino";
+import { type KubernetesClient, ignoreNotFound } from "../../crds/shared/kubernetes-client.ts";
+import { createInformer, type Informer } from "../../crds/shared/informer.ts";
+import { LABELS, FIELD_MANAGER } from "../plan/resource.ts";
+import { createObjectIndex } from "./object-index.ts";
+import {
+  collectionPath,
+  isDataLoaded,
+  isCustomKind,
+  objectKey,
+  type LiveObject,
+  type LiveObjectOf,
+  objectPath,
+  type LivePod,
+  type ObjectRef,
+  trimForCache,
+  WATCHED_KINDS,
+  type WatchedKind,
+  type LivePool,
+} from "./objects.ts";
+import { ownerOfPod, policyRefOf } from "./owners.ts";
+
+export interface CacheListener {
+  onChange(kind: WatchedKind, object: LiveObject, before: LiveObject | undefined): void;
+  /** Every kind has been listed, in one more namespace or in the whole cluster. */
+  synced(): void;
+}
+
+/** What the operator knows of the cluster. Reading it costs no request, except where that is said. */
+export interface ClusterCache {
+  /** Until then, an absent object may only be unlisted. With no namespace: whether that is so anywhere. */
+  isSynced(namespace?: string): boolean;
+  get<Kind extends WatchedKind>(ref: ObjectRef<Kind>): LiveObjectOf<Kind> | undefined;
+  all<Kind extends WatchedKind>(kind: Kind): LiveObjectOf<Kind>[];
+  /** Like `get`, but reads a Secret's or a ConfigMap's data from the API server, once for each version. */
+  getWithData(ref: ObjectRef): Promise<LiveObject | undefined>;
+  podsOf(owner: ObjectRef): LivePod[];
+  sitesOf(policy: ObjectRef): LivePool[];
+  record(kind: WatchedKind, object: LiveObject): void;
+  setListener(listener: CacheListener | undefined): void;
+  run(signal: AbortSignal): Promise<void>;
+}
+
+const WHOLE_CLUSTER = "";
+
+/** With no `namespaces`, watches the whole cluster. */
+export function createClusterCache(api: KubernetesClient, namespaces: string[], log: Logger): ClusterCache {
+  const pods = createObjectIndex<LivePod>(ownerOfPod);
+  const sites = createObjectIndex<LivePool>(policyRefOf);
+  const synced = new Set<string>();
+  let listener: CacheListener | undefined;
+
+  function newInformer(kind: WatchedKind, scope: string): Informer<LiveObject> {
+    // Any Secret or ConfigMap may be referred to, so all are watched, but only for their versions.
+    const metadataOnly = kind === "Secret" || kind === "ConfigMap";
+    const path = collectionPath(kind, scope);
+    let lastCause: string | undefined;
+    return createInformer<LiveObject>(api, {
+      path,
+      metadataOnly,
+      selector: metadataOnly || isCustomKind(kind) ? {} : { labelSelector: `${LABELS.managedBy}=${FIELD_MANAGER}` },
+      transform: (object) => trimForCache(kind, object),
+      onChange(now, before) {
+        if (kind === "Pod") pods.update(now, before);
+        if (kind === "CacheSite") sites.update(now, before);
+        const object = now ?? before;
+        if (object) listener?.onChange(kind, object, before);
+      },
+      onSync() {
+        lastCause = undefined;
+        if (synced.has(scope) || [...(scopes.get(scope)?.values() ?? [])].some((informer) => !informer.synced)) return;
+        synced.add(scope);
+        listener?.synced();
+      },
+      onError(error) {
+        if (lastCause !== String(error)) log.warn({ path, cause: String(error) }, "cannot watch; trying again");
+        lastCause = String(error);
+      },
+    });
+  }
+
+  const scopes: Map<string, Map<WatchedKind, Informer<LiveObject>>> = new Map(
+    (namespaces.length > 0 ? namespaces : [WHOLE_CLUSTER]).map((scope) => [
+      scope,
+      new Map(WATCHED_KINDS.map((kind) => [kind, newInformer(kind, scope)])),
+    ]),
+  );
+  const informerFor = (kind: WatchedKind, namespace: string): Informer<LiveObject> | undefined =>
+    (scopes.get(WHOLE_CLUSTER) ?? scopes.get(namespace))?.get(kind);
+
+  const cache: ClusterCache = {
+    isSynced: (namespace) => (namespace ? synced.has(WHOLE_CLUSTER) || synced.has(namespace) : synced.size > 0),
+    get: ({ kind, namespace, name }) => informerFor(kind, namespace)?.get(namespace, name) as never,
+    all: (kind) => [...scopes.values()].flatMap((informers) => [...(informers.get(kind)?.values() ?? [])]) as never,
+    async getWithData(ref) {
+      const known = cache.get(ref);
+      if (!known || isDataLoaded(known) || (ref.kind !== "Secret" && ref.kind !== "ConfigMap")) return known;
+      const read = await api.call<LiveObject>({ path: objectPath(ref) }).catch(ignoreNotFound);
+      if (read) cache.record(ref.kind, read);
+      return read;
+    },
+    podsOf: (owner) => pods.get(objectKey(owner)),
+    sitesOf: (policy) => sites.get(objectKey(policy)),
+    record: (kind, object) => informerFor(kind, object.metadata.namespace)?.record(object),
+    setListener: (next) => void (listener = next),
+    async run(signal) {
+      await Promise.all(
+        [...scopes.values()].flatMap((informers) => [...informers.values()].map((one) => one.run(signal))),
+      );
+    },
+  };
+  return cache;
+}
