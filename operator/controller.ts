@@ -1,6 +1,5 @@
 import { once } from "node:events";
-import type { Logger } from "pino";
-import type { KubernetesClient } from "../crds/shared/kubernetes-client.ts";
+
 import { type CustomKindName, kinds } from "../crds/kinds.ts";
 import type { LeaderTerm } from "./leader-election.ts";
 import type { OperatorMetrics } from "./metrics.ts";
@@ -20,14 +19,11 @@ import {
   type WatchedKind,
 } from "./watch/objects.ts";
 import { ownerByName, ownerOfPod, policyRefOf } from "./watch/owners.ts";
-import type { ClusterCache } from "./watch/cluster-cache.ts";
+import type { ClusterAccess } from "./apply/apply.ts";
 
-export interface ControllerOptions {
-  api: KubernetesClient;
-  cache: ClusterCache;
+export interface ControllerOptions extends ClusterAccess {
   settings: OperatorSettings;
   metrics: OperatorMetrics;
-  log: Logger;
 }
 
 interface ResourceState extends ReconcileHistory {
@@ -49,11 +45,10 @@ class RetryRequested extends Error {}
 
 /** Reconciles for one term. Applying and reporting have a queue each, so a silent pod delays nobody's edit. */
 export async function runController(
-  { cache, settings, metrics, log, ...operator }: ControllerOptions,
+  { settings, metrics, ...cluster }: ControllerOptions,
   term: LeaderTerm,
 ): Promise<void> {
-  const api = heldBy(term, operator.api);
-  const cluster = { api, cache, log };
+  const { cache, log } = cluster;
   const states = new Map<string, ResourceState>();
   const dependencies = createDependencyTracker();
 
@@ -82,7 +77,7 @@ export async function runController(
 
     if (outcome.state === "applied" && outcome.repaired.length > 0) {
       const message = `put back what was changed or deleted: ${outcome.repaired.join(", ")}`;
-      await recordEvent(api, log, ref.kind, resource, { type: "Normal", reason: "Repaired", message });
+      await recordEvent(cluster, ref.kind, resource, { type: "Normal", reason: "Repaired", message });
     }
     if (outcome.state === "failed" || (outcome.state === "refused" && outcome.retry)) throw new RetryRequested();
   }
@@ -139,15 +134,4 @@ export async function runController(
   cache.setListener(undefined);
   metrics.setLeading(undefined);
   await Promise.all([reconcileQueue.close(), reportQueue.close()]);
-}
-
-/** An API that sends nothing once the term is over. */
-function heldBy(term: LeaderTerm, api: KubernetesClient): KubernetesClient {
-  return {
-    ...api,
-    async call(call) {
-      term.assertHeld();
-      return api.call({ ...call, signal: term.signal });
-    },
-  };
 }

@@ -1,7 +1,8 @@
 import { setMaxListeners } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
-import { type KubernetesClient, isApiError, ignoreNotFound } from "../crds/shared/kubernetes-client.ts";
+import { isApiError } from "../crds/shared/kubernetes-client.ts";
+import type { ObjectClient } from "./api/client.ts";
 
 // Written by hand: @kubernetes/client-node has no leader election. The protocol is client-go's.
 
@@ -11,7 +12,7 @@ interface Lease {
 }
 
 export interface ElectionOptions {
-  api: KubernetesClient;
+  client: ObjectClient;
   namespace: string;
   name: string;
   identity: string;
@@ -33,29 +34,25 @@ const LEASE_SECONDS = 12;
 /** A leader stops this long after it began its last good renewal, which leaves time for writes in flight to land. */
 const RENEW_DEADLINE_MS = 8000;
 const RETRY_PERIOD_MS = 2000;
+export const LEASE_TIMEOUT_MS = 2 * RETRY_PERIOD_MS;
 
 /** Leads whenever it holds the Lease, and gives the Lease up when `stop` aborts. */
 export async function runLeaderElection(options: ElectionOptions, stop: AbortSignal): Promise<void> {
-  const { api, name, identity, log, monotonicMs = () => performance.now() } = options;
+  const { client, namespace, name, identity, log, monotonicMs = () => performance.now() } = options;
   const pause = options.pause ?? ((signal) => sleep(RETRY_PERIOD_MS, undefined, { signal }).catch(() => {}));
-  const leases = `/apis/coordination.k8s.io/v1/namespaces/${options.namespace}/leases`;
+  const ref = { kind: "Lease", namespace, name } as const;
   let observed: { lease: Lease; atMs: number } | undefined;
   let heldUntilMs = 0;
   let term: { end: AbortController; ended: Promise<void> } | undefined;
 
   async function write(spec: object, before: Lease | undefined): Promise<void> {
-    const lease = await api.call<Lease>({
-      ...(before ? { method: "PUT", path: `${leases}/${name}` } : { method: "POST", path: leases }),
-      body: { metadata: before?.metadata ?? { name }, spec: { ...before?.spec, ...spec } },
-      signal: AbortSignal.timeout(2 * RETRY_PERIOD_MS),
-    });
+    const body = { metadata: before?.metadata ?? { name }, spec: { ...before?.spec, ...spec } };
+    const lease = await (before ? client.replace(ref, body) : client.create(ref, body));
     observed = { lease, atMs: monotonicMs() };
   }
 
   async function tryAcquireOrRenew(): Promise<void> {
-    const lease = await api
-      .call<Lease>({ path: `${leases}/${name}`, signal: AbortSignal.timeout(2 * RETRY_PERIOD_MS) })
-      .catch(ignoreNotFound);
+    const lease = await client.get<Lease>(ref);
     // Expiry is judged by this process's own clock, so the two copies' clocks need not agree.
     if (lease && lease.metadata.resourceVersion !== observed?.lease.metadata.resourceVersion) {
       observed = { lease, atMs: monotonicMs() };

@@ -6,9 +6,10 @@ import { pino } from "pino";
 import { z } from "zod";
 import { createKubernetesClient } from "../crds/shared/kubernetes-client.ts";
 import { ADMIN_PORT } from "../crds/rendered.ts";
-import { defaultConnection } from "./connection.ts";
+import { createObjectClient } from "./api/client.ts";
+import { defaultConnection } from "./api/kubeconfig.ts";
 import { runController } from "./controller.ts";
-import { runLeaderElection } from "./leader-election.ts";
+import { LEASE_TIMEOUT_MS, type LeaderTerm, runLeaderElection } from "./leader-election.ts";
 import { createOperatorMetrics } from "./metrics.ts";
 import type { NetworkIsolation } from "./plan/objects.ts";
 import type { SidecarImage } from "./plan/pod.ts";
@@ -37,8 +38,9 @@ export async function runOperator(options: OperatorOptions): Promise<void> {
 
   const connection = defaultConnection();
   const metrics = createOperatorMetrics(() => cache);
-  const api = createKubernetesClient(connection, metrics.countRequest);
-  const cache: ClusterCache = createClusterCache(api, namespaces, log);
+  const watcher = createKubernetesClient(connection, metrics.countRequest);
+  const newClient = createObjectClient.bind(undefined, connection, metrics.countRequest);
+  const cache: ClusterCache = createClusterCache(watcher, newClient(), namespaces, log);
 
   const admin = fastify({ forceCloseConnections: true })
     .get("/healthz", () => "ok\n")
@@ -52,16 +54,13 @@ export async function runOperator(options: OperatorOptions): Promise<void> {
   setMaxListeners(0, stop.signal);
   for (const signal of ["SIGTERM", "SIGINT"]) process.once(signal, () => stop.abort());
   const identity = `${hostname()}_${randomBytes(4).toString("hex")}`;
-  const election = { api, log, identity, namespace: connection.namespace, name: LEASE_NAME };
+  const client = newClient({ timeoutMs: LEASE_TIMEOUT_MS });
+  const lead = (term: LeaderTerm) =>
+    runController({ client: newClient({ term }), cache, settings, metrics, log }, term);
+  const election = { client, log, identity, lead, namespace: connection.namespace, name: LEASE_NAME };
   log.info({ identity, namespaces, image }, "standing by");
-  await Promise.all([
-    cache.run(stop.signal),
-    runLeaderElection(
-      { ...election, lead: (term) => runController({ api, cache, settings, metrics, log }, term) },
-      stop.signal,
-    ),
-  ]);
-  api.close();
+  await Promise.all([cache.run(stop.signal), runLeaderElection(election, stop.signal)]);
+  watcher.close();
   await admin.close();
 }
 

@@ -1,12 +1,12 @@
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from "prom-client";
-import type { KubernetesRequest } from "../crds/shared/kubernetes-client.ts";
+import type { ApiRequestCounter } from "../crds/shared/kubernetes-client.ts";
 import { type CustomKindName, kinds } from "../crds/kinds.ts";
 import { readyCondition } from "./status/conditions.ts";
 import type { ClusterCache } from "./watch/cluster-cache.ts";
 
 export interface OperatorMetrics {
   registry: Registry;
-  countRequest(call: KubernetesRequest, status: number): void;
+  countRequest: ApiRequestCounter;
   /** Returns what to call when the pass ends. */
   startPass(kind: string): (outcome: string) => void;
   /** Given a way to read the queues' depth while this copy leads, and undefined when it stops. */
@@ -75,9 +75,9 @@ export function createOperatorMetrics(cache: () => Pick<ClusterCache, "all">): O
 
   return {
     registry,
-    countRequest({ method = "GET", path, query }, code) {
+    countRequest(verb, path, code) {
       const [, resource] = /^\/(?:api|apis\/[^/]+)\/[^/]+(?:\/namespaces\/[^/]+)?\/([^/]+)/.exec(path) ?? [];
-      requests.inc({ verb: query?.watch ? "WATCH" : method, resource, code });
+      requests.inc({ verb, resource, code });
     },
     startPass(kind) {
       const stop = duration.startTimer({ kind });

@@ -9,24 +9,27 @@ export interface InformerOptions<Item> {
   path: string;
   selector?: { labelSelector?: string; fieldSelector?: string };
   metadataOnly?: boolean;
-  /** Drops what need not be kept. */
+  /** Applied to each object before it is cached, to drop what need not be kept. */
   transform?(item: Item): Item;
-  /** One of the two is undefined for an object that came or went. */
+  /** `before` is undefined for an object that was added, and `now` for one that was deleted. */
   onChange?(now: Item | undefined, before: Item | undefined): void;
-  /** After each whole list and each event. */
+  /** Called after each complete list and each event, when the cache is consistent. */
   onSync?(): void;
   onError(error: unknown): void;
   /** The server is asked to end each watch after this long. One that stays silent much longer has stalled. */
   watchSeconds?: number;
 }
 
-/** A copy of a collection, kept current by list and watch. It keeps what it has while the API server is away. */
+/**
+ * A cache of a collection, kept current by list and watch. It keeps its objects while the API server is away.
+ * The informer of @kubernetes/client-node stops at most errors, does not page, and cannot take a write's result.
+ */
 export interface Informer<Item> {
   /** Whether the collection has been listed yet. */
   readonly synced: boolean;
   get(namespace: string, name: string): Item | undefined;
   values(): Iterable<Item>;
-  /** Takes an object from the answer to a request, so that the next read does not see an older one. */
+  /** Caches the object that a request returned, so that the next read does not see an older version. */
   record(item: Item): void;
   /** Never rejects; resolves when `signal` aborts. */
   run(signal: AbortSignal): Promise<void>;
@@ -70,7 +73,7 @@ export function createInformer<Item extends VersionedObject>(
     let page: Page<Item> | undefined;
     do {
       const query = { ...selector, limit: "500", continue: page?.metadata.continue };
-      page = await api.call<Page<Item>>({ path, query, headers: accept("PartialObjectMetadataList"), signal });
+      page = await api.list<Page<Item>>({ path, query, headers: accept("PartialObjectMetadataList"), signal });
       for (const item of page.items ?? []) listed.set(keyOf(item), transform(item));
     } while (page.metadata.continue);
     lastVersion = versionOf(page);
@@ -83,7 +86,7 @@ export function createInformer<Item extends VersionedObject>(
 
   async function watch(signal: AbortSignal): Promise<void> {
     const timing = { timeoutSeconds: `${watchSeconds}`, allowWatchBookmarks: "true" };
-    const events = api.stream<WatchEvent<Item>>({
+    const events = api.watch<WatchEvent<Item>>({
       path,
       query: { ...selector, ...timing, watch: "true", resourceVersion: `${lastVersion}` },
       headers: accept("PartialObjectMetadata"),

@@ -1,13 +1,9 @@
-import {
-  type KubernetesClient,
-  type KubernetesRequest,
-  isApiError,
-  ignoreNotFound,
-} from "../../crds/shared/kubernetes-client.ts";
+import type { Logger } from "pino";
+import { isApiError } from "../../crds/shared/kubernetes-client.ts";
+import type { ObjectClient } from "../api/client.ts";
 import { hashJson } from "../plan/digest.ts";
 import { OBJECT_VERSIONS, type ObjectKind, type PlannedObject } from "../plan/objects.ts";
-import { FIELD_MANAGER } from "../plan/resource.ts";
-import { type LiveDeployment, type LiveObject, objectPath, type ObjectRef } from "../watch/objects.ts";
+import { type LiveDeployment, type LiveObject, type ObjectRef } from "../watch/objects.ts";
 import { isOwnedBy } from "../watch/owners.ts";
 import type { ClusterCache } from "../watch/cluster-cache.ts";
 import { containsDesired } from "./drift.ts";
@@ -21,7 +17,8 @@ const PLAN_HASH = "spindrift.dev/plan";
 export class NotOwnedError extends Error {}
 
 export interface ClusterAccess {
-  api: KubernetesClient;
+  client: ObjectClient;
+  log: Logger;
   cache: ClusterCache;
 }
 
@@ -32,11 +29,6 @@ interface Step {
   ref: ObjectRef<ObjectKind>;
   desired: PlannedObject;
   live: LiveObject | undefined;
-}
-
-export function applyCall(path: string, body: object, query: KubernetesRequest["query"] = {}): KubernetesRequest {
-  const headers = { "content-type": "application/apply-patch+yaml" };
-  return { method: "PATCH", path, body, headers, query: { fieldManager: FIELD_MANAGER, force: "true", ...query } };
 }
 
 /** Writes the objects that differ from the plan. Resolves with the kinds that were found changed by someone else. */
@@ -61,7 +53,7 @@ export async function applyObjects(
     const unvalidated = outdated.filter(
       ({ ref, live }) => live && (ref.kind === "Deployment" || ref.kind === "Service"),
     );
-    await Promise.all(unvalidated.map((step) => write(cluster, step, { dryRun: "All" })));
+    await Promise.all(unvalidated.map((step) => write(cluster, step, "All")));
   }
 
   const repaired: ObjectKind[] = [];
@@ -78,14 +70,18 @@ export async function applyObjects(
   return repaired;
 }
 
-async function stepFor({ api, cache }: ClusterAccess, planned: PlannedObject, lastWrites: LastWrites): Promise<Step> {
+async function stepFor(
+  { client, cache }: ClusterAccess,
+  planned: PlannedObject,
+  lastWrites: LastWrites,
+): Promise<Step> {
   const ref = { kind: planned.kind, namespace: planned.metadata.namespace, name: planned.metadata.name };
   // The watches see only what carries the operator's label, so an object that seems absent may be someone else's.
   const watched = await cache.getWithData(ref);
   const step = watched && stepFrom(ref, planned, watched);
   // Each kind has a watch of its own, so an edit can be seen ahead of the autoscaler's write that came before it.
   if (step && (ref.kind !== "Deployment" || isSettled(step, lastWrites))) return step;
-  return stepFrom(ref, planned, await api.call<LiveObject>({ path: objectPath(ref) }).catch(ignoreNotFound));
+  return stepFrom(ref, planned, await client.get(ref));
 }
 
 function stepFrom(ref: Step["ref"], planned: PlannedObject, live: LiveObject | undefined): Step {
@@ -101,19 +97,15 @@ function isSettled({ ref, live, desired }: Step, lastWrites: LastWrites): boolea
   return containsDesired(live, body) || lastWrites.get(ref.kind) === writeFingerprint(desired, live);
 }
 
-async function write(
-  { api }: ClusterAccess,
-  { ref, desired, live }: Step,
-  query?: KubernetesRequest["query"],
-): Promise<LiveObject> {
+async function write({ client }: ClusterAccess, { ref, desired, live }: Step, dryRun?: "All"): Promise<LiveObject> {
   // The uid keeps a write from landing on another object that has taken the name since it was read.
   const body = { ...desired, metadata: { ...desired.metadata, uid: live?.metadata.uid } };
-  const apply = applyCall(objectPath(ref), body, { force: `${live !== undefined}`, ...query });
+  const apply = () => client.patch(ref, "ServerSideApply", body, { force: live !== undefined, dryRun });
   try {
-    return await api.call(apply);
+    return await apply();
   } catch (error) {
-    if (!live || !isApiError(error, 422)) throw error;
-    return overwrite(api, apply, body, error);
+    if (!live || !isApiError(error, 422) || !["Service", "Deployment"].includes(ref.kind)) throw error;
+    return overwrite(client, body, { apply, dryRun, refusal: error });
   }
 }
 
@@ -123,35 +115,28 @@ function writeFingerprint(desired: PlannedObject, { metadata }: LiveObject): str
   return `${planHashOf(desired)} ${metadata.uid} ${metadata.generation ?? metadata.resourceVersion}`;
 }
 
-async function prune({ api, cache }: ClusterAccess, owner: LiveObject, steps: Step[]): Promise<void> {
+async function prune({ client, cache }: ClusterAccess, owner: LiveObject, steps: Step[]): Promise<void> {
   for (const kind of Object.keys(OBJECT_VERSIONS) as ObjectKind[]) {
     if (!steps[0] || steps.some(({ ref }) => ref.kind === kind)) continue;
     const ref = { ...steps[0].ref, kind };
     const live = cache.get(ref);
     if (!live || !isOwnedBy(live, owner) || live.metadata.deletionTimestamp) continue;
-    const body = { preconditions: { uid: live.metadata.uid } };
-    await api.call({ method: "DELETE", path: objectPath(ref), body }).catch(ignoreNotFound);
+    await client.delete(ref, live.metadata.uid);
   }
 }
 
 /** Scales what runs, and changes nothing else. */
 export async function scaleOnly(
-  { api, cache }: ClusterAccess,
+  { client, cache }: ClusterAccess,
   owner: LiveObject,
   ref: ObjectRef<"Deployment">,
   replicas: number,
 ): Promise<void> {
   const live = cache.get(ref);
   if (!live || !isOwnedBy(live, owner) || live.metadata.annotations?.[APPLIED_REPLICAS] === `${replicas}`) return;
-  const scaled = await api.call<LiveObject>({
-    method: "PATCH",
-    path: objectPath(ref),
-    query: { fieldManager: FIELD_MANAGER },
-    headers: { "content-type": "application/merge-patch+json" },
-    body: {
-      metadata: { uid: live.metadata.uid, annotations: { [APPLIED_REPLICAS]: `${replicas}` } },
-      spec: { replicas },
-    },
+  const scaled = await client.patch(ref, "MergePatch", {
+    metadata: { uid: live.metadata.uid, annotations: { [APPLIED_REPLICAS]: `${replicas}` } },
+    spec: { replicas },
   });
   cache.record("Deployment", scaled);
 }

@@ -1,56 +1,53 @@
-import { type KubernetesClient, type KubernetesRequest, isApiError } from "../../crds/shared/kubernetes-client.ts";
-import type { ObjectKind, PlannedObject } from "../plan/objects.ts";
+import { isApiError } from "../../crds/shared/kubernetes-client.ts";
+import type { ObjectClient } from "../api/client.ts";
+import type { PlannedObject } from "../plan/objects.ts";
 import { FIELD_MANAGER } from "../plan/resource.ts";
 import type { LiveObject } from "../watch/objects.ts";
 
-/** Where an apply keeps someone else's value beside the planned one: two ports of one name, two kinds of probe. */
-const MERGED_PARTS: Partial<Record<ObjectKind, string[]>> = {
-  Service: ["spec", "ports"],
-  Deployment: ["spec", "template", "spec"],
-};
+const REPAIR_MANAGER = `${FIELD_MANAGER}-repair`;
 
-const OVERWRITER = `${FIELD_MANAGER}-repair`;
+interface RefusedApply {
+  apply(): Promise<LiveObject>;
+  dryRun: "All" | undefined;
+  refusal: unknown;
+}
 
 /**
- * For an apply whose result the server found invalid: replaces the part that does not merge, and applies again. If the
- * plan itself is at fault, nothing is written and `refusal` is thrown.
+ * Repairs an object whose merge with the plan the server found invalid, such as two ports of one name or two kinds of
+ * probe: replaces the part that does not merge, and applies again. If the plan itself is invalid, nothing is written
+ * and `refusal` is thrown.
  */
 export async function overwrite(
-  api: KubernetesClient,
-  apply: KubernetesRequest,
+  client: ObjectClient,
   desired: PlannedObject,
-  refusal: unknown,
+  { apply, dryRun, refusal }: RefusedApply,
 ): Promise<LiveObject> {
-  const part = MERGED_PARTS[desired.kind];
-  if (!part) throw refusal;
-  const patch = (operations: object[], dryRun?: string): Promise<LiveObject> =>
-    api.call({
-      method: "PATCH",
-      path: apply.path,
-      query: { fieldManager: OVERWRITER, dryRun },
-      headers: { "content-type": "application/json-patch+json" },
-      body: [{ op: "test", path: "/metadata/uid", value: desired.metadata.uid }, ...operations],
-    });
+  const { kind, metadata } = desired;
+  const part = kind === "Service" ? ["spec", "ports"] : ["spec", "template", "spec"];
+  const ref = { kind, namespace: metadata.namespace, name: metadata.name };
+  const sameObject = { op: "test", path: "/metadata/uid", value: metadata.uid };
+  const patch = (operations: object[], dryRun?: "All"): Promise<LiveObject> =>
+    client.patch(ref, "JsonPatch", [sameObject, ...operations], { fieldManager: REPAIR_MANAGER, dryRun });
   const replacing = (fields: string[]): object => ({
     op: "replace",
     path: `/${fields.join("/")}`,
     value: fields.reduce((value: unknown, field) => (value as Record<string, unknown>)[field], desired),
   });
 
-  // The plan's fault may lie outside the part, so the server first judges the whole of it.
-  const judged = await patch([replacing(["spec"])], "All").catch((error: unknown) => {
+  // The plan may be invalid outside the part, so the server first validates its whole spec.
+  const validated = await patch([replacing(["spec"])], "All").catch((error: unknown) => {
     throw isApiError(error, 422) ? refusal : error;
   });
-  if (apply.query?.dryRun) return judged;
+  if (dryRun) return validated;
 
   await patch([replacing(part)]);
-  const applied = await api.call<LiveObject>(apply);
+  const applied = await apply();
   // A field that has a second manager would stay when the plan drops it.
-  const index = applied.metadata.managedFields?.findIndex(({ manager }) => manager === OVERWRITER) ?? -1;
+  const index = applied.metadata.managedFields?.findIndex(({ manager }) => manager === REPAIR_MANAGER) ?? -1;
   if (index < 0) return applied;
   const entry = `/metadata/managedFields/${index}`;
   return patch([
-    { op: "test", path: `${entry}/manager`, value: OVERWRITER },
+    { op: "test", path: `${entry}/manager`, value: REPAIR_MANAGER },
     { op: "remove", path: entry },
   ]);
 }

@@ -1,6 +1,5 @@
-import type { Logger } from "pino";
-import type { KubernetesClient } from "../../crds/shared/kubernetes-client.ts";
 import { API_VERSION } from "../../crds/kinds.ts";
+import type { ClusterAccess } from "../apply/apply.ts";
 import { FIELD_MANAGER } from "../plan/resource.ts";
 import type { LiveObject } from "../watch/objects.ts";
 
@@ -12,10 +11,9 @@ export interface ResourceEvent {
 
 const MAX_EVENT_LENGTH = 1024;
 
-/** Logs a notice and records it as an Event. An Event that cannot be written is not worth failing a pass for. */
+/** Logs an event and records it in the cluster. An Event that cannot be written is not worth failing a pass for. */
 export async function recordEvent(
-  api: KubernetesClient,
-  log: Logger,
+  { client, log }: ClusterAccess,
   kind: string,
   { metadata }: LiveObject,
   event: ResourceEvent,
@@ -34,7 +32,7 @@ export async function recordEvent(
     lastTimestamp: now,
     count: 1,
   };
-  await api.call({ method: "POST", path: `/api/v1/namespaces/${namespace}/events`, body }).catch((error: unknown) => {
+  await client.create({ kind: "Event", namespace }, body).catch((error: unknown) => {
     log.debug({ kind, namespace, name, cause: String(error) }, "cannot record an Event");
   });
 }

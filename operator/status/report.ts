@@ -1,5 +1,3 @@
-import type { Logger } from "pino";
-import { ignoreNotFound } from "../../crds/shared/kubernetes-client.ts";
 import { API_VERSION, type CustomKindName } from "../../crds/kinds.ts";
 import { replicaPolicySpec } from "../../crds/replica-policy.ts";
 import {
@@ -8,13 +6,13 @@ import {
   type RedirectorStatus,
   type ReplicaPolicyStatus,
 } from "../../crds/status.ts";
-import { applyCall, type ClusterAccess } from "../apply/apply.ts";
+import { type ClusterAccess } from "../apply/apply.ts";
 import { canonicalJson } from "../plan/digest.ts";
 import { formatFieldError, schemaErrors } from "../plan/field-error.ts";
 import { objectsName, podSelectorLabels, type PoolKind } from "../plan/resource.ts";
 import type { ReconcileOutcome } from "../reconcile.ts";
 import { serviceLocation } from "../watch/lookup.ts";
-import { type LiveObject, type LiveObjectOf, objectPath, type ObjectRef, type LivePool } from "../watch/objects.ts";
+import { type LiveObjectOf, type ObjectRef, type LivePool } from "../watch/objects.ts";
 import { isOwnedBy } from "../watch/owners.ts";
 import { statusConditions, readyCondition } from "./conditions.ts";
 import { recordEvent } from "./events.ts";
@@ -23,8 +21,6 @@ import { aggregateReplicationStatus } from "./replication.ts";
 import { aggregateTargetHealth } from "./targets.ts";
 import { type ResourceReadiness, assessReadiness } from "./readiness.ts";
 
-export type ReportContext = ClusterAccess & { log: Logger };
-
 /** A pass over one generation of a resource. */
 export interface FinishedPass {
   generation: number;
@@ -32,7 +28,7 @@ export interface FinishedPass {
 }
 
 export async function reportPool(
-  context: ReportContext,
+  cluster: ClusterAccess,
   ref: ObjectRef<PoolKind>,
   resource: LivePool,
   { generation, outcome }: FinishedPass,
@@ -40,13 +36,13 @@ export async function reportPool(
 ): Promise<ResourceReadiness> {
   const named = { kind: ref.kind, metadata: resource.metadata };
   const owned = <Kind extends "Deployment" | "Service">(kind: Kind): LiveObjectOf<Kind> | undefined => {
-    const object = context.cache.get({ kind, namespace: ref.namespace, name: objectsName(named) });
+    const object = cluster.cache.get({ kind, namespace: ref.namespace, name: objectsName(named) });
     return object && isOwnedBy(object, resource) ? object : undefined;
   };
   const readiness = assessReadiness(outcome, owned("Deployment"), replicas);
   const serial = outcome.state === "applied" ? outcome.bundle.config.serial : resource.status?.serial;
   const service = owned("Service");
-  await writeStatus(context, ref, readiness, generation, {
+  await writeStatus(cluster, ref, readiness, generation, {
     serial,
     replicas: replicas.length,
     readyReplicas: replicas.filter(({ ready }) => ready).length,
@@ -62,26 +58,26 @@ export async function reportPool(
   return readiness;
 }
 
-export async function reportPolicy(context: ReportContext, ref: ObjectRef<"ReplicaPolicy">): Promise<void> {
-  const policy = context.cache.get(ref);
+export async function reportPolicy(cluster: ClusterAccess, ref: ObjectRef<"ReplicaPolicy">): Promise<void> {
+  const policy = cluster.cache.get(ref);
   if (!policy) return;
   const { error } = replicaPolicySpec.safeParse(policy.spec ?? {});
-  const sites = context.cache.sitesOf(ref).map(({ metadata }) => metadata.name);
+  const sites = cluster.cache.sitesOf(ref).map(({ metadata }) => metadata.name);
   const readiness: ResourceReadiness = error
     ? { state: "stalled", reason: "InvalidSpec", message: schemaErrors(error).map(formatFieldError).join("; ") }
     : { state: "ready", reason: "Valid", message: `used by ${sites.length} site${sites.length === 1 ? "" : "s"}` };
-  await writeStatus(context, ref, readiness, policy.metadata.generation ?? 0, { sites: sites.slice(0, MAX_LISTED) });
+  await writeStatus(cluster, ref, readiness, policy.metadata.generation ?? 0, { sites: sites.slice(0, MAX_LISTED) });
 }
 
 /** The one place where a status is written, and only if it differs. */
 async function writeStatus(
-  { api, cache, log }: ReportContext,
+  cluster: ClusterAccess,
   ref: ObjectRef<CustomKindName>,
   readiness: ResourceReadiness,
   generation: number,
   fields: Partial<CacheSiteStatus | RedirectorStatus | ReplicaPolicyStatus>,
 ): Promise<void> {
-  const resource = cache.get(ref);
+  const resource = cluster.cache.get(ref);
   if (!resource) return;
   const conditions = statusConditions(readiness, generation, resource.status?.conditions);
   const status = { ...fields, observedGeneration: generation, conditions };
@@ -89,9 +85,9 @@ async function writeStatus(
 
   const { name, namespace, uid } = resource.metadata;
   const body = { apiVersion: API_VERSION, kind: ref.kind, metadata: { name, namespace, uid }, status };
-  const written = await api.call<LiveObject>(applyCall(`${objectPath(ref)}/status`, body)).catch(ignoreNotFound);
+  const written = await cluster.client.applyStatus(ref, body);
   if (!written) return;
-  cache.record(ref.kind, written);
+  cluster.cache.record(ref.kind, written);
 
   const { state, reason, message } = readiness;
   const before = readyCondition(resource.status);
@@ -99,7 +95,7 @@ async function writeStatus(
     before?.reason !== reason || (ref.kind !== "ReplicaPolicy" && before.message !== conditions[0]?.message);
   if (!hasChanged || reason === "Progressing") return;
   const type = state === "ready" || state === "suspended" ? "Normal" : "Warning";
-  await recordEvent(api, log, ref.kind, resource, { type, reason, message });
+  await recordEvent(cluster, ref.kind, resource, { type, reason, message });
 }
 
 /** The server keeps the conditions in an order of its own. */

@@ -1,6 +1,7 @@
 import type { Logger } from "pino";
-import { type KubernetesClient, ignoreNotFound } from "../../crds/shared/kubernetes-client.ts";
+import type { KubernetesClient } from "../../crds/shared/kubernetes-client.ts";
 import { createInformer, type Informer } from "../../crds/shared/informer.ts";
+import type { ObjectClient } from "../api/client.ts";
 import { LABELS, FIELD_MANAGER } from "../plan/resource.ts";
 import { createObjectIndex } from "./object-index.ts";
 import {
@@ -10,7 +11,6 @@ import {
   objectKey,
   type LiveObject,
   type LiveObjectOf,
-  objectPath,
   type LivePod,
   type ObjectRef,
   trimForCache,
@@ -44,7 +44,12 @@ export interface ClusterCache {
 const WHOLE_CLUSTER = "";
 
 /** With no `namespaces`, watches the whole cluster. */
-export function createClusterCache(api: KubernetesClient, namespaces: string[], log: Logger): ClusterCache {
+export function createClusterCache(
+  watcher: KubernetesClient,
+  client: ObjectClient,
+  namespaces: string[],
+  log: Logger,
+): ClusterCache {
   const pods = createObjectIndex<LivePod>(ownerOfPod);
   const sites = createObjectIndex<LivePool>(policyRefOf);
   const synced = new Set<string>();
@@ -55,7 +60,7 @@ export function createClusterCache(api: KubernetesClient, namespaces: string[], 
     const metadataOnly = kind === "Secret" || kind === "ConfigMap";
     const path = collectionPath(kind, scope);
     let lastCause: string | undefined;
-    return createInformer<LiveObject>(api, {
+    return createInformer<LiveObject>(watcher, {
       path,
       metadataOnly,
       selector: metadataOnly || isCustomKind(kind) ? {} : { labelSelector: `${LABELS.managedBy}=${FIELD_MANAGER}` },
@@ -95,7 +100,7 @@ export function createClusterCache(api: KubernetesClient, namespaces: string[], 
     async getWithData(ref) {
       const known = cache.get(ref);
       if (!known || isDataLoaded(known) || (ref.kind !== "Secret" && ref.kind !== "ConfigMap")) return known;
-      const read = await api.call<LiveObject>({ path: objectPath(ref) }).catch(ignoreNotFound);
+      const read = await client.get(ref);
       if (read) cache.record(ref.kind, read);
       return read;
     },

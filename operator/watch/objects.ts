@@ -22,6 +22,7 @@ export type LiveService = LiveObject & Pick<V1Service, "spec" | "status">;
 export type LivePod = LiveObject & Pick<V1Pod, "status">;
 
 export type WatchedKind = CustomKindName | ObjectKind | "Pod";
+export type ApiKind = WatchedKind | "Event" | "Lease";
 
 interface Shapes {
   CacheSite: LivePool;
@@ -33,7 +34,7 @@ interface Shapes {
 }
 export type LiveObjectOf<Kind extends WatchedKind> = Kind extends keyof Shapes ? Shapes[Kind] : LiveObject;
 
-export interface ObjectRef<Kind extends WatchedKind = WatchedKind> {
+export interface ObjectRef<Kind extends ApiKind = WatchedKind> {
   kind: Kind;
   namespace: string;
   name: string;
@@ -41,19 +42,22 @@ export interface ObjectRef<Kind extends WatchedKind = WatchedKind> {
 
 export const WATCHED_KINDS = [...Object.keys(kinds), ...Object.keys(OBJECT_VERSIONS), "Pod"] as WatchedKind[];
 
-export function isCustomKind(kind: WatchedKind): kind is CustomKindName {
+export function isCustomKind(kind: ApiKind): kind is CustomKindName {
   return kind in kinds;
 }
 
-/** With no namespace, the collection across the cluster. */
-export function collectionPath(kind: WatchedKind, namespace?: string): string {
-  const version = isCustomKind(kind) ? API_VERSION : kind === "Pod" ? "v1" : OBJECT_VERSIONS[kind];
-  const plural = `${kind.toLowerCase().replace(/y$/, "ie")}s`;
-  return `/${version === "v1" ? "api" : "apis"}/${version}${namespace ? `/namespaces/${namespace}` : ""}/${plural}`;
+const API_VERSIONS = { ...OBJECT_VERSIONS, Pod: "v1", Event: "v1", Lease: "coordination.k8s.io/v1" };
+
+/** `group` is empty for the core group. */
+export function apiResourceOf(kind: ApiKind): { group: string; version: string; plural: string } {
+  const [version = "", group = ""] = (isCustomKind(kind) ? API_VERSION : API_VERSIONS[kind]).split("/").reverse();
+  return { group, version, plural: `${kind.toLowerCase().replace(/y$/, "ie")}s` };
 }
 
-export function objectPath({ kind, namespace, name }: ObjectRef): string {
-  return `${collectionPath(kind, namespace)}/${name}`;
+/** With an empty namespace, the collection across the cluster. */
+export function collectionPath(kind: WatchedKind, namespace: string): string {
+  const { group, version, plural } = apiResourceOf(kind);
+  return `${group ? `/apis/${group}` : "/api"}/${version}${namespace && `/namespaces/${namespace}`}/${plural}`;
 }
 
 export function objectKey({ kind, namespace, name }: ObjectRef): string {

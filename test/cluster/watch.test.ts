@@ -3,8 +3,9 @@ import { connect, createServer } from "node:net";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { createKubernetesClient } from "../../crds/shared/kubernetes-client.ts";
 import { createInformer } from "../../crds/shared/informer.ts";
+import { createObjectClient } from "../../operator/api/client.ts";
+import { defaultConnection } from "../../operator/api/kubeconfig.ts";
 import { applyObjects } from "../../operator/apply/apply.ts";
-import { defaultConnection } from "../../operator/connection.ts";
 import { environment, eventually, resource } from "./harness/kubectl.ts";
 import { useStage } from "./harness/stage.ts";
 
@@ -77,10 +78,10 @@ test("a watch whose version has expired lists again, and sees what came and went
   const ends = [];
   const lagging = {
     ...api,
-    async *stream(call) {
+    async *watch(call) {
       await gap.promise;
       const query = ends.length === 0 ? { ...call.query, resourceVersion: "1" } : call.query;
-      for await (const event of api.stream({ ...call, query })) {
+      for await (const event of api.watch({ ...call, query })) {
         if (event.type === "ERROR") ends.push(event.object.code);
         yield event;
       }
@@ -98,8 +99,7 @@ test("a watch whose version has expired lists again, and sees what came and went
 });
 
 test("an edit leaves an autoscaler's count alone, though the watch has not shown that count yet", async () => {
-  const api = createKubernetesClient(connection);
-  onTestFinished(() => api.close());
+  const client = createObjectClient(connection);
   const owner = await namespace.get("namespace", namespace.name);
   const { name, uid } = owner.metadata;
   const ownerReferences = [{ apiVersion: "v1", kind: "Namespace", name, uid, controller: true }];
@@ -117,10 +117,10 @@ test("an edit leaves an autoscaler's count alone, though the watch has not shown
   });
   let lastWritten;
   const cache = { getWithData: async () => lastWritten, record: (_, written) => (lastWritten = written), get() {} };
-  await applyObjects({ api, cache }, owner, [planned("test.invalid/app:1")], new Map());
+  await applyObjects({ client, cache }, owner, [planned("test.invalid/app:1")], new Map());
 
   await namespace.kubectl("scale", "deployment/paused", "--replicas=3");
-  await applyObjects({ api, cache }, owner, [planned("test.invalid/app:2")], new Map());
+  await applyObjects({ client, cache }, owner, [planned("test.invalid/app:2")], new Map());
   const { spec } = await namespace.get("deployment/paused");
   expect([spec.replicas, spec.template.spec.containers[0].image]).toEqual([3, "test.invalid/app:2"]);
 });

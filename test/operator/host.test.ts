@@ -78,7 +78,7 @@ test("with no API server, a host boots from its mount and follows it", async () 
   const folder = await mkdtemp(join(tmpdir(), "pod-"));
   const mount = (plan) =>
     Promise.all(Object.entries(filesOf(plan)).map(([name, text]) => writeFile(join(folder, name), text)));
-  const api = { call: () => Promise.reject(new Error("unreachable")), close() {} };
+  const api = { list: () => Promise.reject(new Error("unreachable")), close() {} };
   const host = createKubernetesHost({ name: "a", shape, configDir: folder, dataDir: folder, api, log });
   onTestFinished(() => host.close().then(() => rm(folder, { recursive: true })));
 

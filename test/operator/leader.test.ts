@@ -12,18 +12,21 @@ async function election() {
   const cell = { lease: undefined, version: 0 };
   function join(identity) {
     const copy = { isCutOff: false, term: undefined, stop: new AbortController() };
-    async function call({ method, body }) {
+    async function get() {
       if (copy.isCutOff) throw new Error("unreachable");
-      if (!method && !cell.lease) throw new KubernetesApiError(404, "absent");
-      if (!method) return cell.lease;
+      return cell.lease;
+    }
+    async function write(_ref, body) {
+      if (copy.isCutOff) throw new Error("unreachable");
       if (body.metadata.resourceVersion !== cell.lease?.metadata.resourceVersion)
         throw new KubernetesApiError(409, "conflict");
       return (cell.lease = { ...body, metadata: { resourceVersion: `${++cell.version}` } });
     }
+    const client = { get, create: write, replace: write };
     const pause = () => new Promise((resolve) => setTimeout(resolve, 2000));
     const lead = (term) => once((copy.term = term).signal, "abort");
     runLeaderElection(
-      { api: { call }, identity, log: pino({ enabled: false }), monotonicMs: Date.now, pause, lead },
+      { client, identity, log: pino({ enabled: false }), monotonicMs: Date.now, pause, lead },
       copy.stop.signal,
     );
     return copy;
