@@ -1,30 +1,24 @@
-import { isApiError } from "../crds/shared/kubernetes-client.ts";
 import { FALLBACK_FILE } from "../crds/pod-layout.ts";
 import type { Bundle } from "../crds/rendered.ts";
-import { applyObjects, type ClusterAccess, NotOwnedError, type LastWrites, scaleOnly } from "./apply/apply.ts";
+import { isApiError } from "../crds/shared/kubernetes-client.ts";
+import { applyObjects, type ClusterAccess, type LastWrites, NotOwnedError, scaleOnly } from "./apply/apply.ts";
 import { encodeFallback, readOrCreatePoolKey, withFallback } from "./apply/generated-secret.ts";
-import { formatFieldError, type FieldError } from "./plan/field-error.ts";
+import { type FieldError, formatFieldError } from "./plan/field-error.ts";
 import type { ObjectKind, PlannedObject } from "./plan/objects.ts";
-import { planPool, type PlanOptions } from "./plan/plan.ts";
-import { objectsName, type PoolKind } from "./plan/resource.ts";
-import { withLookup } from "./watch/lookup.ts";
-import type { ObjectRef, LivePool } from "./watch/objects.ts";
+import { type PlanOptions, planPool, type PoolPlan } from "./plan/plan.ts";
+import { objectsName, type ReferenceLookup } from "./plan/resource.ts";
+import { loadLookup } from "./watch/lookup.ts";
+import type { LiveObject, LivePool, ObjectRef } from "./watch/objects.ts";
 import { isOwnedBy } from "./watch/owners.ts";
+import { workloadFor } from "./workload/select.ts";
 
 export type OperatorSettings = Omit<PlanOptions, "poolKey">;
 
-export interface AppliedOutcome {
-  state: "applied";
-  bundle: Bundle;
-  objects: PlannedObject[];
-  repaired: ObjectKind[];
-}
-
 /** How a pass over a resource ended. */
 export type ReconcileOutcome =
-  | AppliedOutcome
+  | { state: "applied"; bundle: Bundle; objects: PlannedObject[]; repaired: ObjectKind[] }
   | { state: "suspended" }
-  /** Someone must act. `retry` is set where no watch would tell of it. */
+  /** Someone must act. `retry` is set where no watch would show that they have. */
   | { state: "refused"; reason: FieldError["reason"] | "NotOwned" | "ApplyRefused"; message: string; retry?: boolean }
   | { state: "failed"; message: string };
 
@@ -32,61 +26,79 @@ export type ReconcileOutcome =
 export interface ReconcileHistory {
   lastWrites: LastWrites;
   /** The last plan that every replica ran. */
-  lastGood?: AppliedOutcome;
+  lastGood?: { bundle: Bundle; objects: PlannedObject[] };
 }
 
 interface Pass {
-  kind: PoolKind;
   resource: LivePool;
   history: ReconcileHistory;
   settings: OperatorSettings;
+  /** Called for each object that the plan depends on, so that a change to it starts another pass. */
   track(ref: ObjectRef): void;
+  /** Has the status written. It does not wait for the replicas, so that a silent pod delays no edit. */
+  report(outcome: ReconcileOutcome): Promise<void>;
 }
 
-/** Observes, plans and applies. It never rejects, and leaves the status to the report. */
-export async function reconcile(cluster: ClusterAccess, pass: Pass): Promise<ReconcileOutcome> {
-  if (pass.resource.spec?.suspend) return { state: "suspended" };
+interface Observed {
+  /** The generated Secret, which holds the pool's key and the fallback bundle. */
+  secret: LiveObject | undefined;
+  lookup: ReferenceLookup;
+}
+
+/** One pass over a CacheSite or a Redirector: observe, plan, apply, report. */
+export async function reconcile(cluster: ClusterAccess, pass: Pass): Promise<void> {
+  const { resource, settings, report } = pass;
+  if (resource.spec?.suspend) return report({ state: "suspended" });
+  let outcome: ReconcileOutcome;
   try {
-    return await planAndApply(cluster, pass);
+    const { secret, lookup } = await observe(cluster, pass);
+    const plan = planPool(resource, lookup, { ...settings, poolKey: readOrCreatePoolKey(secret) });
+    outcome = await apply(cluster, pass, plan, secret);
   } catch (error) {
-    const { message } = error as Error;
-    if (error instanceof NotOwnedError) return { state: "refused", reason: "NotOwned", message, retry: true };
-    // The server reports a field that its schema lacks as an error of its own.
-    const isMisspelt = isApiError(error, 500) && message.includes("failed to create typed patch object");
-    if (isMisspelt || isApiError(error, 400, 403, 413, 422)) {
-      return { state: "refused", reason: "ApplyRefused", message, retry: true };
-    }
-    return { state: "failed", message };
+    outcome = outcomeOfError(error as Error);
   }
+  await report(outcome);
 }
 
-async function planAndApply(
+async function observe({ cache }: ClusterAccess, { resource, track }: Pass): Promise<Observed> {
+  const { namespace } = resource.metadata;
+  const secret = await cache.getWithData({ kind: "Secret", namespace, name: objectsName(resource) });
+  const lookup = await loadLookup(cache, resource, track);
+  return { secret: secret && isOwnedBy(secret, resource) ? secret : undefined, lookup };
+}
+
+async function apply(
   cluster: ClusterAccess,
-  { kind, resource, history, settings, track }: Pass,
+  pass: Pass,
+  plan: PoolPlan,
+  secret: Observed["secret"],
 ): Promise<ReconcileOutcome> {
-  const { metadata, spec, status } = resource;
-  const generated = { namespace: metadata.namespace, name: objectsName({ kind, metadata }) };
-  const found = await cluster.cache.getWithData({ kind: "Secret", ...generated });
-  const secret = found && isOwnedBy(found, resource) ? found : undefined;
-
-  const options = { ...settings, poolKey: readOrCreatePoolKey(secret) };
-  const planned = await withLookup(cluster.cache, metadata.namespace, track, (lookup) =>
-    planPool({ kind, metadata, spec }, lookup, options),
-  );
-
-  if ("errors" in planned) {
-    const worst = planned.errors.find(({ reason }) => reason === "InvalidSpec") ?? planned.errors[0];
-    const reason = worst?.reason ?? "InvalidSpec";
+  const { resource: owner, history } = pass;
+  const workload = workloadFor(owner);
+  if ("errors" in plan) {
+    const reason = (plan.errors.find((error) => error.reason === "InvalidSpec") ?? plan.errors[0]!).reason;
     // A Secret that has gone missing must not keep an autoscaler from answering load.
-    if (reason !== "InvalidSpec") {
-      await scaleOnly(cluster, resource, { kind: "Deployment", ...generated }, spec?.replicas ?? 1);
-    }
-    return { state: "refused", reason, message: planned.errors.map(formatFieldError).join("; ") };
+    if (reason !== "InvalidSpec") await scaleOnly(cluster, owner, workload);
+    return { state: "refused", reason, message: plan.errors.map(formatFieldError).join("; ") };
   }
+  const objects = withFallback(plan.objects, fallbackFor(pass, secret));
+  const repaired = await applyObjects(cluster, objects, { owner, workload, lastWrites: history.lastWrites });
+  return { state: "applied", bundle: plan.bundle, objects: plan.objects, repaired };
+}
 
-  const isRejected = status?.conditions?.some(({ reason }) => reason === "ConfigurationRejected");
-  const fallback = isRejected && (history.lastGood ? encodeFallback(history.lastGood) : secret?.data?.[FALLBACK_FILE]);
-  const objects = withFallback(planned.objects, fallback || undefined);
-  const repaired = await applyObjects(cluster, resource, objects, history.lastWrites);
-  return { state: "applied", bundle: planned.bundle, objects: planned.objects, repaired };
+/** While the replicas reject the current bundle, the last good one, for a pod that starts meanwhile. */
+function fallbackFor({ resource, history }: Pass, secret: Observed["secret"]): string | undefined {
+  if (!resource.status?.conditions?.some(({ reason }) => reason === "ConfigurationRejected")) return undefined;
+  return history.lastGood ? encodeFallback(history.lastGood) : secret?.data?.[FALLBACK_FILE];
+}
+
+function outcomeOfError(error: Error): ReconcileOutcome {
+  const { message } = error;
+  if (error instanceof NotOwnedError) return { state: "refused", reason: "NotOwned", message, retry: true };
+  // The server reports a field that its schema lacks as an internal error.
+  const isMisspelt = isApiError(error, 500) && message.includes("failed to create typed patch object");
+  if (isMisspelt || isApiError(error, 400, 403, 413, 422)) {
+    return { state: "refused", reason: "ApplyRefused", message, retry: true };
+  }
+  return { state: "failed", message };
 }

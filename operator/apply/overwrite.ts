@@ -2,7 +2,7 @@ import { isApiError } from "../../crds/shared/kubernetes-client.ts";
 import type { ObjectClient } from "../api/client.ts";
 import type { PlannedObject } from "../plan/objects.ts";
 import { FIELD_MANAGER } from "../plan/resource.ts";
-import type { LiveObject } from "../watch/objects.ts";
+import { type LiveObject, refTo } from "../watch/objects.ts";
 
 const REPAIR_MANAGER = `${FIELD_MANAGER}-repair`;
 
@@ -24,7 +24,7 @@ export async function overwrite(
 ): Promise<LiveObject> {
   const { kind, metadata } = desired;
   const part = kind === "Service" ? ["spec", "ports"] : ["spec", "template", "spec"];
-  const ref = { kind, namespace: metadata.namespace, name: metadata.name };
+  const ref = refTo(kind, desired);
   const sameObject = { op: "test", path: "/metadata/uid", value: metadata.uid };
   const patch = (operations: object[], dryRun?: "All"): Promise<LiveObject> =>
     client.patch(ref, "JsonPatch", [sameObject, ...operations], { fieldManager: REPAIR_MANAGER, dryRun });

@@ -2,6 +2,7 @@ import type { V1ObjectMeta, V1PodTemplateSpec } from "@kubernetes/client-node";
 import { API_VERSION } from "../../crds/kinds.ts";
 import { SHAPE_FILE } from "../../crds/pod-layout.ts";
 import { ADMIN_PORT, type Bundle, CONFIG_FILE, PEER_PORT, SECRETS_FILE } from "../../crds/rendered.ts";
+import { workloadFor } from "../workload/select.ts";
 import { backupClaimSpec } from "./claim.ts";
 import { canonicalJson } from "./digest.ts";
 import type { ResolvedSpec } from "./resolved-spec.ts";
@@ -29,6 +30,13 @@ export interface PlannedObject {
   [field: string]: unknown;
 }
 
+/** An object without the apiVersion, name and ownership that all of a resource's objects get. */
+export interface ObjectBody {
+  kind: ObjectKind;
+  metadata?: Pick<V1ObjectMeta, "labels" | "annotations">;
+  [field: string]: unknown;
+}
+
 export interface NetworkIsolation {
   /** NetworkPolicy peers that may reach the admin listener. */
   adminFrom: object[];
@@ -41,67 +49,47 @@ interface Parts {
   isolation?: NetworkIsolation;
 }
 
-/** In the order in which to apply them: what a pod needs comes before the Deployment. */
+/** The objects in the order in which to apply them: what a pod needs comes before the workload. */
 export function planObjects(resource: PoolResource, { resolved, bundle, pod, isolation }: Parts): PlannedObject[] {
   const name = objectsName(resource);
-  const selector = { matchLabels: podSelectorLabels(resource) };
-  const { labels, annotations, ...service } = resolved.workload.service;
-  const make = (kind: ObjectKind, body: object, extra?: V1ObjectMeta): PlannedObject => ({
-    apiVersion: OBJECT_VERSIONS[kind],
-    kind,
-    metadata: metadataFor(resource, extra),
-    ...body,
-  });
   const claim = backupClaimSpec(resolved);
   // A podTemplate may have put another volume in its place.
   const isClaimed = pod.spec?.volumes?.some((volume) => volume.persistentVolumeClaim?.claimName === name);
-  const objects = [
-    // First, since the server refuses most changes to one, and then nothing else must have changed.
-    claim && isClaimed && make("PersistentVolumeClaim", { spec: claim }),
-    make("ServiceAccount", { automountServiceAccountToken: false }),
-    make("Role", { rules: sidecarRoleRules(resource) }),
-    make("RoleBinding", {
+  const bodies: (ObjectBody | undefined)[] = [
+    // The server refuses most changes to a claim, so it goes first, before anything else has changed.
+    claim && isClaimed ? { kind: "PersistentVolumeClaim", spec: claim } : undefined,
+    { kind: "ServiceAccount", automountServiceAccountToken: false },
+    { kind: "Role", rules: sidecarRoleRules(resource) },
+    {
+      kind: "RoleBinding",
       roleRef: { apiGroup: "rbac.authorization.k8s.io", kind: "Role", name },
       subjects: [{ kind: "ServiceAccount", name, namespace: resource.metadata.namespace }],
-    }),
-    make("Secret", { data: { [SECRETS_FILE]: Buffer.from(canonicalJson(bundle.secrets)).toString("base64") } }),
-    make("ConfigMap", { data: { [CONFIG_FILE]: canonicalJson(bundle.config), [SHAPE_FILE]: podShapeHash(resolved) } }),
-    isolation && make("NetworkPolicy", { spec: ingressRules(resource, pod, isolation) }),
-    make(
-      "Service",
-      {
-        spec: {
-          ...service,
-          loadBalancerSourceRanges: service.loadBalancerSourceRanges?.map(withPrefixLength),
-          selector: selector.matchLabels,
-          // By name, so that old and new pods each get traffic on their own port while a port changes.
-          ports: resolved.ports.map(({ name, protocol, servicePort }) => ({
-            name,
-            protocol,
-            port: servicePort,
-            targetPort: name,
-          })),
-        },
-      },
-      { labels, annotations },
-    ),
-    make("Deployment", {
-      spec: {
-        replicas: resolved.workload.replicas,
-        selector,
-        revisionHistoryLimit: 2,
-        // One at a time, and the new one first, so that a leaving replica has a pool to hand its entries to.
-        // A Backup's volume takes one writer, so there the old one goes first.
-        strategy: claim
-          ? { type: "Recreate" }
-          : { type: "RollingUpdate", rollingUpdate: { maxSurge: 1, maxUnavailable: 0 } },
-        template: pod,
-      },
-    }),
-    make("PodDisruptionBudget", { spec: { selector, maxUnavailable: 1, unhealthyPodEvictionPolicy: "AlwaysAllow" } }),
+    },
+    { kind: "Secret", data: { [SECRETS_FILE]: Buffer.from(canonicalJson(bundle.secrets)).toString("base64") } },
+    { kind: "ConfigMap", data: { [CONFIG_FILE]: canonicalJson(bundle.config), [SHAPE_FILE]: podShapeHash(resolved) } },
+    isolation && { kind: "NetworkPolicy", spec: ingressRules(resource, pod, isolation) },
+    serviceFor(resource, resolved),
+    ...workloadFor(resource).plan(resource, resolved, pod),
   ];
+  const objects = bodies
+    .filter((body) => body !== undefined)
+    .map(({ kind, metadata, ...body }) => {
+      return { apiVersion: OBJECT_VERSIONS[kind], kind, metadata: metadataFor(resource, metadata), ...body };
+    });
   // The round trip drops what is undefined.
-  return JSON.parse(JSON.stringify(objects.filter(Boolean))) as PlannedObject[];
+  return JSON.parse(JSON.stringify(objects)) as PlannedObject[];
+}
+
+function serviceFor(resource: PoolResource, { workload, ports }: ResolvedSpec): ObjectBody {
+  const { labels, annotations, ...service } = workload.service;
+  const spec = {
+    ...service,
+    loadBalancerSourceRanges: service.loadBalancerSourceRanges?.map(withPrefixLength),
+    selector: podSelectorLabels(resource),
+    // By name, so that old and new pods each get traffic on their own port while a port changes.
+    ports: ports.map(({ name, protocol, servicePort }) => ({ name, protocol, port: servicePort, targetPort: name })),
+  };
+  return { kind: "Service", metadata: { labels, annotations }, spec };
 }
 
 function metadataFor(resource: PoolResource, extra: V1ObjectMeta = {}): PlannedObject["metadata"] {

@@ -3,6 +3,8 @@ import type { ResourceReadiness } from "./readiness.ts";
 
 const READY_STATUS = { ready: "True", suspended: "Unknown", reconciling: "False", stalled: "False" } as const;
 
+export const boundedMessage = (message: string): string => message.slice(0, MAX_MESSAGE_LENGTH).toWellFormed();
+
 /** By the kstatus convention: Ready is always there, and Reconciling and Stalled only while they hold. */
 export function statusConditions(
   readiness: ResourceReadiness,
@@ -11,7 +13,7 @@ export function statusConditions(
   now = new Date(),
 ): StatusCondition[] {
   const { state, reason } = readiness;
-  const message = readiness.message.slice(0, MAX_MESSAGE_LENGTH).toWellFormed();
+  const message = boundedMessage(readiness.message);
   const condition = (type: string, status: StatusCondition["status"]): StatusCondition => {
     const since = before.find((old) => old.type === type && old.status === status)?.lastTransitionTime;
     const lastTransitionTime = since ?? now.toISOString().replace(/\.\d+/, "");

@@ -1,9 +1,8 @@
 import type { Bundle } from "../../crds/rendered.ts";
 import { formatFieldError } from "../plan/field-error.ts";
 import { bundleWarnings } from "../plan/plan.ts";
-import { TEMPLATE_HASH } from "../plan/pod.ts";
 import type { ReconcileOutcome } from "../reconcile.ts";
-import type { LiveDeployment } from "../watch/objects.ts";
+import type { Rollout } from "../workload/workload.ts";
 import type { ObservedReplica } from "./replicas.ts";
 
 /** A resource's state, from which all its conditions follow. */
@@ -15,7 +14,7 @@ export interface ResourceReadiness {
 
 export function assessReadiness(
   outcome: ReconcileOutcome,
-  deployment: LiveDeployment | undefined,
+  rollout: Rollout,
   replicas: ObservedReplica[],
 ): ResourceReadiness {
   switch (outcome.state) {
@@ -26,20 +25,15 @@ export function assessReadiness(
     case "failed":
       return { state: "reconciling", reason: "ApplyFailed", message: `${outcome.message}; trying again` };
     case "applied":
-      return assessRollout(outcome.bundle, deployment, replicas);
+      return assessRollout(outcome.bundle, rollout, replicas);
   }
 }
 
-function assessRollout(
-  bundle: Bundle,
-  deployment: LiveDeployment | undefined,
-  replicas: ObservedReplica[],
-): ResourceReadiness {
+function assessRollout(bundle: Bundle, rollout: Rollout, replicas: ObservedReplica[]): ResourceReadiness {
   const { serial } = bundle.config;
-  const wanted = deployment?.spec.replicas ?? 0;
-  const template = deployment?.spec.template.metadata?.annotations?.[TEMPLATE_HASH];
-  // An older pod may lack the volume that the configuration needs. It is being replaced, so its word does not count.
-  const current = replicas.filter((replica) => replica.template === template);
+  const desired = rollout.desiredReplicas;
+  // An older pod may lack the volume that the configuration needs. It is being replaced, so its report is ignored.
+  const current = replicas.filter(({ templateHash }) => templateHash === rollout.templateHash);
 
   const rejection = current.find(({ report }) => report?.rejected?.serial === serial)?.report?.rejected;
   if (rejection) {
@@ -47,20 +41,16 @@ function assessRollout(
   }
 
   const done = current.filter(({ ready, report }) => ready && report?.serial === serial);
-  const { observedGeneration, replicas: existing = 0, updatedReplicas = 0, conditions = [] } = deployment?.status ?? {};
-  const isObserved = deployment !== undefined && observedGeneration === deployment.metadata.generation;
-  const isRolledOut = isObserved && existing === wanted && updatedReplicas === wanted;
-  const message = `${Math.min(done.length, wanted)} of ${wanted} replicas are ready on serial ${serial}`;
-  if (isRolledOut && done.length === wanted && replicas.length === wanted) {
+  const message = `${Math.min(done.length, desired)} of ${desired} replicas are ready on serial ${serial}`;
+  if (rollout.isComplete && done.length === desired && replicas.length === desired) {
     const warned = [message, ...bundleWarnings(bundle).map(formatFieldError)].join("; warning: ");
-    return { state: "ready", reason: wanted === 0 ? "ScaledToZero" : "Serving", message: warned };
+    return { state: "ready", reason: desired === 0 ? "ScaledToZero" : "Serving", message: warned };
   }
 
   const stuck = current.find((replica) => replica.problem && !done.includes(replica));
-  const refusal = conditions.find(({ type, status }) => type === "ReplicaFailure" && status === "True")?.message;
-  const problem = stuck ? `pod ${stuck.name}: ${stuck.problem}` : refusal;
+  const problem = stuck ? `pod ${stuck.name}: ${stuck.problem}` : rollout.failure;
   const explained = problem ? `${message}; ${problem}` : message;
-  return isObserved && conditions.some(({ reason }) => reason === "ProgressDeadlineExceeded")
+  return rollout.isPastDeadline
     ? { state: "stalled", reason: "ProgressDeadlineExceeded", message: explained }
     : { state: "reconciling", reason: "Progressing", message: explained };
 }

@@ -1,21 +1,16 @@
 import { API_VERSION, type CustomKindName } from "../../crds/kinds.ts";
 import { replicaPolicySpec } from "../../crds/replica-policy.ts";
-import {
-  type CacheSiteStatus,
-  MAX_LISTED,
-  type RedirectorStatus,
-  type ReplicaPolicyStatus,
-} from "../../crds/status.ts";
-import { type ClusterAccess } from "../apply/apply.ts";
+import { MAX_LISTED, type ReplicaPolicyStatus } from "../../crds/status.ts";
+import type { ClusterAccess } from "../apply/apply.ts";
 import { canonicalJson } from "../plan/digest.ts";
 import { formatFieldError, schemaErrors } from "../plan/field-error.ts";
-import { objectsName, podSelectorLabels, type PoolKind } from "../plan/resource.ts";
+import { podSelectorLabels } from "../plan/resource.ts";
 import type { ReconcileOutcome } from "../reconcile.ts";
 import { serviceLocation } from "../watch/lookup.ts";
-import { type LiveObjectOf, type ObjectRef, type LivePool } from "../watch/objects.ts";
-import { isOwnedBy } from "../watch/owners.ts";
+import { type LivePool, type ObjectRef, refTo } from "../watch/objects.ts";
+import { workloadFor } from "../workload/select.ts";
 import { statusConditions, readyCondition } from "./conditions.ts";
-import { recordEvent } from "./events.ts";
+import { eventFor, recordEvent } from "./events.ts";
 import type { ObservedReplica } from "./replicas.ts";
 import { aggregateReplicationStatus } from "./replication.ts";
 import { aggregateTargetHealth } from "./targets.ts";
@@ -29,31 +24,28 @@ export interface FinishedPass {
 
 export async function reportPool(
   cluster: ClusterAccess,
-  ref: ObjectRef<PoolKind>,
   resource: LivePool,
   { generation, outcome }: FinishedPass,
   replicas: ObservedReplica[],
 ): Promise<ResourceReadiness> {
-  const named = { kind: ref.kind, metadata: resource.metadata };
-  const owned = <Kind extends "Deployment" | "Service">(kind: Kind): LiveObjectOf<Kind> | undefined => {
-    const object = cluster.cache.get({ kind, namespace: ref.namespace, name: objectsName(named) });
-    return object && isOwnedBy(object, resource) ? object : undefined;
-  };
-  const readiness = assessReadiness(outcome, owned("Deployment"), replicas);
+  const { kind } = resource;
+  const workload = workloadFor(resource);
+  const rollout = workload.rollout(workload.kind && cluster.cache.getOwned(workload.kind, resource));
+  const readiness = assessReadiness(outcome, rollout, replicas);
   const serial = outcome.state === "applied" ? outcome.bundle.config.serial : resource.status?.serial;
-  const service = owned("Service");
-  await writeStatus(cluster, ref, readiness, generation, {
+  const service = cluster.cache.getOwned("Service", resource);
+  await writeStatus(cluster, refTo(kind, resource), readiness, generation, {
     serial,
     replicas: replicas.length,
     readyReplicas: replicas.filter(({ ready }) => ready).length,
     updatedReplicas: replicas.filter(({ report }) => serial !== undefined && report?.serial === serial).length,
-    selector: Object.entries(podSelectorLabels(named))
+    selector: Object.entries(podSelectorLabels(resource))
       .map((pair) => pair.join("="))
       .join(","),
     addresses: service && serviceLocation(service).addresses.slice(0, MAX_LISTED),
-    ...(ref.kind === "Redirector"
+    ...(kind === "Redirector"
       ? aggregateTargetHealth(replicas, serial)
-      : aggregateReplicationStatus(replicas, resource.status as CacheSiteStatus)),
+      : aggregateReplicationStatus(replicas, resource.status)),
   });
   return readiness;
 }
@@ -75,7 +67,7 @@ async function writeStatus(
   ref: ObjectRef<CustomKindName>,
   readiness: ResourceReadiness,
   generation: number,
-  fields: Partial<CacheSiteStatus | RedirectorStatus | ReplicaPolicyStatus>,
+  fields: Partial<LivePool["status"] | ReplicaPolicyStatus>,
 ): Promise<void> {
   const resource = cluster.cache.get(ref);
   if (!resource) return;
@@ -89,13 +81,8 @@ async function writeStatus(
   if (!written) return;
   cluster.cache.record(ref.kind, written);
 
-  const { state, reason, message } = readiness;
-  const before = readyCondition(resource.status);
-  const hasChanged =
-    before?.reason !== reason || (ref.kind !== "ReplicaPolicy" && before.message !== conditions[0]?.message);
-  if (!hasChanged || reason === "Progressing") return;
-  const type = state === "ready" || state === "suspended" ? "Normal" : "Warning";
-  await recordEvent(cluster, ref.kind, resource, { type, reason, message });
+  const event = eventFor(ref.kind, readiness, readyCondition(resource.status));
+  if (event) await recordEvent(cluster, ref.kind, resource, event);
 }
 
 /** The server keeps the conditions in an order of its own. */

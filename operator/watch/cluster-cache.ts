@@ -2,7 +2,7 @@ import type { Logger } from "pino";
 import type { KubernetesClient } from "../../crds/shared/kubernetes-client.ts";
 import { createInformer, type Informer } from "../../crds/shared/informer.ts";
 import type { ObjectClient } from "../api/client.ts";
-import { LABELS, FIELD_MANAGER } from "../plan/resource.ts";
+import { LABELS, FIELD_MANAGER, objectsName } from "../plan/resource.ts";
 import { createObjectIndex } from "./object-index.ts";
 import {
   collectionPath,
@@ -18,24 +18,26 @@ import {
   type WatchedKind,
   type LivePool,
 } from "./objects.ts";
-import { ownerOfPod, policyRefOf } from "./owners.ts";
+import { isOwnedBy, ownerOfPod, policyRefOf } from "./owners.ts";
 
 export interface CacheListener {
   onChange(kind: WatchedKind, object: LiveObject, before: LiveObject | undefined): void;
   /** Every kind has been listed, in one more namespace or in the whole cluster. */
-  synced(): void;
+  onSync(): void;
 }
 
-/** What the operator knows of the cluster. Reading it costs no request, except where that is said. */
+/** The informers of every kind that the operator watches. Only `getWithData` may cost a request. */
 export interface ClusterCache {
-  /** Until then, an absent object may only be unlisted. With no namespace: whether that is so anywhere. */
+  /** Whether every kind has been listed in the namespace, or with none given, in any. */
   isSynced(namespace?: string): boolean;
   get<Kind extends WatchedKind>(ref: ObjectRef<Kind>): LiveObjectOf<Kind> | undefined;
+  /** The object of this kind that was made for the resource. */
+  getOwned<Kind extends WatchedKind>(kind: Kind, owner: LivePool): LiveObjectOf<Kind> | undefined;
   all<Kind extends WatchedKind>(kind: Kind): LiveObjectOf<Kind>[];
   /** Like `get`, but reads a Secret's or a ConfigMap's data from the API server, once for each version. */
   getWithData(ref: ObjectRef): Promise<LiveObject | undefined>;
   podsOf(owner: ObjectRef): LivePod[];
-  sitesOf(policy: ObjectRef): LivePool[];
+  sitesOf(policy: ObjectRef): LiveObject[];
   record(kind: WatchedKind, object: LiveObject): void;
   setListener(listener: CacheListener | undefined): void;
   run(signal: AbortSignal): Promise<void>;
@@ -51,7 +53,7 @@ export function createClusterCache(
   log: Logger,
 ): ClusterCache {
   const pods = createObjectIndex<LivePod>(ownerOfPod);
-  const sites = createObjectIndex<LivePool>(policyRefOf);
+  const sites = createObjectIndex<LiveObject>(policyRefOf);
   const synced = new Set<string>();
   let listener: CacheListener | undefined;
 
@@ -75,7 +77,7 @@ export function createClusterCache(
         lastCause = undefined;
         if (synced.has(scope) || [...(scopes.get(scope)?.values() ?? [])].some((informer) => !informer.synced)) return;
         synced.add(scope);
-        listener?.synced();
+        listener?.onSync();
       },
       onError(error) {
         if (lastCause !== String(error)) log.warn({ path, cause: String(error) }, "cannot watch; trying again");
@@ -96,6 +98,10 @@ export function createClusterCache(
   const cache: ClusterCache = {
     isSynced: (namespace) => (namespace ? synced.has(WHOLE_CLUSTER) || synced.has(namespace) : synced.size > 0),
     get: ({ kind, namespace, name }) => informerFor(kind, namespace)?.get(namespace, name) as never,
+    getOwned(kind, owner) {
+      const object = cache.get({ kind, namespace: owner.metadata.namespace, name: objectsName(owner) });
+      return object && isOwnedBy(object, owner) ? object : undefined;
+    },
     all: (kind) => [...scopes.values()].flatMap((informers) => [...(informers.get(kind)?.values() ?? [])]) as never,
     async getWithData(ref) {
       const known = cache.get(ref);

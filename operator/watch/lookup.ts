@@ -1,75 +1,59 @@
-import { type ReferenceLookup, objectsName } from "../plan/resource.ts";
-import {
-  isDataLoaded,
-  objectKey,
-  type LiveObject,
-  type LiveObjectOf,
-  type ObjectRef,
-  type LiveService,
-  type WatchedKind,
-} from "./objects.ts";
-import { isOwnedBy } from "./owners.ts";
+import { referencesIn } from "../../crds/fields/reference.ts";
+import { kinds } from "../../crds/kinds.ts";
+import type { SiteLocation } from "../../crds/redirector/resolve.ts";
+import { objectsName, type PoolResource, type ReferenceLookup } from "../plan/resource.ts";
 import type { ClusterCache } from "./cluster-cache.ts";
+import type { LiveObject, LiveObjectOf, LiveService, ObjectRef, WatchedKind } from "./objects.ts";
 
 /**
- * Runs a pure function that looks things up, fetching the data that it asks for and running it again until it has
- * had everything. `need` is told of each object that it asks for.
+ * Fetches the Secrets and ConfigMaps that a resource names, so that the planner can look everything up without
+ * waiting. `track` is called for each object that is looked for, whether or not it exists.
  */
-export async function withLookup<Result>(
+export async function loadLookup(
   cache: ClusterCache,
-  namespace: string,
+  { kind: ownKind, metadata: { namespace }, spec }: PoolResource,
   track: (ref: ObjectRef) => void,
-  use: (lookup: ReferenceLookup) => Result,
-): Promise<Result> {
-  const fetched = new Map<string, LiveObject | undefined>();
-  let unread: ObjectRef[] = [];
+): Promise<ReferenceLookup> {
+  const schema = kinds[ownKind].spec;
+  const references = referencesIn(schema, schema.safeParse(spec).data);
+  const loaded = new Map<string, LiveObject | undefined>();
+  await Promise.all(
+    [...new Map(references.map((one) => [`${one.kind}/${one.name}`, one]))].map(async ([key, { kind, name }]) => {
+      track({ kind, namespace, name });
+      loaded.set(key, await cache.getWithData({ kind, namespace, name }));
+    }),
+  );
 
   function get<Kind extends WatchedKind>(kind: Kind, name: string): LiveObjectOf<Kind> | undefined {
     track({ kind, namespace, name });
     return cache.get({ kind, namespace, name });
   }
 
-  function dataOf(kind: "Secret" | "ConfigMap", name: string): Record<string, string> | undefined {
-    const ref = { kind, namespace, name };
-    const object = fetched.has(objectKey(ref)) ? fetched.get(objectKey(ref)) : get(kind, name);
-    if (!object) return undefined;
-    if (!isDataLoaded(object)) return void unread.push(ref);
-    return kind === "Secret"
-      ? decodeBase64Values(object.data)
-      : { ...decodeBase64Values(object.binaryData), ...object.data };
-  }
-
-  const lookup: ReferenceLookup = {
+  return {
     policy: (name) => get("ReplicaPolicy", name),
-    secret: (name) => dataOf("Secret", name),
-    configMap: (name) => dataOf("ConfigMap", name),
+    secret(name) {
+      const secret = loaded.get(`Secret/${name}`);
+      return secret && decodeBase64Values(secret.data);
+    },
+    configMap(name) {
+      const configMap = loaded.get(`ConfigMap/${name}`);
+      return configMap && { ...decodeBase64Values(configMap.binaryData), ...configMap.data };
+    },
     site(name) {
       const site = get("CacheSite", name);
-      const service = get("Service", objectsName({ kind: "CacheSite", metadata: { namespace, name } }));
-      return site && { spec: site.spec, ...(service && isOwnedBy(service, site) && serviceLocation(service)) };
+      track({ kind: "Service", namespace, name: objectsName({ kind: "CacheSite", metadata: { namespace, name } }) });
+      const service = site && cache.getOwned("Service", site);
+      return site && { spec: site.spec, ...(service && serviceLocation(service)) };
     },
   };
-
-  for (;;) {
-    const result = use(lookup);
-    if (unread.length === 0) return result;
-    await Promise.all(unread.map(async (ref) => fetched.set(objectKey(ref), await cache.getWithData(ref))));
-    unread = [];
-  }
 }
 
 export function decodeBase64Values(data: Record<string, string> = {}): Record<string, string> {
   return Object.fromEntries(Object.entries(data).map(([key, value]) => [key, Buffer.from(value, "base64").toString()]));
 }
 
-interface ServiceLocation {
-  addresses: string[];
-  ports: Record<string, number>;
-  balanced: boolean;
-}
-
 /** A LoadBalancer that has no address yet has none here: its cluster IP is no use to the clients that it is for. */
-export function serviceLocation({ spec, status }: LiveService): ServiceLocation {
+export function serviceLocation({ spec, status }: LiveService): Omit<SiteLocation, "site"> {
   const balanced = spec?.type === "LoadBalancer";
   const ingress = (status?.loadBalancer?.ingress ?? []).flatMap(({ ip, hostname }) => ip ?? hostname ?? []);
   return {

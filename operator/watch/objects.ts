@@ -1,7 +1,8 @@
-import type { V1DeploymentSpec, V1DeploymentStatus, V1ObjectMeta, V1Pod, V1Service } from "@kubernetes/client-node";
+import type { V1ObjectMeta, V1Pod, V1Service } from "@kubernetes/client-node";
 import { API_VERSION, type CustomKindName, kinds } from "../../crds/kinds.ts";
-import type { RedirectorStatus, ReplicaPolicyStatus } from "../../crds/status.ts";
+import type { CacheSiteStatus, RedirectorStatus, ReplicaPolicyStatus } from "../../crds/status.ts";
 import { OBJECT_VERSIONS, type ObjectKind } from "../plan/objects.ts";
+import type { PoolKind } from "../plan/resource.ts";
 
 /** An object as the API server has it. */
 export interface LiveObject {
@@ -16,8 +17,7 @@ interface LiveCustomResource<Status> extends LiveObject {
 }
 
 /** A CacheSite or a Redirector. */
-export type LivePool = LiveCustomResource<RedirectorStatus>;
-export type LiveDeployment = LiveObject & { spec: V1DeploymentSpec; status?: V1DeploymentStatus };
+export type LivePool = LiveCustomResource<RedirectorStatus & CacheSiteStatus> & { kind: PoolKind };
 export type LiveService = LiveObject & Pick<V1Service, "spec" | "status">;
 export type LivePod = LiveObject & Pick<V1Pod, "status">;
 
@@ -28,7 +28,6 @@ interface Shapes {
   CacheSite: LivePool;
   Redirector: LivePool;
   ReplicaPolicy: LiveCustomResource<ReplicaPolicyStatus>;
-  Deployment: LiveDeployment;
   Service: LiveService;
   Pod: LivePod;
 }
@@ -39,6 +38,8 @@ export interface ObjectRef<Kind extends ApiKind = WatchedKind> {
   namespace: string;
   name: string;
 }
+
+type Named = { metadata: { namespace: string; name: string } };
 
 export const WATCHED_KINDS = [...Object.keys(kinds), ...Object.keys(OBJECT_VERSIONS), "Pod"] as WatchedKind[];
 
@@ -60,6 +61,10 @@ export function collectionPath(kind: WatchedKind, namespace: string): string {
   return `${group ? `/apis/${group}` : "/api"}/${version}${namespace && `/namespaces/${namespace}`}/${plural}`;
 }
 
+export function refTo<Kind extends ApiKind>(kind: Kind, { metadata }: Named): ObjectRef<Kind> {
+  return { kind, namespace: metadata.namespace, name: metadata.name };
+}
+
 export function objectKey({ kind, namespace, name }: ObjectRef): string {
   return `${kind}/${namespace}/${name}`;
 }
@@ -69,7 +74,7 @@ export function parseObjectKey(key: string): ObjectRef<CustomKindName> {
   return { kind: kind as CustomKindName, namespace, name };
 }
 
-/** Keeps what the operator reads. What goes is large, and for a Secret may hold its values. */
+/** Keeps only what the operator reads. The rest is large, and a Secret's annotations may hold its values. */
 export function trimForCache(kind: WatchedKind, object: LiveObject): LiveObject {
   const { name, namespace, uid, resourceVersion, managedFields } = object.metadata;
   if ((kind === "Secret" || kind === "ConfigMap") && !isDataLoaded(object)) {
@@ -78,7 +83,8 @@ export function trimForCache(kind: WatchedKind, object: LiveObject): LiveObject 
   const { "kubectl.kubernetes.io/last-applied-configuration": _, ...annotations } = object.metadata.annotations ?? {};
   const scalers = managedFields?.filter(({ subresource }) => subresource === "scale");
   const metadata = { ...object.metadata, annotations, managedFields: scalers };
-  return kind === "Pod" ? ({ metadata, status: (object as LivePod).status } as LivePod) : { ...object, metadata };
+  if (kind === "Pod") return { metadata, status: (object as LivePod).status } as LivePod;
+  return { ...object, metadata };
 }
 
 /** False for a Secret or a ConfigMap of which only the metadata has been read. */

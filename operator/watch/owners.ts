@@ -1,5 +1,5 @@
 import { COMPONENTS, LABELS, type PoolKind } from "../plan/resource.ts";
-import type { LiveObject, ObjectRef, LivePool } from "./objects.ts";
+import { isCustomKind, type LiveObject, type LivePool, type ObjectRef, refTo, type WatchedKind } from "./objects.ts";
 
 const POOL_KINDS = Object.keys(COMPONENTS) as PoolKind[];
 
@@ -10,14 +10,24 @@ export function ownerOfPod({ metadata: { namespace, labels = {} } }: LiveObject)
 }
 
 /** The resource whose objects have this one's name, whether or not it owns this one. */
-export function ownerByName({ metadata: { namespace, name } }: LiveObject): ObjectRef<PoolKind> | undefined {
+function ownerByName({ metadata: { namespace, name } }: LiveObject): ObjectRef<PoolKind> | undefined {
   const kind = POOL_KINDS.find((one) => name.endsWith(`-${COMPONENTS[one]}`));
   return kind && { kind, namespace, name: name.slice(0, name.lastIndexOf("-")) };
 }
 
-export function policyRefOf({ metadata: { namespace }, spec }: LivePool): ObjectRef<"ReplicaPolicy"> | undefined {
+export function policyRefOf({
+  metadata: { namespace },
+  spec,
+}: Omit<LivePool, "kind">): ObjectRef<"ReplicaPolicy"> | undefined {
   const name = spec?.policyRef?.name;
   return name ? { kind: "ReplicaPolicy", namespace, name } : undefined;
+}
+
+/** The resources whose objects or status may be out of date after this object has changed. */
+export function resourcesAffectedBy(kind: WatchedKind, object: LiveObject, before = object): ObjectRef[] {
+  const policies = kind === "CacheSite" ? [object, before].map(policyRefOf) : [];
+  const own = isCustomKind(kind) ? refTo(kind, object) : kind === "Pod" ? ownerOfPod(object) : ownerByName(object);
+  return [...policies, own].filter((ref) => ref !== undefined);
 }
 
 export function isOwnedBy(object: LiveObject, owner: LiveObject): boolean {

@@ -6,6 +6,7 @@ import { createInformer } from "../../crds/shared/informer.ts";
 import { createObjectClient } from "../../operator/api/client.ts";
 import { defaultConnection } from "../../operator/api/kubeconfig.ts";
 import { applyObjects } from "../../operator/apply/apply.ts";
+import { deploymentWorkload } from "../../operator/workload/deployment.ts";
 import { environment, eventually, resource } from "./harness/kubectl.ts";
 import { useStage } from "./harness/stage.ts";
 
@@ -98,16 +99,16 @@ test("a watch whose version has expired lists again, and sees what came and went
   expect(ends).toEqual([410]);
 });
 
-test("an edit leaves an autoscaler's count alone, though the watch has not shown that count yet", async () => {
-  const client = createObjectClient(connection);
+/** Applies a paused Deployment of one replica, through a cache that sees only the operator's own writes. */
+async function pausedDeployment(deployment) {
   const owner = await namespace.get("namespace", namespace.name);
   const { name, uid } = owner.metadata;
   const ownerReferences = [{ apiVersion: "v1", kind: "Namespace", name, uid, controller: true }];
-  const labels = { app: "paused" };
+  const labels = { app: deployment };
   const planned = (image) => ({
     apiVersion: "apps/v1",
     kind: "Deployment",
-    metadata: { name: "paused", namespace: name, ownerReferences },
+    metadata: { name: deployment, namespace: name, ownerReferences },
     spec: {
       replicas: 1,
       paused: true,
@@ -116,11 +117,22 @@ test("an edit leaves an autoscaler's count alone, though the watch has not shown
     },
   });
   let lastWritten;
-  const cache = { getWithData: async () => lastWritten, record: (_, written) => (lastWritten = written), get() {} };
-  await applyObjects({ client, cache }, owner, [planned("test.invalid/app:1")], new Map());
+  const cache = {
+    getWithData: async () => lastWritten,
+    record: (_, written) => (lastWritten = written),
+    getOwned() {},
+  };
+  const options = { owner, workload: deploymentWorkload, lastWrites: new Map() };
+  const apply = (image, client = createObjectClient(connection)) =>
+    applyObjects({ client, cache }, [planned(image)], options);
+  await apply("test.invalid/app:1");
+  return apply;
+}
 
+test("an edit leaves an autoscaler's count alone, though the watch has not shown that count yet", async () => {
+  const apply = await pausedDeployment("paused");
   await namespace.kubectl("scale", "deployment/paused", "--replicas=3");
-  await applyObjects({ client, cache }, owner, [planned("test.invalid/app:2")], new Map());
+  await apply("test.invalid/app:2");
   const { spec } = await namespace.get("deployment/paused");
   expect([spec.replicas, spec.template.spec.containers[0].image]).toEqual([3, "test.invalid/app:2"]);
 });

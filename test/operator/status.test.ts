@@ -2,6 +2,7 @@ import { expect, test } from "vitest";
 import { statusConditions } from "../../operator/status/conditions.ts";
 import { aggregateTargetHealth } from "../../operator/status/targets.ts";
 import { assessReadiness } from "../../operator/status/readiness.ts";
+import { deploymentWorkload } from "../../operator/workload/deployment.ts";
 import { planned } from "./planning.ts";
 
 const { bundle, Deployment, pod } = planned(
@@ -11,7 +12,7 @@ const { bundle, Deployment, pod } = planned(
 const { serial } = bundle.config;
 const good = {
   name: "a",
-  template: pod.metadata.annotations["spindrift.dev/template"],
+  templateHash: pod.metadata.annotations["spindrift.dev/template"],
   ready: true,
   report: { serial },
 };
@@ -21,7 +22,7 @@ function readiness(replicas, status = {}) {
   const rolledOut = { observedGeneration: 3, replicas: 2, updatedReplicas: 2, ...status };
   return assessReadiness(
     { state: "applied", bundle },
-    { ...Deployment, metadata: { generation: 3 }, status: rolledOut },
+    deploymentWorkload.rollout({ ...Deployment, metadata: { generation: 3 }, status: rolledOut }),
     replicas,
   );
 }
@@ -31,11 +32,11 @@ test.for([
   ["one runs an older serial", [good, { ...good, report: { serial: "old" } }], {}, "Progressing"],
   ["one is not ready", [good, { ...good, ready: false }], {}, "Progressing"],
   ["one is missing", [good], {}, "Progressing"],
-  ["one is of an older template", [good, { ...good, template: "old" }], {}, "Progressing"],
-  ["an older pod is still there", [good, good, { ...good, template: "old" }], {}, "Progressing"],
+  ["one is of an older template", [good, { ...good, templateHash: "old" }], {}, "Progressing"],
+  ["an older pod is still there", [good, good, { ...good, templateHash: "old" }], {}, "Progressing"],
   ["the Deployment's status is behind", [good, good], { observedGeneration: 2 }, "Progressing"],
   ["one rejects the serial", [good, rejecting], {}, "ConfigurationRejected"],
-  ["only a pod that is being replaced rejects it", [good, { ...rejecting, template: "old" }], {}, "Progressing"],
+  ["only a pod that is being replaced rejects it", [good, { ...rejecting, templateHash: "old" }], {}, "Progressing"],
   [
     "the rollout ran out of time",
     [good],
@@ -50,8 +51,8 @@ test("a Redirector that is ready still says that its site would turn clients awa
   const redirector = { targets: [{ name: "wiki", warning: "they get 421" }] };
   const warned = { ...bundle, config: { serial, kind: "Redirector", redirector } };
   const status = { observedGeneration: 3, replicas: 2, updatedReplicas: 2 };
-  const deployment = { ...Deployment, metadata: { generation: 3 }, status };
-  expect(assessReadiness({ state: "applied", bundle: warned }, deployment, [good, good])).toMatchObject({
+  const rollout = deploymentWorkload.rollout({ ...Deployment, metadata: { generation: 3 }, status });
+  expect(assessReadiness({ state: "applied", bundle: warned }, rollout, [good, good])).toMatchObject({
     state: "ready",
     message: expect.stringContaining("; warning: spec.siteRef: they get 421"),
   });
