@@ -13,6 +13,8 @@ import { overwrite } from "./overwrite.ts";
 /** An annotation with the hash of the plan that an object was written from. It reveals a field that was dropped. */
 const PLAN_HASH = "spindrift.dev/plan";
 
+const MAX_CONFLICT_RETRIES = 5;
+
 /** An object of a planned name belongs to someone else. */
 export class NotOwnedError extends Error {}
 
@@ -32,11 +34,15 @@ interface ApplyOptions {
 }
 
 interface Step {
+  planned: PlannedObject;
+  /** The plan with its hash, and for the workload, without an autoscaler's count. */
   desired: PlannedObject;
   live: LiveObject | undefined;
-  /** Users' fields reach a Service and the workload unchecked, so the server may find a write invalid. */
-  hasUserFields: boolean;
+  isWorkload: boolean;
 }
+
+/** `step` holds the version of the object that the write was based on. */
+type Write = { step: Step; written: LiveObject };
 
 /** Writes the objects that differ from the plan. Resolves with the kinds that someone else had changed or deleted. */
 export async function applyObjects(
@@ -50,24 +56,20 @@ export async function applyObjects(
     objects.map(async (planned) => {
       const ref = refTo(planned.kind, planned);
       // The watches see only what carries the operator's label, so an object that seems absent may be someone else's.
-      const cached = await cache.getWithData(ref);
-      const step = cached && stepFor(planned, cached, workload);
-      // Each kind has a watch of its own, so an edit can be seen ahead of the autoscaler's write that came before it.
-      if (step && (ref.kind !== workload.kind || isUpToDate(step, lastWrites))) return step;
-      return stepFor(planned, await client.get(ref), workload);
+      return stepFor(planned, (await cache.getWithData(ref)) ?? (await client.get(ref)), workload);
     }),
   );
   assertOwned(steps, owner);
 
   const outdated = steps.filter((step) => !isUpToDate(step, lastWrites));
   // A dry run first, so that an invalid object stops the pass before anything that runs is changed.
-  const risky = outdated.length > 1 ? outdated.filter((step) => step.live && step.hasUserFields) : [];
-  await Promise.all(risky.map((step) => write(client, step, "All")));
+  const risky = outdated.length > 1 ? outdated.filter((step) => step.live && hasUserFields(step)) : [];
+  await Promise.all(risky.map((step) => write(client, step, options, "All")));
 
   const repaired: ObjectKind[] = [];
-  for (const step of outdated) {
-    const { kind } = step.desired;
-    const written = await write(client, step);
+  for (const next of outdated) {
+    const { kind } = next.planned;
+    const { step, written } = await write(client, next, options);
     if (isRepair(step, written, lastWrites)) repaired.push(kind);
     lastWrites.set(kind, writeFingerprint(step.desired, written));
     cache.record(kind, written);
@@ -82,8 +84,11 @@ function stepFor(planned: PlannedObject, live: LiveObject | undefined, workload:
   const object = isWorkload ? workload.desired(planned, live) : planned;
   const annotations = { ...object.metadata.annotations, [PLAN_HASH]: hashJson(planned) };
   const desired = { ...object, metadata: { ...object.metadata, annotations } };
-  return { desired, live, hasUserFields: isWorkload || planned.kind === "Service" };
+  return { planned, desired, live, isWorkload };
 }
+
+/** Users' fields reach these objects unchecked, so the server may find a write invalid. */
+const hasUserFields = ({ planned, isWorkload }: Step): boolean => isWorkload || planned.kind === "Service";
 
 function assertOwned(steps: Step[], owner: LiveObject): void {
   const foreign = steps.filter(({ live }) => live && !isOwnedBy(live, owner));
@@ -111,19 +116,42 @@ function writeFingerprint(desired: PlannedObject, { metadata }: LiveObject): str
   return `${planHashOf(desired)} ${metadata.uid} ${metadata.generation ?? metadata.resourceVersion}`;
 }
 
-async function write(
-  client: ObjectClient,
-  { desired, live, hasUserFields }: Step,
-  dryRun?: "All",
-): Promise<LiveObject> {
-  // The uid keeps a write from landing on another object that has taken the name since it was read.
-  const body = { ...desired, metadata: { ...desired.metadata, uid: live?.metadata.uid } };
-  const apply = () => client.patch(refTo(body.kind, body), "ServerSideApply", body, { force: !!live, dryRun });
+/** Applies an object, and overwrites the part of it that someone has changed beyond merging. */
+async function write(client: ObjectClient, step: Step, options: ApplyOptions, dryRun?: "All"): Promise<Write> {
+  const apply = () => serverSideApply(client, step, options, dryRun);
   try {
     return await apply();
-  } catch (error) {
-    if (!live || !hasUserFields || !isApiError(error, 422)) throw error;
-    return overwrite(client, body, { apply, dryRun, refusal: error });
+  } catch (refusal) {
+    if (!step.live || !hasUserFields(step) || !isApiError(refusal, 422)) throw refusal;
+    const uid = step.live.metadata.uid;
+    const reapply = async () => (await apply()).written;
+    return { step, written: await overwrite(client, step.desired, { uid, reapply, dryRun, refusal }) };
+  }
+}
+
+/**
+ * Whether the workload's count may be written depends on the version that was read, so that version is a precondition.
+ * If an autoscaler or anyone else has written since, the server answers 409, and the choice is made again.
+ */
+async function serverSideApply(
+  client: ObjectClient,
+  step: Step,
+  options: ApplyOptions,
+  dryRun?: "All",
+): Promise<Write> {
+  const ref = refTo(step.planned.kind, step.planned);
+  for (let retries = 0; ; retries++) {
+    const { desired, live, isWorkload } = step;
+    // The uid keeps a write from landing on another object that has taken the name since it was read.
+    const { uid, resourceVersion } = live?.metadata ?? {};
+    const body = { ...desired, metadata: { ...desired.metadata, uid, ...(isWorkload && { resourceVersion }) } };
+    try {
+      return { step, written: await client.patch(ref, "ServerSideApply", body, { force: !!live, dryRun }) };
+    } catch (error) {
+      if (!isWorkload || !isApiError(error, 409) || retries === MAX_CONFLICT_RETRIES) throw error;
+    }
+    step = stepFor(step.planned, await client.get(ref), options.workload);
+    assertOwned([step], options.owner);
   }
 }
 

@@ -7,7 +7,8 @@ import { type LiveObject, refTo } from "../watch/objects.ts";
 const REPAIR_MANAGER = `${FIELD_MANAGER}-repair`;
 
 interface RefusedApply {
-  apply(): Promise<LiveObject>;
+  uid: string;
+  reapply(): Promise<LiveObject>;
   dryRun: "All" | undefined;
   refusal: unknown;
 }
@@ -20,12 +21,12 @@ interface RefusedApply {
 export async function overwrite(
   client: ObjectClient,
   desired: PlannedObject,
-  { apply, dryRun, refusal }: RefusedApply,
+  { uid, reapply, dryRun, refusal }: RefusedApply,
 ): Promise<LiveObject> {
-  const { kind, metadata } = desired;
+  const { kind } = desired;
   const part = kind === "Service" ? ["spec", "ports"] : ["spec", "template", "spec"];
   const ref = refTo(kind, desired);
-  const sameObject = { op: "test", path: "/metadata/uid", value: metadata.uid };
+  const sameObject = { op: "test", path: "/metadata/uid", value: uid };
   const patch = (operations: object[], dryRun?: "All"): Promise<LiveObject> =>
     client.patch(ref, "JsonPatch", [sameObject, ...operations], { fieldManager: REPAIR_MANAGER, dryRun });
   const replacing = (fields: string[]): object => ({
@@ -41,7 +42,7 @@ export async function overwrite(
   if (dryRun) return validated;
 
   await patch([replacing(part)]);
-  const applied = await apply();
+  const applied = await reapply();
   // A field that has a second manager would stay when the plan drops it.
   const index = applied.metadata.managedFields?.findIndex(({ manager }) => manager === REPAIR_MANAGER) ?? -1;
   if (index < 0) return applied;

@@ -136,3 +136,16 @@ test("an edit leaves an autoscaler's count alone, though the watch has not shown
   const { spec } = await namespace.get("deployment/paused");
   expect([spec.replicas, spec.template.spec.containers[0].image]).toEqual([3, "test.invalid/app:2"]);
 });
+
+test("an edit leaves an autoscaler's count alone, though it comes between the operator's read and its write", async () => {
+  const apply = await pausedDeployment("raced");
+  const client = createObjectClient(connection);
+  let scaled;
+  async function patch(...request) {
+    await (scaled ??= namespace.kubectl("scale", "deployment/raced", "--replicas=3"));
+    return client.patch(...request);
+  }
+  await apply("test.invalid/app:2", { ...client, patch });
+  const { spec } = await namespace.get("deployment/raced");
+  expect([spec.replicas, spec.template.spec.containers[0].image]).toEqual([3, "test.invalid/app:2"]);
+});
