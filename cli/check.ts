@@ -1,6 +1,6 @@
-import { Catalog, type FileOptions, warningsAbout } from "./files/catalog.ts";
+import { ManifestSet, type FileOptions, warningsAbout } from "./files/manifest-set.ts";
 import type { Manifest } from "./files/manifests.ts";
-import { readSources } from "./files/sources.ts";
+import { readInputFiles } from "./files/sources.ts";
 
 export interface CheckOptions extends FileOptions {
   allowMissing?: boolean;
@@ -9,18 +9,18 @@ export interface CheckOptions extends FileOptions {
 /** The resources in the files. Throws a refusal that lists their faults, if they have any. */
 export function checkedResources(
   options: CheckOptions,
-  files = readSources(options.filename),
+  files = readInputFiles(options.filename),
   warn?: (line: string) => void,
 ): Manifest[] {
-  const catalog = new Catalog(options, files);
-  const plans = catalog.planAll(() => ({
+  const manifests = new ManifestSet(options, files);
+  const plans = manifests.planAll(() => ({
     image: "spindrift",
     poolKey: "",
     allowAnyPort: true,
     allowMissing: options.allowMissing,
   }));
   for (const line of plans.entries().flatMap((entry) => warningsAbout(...entry))) warn?.(line);
-  return catalog.resources;
+  return manifests.resources;
 }
 
 export function check(options: CheckOptions): void {

@@ -2,12 +2,12 @@ import { isIP } from "node:net";
 import type { AdaptationExplanation, CacheExplanation } from "../crds/explanation.ts";
 import type { RedirectExplanation } from "../crds/redirector/report.ts";
 import { formatBytes } from "../sidecar/admin/page/browser/figures.ts";
-import { Refusal } from "./files/fault.ts";
-import { ask, askAny } from "./running/admin.ts";
-import { findTarget, type TargetOptions } from "./running/find.ts";
+import { CliError } from "./files/diagnostic.ts";
+import { callAdmin, callAnyReplica } from "./running/admin.ts";
+import { findPool, type FindOptions } from "./running/find.ts";
 import { formatTable } from "./running/table.ts";
 
-export interface ExplainOptions extends TargetOptions {
+export interface ExplainOptions extends FindOptions {
   method?: string;
   header?: string[];
   from?: string;
@@ -73,26 +73,26 @@ async function explainRequest(url: string, options: ExplainOptions): Promise<Cac
   if (options.from !== undefined) query.set("from", options.from);
   for (const header of options.header ?? []) query.append("header", header);
   const path = `/explain?${query}`;
-  const site = await findTarget(options, "CacheSite");
-  const { body } = await askAny<CacheExplanation>(site, path);
+  const site = await findPool(options, "CacheSite");
+  const { body } = await callAnyReplica<CacheExplanation>(site, path);
   // Only the owner knows what a miss on another replica would find.
   const owner = body.owner !== body.replica && site.replicas.find(({ name }) => name === body.owner);
-  const second = owner ? await ask<CacheExplanation>(owner, path).catch(() => undefined) : undefined;
+  const second = owner ? await callAdmin<CacheExplanation>(owner, path).catch(() => undefined) : undefined;
   return second?.status === 200 && body.result !== "hit" ? second.body : body;
 }
 
 /** A URL is a question for a site, and a client's address one for a Redirector. */
-export async function explain(subject: string, options: ExplainOptions): Promise<void> {
+export async function explainCommand(subject: string, options: ExplainOptions): Promise<void> {
   const print = <Body>(body: Body, describe: (body: Body) => string): void =>
     console.log(options.output === "json" ? JSON.stringify(body, null, 2) : describe(body));
   if (isIP(subject)) {
-    const redirector = await findTarget(options, "Redirector");
+    const redirector = await findPool(options, "Redirector");
     const path = `/explain?${new URLSearchParams({ address: subject })}`;
-    print((await askAny<RedirectExplanation>(redirector, path)).body, describeClient);
+    print((await callAnyReplica<RedirectExplanation>(redirector, path)).body, describeClient);
   } else if (/^https?:\/\//i.test(subject)) {
     print(await explainRequest(subject, options), describeRequest);
   } else {
-    throw new Refusal(
+    throw new CliError(
       "give a URL such as https://example.org/page for a site, or a client's IP address for a Redirector",
     );
   }

@@ -1,5 +1,5 @@
 import { enableCompileCache } from "node:module";
-import { Refusal } from "./files/fault.ts";
+import { CliError } from "./files/diagnostic.ts";
 import { createProgram } from "./program.ts";
 
 // This halves a replica's start. Node's default folder is in /tmp, where another user could plant code.
@@ -16,7 +16,7 @@ for (const stream of [process.stdout, process.stderr]) {
 try {
   await createProgram().parseAsync();
 } catch (error) {
-  console.error(error instanceof Refusal ? error.message : error);
+  console.error(error instanceof CliError ? error.message : error);
   // Whatever the command had opened would otherwise keep the process alive.
   process.stderr.write("", () => process.exit(1));
 }

@@ -67,7 +67,7 @@ export function createProgram(): Command {
     .option("--all", "everything")
     .option("--soft", "only mark the copies stale, so that the policy's stale windows apply")
     .option("--name <name>", "the site, if more than one runs");
-  reachingReplicas(purge).action(async (urls, options) => (await import("./purge.ts")).purge(urls, options));
+  reachingReplicas(purge).action(async (urls, options) => (await import("./purge.ts")).purgeCommand(urls, options));
 
   const explain = program
     .command("explain")
@@ -78,14 +78,16 @@ export function createProgram(): Command {
     .option("--from <address>", "the client's IP address (default: loopback)")
     .option("--name <name>", "the site or Redirector, if more than one runs");
   reachingReplicas(explain).action(async (subject, options) =>
-    (await import("./explain.ts")).explain(subject, options),
+    (await import("./explain.ts")).explainCommand(subject, options),
   );
 
   const status = program
     .command("status")
     .description("show the replicas of sites and Redirectors")
     .argument("[name]", "only the resources of this name");
-  reachingReplicas(status).action(async (name, options) => (await import("./status.ts")).status({ ...options, name }));
+  reachingReplicas(status).action(async (name, options) =>
+    (await import("./status.ts")).statusCommand({ ...options, name }),
+  );
 
   program
     .command("import")

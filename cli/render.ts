@@ -1,12 +1,12 @@
 import { stringify } from "yaml";
 import { hashJson } from "../operator/plan/digest.ts";
-import { Catalog, type FileOptions, type Planned } from "./files/catalog.ts";
+import { ManifestSet, type FileOptions, type PlannedPool } from "./files/manifest-set.ts";
 
 /**
  * The operator keys the secrets' digest with a random key of its own. With the fixed key here, that digest and the
  * serial over it would let a reader test guesses at a token, so both are replaced along with the Secret's data.
  */
-function withoutSecrets({ bundle: { config, secrets }, objects }: Planned): string[] {
+function withoutSecrets({ bundle: { config, secrets }, objects }: PlannedPool): string[] {
   const serial = hashJson({ ...config, serial: "", secretsDigest: "" });
   return objects.map((object) => {
     const shown = object.kind === "Secret" ? { ...object, data: undefined, stringData: undefined } : object;
@@ -18,6 +18,6 @@ function withoutSecrets({ bundle: { config, secrets }, objects }: Planned): stri
 }
 
 export function render(options: FileOptions & { image: string }): void {
-  const plans = new Catalog(options).planAll(() => ({ image: options.image, poolKey: "" }));
+  const plans = new ManifestSet(options).planAll(() => ({ image: options.image, poolKey: "" }));
   process.stdout.write([...plans.values()].flatMap(withoutSecrets).join("---\n"));
 }

@@ -22,7 +22,7 @@ function fromWideEncoding(bytes: Buffer): string | undefined {
 }
 
 /** A file's text with `\n` for line ends. A legacy code page is refused, since nothing says which one it is. */
-export function decode(bytes: Buffer): Decoded {
+export function decodeText(bytes: Buffer): Decoded {
   const wide = fromWideEncoding(bytes);
   // Files that were joined with `cat` have marks in the middle, and DOS tools end a file with Ctrl-Z.
   const text = (wide ?? bytes.toString("utf8")).replace(/\r\n?/g, "\n").replace(/^\uFEFF+|\x1a$/gm, "");

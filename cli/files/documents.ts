@@ -12,14 +12,14 @@ import {
   visit,
   type YAMLError,
 } from "yaml";
-import { decode } from "./decode.ts";
-import type { Fault, FieldPath, Place } from "./fault.ts";
+import { decodeText } from "./decode.ts";
+import type { Diagnostic, FieldPath, FileLocation } from "./diagnostic.ts";
 
 /** One YAML document, or one item of a list. */
-export interface Parsed {
+export interface YamlDocument {
   value: unknown;
   /** Where a field is written, or else the nearest field above it that is. */
-  placeOf(path: FieldPath): Place;
+  locationOf(path: FieldPath): FileLocation;
 }
 
 function scalar(type: string, test: RegExp, resolve: (text: string) => unknown): ScalarTag {
@@ -100,32 +100,32 @@ function withoutNulls(value: unknown): unknown {
 }
 
 /** Reads YAML or JSON as kubectl would. Empty documents are left out. */
-export function parseDocuments(file: string, bytes: Buffer): { documents: Parsed[]; faults: Fault[] } {
-  const decoded = decode(bytes);
-  if (!("text" in decoded)) return { documents: [], faults: [{ file, ...decoded }] };
+export function parseDocuments(file: string, bytes: Buffer): { documents: YamlDocument[]; errors: Diagnostic[] } {
+  const decoded = decodeText(bytes);
+  if (!("text" in decoded)) return { documents: [], errors: [{ file, ...decoded }] };
 
   const lineCounter = new LineCounter();
-  const placeAt = (offset: number): Place => {
+  const locationAt = (offset: number): FileLocation => {
     const { line, col } = lineCounter.linePos(offset);
     return { file, line, column: col };
   };
-  const documents: Parsed[] = [];
-  const faults: Fault[] = [];
+  const documents: YamlDocument[] = [];
+  const errors: Diagnostic[] = [];
   // A pretty error would quote the lines around it, and those may be a Secret's.
   const options = { lineCounter, merge: true, prettyErrors: false, logLevel: "error" } as const;
   for (const document of parseAllDocuments(decoded.text, {
     ...options,
     customTags: (tags) => [...KUBECTL_SCALARS, ...tags],
   })) {
-    const placeOf = (path: FieldPath): Place => placeAt(offsetOf(document, path));
+    const locationOf = (path: FieldPath): FileLocation => locationAt(offsetOf(document, path));
     try {
       const error = syntaxError(document, decoded.text);
       const value = error ? null : withoutNulls(document.toJS({ maxAliasCount: 10_000 }));
-      if (error) faults.push({ ...placeAt(error.offset), message: error.message });
-      if (value !== null) documents.push({ value, placeOf });
+      if (error) errors.push({ ...locationAt(error.offset), message: error.message });
+      if (value !== null) documents.push({ value, locationOf });
     } catch (error) {
-      faults.push({ ...placeOf([]), message: `not YAML: ${(error as Error).message}` });
+      errors.push({ ...locationOf([]), message: `not YAML: ${(error as Error).message}` });
     }
   }
-  return { documents, faults };
+  return { documents, errors };
 }

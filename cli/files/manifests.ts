@@ -2,11 +2,11 @@ import { z } from "zod";
 import { objectName } from "../../crds/fields/reference.ts";
 import { API_VERSION, GROUP, type CustomKindName, kinds } from "../../crds/kinds.ts";
 import { isRecord } from "../../operator/plan/digest.ts";
-import { type Parsed, parseDocuments } from "./documents.ts";
-import type { Fault, FieldPath } from "./fault.ts";
-import type { Source } from "./sources.ts";
-import { likeliest } from "./spelling.ts";
-import { type Complaint, complaintsAbout } from "./validate.ts";
+import { type YamlDocument, parseDocuments } from "./documents.ts";
+import type { Diagnostic, FieldPath } from "./diagnostic.ts";
+import type { InputFile } from "./sources.ts";
+import { closestMatch } from "./spelling.ts";
+import { type FieldIssue, schemaIssues } from "./validate.ts";
 
 /** A resource of one of our kinds, a Secret or a ConfigMap, as it stands in a file. */
 export interface Manifest {
@@ -16,8 +16,8 @@ export interface Manifest {
   file: string;
   body: Record<string, unknown>;
   /** What its schema finds wrong with it. */
-  faults: Fault[];
-  locate(complaint: Complaint): Fault;
+  errors: Diagnostic[];
+  locate(issue: FieldIssue): Diagnostic;
 }
 
 const text = z.record(z.string(), z.string());
@@ -40,19 +40,19 @@ const metadata = z.strictObject({
 });
 
 const envelope = z.strictObject({ apiVersion: z.string(), kind: z.string(), metadata, status: z.unknown().optional() });
-const holder = envelope.extend({ immutable: z.boolean().optional() });
-const ours = ({ spec }: { spec: z.ZodType }): z.ZodType => envelope.extend({ spec });
+const dataObject = envelope.extend({ immutable: z.boolean().optional() });
+const customResource = ({ spec }: { spec: z.ZodType }): z.ZodType => envelope.extend({ spec });
 
 const SCHEMAS: Record<Manifest["kind"], z.ZodType> = {
-  CacheSite: ours(kinds.CacheSite),
-  ReplicaPolicy: ours(kinds.ReplicaPolicy),
-  Redirector: ours(kinds.Redirector),
-  Secret: holder.extend({ type: z.string().optional(), data: base64.optional(), stringData: text.optional() }),
-  ConfigMap: holder.extend({ data: text.optional(), binaryData: base64.optional() }),
+  CacheSite: customResource(kinds.CacheSite),
+  ReplicaPolicy: customResource(kinds.ReplicaPolicy),
+  Redirector: customResource(kinds.Redirector),
+  Secret: dataObject.extend({ type: z.string().optional(), data: base64.optional(), stringData: text.optional() }),
+  ConfigMap: dataObject.extend({ data: text.optional(), binaryData: base64.optional() }),
 };
 
 /** The items of a `List`, of a typed list as the API server gives it, or of a JSON array. */
-function itemsOf(document: Parsed): Parsed[] {
+function itemsOf(document: YamlDocument): YamlDocument[] {
   const { value } = document;
   const isList = isRecord(value) && String(value.kind).endsWith("List") && Array.isArray(value.items ?? []);
   if (!isList && !Array.isArray(value)) return [document];
@@ -62,13 +62,13 @@ function itemsOf(document: Parsed): Parsed[] {
   return ((isList ? (value.items ?? []) : value) as unknown[]).flatMap((item, index) =>
     itemsOf({
       value: implied && isRecord(item) ? { ...implied, ...item } : item,
-      placeOf: (path) => document.placeOf([...below, index, ...path]),
+      locationOf: (path) => document.locationOf([...below, index, ...path]),
     }),
   );
 }
 
 /** Undefined: it is some other program's, and is passed over. */
-function identify(value: unknown, found: boolean): Manifest["kind"] | Complaint | undefined {
+function identify(value: unknown, inFolder: boolean): Manifest["kind"] | FieldIssue | undefined {
   const { apiVersion, kind, spec } = isRecord(value) ? value : ({} as Record<string, unknown>);
   const names = Object.keys(kinds);
   if (kind === "Secret" || kind === "ConfigMap") return (apiVersion ?? "v1") === "v1" ? kind : undefined;
@@ -78,38 +78,41 @@ function identify(value: unknown, found: boolean): Manifest["kind"] | Complaint 
       : { path: ["apiVersion"], message: `write ${API_VERSION}` };
   }
   if (String(apiVersion).startsWith(GROUP)) {
-    const meant = likeliest(String(kind), names);
+    const meant = closestMatch(String(kind), names);
     return { path: ["kind"], message: `write one of ${names.join(", ")}${meant ? `; did you mean ${meant}?` : ""}` };
   }
   if (apiVersion !== undefined && kind !== undefined) return undefined;
-  if (found && apiVersion === undefined && spec === undefined) return undefined;
+  if (inFolder && apiVersion === undefined && spec === undefined) return undefined;
   return { path: [], message: "this is not a Kubernetes resource; give it an apiVersion and a kind" };
 }
 
-function manifestOf(kind: Manifest["kind"], { value, placeOf }: Parsed, fallbackNamespace: string): Manifest {
+function manifestOf(kind: Manifest["kind"], { value, locationOf }: YamlDocument, fallbackNamespace: string): Manifest {
   const body: Manifest["body"] = { ...(kind in kinds && { spec: {} }), metadata: {}, ...(value as object) };
   const { name = "", namespace = fallbackNamespace } = body.metadata as { name?: unknown; namespace?: unknown };
-  const locate = (complaint: Complaint): Fault => ({
-    ...placeOf(complaint.path),
+  const locate = (issue: FieldIssue): Diagnostic => ({
+    ...locationOf(issue.path),
     resource: `${kind} ${String(name)}`.trim(),
-    ...complaint,
+    ...issue,
   });
-  const faults = complaintsAbout(body, SCHEMAS[kind]).map(locate);
-  return { kind, name: String(name), namespace: String(namespace), file: placeOf([]).file, body, faults, locate };
+  const errors = schemaIssues(body, SCHEMAS[kind]).map(locate);
+  return { kind, name: String(name), namespace: String(namespace), file: locationOf([]).file, body, errors, locate };
 }
 
 /** The resources in the files. `faults` holds what belongs to no one resource. */
-export function readManifests(sources: Source[], namespace: string): { manifests: Manifest[]; faults: Fault[] } {
+export function readManifests(
+  sources: InputFile[],
+  namespace: string,
+): { manifests: Manifest[]; errors: Diagnostic[] } {
   const manifests: Manifest[] = [];
-  const faults: Fault[] = [];
-  for (const { file, bytes, found } of sources) {
+  const errors: Diagnostic[] = [];
+  for (const { file, bytes, inFolder } of sources) {
     const parsed = parseDocuments(file, bytes);
-    faults.push(...parsed.faults);
+    errors.push(...parsed.errors);
     for (const document of parsed.documents.flatMap(itemsOf)) {
-      const kind = identify(document.value, found);
+      const kind = identify(document.value, inFolder);
       if (typeof kind === "string") manifests.push(manifestOf(kind, document, namespace));
-      else if (kind) faults.push({ ...document.placeOf(kind.path), ...kind });
+      else if (kind) errors.push({ ...document.locationOf(kind.path), ...kind });
     }
   }
-  return { manifests, faults };
+  return { manifests, errors };
 }

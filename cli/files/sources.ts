@@ -1,15 +1,15 @@
 import { readdirSync, readFileSync, statSync } from "node:fs";
 import { join, resolve } from "node:path";
-import type { Fault } from "./fault.ts";
+import type { Diagnostic } from "./diagnostic.ts";
 
 export const STANDARD_INPUT = "-";
 const MAX_FILE_BYTES = 16 * 1024 * 1024;
 
-export interface Source {
+export interface InputFile {
   file: string;
   bytes: Buffer;
   /** Found in a folder, where it may be some other program's file. */
-  found: boolean;
+  inFolder: boolean;
 }
 
 const REMEDIES: Record<string, string> = {
@@ -27,28 +27,28 @@ export function filesIn(folder: string): string[] {
 }
 
 /** The files that `-f` names, each once. */
-export function readSources(paths: string[]): { sources: Source[]; faults: Fault[] } {
-  const sources = new Map<string, Source>();
-  const faults: Fault[] = [];
+export function readInputFiles(paths: string[]): { sources: InputFile[]; errors: Diagnostic[] } {
+  const sources = new Map<string, InputFile>();
+  const errors: Diagnostic[] = [];
   const attempt = (file: string, read: () => void): void => {
     try {
       read();
     } catch (error) {
       const { code = "", message } = error as NodeJS.ErrnoException;
-      faults.push({ file, message: REMEDIES[code] ?? message });
+      errors.push({ file, message: REMEDIES[code] ?? message });
     }
   };
-  const add = (file: string, found: boolean): void => {
+  const add = (file: string, inFolder: boolean): void => {
     if (statSync(file).size > MAX_FILE_BYTES) throw new Error("this file is over 16Mi, too large to hold resources");
-    sources.set(resolve(file), { file, bytes: readFileSync(file), found });
+    sources.set(resolve(file), { file, bytes: readFileSync(file), inFolder });
   };
 
   for (const path of new Set(paths)) {
     attempt(path, () => {
-      if (path === STANDARD_INPUT) sources.set(path, { file: "stdin", bytes: readFileSync(0), found: false });
+      if (path === STANDARD_INPUT) sources.set(path, { file: "stdin", bytes: readFileSync(0), inFolder: false });
       else if (!statSync(path).isDirectory()) add(path, false);
       else for (const file of filesIn(path)) attempt(file, () => add(file, true));
     });
   }
-  return { sources: [...sources.values()], faults };
+  return { sources: [...sources.values()], errors };
 }

@@ -1,7 +1,7 @@
 import { distance } from "fastest-levenshtein";
 
 /** The choice that `word` was most likely meant to be, if any is close. */
-export function likeliest(word: string, choices: readonly string[]): string | undefined {
+export function closestMatch(word: string, choices: readonly string[]): string | undefined {
   const fold = (text: string): string => text.toLowerCase().replace(/[-_]/g, "");
   const folded = fold(word.slice(0, 100));
   const [best] = choices

@@ -1,9 +1,9 @@
 import type { z } from "zod";
 import { type StructuralSchema, structuralSchema, walkSchema } from "../../crds/generate/structural.ts";
-import { type FieldPath, formatPath } from "./fault.ts";
-import { likeliest } from "./spelling.ts";
+import { type FieldPath, formatPath } from "./diagnostic.ts";
+import { closestMatch } from "./spelling.ts";
 
-export interface Complaint {
+export interface FieldIssue {
   path: FieldPath;
   message: string;
 }
@@ -44,7 +44,7 @@ function remedy(issue: z.core.$ZodRawIssue): string | undefined {
       return wrongType(issue.expected, issue.input);
     case "invalid_value": {
       const choices = issue.values.map(String);
-      const meant = likeliest(String(issue.input), choices);
+      const meant = closestMatch(String(issue.input), choices);
       return `write one of ${choices.join(", ")}${meant ? `; did you mean ${meant}?` : ""}`;
     }
     case "too_small":
@@ -64,7 +64,7 @@ function unknownField(root: StructuralSchema, parentPath: FieldPath, name: strin
     root,
   );
   const known = Object.keys(parent?.properties ?? {});
-  const meant = likeliest(name, known);
+  const meant = closestMatch(name, known);
   if (meant) return `there is no such field; did you mean ${meant}?`;
 
   // A field at the wrong indentation belongs to an object above or below this one.
@@ -79,7 +79,7 @@ function unknownField(root: StructuralSchema, parentPath: FieldPath, name: strin
 }
 
 /** All that keeps `schema` from accepting `value`, each with what to do about it. */
-export function complaintsAbout(value: unknown, schema: z.ZodType): Complaint[] {
+export function schemaIssues(value: unknown, schema: z.ZodType): FieldIssue[] {
   const { error } = schema.safeParse(value, { error: remedy });
   if (!error) return [];
   const root = structuralSchema(schema, "");

@@ -1,4 +1,4 @@
-import { Unfit } from "./report.ts";
+import { ImportError } from "./report.ts";
 
 export const KIB = 1024;
 export const MIB = 1024 * KIB;
@@ -39,26 +39,27 @@ function sum(args: string[], units: Units, bareFactor: number, example: string):
       total += Number(amount) * (units.find(([spellings]) => spellings.test(unit!))?.[1] ?? NaN);
     }
   }
-  if (!(total < 1e15)) throw new Unfit(`its value is not ${example}`);
+  if (!(total < 1e15)) throw new ImportError(`its value is not ${example}`);
   return total;
 }
 
-export function bytesOf(args: string[], bareFactor = 1): number {
+export function parseBytes(args: string[], bareFactor = 1): number {
   return Math.ceil(sum(args, BYTES, bareFactor, "a size such as 64 MB"));
 }
 
-export function secondsOf(args: string[], bareFactor = 1): number {
+export function parseSeconds(args: string[], bareFactor = 1): number {
   return sum(args, SECONDS, bareFactor, "a time such as 20 minutes");
 }
 
-export function integerOf(text: string | undefined, least: number, most: number, what = "its value"): number {
+export function parseInteger(text: string | undefined, least: number, most: number, what = "its value"): number {
   const value = /^-?\d+$/.test(text ?? "") ? Number(text) : NaN;
-  if (!(value >= least && value <= most)) throw new Unfit(`${what} is not a whole number from ${least} to ${most}`);
+  if (!(value >= least && value <= most))
+    throw new ImportError(`${what} is not a whole number from ${least} to ${most}`);
   return value;
 }
 
-export function portOf(text: string | undefined): number {
-  return integerOf(text, 1, 65_535, "its port");
+export function parsePort(text: string | undefined): number {
+  return parseInteger(text, 1, 65_535, "its port");
 }
 
 function inLargestUnit(amount: number, units: Record<string, number>): string | undefined {
@@ -67,12 +68,12 @@ function inLargestUnit(amount: number, units: Record<string, number>): string | 
 }
 
 /** As a resource spells it. */
-export function size(bytes: number): string | number {
+export function asSize(bytes: number): string | number {
   return inLargestUnit(bytes, { Ti: MIB * MIB, Gi: 1024 * MIB, Mi: MIB, Ki: KIB }) ?? bytes;
 }
 
 /** As a resource spells it. */
-export function duration(seconds: number): string {
+export function asDuration(seconds: number): string {
   if (seconds >= 1e11) return "never";
   const units = { d: DAY_SECONDS * 1000, h: 3_600_000, m: 60_000, s: 1000, ms: 1 };
   return inLargestUnit(Math.ceil(seconds * 1000), units) ?? "0s";

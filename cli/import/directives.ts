@@ -1,12 +1,12 @@
 import { compileGlobs } from "../../sidecar/message/match.ts";
-import { likeliest } from "../files/spelling.ts";
-import { type Directive, type Leftover, type Report, Unfit } from "./report.ts";
+import { closestMatch } from "../files/spelling.ts";
+import { type Directive, type UnsupportedGroup, type ImportReport, ImportError } from "./report.ts";
 
 /** What an importer knows of its program's directives. The migration page lists the same. */
 export interface Vocabulary {
   /** Separated by white space. */
   carried: string;
-  leftovers: Leftover[];
+  unsupported: UnsupportedGroup[];
   /** The reason for any other. */
   unknown: string;
 }
@@ -16,29 +16,29 @@ export function words(text: string): string[] {
 }
 
 /** Reports each directive that has no field. */
-export function reportLeftovers(directives: Directive[], vocabulary: Vocabulary, report: Report): void {
+export function reportUnsupported(directives: Directive[], vocabulary: Vocabulary, report: ImportReport): void {
   const carried = words(vocabulary.carried.toLowerCase());
-  const groups = vocabulary.leftovers.map((one) => ({ ...one, has: compileGlobs(words(one.names.toLowerCase())) }));
+  const groups = vocabulary.unsupported.map((one) => ({ ...one, has: compileGlobs(words(one.names.toLowerCase())) }));
   for (const directive of directives.filter(({ key }) => !carried.includes(key))) {
     const group = groups.find(({ has }) => has(directive.key));
-    const meant = group ? undefined : likeliest(directive.key.slice(0, 64), carried);
+    const meant = group ? undefined : closestMatch(directive.key.slice(0, 64), carried);
     const reason = group?.reason ?? `${vocabulary.unknown}${meant ? `; did you mean ${meant}?` : ""}`;
     report.note(directive, group?.outcome ?? "dropped", reason);
   }
 }
 
-export interface Setting<Value> {
+export interface Sourced<Value> {
   value: Value;
   /** Absent for a default. */
   source?: Directive;
 }
 
 /** The directives of a file or a section, by name. */
-export class Directives {
-  readonly report: Report;
+export class ConfigBlock {
+  readonly report: ImportReport;
   readonly #list: Directive[];
 
-  constructor(list: Directive[], report: Report) {
+  constructor(list: Directive[], report: ImportReport) {
     this.#list = list;
     this.report = report;
   }
@@ -50,23 +50,23 @@ export class Directives {
   }
 
   /** What `read` makes of each. Those that it finds unfit are reported. */
-  each<Value>(names: string, read: (args: string[], source: Directive) => Value): Required<Setting<Value>>[] {
+  each<Value>(names: string, read: (args: string[], source: Directive) => Value): Required<Sourced<Value>>[] {
     return this.all(...words(names)).flatMap(
       (source) => this.report.attempt(source, () => ({ value: read(source.args, source), source })) ?? [],
     );
   }
 
   /** For a directive of which the last one counts. */
-  last<Value>(names: string, read: (args: string[], source: Directive) => Value): Required<Setting<Value>> | undefined {
+  last<Value>(names: string, read: (args: string[], source: Directive) => Value): Required<Sourced<Value>> | undefined {
     const found = this.each(names, read);
     const last = found.pop();
-    for (const { source } of found) this.report.note(source, "not needed", `line ${last!.source.line} replaces it`);
+    for (const { source } of found) this.report.notNeeded(source, `line ${last!.source.line} replaces it`);
     return last;
   }
 
   /** Reports directives that this configuration gives no use for. */
   dismiss(names: string, reason: string): void {
-    for (const directive of this.all(...words(names))) this.report.note(directive, "not needed", reason);
+    for (const directive of this.all(...words(names))) this.report.notNeeded(directive, reason);
   }
 }
 
@@ -74,7 +74,7 @@ export class Directives {
 export function oneOf<const Value>(meanings: Record<string, Value>): (args: string[]) => Value {
   return ([word = ""]) => {
     const found = Object.entries(meanings).find(([name]) => name.toLowerCase() === word.toLowerCase());
-    if (!found) throw new Unfit(`its value is not one of ${Object.keys(meanings).join(", ")}`);
+    if (!found) throw new ImportError(`its value is not one of ${Object.keys(meanings).join(", ")}`);
     return found[1];
   };
 }

@@ -1,10 +1,10 @@
 import { isUtf8 } from "node:buffer";
 import { existsSync, globSync, readFileSync, statSync } from "node:fs";
 import { dirname, isAbsolute, join } from "node:path";
-import { decode } from "../files/decode.ts";
+import { decodeText } from "../files/decode.ts";
 import { STANDARD_INPUT } from "../files/sources.ts";
 import { MIB } from "./amounts.ts";
-import { Unfit } from "./report.ts";
+import { ImportError } from "./report.ts";
 
 const MAX_TOTAL_BYTES = 16 * MIB;
 const MAX_FILES = 2000;
@@ -19,8 +19,8 @@ function textOf(bytes: Buffer): string {
       lines.map((line) => Buffer.from(line, isUtf8(Buffer.from(line, "latin1")) ? "latin1" : "utf8")),
     );
   }
-  const decoded = decode(bytes);
-  if (!("text" in decoded)) throw new Unfit("it is not a text file");
+  const decoded = decodeText(bytes);
+  if (!("text" in decoded)) throw new ImportError("it is not a text file");
   return decoded.text.replace(/^ï»¿/, "");
 }
 
@@ -46,7 +46,7 @@ export function logicalLines(text: string, { continued = true } = {}): Line[] {
 }
 
 /** The configuration, and the files that it names. */
-export class Files {
+export class ConfigFiles {
   readonly #folder: string;
   #bytes = 0;
   #count = 0;
@@ -55,18 +55,18 @@ export class Files {
     this.#folder = dirname(mainFile);
   }
 
-  /** Throws {@link Unfit} with the cause. */
+  /** Throws {@link ImportError} with the cause. */
   read(path: string): string {
     try {
       const stats = path === STANDARD_INPUT ? undefined : statSync(path);
-      if (stats && !stats.isFile()) throw new Unfit("it is not a regular file");
+      if (stats && !stats.isFile()) throw new ImportError("it is not a regular file");
       this.#bytes += stats?.size ?? 0;
-      if (this.#bytes > MAX_TOTAL_BYTES) throw new Unfit("the configuration's files are over 16Mi in all");
-      if (++this.#count > MAX_FILES) throw new Unfit(`the configuration names over ${MAX_FILES} files`);
+      if (this.#bytes > MAX_TOTAL_BYTES) throw new ImportError("the configuration's files are over 16Mi in all");
+      if (++this.#count > MAX_FILES) throw new ImportError(`the configuration names over ${MAX_FILES} files`);
       return textOf(readFileSync(stats ? path : 0));
     } catch (error) {
       const { code = "", message } = error as NodeJS.ErrnoException;
-      throw new Unfit(`${path} cannot be read: ${CAUSES[code] ?? message}`);
+      throw new ImportError(`${path} cannot be read: ${CAUSES[code] ?? message}`);
     }
   }
 
@@ -82,7 +82,7 @@ export class Files {
     }
     const folderOf = (path: string): string => dirname(path.replace(/[*?[].*/, "x"));
     const found = this.#locate(pattern, (path) => existsSync(folderOf(path)));
-    if (!existsSync(folderOf(found))) throw new Unfit(`there is no folder ${folderOf(found)}`);
+    if (!existsSync(folderOf(found))) throw new ImportError(`there is no folder ${folderOf(found)}`);
     return globSync(found.replace(/\*+/g, "*")).toSorted();
   }
 

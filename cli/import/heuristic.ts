@@ -1,5 +1,5 @@
 import { HEURISTIC } from "../../crds/replica-policy.ts";
-import { duration } from "./amounts.ts";
+import { asDuration } from "./amounts.ts";
 
 const MAX_FACTOR = 10;
 
@@ -9,6 +9,9 @@ export const PLAIN_SETTINGS = { strategy: "Http", minTtl: "0s", maxTtl: "never",
 /** For a rule that lets a response with no stated lifetime live for a share of the time since it last changed. */
 export function heuristicSettings(factor: number, maxSeconds: number): Record<string, unknown> {
   return {
-    heuristic: { factor: Math.min(factor, MAX_FACTOR), max: maxSeconds === Infinity ? "never" : duration(maxSeconds) },
+    heuristic: {
+      factor: Math.min(factor, MAX_FACTOR),
+      max: maxSeconds === Infinity ? "never" : asDuration(maxSeconds),
+    },
   };
 }

@@ -1,51 +1,51 @@
 import { kinds } from "../../crds/kinds.ts";
 import { checkedResources } from "../check.ts";
-import { printable, Refusal } from "../files/fault.ts";
+import { printable, CliError } from "../files/diagnostic.ts";
 import { STANDARD_INPUT } from "../files/sources.ts";
 import { importCern } from "./cern/cern.ts";
-import { Files } from "./files.ts";
+import { ConfigFiles } from "./files.ts";
 import { importGlobule } from "./globule/globule.ts";
-import { formatNote, type Note, OUTCOMES, Report, Unfit } from "./report.ts";
-import { Resources } from "./resources.ts";
+import { formatNote, type ImportNote, OUTCOMES, ImportReport, ImportError } from "./report.ts";
+import { ResourceSet } from "./resources.ts";
 import { importSquid } from "./squid/squid.ts";
 
 const IMPORTERS = { squid: importSquid, globule: importGlobule, cern: importCern };
-export type Format = keyof typeof IMPORTERS;
+export type ImportFormat = keyof typeof IMPORTERS;
 
 const MAX_NAME_LENGTH = 40;
 
 function assertValid(yaml: string): void {
-  const sources = [{ file: "output", bytes: Buffer.from(yaml), found: false }];
+  const sources = [{ file: "output", bytes: Buffer.from(yaml), inFolder: false }];
   try {
-    checkedResources({ filename: ["output"], namespace: "default", allowMissing: true }, { sources, faults: [] });
+    checkedResources({ filename: ["output"], namespace: "default", allowMissing: true }, { sources, errors: [] });
   } catch (error) {
-    if (error instanceof Refusal) throw new Unfit(`the resources would not pass check: ${error.message}`);
+    if (error instanceof CliError) throw new ImportError(`the resources would not pass check: ${error.message}`);
     throw error;
   }
 }
 
 /** Throws a refusal if the file cannot be read, or describes no site. */
-export function convert(format: Format, path: string, name?: string): { yaml: string; notes: Note[] } {
+export function convert(format: ImportFormat, path: string, name?: string): { yaml: string; notes: ImportNote[] } {
   if (name !== undefined && (name.length > MAX_NAME_LENGTH || !kinds.CacheSite.nameRule!.pattern.test(name))) {
-    throw new Refusal(
+    throw new CliError(
       `--name starts with a letter and takes up to ${MAX_NAME_LENGTH} lower-case letters, digits and dashes`,
     );
   }
   const file = path === STANDARD_INPUT ? "stdin" : path;
-  const [files, report, resources] = [new Files(path), new Report(file), new Resources()];
+  const [files, report, resources] = [new ConfigFiles(path), new ImportReport(file), new ResourceSet()];
   try {
     IMPORTERS[format]({ file, text: files.read(path), name, files, report, resources });
     const yaml = resources.toYaml(report);
     assertValid(yaml);
     return { yaml, notes: report.notes };
   } catch (error) {
-    if (!(error instanceof Unfit)) throw error;
+    if (!(error instanceof ImportError)) throw error;
     const cause = printable(error.message.startsWith(path) ? error.message : `${file}: ${error.message}`);
-    throw new Refusal([...report.notes.map(formatNote), cause].join("\n"));
+    throw new CliError([...report.notes.map(formatNote), cause].join("\n"));
   }
 }
 
-export function importFile(format: Format, path: string, { name }: { name?: string }): void {
+export function importFile(format: ImportFormat, path: string, { name }: { name?: string }): void {
   const { yaml, notes } = convert(format, path, name);
   process.stdout.write(yaml);
   if (notes.length === 0) return;

@@ -1,14 +1,14 @@
-import type { Files } from "./files.ts";
-import type { Report } from "./report.ts";
-import type { Resources } from "./resources.ts";
+import type { ConfigFiles } from "./files.ts";
+import type { ImportReport } from "./report.ts";
+import type { ResourceSet } from "./resources.ts";
 
 /** What an importer works with. It throws `Unfit` if the file describes no site. */
-export interface Job {
+export interface ImportJob {
   file: string;
   text: string;
   /** The name that the user gave the resources. */
   name: string | undefined;
-  files: Files;
-  report: Report;
-  resources: Resources;
+  files: ConfigFiles;
+  report: ImportReport;
+  resources: ResourceSet;
 }

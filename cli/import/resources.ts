@@ -1,10 +1,10 @@
 import { Document, isScalar, visit } from "yaml";
 import { API_VERSION, type CustomKindName, kinds } from "../../crds/kinds.ts";
 import { ADMIN_PORT, PEER_PORT } from "../../crds/rendered.ts";
-import { type FieldPath, formatPath } from "../files/fault.ts";
-import { complaintsAbout } from "../files/validate.ts";
-import type { Setting } from "./directives.ts";
-import type { Directive, Report } from "./report.ts";
+import { type FieldPath, formatPath } from "../files/diagnostic.ts";
+import { schemaIssues } from "../files/validate.ts";
+import type { Sourced } from "./directives.ts";
+import type { Directive, ImportReport } from "./report.ts";
 
 type Tree = Record<PropertyKey, unknown>;
 
@@ -20,7 +20,7 @@ const stepsOf = (path: string): string[] => path.split(".");
 const startsWith = (path: FieldPath, start: FieldPath): boolean => start.every((step, index) => step === path[index]);
 
 /** A resource's spec, which remembers the directive that each value came from. */
-export class Spec {
+export class SpecBuilder {
   readonly kind: CustomKindName;
   readonly name: string;
   readonly #tree: Tree = {};
@@ -40,14 +40,14 @@ export class Spec {
   }
 
   /** For a value that the schema may refuse. */
-  offer(path: string, setting: Setting<unknown> | undefined): void {
+  trySet(path: string, setting: Sourced<unknown> | undefined): void {
     if (setting?.value === undefined) return;
     this.set(path, setting.value);
     this.#optional.push({ path: stepsOf(path), source: setting.source });
   }
 
-  /** As {@link offer}, for one more item of a list. */
-  append(path: string, { value, source }: Setting<unknown>): void {
+  /** As {@link trySet}, for one more item of a list. */
+  append(path: string, { value, source }: Sourced<unknown>): void {
     const list = this.#at(stepsOf(path)) as unknown[] | undefined;
     if (list) list.push(value);
     else this.set(path, [value]);
@@ -59,15 +59,15 @@ export class Spec {
   }
 
   /** Takes out and reports each value that the schema refuses, and gives the resource. */
-  settle(report: Report): object {
+  build(report: ImportReport): object {
     for (let removed = true; removed;) {
-      const culprits = complaintsAbout(this.#tree, kinds[this.kind].spec).flatMap(({ path, message }) => {
-        const culprit = this.#blame(path);
-        return culprit ? [{ culprit, reason: `${formatPath(["spec", ...path])} cannot take it: ${message}` }] : [];
+      const refused = schemaIssues(this.#tree, kinds[this.kind].spec).flatMap(({ path, message }) => {
+        const entry = this.#entryAt(path);
+        return entry ? [{ entry, reason: `${formatPath(["spec", ...path])} cannot take it: ${message}` }] : [];
       });
-      for (const { culprit, reason } of culprits) report.note(culprit.source, "dropped", reason);
-      for (const culprit of new Set(culprits.map((one) => one.culprit))) this.#remove(culprit);
-      removed = culprits.length > 0;
+      for (const { entry, reason } of refused) report.dropped(entry.source, reason);
+      for (const entry of new Set(refused.map((one) => one.entry))) this.#remove(entry);
+      removed = refused.length > 0;
     }
     return { apiVersion: API_VERSION, kind: this.kind, metadata: { name: this.name }, spec: this.#tree };
   }
@@ -76,7 +76,7 @@ export class Spec {
     return path.reduce<unknown>((tree, step) => (tree as Tree | undefined)?.[step], this.#tree);
   }
 
-  #blame(path: FieldPath): Optional | undefined {
+  #entryAt(path: FieldPath): Optional | undefined {
     const holds = (one: Optional): boolean =>
       startsWith(path, one.path) && (!one.item || one.item === this.#at(path.slice(0, one.path.length + 1)));
     return (
@@ -84,12 +84,12 @@ export class Spec {
     );
   }
 
-  #remove(culprit: Optional): void {
-    this.#optional.splice(this.#optional.indexOf(culprit), 1);
-    const list = culprit.item ? (this.#at(culprit.path) as unknown[]) : [];
-    list.splice(list.lastIndexOf(culprit.item), 1);
+  #remove(entry: Optional): void {
+    this.#optional.splice(this.#optional.indexOf(entry), 1);
+    const list = entry.item ? (this.#at(entry.path) as unknown[]) : [];
+    list.splice(list.lastIndexOf(entry.item), 1);
     if (list.length > 0) return;
-    for (let path = culprit.path; path.length > 0; path = path.slice(0, -1)) {
+    for (let path = entry.path; path.length > 0; path = path.slice(0, -1)) {
       const parent = (this.#at(path.slice(0, -1)) ?? {}) as Tree;
       delete parent[path.at(-1)!];
       if (Object.keys(parent).length > 0) return;
@@ -130,19 +130,19 @@ function yamlOf(resource: object): string {
 }
 
 /** All that an import makes. */
-export class Resources {
-  readonly #specs: Spec[] = [];
+export class ResourceSet {
+  readonly #specs: SpecBuilder[] = [];
   readonly #secrets: { name: string; type?: string; data: Record<string, string> }[] = [];
   readonly #names = new Map<string, Set<string>>();
 
-  add(kind: CustomKindName, name: string): Spec {
-    const spec = new Spec(kind, this.#claim(kind, name));
+  add(kind: CustomKindName, name: string): SpecBuilder {
+    const spec = new SpecBuilder(kind, this.#claim(kind, name));
     this.#specs.push(spec);
     return spec;
   }
 
   /** A policy, which the site then names. */
-  addPolicy(site: Spec): Spec {
+  addPolicy(site: SpecBuilder): SpecBuilder {
     const policy = this.add("ReplicaPolicy", site.name);
     site.set("policyRef", { name: policy.name });
     return policy;
@@ -154,8 +154,8 @@ export class Resources {
     return this.#secrets.at(-1)!.name;
   }
 
-  toYaml(report: Report): string {
-    const resources = JSON.stringify(this.#specs.map((spec) => spec.settle(report)));
+  toYaml(report: ImportReport): string {
+    const resources = JSON.stringify(this.#specs.map((spec) => spec.build(report)));
     const secrets = this.#secrets
       .filter(({ name }) => resources.includes(JSON.stringify(name)))
       .map(({ name, type, data }) => ({

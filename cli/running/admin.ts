@@ -2,21 +2,21 @@ import { once } from "node:events";
 import { type IncomingMessage, request } from "node:http";
 import { json } from "node:stream/consumers";
 import { isRecord } from "../../operator/plan/digest.ts";
-import { printable, Refusal } from "../files/fault.ts";
-import { within } from "./deadline.ts";
-import type { Reachable, Target } from "./target.ts";
+import { printable, CliError } from "../files/diagnostic.ts";
+import { withTimeout } from "./deadline.ts";
+import type { AdminEndpoint, RunningPool } from "./target.ts";
 
-const ANSWER_WITHIN_MS = 10_000;
+const TIMEOUT_MS = 10_000;
 
-export interface Answer<Body> {
+export interface AdminReply<Body> {
   status: number;
   body: Body;
-  replica: Reachable;
+  replica: AdminEndpoint;
 }
 
 /** Calls a route of a replica's admin listener: GET, or POST if there is something to send. */
-export function ask<Body>(replica: Reachable, path: string, sent?: object): Promise<Answer<Body>> {
-  return within(ANSWER_WITHIN_MS, async (signal) => {
+export function callAdmin<Body>(replica: AdminEndpoint, path: string, sent?: object): Promise<AdminReply<Body>> {
+  return withTimeout(TIMEOUT_MS, async (signal) => {
     const connection = await replica.connect(signal);
     try {
       const call = request({
@@ -38,25 +38,25 @@ export function ask<Body>(replica: Reachable, path: string, sent?: object): Prom
 }
 
 /** The answer of the first replica that gives one. A replica's 4xx would be every replica's, and ends the command. */
-export async function askAny<Body>(
-  { kind, name, replicas }: Target,
+export async function callAnyReplica<Body>(
+  { kind, name, replicas }: RunningPool,
   path: string,
   sent?: object,
-): Promise<Answer<Body>> {
-  if (replicas.length === 0) throw new Refusal(printable(`${kind} ${name} has no replicas`));
+): Promise<AdminReply<Body>> {
+  if (replicas.length === 0) throw new CliError(printable(`${kind} ${name} has no replicas`));
   const failures: string[] = [];
   let summary = "no replica answered";
   for (const replica of replicas.toSorted((a, b) => Number(b.ready) - Number(a.ready))) {
     try {
-      const answer = await ask<Body & { message?: string }>(replica, path, sent);
+      const answer = await callAdmin<Body & { message?: string }>(replica, path, sent);
       if (answer.status < 300) return answer;
       summary = "no replica could do all that was asked";
       const message = printable(answer.body.message ?? `it answered ${answer.status}`);
-      throw answer.status < 500 ? new Refusal(message) : new Error(message);
+      throw answer.status < 500 ? new CliError(message) : new Error(message);
     } catch (error) {
-      if (error instanceof Refusal) throw error;
+      if (error instanceof CliError) throw error;
       failures.push(printable(`${replica.name}: ${(error as Error).message}`));
     }
   }
-  throw new Refusal([summary, ...failures].join("\n  "));
+  throw new CliError([summary, ...failures].join("\n  "));
 }

@@ -2,11 +2,11 @@ import { Duplex, PassThrough, Writable } from "node:stream";
 import { ApiException, CoreV1Api, KubeConfig, PortForward, type V1Pod } from "@kubernetes/client-node";
 import { ADMIN_PORT } from "../../crds/rendered.ts";
 import { COMPONENTS, LABELS } from "../../operator/plan/resource.ts";
-import { Refusal } from "../files/fault.ts";
-import { within } from "./deadline.ts";
-import type { Found, Reachable, Target } from "./target.ts";
+import { CliError } from "../files/diagnostic.ts";
+import { withTimeout } from "./deadline.ts";
+import type { FoundPools, AdminEndpoint, RunningPool } from "./target.ts";
 
-const LIST_WITHIN_MS = 15_000;
+const LIST_TIMEOUT_MS = 15_000;
 const OR_LOCAL = "for a site under `spindrift up`, run this from the same folder, or give --data-dir or --admin";
 
 export interface ClusterOptions {
@@ -22,15 +22,15 @@ function loadConfig({ kubeconfig, context }: ClusterOptions): KubeConfig {
     else config.loadFromDefault();
   } catch (error) {
     // A parser's message goes on to quote the file, credentials included.
-    throw new Refusal(`cannot read the kubeconfig: ${(error as Error).message.split("\n")[0]}`);
+    throw new CliError(`cannot read the kubeconfig: ${(error as Error).message.split("\n")[0]}`);
   }
   // With no kubeconfig at all, the library makes one up for localhost:8080, where a local site is likely to listen.
-  if (config.getCurrentContext() === "loaded-context") throw new Refusal(`there is no kubeconfig; ${OR_LOCAL}`);
+  if (config.getCurrentContext() === "loaded-context") throw new CliError(`there is no kubeconfig; ${OR_LOCAL}`);
   if (context) config.setCurrentContext(context);
   if (!config.getCurrentCluster()) {
     const names = config.getContexts().map(({ name }) => name);
     const problem = context ? `has no context ${context}` : "has no current context";
-    throw new Refusal(
+    throw new CliError(
       `the kubeconfig ${problem}; ${names.length > 0 ? `give --context ${names.join(" or ")}` : OR_LOCAL}`,
     );
   }
@@ -53,21 +53,14 @@ function causeOf(error: unknown): string {
 async function forward(config: KubeConfig, namespace: string, pod: string): Promise<Duplex> {
   const [readable, writable] = [new PassThrough(), new PassThrough()];
   const stream = Duplex.from({ readable, writable });
-  const complaints = new Writable({
+  const errors = new Writable({
     write(text: Buffer, _encoding, done) {
       if (text.length > 0) stream.destroy(new Error(text.toString()));
       done();
     },
   });
   try {
-    const socket = await new PortForward(config).portForward(
-      namespace,
-      pod,
-      [ADMIN_PORT],
-      readable,
-      complaints,
-      writable,
-    );
+    const socket = await new PortForward(config).portForward(namespace, pod, [ADMIN_PORT], readable, errors, writable);
     if (typeof socket !== "function") {
       socket.on("close", () => readable.end());
       stream.on("close", () => socket.terminate());
@@ -81,7 +74,7 @@ async function forward(config: KubeConfig, namespace: string, pod: string): Prom
   }
 }
 
-function reachable(config: KubeConfig, namespace: string, { metadata, status }: V1Pod): Reachable {
+function podEndpoint(config: KubeConfig, namespace: string, { metadata, status }: V1Pod): AdminEndpoint {
   const name = metadata?.name ?? "";
   const ready = status?.conditions?.some(({ type, status }) => type === "Ready" && status === "True") ?? false;
   const waiting = status?.containerStatuses?.find(({ state }) => state?.waiting)?.state?.waiting?.reason;
@@ -96,7 +89,7 @@ function reachable(config: KubeConfig, namespace: string, { metadata, status }: 
 }
 
 /** The resources that have pods in one namespace, found with the user's own rights. */
-export async function findInCluster(options: ClusterOptions): Promise<Found> {
+export async function findInCluster(options: ClusterOptions): Promise<FoundPools> {
   const config = loadConfig(options);
   const context = config.getCurrentContext();
   const namespace = options.namespace ?? config.getContextObject(context)?.namespace ?? "default";
@@ -105,15 +98,15 @@ export async function findInCluster(options: ClusterOptions): Promise<Found> {
     const labelSelector = `${LABELS.name}=spindrift`;
     return (await config.makeApiClient(CoreV1Api).listNamespacedPod({ namespace, labelSelector })).items;
   };
-  const pods = await within(LIST_WITHIN_MS, list).catch((error: unknown) => {
-    throw new Refusal(`cannot list the pods ${where}: ${causeOf(error)}`);
+  const pods = await withTimeout(LIST_TIMEOUT_MS, list).catch((error: unknown) => {
+    throw new CliError(`cannot list the pods ${where}: ${causeOf(error)}`);
   });
 
-  const targets = (Object.keys(COMPONENTS) as Target["kind"][]).flatMap((kind) => {
+  const pools = (Object.keys(COMPONENTS) as RunningPool["kind"][]).flatMap((kind) => {
     const own = pods.filter(({ metadata }) => metadata?.labels?.[LABELS.component] === COMPONENTS[kind]);
     return [...Map.groupBy(own, ({ metadata }) => metadata?.labels?.[LABELS.instance] ?? "")].map(([name, members]) => {
-      return { kind, name, namespace, replicas: members.map((pod) => reachable(config, namespace, pod)) };
+      return { kind, name, namespace, replicas: members.map((pod) => podEndpoint(config, namespace, pod)) };
     });
   });
-  return { where, targets };
+  return { where, pools };
 }

@@ -1,7 +1,7 @@
 import { once } from "node:events";
 
 /** Gives up on work after a time, even on work that takes no notice of its signal, as the Kubernetes client's. */
-export async function within<Result>(ms: number, work: (signal: AbortSignal) => Promise<Result>): Promise<Result> {
+export async function withTimeout<Result>(ms: number, work: (signal: AbortSignal) => Promise<Result>): Promise<Result> {
   const deadline = new AbortController();
   const timer = setTimeout(() => deadline.abort(), ms);
   const expired = once(deadline.signal, "abort").then(() => Promise.reject(new Error(`no answer in ${ms / 1000} s`)));

@@ -3,22 +3,22 @@ import { existsSync } from "node:fs";
 import { connect } from "node:net";
 import { splitEndpoint } from "../../crds/shared/address.ts";
 import { dialable } from "../endpoint.ts";
-import { printable, Refusal } from "../files/fault.ts";
+import { printable, CliError } from "../files/diagnostic.ts";
 import { DEFAULT_DATA_DIR, IS_KUBECTL_PLUGIN } from "../surroundings.ts";
 import { runningIn } from "../up/data-dir.ts";
-import { ask } from "./admin.ts";
+import { callAdmin } from "./admin.ts";
 import type { ClusterOptions } from "./cluster.ts";
-import type { Found, Reachable, Target } from "./target.ts";
+import type { FoundPools, AdminEndpoint, RunningPool } from "./target.ts";
 
 /** The options of every command that acts on something that runs. */
-export interface TargetOptions extends ClusterOptions {
+export interface FindOptions extends ClusterOptions {
   admin?: string;
   dataDir?: string;
   name?: string;
   output: "text" | "json";
 }
 
-function direct(name: string, admin: string | undefined): Reachable {
+function direct(name: string, admin: string | undefined): AdminEndpoint {
   return {
     name,
     ready: admin !== undefined,
@@ -31,37 +31,37 @@ function direct(name: string, admin: string | undefined): Reachable {
   };
 }
 
-async function findAt(admin: string): Promise<Found> {
+async function findAt(admin: string): Promise<FoundPools> {
   const address = admin.replace(/^http:\/\/|\/$/g, "").replace(/^:?(?=\d+$)/, "127.0.0.1:");
-  if (!/^[^/\s]+:\d+$/.test(address)) throw new Refusal("--admin takes an address and a port, such as 127.0.0.1:9090");
+  if (!/^[^/\s]+:\d+$/.test(address)) throw new CliError("--admin takes an address and a port, such as 127.0.0.1:9090");
   const refuse = (cause: string): never => {
-    throw new Refusal(printable(`no replica answers at ${address}: ${cause}`));
+    throw new CliError(printable(`no replica answers at ${address}: ${cause}`));
   };
-  const { body } = await ask<Partial<Omit<Target, "replicas">> & { replica?: string }>(
+  const { body } = await callAdmin<Partial<Omit<RunningPool, "replicas">> & { replica?: string }>(
     direct(address, address),
     "/status",
   ).catch(({ message }: Error) => refuse(message));
   const { kind, name = "", namespace = "", replica } = body;
   if (!replica) return refuse("it is some other server; give the admin listener's port");
   if (!kind) return refuse("it has no configuration yet");
-  return { where: `at ${address}`, targets: [{ kind, name, namespace, replicas: [direct(replica, address)] }] };
+  return { where: `at ${address}`, pools: [{ kind, name, namespace, replicas: [direct(replica, address)] }] };
 }
 
-function findUnderUp(dataDir: string, namespace: string | undefined): Found {
+function findUnderUp(dataDir: string, namespace: string | undefined): FoundPools {
   const running = runningIn(dataDir);
   if (running.length === 0) {
-    throw new Refusal(
+    throw new CliError(
       `\`spindrift up\` is not running from ${dataDir}; start it, or give -n or --context for a cluster`,
     );
   }
-  const targets = running
+  const pools = running
     .filter((record) => record.namespace === (namespace ?? record.namespace))
     .map((record) => ({ ...record, replicas: record.replicas.map(({ name, admin }) => direct(name, admin)) }));
-  return { where: "under spindrift up", targets };
+  return { where: "under spindrift up", pools };
 }
 
 /** Where `up` has ever run, only a flag reaches a cluster, so that a purge meant for a laptop never lands there. */
-async function findAnywhere(options: TargetOptions): Promise<Found> {
+async function findAnywhere(options: FindOptions): Promise<FoundPools> {
   const { admin, dataDir, namespace, context, kubeconfig } = options;
   if (admin !== undefined) return findAt(admin);
   const meansCluster = (namespace ?? context ?? kubeconfig) !== undefined || IS_KUBECTL_PLUGIN;
@@ -72,21 +72,22 @@ async function findAnywhere(options: TargetOptions): Promise<Found> {
 }
 
 /** What runs under that name, or all that runs. Refuses if that is nothing. */
-export async function findTargets(options: TargetOptions, kind?: Target["kind"]): Promise<Found> {
-  const { where, targets: all } = await findAnywhere(options);
-  const targets = all.filter(
-    (target) => target.kind === (kind ?? target.kind) && target.name === (options.name ?? target.name),
-  );
-  if (targets.length > 0) return { where, targets };
+export async function findPools(options: FindOptions, kind?: RunningPool["kind"]): Promise<FoundPools> {
+  const { where, pools: all } = await findAnywhere(options);
+  const pools = all.filter((pool) => pool.kind === (kind ?? pool.kind) && pool.name === (options.name ?? pool.name));
+  if (pools.length > 0) return { where, pools };
   const wanted = [kind ?? "CacheSite or Redirector", options.name].filter(Boolean).join(" ");
-  const others = all.length > 0 ? `; there is ${all.map((target) => `${target.kind} ${target.name}`).join(", ")}` : "";
-  throw new Refusal(printable(`no ${wanted} runs ${where}${others}`));
+  const others = all.length > 0 ? `; there is ${all.map((pool) => `${pool.kind} ${pool.name}`).join(", ")}` : "";
+  throw new CliError(printable(`no ${wanted} runs ${where}${others}`));
 }
 
-export async function findTarget(options: TargetOptions, kind: Target["kind"]): Promise<Target & { where: string }> {
-  const { where, targets } = await findTargets(options, kind);
-  if (targets.length === 1) return { ...targets[0]!, where };
-  const names = [...new Set(targets.map(({ name }) => name))];
+export async function findPool(
+  options: FindOptions,
+  kind: RunningPool["kind"],
+): Promise<RunningPool & { where: string }> {
+  const { where, pools } = await findPools(options, kind);
+  if (pools.length === 1) return { ...pools[0]!, where };
+  const names = [...new Set(pools.map(({ name }) => name))];
   const choice = names.length > 1 ? `--name ${names.join(" or ")}` : "--data-dir and -n";
-  throw new Refusal(printable(`more than one ${kind} runs ${where}; give ${choice}`));
+  throw new CliError(printable(`more than one ${kind} runs ${where}; give ${choice}`));
 }

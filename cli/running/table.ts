@@ -1,4 +1,4 @@
-import { printable } from "../files/fault.ts";
+import { printable } from "../files/diagnostic.ts";
 
 /** Columns as kubectl lays them out. */
 export function formatTable(rows: string[][]): string {

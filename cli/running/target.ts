@@ -2,7 +2,7 @@ import type { Duplex } from "node:stream";
 import type { PoolKind } from "../../operator/plan/resource.ts";
 
 /** A replica whose admin listener may be reached. */
-export interface Reachable {
+export interface AdminEndpoint {
   name: string;
   /** False if it is known not to be ready, so that another is asked first. */
   ready: boolean;
@@ -10,15 +10,15 @@ export interface Reachable {
 }
 
 /** A CacheSite or a Redirector that runs, here or in a cluster. */
-export interface Target {
+export interface RunningPool {
   kind: PoolKind;
   name: string;
   namespace: string;
-  replicas: Reachable[];
+  replicas: AdminEndpoint[];
 }
 
-export interface Found {
+export interface FoundPools {
   /** Ends a sentence, as in `in namespace shop of context prod`. */
   where: string;
-  targets: Target[];
+  pools: RunningPool[];
 }

@@ -4,7 +4,7 @@ import { join, resolve } from "node:path";
 import { z } from "zod";
 import { objectsName, type PoolKind } from "../../operator/plan/resource.ts";
 import { writeFileAtomicSync } from "../../sidecar/runtime/atomic-write.ts";
-import { Refusal } from "../files/fault.ts";
+import { CliError } from "../files/diagnostic.ts";
 
 const RECORD_FILE = "running.json";
 const RECORD_VERSION = 1;
@@ -23,7 +23,7 @@ const record = z.object({
 export type RunningRecord = z.infer<typeof record>;
 
 /** Undefined if the process is gone. Where there is no /proc, all living processes look alike. */
-function birthOf(pid: number): string | undefined {
+function startTimeOf(pid: number): string | undefined {
   try {
     if (!existsSync("/proc/self/stat")) return process.kill(pid, 0) && "";
     const fields = readFileSync(`/proc/${pid}/stat`, "utf8")
@@ -38,7 +38,7 @@ function birthOf(pid: number): string | undefined {
 function liveRecord(file: string): RunningRecord | undefined {
   try {
     const found = record.parse(JSON.parse(readFileSync(file, "utf8")));
-    return birthOf(found.pid) === found.birth ? found : undefined;
+    return startTimeOf(found.pid) === found.birth ? found : undefined;
   } catch {
     return undefined;
   }
@@ -57,7 +57,7 @@ function writePrivateFile(file: string, text: string): void {
 }
 
 /** One resource's folder, `DATA_DIR/NAMESPACE/NAME-cache`, which one runner holds at a time. */
-export class Folder {
+export class PoolFolder {
   readonly path: string;
   /** Kept between runs, so that a restart changes no serial. */
   readonly poolKey: string;
@@ -69,7 +69,7 @@ export class Folder {
     this.path = resolve(dataDir, namespace, objectsName({ kind, metadata: { name, namespace } }));
     const holder = liveRecord(join(this.path, RECORD_FILE));
     if (holder && holder.pid !== process.pid) {
-      throw new Refusal(
+      throw new CliError(
         `${kind} ${name} already runs from ${dataDir} in process ${holder.pid}; stop that, or give another --data-dir`,
       );
     }
@@ -81,13 +81,13 @@ export class Folder {
       this.poolKey = kept || randomBytes(32).toString("hex");
       if (!kept) writePrivateFile(keyFile, `${this.poolKey}\n`);
     } catch (error) {
-      throw new Refusal(`cannot keep data in ${dataDir} (${(error as Error).message}); give another --data-dir`);
+      throw new CliError(`cannot keep data in ${dataDir} (${(error as Error).message}); give another --data-dir`);
     }
   }
 
   publish(replicas: RunningRecord["replicas"]): void {
     const { pid } = process;
-    const text = JSON.stringify({ version: RECORD_VERSION, pid, birth: birthOf(pid), ...this.#identity, replicas });
+    const text = JSON.stringify({ version: RECORD_VERSION, pid, birth: startTimeOf(pid), ...this.#identity, replicas });
     if (text === this.#written) return;
     this.#written = text;
     writePrivateFile(join(this.path, RECORD_FILE), text);

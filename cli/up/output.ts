@@ -1,16 +1,16 @@
 import type { RenderedConfig } from "../../crds/rendered.ts";
 import { splitEndpoint } from "../../crds/shared/address.ts";
 import { dialable } from "../endpoint.ts";
-import { printable } from "../files/fault.ts";
-import type { Edition } from "./edition.ts";
-import type { ReadyReplica } from "./workload.ts";
+import { printable } from "../files/diagnostic.ts";
+import type { Revision } from "./revision.ts";
+import type { ReadyReplica } from "./pool.ts";
 
-export interface Output {
-  ready(replicas: ReadyReplica[], edition: Edition): void;
+export interface UpOutput {
+  ready(replicas: ReadyReplica[], revision: Revision): void;
   refused(message: string): void;
 }
 
-export const jsonOutput: Output = {
+export const jsonOutput: UpOutput = {
   ready: (replicas) => console.log(JSON.stringify({ event: "ready", replicas })),
   refused: (message) => console.log(JSON.stringify({ event: "refused", message })),
 };
@@ -47,14 +47,14 @@ export function suggestions({ listeners }: Pick<ReadyReplica, "listeners">, conf
   return [`${command}    # twice, and watch Cache-Status`];
 }
 
-export function humanOutput(paths: string[]): Output {
+export function humanOutput(paths: string[]): UpOutput {
   let shown = "";
   return {
-    ready(replicas, { workloads }) {
+    ready(replicas, { pools }) {
       const lines: string[] = [];
       const toTry: string[] = [];
       const unlisted = [...replicas];
-      for (const { manifest, planned } of workloads.values()) {
+      for (const { manifest, planned } of pools.values()) {
         const { config } = planned.bundle;
         lines.push(`${manifest.kind} ${manifest.name}${planned.replicas === 0 ? " has no replicas" : ""}`);
         for (const replica of unlisted.splice(0, planned.replicas)) {

@@ -3,14 +3,14 @@ import { once } from "node:events";
 import { createServer } from "node:net";
 import type { ExposedPort } from "../../operator/plan/resolved-spec.ts";
 
-export type Bound = Pick<ExposedPort, "protocol" | "port">;
+export type BoundPort = Pick<ExposedPort, "protocol" | "port">;
 
-export function samePort(a: Bound, b: Bound): boolean {
+export function samePort(a: BoundPort, b: BoundPort): boolean {
   return a.port !== 0 && a.port === b.port && a.protocol === b.protocol;
 }
 
 /** Why the port cannot be bound just now, with the remedy. Undefined if it can. */
-export async function bindFault(address: string, { protocol, port }: Bound): Promise<string | undefined> {
+export async function tryBind(address: string, { protocol, port }: BoundPort): Promise<string | undefined> {
   const socket =
     protocol === "TCP"
       ? createServer((client) => client.destroy()).listen(port, address)

@@ -1,31 +1,31 @@
 import { networkInterfaces } from "node:os";
 import { isWildcardHost, splitEndpoint } from "../../crds/shared/address.ts";
-import { idOf, type Planned, type WorkloadManifest } from "../files/catalog.ts";
-import { type Fault, formatFault, refusalOf } from "../files/fault.ts";
-import { Folder } from "./data-dir.ts";
-import { type Edition, LOCAL_PLAN } from "./edition.ts";
-import { bindFault, samePort } from "./ports.ts";
-import { declaredPorts, type ReadyReplica, Workload, type WorkloadOptions } from "./workload.ts";
+import { manifestId, type PlannedPool, type PoolManifest } from "../files/manifest-set.ts";
+import { type Diagnostic, formatDiagnostic, cliErrorOf } from "../files/diagnostic.ts";
+import { PoolFolder } from "./data-dir.ts";
+import { type Revision, LOCAL_PLAN } from "./revision.ts";
+import { tryBind, samePort } from "./ports.ts";
+import { declaredPorts, type ReadyReplica, LocalPool, type LocalPoolOptions } from "./pool.ts";
 
 /** A replica that is frozen cannot show that it has gone back, and must not hold up the news of a refusal. */
-const UNDO_WITHIN_MS = 3000;
+const ROLLBACK_TIMEOUT_MS = 3000;
 
-export interface RunnerOptions extends Omit<WorkloadOptions, "onChange"> {
+export interface RunnerOptions extends Omit<LocalPoolOptions, "onChange"> {
   dataDir: string;
-  onReady(replicas: ReadyReplica[], edition: Edition): void;
+  onReady(replicas: ReadyReplica[], revision: Revision): void;
   /** A replica could not take an edition. `fatal`: there is no earlier one to go back to. */
   onRefused(message: string, fatal: boolean): void;
 }
 
 /** Where other machines reach a listener, which a Redirector tells its clients. */
-function outward(bindAddress: string): string {
+function externalAddress(bindAddress: string): string {
   if (!isWildcardHost(bindAddress)) return bindAddress;
   const all = Object.values(networkInterfaces()).flat();
   return all.find((one) => one?.family === "IPv4" && !one.internal)?.address ?? "127.0.0.1";
 }
 
 /** A refusal names its field where it can, as in `spec.origins[0].directory: …`. */
-function blame(manifest: WorkloadManifest, message: string): Fault {
+function locateRejection(manifest: PoolManifest, message: string): Diagnostic {
   const steps = /\bspec(\.\w+|\[\d+\])+/.exec(message)?.[0].match(/\w+/g) ?? [];
   return { ...manifest.locate({ path: steps, message }), path: [] };
 }
@@ -36,12 +36,12 @@ function blame(manifest: WorkloadManifest, message: string): Fault {
  */
 export class Runner {
   readonly #options: RunnerOptions;
-  readonly #workloads = new Map<string, Workload>();
+  readonly #pools = new Map<string, LocalPool>();
   readonly #stopped = Promise.withResolvers<void>();
-  #wanted: Edition | undefined;
-  #good: Edition | undefined;
-  #undoing: { message: string; timer: NodeJS.Timeout } | undefined;
-  #announced: { edition: Edition; replicas: string } | undefined;
+  #wanted: Revision | undefined;
+  #lastGood: Revision | undefined;
+  #rollback: { message: string; timer: NodeJS.Timeout } | undefined;
+  #announced: { revision: Revision; replicas: string } | undefined;
   #stopping = false;
 
   constructor(options: RunnerOptions) {
@@ -49,24 +49,24 @@ export class Runner {
   }
 
   /** Whether the edition would stop a resource that runs. */
-  drops(edition: Edition): boolean {
-    return this.#wanted?.workloads.keys().some((id) => !edition.workloads.has(id)) ?? false;
+  drops(revision: Revision): boolean {
+    return this.#wanted?.pools.keys().some((id) => !revision.pools.has(id)) ?? false;
   }
 
   /** Puts an edition on trial, or throws a refusal if it cannot work on this machine. */
-  async offer(edition: Edition): Promise<void> {
-    const faults = await this.#portFaults(edition);
-    if (faults.length > 0) throw refusalOf(faults);
+  async tryRevision(revision: Revision): Promise<void> {
+    const errors = await this.#checkPorts(revision);
+    if (errors.length > 0) throw cliErrorOf(errors);
     if (this.#stopping) return;
     const onChange = (): void => this.#reconcile();
     try {
-      for (const [id, { manifest }] of edition.workloads) {
-        if (this.#workloads.has(id)) continue;
-        const folder = new Folder(this.#options.dataDir, manifest);
-        this.#workloads.set(id, new Workload(manifest, folder, { ...this.#options, onChange }));
+      for (const [id, { manifest }] of revision.pools) {
+        if (this.#pools.has(id)) continue;
+        const folder = new PoolFolder(this.#options.dataDir, manifest);
+        this.#pools.set(id, new LocalPool(manifest, folder, { ...this.#options, onChange }));
       }
-      this.#finishUndo();
-      this.#wanted = edition;
+      this.#finishRollback();
+      this.#wanted = revision;
     } finally {
       this.#reconcile();
     }
@@ -75,40 +75,40 @@ export class Runner {
   /** Resolves when every replica has ended. */
   stop(): Promise<void> {
     this.#stopping = true;
-    clearTimeout(this.#undoing?.timer);
+    clearTimeout(this.#rollback?.timer);
     this.#reconcile();
     return this.#stopped.promise;
   }
 
   kill(): void {
-    for (const workload of this.#workloads.values()) workload.kill();
+    for (const pool of this.#pools.values()) pool.kill();
   }
 
-  async #portFaults({ workloads }: Edition): Promise<Fault[]> {
-    const faults: Fault[] = [];
+  async #checkPorts({ pools }: Revision): Promise<Diagnostic[]> {
+    const errors: Diagnostic[] = [];
     const waits = new Map<string, string[]>();
     const reaches = (from: string, to: string): boolean =>
       from === to || (waits.get(from) ?? []).some((next) => reaches(next, to));
-    for (const [id, { manifest, planned }] of workloads) {
+    for (const [id, { manifest, planned }] of pools) {
       for (const port of declaredPorts(planned)) {
-        const [holder] = [...this.#workloads].find(([, { ports }]) => ports.some((held) => samePort(held, port))) ?? [];
+        const [holder] = [...this.#pools].find(([, { ports }]) => ports.some((held) => samePort(held, port))) ?? [];
         let message: string | undefined;
-        if (holder === undefined) message = await bindFault(this.#options.bindAddress, port);
+        if (holder === undefined) message = await tryBind(this.#options.bindAddress, port);
         else if (holder === id) continue;
         else if (!reaches(holder, id)) waits.set(id, [...(waits.get(id) ?? []), holder]);
         else message = "running resources cannot swap ports in one edit; move one to a free port first";
-        if (message) faults.push(manifest.locate({ path: [...port.path, "port"], message }));
+        if (message) errors.push(manifest.locate({ path: [...port.path, "port"], message }));
       }
     }
-    return faults;
+    return errors;
   }
 
   #reconcile(): void {
-    for (const workload of this.#workloads.values()) workload.refresh();
+    for (const pool of this.#pools.values()) pool.refresh();
     const wanted = this.#stopping ? undefined : this.#wanted;
     let settled = true;
     if (wanted) {
-      const entries = [...wanted.workloads.values()];
+      const entries = [...wanted.pools.values()];
       // Sites go first, so that a Redirector finds its site alive at the first heartbeat.
       for (const kind of ["CacheSite", "Redirector"]) {
         const mayStart: boolean = settled;
@@ -116,84 +116,84 @@ export class Runner {
           if (!this.#advance(wanted, manifest, mayStart)) settled = false;
         }
       }
-      const refusals = wanted === this.#good ? [] : entries.flatMap((entry) => this.#refusalOf(entry));
-      if (refusals.length > 0) return this.#undo(refusals.map(formatFault).join("\n"));
-      if (settled) this.#good = wanted;
+      const rejections = wanted === this.#lastGood ? [] : entries.flatMap((entry) => this.#rejectionOf(entry));
+      if (rejections.length > 0) return this.#rollBack(rejections.map(formatDiagnostic).join("\n"));
+      if (settled) this.#lastGood = wanted;
     }
-    if (settled) this.#trim(wanted);
-    if (this.#stopping && this.#workloads.size === 0) this.#stopped.resolve();
+    if (settled) this.#scaleDown(wanted);
+    if (this.#stopping && this.#pools.size === 0) this.#stopped.resolve();
     if (wanted && settled) this.#announce(wanted);
   }
 
   /** Gives a workload its plan, once its ports are free. True if it has settled on it. */
-  #advance({ catalog, workloads }: Edition, manifest: WorkloadManifest, mayStart: boolean): boolean {
-    const workload = this.#workloads.get(idOf(manifest));
-    if (!workload) return false;
-    const planned = catalog.plan(manifest, {
+  #advance({ manifests, pools }: Revision, manifest: PoolManifest, mayStart: boolean): boolean {
+    const pool = this.#pools.get(manifestId(manifest));
+    if (!pool) return false;
+    const planned = manifests.plan(manifest, {
       ...LOCAL_PLAN,
-      poolKey: workload.folder.poolKey,
+      poolKey: pool.folder.poolKey,
       locationOf: (site) => {
-        const listeners = Object.entries(this.#workloads.get(idOf(site))?.listeners ?? {});
+        const listeners = Object.entries(this.#pools.get(manifestId(site))?.listeners ?? {});
         const ports = Object.fromEntries(listeners.map(([name, endpoint]) => [name, splitEndpoint(endpoint).port]));
-        return { addresses: [outward(this.#options.bindAddress)], ports };
+        return { addresses: [externalAddress(this.#options.bindAddress)], ports };
       },
-    }) as Planned;
-    const holders = [...this.#workloads].filter(
+    }) as PlannedPool;
+    const holders = [...this.#pools].filter(
       ([, other]) =>
-        other !== workload && other.ports.some((held) => declaredPorts(planned).some((port) => samePort(held, port))),
+        other !== pool && other.ports.some((held) => declaredPorts(planned).some((port) => samePort(held, port))),
     );
-    for (const [id, holder] of holders) if (!workloads.get(id)?.planned.replicas) holder.trim(0);
-    if (holders.length > 0 || (!mayStart && !this.#good?.workloads.has(idOf(manifest)))) return false;
-    const portsBefore = workload.ports.length;
-    workload.apply(planned);
+    for (const [id, holder] of holders) if (!pools.get(id)?.planned.replicas) holder.scaleDown(0);
+    if (holders.length > 0 || (!mayStart && !this.#lastGood?.pools.has(manifestId(manifest)))) return false;
+    const portsBefore = pool.ports.length;
+    pool.apply(planned);
     // Another workload, whose turn has passed, may be waiting for a port that this one has just let go.
-    if (workload.ports.length < portsBefore) queueMicrotask(() => this.#reconcile());
-    return workload.settled;
+    if (pool.ports.length < portsBefore) queueMicrotask(() => this.#reconcile());
+    return pool.settled;
   }
 
   /** A workload that the edition leaves as it was may be failing for reasons of its own, which refuse nothing. */
-  #refusalOf({ manifest, planned }: { manifest: WorkloadManifest; planned: Planned }): Fault[] {
-    const before = this.#good?.workloads.get(idOf(manifest))?.planned;
+  #rejectionOf({ manifest, planned }: { manifest: PoolManifest; planned: PlannedPool }): Diagnostic[] {
+    const before = this.#lastGood?.pools.get(manifestId(manifest))?.planned;
     const changed = before?.bundle.config.serial !== planned.bundle.config.serial || before.replicas < planned.replicas;
-    const refusal = changed && this.#workloads.get(idOf(manifest))?.refusal;
-    return refusal ? [blame(manifest, refusal)] : [];
+    const rejection = changed && this.#pools.get(manifestId(manifest))?.rejection;
+    return rejection ? [locateRejection(manifest, rejection)] : [];
   }
 
-  #undo(message: string): void {
-    this.#wanted = this.#good;
-    if (this.#good) {
-      this.#undoing = { message, timer: setTimeout(() => this.#finishUndo(), UNDO_WITHIN_MS) };
-      for (const [id, workload] of this.#workloads) if (!this.#good.workloads.has(id)) workload.trim(0);
+  #rollBack(message: string): void {
+    this.#wanted = this.#lastGood;
+    if (this.#lastGood) {
+      this.#rollback = { message, timer: setTimeout(() => this.#finishRollback(), ROLLBACK_TIMEOUT_MS) };
+      for (const [id, pool] of this.#pools) if (!this.#lastGood.pools.has(id)) pool.scaleDown(0);
       this.#reconcile();
     } else {
       this.#options.onRefused(message, true);
     }
   }
 
-  #finishUndo(): void {
-    if (!this.#undoing) return;
-    clearTimeout(this.#undoing.timer);
-    this.#options.onRefused(this.#undoing.message, false);
-    this.#undoing = undefined;
+  #finishRollback(): void {
+    if (!this.#rollback) return;
+    clearTimeout(this.#rollback.timer);
+    this.#options.onRefused(this.#rollback.message, false);
+    this.#rollback = undefined;
   }
 
-  #trim(wanted: Edition | undefined): void {
-    for (const [id, workload] of this.#workloads) {
-      const kept = wanted?.workloads.has(id);
-      workload.trim(kept ? undefined : 0);
-      if (kept || !workload.trimmed) continue;
-      workload.folder.release();
-      this.#workloads.delete(id);
+  #scaleDown(wanted: Revision | undefined): void {
+    for (const [id, pool] of this.#pools) {
+      const kept = wanted?.pools.has(id);
+      pool.scaleDown(kept ? undefined : 0);
+      if (kept || !pool.scaledDown) continue;
+      pool.folder.release();
+      this.#pools.delete(id);
     }
   }
 
-  #announce(edition: Edition): void {
-    const all = [...this.#workloads.values()];
-    if (all.length > edition.workloads.size || !all.every(({ settled, trimmed }) => settled && trimmed)) return;
-    this.#finishUndo();
-    const replicas = [...edition.workloads.keys()].flatMap((id) => this.#workloads.get(id)!.describe());
-    if (this.#announced?.edition === edition && this.#announced.replicas === JSON.stringify(replicas)) return;
-    this.#announced = { edition, replicas: JSON.stringify(replicas) };
-    this.#options.onReady(replicas, edition);
+  #announce(revision: Revision): void {
+    const all = [...this.#pools.values()];
+    if (all.length > revision.pools.size || !all.every(({ settled, scaledDown }) => settled && scaledDown)) return;
+    this.#finishRollback();
+    const replicas = [...revision.pools.keys()].flatMap((id) => this.#pools.get(id)!.describe());
+    if (this.#announced?.revision === revision && this.#announced.replicas === JSON.stringify(replicas)) return;
+    this.#announced = { revision, replicas: JSON.stringify(replicas) };
+    this.#options.onReady(replicas, revision);
   }
 }

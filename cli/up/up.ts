@@ -1,15 +1,15 @@
 import { isIP } from "node:net";
-import { type FileOptions, warningsAbout } from "../files/catalog.ts";
-import { printable, Refusal } from "../files/fault.ts";
+import { type FileOptions, warningsAbout } from "../files/manifest-set.ts";
+import { printable, CliError } from "../files/diagnostic.ts";
 import { STANDARD_INPUT } from "../files/sources.ts";
-import { type Edition, readEdition } from "./edition.ts";
-import { humanOutput, jsonOutput, type Output } from "./output.ts";
-import { bindFault } from "./ports.ts";
+import { type Revision, readRevision } from "./revision.ts";
+import { humanOutput, jsonOutput, type UpOutput } from "./output.ts";
+import { tryBind } from "./ports.ts";
 import { Runner } from "./runner.ts";
-import { Saves } from "./watch.ts";
+import { FileWatcher } from "./watch.ts";
 
 /** Half-way through a save, a file may be missing, empty or cut short. Such a state must last this long to count. */
-const DOUBT_MS = 500;
+const DEBOUNCE_MS = 500;
 /** One Ctrl-C arrives more than once when npm or the launcher passes it on. */
 const SAME_SIGNAL_MS = 1000;
 
@@ -19,16 +19,16 @@ export interface UpOptions extends FileOptions {
   json?: boolean;
 }
 
-async function follow(saves: Saves, runner: Runner, options: UpOptions, output: Output): Promise<never> {
+async function follow(watcher: FileWatcher, runner: Runner, options: UpOptions, output: UpOutput): Promise<never> {
   for (;;) {
-    await saves.next();
-    let edition: Edition | undefined;
+    await watcher.next();
+    let revision: Revision | undefined;
     try {
-      edition = readEdition(options);
-      if (!runner.drops(edition) || (await saves.holdFor(DOUBT_MS))) await runner.offer(edition);
+      revision = readRevision(options);
+      if (!runner.drops(revision) || (await watcher.isStableFor(DEBOUNCE_MS))) await runner.tryRevision(revision);
     } catch (error) {
-      if (!(error instanceof Refusal)) throw error;
-      if (edition || (await saves.holdFor(DOUBT_MS))) output.refused(error.message);
+      if (!(error instanceof CliError)) throw error;
+      if (revision || (await watcher.isStableFor(DEBOUNCE_MS))) output.refused(error.message);
     }
   }
 }
@@ -54,28 +54,28 @@ export async function up(options: UpOptions): Promise<void> {
     dataDir: options.dataDir,
     stdout: options.json ? 2 : 1,
     warn: (message) => console.error(printable(message)),
-    onReady(replicas, edition) {
-      output.ready(replicas, edition);
-      for (const { manifest, planned } of edition.workloads.values()) {
+    onReady(replicas, revision) {
+      output.ready(replicas, revision);
+      for (const { manifest, planned } of revision.pools.values()) {
         for (const line of warningsAbout(manifest, planned)) console.error(line);
       }
     },
-    onRefused: (message, fatal) => (fatal ? stop.abort(new Refusal(message)) : output.refused(message)),
+    onRefused: (message, fatal) => (fatal ? stop.abort(new CliError(message)) : output.refused(message)),
   });
   stopOnSignals(stop, runner);
   try {
     if (options.filename.includes(STANDARD_INPUT))
-      throw new Refusal("up follows edits, so it needs files; save the input to one");
-    if (!isIP(bindAddress)) throw new Refusal("--address takes an IP address, such as 127.0.0.1 or 0.0.0.0");
-    const fault = await bindFault(bindAddress, { protocol: "TCP", port: 0 });
-    if (fault) throw new Refusal(fault);
-    const saves = new Saves(options.filename, stop.signal);
-    await runner.offer(readEdition(options));
-    await follow(saves, runner, options, output);
+      throw new CliError("up follows edits, so it needs files; save the input to one");
+    if (!isIP(bindAddress)) throw new CliError("--address takes an IP address, such as 127.0.0.1 or 0.0.0.0");
+    const problem = await tryBind(bindAddress, { protocol: "TCP", port: 0 });
+    if (problem) throw new CliError(problem);
+    const watcher = new FileWatcher(options.filename, stop.signal);
+    await runner.tryRevision(readRevision(options));
+    await follow(watcher, runner, options, output);
   } catch (error) {
     const cause: unknown = stop.signal.aborted ? stop.signal.reason : error;
-    if (cause instanceof Refusal && options.json) output.refused(cause.message);
-    if (cause instanceof Refusal || !stop.signal.aborted) throw cause;
+    if (cause instanceof CliError && options.json) output.refused(cause.message);
+    if (cause instanceof CliError || !stop.signal.aborted) throw cause;
   } finally {
     await runner.stop();
   }

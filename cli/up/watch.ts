@@ -18,31 +18,31 @@ function stampOf(path: string): string {
  * Tells when the files that `-f` names have been saved. It polls, because change notices are lost when an editor
  * renames a new file over the old, when a symbolic link is switched, and on shared and container mounts.
  */
-export class Saves {
+export class FileWatcher {
   readonly #paths: string[];
   readonly #signal: AbortSignal;
-  #taken: string;
+  #lastStamp: string;
 
   constructor(paths: string[], signal: AbortSignal) {
     this.#paths = paths;
     this.#signal = signal;
-    this.#taken = this.#stamp();
+    this.#lastStamp = this.#stamp();
   }
 
   /** Resolves once the files have changed, and have then been left alone for a moment. */
   async next(): Promise<void> {
-    for (let before = this.#taken; ;) {
+    for (let before = this.#lastStamp; ;) {
       await sleep(POLL_MS, undefined, { signal: this.#signal });
       const now = this.#stamp();
-      if (now === before && now !== this.#taken) return void (this.#taken = now);
+      if (now === before && now !== this.#lastStamp) return void (this.#lastStamp = now);
       before = now;
     }
   }
 
   /** Whether the files are still as {@link next} left them after this long. */
-  async holdFor(ms: number): Promise<boolean> {
+  async isStableFor(ms: number): Promise<boolean> {
     await sleep(ms, undefined, { signal: this.#signal });
-    return this.#stamp() === this.#taken;
+    return this.#stamp() === this.#lastStamp;
   }
 
   #stamp(): string {

@@ -1,8 +1,8 @@
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { stringify } from "yaml";
-import { Catalog } from "../../cli/files/catalog.ts";
-import { Refusal } from "../../cli/files/fault.ts";
+import { ManifestSet } from "../../cli/files/manifest-set.ts";
+import { CliError } from "../../cli/files/diagnostic.ts";
 import { scratchFolder, spindrift } from "../harness/up.ts";
 
 const SITE = `apiVersion: spindrift.dev/v1alpha1
@@ -39,12 +39,12 @@ const WITH_TOKEN = `${SITE}  purge: {tokenSecretRef: {name: purge, key: token}}\
 function read(files: string | Buffer | Record<string, string>, options = {}) {
   using folder = scratchFolder(typeof files === "string" || Buffer.isBuffer(files) ? { "site.yaml": files } : files);
   try {
-    const catalog = new Catalog({ filename: [folder.path], namespace: "default" });
+    const catalog = new ManifestSet({ filename: [folder.path], namespace: "default" });
     const plans = catalog.planAll(() => ({ image: "image", poolKey: "key", ...options }));
-    return { bundles: [...plans.values()].map(({ bundle }) => bundle), faults: [] };
+    return { bundles: [...plans.values()].map(({ bundle }) => bundle), errors: [] };
   } catch (error) {
-    if (!(error instanceof Refusal)) throw error;
-    return { bundles: [], faults: error.message.replaceAll(`${folder.path}/`, "").split("\n") };
+    if (!(error instanceof CliError)) throw error;
+    return { bundles: [], errors: error.message.replaceAll(`${folder.path}/`, "").split("\n") };
   }
 }
 
@@ -171,7 +171,7 @@ describe("a fault names its file, line, field and remedy", () => {
   ])("%#: $1", (text, fault) => {
     const expected =
       typeof fault === "string" ? expect.stringContaining(`site.yaml:${fault}`) : expect.stringMatching(fault);
-    expect(read(text).faults).toEqual([expected]);
+    expect(read(text).errors).toEqual([expected]);
   });
 
   test("inside a list, and through an alias", () => {
@@ -185,18 +185,18 @@ items:
         ttl: soon
     spec:
       <<: *shared`;
-    expect(read(text).faults).toEqual([
+    expect(read(text).errors).toEqual([
       expect.stringContaining("site.yaml:8:9: ReplicaPolicy wiki: spec.ttl: write a"),
     ]);
   });
 
-  test("every resource's faults show at once, and a broken reference is blamed only where it is broken", () => {
+  test("every resource's errors show at once, and a broken reference is blamed only where it is broken", () => {
     const files = {
       "a.yaml": `${SITE}  policyRef: {name: wiki}`,
       "b.yaml": `${POLICY}  tll: 1m`,
       "c.yaml": `${REDIRECTOR}  polcy: AS`,
     };
-    expect(read(files).faults).toEqual([
+    expect(read(files).errors).toEqual([
       "b.yaml:6:3: ReplicaPolicy wiki: spec.tll: there is no such field; did you mean ttl?",
       "c.yaml:8:3: Redirector wiki: spec.polcy: there is no such field; did you mean policy?",
     ]);
@@ -204,7 +204,7 @@ items:
 
   test("aliases that multiply without end are refused at once", () => {
     const levels = Array.from({ length: 12 }, (_, i) => `l${i + 1}: &l${i + 1} [${`*l${i}, `.repeat(9)}]`);
-    expect(read(`l0: &l0 x\n${levels.join("\n")}`).faults).toEqual([expect.stringContaining("alias")]);
+    expect(read(`l0: &l0 x\n${levels.join("\n")}`).errors).toEqual([expect.stringContaining("alias")]);
   });
 });
 
@@ -222,22 +222,22 @@ describe("references", () => {
     ["data: {token: hunter-2}", "data.token: this is not base64; encode it, or put it under stringData"],
     ["stringData: {token: 73519}", "stringData.token: give text, not a number; put it in quotes"],
   ])("a fault in a Secret does not quote it: %s", (data, fault) => {
-    expect(read(WITH_TOKEN + data).faults).toEqual([
+    expect(read(WITH_TOKEN + data).errors).toEqual([
       expect.stringMatching(new RegExp(`^site.yaml:13:\\d+: Secret purge: ${fault}$`)),
     ]);
   });
 
   test("a policy in another namespace is not found", () => {
     const elsewhere = CLEAN.replace(POLICY, POLICY.replace("name: wiki", "name: wiki\n  namespace: other"));
-    expect(read(elsewhere).faults).toEqual([expect.stringContaining("no ReplicaPolicy wiki in namespace default")]);
+    expect(read(elsewhere).errors).toEqual([expect.stringContaining("no ReplicaPolicy wiki in namespace default")]);
   });
 
   test("allowing missing references excuses nothing else", () => {
     const text = `${SITE}  policyRef: {name: gone}\n  purge: {tokenSecretRef: {name: gone, key: token}}\n`;
-    expect(read(text, { allowMissing: true }).faults).toEqual([]);
-    expect(read(REDIRECTOR, { allowMissing: true }).faults).toEqual([]);
-    const faults = read(`${text}  listeners: [{name: http, port: 9090}]`, { allowMissing: true }).faults;
-    expect(faults).toEqual([expect.stringContaining("9090")]);
+    expect(read(text, { allowMissing: true }).errors).toEqual([]);
+    expect(read(REDIRECTOR, { allowMissing: true }).errors).toEqual([]);
+    const errors = read(`${text}  listeners: [{name: http, port: 9090}]`, { allowMissing: true }).errors;
+    expect(errors).toEqual([expect.stringContaining("9090")]);
   });
 });
 
@@ -250,7 +250,7 @@ describe("the command", () => {
     });
   });
 
-  test("exits 1 with the faults and no stack trace", async () => {
+  test("exits 1 with the errors and no stack trace", async () => {
     using folder = scratchFolder({ "notes.txt": "some words" });
     expect(await spindrift(["check", "-f", "gone.yaml", "-f", "notes.txt"], { cwd: folder.path })).toEqual({
       code: 1,
@@ -263,14 +263,14 @@ describe("the command", () => {
 
   test.each(["../elsewhere", "Shop", "a.b", ""])("the namespace %j is refused, from -n or a file", (namespace) => {
     using folder = scratchFolder({ "site.yaml": SITE });
-    expect(() => new Catalog({ filename: [folder.path], namespace })).toThrow("a namespace takes");
-    const { faults } = read(SITE.replace("name: wiki", `name: wiki\n  namespace: "${namespace}"`));
-    expect(faults).toEqual([expect.stringContaining("metadata.namespace: a namespace takes")]);
+    expect(() => new ManifestSet({ filename: [folder.path], namespace })).toThrow("a namespace takes");
+    const { errors } = read(SITE.replace("name: wiki", `name: wiki\n  namespace: "${namespace}"`));
+    expect(errors).toEqual([expect.stringContaining("metadata.namespace: a namespace takes")]);
   });
 
   test("files that hold nothing of ours are not called valid", () => {
     using folder = scratchFolder({ "empty.yaml": "" });
     const filename = [join(folder.path, "empty.yaml")];
-    expect(() => new Catalog({ filename, namespace: "default" })).toThrow("there is no CacheSite");
+    expect(() => new ManifestSet({ filename, namespace: "default" })).toThrow("there is no CacheSite");
   });
 });

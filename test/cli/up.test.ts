@@ -3,7 +3,7 @@ import { mkdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:f
 import { createServer } from "node:net";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { backoffMs } from "../../cli/up/replica.ts";
+import { restartDelayMs } from "../../cli/up/replica.ts";
 import { send } from "../harness/client.ts";
 import { startOrigin } from "../harness/origin.ts";
 import {
@@ -143,7 +143,7 @@ test("a replica that cannot come back is tried again until it can", async () => 
   up.folder.write("www/index.html", "back");
   await restarted;
   expect((await get(up.replica())).body).toBe("back");
-  expect([0, 1, 2, 3, 50].map(backoffMs)).toEqual([0, 100, 200, 400, 10_000]);
+  expect([0, 1, 2, 3, 50].map(restartDelayMs)).toEqual([0, 100, 200, 400, 10_000]);
 });
 
 test("no replica outlives a runner that is killed, and the next runner takes over its data", async () => {

@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { createServer } from "node:http";
 import { connect } from "node:net";
 import { expect, test } from "vitest";
-import { askAny } from "../../cli/running/admin.ts";
+import { callAnyReplica } from "../../cli/running/admin.ts";
 import { suggestions } from "../../cli/up/output.ts";
 import { bundleOf } from "../harness/bundle.ts";
 
@@ -12,13 +12,15 @@ test("a replica that answers with a failure is not said to be silent", async () 
   await using admin = createServer((_, response) => response.writeHead(503).end('{"message":"Purged only here."}'));
   await once(admin.listen(0, "127.0.0.1"), "listening");
   const replica = { name: "wiki-0", ready: true, connect: async () => connect(admin.address().port, "127.0.0.1") };
-  await expect(askAny({ ...site, replicas: [replica] }, "/purge", {})).rejects.toThrow(
+  await expect(callAnyReplica({ ...site, replicas: [replica] }, "/purge", {})).rejects.toThrow(
     "no replica could do all that was asked\n  wiki-0: Purged only here.",
   );
 });
 
 test("a site with no replicas is named", async () => {
-  await expect(askAny({ ...site, replicas: [] }, "/purge", {})).rejects.toThrow("CacheSite wiki has no replicas");
+  await expect(callAnyReplica({ ...site, replicas: [] }, "/purge", {})).rejects.toThrow(
+    "CacheSite wiki has no replicas",
+  );
 });
 
 const replicaOf = { name: "tokyo", url: "http://home.test", secretRef: { name: "links", key: "tokyo" } };

@@ -27,13 +27,13 @@ const blocks = inTree("*.md", "docs/**/*.md", "examples/**/*.md", "charts/**/*.m
 const isResource = ({ bytes }) => new RegExp(`^(apiVersion: )?(${OURS.source})`, "m").test(String(bytes));
 
 test.each(blocks.filter(isResource))("the resources at $file:$line pass check", ({ file, bytes }) => {
-  const files = { sources: [{ file, bytes, found: false }], faults: [] };
+  const files = { sources: [{ file, bytes, inFolder: false }], errors: [] };
   expect(checkedResources({ filename: [file], namespace: "default", allowMissing: true }, files)).not.toEqual([]);
 });
 
 test("every other YAML block parses", () => {
   const others = blocks.filter((block) => !isResource(block));
-  expect(others.flatMap(({ file, bytes }) => parseDocuments(file, bytes).faults)).toEqual([]);
+  expect(others.flatMap(({ file, bytes }) => parseDocuments(file, bytes).errors)).toEqual([]);
 });
 
 const examples = [

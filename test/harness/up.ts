@@ -5,7 +5,7 @@ import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { createInterface } from "node:readline";
 import { stringify } from "yaml";
-import type { ReadyReplica } from "../../cli/up/workload.ts";
+import type { ReadyReplica } from "../../cli/up/pool.ts";
 
 export const COMMAND = join(import.meta.dirname, "../../cli/main.ts");
 const KEPT_LOG_CHARACTERS = 256 * 1024;

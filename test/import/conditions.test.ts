@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { type Condition, scopeOf } from "../../cli/import/match/condition.ts";
+import { type RequestSet, toRuleScope } from "../../cli/import/match/request-set.ts";
 import { urlCondition } from "../../cli/import/match/patterns.ts";
 import { parseAddress } from "../../sidecar/message/address.ts";
 import { Fields } from "../../sidecar/message/fields.ts";
@@ -94,14 +94,14 @@ test.each([
 ])("the URL pattern %s lies between its bounds", (text, isExact) => {
   const traffic = { schemes: { http: { paths: ["/*"] } }, hasTunnels: true, isForCache: false };
   const condition = urlCondition({ text, ignoresCase: false }, traffic);
-  const urls = (side: keyof Condition) =>
-    REQUESTS.filter((request) => condition[side].some((one) => compileScope(scopeOf(one))(request, NO_FACTS))).map(
+  const urls = (side: keyof RequestSet) =>
+    REQUESTS.filter((request) => condition[side].some((one) => compileScope(toRuleScope(one))(request, NO_FACTS))).map(
       ({ url }) => url,
     );
   const matched = REQUESTS.map(({ url }) => url).filter((url) =>
     new RegExp(text.replace("[:lower:]", "a-z")).test(url),
   );
-  expect(matched).toEqual(expect.arrayContaining(urls("least")));
-  expect(urls("most")).toEqual(expect.arrayContaining(matched));
-  expect(condition.doubts.length === 0).toBe(isExact);
+  expect(matched).toEqual(expect.arrayContaining(urls("lower")));
+  expect(urls("upper")).toEqual(expect.arrayContaining(matched));
+  expect(condition.caveats.length === 0).toBe(isExact);
 });

@@ -46,7 +46,7 @@ describe.each(Object.entries({ Squid: SQUID, Globule: GLOBULE, "CERN httpd": CER
   test("the page gives the report's reason for each of the others", () => {
     const rows = rowsUnder(`${name}'s directives with no field`);
     expect(rows.map(([names, outcome, reason]) => [codeIn(names), outcome, reason])).toEqual(
-      vocabulary.leftovers.map(({ names, outcome, reason }) => [words(names), outcome, reason]),
+      vocabulary.unsupported.map(({ names, outcome, reason }) => [words(names), outcome, reason]),
     );
   });
 });

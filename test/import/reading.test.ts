@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { Refusal } from "../../cli/files/fault.ts";
+import { CliError } from "../../cli/files/diagnostic.ts";
 import { logicalLines } from "../../cli/import/files.ts";
 import { scratchFolder, spindrift } from "../harness/up.ts";
 import { imported, NAMED_FILES, sample, SAMPLES } from "./rig.ts";
@@ -43,7 +43,7 @@ describe.each(Object.entries(SAMPLES))("%s", (name, format) => {
       try {
         return read(lines.toSpliced(line - 1, count).join("\n")).yaml === original.yaml;
       } catch (error) {
-        return !(error instanceof Refusal);
+        return !(error instanceof CliError);
       }
     });
     expect(silent).toEqual([]);
@@ -82,7 +82,7 @@ describe.each(Object.entries(SAMPLES))("%s", (name, format) => {
             ),
         );
       } catch (error) {
-        expect(error).toBeInstanceOf(Refusal);
+        expect(error).toBeInstanceOf(CliError);
         expect(error.message).not.toMatch(/would not pass check|^output:/m);
       }
     });

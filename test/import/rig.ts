@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { parseAllDocuments } from "yaml";
 import { checkedResources } from "../../cli/check.ts";
-import { convert, type Format } from "../../cli/import/import.ts";
+import { convert, type ImportFormat } from "../../cli/import/import.ts";
 import { scratchFolder } from "../harness/up.ts";
 
 const FOLDER = join(import.meta.dirname, "samples");
@@ -22,12 +22,12 @@ export const NAMED_FILES = Object.fromEntries(
 );
 
 export function check(yaml: string) {
-  const sources = [{ file: "output", bytes: Buffer.from(yaml), found: false }];
-  return checkedResources({ filename: ["output"], namespace: "default" }, { sources, faults: [] });
+  const sources = [{ file: "output", bytes: Buffer.from(yaml), inFolder: false }];
+  return checkedResources({ filename: ["output"], namespace: "default" }, { sources, errors: [] });
 }
 
 /** Imports the text from a folder that also holds `files`. Throws unless the result passes `check`. */
-export function imported(format: Format, text: string | Buffer, files: Record<string, string | Buffer> = {}) {
+export function imported(format: ImportFormat, text: string | Buffer, files: Record<string, string | Buffer> = {}) {
   using folder = scratchFolder({ ...files, "main.conf": text });
   const { yaml, notes } = convert(format, join(folder.path, "main.conf"));
   check(yaml);

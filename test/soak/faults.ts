@@ -1,7 +1,7 @@
 import { closeSync, openSync, rmSync, writeSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import type { ReadyReplica } from "../../cli/up/workload.ts";
+import type { ReadyReplica } from "../../cli/up/pool.ts";
 import { send } from "../harness/client.ts";
 import { until } from "../harness/pool.ts";
 import type { Dice } from "./dice.ts";

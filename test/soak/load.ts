@@ -1,6 +1,6 @@
 import { Agent } from "node:http";
 import { setTimeout as sleep } from "node:timers/promises";
-import type { ReadyReplica } from "../../cli/up/workload.ts";
+import type { ReadyReplica } from "../../cli/up/pool.ts";
 import { open, send } from "../harness/client.ts";
 import { ask } from "../redirect/harness.ts";
 import type { Dice } from "./dice.ts";

@@ -1,4 +1,4 @@
-import type { ReadyReplica } from "../../cli/up/workload.ts";
+import type { ReadyReplica } from "../../cli/up/pool.ts";
 import { startLink } from "../harness/link.ts";
 import { cacheSite, redirector, replicaPolicy, secret, startUp } from "../harness/up.ts";
 import type { Dice } from "./dice.ts";

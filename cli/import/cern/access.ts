@@ -1,31 +1,31 @@
-import type { Directives } from "../directives.ts";
-import { type Ruling, writeAccess } from "../match/access.ts";
-import { all, ALWAYS, any, type Condition, exactly, not, unknown } from "../match/condition.ts";
+import type { ConfigBlock } from "../directives.ts";
+import { type AclRule, writeAccess } from "../match/access.ts";
+import { all, ALL_REQUESTS, any, type RequestSet, exactly, not, unknown } from "../match/request-set.ts";
 import { addressRange, networksOf } from "../match/ranges.ts";
 import type { Directive } from "../report.ts";
-import type { Spec } from "../resources.ts";
+import type { SpecBuilder } from "../resources.ts";
 import { templateCondition } from "./templates.ts";
 
 /** A directive with the lines between its braces. */
-export interface Braced extends Directive {
+export interface CernDirective extends Directive {
   body?: Directive[];
 }
 
 const BYTE = "(?:25[0-5]|2[0-4]\\d|1?\\d?\\d)";
 const NETWORK = new RegExp(`^((?:${BYTE}\\.){0,3})(?:\\*(?:\\.\\*)*|(?<=(?:\\d+\\.){3})(${BYTE}))$`);
 
-function clientsOf(template: string): Condition {
+function clientsOf(template: string): RequestSet {
   const [found, start = "", last] = NETWORK.exec(template) ?? [];
   if (!found) return unknown("a client is matched by its network, and not by its name");
   const bytes = [...start.split("."), last].filter(Boolean).map(Number);
-  if (bytes.length === 0) return ALWAYS;
+  if (bytes.length === 0) return ALL_REQUESTS;
   return exactly({
     from: networksOf([addressRange(`${[...bytes, 0, 0, 0].slice(0, 4).join(".")}/${8 * bytes.length}`)]),
   });
 }
 
 /** Who passes a protection setup. Only a mask of addresses, for all methods alike, can be carried over. */
-function admittedBy(body: Directive[] | undefined): Condition {
+function admittedBy(body: Directive[] | undefined): RequestSet {
   const masks = body?.filter(({ key }) => key.endsWith("mask")) ?? [];
   const [, list] = /^(?:all|anybody|anyone|anonymous)?@\(?([^()@]*)\)?$/i.exec(masks[0]?.args.join("") ?? "") ?? [];
   if (
@@ -41,35 +41,33 @@ function admittedBy(body: Directive[] | undefined): Condition {
   return any(list.split(",").map(clientsOf));
 }
 
-export function writeCernAccess(conf: Directives, site: Spec): void {
+export function writeCernAccess(conf: ConfigBlock, site: SpecBuilder): void {
   const { report } = conf;
-  const setups: Braced[] = conf.all("Protection");
+  const setups: CernDirective[] = conf.all("Protection");
   const named = new Set<Directive>();
-  const rules = conf.each(
+  const lines = conf.each(
     "Protect Pass Fail Redirect Map",
-    ([template, target], source: Braced): Ruling | undefined => {
+    ([template, target], source: CernDirective): AclRule | undefined => {
       const when = templateCondition(template, false);
-      if (when.most.length === 0)
-        return void report.note(source, "dropped", "only http URLs are proxied, and a proxy serves no files");
+      if (when.upper.length === 0)
+        return void report.dropped(source, "only http URLs are proxied, and a proxy serves no files");
       if (source.key === "protect") {
         const setup = setups.findLast(({ args }) => args[0]?.toLowerCase() === target?.toLowerCase());
         if (setup) named.add(setup);
         return { allows: false, when: all([when, not(admittedBy(source.body ?? setup?.body))]), source };
       }
       const rewrites = source.key !== "fail" && (source.key !== "pass" || target !== undefined);
-      if (rewrites) report.note(source, "closed", "no URL is rewritten or redirected, so these requests are denied");
+      if (rewrites) report.closed(source, "no URL is rewritten or redirected, so these requests are denied");
       return { allows: source.key === "pass" && !rewrites, when, source };
     },
   );
-  const rulings = rules.flatMap(({ value }) => value ?? []);
-  for (const setup of setups)
-    if (!named.has(setup)) report.note(setup, "not needed", "no Protect for http URLs names it");
-  if (!rulings.some(({ allows }) => allows)) {
-    report.note(
+  const rules = lines.flatMap(({ value }) => value ?? []);
+  for (const setup of setups) if (!named.has(setup)) report.notNeeded(setup, "no Protect for http URLs names it");
+  if (!rules.some(({ allows }) => allows)) {
+    report.toDo(
       undefined,
-      "to do",
       "no Pass rule lets an http URL through, so every request is denied; add an Allow rule to access",
     );
   }
-  writeAccess(site, rulings, report);
+  writeAccess(site, rules, report);
 }

@@ -1,28 +1,28 @@
-import { DAY_SECONDS, duration, secondsOf } from "../amounts.ts";
-import { type Directives, onOff } from "../directives.ts";
+import { DAY_SECONDS, asDuration, parseSeconds } from "../amounts.ts";
+import { type ConfigBlock, onOff } from "../directives.ts";
 import { heuristicSettings, PLAIN_SETTINGS } from "../heuristic.ts";
-import { any, type Condition, not } from "../match/condition.ts";
-import { combined, type Rule, uncached, writeRules } from "../match/rules.ts";
-import { type Directive, Unfit } from "../report.ts";
-import type { Spec } from "../resources.ts";
+import { any, type RequestSet, not } from "../match/request-set.ts";
+import { combined, type CacheRule, uncached, writeRules } from "../match/rules.ts";
+import { type Directive, ImportError } from "../report.ts";
+import type { SpecBuilder } from "../resources.ts";
 import { templateCondition } from "./templates.ts";
 
 const LIFETIMES = { CacheClean: "maxTtl", CacheUnused: "removeUnusedAfter", CacheDefaultExpiry: "defaultTtl" };
 
-function urlsOf({ report }: Directives, source: Directive): Condition {
+function urlsOf({ report }: ConfigBlock, source: Directive): RequestSet {
   const when = templateCondition(source.args[0], true);
-  if (when.doubts.length > 0) report.note(source, "changed", when.doubts[0]!);
-  else if (when.most.length === 0) report.note(source, "not needed", "it matches no http URL");
+  if (when.caveats.length > 0) report.changed(source, when.caveats[0]!);
+  else if (when.upper.length === 0) report.notNeeded(source, "it matches no http URL");
   return when;
 }
 
 /** Of the lines of one name, the last that matches wins. */
-function rulesFor(conf: Directives, name: string, field: string): Rule[] {
+function rulesFor(conf: ConfigBlock, name: string, field: string): CacheRule[] {
   const lines = conf.each(name, ([, ...time], source) => {
-    const seconds = secondsOf(time, DAY_SECONDS);
-    const regions = urlsOf(conf, source).least;
+    const seconds = parseSeconds(time, DAY_SECONDS);
+    const regions = urlsOf(conf, source).lower;
     // With no default, a response with no Last-Modified has no lifetime either, and the others keep theirs.
-    const value = field === "defaultTtl" && seconds === 0 ? undefined : duration(seconds);
+    const value = field === "defaultTtl" && seconds === 0 ? undefined : asDuration(seconds);
     if (field === "defaultTtl" && regions.length > 0) {
       conf.report.note(
         source,
@@ -35,13 +35,13 @@ function rulesFor(conf: Directives, name: string, field: string): Rule[] {
   return [...lines.toReversed().flatMap(({ value }) => value), { match: {}, settings: {} }];
 }
 
-export function writeCernPolicy(conf: Directives, policy: Spec): void {
+export function writeCernPolicy(conf: ConfigBlock, policy: SpecBuilder): void {
   const { report } = conf;
   const factor = conf.last("CacheLastModifiedFactor", ([text = ""]) => {
-    if (!/^(off|\d*\.?\d+)$/i.test(text)) throw new Unfit("its value is not a number such as 0.1, or Off");
+    if (!/^(off|\d*\.?\d+)$/i.test(text)) throw new ImportError("its value is not a number such as 0.1, or Off");
     return heuristicSettings(Number(text) || 0, Infinity);
   });
-  let rules: Rule[] = [{ match: {}, settings: factor?.value ?? {} }];
+  let rules: CacheRule[] = [{ match: {}, settings: factor?.value ?? {} }];
   for (const [name, field] of Object.entries(LIFETIMES)) rules = combined(rules, rulesFor(conf, name, field), report);
 
   if (conf.last("CacheExpiryCheck", onOff)?.value === false) {
@@ -50,14 +50,14 @@ export function writeCernPolicy(conf: Directives, policy: Spec): void {
   }
   const [only, never] = ["CacheOnly", "NoCaching"].map((name) => conf.each(name, (_, source) => urlsOf(conf, source)));
   if (only!.length > 0)
-    rules = uncached(not(any(only!.map(({ value }) => value))).most, rules, only![0]!.source, report);
-  for (const { value, source } of never!.toReversed()) rules = uncached(value.most, rules, source, report);
+    rules = uncached(not(any(only!.map(({ value }) => value))).upper, rules, only![0]!.source, report);
+  for (const { value, source } of never!.toReversed()) rules = uncached(value.upper, rules, source, report);
 
   policy.set("compress", false);
   policy.set("offline", conf.last("CacheNoConnect", onOff)?.value || undefined);
-  policy.offer(
+  policy.trySet(
     "fillTimeout",
-    conf.last("CacheLockTimeOut", (args) => duration(secondsOf(args))),
+    conf.last("CacheLockTimeOut", (args) => asDuration(parseSeconds(args))),
   );
   writeRules(policy, rules, { ...PLAIN_SETTINGS, removeUnusedAfter: "never" }, report);
 }

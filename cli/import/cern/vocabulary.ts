@@ -5,7 +5,7 @@ export const CERN: Vocabulary = {
     CacheClean CacheUnused CacheDefaultExpiry CacheLastModifiedFactor CacheNoConnect CacheExpiryCheck CacheLimit_2
     CacheLockTimeOut CacheAccessLog`,
   unknown: "it is not among the proxy and caching directives of CERN httpd",
-  leftovers: [
+  unsupported: [
     {
       outcome: "not needed",
       reason: "entries are evicted all the time, as room is needed; see store.watermarks and store.eviction",

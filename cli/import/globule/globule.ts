@@ -1,6 +1,6 @@
-import { reportLeftovers, words } from "../directives.ts";
-import type { Job } from "../job.ts";
-import { type Directive, Unfit } from "../report.ts";
+import { reportUnsupported, words } from "../directives.ts";
+import type { ImportJob } from "../job.ts";
+import { type Directive, ImportError } from "../report.ts";
 import { importHome } from "./home.ts";
 import { descendantsOf, GAP, readApache } from "./read.ts";
 import { importRedirector, importRemote } from "./remote.ts";
@@ -13,13 +13,13 @@ const ROLES = new Map([
   ["globuleredirectorfor", importRedirector],
 ]);
 
-export function importGlobule(job: Job): void {
+export function importGlobule(job: ImportJob): void {
   const { report } = job;
   const root = readApache(job);
   const directives = [root, ...descendantsOf(root)]
     .flatMap((section) => section.directives)
     .filter(({ key }) => key !== GAP);
-  reportLeftovers(directives, GLOBULE, report);
+  reportUnsupported(directives, GLOBULE, report);
 
   const seen = new Set<Directive>();
   let count = 0;
@@ -37,17 +37,18 @@ export function importGlobule(job: Job): void {
     }
   }
   if (count === 0)
-    throw new Unfit("no section has GlobuleReplicate on, GlobuleReplicaFor, GlobuleBackupFor or GlobuleRedirectorFor");
+    throw new ImportError(
+      "no section has GlobuleReplicate on, GlobuleReplicaFor, GlobuleBackupFor or GlobuleRedirectorFor",
+    );
 
   const carried = words(GLOBULE.carried.toLowerCase());
   for (const directive of directives.filter((one) => carried.includes(one.key) && !seen.has(one))) {
     const isTunnel = directive.key === "globuledatabase" && /^https?:/i.test(directive.args[0] ?? "");
     if (isTunnel)
-      report.note(directive, "not needed", "a remote learns the database's path, statements and token from its home");
+      report.notNeeded(directive, "a remote learns the database's path, statements and token from its home");
     else
-      report.note(
+      report.dropped(
         directive,
-        "dropped",
         "no imported site has a use for it where it stands; a home takes its settings from the first section that it exports",
       );
   }

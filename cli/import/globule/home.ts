@@ -1,52 +1,51 @@
-import { bytesOf, integerOf, size } from "../amounts.ts";
-import { type Directives, oneOf, onOff, type Setting } from "../directives.ts";
-import { chosenBy } from "../match/condition.ts";
+import { parseBytes, parseInteger, asSize } from "../amounts.ts";
+import { type ConfigBlock, oneOf, onOff, type Sourced } from "../directives.ts";
+import { chosenBy } from "../match/request-set.ts";
 import { uncached, writeRules } from "../match/rules.ts";
-import { type Directive, Unfit } from "../report.ts";
-import { distinct, slug, type Spec } from "../resources.ts";
+import { type Directive, ImportError } from "../report.ts";
+import { distinct, slug, type SpecBuilder } from "../resources.ts";
 import { writeApacheAccess } from "./access.ts";
 import { writeDatabases } from "./database.ts";
-import { byPrecedence, placeOf } from "./places.ts";
+import { byPrecedence, requestsIn } from "./sections.ts";
 import type { Section } from "./read.ts";
 import { writeRedirector } from "./redirector.ts";
-import { pathOf, remoteName, type Server, urlOf } from "./server.ts";
+import { sectionPath, remoteName, type ApacheServer, parseUrl } from "./server.ts";
 import { asInterval, heartbeatOf, linkSecret, wholeSeconds, writeSiteSettings } from "./settings.ts";
 
 const DEFAULT_ADAPTATION_SECONDS = 1200;
 const STRATEGIES = { Ttl: "Ttl", Alex: "Alex", Invalidate: "Invalidate", PureProxy: "PureProxy" };
 const REMOTES = "GlobuleReplicaIs GlobuleDisabledReplicaIs GlobuleBackupIs GlobuleMirrorIs";
 
-export const weightOf = (text: string | undefined): number => integerOf(text, 0, 32_767, "its weight");
+export const parseWeight = (text: string | undefined): number => parseInteger(text, 0, 32_767, "its weight");
 
 /** Globule puts a remote's path in place of the exported one. Spindrift puts a prefix before the whole path. */
-function baseOf(url: URL, exported: string, source: Directive, { report }: Server): string {
+function baseOf(url: URL, exported: string, source: Directive, { report }: ApacheServer): string {
   const path = url.pathname.replace(/\/*$/, "/");
   if (path.endsWith(exported)) return url.origin + path.slice(0, -exported.length);
-  report.note(
+  report.changed(
     source,
-    "changed",
     `a path keeps its start at a remote, so clients find ${exported} at ${path.slice(0, -1)}${exported}`,
   );
   return url.origin + path.slice(0, -1);
 }
 
-function writeRemotes(server: Server, exports: Section[], site: Spec): void {
+function writeRemotes(server: ApacheServer, exports: Section[], site: SpecBuilder): void {
   const [names, done] = [new Set<string>(), new Set<Directive>()];
   for (const section of exports) {
     server.within(section).each(REMOTES, ([address, second, third], source) => {
       if (done.has(source)) return;
       done.add(source);
       if (/^https?:\/\/.*\/https?:/i.test(address ?? ""))
-        throw new Unfit("a remote copies one home that it names; import it with GlobuleReplicaFor");
-      const url = urlOf(address);
+        throw new ImportError("a remote copies one home that it names; import it with GlobuleReplicaFor");
+      const url = parseUrl(address);
       const role =
         source.key === "globulebackupis" ? "Backup" : source.key === "globulemirroris" ? "Mirror" : "Replica";
-      const weight = role === "Mirror" ? weightOf(second) : third === undefined ? undefined : weightOf(third);
+      const weight = role === "Mirror" ? parseWeight(second) : third === undefined ? undefined : parseWeight(third);
       const name = distinct(remoteName(url), names);
       const value = {
         name,
         role,
-        url: baseOf(url, pathOf(section), source, server),
+        url: baseOf(url, sectionPath(section), source, server),
         weight,
         disabled: source.key === "globuledisabledreplicais" || undefined,
         secretRef: role === "Mirror" ? undefined : linkSecret(server, `link-${name}`, second),
@@ -56,8 +55,8 @@ function writeRemotes(server: Server, exports: Section[], site: Spec): void {
   }
 }
 
-function writeOrigin(server: Server, conf: Directives, site: Spec): "url" | "directory" {
-  const proxied = conf.last("GlobuleProxyFor", ([text]) => urlOf(text));
+function writeOrigin(server: ApacheServer, conf: ConfigBlock, site: SpecBuilder): "url" | "directory" {
+  const proxied = conf.last("GlobuleProxyFor", ([text]) => parseUrl(text));
   if (proxied) {
     site.set("origins", [{ url: proxied.value.href.replace(/\/$/, ""), host: proxied.value.host }]);
     return "url";
@@ -65,19 +64,19 @@ function writeOrigin(server: Server, conf: Directives, site: Spec): "url" | "dir
   const directory = server.documentRoot;
   const index = conf.last("DirectoryIndex", (names) => {
     if (names.length > 8 || !names.every((name) => /^[^./\\][^/\\]{0,254}$/.test(name)))
-      throw new Unfit("index takes up to 8 plain names");
+      throw new ImportError("index takes up to 8 plain names");
     return names.filter((name) => !/\.(php\d?|phtml|cgi|pl)$/.test(name));
   });
   site.set("origins", [{ directory, index: index?.value }]);
-  server.report.note(conf.all("DocumentRoot").at(-1), "to do", `in a cluster, mount ${directory} through podTemplate`);
+  server.report.toDo(conf.all("DocumentRoot").at(-1), `in a cluster, mount ${directory} through podTemplate`);
   return "directory";
 }
 
 function writePolicy(
-  server: Server,
-  switches: Map<Section, Required<Setting<boolean>>>,
-  conf: Directives,
-  site: Spec,
+  server: ApacheServer,
+  switches: Map<Section, Required<Sourced<boolean>>>,
+  conf: ConfigBlock,
+  site: SpecBuilder,
 ): void {
   const policy = server.resources.addPolicy(site);
   const strategy = conf.last("GlobuleDefaultReplicationPolicy", oneOf(STRATEGIES))?.value ?? "Invalidate";
@@ -87,47 +86,46 @@ function writePolicy(
   };
   const adapts = adaptation.value > 0 && heartbeat.value > 0;
   policy.set("strategy", adapts ? "Adaptive" : strategy);
-  policy.offer("heartbeat.interval", asInterval(heartbeat));
+  policy.trySet("heartbeat.interval", asInterval(heartbeat));
   if (adapts) {
     policy.set("adaptation.initial", strategy);
-    policy.offer(
+    policy.trySet(
       "adaptation.interval",
       asInterval({ ...adaptation, value: Math.ceil(adaptation.value / heartbeat.value) * heartbeat.value }),
     );
   }
   const rules = byPrecedence([...switches.keys()]).map((section) => {
     const { value, source } = switches.get(section)!;
-    const when = placeOf(section, server);
-    if (when.doubts.length > 0)
-      server.report.note(source, "closed", `less is cached than was, since ${when.doubts[0]}`);
-    return { says: !value, when };
+    const when = requestsIn(section, server);
+    if (when.caveats.length > 0) server.report.closed(source, `less is cached than was, since ${when.caveats[0]}`);
+    return { result: !value, when };
   });
   const source = [...switches.values()][0]!.source;
   writeRules(
     policy,
-    uncached(chosenBy(rules, true).most, [{ match: {}, settings: {} }], source, server.report),
+    uncached(chosenBy(rules, true).upper, [{ match: {}, settings: {} }], source, server.report),
     { strategy: adapts ? "Adaptive" : strategy },
     server.report,
   );
 }
 
 /** One site for all that a server exports. False if it exports nothing. */
-export function importHome(server: Server, own: Section[]): boolean {
-  const switches = new Map<Section, Required<Setting<boolean>>>();
+export function importHome(server: ApacheServer, own: Section[]): boolean {
+  const switches = new Map<Section, Required<Sourced<boolean>>>();
   for (const section of own) {
     const found = server.within({ ...section, parent: undefined }).last("GlobuleReplicate", onOff);
     if (found) switches.set(section, found);
   }
   const exports = [...switches].flatMap(([section, { value }]) => (value ? [section] : []));
   if (exports.length === 0) {
-    for (const { source } of switches.values()) server.report.note(source, "not needed", "this server exports nothing");
+    for (const { source } of switches.values()) server.report.notNeeded(source, "this server exports nothing");
     return false;
   }
 
   const { host, aliases, resources, report } = server;
   const conf = server.within(exports[0]!);
   const site = resources.add("CacheSite", server.name ?? slug(aliases[0] ?? host ?? "", "site"));
-  site.offer(
+  site.trySet(
     "hosts",
     host === undefined
       ? undefined
@@ -138,26 +136,25 @@ export function importHome(server: Server, own: Section[]): boolean {
   const kind = writeOrigin(server, conf, site);
   writeDatabases(server, own, site);
   writeSiteSettings(server, conf, site);
-  site.offer(
+  site.trySet(
     "store.disk",
-    conf.last("GlobuleMaxDiskSpace", (args) => size(bytesOf(args))),
+    conf.last("GlobuleMaxDiskSpace", (args) => asSize(parseBytes(args))),
   );
   writeRemotes(server, exports, site);
   writeApacheAccess(server, site, kind === "directory");
   writePolicy(server, switches, conf, site);
   for (const section of exports) {
     server.within(section).each("GlobuleRedirectorIs", (_, source) => {
-      report.note(
+      report.changed(
         source,
-        "changed",
         "a Redirector needs no link to its site; run this one there, with the site and its remotes under targets",
       );
     });
   }
-  const weight = conf.last("GlobuleOriginWeight", ([text]) => weightOf(text));
-  const url = host !== undefined && aliases.length > 0 ? urlOf(`http://${host}:${server.port}`).origin : undefined;
+  const weight = conf.last("GlobuleOriginWeight", ([text]) => parseWeight(text));
+  const url = host !== undefined && aliases.length > 0 ? parseUrl(`http://${host}:${server.port}`).origin : undefined;
   const redirector = writeRedirector(server, conf, site.name, site.has("remotes"));
   redirector?.set("siteRef", { name: site.name, url, weight: weight?.value });
-  if (!redirector && weight) report.note(weight.source, "not needed", "nothing redirects");
+  if (!redirector && weight) report.notNeeded(weight.source, "nothing redirects");
   return true;
 }

@@ -1,7 +1,7 @@
 import { isAbsolute, join, resolve } from "node:path";
 import { logicalLines } from "../files.ts";
-import type { Job } from "../job.ts";
-import { type Directive, Unfit } from "../report.ts";
+import type { ImportJob } from "../job.ts";
+import { type Directive, ImportError } from "../report.ts";
 
 /** The file itself, or a `<Location>` or the like, whose key is its name without brackets. */
 export interface Section extends Directive {
@@ -27,7 +27,7 @@ export const descendantsOf = (section: Section): Section[] =>
   section.sections.flatMap((inner) => [inner, ...descendantsOf(inner)]);
 
 /** An httpd.conf as a tree, with included files and the true conditions' contents in their places. */
-export function readApache({ file: mainFile, text: mainText, files, report }: Job): Section {
+export function readApache({ file: mainFile, text: mainText, files, report }: ImportJob): Section {
   const root: Section = {
     file: mainFile,
     line: 1,
@@ -51,16 +51,15 @@ export function readApache({ file: mainFile, text: mainText, files, report }: Jo
     const [pattern = ""] = directive.args;
     try {
       for (const path of files.expand(isAbsolute(pattern) ? pattern : join(serverRoot, pattern))) {
-        if (above.includes(resolve(path)) || above.length > MAX_DEPTH) throw new Unfit(`${path} includes itself`);
+        if (above.includes(resolve(path)) || above.length > MAX_DEPTH) throw new ImportError(`${path} includes itself`);
         readFile(path, files.read(path), into, [...above, resolve(path)]);
       }
     } catch (error) {
-      if (!(error instanceof Unfit)) throw error;
+      if (!(error instanceof ImportError)) throw error;
       if (directive.key === "includeoptional" && error.message.includes("there is no"))
-        return report.note(directive, "dropped", error.message);
-      report.note(
+        return report.dropped(directive, error.message);
+      report.closed(
         directive,
-        "closed",
         `${error.message}; it may hide access rules, so the requests that it could apply to are denied`,
       );
       into.directives.push({ ...directive, key: GAP });
@@ -79,12 +78,12 @@ export function readApache({ file: mainFile, text: mainText, files, report }: Jo
       const [name = "", ...args] = wordsOf(inner);
       const directive = { file, line, name, key: name.toLowerCase(), args };
       const { section, opener } = open.at(-1)!;
-      if (!bracket && written.startsWith("<")) throw new Unfit(`${file}:${line} has a < with no >`);
+      if (!bracket && written.startsWith("<")) throw new ImportError(`${file}:${line} has a < with no >`);
       if (bracket === "</") {
-        if (opener?.key !== directive.key) throw new Unfit(`${file}:${line} closes a section that is not open`);
+        if (opener?.key !== directive.key) throw new ImportError(`${file}:${line} closes a section that is not open`);
         open.pop();
       } else if (bracket) {
-        if (open.length > MAX_DEPTH) throw new Unfit(`${file}:${line} nests sections too deeply`);
+        if (open.length > MAX_DEPTH) throw new ImportError(`${file}:${line} nests sections too deeply`);
         const condition = holds(directive);
         const made =
           section && condition === undefined
@@ -92,7 +91,7 @@ export function readApache({ file: mainFile, text: mainText, files, report }: Jo
             : undefined;
         if (made) section!.sections.push(made);
         if (section && condition === false)
-          report.note(directive, "dropped", "its condition is taken to be false, so all within it is passed over");
+          report.dropped(directive, "its condition is taken to be false, so all within it is passed over");
         open.push({ opener: directive, section: made ?? (condition ? section : undefined) });
       } else if (!section) continue;
       else if (directive.key === "define") defined.set(args[0] ?? "", args[1] ?? "");
@@ -101,7 +100,7 @@ export function readApache({ file: mainFile, text: mainText, files, report }: Jo
       else section.directives.push(directive);
     }
     const { opener } = open.at(-1)!;
-    if (opener) throw new Unfit(`${file}:${opener.line} opens a section that is never closed`);
+    if (opener) throw new ImportError(`${file}:${opener.line} opens a section that is never closed`);
   }
 
   readFile(mainFile, mainText, root, [resolve(mainFile)]);

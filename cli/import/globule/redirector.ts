@@ -1,11 +1,11 @@
 import { isIP } from "node:net";
 import { normalizeDnsName, isInZone, ownerName, validateZone } from "../../../crds/redirector/dns.ts";
 import type { DnsSettings } from "../../../crds/redirector/dns.ts";
-import { DAY_SECONDS, duration, integerOf, portOf } from "../amounts.ts";
-import { type Directives, oneOf } from "../directives.ts";
-import { Unfit } from "../report.ts";
-import { portFields, type Spec } from "../resources.ts";
-import type { Server } from "./server.ts";
+import { DAY_SECONDS, asDuration, parseInteger, parsePort } from "../amounts.ts";
+import { type ConfigBlock, oneOf } from "../directives.ts";
+import { ImportError } from "../report.ts";
+import { portFields, type SpecBuilder } from "../resources.ts";
+import type { ApacheServer } from "./server.ts";
 import { asInterval, heartbeatOf, wholeSeconds, writeLogLevel } from "./settings.ts";
 
 const MODES = { OFF: [], HTTP: ["http"], DNS: ["dns"], BOTH: ["http", "dns"] };
@@ -27,7 +27,7 @@ function zoneAround(names: string[]): string | undefined {
   return zones.find((zone) => names.every((name) => isInZone(name, zone)));
 }
 
-function writeDns(server: Server, conf: Directives, redirector: Spec, hosts: string[]): void {
+function writeDns(server: ApacheServer, conf: ConfigBlock, redirector: SpecBuilder, hosts: string[]): void {
   const records: NonNullable<DnsSettings["records"]> = [];
   const zoneWith = (more: typeof records): string | undefined =>
     zoneAround([...hosts, ...more.map(({ name }) => name)]);
@@ -36,35 +36,36 @@ function writeDns(server: Server, conf: Directives, redirector: Spec, hosts: str
     const more = [...records, record];
     const zone = zoneWith(more);
     if (!zone || !ownerName.safeParse(name).success)
-      throw new Unfit(`a Redirector answers for one zone, and this name shares none with ${hosts[0]}`);
+      throw new ImportError(`a Redirector answers for one zone, and this name shares none with ${hosts[0]}`);
     const [fault] = validateZone(hosts, { zone, records: more } as DnsSettings);
-    if (fault) throw new Unfit(fault.message);
+    if (fault) throw new ImportError(fault.message);
     records.push(record);
     redirector.append("dns.records", { value: record, source });
   });
   redirector.set("dns.zone", zoneWith(records));
-  redirector.offer(
+  redirector.trySet(
     "dns.maxAddresses",
-    conf.last("GlobuleMaxIPCount", ([text]) => integerOf(text, 1, 64)),
+    conf.last("GlobuleMaxIPCount", ([text]) => parseInteger(text, 1, 64)),
   );
   const port = conf.last("GlobuleDNSRedirectionAddress", ([first = "", second], source) => {
     const [, address, number = second] = isIP(first) ? [first, first] : (/^(.*?)(?::(\d+))?$/.exec(first) ?? []);
     if (address)
-      server.report.note(
-        source,
-        "changed",
-        "a Redirector listens on every address; its Service says where it is reached",
-      );
+      server.report.changed(source, "a Redirector listens on every address; its Service says where it is reached");
     // The Service offers port 53, whichever the pod has.
-    return number === undefined || number === "53" ? undefined : portOf(number);
+    return number === undefined || number === "53" ? undefined : parsePort(number);
   });
   if (port?.value !== undefined && portFields(port.value).servicePort)
-    server.report.note(port.source, "dropped", "a pod needs this port itself");
-  else redirector.offer("dns.port", port);
+    server.report.dropped(port.source, "a pod needs this port itself");
+  else redirector.trySet("dns.port", port);
 }
 
 /** Undefined if nothing redirects. The caller says where to. */
-export function writeRedirector(server: Server, conf: Directives, name: string, hasRemotes: boolean): Spec | undefined {
+export function writeRedirector(
+  server: ApacheServer,
+  conf: ConfigBlock,
+  name: string,
+  hasRemotes: boolean,
+): SpecBuilder | undefined {
   const { host, aliases, resources, report } = server;
   const mode = conf.last("GlobuleRedirectionMode", oneOf<string[]>(MODES));
   const ways = (mode?.value ?? MODES.HTTP).filter((way) => way === "dns" || hasRemotes);
@@ -74,15 +75,14 @@ export function writeRedirector(server: Server, conf: Directives, name: string, 
     .filter((one) => ownerName.safeParse(one).success)
     .slice(0, 256);
   if (ways.length > 0 && named.length === 0)
-    report.note(mode?.source, "dropped", "a Redirector needs a ServerName or a ServerAlias");
+    report.dropped(mode?.source, "a Redirector needs a ServerName or a ServerAlias");
   if (ways.length === 0 || named.length === 0) return undefined;
   const hosts = ways.includes("dns")
     ? named.filter((one, index) => zoneAround([named[0]!, one]) ?? index === 0)
     : named;
   if (hosts.length < named.length)
-    report.note(
+    report.changed(
       conf.all("ServerAlias")[0],
-      "changed",
       `a Redirector answers for one zone, so it steers only ${hosts.join(", ")}`,
     );
 
@@ -91,22 +91,22 @@ export function writeRedirector(server: Server, conf: Directives, name: string, 
     conf.last("GlobuleDefaultRedirectPolicy", oneOf(POLICIES))?.value ?? POLICIES.static;
   redirector.set("hosts", [...new Set(hosts)]);
   redirector.set("policy", policy);
-  redirector.offer("heartbeat.interval", asInterval(heartbeatOf(conf)));
+  redirector.trySet("heartbeat.interval", asInterval(heartbeatOf(conf)));
   // Under `spindrift up` the site has the server's own port.
   if (ways.includes("http"))
     redirector.set("http", { port: server.port === 8080 ? 8081 : 8080, servicePort: server.port });
   if (ways.includes("dns")) {
     writeDns(server, conf, redirector, hosts);
     const ttl = conf.last(ttlName, wholeSeconds) ?? { value: ttlSeconds };
-    redirector.offer("dns.ttl", { ...ttl, value: duration(ttl.value) });
+    redirector.trySet("dns.ttl", { ...ttl, value: asDuration(ttl.value) });
   }
   const data = ttlName === NEAREST.ttlName ? conf.last("GlobuleBGPDataFile", ([path = ""]) => path) : undefined;
   if (data && data.value !== "/dev/null" && /^.{1,4096}$/.test(data.value)) {
-    report.note(data.source, "to do", "in a cluster, mount this file through podTemplate, or give its url");
+    report.toDo(data.source, "in a cluster, mount this file through podTemplate, or give its url");
     redirector.set("routing.sources", [{ path: data.value }]);
     const reload = conf.last("GlobuleBGPReloadAfter", wholeSeconds);
-    redirector.offer("routing.reloadAfter", reload && asInterval(reload));
-  } else if (data) report.note(data.source, "not needed", "with no routing data, targets are taken in their order");
+    redirector.trySet("routing.reloadAfter", reload && asInterval(reload));
+  } else if (data) report.notNeeded(data.source, "with no routing data, targets are taken in their order");
   writeLogLevel(conf, redirector);
   return redirector;
 }

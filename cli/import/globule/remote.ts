@@ -1,32 +1,29 @@
-import { bytesOf, size } from "../amounts.ts";
-import { exactly, not } from "../match/condition.ts";
-import { type Directive, Unfit } from "../report.ts";
+import { parseBytes, asSize } from "../amounts.ts";
+import { exactly, not } from "../match/request-set.ts";
+import { type Directive, ImportError } from "../report.ts";
 import { slug } from "../resources.ts";
 import { writeApacheAccess } from "./access.ts";
 import type { Section } from "./read.ts";
 import { writeRedirector } from "./redirector.ts";
-import { pathOf, remoteName, type Server, urlOf } from "./server.ts";
+import { sectionPath, remoteName, type ApacheServer, parseUrl } from "./server.ts";
 import { DEFAULT_DISK_BYTES, linkSecret, writeSiteSettings } from "./settings.ts";
 
 const PREFIX = /^(\/[A-Za-z0-9_~-][A-Za-z0-9_.~-]*)*$/;
 
 /** For GlobuleReplicaFor and GlobuleBackupFor. */
-export function importRemote(server: Server, section: Section, source: Directive): void {
+export function importRemote(server: ApacheServer, section: Section, source: Directive): void {
   const { host, resources, report } = server;
-  const home = urlOf(source.args[0]);
-  const [exported, local] = [home.pathname.replace(/\/*$/, "/"), pathOf(section)];
+  const home = parseUrl(source.args[0]);
+  const [exported, local] = [home.pathname.replace(/\/*$/, "/"), sectionPath(section)];
   const prefix = local.slice(0, local.endsWith(exported) ? -exported.length : -1);
-  if (!PREFIX.test(prefix) || local.length + exported.length > 256) throw new Unfit("its Location is not a plain path");
-  const name = remoteName(urlOf(`http://${host ?? "remote"}:${server.port}${local}`));
+  if (!PREFIX.test(prefix) || local.length + exported.length > 256)
+    throw new ImportError("its Location is not a plain path");
+  const name = remoteName(parseUrl(`http://${host ?? "remote"}:${server.port}${local}`));
   const secretRef = linkSecret(server, `link-${name}`, source.args[1]);
   if (!local.endsWith(exported))
-    report.note(
-      source,
-      "changed",
-      `a path keeps its start at a remote, so clients find ${exported} at ${prefix}${exported}`,
-    );
+    report.changed(source, `a path keeps its start at a remote, so clients find ${exported} at ${prefix}${exported}`);
   if (host === undefined)
-    report.note(source, "to do", "there is no ServerName; set replicaOf.name to this remote's name at its home");
+    report.toDo(source, "there is no ServerName; set replicaOf.name to this remote's name at its home");
 
   const conf = server.within(section);
   const role = source.key === "globulebackupfor" ? "Backup" : "Replica";
@@ -36,29 +33,28 @@ export function importRemote(server: Server, section: Section, source: Directive
   );
   site.set("replicaOf", { name, url: home.origin, role, secretRef, pathPrefix: prefix || undefined });
   conf.each("GlobuleBackupForIs", ([origin, backup], line) => {
-    if (urlOf(origin).origin !== home.origin)
-      throw new Unfit("its first URL is not that of the site which is copied here");
-    site.append("replicaOf.backups", { value: urlOf(backup).origin, source: line });
+    if (parseUrl(origin).origin !== home.origin)
+      throw new ImportError("its first URL is not that of the site which is copied here");
+    site.append("replicaOf.backups", { value: parseUrl(backup).origin, source: line });
   });
   writeSiteSettings(server, conf, site);
-  const disk = conf.last("GlobuleMaxDiskSpace", (args) => size(bytesOf(args)));
-  if (role === "Backup") site.offer("replicaOf.backup.size", disk);
-  else site.offer("store.disk", disk ?? { value: size(DEFAULT_DISK_BYTES) });
+  const disk = conf.last("GlobuleMaxDiskSpace", (args) => asSize(parseBytes(args)));
+  if (role === "Backup") site.trySet("replicaOf.backup.size", disk);
+  else site.trySet("store.disk", disk ?? { value: asSize(DEFAULT_DISK_BYTES) });
   // The home serves all its paths, but only the exported ones were to be had here.
   const outside = { allows: false, when: not(exactly({ paths: [`${prefix}${exported}*`] })) };
   writeApacheAccess(server, site, false, exported === "/" ? [] : [outside]);
 }
 
 /** For GlobuleRedirectorFor. */
-export function importRedirector(server: Server, section: Section, source: Directive): void {
-  const home = urlOf(source.args[0]);
+export function importRedirector(server: ApacheServer, section: Section, source: Directive): void {
+  const home = parseUrl(source.args[0]);
   const name = server.name ?? slug(server.aliases[0] ?? server.host ?? "", "site");
   const redirector = writeRedirector(server, server.within(section), name, true);
-  if (!redirector) throw new Unfit("redirection is off, or the server has no name");
+  if (!redirector) throw new ImportError("redirection is off, or the server has no name");
   redirector.set("targets", [{ name: remoteName(new URL(home.origin)), url: home.origin }]);
-  server.report.note(
+  server.report.toDo(
     source,
-    "to do",
     "a Redirector learns nothing from the home, and needs no password; add the replicas to targets",
   );
 }

@@ -1,15 +1,15 @@
 import { httpUrl } from "../../../crds/fields/network.ts";
-import { portOf } from "../amounts.ts";
-import { Directives, type Setting } from "../directives.ts";
-import type { Job } from "../job.ts";
+import { parsePort } from "../amounts.ts";
+import { ConfigBlock, type Sourced } from "../directives.ts";
+import type { ImportJob } from "../job.ts";
 import { isHost } from "../match/patterns.ts";
-import { type Directive, Unfit } from "../report.ts";
+import { type Directive, ImportError } from "../report.ts";
 import { descendantsOf, type Section } from "./read.ts";
 
 const DEFAULT_DOCUMENT_ROOT = "/usr/local/apache2/htdocs";
 
 /** The main server, or a virtual host. */
-export interface Server extends Job {
+export interface ApacheServer extends ImportJob {
   section: Section;
   /** Its own sections and the main server's, in the order in which Apache applies them. */
   sections: Section[];
@@ -18,14 +18,14 @@ export interface Server extends Job {
   port: number;
   documentRoot: string;
   /** The directives that hold in a section: its own, and those of the sections around it. */
-  within(section: Section): Directives;
+  within(section: Section): ConfigBlock;
   /** Every directive that an import has looked at. */
   seen: Set<Directive>;
 }
 
-export function urlOf(text = ""): URL {
+export function parseUrl(text = ""): URL {
   const url = text.replace(/^https?:/i, (scheme) => scheme.toLowerCase());
-  if (!httpUrl.safeParse(url).success) throw new Unfit("it gives no URL such as http://host/path/");
+  if (!httpUrl.safeParse(url).success) throw new ImportError("it gives no URL such as http://host/path/");
   return new URL(url);
 }
 
@@ -40,11 +40,11 @@ export function remoteName({ hostname, port, pathname }: URL): string {
 }
 
 /** A `<Location>`'s path with a slash at its end, or else the root. */
-export function pathOf({ key, args: [path = "/"] }: Section): string {
+export function sectionPath({ key, args: [path = "/"] }: Section): string {
   return key === "location" && path.startsWith("/") ? path.replace(/\/*$/, "/") : "/";
 }
 
-class Watched extends Directives {
+class TrackedBlock extends ConfigBlock {
   seen = new Set<Directive>();
 
   override all(...names: string[]): Directive[] {
@@ -57,19 +57,20 @@ class Watched extends Directives {
   override last<Value>(
     names: string,
     read: (args: string[], source: Directive) => Value,
-  ): Required<Setting<Value>> | undefined {
+  ): Required<Sourced<Value>> | undefined {
     return this.each(names, read).at(-1);
   }
 }
 
 function hostOf(text: string): { host: string; port: number | undefined } {
   const [, host = "", port] = /^(?:https?:\/\/)?(.*?)(?::(\d+))?$/i.exec(text)!;
-  if (!isHost(host) || !URL.canParse(`http://${host}`)) throw new Unfit("it gives something that is not a host's name");
-  return { host: host.toLowerCase(), port: port === undefined ? undefined : portOf(port) };
+  if (!isHost(host) || !URL.canParse(`http://${host}`))
+    throw new ImportError("it gives something that is not a host's name");
+  return { host: host.toLowerCase(), port: port === undefined ? undefined : parsePort(port) };
 }
 
-export function serversOf(root: Section, job: Job, seen: Set<Directive>): Server[] {
-  const only = (list: Directive[]): Directives => Object.assign(new Watched(list, job.report), { seen });
+export function serversOf(root: Section, job: ImportJob, seen: Set<Directive>): ApacheServer[] {
+  const only = (list: Directive[]): ConfigBlock => Object.assign(new TrackedBlock(list, job.report), { seen });
   const chain = (section: Section | undefined): Directive[] =>
     section ? [...chain(section.parent), ...section.directives] : [];
   const isVirtual = ({ key }: Section): boolean => key === "virtualhost";
@@ -93,18 +94,17 @@ export function serversOf(root: Section, job: Job, seen: Set<Directive>): Server
           .flatMap(({ value }) => value);
       },
       get port() {
-        const listens = only(root.directives).each("Listen Port", ([text = ""]) => portOf(text.split(":").at(-1)));
+        const listens = only(root.directives).each("Listen Port", ([text = ""]) => parsePort(text.split(":").at(-1)));
         const own = Number(/:(\d+)$/.exec(section.args[0] ?? "")?.[1]);
         const port = own >= 1 && own <= 65_535 ? own : (name()?.port ?? listens[0]?.value ?? 80);
         for (const { source, value } of listens)
-          if (section === root && value !== port)
-            job.report.note(source, "dropped", `the site listens on port ${port} alone`);
+          if (section === root && value !== port) job.report.dropped(source, `the site listens on port ${port} alone`);
         return port;
       },
       get documentRoot() {
         return (
           only(chain(section)).last("DocumentRoot", ([path = ""]) => {
-            if (!/^[^\0]{1,1024}$/.test(path)) throw new Unfit("it names no folder");
+            if (!/^[^\0]{1,1024}$/.test(path)) throw new ImportError("it names no folder");
             return path.replace(/(?<=.)\/+$/, "");
           })?.value ?? DEFAULT_DOCUMENT_ROOT
         );

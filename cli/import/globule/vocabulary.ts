@@ -9,7 +9,7 @@ export const GLOBULE: Vocabulary = {
     GlobuleBGPDataFile GlobuleBGPReloadAfter GlobuleTTL GlobuleTTL_RR GlobuleTTL_AS GlobuleMaxIPCount
     GlobuleDNSRedirectionAddress GlobuleStaticResolv`,
   unknown: "it is not Globule's; if the site needs it, keep Apache and make that the origin",
-  leftovers: [
+  unsupported: [
     {
       outcome: "not needed",
       reason: "the admin listener serves status and metrics, and every configuration has a serial",

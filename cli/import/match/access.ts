@@ -1,10 +1,10 @@
-import type { Directive, Report } from "../report.ts";
-import type { Spec } from "../resources.ts";
-import { type Condition, isEverywhere, type Region, scopeOf } from "./condition.ts";
+import type { Directive, ImportReport } from "../report.ts";
+import type { SpecBuilder } from "../resources.ts";
+import { type RequestSet, isEverywhere, type Region, toRuleScope } from "./request-set.ts";
 
-export interface Ruling {
+export interface AclRule {
   allows: boolean;
-  when: Condition;
+  when: RequestSet;
   /** Absent for a default. */
   source?: Directive;
 }
@@ -16,47 +16,45 @@ const MAX_BYTES = 700_000;
 export const asksForLogin = ({ match, except }: Region): boolean => [match, ...except].some(({ users }) => users);
 
 /** The requests that the rule takes in, erring towards denial. */
-export function regionsFor({ allows, when, source }: Ruling, report: Report): Region[] {
-  const regions = allows ? when.least : when.most;
-  if (when.doubts.length > 0) {
+export function regionsFor({ allows, when, source }: AclRule, report: ImportReport): Region[] {
+  const regions = allows ? when.lower : when.upper;
+  if (when.caveats.length > 0) {
     const allowed = regions.length === 0 ? "it allows nothing" : "it allows less than it did";
     const denied = isEverywhere(regions) ? "it denies every request that reaches it" : "it denies more than it did";
-    report.note(source, "closed", `${allows ? allowed : denied}, since ${when.doubts.slice(0, 3).join("; ")}`);
+    report.closed(source, `${allows ? allowed : denied}, since ${when.caveats.slice(0, 3).join("; ")}`);
   }
   return regions;
 }
 
-/** The first ruling that matches wins. `basicAuth` is for those that name users. */
-export function writeAccess(site: Spec, rulings: Ruling[], report: Report, basicAuth?: object): void {
-  const rules: object[] = [];
+/** The first rule that matches wins. `basicAuth` is for those that name users. */
+export function writeAccess(site: SpecBuilder, rules: AclRule[], report: ImportReport, basicAuth?: object): void {
+  const written: object[] = [];
   let bytes = 0;
-  let end: { source?: Directive } | undefined;
-  for (const ruling of rulings) {
-    const { allows, source } = ruling;
-    if (end) {
-      if (source)
-        report.note(
-          source,
-          "not needed",
-          `no request gets past ${end.source ? `line ${end.source.line}` : "an earlier rule"}`,
-        );
-      continue;
-    }
-    const regions = regionsFor(ruling, report);
-    if (source && ruling.when.most.length === 0)
-      report.note(source, "not needed", "no request to this site can match it");
+
+  /** Returns whether every request now matches a rule. */
+  function append(rule: AclRule): boolean {
+    const regions = regionsFor(rule, report);
+    if (rule.source && rule.when.upper.length === 0)
+      report.notNeeded(rule.source, "no request to this site can match it");
     for (const region of regions) {
       const logsIn = asksForLogin(region);
-      const action = allows ? (logsIn ? "Authenticate" : "Allow") : "Deny";
-      const rule = { action, ...scopeOf(region), ...(logsIn && { basicAuth }) };
-      bytes += JSON.stringify(rule).length;
-      const isFull = bytes > MAX_BYTES || rules.length === MAX_RULES - 1;
+      const action = rule.allows ? (logsIn ? "Authenticate" : "Allow") : "Deny";
+      const value = { action, ...toRuleScope(region), ...(logsIn && { basicAuth }) };
+      bytes += JSON.stringify(value).length;
+      const isFull = bytes > MAX_BYTES || written.length === MAX_RULES - 1;
       if (isFull)
-        report.note(source, "closed", "a site's access rules are full, so every request that gets this far is denied");
-      rules.push(isFull ? { action: "Deny" } : rule);
-      if (isFull || isEverywhere([region])) end = ruling;
-      if (end) break;
+        report.closed(rule.source, "a site's access rules are full, so every request that gets this far is denied");
+      written.push(isFull ? { action: "Deny" } : value);
+      if (isFull || isEverywhere([region])) return true;
     }
+    return false;
   }
-  site.set("access", rules);
+
+  let last: AclRule | undefined;
+  for (const rule of rules) {
+    const blocker = last?.source ? `line ${last.source.line}` : "an earlier rule";
+    if (!last) last = append(rule) ? rule : undefined;
+    else if (rule.source) report.notNeeded(rule.source, `no request gets past ${blocker}`);
+  }
+  site.set("access", written);
 }

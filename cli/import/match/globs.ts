@@ -1,37 +1,37 @@
-import { accepts, isAnything, type Item, sourceOf } from "./regex.ts";
+import { accepts, isAnything, type RegexNode, sourceOf } from "./regex.ts";
 
 /** Globs inside and around a pattern. */
-export interface Globs {
-  least: string[];
-  most: string[];
+export interface GlobBounds {
+  lower: string[];
+  upper: string[];
 }
 
 const MAX_GLOBS = 64;
 const MAX_SET = 10;
 const PRINTABLE = Array.from({ length: 95 }, (_, index) => String.fromCharCode(32 + index));
 
-const both = (globs: string[]): Globs => ({ least: globs, most: globs });
+const both = (globs: string[]): GlobBounds => ({ lower: globs, upper: globs });
 
-export const isExact = ({ least, most }: Globs): boolean => String(least) === String(most);
+export const isExact = ({ lower, upper }: GlobBounds): boolean => String(lower) === String(upper);
 
-function globsOfItem(item: Item, isHost: boolean): Globs {
+function globsOfItem(item: RegexNode, isHost: boolean): GlobBounds {
   if (isAnything(item) || (isHost && /^\[\^[/:]+\][*+]$/.test(sourceOf([item])))) return both(["*"]);
-  if (item.is === "char") return item.char === "*" ? { least: [], most: ["*"] } : both([item.char]);
+  if (item.is === "char") return item.char === "*" ? { lower: [], upper: ["*"] } : both([item.char]);
   if (item.is === "set") {
     // An unescaped dot is nearly always meant as a dot.
-    if (item.source === ".") return { least: ["."], most: ["*"] };
+    if (item.source === ".") return { lower: ["."], upper: ["*"] };
     const chars = /^\[(?!\^)[ -~]+$/.test(item.source) ? PRINTABLE.filter((char) => accepts(item, char)) : ["*"];
-    return chars.length <= MAX_SET && !chars.includes("*") ? both(chars) : { least: [], most: ["*"] };
+    return chars.length <= MAX_SET && !chars.includes("*") ? both(chars) : { lower: [], upper: ["*"] };
   }
   if (item.is === "group") {
     const options = item.options.map((option) => globsOf(option, isHost));
-    return { least: options.flatMap(({ least }) => least), most: options.flatMap(({ most }) => most) };
+    return { lower: options.flatMap(({ lower }) => lower), upper: options.flatMap(({ upper }) => upper) };
   }
-  if (item.is !== "repeat") return { least: [], most: [""] };
+  if (item.is !== "repeat") return { lower: [], upper: [""] };
   const once = globsOfItem(item.item, isHost);
   const none = item.min === 0 ? [""] : [];
-  const least = [...none, ...(item.min <= 1 && item.max >= 1 ? once.least : [])];
-  return { least, most: item.max === 1 ? [...none, ...once.most] : ["*"] };
+  const lower = [...none, ...(item.min <= 1 && item.max >= 1 ? once.lower : [])];
+  return { lower, upper: item.max === 1 ? [...none, ...once.upper] : ["*"] };
 }
 
 function joined(starts: string[], ends: string[]): string[] {
@@ -39,14 +39,14 @@ function joined(starts: string[], ends: string[]): string[] {
 }
 
 /** For a sequence that must fit the whole text. */
-export function globsOf(items: Item[], isHost = false): Globs {
+export function globsOf(items: RegexNode[], isHost = false): GlobBounds {
   return items.reduce(
-    ({ least, most }, item) => {
+    ({ lower, upper }, item) => {
       const next = globsOfItem(item, isHost);
-      const wide = joined(most, next.most);
+      const wide = joined(upper, next.upper);
       return {
-        least: joined(least, next.least).slice(0, MAX_GLOBS),
-        most: wide.length > MAX_GLOBS ? joined(most, ["*"]) : wide,
+        lower: joined(lower, next.lower).slice(0, MAX_GLOBS),
+        upper: wide.length > MAX_GLOBS ? joined(upper, ["*"]) : wide,
       };
     },
     both([""]),
@@ -54,7 +54,7 @@ export function globsOf(items: Item[], isHost = false): Globs {
 }
 
 /** Globs heed letter case. Inside lie the usual spellings, and around lie all spellings of the first few letters. */
-export function inAnyCase({ least, most }: Globs): Globs {
+export function inAnyCase({ lower, upper }: GlobBounds): GlobBounds {
   const usual = (glob: string): string[] => {
     const lower = glob.toLowerCase();
     return [glob, lower, glob.toUpperCase(), lower.replace(/[a-z]/, (letter) => letter.toUpperCase())];
@@ -67,5 +67,5 @@ export function inAnyCase({ least, most }: Globs): Globs {
       },
       [""],
     );
-  return { least: [...new Set(least.flatMap(usual))], most: most.flatMap(every) };
+  return { lower: [...new Set(lower.flatMap(usual))], upper: upper.flatMap(every) };
 }

@@ -5,18 +5,27 @@ import { addressRange, networksOf, portRange, portsOf, shared, without } from ".
 
 export const MAX_PATTERN_LENGTH = 1024;
 /** The most values that a schema takes under each key. */
-const ROOM = { hosts: 256, paths: 256, methods: 256, from: 1024, to: 1024, ports: 256, toPorts: 256, users: 1024 };
-type ListKey = keyof typeof ROOM;
+const MAX_VALUES = {
+  hosts: 256,
+  paths: 256,
+  methods: 256,
+  from: 1024,
+  to: 1024,
+  ports: 256,
+  toPorts: 256,
+  users: 1024,
+};
+type ListKey = keyof typeof MAX_VALUES;
 type Values = (string | number)[];
-const LIST_KEYS = Object.keys(ROOM) as ListKey[];
+const LIST_KEYS = Object.keys(MAX_VALUES) as ListKey[];
 
-export const spell = (match: object): string =>
+export const canonical = (match: object): string =>
   JSON.stringify(
     Object.entries(match)
       .filter(([, value]) => value !== undefined)
       .toSorted(([a], [b]) => (a < b ? -1 : 1)),
   );
-export const isEverything = (match: ProxyMatch): boolean => spell(match) === "[]";
+export const isEverything = (match: ProxyMatch): boolean => canonical(match) === "[]";
 
 /** Undefined: no list of globs says it. A glob that fits another's spelling covers all that the other does. */
 function sharedGlobs(some: string[], others: string[]): string[] | undefined {
@@ -51,7 +60,7 @@ export function overlap(a: ProxyMatch, b: ProxyMatch): ProxyMatch | "none" | "un
     if (!a[key] || !b[key]) continue;
     const values = sharedValues(key, a[key], b[key]);
     if (values?.length === 0) return "none";
-    if (values && values.length <= ROOM[key]) Object.assign(both, { [key]: values });
+    if (values && values.length <= MAX_VALUES[key]) Object.assign(both, { [key]: values });
     else if (key === "paths" && !both.pathRegex && regexOf(a.paths!).length <= MAX_PATTERN_LENGTH) {
       both.pathRegex = regexOf(a.paths!);
     } else isKnown = false;
@@ -69,7 +78,7 @@ export function overlap(a: ProxyMatch, b: ProxyMatch): ProxyMatch | "none" | "un
 }
 
 /** True only if `outer` surely takes in every request that `inner` does. */
-export function covers(outer: ProxyMatch, inner: ProxyMatch): boolean {
+export function includesMatch(outer: ProxyMatch, inner: ProxyMatch): boolean {
   if (outer.pathRegex && outer.pathRegex !== inner.pathRegex) return false;
   const hasAll = ([name, globs]: [string, string[]]): unknown => inner.headers?.[name]?.every(compileGlobs(globs));
   if (!Object.entries(outer.headers ?? {}).every(hasAll)) return false;
@@ -102,13 +111,13 @@ function joinedPatterns(patterns: string[]): string[] {
 /** The same requests in as few matches as the schema's bounds allow. */
 export function packed(matches: ProxyMatch[]): ProxyMatch[] {
   if (matches.some(isEverything)) return [{}];
-  let result = [...new Map(matches.map((match) => [spell(match), match])).values()];
+  let result = [...new Map(matches.map((match) => [canonical(match), match])).values()];
   for (const key of [...LIST_KEYS, "pathRegex"] as const) {
-    const groups = Map.groupBy(result, (match) => (match[key] ? spell({ ...match, [key]: undefined }) : match));
+    const groups = Map.groupBy(result, (match) => (match[key] ? canonical({ ...match, [key]: undefined }) : match));
     result = [...groups.values()].flatMap((group): ProxyMatch[] => {
       if (!group[0]![key]) return group;
       const values = [...new Set(group.flatMap((match) => match[key] as Values))];
-      const parts = key === "pathRegex" ? joinedPatterns(values as string[]) : chunks(values, ROOM[key]);
+      const parts = key === "pathRegex" ? joinedPatterns(values as string[]) : chunks(values, MAX_VALUES[key]);
       return parts.map((part) => ({ ...group[0], [key]: part }));
     });
   }

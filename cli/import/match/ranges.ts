@@ -1,20 +1,20 @@
 import { isIP } from "node:net";
 import ipaddr from "ipaddr.js";
 import { portRangeBounds, type PortRanges } from "../../../crds/fields/proxy-match.ts";
-import { Unfit } from "../report.ts";
+import { ImportError } from "../report.ts";
 
 /** Of ports, or of addresses: IPv4 first, and IPv6 after it on the same line of numbers. */
-export type Range = [first: bigint, last: bigint];
+export type Interval = [first: bigint, last: bigint];
 
 const IPV4 = { start: 0n, bits: 32 };
 const IPV6 = { start: 1n << 32n, bits: 128 };
-export const ALL_IPV4: Range = [0n, IPV6.start - 1n];
-export const ALL_IPV6: Range = [IPV6.start, IPV6.start + (1n << 128n) - 1n];
-export const ALL_ADDRESSES: Range = [0n, ALL_IPV6[1]];
+export const ALL_IPV4: Interval = [0n, IPV6.start - 1n];
+export const ALL_IPV6: Interval = [IPV6.start, IPV6.start + (1n << 128n) - 1n];
+export const ALL_ADDRESSES: Interval = [0n, ALL_IPV6[1]];
 
 /** Sorted, with none that touch. */
-export function united(ranges: Range[]): Range[] {
-  const result: Range[] = [];
+export function united(ranges: Interval[]): Interval[] {
+  const result: Interval[] = [];
   for (const [first, last] of ranges.toSorted(([a], [b]) => Number(a - b))) {
     const open = result.at(-1);
     if (!open || first > open[1] + 1n) result.push([first, last]);
@@ -23,24 +23,24 @@ export function united(ranges: Range[]): Range[] {
   return result;
 }
 
-function gaps(ranges: Range[]): Range[] {
+function gaps(ranges: Interval[]): Interval[] {
   const edges = [-1n, ...united(ranges).flat(), ALL_ADDRESSES[1] + 1n];
-  const all = edges.flatMap((edge, index): Range[] => (index % 2 ? [] : [[edge + 1n, edges[index + 1]! - 1n]]));
+  const all = edges.flatMap((edge, index): Interval[] => (index % 2 ? [] : [[edge + 1n, edges[index + 1]! - 1n]]));
   return all.filter(([first, last]) => first <= last);
 }
 
-export const without = (ranges: Range[], others: Range[]): Range[] => gaps([...gaps(ranges), ...others]);
-export const shared = (ranges: Range[], others: Range[]): Range[] => without(ranges, gaps(others));
+export const without = (ranges: Interval[], others: Interval[]): Interval[] => gaps([...gaps(ranges), ...others]);
+export const shared = (ranges: Interval[], others: Interval[]): Interval[] => without(ranges, gaps(others));
 
 function addressOf(text: string): { value: bigint; start: bigint; bits: number } {
   const family = text.includes("%") ? 0 : isIP(text);
-  if (family === 0) throw new Unfit(`${text.slice(0, 64)} is not an IP address`);
+  if (family === 0) throw new ImportError(`${text.slice(0, 64)} is not an IP address`);
   const bytes = Buffer.from(ipaddr.parse(text).toByteArray());
   return { value: BigInt(`0x${bytes.toString("hex")}`), ...(family === 4 ? IPV4 : IPV6) };
 }
 
 /** Reads `a`, `a/bits`, `a/dotted.mask`, `a-b` and `a-b/mask`. */
-export function addressRange(text: string): Range {
+export function addressRange(text: string): Interval {
   const [, from = text, to = from, mask] = /^([^-/]+)(?:-([^-/]+))?(?:\/([^/]+))?$/.exec(text) ?? [];
   const [first, last] = [addressOf(from), addressOf(to)];
   let hostBits = 0n;
@@ -48,15 +48,15 @@ export function addressRange(text: string): Range {
     hostBits = (1n << BigInt(first.bits - Number(mask))) - 1n;
   } else if (mask !== undefined)
     hostBits = isIP(mask) === 4 && first.bits === 32 ? ALL_IPV4[1] - addressOf(mask).value : 2n;
-  if ((hostBits & (hostBits + 1n)) !== 0n) throw new Unfit(`the mask of ${text.slice(0, 100)} is not a prefix`);
-  if (first.bits !== last.bits || first.value > last.value) throw new Unfit(`${text} is not a rising range`);
+  if ((hostBits & (hostBits + 1n)) !== 0n) throw new ImportError(`the mask of ${text.slice(0, 100)} is not a prefix`);
+  if (first.bits !== last.bits || first.value > last.value) throw new ImportError(`${text} is not a rising range`);
   const [low, high] = [first.value & ~hostBits, last.value | hostBits];
   const isMapped = low >> 32n === 0xffffn && high >> 32n === 0xffffn;
   return isMapped ? [low & ALL_IPV4[1], high & ALL_IPV4[1]] : [first.start + low, first.start + high];
 }
 
 /** As few CIDR blocks as hold exactly these addresses. */
-export function networksOf(ranges: Range[]): string[] {
+export function networksOf(ranges: Interval[]): string[] {
   const networks: string[] = [];
   for (const [{ start, bits }, family] of [[IPV4, ALL_IPV4] as const, [IPV6, ALL_IPV6] as const]) {
     for (const [first, last] of shared(ranges, [family])) {
@@ -73,10 +73,10 @@ export function networksOf(ranges: Range[]): string[] {
   return networks;
 }
 
-export function portRange(range: string | number): Range {
-  return portRangeBounds(range).map(BigInt) as Range;
+export function portRange(range: string | number): Interval {
+  return portRangeBounds(range).map(BigInt) as Interval;
 }
 
-export function portsOf(ranges: Range[]): PortRanges {
+export function portsOf(ranges: Interval[]): PortRanges {
   return shared(ranges, [[1n, 65_535n]]).map(([first, last]) => (first === last ? Number(first) : `${first}-${last}`));
 }

@@ -1,13 +1,13 @@
 import type { Match } from "../../../crds/fields/match.ts";
 import type { ProxyMatch } from "../../../crds/fields/proxy-match.ts";
-import type { Directive, Report } from "../report.ts";
-import type { Spec } from "../resources.ts";
-import type { Region } from "./condition.ts";
-import { covers, isEverything, overlap, packed, spell } from "./overlap.ts";
+import type { Directive, ImportReport } from "../report.ts";
+import type { SpecBuilder } from "../resources.ts";
+import type { Region } from "./request-set.ts";
+import { includesMatch, isEverything, overlap, packed, canonical } from "./overlap.ts";
 import { addressRange, ALL_ADDRESSES, networksOf, without } from "./ranges.ts";
 
 /** One of a list in which the first match wins. */
-export interface Rule {
+export interface CacheRule {
   match: Match;
   settings: Record<string, unknown>;
   source?: Directive;
@@ -16,13 +16,13 @@ export interface Rule {
 const MAX_RULES = 256;
 const UNCACHED = { strategy: "PureProxy" };
 
-export const keysOf = (match: ProxyMatch): string[] => Object.keys(match).filter((key) => match[key as "to"]);
+export const matchKeys = (match: ProxyMatch): string[] => Object.keys(match).filter((key) => match[key as "to"]);
 /** Whether a field that takes a Match can take this. */
 export const isPlain = ({ to, toPorts, users }: ProxyMatch): boolean => !to && !toPorts && !users;
 
 /** The same requests, with the exceptions that only name clients taken out of `from`. */
 export function subtracted({ match, except }: Region): Region[] {
-  const clients = except.filter((one) => String(keysOf(one)) === "from");
+  const clients = except.filter((one) => String(matchKeys(one)) === "from");
   if (clients.length === 0) return [{ match, except }];
   const left = without(
     match.from?.map(addressRange) ?? [ALL_ADDRESSES],
@@ -33,32 +33,31 @@ export function subtracted({ match, except }: Region): Region[] {
 }
 
 /** Without the rules that an earlier one hides. */
-function reachable(rules: Rule[]): Rule[] {
-  const kept: Rule[] = [];
+function reachable(rules: CacheRule[]): CacheRule[] {
+  const kept: CacheRule[] = [];
   for (const rule of rules) {
-    if (kept.length <= MAX_RULES && !kept.some(({ match }) => covers(match, rule.match))) kept.push(rule);
+    if (kept.length <= MAX_RULES && !kept.some(({ match }) => includesMatch(match, rule.match))) kept.push(rule);
   }
   return kept;
 }
 
 /** The rules for the requests that `match` takes in. Undefined if no match can say some of them. */
-function within(match: Match, rules: Rule[]): Rule[] | undefined {
-  const found: Rule[] = [];
+function within(match: Match, rules: CacheRule[]): CacheRule[] | undefined {
+  const found: CacheRule[] = [];
   for (const rule of rules) {
     const both = overlap(match, rule.match);
     if (both === "unknown") return undefined;
     if (both !== "none") found.push({ ...rule, match: both });
-    if (covers(rule.match, match)) break;
+    if (includesMatch(rule.match, match)) break;
   }
   return found;
 }
 
 /** One list that gives each request the settings of both. Each list ends with a rule for every request. */
-export function combined(some: Rule[], others: Rule[], report: Report): Rule[] {
+export function combined(some: CacheRule[], others: CacheRule[], report: ImportReport): CacheRule[] {
   const pairs = reachable(some).flatMap((rule) => {
     const inner = within(rule.match, reachable(others));
-    if (!inner)
-      report.note(rule.source, "changed", "where it applies, only the general settings of other directives do");
+    if (!inner) report.changed(rule.source, "where it applies, only the general settings of other directives do");
     return (inner ?? [{ ...others.at(-1)!, match: rule.match }]).map((other) => ({
       match: other.match,
       settings: { ...rule.settings, ...other.settings },
@@ -69,30 +68,36 @@ export function combined(some: Rule[], others: Rule[], report: Report): Rule[] {
 }
 
 /** Puts rules first that keep these requests out of the cache. Where a match cannot say it, more are kept out. */
-export function uncached(regions: Region[], rules: Rule[], source: Directive | undefined, report: Report): Rule[] {
+export function uncached(
+  regions: Region[],
+  rules: CacheRule[],
+  source: Directive | undefined,
+  report: ImportReport,
+): CacheRule[] {
   return regions.flatMap(subtracted).reduceRight((rest, { match, except }) => {
     const { to: _to, toPorts: _toPorts, users: _users, ...plain } = match;
     const spared = except.map((one) => (isPlain(one) ? within(one, rest) : undefined));
     if (!isPlain(match) || spared.includes(undefined)) {
-      report.note(source, "closed", "a policy's match cannot say it exactly, so more requests pass the cache by");
+      report.closed(source, "a policy's match cannot say it exactly, so more requests pass the cache by");
     }
     return reachable([...spared.flatMap((some) => some ?? []), { match: plain, settings: UNCACHED, source }, ...rest]);
   }, rules);
 }
 
 /** `inherited` has the value that a rule must state for a field which it leaves alone and the policy's own settings set. */
-export function writeRules(policy: Spec, given: Rule[], inherited: Rule["settings"], report: Report): void {
+export function writeRules(
+  policy: SpecBuilder,
+  given: CacheRule[],
+  inherited: CacheRule["settings"],
+  report: ImportReport,
+): void {
   const rules = reachable(given);
   if (rules.length > MAX_RULES || !isEverything(rules.at(-1)!.match)) {
-    report.note(
-      rules.at(-1)!.source,
-      "closed",
-      `a policy takes ${MAX_RULES} rules; what they do not match is not cached`,
-    );
+    report.closed(rules.at(-1)!.source, `a policy takes ${MAX_RULES} rules; what they do not match is not cached`);
     rules.splice(MAX_RULES, Infinity, { match: {}, settings: UNCACHED });
   }
   const general = rules.pop()!;
-  while (rules.length > 0 && spell(rules.at(-1)!.settings) === spell(general.settings)) rules.pop();
+  while (rules.length > 0 && canonical(rules.at(-1)!.settings) === canonical(general.settings)) rules.pop();
   // No value of defaultTtl brings the heuristic back, so a rule must not inherit one.
   const canInherit = Object.entries(general.settings).every(
     ([field, value]) =>

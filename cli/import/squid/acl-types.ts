@@ -2,40 +2,40 @@ import { isIP } from "node:net";
 import { token } from "../../../crds/fields/network.ts";
 import type { ProxyMatch } from "../../../crds/fields/proxy-match.ts";
 import { compileHosts } from "../../../sidecar/message/match.ts";
-import { integerOf } from "../amounts.ts";
-import { ALWAYS, any, between, type Condition, exactly, NEVER, unknown } from "../match/condition.ts";
+import { parseInteger } from "../amounts.ts";
+import { ALL_REQUESTS, any, between, type RequestSet, exactly, NO_REQUESTS, unknown } from "../match/request-set.ts";
 import { inAnyCase } from "../match/globs.ts";
-import { hostCondition, isHost, pathCondition, type Pattern } from "../match/patterns.ts";
-import { textCondition, type Traffic, urlCondition } from "../match/patterns.ts";
+import { hostCondition, isHost, pathCondition, type PosixPattern } from "../match/patterns.ts";
+import { textCondition, type UrlSpace, urlCondition } from "../match/patterns.ts";
 import { addressRange, ALL_ADDRESSES, ALL_IPV4, ALL_IPV6, networksOf, portsOf } from "../match/ranges.ts";
-import { type Range, shared, without } from "../match/ranges.ts";
-import { Unfit } from "../report.ts";
+import { type Interval, shared, without } from "../match/ranges.ts";
+import { ImportError } from "../report.ts";
 import { portFields } from "../resources.ts";
-import type { Mode, Port } from "./ports.ts";
+import type { SiteMode, SquidPort } from "./ports.ts";
 
 /** What an ACL's meaning depends on. */
-export interface Surroundings {
-  mode: Mode;
-  ports: Port[];
-  fixed: Port["fixed"];
-  traffic: Traffic;
+export interface AclContext {
+  mode: SiteMode;
+  ports: SquidPort[];
+  fixed: SquidPort["fixed"];
+  urls: UrlSpace;
   /** Why nobody can log in, if nobody can. */
   noLogin: string | undefined;
   warn(reason: string): void;
 }
 
-type Reader = (values: Pattern[], surroundings: Surroundings) => Condition;
+type Reader = (values: PosixPattern[], context: AclContext) => RequestSet;
 
 const LOCAL = ["0.0.0.0/8", "127.0.0.0/8", "169.254.0.0/16", "::/127", "fe80::/10"].map(addressRange);
-const WORDS: Record<string, Range> = { ipv4: ALL_IPV4, ipv6: ALL_IPV6 };
+const WORDS: Record<string, Interval> = { ipv4: ALL_IPV4, ipv6: ALL_IPV6 };
 /** Squid takes each of these for every address, of either family. */
 const EVERYBODY = /^(all|0\/0|0\.0\.0\.0\/0(\.0\.0\.0)?|0\.0\.0\.0-255\.255\.255\.255)$/i;
 
-const listing = (key: keyof ProxyMatch, values: unknown[]): Condition =>
-  values.length > 0 ? exactly({ [key]: values }) : NEVER;
-const surely = (holds: boolean): Condition => (holds ? ALWAYS : NEVER);
+const listing = (key: keyof ProxyMatch, values: unknown[]): RequestSet =>
+  values.length > 0 ? exactly({ [key]: values }) : NO_REQUESTS;
+const surely = (holds: boolean): RequestSet => (holds ? ALL_REQUESTS : NO_REQUESTS);
 
-function rangesOf(values: Pattern[]): Range[] {
+function rangesOf(values: PosixPattern[]): Interval[] {
   return values.map(({ text }) => {
     if (EVERYBODY.test(text)) return ALL_ADDRESSES;
     if (Object.hasOwn(WORDS, text.toLowerCase())) return WORDS[text.toLowerCase()]!;
@@ -43,13 +43,13 @@ function rangesOf(values: Pattern[]): Range[] {
   });
 }
 
-function addresses(key: "from" | "to", ranges: Range[]): Condition {
-  return without([ALL_ADDRESSES], ranges).length === 0 ? ALWAYS : listing(key, networksOf(ranges));
+function addresses(key: "from" | "to", ranges: Interval[]): RequestSet {
+  return without([ALL_ADDRESSES], ranges).length === 0 ? ALL_REQUESTS : listing(key, networksOf(ranges));
 }
 
 const destination: Reader = (values, { mode, fixed }) => {
   const ranges = rangesOf(values);
-  if (mode === "Forward" || addresses("to", ranges) === ALWAYS) return addresses("to", ranges);
+  if (mode === "Forward" || addresses("to", ranges) === ALL_REQUESTS) return addresses("to", ranges);
   if (fixed.host && isIP(fixed.host)) return surely(shared(ranges, [addressRange(fixed.host)]).length > 0);
   if (without(ranges, LOCAL).length > 0)
     return unknown("Reverse mode does not resolve a request's host; match on hosts");
@@ -63,38 +63,38 @@ const destination: Reader = (values, { mode, fixed }) => {
 };
 
 /** What is left of a condition about hosts where every URL has the same. */
-function onHost(condition: Condition, { fixed: { host } }: Surroundings): Condition {
+function onHost(condition: RequestSet, { fixed: { host } }: AclContext): RequestSet {
   if (!host) return condition;
-  const holds = (side: "least" | "most"): ProxyMatch[] =>
+  const holds = (side: "lower" | "upper"): ProxyMatch[] =>
     condition[side].some(({ match }) => compileHosts(match.hosts ?? ["*"])(host)) ? [{}] : [];
-  return any([between(holds("least"), holds("most"), condition.doubts.join("; "))]);
+  return any([between(holds("lower"), holds("upper"), condition.caveats.join("; "))]);
 }
 
-const domains: Reader = (values, surroundings) => {
+const domains: Reader = (values, context) => {
   const hosts = values.flatMap(({ text }) => {
     const name = (isIP(text) === 6 ? `[${text}]` : text).toLowerCase().replace(/\.$/, "");
     const globs = name.startsWith(".") ? [name.slice(1), `*${name}`] : [name];
     if (!name.includes("*") && globs.every(isHost)) return globs;
-    surroundings.warn("it lists a value that is not a domain, which no host matches");
+    context.warn("it lists a value that is not a domain, which no host matches");
     return [];
   });
-  return onHost(listing("hosts", hosts), surroundings);
+  return onHost(listing("hosts", hosts), context);
 };
 
-function portRanges(values: Pattern[]): Range[] {
+function portRanges(values: PosixPattern[]): Interval[] {
   return values.map(({ text }) => {
-    const [first, last = first] = text.split("-").map((part) => BigInt(integerOf(part, 0, 65_535, "a port")));
-    if (first! > last!) throw new Unfit("a range of ports must rise");
+    const [first, last = first] = text.split("-").map((part) => BigInt(parseInteger(part, 0, 65_535, "a port")));
+    if (first! > last!) throw new ImportError("a range of ports must rise");
     return [first!, last!];
   });
 }
 
-const holdsPort = (ranges: Range[], port: number): boolean =>
+const holdsPort = (ranges: Interval[], port: number): boolean =>
   ranges.some(([first, last]) => first <= port && port <= last);
 
-function listeners(all: Port[], isMeant: (port: Port) => boolean): Condition {
+function listeners(all: SquidPort[], isMeant: (port: SquidPort) => boolean): RequestSet {
   return all.every(isMeant)
-    ? ALWAYS
+    ? ALL_REQUESTS
     : listing(
         "ports",
         all.filter(isMeant).map(({ number }) => portFields(number).port),
@@ -107,7 +107,7 @@ const localPort: Reader = (values, { ports }) =>
 const header =
   (name: string): Reader =>
   (values) => {
-    if (!token.safeParse(name).success) throw new Unfit("it names no header");
+    if (!token.safeParse(name).success) throw new ImportError("it names no header");
     return any(values.map((value) => textCondition(value, (globs) => ({ headers: { [name.toLowerCase()]: globs } }))));
   };
 
@@ -115,11 +115,11 @@ const users: Reader = (values, { noLogin }) => {
   if (noLogin) return unknown(noLogin);
   if (values.some(({ text }) => text === "REQUIRED")) return exactly({ users: ["*"] });
   if (values.some(({ text }) => text.includes("*") || text.length > 255))
-    throw new Unfit("a name has a star, or is too long");
+    throw new ImportError("a name has a star, or is too long");
   const exact = values.map(({ text }) => text);
   if (!values.some(({ ignoresCase }) => ignoresCase)) return listing("users", exact);
-  const { least, most } = inAnyCase({ least: exact, most: exact });
-  return between([{ users: least }], [{ users: most }], "users' names are matched with their letter case");
+  const { lower, upper } = inAnyCase({ lower: exact, upper: exact });
+  return between([{ users: lower }], [{ users: upper }], "users' names are matched with their letter case");
 };
 
 const READERS: Record<string, Reader> = {
@@ -127,15 +127,15 @@ const READERS: Record<string, Reader> = {
   dst: destination,
   dstdomain: domains,
   "ssl::server_name": domains,
-  dstdom_regex: (values, surroundings) => onHost(any(values.map(hostCondition)), surroundings),
-  url_regex: (values, { traffic }) => any(values.map((value) => urlCondition(value, traffic))),
-  urlpath_regex: (values, { traffic }) => any(values.map((value) => pathCondition(value, traffic))),
+  dstdom_regex: (values, context) => onHost(any(values.map(hostCondition)), context),
+  url_regex: (values, { urls }) => any(values.map((value) => urlCondition(value, urls))),
+  urlpath_regex: (values, { urls }) => any(values.map((value) => pathCondition(value, urls))),
   port: (values, { fixed }) =>
     fixed.port ? surely(holdsPort(portRanges(values), fixed.port)) : listing("toPorts", portsOf(portRanges(values))),
   localport: localPort,
   myport: localPort,
   myportname: (values, { ports }) => listeners(ports, ({ name }) => values.some(({ text }) => text === name)),
-  proto: (values, { traffic: { schemes } }) =>
+  proto: (values, { urls: { schemes } }) =>
     exactly(
       ...Object.entries(schemes).flatMap(([scheme, match]) =>
         values.some(({ text }) => text.toLowerCase() === scheme) ? [match] : [],
@@ -143,7 +143,7 @@ const READERS: Record<string, Reader> = {
     ),
   method(values, { mode }) {
     const methods = values.map(({ text }) => text.toUpperCase());
-    if (!methods.every((method) => token.safeParse(method).success)) throw new Unfit("a value is not a method");
+    if (!methods.every((method) => token.safeParse(method).success)) throw new ImportError("a value is not a method");
     return listing(
       "methods",
       methods.filter((method) => method !== "CONNECT" || mode === "Forward"),
@@ -152,7 +152,7 @@ const READERS: Record<string, Reader> = {
   browser: header("User-Agent"),
   referer_regex: header("Referer"),
   req_mime_type: header("Content-Type"),
-  req_header: ([name, ...values], surroundings) => header(name?.text ?? "")(values, surroundings),
+  req_header: ([name, ...values], context) => header(name?.text ?? "")(values, context),
   proxy_auth: users,
   proxy_auth_regex: (values, { noLogin }) =>
     noLogin ? unknown(noLogin) : any(values.map((value) => textCondition(value, (globs) => ({ users: globs })))),
@@ -160,7 +160,7 @@ const READERS: Record<string, Reader> = {
 
 export const ACL_TYPES = [...Object.keys(READERS), "all-of", "any-of", "maxconn"];
 
-export function aclCondition(type: string, values: Pattern[], surroundings: Surroundings): Condition {
-  if (!Object.hasOwn(READERS, type)) throw new Unfit(`no match has a key for the type ${type.slice(0, 40)}`);
-  return READERS[type]!(values, surroundings);
+export function aclCondition(type: string, values: PosixPattern[], context: AclContext): RequestSet {
+  if (!Object.hasOwn(READERS, type)) throw new ImportError(`no match has a key for the type ${type.slice(0, 40)}`);
+  return READERS[type]!(values, context);
 }

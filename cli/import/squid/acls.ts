@@ -1,10 +1,20 @@
-import { type Directives, onOff } from "../directives.ts";
-import { type Files, logicalLines } from "../files.ts";
-import type { Ruling } from "../match/access.ts";
-import { all, ALWAYS, any, chosenBy, type Condition, NEVER, not, QUERY_LEFT_OUT, unknown } from "../match/condition.ts";
-import type { Pattern } from "../match/patterns.ts";
-import { type Directive, Unfit } from "../report.ts";
-import { aclCondition, type Surroundings } from "./acl-types.ts";
+import { type ConfigBlock, onOff } from "../directives.ts";
+import { type ConfigFiles, logicalLines } from "../files.ts";
+import type { AclRule } from "../match/access.ts";
+import {
+  all,
+  ALL_REQUESTS,
+  any,
+  chosenBy,
+  type RequestSet,
+  NO_REQUESTS,
+  not,
+  QUERY_LEFT_OUT,
+  unknown,
+} from "../match/request-set.ts";
+import type { PosixPattern } from "../match/patterns.ts";
+import { type Directive, ImportError } from "../report.ts";
+import { aclCondition, type AclContext } from "./acl-types.ts";
 import { unquoted } from "./read.ts";
 
 const BUILT_IN = new Map([
@@ -16,27 +26,27 @@ const BUILT_IN = new Map([
 const MAX_DEPTH = 32;
 
 /** See Traffic.isForCache. */
-export type Use = "access" | "cache";
+export type AclUse = "access" | "cache";
 
 /** The named conditions of a squid.conf, as one site sees them. */
 export class Acls {
-  readonly #conf: Directives;
-  readonly #files: Files;
-  readonly #surroundings: (use: Use) => Omit<Surroundings, "warn">;
+  readonly #conf: ConfigBlock;
+  readonly #files: ConfigFiles;
+  readonly #context: (use: AclUse) => Omit<AclContext, "warn">;
   readonly #lines: Map<string, Directive[]>;
-  readonly #known = new Map<string, Condition>();
+  readonly #known = new Map<string, RequestSet>();
   readonly #quotesAreValues: boolean;
   readonly #used: Set<Directive>;
   #depth = 0;
 
   /** The lines that a rule refers to are added to `used`. */
   constructor(
-    conf: Directives,
-    files: Files,
+    conf: ConfigBlock,
+    files: ConfigFiles,
     used: Set<Directive>,
-    surroundings: (use: Use) => Omit<Surroundings, "warn">,
+    context: (use: AclUse) => Omit<AclContext, "warn">,
   ) {
-    [this.#conf, this.#files, this.#used, this.#surroundings] = [conf, files, used, surroundings];
+    [this.#conf, this.#files, this.#used, this.#context] = [conf, files, used, context];
     this.#lines = Map.groupBy(conf.all("acl"), ({ args }) => args[0]?.toLowerCase() ?? "");
     this.#quotesAreValues = conf.last("configuration_includes_quoted_values", onOff)?.value ?? false;
   }
@@ -49,19 +59,19 @@ export class Acls {
   }
 
   /** For a domain that a directive gives in place of an ACL's name. */
-  domain(text: string, source: Directive): Condition {
+  domain(text: string, source: Directive): RequestSet {
     return this.#read(["dstdomain", text], "access", source);
   }
 
   /** All of the names must hold, or not hold where they have a `!`. */
-  allOf(names: string[], use: Use = "access"): Condition {
+  allOf(names: string[], use: AclUse = "access"): RequestSet {
     return all(
       names.map((name) => (name.startsWith("!") ? not(this.#named(name.slice(1), use)) : this.#named(name, use))),
     );
   }
 
   /** For `allow|deny [!]name...`. A line that says neither may have meant to deny. */
-  ruling(source: Directive, [verdict = "", ...names] = source.args, use: Use = "access"): Ruling {
+  rule(source: Directive, [verdict = "", ...names] = source.args, use: AclUse = "access"): AclRule {
     const allows = verdict.toLowerCase() === "allow";
     const isWhole = (allows || verdict.toLowerCase() === "deny") && names.length > 0;
     const when = isWhole ? this.allOf(names, use) : unknown("it is not allow or deny with the names of ACLs");
@@ -69,47 +79,46 @@ export class Acls {
   }
 
   /** What a list allows. Where no line matches, Squid does the opposite of the last. */
-  allowedBy(rulings: Ruling[], whenEmpty: boolean, wanted: "least" | "most" = "least"): Condition {
-    for (const { when, source } of rulings.filter((one) => one.when.doubts.length > 0)) {
-      const isQueryLeftOut = when.doubts.every((doubt) => doubt === QUERY_LEFT_OUT);
-      if (isQueryLeftOut) this.#conf.report.note(source, "changed", QUERY_LEFT_OUT);
+  allowedBy(rules: AclRule[], whenEmpty: boolean, wanted: "lower" | "upper" = "lower"): RequestSet {
+    for (const { when, source } of rules.filter((one) => one.when.caveats.length > 0)) {
+      const isQueryLeftOut = when.caveats.every((caveat) => caveat === QUERY_LEFT_OUT);
+      if (isQueryLeftOut) this.#conf.report.changed(source, QUERY_LEFT_OUT);
       else
-        this.#conf.report.note(
+        this.#conf.report.closed(
           source,
-          "closed",
-          `it is read in the way that gives less away, since ${when.doubts.join("; ")}`,
+          `it is read in the way that gives less away, since ${when.caveats.join("; ")}`,
         );
     }
-    const otherwise = rulings.length > 0 ? !rulings.at(-1)!.allows : whenEmpty;
+    const otherwise = rules.length > 0 ? !rules.at(-1)!.allows : whenEmpty;
     const allowed = chosenBy(
-      rulings.map(({ allows, when }) => ({ says: allows, when })),
+      rules.map(({ allows, when }) => ({ result: allows, when })),
       otherwise,
     );
-    if (allowed.doubts.length > 0 && rulings.every(({ when }) => when.doubts.length === 0)) {
-      this.#conf.report.note(
-        rulings[0]?.source,
-        "closed",
-        `the list is read in the way that gives less away, since ${allowed.doubts[0]}`,
+    if (allowed.caveats.length > 0 && rules.every(({ when }) => when.caveats.length === 0)) {
+      this.#conf.report.closed(
+        rules[0]?.source,
+        `the list is read in the way that gives less away, since ${allowed.caveats[0]}`,
       );
     }
-    return { least: allowed[wanted], most: allowed[wanted], doubts: [] };
+    return { lower: allowed[wanted], upper: allowed[wanted], caveats: [] };
   }
 
   /** As {@link allowedBy}, for what it denies: that or more. */
-  deniedBy(rulings: Ruling[]): Condition {
+  deniedBy(rules: AclRule[]): RequestSet {
     return this.allowedBy(
-      rulings.map((one) => ({ ...one, allows: !one.allows })),
+      rules.map((one) => ({ ...one, allows: !one.allows })),
       false,
-      "most",
+      "upper",
     );
   }
 
-  #named(written: string, use: Use): Condition {
+  #named(written: string, use: AclUse): RequestSet {
     const name = written.toLowerCase();
     const lines = this.#lines.get(name) ?? [];
     for (const line of lines) this.#used.add(line);
     // Spindrift has no cache manager for a request to be meant for.
-    if (lines.length === 0 && (name === "all" || name === "manager")) return name === "all" ? ALWAYS : NEVER;
+    if (lines.length === 0 && (name === "all" || name === "manager"))
+      return name === "all" ? ALL_REQUESTS : NO_REQUESTS;
     const builtIn = BUILT_IN.get(name)?.split(" ");
     if (lines.length === 0 && !builtIn) return unknown(`no ACL is named ${written.slice(0, 64)}`);
     if (this.#depth > MAX_DEPTH) return unknown("its ACLs are nested too deeply");
@@ -120,32 +129,32 @@ export class Acls {
       const own = lines.map((line) => this.#read(line.args.slice(1), use, line));
       const listed = any(builtIn ? [this.#read(builtIn, use), ...own] : own);
       // Squid 2 takes `all` as it is defined. Later ones add everybody to it.
-      const doubt = "the ACL all is defined as less than everybody";
-      this.#known.set(key, name === "all" ? any([listed, unknown(doubt)]) : listed);
+      const caveat = "the ACL all is defined as less than everybody";
+      this.#known.set(key, name === "all" ? any([listed, unknown(caveat)]) : listed);
       this.#depth--;
     }
     return this.#known.get(key)!;
   }
 
-  #read([written = "", ...args]: string[], use: Use, source?: Directive): Condition {
+  #read([written = "", ...args]: string[], use: AclUse, source?: Directive): RequestSet {
     const { report } = this.#conf;
     const type = written.toLowerCase();
-    const warn = (reason: string): void => report.note(source, "changed", reason);
+    const warn = (reason: string): void => report.changed(source, reason);
     try {
       const values = this.#values(args);
       const names = values.map(({ text }) => text);
       if (type === "all-of") return this.allOf(names, use);
       if (type === "any-of") return any(names.map((name) => this.allOf([name], use)));
       if (/^url(path)?_regex$/.test(type)) warn("a match sees the path without its query");
-      return aclCondition(type, values, { ...this.#surroundings(use), warn });
+      return aclCondition(type, values, { ...this.#context(use), warn });
     } catch (error) {
-      if (!(error instanceof Unfit)) throw error;
-      report.note(source, "dropped", error.message);
+      if (!(error instanceof ImportError)) throw error;
+      report.dropped(source, error.message);
       return unknown(`the ACL ${source?.args[0]?.slice(0, 64)} on line ${source?.line} was dropped`);
     }
   }
 
-  #values(args: string[]): Pattern[] {
+  #values(args: string[]): PosixPattern[] {
     const texts = args.flatMap((arg) => {
       const file =
         /^parameters\((".*")\)$/.exec(arg)?.[1] ?? (/^["']/.test(arg) && !this.#quotesAreValues ? arg : undefined);
@@ -156,7 +165,7 @@ export class Acls {
     let [ignoresCase, takesOptions] = [false, true];
     return texts.flatMap((text) => {
       if (!takesOptions || !/^([-+]i|-n|--|-m(=.*)?)$/.test(text)) return [{ text, ignoresCase }];
-      if (text.startsWith("-m")) throw new Unfit("no match looks into a list, as -m does");
+      if (text.startsWith("-m")) throw new ImportError("no match looks into a list, as -m does");
       if (text.endsWith("i")) ignoresCase = text === "-i";
       takesOptions = text !== "--";
       return [];

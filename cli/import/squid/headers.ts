@@ -1,8 +1,8 @@
-import { type Region, scopeOf } from "../match/condition.ts";
+import { type Region, toRuleScope } from "../match/request-set.ts";
 import { isPlain, subtracted } from "../match/rules.ts";
-import { type Directive, Unfit } from "../report.ts";
+import { type Directive, ImportError } from "../report.ts";
 import { unquoted } from "./read.ts";
-import type { Site } from "./site.ts";
+import type { SquidSite } from "./site.ts";
 
 const SIDES = {
   requestHeaders: {
@@ -17,21 +17,22 @@ const headerOf = ({ args }: Directive): string => args[0]?.toLowerCase() ?? "";
 
 function assertFit(source: Directive, value = ""): void {
   if (/^(all|other)$/.test(headerOf(source)))
-    throw new Unfit("a rule names the headers to remove, and cannot name those to keep");
+    throw new ImportError("a rule names the headers to remove, and cannot name those to keep");
   if (/^(via|x-forwarded-for)$/.test(headerOf(source)))
-    throw new Unfit("Spindrift writes this header itself; see forward.forwardedFor");
+    throw new ImportError("Spindrift writes this header itself; see forward.forwardedFor");
   if (value && headerOf(source).endsWith("authorization"))
-    throw new Unfit("a header rule cannot keep its value in a Secret");
-  if (source.key.endsWith("_add") && value.includes("%")) throw new Unfit("a header's value takes no logformat code");
+    throw new ImportError("a header rule cannot keep its value in a Secret");
+  if (source.key.endsWith("_add") && value.includes("%"))
+    throw new ImportError("a header's value takes no logformat code");
 }
 
-function writeSide({ conf, acls, spec, report }: Site, field: keyof typeof SIDES): void {
+function writeSide({ conf, acls, spec, report }: SquidSite, field: keyof typeof SIDES): void {
   const names = SIDES[field];
   const write = (source: Directive, regions: Region[], change: object): void => {
     for (const region of regions.flatMap(subtracted)) {
       if (isPlain(region.match) && region.except.length === 0)
-        spec.append(field, { value: { ...scopeOf(region), ...change }, source });
-      else report.note(source, "dropped", "a header rule's match has no exceptions, users or destinations");
+        spec.append(field, { value: { ...toRuleScope(region), ...change }, source });
+      else report.dropped(source, "a header rule's match has no exceptions, users or destinations");
     }
   };
   const lines = conf
@@ -40,30 +41,30 @@ function writeSide({ conf, acls, spec, report }: Site, field: keyof typeof SIDES
   const replacements = conf.all(...names.replace);
   const lists = Map.groupBy(lines, headerOf);
   for (const [header, own] of lists) {
-    const denied = acls.deniedBy(own.map((line) => acls.ruling(line, line.args.slice(1), "cache"))).most;
+    const denied = acls.deniedBy(own.map((line) => acls.rule(line, line.args.slice(1), "cache"))).upper;
     const replacement = replacements.findLast((line) => headerOf(line) === header);
     const value =
       replacement &&
       report.attempt(replacement, () => {
         assertFit(replacement, "value");
-        report.note(replacement, "changed", "the header is set even where it was absent");
+        report.changed(replacement, "the header is set even where it was absent");
         return unquoted(replacement.args.slice(1).join(" "));
       });
     const name = own[0]!.args[0] ?? "";
-    if (denied.length === 0) for (const line of own) report.note(line, "not needed", "the list removes nothing");
+    if (denied.length === 0) for (const line of own) report.notNeeded(line, "the list removes nothing");
     write(own[0]!, denied, value === undefined ? { remove: [name] } : { set: { [name]: value } });
   }
   for (const line of replacements.filter((one) => !lists.has(headerOf(one))))
-    report.note(line, "not needed", "no rule that was carried over removes this header");
+    report.notNeeded(line, "no rule that was carried over removes this header");
 
   conf.each(names.add, ([name = "", value = "", ...conditions], source) => {
     assertFit(source, value);
-    const when = acls.allowedBy([acls.ruling(source, ["allow", "all", ...conditions], "cache")], false);
-    write(source, when.least, { set: { [name]: unquoted(value) } });
+    const when = acls.allowedBy([acls.rule(source, ["allow", "all", ...conditions], "cache")], false);
+    write(source, when.lower, { set: { [name]: unquoted(value) } });
   });
 }
 
-export function writeHeaders(site: Site): void {
+export function writeHeaders(site: SquidSite): void {
   writeSide(site, "requestHeaders");
   writeSide(site, "responseHeaders");
 }

@@ -1,15 +1,15 @@
 import { unescape } from "node:querystring";
 import { RE2JS } from "re2js";
-import { duration, integerOf } from "../amounts.ts";
+import { asDuration, parseInteger } from "../amounts.ts";
 import { onOff } from "../directives.ts";
-import { any, type Condition, exactly, isEverywhere, not, scopeOf } from "../match/condition.ts";
+import { any, type RequestSet, exactly, isEverywhere, not, toRuleScope } from "../match/request-set.ts";
 import { pathCondition } from "../match/patterns.ts";
-import { connectionFields, type Peer, regionsOf } from "./peers.ts";
-import type { Site } from "./site.ts";
+import { connectionFields, type CachePeer, regionsOf } from "./peers.ts";
+import type { SquidSite } from "./site.ts";
 
 const MAX_DIRECT_RULES = 256;
 
-function credentialsOf({ report, resources, spec }: Site, { options, source }: Peer): object {
+function credentialsOf({ report, resources, spec }: SquidSite, { options, source }: CachePeer): object {
   const login = options.take("login");
   if (login === undefined) return {};
   if (/^(PASS|PASSTHRU|PROXYPASS)$/.test(login)) return { forwardCredentials: true };
@@ -19,36 +19,27 @@ function credentialsOf({ report, resources, spec }: Site, { options, source }: P
     .join("%");
   const [, username, password = ""] = /^([^:\r\n]+):([^\r\n]*)$/.exec(credentials) ?? [];
   if (/^(\*|NEGOTIATE)/.test(login) || !username?.trim()) {
-    report.note(
-      source,
-      "changed",
-      "a neighbour gets one fixed name and password, or the client's own, so login is left out",
-    );
+    report.changed(source, "a neighbour gets one fixed name and password, or the client's own, so login is left out");
     return {};
   }
   return { credentialsSecretName: resources.addSecret(`${spec.name}-peer`, { username, password }) };
 }
 
-function neighbourOf(site: Site, peer: Peer): object | undefined {
+function neighbourOf(site: SquidSite, peer: CachePeer): object | undefined {
   const { options, queryPort, source } = peer;
   const regions = regionsOf(site, peer, "access");
-  if (regions.length === 0)
-    return void site.report.note(source, "not needed", "its access list lets no request go to it");
+  if (regions.length === 0) return void site.report.notNeeded(source, "its access list lets no request go to it");
   const htcp = options.take("htcp");
-  if (htcp) site.report.note(source, "changed", "no purge is passed on by HTCP, and the queries follow RFC 2756");
+  if (htcp) site.report.changed(source, "no purge is passed on by HTCP, and the queries follow RFC 2756");
   // Port 7 is the echo service, which Squid used to ping.
   const isAsked = ![0, 7].includes(queryPort) && !options.has("no-query") && !htcp?.includes("only-clr");
   if (peer.role === "sibling" && !isAsked) {
-    site.report.note(
-      source,
-      "changed",
-      "there are no digests, so a sibling that takes no queries is tried on every miss",
-    );
+    site.report.changed(source, "there are no digests, so a sibling that takes no queries is tried on every miss");
   }
   const neighbour = {
     name: peer.name.replace(/[^\w.:-]/g, "-"),
     url: peer.url,
-    access: isEverywhere(regions) ? undefined : regions.map((region) => ({ action: "Allow", ...scopeOf(region) })),
+    access: isEverywhere(regions) ? undefined : regions.map((region) => ({ action: "Allow", ...toRuleScope(region) })),
     query: isAsked ? { protocol: htcp === undefined ? "Icp" : "Htcp", port: queryPort } : undefined,
     proxyOnly: options.has("proxy-only") || undefined,
     ...credentialsOf(site, peer),
@@ -59,42 +50,39 @@ function neighbourOf(site: Site, peer: Peer): object | undefined {
 }
 
 /** Squid tries the destination first for what no neighbour could have stored. */
-function bestDirect({ conf, report }: Site): Condition {
+function bestDirect({ conf, report }: SquidSite): RequestSet {
   if (conf.last("prefer_direct", onOff)?.value) return exactly({});
   if (conf.last("nonhierarchical_direct", onOff)?.value === false) return exactly();
-  const traffic = { schemes: {}, hasTunnels: false, isForCache: true };
+  const urls = { schemes: {}, hasTunnels: false, isForCache: true };
   const stopped = conf.all("hierarchy_stoplist").map((source) => {
-    const when = any(
-      source.args.map((word) => pathCondition({ text: RE2JS.quote(word), ignoresCase: false }, traffic)),
-    );
-    report.note(source, "changed", "its words are looked for in the path, and not in the host or the query");
+    const when = any(source.args.map((word) => pathCondition({ text: RE2JS.quote(word), ignoresCase: false }, urls)));
+    report.changed(source, "its words are looked for in the path, and not in the host or the query");
     return when;
   });
   return any([not(exactly({ methods: ["GET", "HEAD"] })), ...stopped]);
 }
 
-function writeDirect(site: Site): void {
+function writeDirect(site: SquidSite): void {
   const { conf, acls, spec, report } = site;
-  const list = (name: string, side: "least" | "most"): Condition =>
+  const list = (name: string, side: "lower" | "upper"): RequestSet =>
     acls.allowedBy(
-      conf.all(name).map((source) => acls.ruling(source)),
+      conf.all(name).map((source) => acls.rule(source)),
       false,
       side,
     );
   const ways = {
-    Always: list("always_direct", "least"),
-    Never: list("never_direct", "most"),
+    Always: list("always_direct", "lower"),
+    Never: list("never_direct", "upper"),
     Prefer: bestDirect(site),
   };
-  const rules = Object.entries(ways).flatMap(([action, { least }]) =>
-    least.map((region) => ({ action, ...scopeOf(region) })),
+  const rules = Object.entries(ways).flatMap(([action, { lower: least }]) =>
+    least.map((region) => ({ action, ...toRuleScope(region) })),
   );
   const general = rules.findIndex(({ match, except }) => !match && !except);
   if (general >= 0) rules.length = general + 1;
   if (rules.length > MAX_DIRECT_RULES) {
-    report.note(
+    report.closed(
       conf.all("always_direct", "never_direct")[0],
-      "closed",
       "hierarchy.direct is full, so the other requests never go direct",
     );
     rules.splice(MAX_DIRECT_RULES - 1, Infinity, { action: "Never" });
@@ -102,23 +90,23 @@ function writeDirect(site: Site): void {
   spec.set("hierarchy.direct", rules);
 }
 
-export function writeHierarchy(site: Site, peers: Peer[]): void {
+export function writeHierarchy(site: SquidSite, peers: CachePeer[]): void {
   const { conf, spec, report, mode } = site;
   const parents = peers.filter(({ role }) => role === "parent");
   const sharing = parents.find((peer) => peer.sharing)?.sharing;
   // With no balance, Squid prefers the parent that is marked default.
-  const rank = (peer: Peer): number => Number(!sharing && !peer.options.has("default"));
+  const rank = (peer: CachePeer): number => Number(!sharing && !peer.options.has("default"));
   for (const peer of peers.toSorted((a, b) => rank(a) - rank(b))) {
     const neighbour = neighbourOf(site, peer);
     const share = peer.role === "parent" && { weight: peer.weight, backup: (sharing && !peer.sharing) || undefined };
     if (neighbour) spec.append(`hierarchy.${peer.role}s`, { value: { ...neighbour, ...share }, source: peer.source });
     if (peer.role === "parent" && peer.sharing && peer.sharing !== sharing)
-      report.note(peer.source, "changed", `a site's parents share one balance: ${sharing}`);
+      report.changed(peer.source, `a site's parents share one balance: ${sharing}`);
   }
   spec.set("hierarchy.balance", sharing);
   if (peers.length > 0) {
-    const timeout = conf.last("icp_query_timeout maximum_icp_query_timeout", ([text]) => integerOf(text, 0, 60_000));
-    if (timeout?.value) spec.offer("hierarchy.queryTimeout", { ...timeout, value: duration(timeout.value / 1000) });
+    const timeout = conf.last("icp_query_timeout maximum_icp_query_timeout", ([text]) => parseInteger(text, 0, 60_000));
+    if (timeout?.value) spec.trySet("hierarchy.queryTimeout", { ...timeout, value: asDuration(timeout.value / 1000) });
   }
   if (mode === "Forward" && (peers.length > 0 || conf.all("never_direct").length > 0)) writeDirect(site);
 }

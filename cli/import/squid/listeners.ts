@@ -1,22 +1,22 @@
 import { validateClientCertificate } from "../../../crds/site/origin-tls.ts";
-import type { Ruling } from "../match/access.ts";
-import { all, exactly, not } from "../match/condition.ts";
-import { Unfit } from "../report.ts";
+import type { AclRule } from "../match/access.ts";
+import { all, exactly, not } from "../match/request-set.ts";
+import { ImportError } from "../report.ts";
 import { distinct, portFields } from "../resources.ts";
 import { clientsAllowed } from "./clients.ts";
-import type { Options } from "./options.ts";
-import type { Port } from "./ports.ts";
-import type { Site } from "./site.ts";
+import type { SquidOptions } from "./options.ts";
+import type { SquidPort } from "./ports.ts";
+import type { SquidSite } from "./site.ts";
 
 const MAX_LISTENERS = 16;
 /** No connection comes from this address. */
 const NOBODY = ["0.0.0.0"];
 
-const isLoopback = ({ address }: Port): boolean => /^(127\.|localhost$|\[::1\]$)/i.test(address ?? "");
+const isLoopback = ({ address }: SquidPort): boolean => /^(127\.|localhost$|\[::1\]$)/i.test(address ?? "");
 
 /** Makes a Secret of a certificate and its key, which may share a file. Gives its name. */
 export function identitySecret(
-  { files, resources, spec }: Site,
+  { files, resources, spec }: SquidSite,
   certificateFile: string,
   keyFile = certificateFile,
 ): string {
@@ -28,42 +28,42 @@ export function identitySecret(
   };
   const data = { "tls.crt": blocks(certificateFile, "CERTIFICATE"), "tls.key": blocks(keyFile, "PRIVATE KEY") };
   if (validateClientCertificate(data))
-    throw new Unfit("its files hold no certificate with an unencrypted key that fits it");
+    throw new ImportError("its files hold no certificate with an unencrypted key that fits it");
   return resources.addSecret(`${spec.name}-tls`, data, "kubernetes.io/tls");
 }
 
-function certificateOf(site: Site, options: Options): string {
+function certificateOf(site: SquidSite, options: SquidOptions): string {
   const [certificate, key] = [options.take("tls-cert", "cert"), options.take("tls-key", "key")];
-  if (!certificate) throw new Unfit("it names no certificate");
+  if (!certificate) throw new ImportError("it names no certificate");
   return identitySecret(site, certificate, key);
 }
 
 /** Undefined: it is left out. */
-function tlsOf(site: Site, { source, options }: Port, isOnlyChance: boolean): object | undefined {
+function tlsOf(site: SquidSite, { source, options }: SquidPort, isOnlyChance: boolean): object | undefined {
   try {
     return { secretName: certificateOf(site, options) };
   } catch (error) {
-    if (!(error instanceof Unfit)) throw error;
+    if (!(error instanceof ImportError)) throw error;
     const secretName = `${site.spec.name}-tls`;
     const remedy = isOnlyChance ? "" : ", and add a listener with that tls.secretName";
-    site.report.note(source, "to do", `${error.message}; run kubectl create secret tls ${secretName}${remedy}`);
+    site.report.toDo(source, `${error.message}; run kubectl create secret tls ${secretName}${remedy}`);
     return isOnlyChance ? { secretName } : undefined;
   }
 }
 
 /** Gives the access rules that stand for what kept clients from a port. */
-export function writeListeners(site: Site): Ruling[] {
+export function writeListeners(site: SquidSite): AclRule[] {
   const { spec, ports, report } = site;
   const names = new Set<string>();
   const listeners: object[] = [];
-  const rulings: Ruling[] = [];
+  const rules: AclRule[] = [];
   for (const alike of Map.groupBy(ports, ({ number }) => portFields(number).port).values()) {
-    const [port, ...repeats] = alike as [Port, ...Port[]];
+    const [port, ...repeats] = alike as [SquidPort, ...SquidPort[]];
     const { source, options, number, isSecure, intercepts } = port;
     for (const repeat of repeats)
-      report.note(repeat.source, "dropped", `line ${source?.line} has this port, and a listener takes every address`);
+      report.dropped(repeat.source, `line ${source?.line} has this port, and a listener takes every address`);
     if (listeners.length === MAX_LISTENERS) {
-      report.note(source, "dropped", `a site has up to ${MAX_LISTENERS} listeners`);
+      report.dropped(source, `a site has up to ${MAX_LISTENERS} listeners`);
       continue;
     }
     const tls = isSecure
@@ -77,27 +77,19 @@ export function writeListeners(site: Site): Ruling[] {
 
     const here = exactly({ ports: [portFields(number).port] });
     if (options.has("clientca")) {
-      report.note(
-        source,
-        "closed",
-        "a listener checks no client's certificate, so every request to this port is denied",
-      );
-      rulings.push({ allows: false, when: here });
+      report.closed(source, "a listener checks no client's certificate, so every request to this port is denied");
+      rules.push({ allows: false, when: here });
     } else if (alike.every(isLoopback)) {
-      report.note(
-        source,
-        "changed",
-        "a listener takes every address, so an access rule keeps this port to loopback clients",
-      );
-      rulings.push({ allows: false, when: all([here, not(exactly({ from: ["127.0.0.0/8", "::1"] }))]) });
+      report.changed(source, "a listener takes every address, so an access rule keeps this port to loopback clients");
+      rules.push({ allows: false, when: all([here, not(exactly({ from: ["127.0.0.0/8", "::1"] }))]) });
     } else if (port.address)
-      report.note(source, "changed", "a listener takes every address; the Service says where it is reached");
+      report.changed(source, "a listener takes every address; the Service says where it is reached");
 
     const from = options.has("require-proxy-header") ? clientsAllowed(site, "proxy_protocol_access") : undefined;
     if (from?.length === 0)
-      report.note(source, "closed", "proxy_protocol_access lets nobody connect; fill in proxyProtocol.from");
+      report.closed(source, "proxy_protocol_access lets nobody connect; fill in proxyProtocol.from");
     if (portFields(number).servicePort)
-      report.note(source, "changed", "a pod needs this port itself, so only the Service offers it");
+      report.changed(source, "a pod needs this port itself, so only the Service offers it");
     listeners.push({
       name: distinct(intercepts ? "intercept" : isSecure ? "https" : "http", names),
       ...portFields(number),
@@ -114,5 +106,5 @@ export function writeListeners(site: Site): Ruling[] {
   }
   const defaultSite = ports.find((port) => port.defaultSite)?.defaultSite;
   if (site.mode === "Reverse" && defaultSite) spec.set("hosts", [defaultSite, "*"]);
-  return rulings;
+  return rules;
 }

@@ -1,7 +1,7 @@
-import type { Directive, Report } from "../report.ts";
+import type { Directive, ImportReport } from "../report.ts";
 
 /** The `name` and `name=value` words at the end of a directive. Those that nobody asks for are reported. */
-export class Options {
+export class SquidOptions {
   readonly #values = new Map<string, string>();
   readonly #asked = new Set<string>();
 
@@ -22,10 +22,10 @@ export class Options {
     return this.take(...names) !== undefined;
   }
 
-  reportRest(source: Directive | undefined, report: Report): void {
+  reportRest(source: Directive | undefined, report: ImportReport): void {
     const rest = [...this.#values.keys()].filter((name) => !this.#asked.has(name));
     // What does not look like an option may be the rest of a password.
     const names = rest.map((name) => (/^[a-z-]{1,40}$/.test(name) ? name : "an unknown option"));
-    if (rest.length > 0) report.note(source, "changed", `no field stands for ${names.join(", ")}`);
+    if (rest.length > 0) report.changed(source, `no field stands for ${names.join(", ")}`);
   }
 }

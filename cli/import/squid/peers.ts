@@ -1,17 +1,17 @@
 import { isIP } from "node:net";
 import { httpUrl } from "../../../crds/fields/network.ts";
 import { validateCaBundle } from "../../../crds/site/origin-tls.ts";
-import { duration, integerOf, portOf, secondsOf } from "../amounts.ts";
-import { type Directives, oneOf, type Setting } from "../directives.ts";
-import type { Ruling } from "../match/access.ts";
-import { all, type Region } from "../match/condition.ts";
-import { type Directive, Unfit } from "../report.ts";
-import type { Use } from "./acls.ts";
+import { asDuration, parseInteger, parsePort, parseSeconds } from "../amounts.ts";
+import { type ConfigBlock, oneOf, type Sourced } from "../directives.ts";
+import type { AclRule } from "../match/access.ts";
+import { all, type Region } from "../match/request-set.ts";
+import { type Directive, ImportError } from "../report.ts";
+import type { AclUse } from "./acls.ts";
 import { identitySecret } from "./listeners.ts";
-import { Options } from "./options.ts";
-import type { Site } from "./site.ts";
+import { SquidOptions } from "./options.ts";
+import type { SquidSite } from "./site.ts";
 
-export interface Peer {
+export interface CachePeer {
   source: Directive;
   name: string;
   host: string;
@@ -21,7 +21,7 @@ export interface Peer {
   /** Undefined: it is used when those before it have failed. */
   sharing: "RoundRobin" | "ClientHash" | "UserHash" | "Carp" | undefined;
   weight: number | undefined;
-  options: Options;
+  options: SquidOptions;
 }
 
 const SHARING = {
@@ -32,63 +32,65 @@ const SHARING = {
   "weighted-round-robin": "RoundRobin",
 } as const;
 
-export function readPeers(conf: Directives): Peer[] {
-  const peers = conf.each("cache_peer cache_host", ([host = "", type = "", port, queryPort, ...rest], source): Peer => {
-    const options = new Options(rest);
-    const role = oneOf({ parent: "parent", sibling: "sibling", neighbor: "sibling" })([type]);
-    const url = `${options.has("tls", "ssl") ? "https" : "http"}://${isIP(host) === 6 ? `[${host}]` : host.toLowerCase()}:${portOf(port)}`;
-    if (!/^[\w.:[\]-]+$/.test(host) || !httpUrl.safeParse(url).success)
-      throw new Unfit("its host is neither a name nor an address");
-    const weight = options.take("weight");
-    options.take("no-query", "no-digest", "no-netdb-exchange", "default");
-    return {
-      source,
-      name: options.take("name") ?? host,
-      host,
-      url,
-      role: options.has("originserver") && role === "parent" ? "origin" : role,
-      queryPort: integerOf(queryPort, 0, 65_535, "its ICP port"),
-      sharing: Object.entries(SHARING).filter(([option]) => options.has(option))[0]?.[1],
-      weight: weight === undefined ? undefined : integerOf(weight, 1, 1000, "its weight"),
-      options,
-    };
-  });
+export function readPeers(conf: ConfigBlock): CachePeer[] {
+  const peers = conf.each(
+    "cache_peer cache_host",
+    ([host = "", type = "", port, queryPort, ...rest], source): CachePeer => {
+      const options = new SquidOptions(rest);
+      const role = oneOf({ parent: "parent", sibling: "sibling", neighbor: "sibling" })([type]);
+      const url = `${options.has("tls", "ssl") ? "https" : "http"}://${isIP(host) === 6 ? `[${host}]` : host.toLowerCase()}:${parsePort(port)}`;
+      if (!/^[\w.:[\]-]+$/.test(host) || !httpUrl.safeParse(url).success)
+        throw new ImportError("its host is neither a name nor an address");
+      const weight = options.take("weight");
+      options.take("no-query", "no-digest", "no-netdb-exchange", "default");
+      return {
+        source,
+        name: options.take("name") ?? host,
+        host,
+        url,
+        role: options.has("originserver") && role === "parent" ? "origin" : role,
+        queryPort: parseInteger(queryPort, 0, 65_535, "its ICP port"),
+        sharing: Object.entries(SHARING).filter(([option]) => options.has(option))[0]?.[1],
+        weight: weight === undefined ? undefined : parseInteger(weight, 1, 1000, "its weight"),
+        options,
+      };
+    },
+  );
   const names = peers.map(({ value }) => value.name.toLowerCase());
   for (const line of conf.all("cache_peer_access", "cache_peer_domain", "cache_host_domain")) {
-    if (!names.includes(line.args[0]?.toLowerCase() ?? ""))
-      conf.report.note(line, "dropped", "no cache_peer has this name");
+    if (!names.includes(line.args[0]?.toLowerCase() ?? "")) conf.report.dropped(line, "no cache_peer has this name");
   }
   return peers.map(({ value }) => value);
 }
 
 /** The requests that may go to the peer. */
-export function regionsOf({ conf, acls }: Site, { name }: Peer, use: Use): Region[] {
+export function regionsOf({ conf, acls }: SquidSite, { name }: CachePeer, use: AclUse): Region[] {
   const isOwn = ({ args }: Directive): boolean => args[0]?.toLowerCase() === name.toLowerCase();
   const byAcl = conf
     .all("cache_peer_access")
     .filter(isOwn)
-    .map((line) => acls.ruling(line, line.args.slice(1), use));
+    .map((line) => acls.rule(line, line.args.slice(1), use));
   const byDomain = conf
     .all("cache_peer_domain", "cache_host_domain")
     .filter(isOwn)
     .flatMap((source) =>
-      source.args.slice(1).map((text): Ruling => ({
+      source.args.slice(1).map((text): AclRule => ({
         allows: !text.startsWith("!"),
         when: acls.domain(text.replace(/^!/, ""), source),
         source,
       })),
     );
-  return all([acls.allowedBy(byAcl, true), acls.allowedBy(byDomain, true)]).least;
+  return all([acls.allowedBy(byAcl, true), acls.allowedBy(byDomain, true)]).lower;
 }
 
-export function timeout(conf: Directives, names: string): Setting<string> | undefined {
+export function readTimeout(conf: ConfigBlock, names: string): Sourced<string> | undefined {
   return conf.last(names, (args) => {
-    if (secondsOf(args) === 0) throw new Unfit("a timeout must be above zero");
-    return duration(secondsOf(args));
+    if (parseSeconds(args) === 0) throw new ImportError("a timeout must be above zero");
+    return asDuration(parseSeconds(args));
   });
 }
 
-function tlsOf(site: Site, { options, source }: Peer): object | undefined {
+function tlsOf(site: SquidSite, { options, source }: CachePeer): object | undefined {
   const { files, report, resources, spec } = site;
   const [authority, certificate] = [options.take("tls-cafile", "sslcafile"), options.take("sslcert")];
   const attempt = <Value>(file: string | undefined, read: (file: string) => Value): Value | undefined =>
@@ -98,30 +100,30 @@ function tlsOf(site: Site, { options, source }: Peer): object | undefined {
     clientSecretName: attempt(certificate, (file) => identitySecret(site, file, options.take("sslkey"))),
     caSecretRef: attempt(authority, (file) => {
       const pem = files.readNamed(file);
-      if (validateCaBundle(pem)) throw new Unfit(`${file} holds no sound certificate; set tls.caSecretRef`);
+      if (validateCaBundle(pem)) throw new ImportError(`${file} holds no sound certificate; set tls.caSecretRef`);
       return { name: resources.addSecret(`${spec.name}-ca`, { "ca.crt": pem }), key: "ca.crt" };
     }),
   };
   if (options.has("sslflags", "tls-flags"))
-    report.note(source, "changed", "its certificate is always checked; tls can name its authority and its name");
+    report.changed(source, "its certificate is always checked; tls can name its authority and its name");
   return Object.values(tls).some(Boolean) ? tls : undefined;
 }
 
 /** The fields that origins and neighbours have in common. */
-export function connectionFields(site: Site, peer: Peer): object {
+export function connectionFields(site: SquidSite, peer: CachePeer): object {
   const { conf, report } = site;
   const { options, source, host } = peer;
   const number = (name: string): number | undefined =>
     options.has(name)
-      ? report.attempt(source, () => integerOf(options.take(name), 0, 1_000_000, name), "changed")
+      ? report.attempt(source, () => parseInteger(options.take(name), 0, 1_000_000, name), "changed")
       : undefined;
   const [seconds, max] = [number("connect-timeout"), number("max-conn")];
   const connect = seconds
-    ? duration(seconds)
-    : (timeout(conf, "peer_connect_timeout") ?? timeout(conf, "connect_timeout"))?.value;
-  const read = timeout(conf, "read_timeout")?.value;
+    ? asDuration(seconds)
+    : (readTimeout(conf, "peer_connect_timeout") ?? readTimeout(conf, "connect_timeout"))?.value;
+  const read = readTimeout(conf, "read_timeout")?.value;
   if (/^(127\.|localhost$|::1$)/i.test(host))
-    report.note(source, "to do", "in a pod, loopback is the pod itself; name the server's Service in url");
+    report.toDo(source, "in a pod, loopback is the pod itself; name the server's Service in url");
   return {
     timeouts: (connect ?? read) && { connect, firstByte: read, idle: read },
     connections: max ? { max } : undefined,

@@ -1,24 +1,24 @@
-import { portOf } from "../amounts.ts";
-import { type Directives, onOff } from "../directives.ts";
+import { parsePort } from "../amounts.ts";
+import { type ConfigBlock, onOff } from "../directives.ts";
 import { isHost } from "../match/patterns.ts";
-import { type Directive, Unfit } from "../report.ts";
-import { Options } from "./options.ts";
+import { type Directive, ImportError } from "../report.ts";
+import { SquidOptions } from "./options.ts";
 
-export type Mode = "Reverse" | "Forward";
+export type SiteMode = "Reverse" | "Forward";
 
-export interface Port {
+export interface SquidPort {
   source: Directive | undefined;
   /** What `myportname` knows it by. */
   name: string;
   number: number;
   address: string | undefined;
-  mode: Mode;
+  mode: SiteMode;
   intercepts: boolean;
   isSecure: boolean;
   defaultSite: string | undefined;
   /** The host and port of every URL, where Squid does not take them from the Host header. */
   fixed: { host?: string; port?: number };
-  options: Options;
+  options: SquidOptions;
 }
 
 /** Squid 2.5 had one accelerator for all ports. */
@@ -29,10 +29,10 @@ export interface Accelerator {
   usesHostHeader: boolean;
 }
 
-export function readAccelerator(conf: Directives): Accelerator | undefined {
+export function readAccelerator(conf: ConfigBlock): Accelerator | undefined {
   const host = conf.last("httpd_accel_host", ([name = ""]) => {
     if (!isHost(name) || name.includes("*") || !URL.canParse(`http://${name}`))
-      throw new Unfit("its value is not a host");
+      throw new ImportError("its value is not a host");
     return name.toLowerCase();
   });
   if (!host) {
@@ -40,37 +40,33 @@ export function readAccelerator(conf: Directives): Accelerator | undefined {
     conf.dismiss(rest, "there is no httpd_accel_host");
     return undefined;
   }
-  const port = conf.last("httpd_accel_port", ([text]) => (/^(0|virtual)$/i.test(text ?? "") ? 80 : portOf(text)));
+  const port = conf.last("httpd_accel_port", ([text]) => (/^(0|virtual)$/i.test(text ?? "") ? 80 : parsePort(text)));
   const usesHostHeader = conf.last("httpd_accel_uses_host_header", onOff)?.value ?? false;
   const single = conf.last("httpd_accel_single_host", onOff);
   const proxies = conf.last("httpd_accel_with_proxy", onOff);
   if (proxies?.value) {
-    conf.report.note(
-      proxies.source,
-      "dropped",
-      "a listener is a proxy or is not; import a plain http_port for proxy clients",
-    );
+    conf.report.dropped(proxies.source, "a listener is a proxy or is not; import a plain http_port for proxy clients");
   }
   if (host.value !== "virtual" && usesHostHeader && !single?.value) {
-    conf.report.note(single?.source ?? host.source, "changed", "every request goes to this host, whichever it names");
+    conf.report.changed(single?.source ?? host.source, "every request goes to this host, whichever it names");
   }
   return { source: host.source, host: host.value, port: port?.value ?? 80, usesHostHeader };
 }
 
-function readPort(args: string[], source: Directive | undefined, old: Accelerator | undefined): Port {
+function readPort(args: string[], source: Directive | undefined, old: Accelerator | undefined): SquidPort {
   const [where = "", ...rest] = args;
   const [, address, number] = /^(?:(.*):)?([^:]*)$/.exec(where)!;
-  const options = new Options(rest);
+  const options = new SquidOptions(rest);
   const [, site, sitePort] = /^(.+?)(?::(\d+))?$/.exec(options.take("defaultsite")?.toLowerCase() ?? "") ?? [];
-  if (site !== undefined && (!isHost(site) || site.includes("*"))) throw new Unfit("defaultsite is not a host");
+  if (site !== undefined && (!isHost(site) || site.includes("*"))) throw new ImportError("defaultsite is not a host");
   // Squid 2.6 takes any of the accelerator's options for `accel`.
   const accelerates =
     options.has("accel", "vhost", "vport", "defaultsite") || (old !== undefined && old.host !== "virtual");
   const intercepts = options.has("intercept", "transparent", "tproxy") || old?.host === "virtual";
-  const port = portOf(number);
+  const port = parsePort(number);
   const virtualPort = options.take("vport");
-  const fixed: Port["fixed"] = options.has("no-vhost") && site ? { host: site, port: Number(sitePort ?? 80) } : {};
-  if (virtualPort !== undefined) fixed.port = virtualPort === "" ? port : portOf(virtualPort);
+  const fixed: SquidPort["fixed"] = options.has("no-vhost") && site ? { host: site, port: Number(sitePort ?? 80) } : {};
+  if (virtualPort !== undefined) fixed.port = virtualPort === "" ? port : parsePort(virtualPort);
   if (old && accelerates) Object.assign(fixed, { port: old.port }, !old.usesHostHeader && { host: old.host });
   return {
     source,
@@ -86,7 +82,7 @@ function readPort(args: string[], source: Directive | undefined, old: Accelerato
   };
 }
 
-export function readPorts(conf: Directives, old: Accelerator | undefined): Port[] {
+export function readPorts(conf: ConfigBlock, old: Accelerator | undefined): SquidPort[] {
   if (conf.all("http_port", "https_port").length === 0) return [readPort(["3128"], undefined, old)];
   const lists = conf.each("http_port https_port", (args, source) => {
     // Squid 2.5 takes several ports on one line.

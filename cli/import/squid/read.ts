@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
 import { logicalLines } from "../files.ts";
-import type { Job } from "../job.ts";
-import { type Directive, Unfit } from "../report.ts";
+import type { ImportJob } from "../job.ts";
+import { type Directive, ImportError } from "../report.ts";
 
 /** The key of a directive that stands in for lines which could not be read, and may have held access rules. */
 export const GAP = "(gap)";
@@ -16,24 +16,21 @@ export const unquoted = (token: string): string =>
 
 function holds(args: string[]): boolean {
   const [, left, right] = /^(-?\d+) ?= ?(-?\d+)$/.exec(args.join(" ")) ?? [];
-  if (left === undefined && !/^(true|false)$/i.test(args.join(" "))) throw new Unfit("its condition cannot be read");
+  if (left === undefined && !/^(true|false)$/i.test(args.join(" ")))
+    throw new ImportError("its condition cannot be read");
   return left === undefined ? args[0]!.toLowerCase() === "true" : Number(left) === Number(right);
 }
 
 /** The directives that Squid would act on, with the included files in their places. */
-export function readSquid({ file: mainFile, text: mainText, files, report }: Job): Directive[] {
+export function readSquid({ file: mainFile, text: mainText, files, report }: ImportJob): Directive[] {
   const found: Directive[] = [];
 
   function orGap(directive: Directive, read: () => void): void {
     try {
       read();
     } catch (error) {
-      if (!(error instanceof Unfit)) throw error;
-      report.note(
-        directive,
-        "closed",
-        `${error.message}; it may hide access rules, so requests that get this far are denied`,
-      );
+      if (!(error instanceof ImportError)) throw error;
+      report.closed(directive, `${error.message}; it may hide access rules, so requests that get this far are denied`);
       found.push({ ...directive, key: GAP });
     }
   }
@@ -41,7 +38,7 @@ export function readSquid({ file: mainFile, text: mainText, files, report }: Job
   function include(directive: Directive, pattern: string, above: string[]): void {
     for (const path of files.expand(pattern)) {
       orGap(directive, () => {
-        if (above.includes(resolve(path)) || above.length > MAX_DEPTH) throw new Unfit(`${path} includes itself`);
+        if (above.includes(resolve(path)) || above.length > MAX_DEPTH) throw new ImportError(`${path} includes itself`);
         readFile(path, files.read(path), [...above, resolve(path)]);
       });
     }
@@ -58,14 +55,14 @@ export function readSquid({ file: mainFile, text: mainText, files, report }: Job
         branches.push(false);
         orGap(directive, () => void branches.splice(-1, 1, holds(args)));
       } else if (["else", "endif"].includes(directive.key)) {
-        if (branches.length === 0) throw new Unfit(`${file}:${line} has ${name} with no if`);
+        if (branches.length === 0) throw new ImportError(`${file}:${line} has ${name} with no if`);
         const taken = branches.pop();
         if (directive.key === "else") branches.push(!taken);
-      } else if (branches.includes(false)) report.note(directive, "not needed", "it is in a branch that is not taken");
+      } else if (branches.includes(false)) report.notNeeded(directive, "it is in a branch that is not taken");
       else if (directive.key !== "include") found.push(directive);
       else for (const pattern of args) orGap(directive, () => include(directive, unquoted(pattern), above));
     }
-    if (branches.length > 0) throw new Unfit(`${file} has an if with no endif`);
+    if (branches.length > 0) throw new ImportError(`${file} has an if with no endif`);
   }
 
   readFile(mainFile, mainText, [resolve(mainFile)]);

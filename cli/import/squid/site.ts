@@ -1,14 +1,14 @@
-import type { Directives } from "../directives.ts";
-import type { Job } from "../job.ts";
-import type { Spec } from "../resources.ts";
+import type { ConfigBlock } from "../directives.ts";
+import type { ImportJob } from "../job.ts";
+import type { SpecBuilder } from "../resources.ts";
 import type { Acls } from "./acls.ts";
-import type { Mode, Port } from "./ports.ts";
+import type { SiteMode, SquidPort } from "./ports.ts";
 
 /** One CacheSite in the making. A Squid that is both a proxy and an accelerator becomes two. */
-export interface Site extends Pick<Job, "files" | "report" | "resources"> {
-  conf: Directives;
-  spec: Spec;
-  mode: Mode;
-  ports: Port[];
+export interface SquidSite extends Pick<ImportJob, "files" | "report" | "resources"> {
+  conf: ConfigBlock;
+  spec: SpecBuilder;
+  mode: SiteMode;
+  ports: SquidPort[];
   acls: Acls;
 }

@@ -1,32 +1,32 @@
-import { Directives, reportLeftovers } from "../directives.ts";
-import type { Job } from "../job.ts";
-import { type Directive, Unfit } from "../report.ts";
+import { ConfigBlock, reportUnsupported } from "../directives.ts";
+import type { ImportJob } from "../job.ts";
+import { type Directive, ImportError } from "../report.ts";
 import { readLogins, writeSquidAccess } from "./access.ts";
 import { Acls } from "./acls.ts";
-import { writeMessengers, writeTrust } from "./clients.ts";
+import { writePurgeAndQueries, writeTrust } from "./clients.ts";
 import { writeDelayPools } from "./delay-pools.ts";
 import { writeHeaders } from "./headers.ts";
 import { writeHierarchy } from "./hierarchy.ts";
 import { writeListeners } from "./listeners.ts";
-import { Options } from "./options.ts";
+import { SquidOptions } from "./options.ts";
 import { writeOrigins } from "./origins.ts";
-import { type Peer, readPeers } from "./peers.ts";
+import { type CachePeer, readPeers } from "./peers.ts";
 import { writePolicy } from "./policy.ts";
-import { type Accelerator, type Mode, type Port, readAccelerator, readPorts } from "./ports.ts";
+import { type Accelerator, type SiteMode, type SquidPort, readAccelerator, readPorts } from "./ports.ts";
 import { GAP, readSquid } from "./read.ts";
 import { writeSettings } from "./settings.ts";
-import type { Site } from "./site.ts";
-import { trafficOf } from "./traffic.ts";
+import type { SquidSite } from "./site.ts";
+import { urlSpaceOf } from "./traffic.ts";
 import { SQUID } from "./vocabulary.ts";
 
 const NO_LOGIN = "there is no password file to log in by";
 /** What only one mode has a use for. */
-const ONLY_FOR: Record<Mode, string> = {
+const ONLY_FOR: Record<SiteMode, string> = {
   Reverse: "esi_parser httpd_accel_surrogate_id forward_max_tries",
   Forward: "never_direct prefer_direct nonhierarchical_direct hierarchy_stoplist",
 };
 
-function impliedOrigin(source: Directive, host: string, port: number): Peer {
+function impliedOrigin(source: Directive, host: string, port: number): CachePeer {
   const url = `http://${host}:${port}`;
   return {
     source,
@@ -37,12 +37,17 @@ function impliedOrigin(source: Directive, host: string, port: number): Peer {
     queryPort: 0,
     sharing: undefined,
     weight: undefined,
-    options: new Options([]),
+    options: new SquidOptions([]),
   };
 }
 
 /** The servers behind the accelerator's ports. Where there are none, those ports fetch whichever host they are asked for. */
-function originsFor(ports: Port[], peers: Peer[], old: Accelerator | undefined, { report }: Job): Peer[] {
+function originsFor(
+  ports: SquidPort[],
+  peers: CachePeer[],
+  old: Accelerator | undefined,
+  { report }: ImportJob,
+): CachePeer[] {
   const own = ports.filter(({ mode }) => mode === "Reverse");
   const marked = peers.filter(({ role }) => role === "origin");
   if (own.length === 0) return [];
@@ -50,31 +55,27 @@ function originsFor(ports: Port[], peers: Peer[], old: Accelerator | undefined, 
   if (marked.length > 0) return marked;
   const parents = peers.filter(({ role }) => role === "parent");
   for (const { source } of parents)
-    report.note(source, "changed", "no peer has originserver, so this parent is taken for the origin");
+    report.changed(source, "no peer has originserver, so this parent is taken for the origin");
   if (parents.length > 0) return parents;
   for (const port of own) {
-    report.note(
-      port.source,
-      "changed",
-      "no cache_peer is its origin, so it becomes a proxy's listener that routes by Host",
-    );
+    report.changed(port.source, "no cache_peer is its origin, so it becomes a proxy's listener that routes by Host");
     Object.assign(port, { mode: "Forward", intercepts: true, fixed: {} });
   }
   return [];
 }
 
-export function importSquid(job: Job): void {
+export function importSquid(job: ImportJob): void {
   const { files, report, resources, name = "squid" } = job;
   const directives = readSquid(job);
   const known = directives.filter(({ key }) => key !== GAP);
-  reportLeftovers(known, SQUID, report);
+  reportUnsupported(known, SQUID, report);
   if (!known.some(({ key }) => SQUID.carried.split(/\s+/).includes(key)))
-    throw new Unfit("it has no directive of Squid's that describes a site");
+    throw new ImportError("it has no directive of Squid's that describes a site");
 
-  const conf = new Directives(directives, report);
+  const conf = new ConfigBlock(directives, report);
   const old = readAccelerator(conf);
   const [allPorts, peers] = [readPorts(conf, old), readPeers(conf)];
-  if (allPorts.length === 0) throw new Unfit("none of its ports can be read");
+  if (allPorts.length === 0) throw new ImportError("none of its ports can be read");
   const origins = originsFor(allPorts, peers, old, job);
   const neighbours = peers.filter((peer) => peer.role !== "origin" && !origins.includes(peer));
   const basicAuth = readLogins(conf, job, name);
@@ -86,9 +87,8 @@ export function importSquid(job: Job): void {
     if (mode === "Forward") spec.set("mode", mode);
     const fixed = new Set(ports.map((port) => JSON.stringify(port.fixed))).size === 1 ? ports[0]!.fixed : {};
     for (const port of ports.filter((one) => JSON.stringify(one.fixed) !== JSON.stringify(fixed))) {
-      report.note(
+      report.changed(
         port.source,
-        "changed",
         "the ports differ in no-vhost or vport, so each takes a URL's host and port from Host",
       );
       port.fixed = fixed;
@@ -98,21 +98,21 @@ export function importSquid(job: Job): void {
         mode,
         ports,
         fixed,
-        traffic: trafficOf({ mode, ports }, use),
+        urls: urlSpaceOf({ mode, ports }, use),
         noLogin: basicAuth ? undefined : NO_LOGIN,
       };
     });
-    const site: Site = { conf, spec, mode, ports, acls, files, report, resources };
-    const portRulings = writeListeners(site);
+    const site: SquidSite = { conf, spec, mode, ports, acls, files, report, resources };
+    const portRules = writeListeners(site);
     if (mode === "Reverse") writeOrigins(site, origins);
     writeTrust(site);
-    writeMessengers(site, writeSquidAccess(site, portRulings, basicAuth));
+    writePurgeAndQueries(site, writeSquidAccess(site, portRules, basicAuth));
     writeHierarchy(site, neighbours);
     for (const write of [writeDelayPools, writeHeaders, writeSettings, writePolicy]) write(site);
   }
 
   for (const [mode, names] of Object.entries(ONLY_FOR))
-    if (!modes.has(mode as Mode)) conf.dismiss(names, `it matters only in ${mode} mode`);
+    if (!modes.has(mode as SiteMode)) conf.dismiss(names, `it matters only in ${mode} mode`);
   if (neighbours.length === 0)
     conf.dismiss(
       "icp_query_timeout maximum_icp_query_timeout prefer_direct nonhierarchical_direct hierarchy_stoplist",
@@ -121,7 +121,7 @@ export function importSquid(job: Job): void {
   if (peers.length + origins.length === 0) conf.dismiss("always_direct peer_connect_timeout", "there is no cache_peer");
   if (!modes.has("Reverse"))
     for (const { source } of peers.filter(({ role }) => role === "origin"))
-      report.note(source, "dropped", "a proxy has no origins, and no port has accel");
+      report.dropped(source, "a proxy has no origins, and no port has accel");
   for (const line of conf.all("acl"))
-    if (!used.has(line)) report.note(line, "not needed", "nothing that was carried over uses it");
+    if (!used.has(line)) report.notNeeded(line, "nothing that was carried over uses it");
 }

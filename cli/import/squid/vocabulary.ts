@@ -14,7 +14,7 @@ export const SQUID: Vocabulary = {
     request_body_max_size request_timeout write_timeout client_idle_pconn_timeout persistent_request_timeout shutdown_lifetime
     client_ip_max_connections access_log cache_access_log emulate_httpd_log strip_query_terms visible_hostname`,
   unknown: "no directive of Squid 2.5 to 6 has this name",
-  leftovers: [
+  unsupported: [
     {
       outcome: "dropped",
       reason: "no helper program or adaptation service runs; whatever it blocked or rewrote now passes unchanged",

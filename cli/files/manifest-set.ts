@@ -4,9 +4,9 @@ import { resolveRedirectorSpec } from "../../operator/plan/redirector.ts";
 import { resolveSiteSpec } from "../../operator/plan/site.ts";
 import { planPool, type PoolPlan, type PlanOptions, bundleWarnings } from "../../operator/plan/plan.ts";
 import type { ReferenceLookup, PoolResource, PoolKind } from "../../operator/plan/resource.ts";
-import { type Fault, formatFault, refusalOf } from "./fault.ts";
+import { type Diagnostic, formatDiagnostic, cliErrorOf } from "./diagnostic.ts";
 import { type Manifest, namespaceName, readManifests } from "./manifests.ts";
-import { readSources } from "./sources.ts";
+import { readInputFiles } from "./sources.ts";
 
 /** The options of every command that reads files. */
 export interface FileOptions {
@@ -14,27 +14,27 @@ export interface FileOptions {
   namespace: string;
 }
 
-export type WorkloadManifest = Manifest & { kind: PoolKind };
-export type Planned = Exclude<PoolPlan, { errors: unknown }> & { ports: ExposedPort[] };
+export type PoolManifest = Manifest & { kind: PoolKind };
+export type PlannedPool = Exclude<PoolPlan, { errors: unknown }> & { ports: ExposedPort[] };
 
-export interface CatalogPlanOptions extends PlanOptions {
+export interface FilePlanOptions extends PlanOptions {
   /** Where a site runs, for a Redirector that names it. */
   locationOf?(site: Manifest): Partial<ReturnType<ReferenceLookup["site"]>>;
   /** Takes it that whatever is not in the files is in the cluster. */
   allowMissing?: boolean;
 }
 
-export function idOf({ kind, namespace, name }: Pick<Manifest, "kind" | "namespace" | "name">): string {
+export function manifestId({ kind, namespace, name }: Pick<Manifest, "kind" | "namespace" | "name">): string {
   return `${kind}/${namespace}/${name}`;
 }
 
-export function resourceOf({ kind, name, namespace, body }: WorkloadManifest): PoolResource {
+export function resourceOf({ kind, name, namespace, body }: PoolManifest): PoolResource {
   return { kind, metadata: { name, namespace }, spec: body.spec };
 }
 
 /** Lines for stderr, about what runs and is likely a mistake. */
-export function warningsAbout(manifest: WorkloadManifest, { bundle }: Planned): string[] {
-  return bundleWarnings(bundle).map((warning) => `warning: ${formatFault(manifest.locate(warning))}`);
+export function warningsAbout(manifest: PoolManifest, { bundle }: PlannedPool): string[] {
+  return bundleWarnings(bundle).map((warning) => `warning: ${formatDiagnostic(manifest.locate(warning))}`);
 }
 
 function dataOf({ kind, body }: Manifest): Record<string, string> {
@@ -45,56 +45,56 @@ function dataOf({ kind, body }: Manifest): Record<string, string> {
 }
 
 /** The resources in a set of files, which stand in for a cluster's when the operator's planner looks something up. */
-export class Catalog {
+export class ManifestSet {
   readonly #byId: Map<string, Manifest[]>;
-  readonly #faults: Fault[];
+  readonly #errors: Diagnostic[];
   /** Those of our own kinds, in the order of the files. */
   readonly resources: Manifest[];
 
-  constructor({ filename, namespace }: FileOptions, files = readSources(filename)) {
+  constructor({ filename, namespace }: FileOptions, files = readInputFiles(filename)) {
     const { error } = namespaceName.safeParse(namespace);
-    if (error) throw refusalOf([{ file: `--namespace ${namespace}`, message: error.issues[0]!.message }]);
-    const { manifests, faults } = readManifests(files.sources, namespace);
+    if (error) throw cliErrorOf([{ file: `--namespace ${namespace}`, message: error.issues[0]!.message }]);
+    const { manifests, errors } = readManifests(files.sources, namespace);
     // What a file that cannot be read holds is unknown, so anything more would be guesses about missing references.
-    if (files.faults.length + faults.length > 0) throw refusalOf([...files.faults, ...faults]);
-    this.#byId = Map.groupBy(manifests, idOf);
+    if (files.errors.length + errors.length > 0) throw cliErrorOf([...files.errors, ...errors]);
+    this.#byId = Map.groupBy(manifests, manifestId);
     this.resources = manifests.filter(({ kind }) => kind in kinds);
-    this.#faults = this.resources.flatMap((manifest) => this.#faultsOf(manifest));
+    this.#errors = this.resources.flatMap((manifest) => this.#errorsOf(manifest));
     if (this.resources.length === 0) {
       const message =
         "there is no CacheSite, ReplicaPolicy or Redirector here; a folder's own .yaml, .yml and .json files are read";
-      throw refusalOf([{ file: filename.join(", "), message }]);
+      throw cliErrorOf([{ file: filename.join(", "), message }]);
     }
   }
 
-  get workloads(): WorkloadManifest[] {
-    return this.resources.filter((manifest): manifest is WorkloadManifest => manifest.kind !== "ReplicaPolicy");
+  get pools(): PoolManifest[] {
+    return this.resources.filter((manifest): manifest is PoolManifest => manifest.kind !== "ReplicaPolicy");
   }
 
   /** Plans every CacheSite and Redirector, or throws a refusal that lists every fault in the files. */
-  planAll(optionsFor: (manifest: WorkloadManifest) => CatalogPlanOptions): Map<WorkloadManifest, Planned> {
-    const plans = new Map<WorkloadManifest, Planned>();
-    const faults = [...this.#faults];
-    for (const manifest of this.workloads) {
-      if (manifest.faults.length > 0) continue;
+  planAll(optionsFor: (manifest: PoolManifest) => FilePlanOptions): Map<PoolManifest, PlannedPool> {
+    const plans = new Map<PoolManifest, PlannedPool>();
+    const errors = [...this.#errors];
+    for (const manifest of this.pools) {
+      if (manifest.errors.length > 0) continue;
       const result = this.plan(manifest, optionsFor(manifest));
-      if (Array.isArray(result)) faults.push(...result);
+      if (Array.isArray(result)) errors.push(...result);
       else plans.set(manifest, result);
     }
-    const distinct = [...new Map(faults.map((fault) => [JSON.stringify(fault), fault])).values()];
+    const distinct = [...new Map(errors.map((error) => [JSON.stringify(error), error])).values()];
     distinct.sort((a, b) => a.file.localeCompare(b.file) || (a.line ?? 0) - (b.line ?? 0));
-    if (distinct.length > 0) throw refusalOf(distinct);
+    if (distinct.length > 0) throw cliErrorOf(distinct);
     return plans;
   }
 
-  plan(manifest: WorkloadManifest, options: CatalogPlanOptions): Planned | Fault[] {
+  plan(manifest: PoolManifest, options: FilePlanOptions): PlannedPool | Diagnostic[] {
     // A Secret or a ConfigMap is judged only once it is named, since the rest may be encrypted or another program's.
-    const broken: Fault[] = [];
+    const broken: Diagnostic[] = [];
     const find = <Found>(kind: Manifest["kind"], take: (found: Manifest) => Found) => {
       return (name: string): Found | undefined => {
-        const found = this.#byId.get(idOf({ kind, name, namespace: manifest.namespace })) ?? [];
-        broken.push(...found.flatMap((each) => this.#faultsOf(each)));
-        return found[0]?.faults.length === 0 ? take(found[0]) : undefined;
+        const found = this.#byId.get(manifestId({ kind, name, namespace: manifest.namespace })) ?? [];
+        broken.push(...found.flatMap((each) => this.#errorsOf(each)));
+        return found[0]?.errors.length === 0 ? take(found[0]) : undefined;
       };
     };
     const policy = find("ReplicaPolicy", ({ body }) => ({ spec: body.spec }));
@@ -116,12 +116,12 @@ export class Catalog {
     return [...broken, ...own.map(({ path, message }) => manifest.locate({ path, message }))];
   }
 
-  #faultsOf(manifest: Manifest): Fault[] {
-    const first = this.#byId.get(idOf(manifest))?.[0] ?? manifest;
-    if (first === manifest) return manifest.faults;
+  #errorsOf(manifest: Manifest): Diagnostic[] {
+    const first = this.#byId.get(manifestId(manifest))?.[0] ?? manifest;
+    if (first === manifest) return manifest.errors;
     const path = ["metadata", "name"];
     const { file, line } = first.locate({ path, message: "" });
     const message = `${file}:${line} defines this ${manifest.kind} too; rename or remove one`;
-    return [...manifest.faults, manifest.locate({ path, message })];
+    return [...manifest.errors, manifest.locate({ path, message })];
   }
 }

@@ -1,14 +1,14 @@
 export type FieldPath = readonly PropertyKey[];
 
 /** A place in the user's files. Lines and columns count from 1. */
-export interface Place {
+export interface FileLocation {
   file: string;
   line?: number;
   column?: number;
 }
 
 /** Something in the user's files that must change. */
-export interface Fault extends Place {
+export interface Diagnostic extends FileLocation {
   /** Such as `CacheSite wiki`. */
   resource?: string;
   path?: FieldPath;
@@ -32,14 +32,14 @@ export function printable(text: string): string {
 }
 
 /** One line, in the form that editors and CI systems turn into a link. */
-export function formatFault({ file, line, column, resource, path = [], message }: Fault): string {
-  const place = [file, line, column].filter((part) => part !== undefined).join(":");
-  return printable([place, resource, formatPath(path), message].filter(Boolean).join(": "));
+export function formatDiagnostic({ file, line, column, resource, path = [], message }: Diagnostic): string {
+  const location = [file, line, column].filter((part) => part !== undefined).join(":");
+  return printable([location, resource, formatPath(path), message].filter(Boolean).join(": "));
 }
 
 /** Ends a command with a message for its user and no stack trace. */
-export class Refusal extends Error {}
+export class CliError extends Error {}
 
-export function refusalOf(faults: Fault[]): Refusal {
-  return new Refusal(faults.map(formatFault).join("\n"));
+export function cliErrorOf(errors: Diagnostic[]): CliError {
+  return new CliError(errors.map(formatDiagnostic).join("\n"));
 }

@@ -1,9 +1,15 @@
 import { dirname, resolve } from "node:path";
 import { isRecord } from "../../operator/plan/digest.ts";
-import { Catalog, type FileOptions, idOf, type Planned, type WorkloadManifest } from "../files/catalog.ts";
-import { type Fault, refusalOf } from "../files/fault.ts";
+import {
+  ManifestSet,
+  type FileOptions,
+  manifestId,
+  type PlannedPool,
+  type PoolManifest,
+} from "../files/manifest-set.ts";
+import { type Diagnostic, cliErrorOf } from "../files/diagnostic.ts";
 import { samePort } from "./ports.ts";
-import { declaredPorts } from "./workload.ts";
+import { declaredPorts } from "./pool.ts";
 
 /** The fields, below `spec`, that name a file or a folder. `*` is every item of a list. */
 const LOCAL_PATHS = [
@@ -15,10 +21,10 @@ const LOCAL_PATHS = [
 export const LOCAL_PLAN = { image: "spindrift", poolKey: "", allowAnyPort: true };
 
 /** One state of the files, in which nothing is wrong that can be told without running it. */
-export interface Edition {
-  catalog: Catalog;
-  /** By {@link idOf}. The plans tell ports and replicas; the bundles that run are planned with each pool's own key. */
-  workloads: Map<string, { manifest: WorkloadManifest; planned: Planned }>;
+export interface Revision {
+  manifests: ManifestSet;
+  /** By {@link manifestId}. The plans tell ports and replicas; the bundles that run are planned with each pool's own key. */
+  pools: Map<string, { manifest: PoolManifest; planned: PlannedPool }>;
 }
 
 function resolved(value: unknown, [step, ...rest]: string[], base: string): unknown {
@@ -28,7 +34,7 @@ function resolved(value: unknown, [step, ...rest]: string[], base: string): unkn
 }
 
 /** In a cluster each resource has pods of its own. Here they share one machine. */
-function clashes(plans: Map<WorkloadManifest, Planned>): Fault[] {
+function portConflicts(plans: Map<PoolManifest, PlannedPool>): Diagnostic[] {
   const all = [...plans].flatMap(([manifest, planned]) => declaredPorts(planned).map((port) => ({ manifest, port })));
   return all.flatMap(({ manifest, port }, index) => {
     const holder = all.slice(0, index).find((other) => samePort(other.port, port))?.manifest;
@@ -39,22 +45,22 @@ function clashes(plans: Map<WorkloadManifest, Planned>): Fault[] {
 }
 
 /** Throws a refusal that lists what is wrong. */
-export function readEdition(options: FileOptions): Edition {
-  const catalog = new Catalog(options);
-  for (const { body, file } of catalog.workloads) {
+export function readRevision(options: FileOptions): Revision {
+  const manifests = new ManifestSet(options);
+  for (const { body, file } of manifests.pools) {
     for (const path of LOCAL_PATHS) body.spec = resolved(body.spec, path, dirname(file));
   }
-  const plans = catalog.planAll(() => LOCAL_PLAN);
-  const faults = clashes(plans);
+  const plans = manifests.planAll(() => LOCAL_PLAN);
+  const errors = portConflicts(plans);
   if (plans.size === 0) {
-    faults.push({
+    errors.push({
       file: options.filename.join(", "),
       message: "there is nothing to run; add a CacheSite or a Redirector",
     });
   }
-  if (faults.length > 0) throw refusalOf(faults);
+  if (errors.length > 0) throw cliErrorOf(errors);
   return {
-    catalog,
-    workloads: new Map([...plans].map(([manifest, planned]) => [idOf(manifest), { manifest, planned }])),
+    manifests,
+    pools: new Map([...plans].map(([manifest, planned]) => [manifestId(manifest), { manifest, planned }])),
   };
 }

@@ -1,12 +1,12 @@
 import { join } from "node:path";
 import { SITE_ENVIRONMENT } from "../../operator/plan/environment.ts";
 import { objectsName } from "../../operator/plan/resource.ts";
-import { type Planned, resourceOf, type WorkloadManifest } from "../files/catalog.ts";
-import type { Folder } from "./data-dir.ts";
-import { type Bound, samePort } from "./ports.ts";
-import { Replica, type ReplicaOptions } from "./replica.ts";
+import { type PlannedPool, resourceOf, type PoolManifest } from "../files/manifest-set.ts";
+import type { PoolFolder } from "./data-dir.ts";
+import { type BoundPort, samePort } from "./ports.ts";
+import { LocalReplica, type LocalReplicaOptions } from "./replica.ts";
 
-export type WorkloadOptions = Pick<ReplicaOptions, "stdout" | "onChange" | "warn"> & { bindAddress: string };
+export type LocalPoolOptions = Pick<LocalReplicaOptions, "stdout" | "onChange" | "warn"> & { bindAddress: string };
 
 /** One replica in the `ready` event. */
 export interface ReadyReplica {
@@ -19,28 +19,28 @@ export interface ReadyReplica {
 }
 
 /** The ports that replica 0 binds as they are declared. */
-export function declaredPorts({ ports, replicas }: Planned): Planned["ports"] {
+export function declaredPorts({ ports, replicas }: PlannedPool): PlannedPool["ports"] {
   return replicas === 0 ? [] : ports.filter(({ port }) => port !== 0);
 }
 
-function environmentOf({ kind }: WorkloadManifest): NodeJS.ProcessEnv {
+function environmentOf({ kind }: PoolManifest): NodeJS.ProcessEnv {
   if (kind !== "CacheSite") return process.env;
   const NODE_OPTIONS = [SITE_ENVIRONMENT.NODE_OPTIONS, process.env.NODE_OPTIONS].filter(Boolean).join(" ");
   return { ...SITE_ENVIRONMENT, ...process.env, NODE_OPTIONS };
 }
 
 /** The replicas of one CacheSite or Redirector: what a Deployment and its EndpointSlices are in a cluster. */
-export class Workload {
-  readonly folder: Folder;
-  readonly #manifest: WorkloadManifest;
-  readonly #options: WorkloadOptions;
+export class LocalPool {
+  readonly folder: PoolFolder;
+  readonly #manifest: PoolManifest;
+  readonly #options: LocalPoolOptions;
   /** By index. One that has been let go leaves a gap. */
-  readonly #replicas = new Map<number, Replica>();
+  readonly #replicas = new Map<number, LocalReplica>();
   #wanted = 0;
   /** The declared ports that replica 0 holds, or may still hold. */
-  ports: Bound[] = [];
+  ports: BoundPort[] = [];
 
-  constructor(manifest: WorkloadManifest, folder: Folder, options: WorkloadOptions) {
+  constructor(manifest: PoolManifest, folder: PoolFolder, options: LocalPoolOptions) {
     this.#manifest = manifest;
     this.folder = folder;
     this.#options = options;
@@ -52,12 +52,12 @@ export class Workload {
   }
 
   /** No replica is left beyond the wanted ones. */
-  get trimmed(): boolean {
+  get scaledDown(): boolean {
     return this.#replicas.keys().every((index) => index < this.#wanted);
   }
 
-  get refusal(): string | undefined {
-    return this.#replicas.entries().find(([index, { refusal }]) => index < this.#wanted && refusal)?.[1].refusal;
+  get rejection(): string | undefined {
+    return this.#replicas.entries().find(([index, { rejection }]) => index < this.#wanted && rejection)?.[1].rejection;
   }
 
   /** Where replica 0 listens, also while it restarts. */
@@ -65,14 +65,14 @@ export class Workload {
     return this.#replicas.get(0)?.listeners ?? {};
   }
 
-  /** Starts what is missing and hands out the bundle. Surplus replicas stay until {@link trim}. */
-  apply(planned: Planned): void {
+  /** Starts what is missing and hands out the bundle. Surplus replicas stay until {@link scaleDown}. */
+  apply(planned: PlannedPool): void {
     this.#wanted = planned.replicas;
     const declared = declaredPorts(planned);
     for (let index = 0; index < planned.replicas; index++) {
-      const replica = this.#replicas.get(index) ?? new Replica(this.#optionsFor(index), planned.bundle);
+      const replica = this.#replicas.get(index) ?? new LocalReplica(this.#optionsFor(index), planned.bundle);
       this.#replicas.set(index, replica);
-      if (!replica.retired) replica.give(planned.bundle, index === 0 ? declared.map(({ port }) => port) : []);
+      if (!replica.retired) replica.setBundle(planned.bundle, index === 0 ? declared.map(({ port }) => port) : []);
     }
     const mayStillHold = planned.replicas === 0 || !this.#replicas.get(0)?.settled;
     const former = this.ports.filter((held) => mayStillHold && !declared.some((port) => samePort(port, held)));
@@ -80,27 +80,28 @@ export class Workload {
   }
 
   /** Stops the replicas from that index on, once the rest know that they are leaving. */
-  trim(from = this.#wanted): void {
+  scaleDown(from = this.#wanted): void {
     this.#wanted = from;
     const surplus = [...this.#replicas].filter(([index]) => index >= from).map(([, replica]) => replica);
     for (const replica of surplus) replica.retire();
     this.refresh();
-    for (const replica of surplus) replica.life?.terminate();
+    for (const replica of surplus) replica.process?.terminate();
   }
 
   kill(): void {
-    for (const replica of this.#replicas.values()) replica.life?.kill();
+    for (const replica of this.#replicas.values()) replica.process?.kill();
   }
 
   /** Forgets replicas that have ended for good, and tells the rest, and the other commands, who is there. */
   refresh(): void {
-    for (const [index, replica] of this.#replicas) if (replica.retired && !replica.life) this.#replicas.delete(index);
+    for (const [index, replica] of this.#replicas)
+      if (replica.retired && !replica.process) this.#replicas.delete(index);
     if (!this.#replicas.has(0)) this.ports = [];
     const replicas = [...this.#replicas].toSorted(([a], [b]) => a - b).map(([, replica]) => replica);
     const members = replicas.flatMap(({ member }) => member ?? []);
-    for (const replica of replicas) replica.introduce(members);
+    for (const replica of replicas) replica.setMembers(members);
     try {
-      this.folder.publish(replicas.map(({ name, life }) => ({ name, admin: life?.report?.admin })));
+      this.folder.publish(replicas.map(({ name, process }) => ({ name, admin: process?.report?.admin })));
     } catch (error) {
       this.#options.warn(`the other commands will need --admin to find these replicas: ${(error as Error).message}`);
     }
@@ -109,12 +110,12 @@ export class Workload {
   describe(): ReadyReplica[] {
     const { kind, name } = this.#manifest;
     return Array.from({ length: this.#wanted }, (_, index) => {
-      const { pid, report } = this.#replicas.get(index)!.life!;
+      const { pid, report } = this.#replicas.get(index)!.process!;
       return { kind, name, index, pid: pid!, listeners: report!.listeners, admin: report!.admin };
     });
   }
 
-  #optionsFor(index: number): ReplicaOptions {
+  #optionsFor(index: number): LocalReplicaOptions {
     return {
       ...this.#options,
       placement: {

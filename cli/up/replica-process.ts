@@ -4,12 +4,12 @@ import type { ReplicaReport } from "../../crds/rendered.ts";
 import { type Notice, type Order, type Placement, PLACEMENT_VARIABLE } from "../../sidecar/host/local.ts";
 
 const COMMAND = join(import.meta.dirname, `../main${extname(import.meta.filename)}`);
-const STOP_WITHIN_MS = 30_000;
-const PROBE_EVERY_MS = 1000;
+const STOP_TIMEOUT_MS = 30_000;
+const PROBE_PERIOD_MS = 1000;
 /** Probes are counted, not timed, so that a runner that was suspended itself blames nobody. */
-const SILENT_AFTER_PROBES = 10;
+const MAX_MISSED_PROBES = 10;
 
-export interface LifeOptions {
+export interface ProcessOptions {
   placement: Placement;
   environment: NodeJS.ProcessEnv;
   /** The descriptor that gets the access log. */
@@ -18,21 +18,21 @@ export interface LifeOptions {
   onReport(report: ReplicaReport): void;
   onChange(): void;
   /** `failed`: it gave up by itself, and was not ended from outside. */
-  onEnd(how: string, failed: boolean): void;
+  onExit(how: string, failed: boolean): void;
 }
 
 /** One process of a replica, and the channel to it. */
-export class Life {
+export class ReplicaProcess {
   readonly #child: ChildProcess;
-  readonly #options: LifeOptions;
+  readonly #options: ProcessOptions;
   #listening = false;
-  #unheardOrders = 0;
-  #unheardProbes = 0;
+  #pendingOrders = 0;
+  #missedProbes = 0;
   #ended = false;
   report: ReplicaReport | undefined;
   readyAtMs: number | undefined;
 
-  constructor(options: LifeOptions) {
+  constructor(options: ProcessOptions) {
     this.#options = options;
     // In a session of its own, a replica gets no Ctrl-C from the terminal, and so stops only when it is told to.
     this.#child = fork(COMMAND, ["sidecar"], {
@@ -42,13 +42,13 @@ export class Life {
       env: { ...options.environment, [PLACEMENT_VARIABLE]: JSON.stringify(options.placement) },
       stdio: ["ignore", options.stdout, 2, "ipc"],
     });
-    const probing = setInterval(() => this.#probe(), PROBE_EVERY_MS);
+    const probing = setInterval(() => this.#probe(), PROBE_PERIOD_MS);
     const end = (how: string, failed: boolean): void => {
       this.#ended = true;
       clearInterval(probing);
-      options.onEnd(how, failed);
+      options.onExit(how, failed);
     };
-    this.#child.on("message", (notice: Notice) => this.#ended || this.#hear(notice));
+    this.#child.on("message", (notice: Notice) => this.#ended || this.#onMessage(notice));
     this.#child.on("error", ({ message }) => this.pid === undefined && end(`could not start (${message})`, true));
     this.#child.on("exit", (code, signal) => end(signal ? `was ended by ${signal}` : `exited with ${code}`, !!code));
   }
@@ -58,21 +58,21 @@ export class Life {
   }
 
   /** It lives and does not answer, as a pod that fails its readiness probe. */
-  get silent(): boolean {
-    return this.#unheardProbes >= SILENT_AFTER_PROBES;
+  get unresponsive(): boolean {
+    return this.#missedProbes >= MAX_MISSED_PROBES;
   }
 
   /** It has acted on every order. */
-  get informed(): boolean {
-    return this.#unheardOrders === 0;
+  get upToDate(): boolean {
+    return this.#pendingOrders === 0;
   }
 
   /** Before it listens, orders are dropped: `onListening` is the time to send the current ones. */
-  order(order: Order): void {
+  send(message: Order): void {
     if (!this.#listening) return;
-    if (order.type !== "probe") this.#unheardOrders++;
+    if (message.type !== "probe") this.#pendingOrders++;
     // Sending fails only when the process is ending, which `exit` deals with.
-    this.#child.send(order, () => {});
+    this.#child.send(message, () => {});
   }
 
   /** Lets it finish its requests and hand its entries over, for a bounded time. */
@@ -80,7 +80,7 @@ export class Life {
     if (this.#child.killed) return;
     this.#child.kill("SIGTERM");
     this.#child.kill("SIGCONT");
-    setTimeout(() => this.kill(), STOP_WITHIN_MS).unref();
+    setTimeout(() => this.kill(), STOP_TIMEOUT_MS).unref();
   }
 
   kill(): void {
@@ -89,11 +89,11 @@ export class Life {
 
   #probe(): void {
     if (!this.#listening) return;
-    if (this.#unheardProbes++ === 0) this.order({ type: "probe" });
-    if (this.#unheardProbes === SILENT_AFTER_PROBES) this.#options.onChange();
+    if (this.#missedProbes++ === 0) this.send({ type: "probe" });
+    if (this.#missedProbes === MAX_MISSED_PROBES) this.#options.onChange();
   }
 
-  #hear(notice: Notice): void {
+  #onMessage(notice: Notice): void {
     if (notice.type === "listening") {
       this.#listening = true;
       this.#options.onListening();
@@ -102,11 +102,11 @@ export class Life {
       if (notice.report.ready) this.readyAtMs ??= performance.now();
       this.#options.onReport(notice.report);
     } else if (notice.order === "probe") {
-      const wasSilent = this.silent;
-      this.#unheardProbes = 0;
-      if (!wasSilent) return;
+      const wasUnresponsive = this.unresponsive;
+      this.#missedProbes = 0;
+      if (!wasUnresponsive) return;
     } else {
-      this.#unheardOrders--;
+      this.#pendingOrders--;
     }
     this.#options.onChange();
   }

@@ -1,13 +1,13 @@
 import { RE2JS } from "re2js";
-import { all, ALWAYS, type Condition, NEVER, unknown } from "../match/condition.ts";
+import { all, ALL_REQUESTS, type RequestSet, NO_REQUESTS, unknown } from "../match/request-set.ts";
 import { pathCondition } from "../match/patterns.ts";
 import type { Section } from "./read.ts";
-import type { Server } from "./server.ts";
+import type { ApacheServer } from "./server.ts";
 
 const TRAFFIC = { schemes: {}, hasTunnels: false, isForCache: false };
 const KINDS = ["directory", "files", "location", "if", "elseif", "else"];
 
-const searched = (text: string): Condition =>
+const searched = (text: string): RequestSet =>
   pathCondition({ text: text.replace(/^\(\?i\)/, ""), ignoresCase: text.startsWith("(?i)") }, TRAFFIC);
 
 /** In Apache's wildcards, neither `*` nor `?` crosses a slash. */
@@ -16,16 +16,16 @@ const fromWildcards = (text: string): string =>
     piece.length > 1 ? piece.replace("[!", "[^") : ({ "*": "[^/]*", "?": "[^/]" }[piece] ?? RE2JS.quote(piece)),
   );
 
-function below(path: string): Condition {
-  if (path === "/" || path === "") return ALWAYS;
+function below(path: string): RequestSet {
+  if (path === "/" || path === "") return ALL_REQUESTS;
   return searched(`^${fromWildcards(path)}${path.endsWith("/") ? "" : "(/|$)"}`);
 }
 
-function ownPlace(section: Section, { documentRoot }: Server): Condition {
+function ownRequests(section: Section, { documentRoot }: ApacheServer): RequestSet {
   const { key, args } = section;
   const isRegex = key.endsWith("match") || args[0] === "~";
   const text = args.at(-1) ?? "";
-  if (!isPlace(section)) return ALWAYS;
+  if (!isScoped(section)) return ALL_REQUESTS;
   if (/^(if|else)/.test(key)) return unknown("the expression of an If is not read");
   if (isRegex && /\(\?(?!i\))|\\[dD]/.test(text)) return unknown("its pattern uses Perl's extensions");
   if (key.startsWith("location")) return isRegex ? searched(text) : below(text);
@@ -35,7 +35,7 @@ function ownPlace(section: Section, { documentRoot }: Server): Condition {
     // A file's name starts after a slash.
     return searched(text.replace(/(?<![[\\])\^/g, "/"));
   }
-  if (!isRegex && !related(text.replace(/[^/]*[*?[].*/, ""), documentRoot)) return NEVER;
+  if (!isRegex && !related(text.replace(/[^/]*[*?[].*/, ""), documentRoot)) return NO_REQUESTS;
   if (isRegex || /[*?[]/.test(text)) return unknown("a pattern of folders cannot be turned into paths");
   return below(text.replace(/\/+$/, "").slice(documentRoot.replace(/\/$/, "").length));
 }
@@ -47,11 +47,11 @@ function related(folder: string, documentRoot: string): boolean {
 }
 
 /** The requests that a section applies to. */
-export function placeOf(section: Section | undefined, server: Server): Condition {
-  return section ? all([placeOf(section.parent, server), ownPlace(section, server)]) : ALWAYS;
+export function requestsIn(section: Section | undefined, server: ApacheServer): RequestSet {
+  return section ? all([requestsIn(section.parent, server), ownRequests(section, server)]) : ALL_REQUESTS;
 }
 
-export const isPlace = ({ key }: Section): boolean => KINDS.includes(key.replace(/match$/, ""));
+export const isScoped = ({ key }: Section): boolean => KINDS.includes(key.replace(/match$/, ""));
 
 /** The section that Apache applies last comes first: conditions, locations, then files, then folders from the deepest. */
 export function byPrecedence(sections: Section[]): Section[] {
