@@ -1,10 +1,10 @@
 import { z } from "zod";
 import { logLevel } from "./fields/log-level.ts";
-import { port } from "./fields/network.ts";
-import { withRules } from "./fields/rule.ts";
-import { duration, durationMs } from "./fields/units.ts";
+import { port, urlMatching } from "./fields/network.ts";
+import { anyFieldOf, nonEmptyList, withRules } from "./fields/rule.ts";
+import { durationIn } from "./fields/units.ts";
 import { dns, ownerName, validateZone } from "./redirector/dns.ts";
-import { fallback, targetHeartbeat, pin, resolvedTarget, siteRef, targets } from "./redirector/targets.ts";
+import { fallback, pin, resolvedTarget, siteRef, targetHeartbeat, targets } from "./redirector/targets.ts";
 import { acceptorFields, trustFields } from "./site/listeners.ts";
 import { workloadFields } from "./site/workload.ts";
 
@@ -24,16 +24,7 @@ const http = z.strictObject({
 const source = withRules(
   z.strictObject({
     path: z.string().min(1).max(4096).optional().describe("A file. In a cluster, mount it through `podTemplate`."),
-    url: withRules(
-      z
-        .string()
-        .max(2048)
-        .regex(/^https?:\/\/[^/?#@\s]+([/?]\S*)?$/, "write an http or https URL, with no user"),
-      {
-        isValid: (text) => URL.canParse(text),
-        message: "the URL's host or port is not valid",
-      },
-    )
+    url: urlMatching(/^https?:\/\/[^/?#@\s]+([/?]\S*)?$/, "write an http or https URL, with no user")
       .optional()
       .describe("A URL that each replica downloads."),
   }),
@@ -46,25 +37,19 @@ const source = withRules(
 export type RoutingSource = z.infer<typeof source>;
 
 const routing = z.strictObject({
-  sources: z
-    .array(source)
-    .min(1)
-    .max(16)
-    .describe(
-      "`show ip bgp` text, MRT, pfx2as or as-rel; plain, gzip or bzip2. The format is found from the content. " +
-        "Where two give the same prefix, the later wins.",
-    ),
-  reloadAfter: withRules(duration, { isValid: (value) => durationMs(value) >= 1000, message: "write 1s or more" })
+  sources: nonEmptyList(source, 16).describe(
+    "`show ip bgp` text, MRT, pfx2as or as-rel; plain, gzip or bzip2. The format is found from the content. " +
+      "Where two give the same prefix, the later wins.",
+  ),
+  reloadAfter: durationIn({ min: "1s" }, "write 1s or more")
     .default("1d")
     .describe("How long after a load the sources are read again. A load that fails is tried again sooner."),
 });
 
 const settings = z.strictObject({
-  hosts: z
-    .array(ownerName)
-    .min(1)
-    .max(256)
-    .describe("The names whose clients are sent to a target. A name may start with `*.`."),
+  hosts: nonEmptyList(ownerName, 256).describe(
+    "The names whose clients are sent to a target. A name may start with `*.`.",
+  ),
   policy: z
     .enum(["Static", "RoundRobin", "WeightedRoundRobin", "AS", "BalancedAS"])
     .default("RoundRobin")
@@ -98,16 +83,8 @@ export const redirectorSpec = withRules(
     targets: targets.optional().describe("Where clients may be sent, in order of preference."),
     ...workloadFields,
   }),
-  {
-    cel: "has(self.siteRef) || has(self.targets)",
-    isValid: (spec) => spec.siteRef !== undefined || spec.targets !== undefined,
-    message: "give siteRef, targets or both",
-  },
-  {
-    cel: "has(self.http) || has(self.dns)",
-    isValid: (spec) => spec.http !== undefined || spec.dns !== undefined,
-    message: "give http, dns or both",
-  },
+  anyFieldOf(["siteRef", "targets"], "give siteRef, targets or both"),
+  anyFieldOf(["http", "dns"], "give http, dns or both"),
   {
     cel: "!has(self.http) || !has(self.dns) || self.http.port == 0 || self.http.port != self.dns.port",
     isValid: (spec) => !spec.http?.port || spec.http.port !== spec.dns?.port,
@@ -125,7 +102,7 @@ export const redirectorSpec = withRules(
     (spec, context) => {
       const names = (spec.targets ?? []).map(({ name }) => name);
       const errors = spec.dns ? validateZone(spec.hosts, spec.dns) : [];
-      // A site's remotes come and go, and losing one must not freeze the Redirector on its old targets.
+      // A site's remotes come and go, and a pin to one that has gone must not make the whole spec invalid.
       const pins = spec.siteRef ? [] : (spec.pins ?? []);
       for (const [i, { targets: pinned }] of pins.entries()) {
         for (const name of pinned.filter((one) => !names.includes(one))) {

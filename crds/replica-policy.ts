@@ -1,8 +1,8 @@
 import { z } from "zod";
 import { glob, match } from "./fields/match.ts";
 import { headerValue, token } from "./fields/network.ts";
-import { withRules } from "./fields/rule.ts";
-import { duration, durationMs, size, sizeBytes } from "./fields/units.ts";
+import { integer, nonEmptyList, withRules } from "./fields/rule.ts";
+import { duration, durationMs, sizeIn } from "./fields/units.ts";
 import { adaptation, originHeartbeat } from "./policy/adaptation.ts";
 import { esi } from "./policy/esi.ts";
 
@@ -27,14 +27,11 @@ const key = z.strictObject({
 });
 
 const negativeCaching = z.strictObject({
-  statuses: z.array(z.int().min(300).max(599)).min(1).max(32).describe("Response statuses, such as 404."),
+  statuses: nonEmptyList(integer(300, 599), 32).describe("Response statuses, such as 404."),
   ttl: duration.describe("How long such a response lives."),
 });
 
-const sliceSize = withRules(size, {
-  isValid: (value) => sizeBytes(value) >= 64 * 1024 && sizeBytes(value) <= 64 * 1024 * 1024,
-  message: "a slice is from 64Ki to 64Mi",
-});
+const sliceSize = sizeIn({ min: "64Ki", max: "64Mi" }, "a slice is from 64Ki to 64Mi");
 
 /** What the policy and each of its rules can set. Nothing here has a default, so that a rule can inherit. */
 const settings = z.strictObject({

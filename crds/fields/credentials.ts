@@ -2,7 +2,7 @@ import { objectName, refersTo } from "./reference.ts";
 
 type Data = Record<string, string>;
 
-/** A Secret that was made from files has their byte order marks and line ends. */
+/** Strips the byte order marks and line ends that a Secret has if it was made from files. */
 export function readCredentials({ username = "", password = "" }: Data): { username: string; password: string } {
   return { username: username.trim(), password: password.replace(/^\uFEFF|\r?\n$/g, "") };
 }

@@ -1,7 +1,7 @@
 import { RE2JS } from "re2js";
 import { z } from "zod";
 import { hostPattern, networks, port, token } from "./network.ts";
-import { withRules } from "./rule.ts";
+import { nonEmptyList, withRules } from "./rule.ts";
 
 /** Text in which `*` stands for any run of characters. */
 export const glob = z.string().min(1).max(1024);
@@ -21,7 +21,7 @@ const regex = withRules(z.string().min(1).max(1024), {
 });
 
 function anyOf<Item extends z.ZodType>(item: Item, description: string): z.ZodOptional<z.ZodArray<Item>> {
-  return z.array(item).min(1).max(256).optional().describe(description);
+  return nonEmptyList(item, 256).optional().describe(description);
 }
 
 export const match = z
@@ -35,7 +35,7 @@ export const match = z
     methods: anyOf(token, "Request methods, such as GET."),
     from: networks.min(1).optional().describe("Networks that hold the client's address."),
     headers: z
-      .record(token, z.array(glob).min(1).max(64))
+      .record(token, nonEmptyList(glob, 64))
       .meta({ maxProperties: 32 })
       .optional()
       .describe('Request headers, each with globs for its value. `["*"]` asks only that the header is there.'),

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { match } from "./match.ts";
 import { networks } from "./network.ts";
-import { withRules } from "./rule.ts";
+import { nonEmptyList, withRules } from "./rule.ts";
 
 export function portRangeBounds(range: number | string): [first: number, last: number] {
   const [first = 0, last = first] = String(range).split("-").map(Number);
@@ -38,10 +38,7 @@ export const proxyMatch = match
       .optional()
       .describe("Forward mode only: networks that hold the address which the request's host resolves to."),
     toPorts: portRanges.min(1).optional().describe("The port in the URL, or the scheme's own: `443` or `1024-65535`."),
-    users: z
-      .array(z.string().min(1).max(255))
-      .min(1)
-      .max(1024)
+    users: nonEmptyList(z.string().min(1).max(255), 1024)
       .optional()
       .describe('Globs for the name that the client has logged in with. `["*"]` is anybody who has.'),
   })
@@ -52,7 +49,7 @@ export type ProxyMatch = z.infer<typeof proxyMatch>;
 /** Which requests a rule is for. */
 export const ruleScopeFields = {
   match: proxyMatch.optional().describe("The requests that it is for. Absent: all."),
-  except: z.array(proxyMatch).min(1).max(16).optional().describe("It is not for a request that any of these matches."),
+  except: nonEmptyList(proxyMatch, 16).optional().describe("It is not for a request that any of these matches."),
 };
 export type RuleScope = z.infer<z.ZodObject<typeof ruleScopeFields>>;
 

@@ -1,14 +1,13 @@
 import { z } from "zod";
+import { textMatching } from "./rule.ts";
 
-export const objectName = z
-  .string()
-  .max(253)
-  .regex(/^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$/, "a name takes lower-case letters, digits, - and .");
+export const objectName = textMatching(
+  253,
+  /^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$/,
+  "a name takes lower-case letters, digits, - and .",
+);
 
-const dataKey = z
-  .string()
-  .max(253)
-  .regex(/^[-._a-zA-Z0-9]+$/, "a key takes letters, digits, -, _ and .");
+const dataKey = textMatching(253, /^[-._a-zA-Z0-9]+$/, "a key takes letters, digits, -, _ and .");
 
 /** Something that a resource needs from a Secret or a ConfigMap in its namespace. */
 export interface DataReference {
@@ -39,7 +38,7 @@ export interface KeyRef {
   key: string;
 }
 
-/** One key of a Secret or a ConfigMap. `fault` judges its value. */
+/** One key of a Secret or a ConfigMap. `validate` says what is wrong with its value. */
 export function keyRef(
   kind: DataReference["kind"],
   validate?: (value: string) => string | undefined,

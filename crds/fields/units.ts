@@ -23,6 +23,9 @@ const SIZE = new RegExp(
   `^${NUMBER}([eE][0-9]{1,2}|[kMGTP]|[KMGTP]i| ?([kKmMgGtTpP]i?)?[bB]| ?(kilo|mega|giga|tera)?bytes?)?$`,
 );
 
+/** Inclusive, and spelt as users would. */
+type Bounds = { min?: string | number; max?: string | number };
+
 function numberOrText(pattern: RegExp, remedy: string): z.ZodType<string | number, string | number> {
   return z.union([z.int().min(0, remedy), z.string().max(64, remedy).regex(pattern, remedy)], remedy);
 }
@@ -34,16 +37,23 @@ export const duration = numberOrText(
 ).meta({ unit: "duration" });
 export type Duration = z.infer<typeof duration>;
 
-export const timeout = withRules(duration, {
-  isValid: (value) => durationMs(value) >= 1,
-  message: "write a duration above zero, or never",
-});
+export function durationIn({ min = 0, max = "never" }: Bounds, message: string): typeof duration {
+  const isValid = (value: Duration) => durationMs(value) >= durationMs(min) && durationMs(value) <= durationMs(max);
+  return withRules(duration, { isValid, message });
+}
+
+export const timeout = durationIn({ min: "1ms" }, "write a duration above zero, or never");
 
 /** A number of bytes as users write it. Read it with {@link sizeBytes}. */
 export const size = numberOrText(SIZE, "write a size such as 256Mi, 10Gi, 64mb, or a whole number of bytes").meta({
   unit: "size",
 });
 export type Size = z.infer<typeof size>;
+
+export function sizeIn({ min = 0, max }: Bounds, message: string): typeof size {
+  const isValid = (value: Size) => sizeBytes(value) >= sizeBytes(min) && sizeBytes(value) <= sizeBytes(max ?? value);
+  return withRules(size, { isValid, message });
+}
 
 /** `never` is Infinity, so pass the result through {@link timerMs} before it reaches a timer. */
 export function durationMs(value: Duration): number {

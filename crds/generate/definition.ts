@@ -1,4 +1,4 @@
-import { GROUP, type CustomKind, VERSION } from "../kinds.ts";
+import { type CustomKind, GROUP, VERSION } from "../kinds.ts";
 import { type StructuralSchema, structuralSchema, walkSchema } from "./structural.ts";
 
 function forApiServer(schema: StructuralSchema): StructuralSchema {

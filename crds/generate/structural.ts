@@ -52,7 +52,7 @@ function intOrString({ anyOf = [], ...rest }: StructuralSchema, path: string): S
 
 function restrict(emitted: Emitted, path: string): StructuralSchema {
   const { properties, additionalProperties: others, items, ...own } = emitted;
-  if ("oneOf" in own || "allOf" in own || "$ref" in own) {
+  if (["oneOf", "allOf", "$ref"].some((keyword) => keyword in own)) {
     throw new Error(`${path}: a CRD has no unions, intersections or recursion; use optional fields and a rule`);
   }
   const schema: StructuralSchema = own.anyOf ? intOrString(own, path) : own;

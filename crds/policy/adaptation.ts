@@ -1,25 +1,19 @@
 import { z } from "zod";
-import { withRules } from "../fields/rule.ts";
-import { duration, durationMs } from "../fields/units.ts";
+import { integer } from "../fields/rule.ts";
+import { durationIn } from "../fields/units.ts";
 
 /** The strategies among which Adaptive chooses. */
 export const ADAPTIVE_CHOICES = ["PureProxy", "Ttl", "Alex", "Invalidate"] as const;
 export type AdaptiveChoice = (typeof ADAPTIVE_CHOICES)[number];
 
-const interval = withRules(duration, {
-  isValid: (value) => durationMs(value) >= 100,
-  message: "give at least 100ms, or never",
-});
+const interval = durationIn({ min: "100ms" }, "give at least 100ms, or never");
 
 export const originHeartbeat = z
   .strictObject({
     interval: interval
       .default("2m")
       .describe("How often the origin is asked whether each held document has changed. `never`: it is not asked."),
-    maxChecksPerSecond: z
-      .int()
-      .min(1)
-      .max(10_000)
+    maxChecksPerSecond: integer(1, 10_000)
       .default(50)
       .describe("The most such requests that each replica of the home sends."),
   })
@@ -43,16 +37,10 @@ export const adaptation = z
       })
       .prefault({})
       .describe("What the choice makes least."),
-    minRequests: z
-      .int()
-      .min(1)
-      .max(1_000_000)
+    minRequests: integer(1, 1_000_000)
       .default(20)
       .describe("The fewest recent requests on which a document gets a strategy of its own."),
-    maxDocuments: z
-      .int()
-      .min(1)
-      .max(1_000_000)
+    maxDocuments: integer(1, 1_000_000)
       .default(10_000)
       .describe("How many documents' histories each replica keeps. The least recently used makes way."),
   })

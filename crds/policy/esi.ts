@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { integer } from "../fields/rule.ts";
 import { duration, timeout } from "../fields/units.ts";
 
 export const ESI_DEFAULTS = {
@@ -25,16 +26,12 @@ export const esi = z
         "Whether an include that fails, and has no `onerror` of its own, fails the page or is left out. " +
           `Absent: ${ESI_DEFAULTS.onError}.`,
       ),
-    maxDepth: z
-      .int()
-      .min(1)
-      .max(16)
-      .describe(`How deep includes may nest. The page's own are at depth 1. Absent: ${ESI_DEFAULTS.maxDepth}.`),
-    maxIncludes: z
-      .int()
-      .min(1)
-      .max(10_000)
-      .describe(`The most fragments that one page asks for, at all depths. Absent: ${ESI_DEFAULTS.maxIncludes}.`),
+    maxDepth: integer(1, 16).describe(
+      `How deep includes may nest. The page's own are at depth 1. Absent: ${ESI_DEFAULTS.maxDepth}.`,
+    ),
+    maxIncludes: integer(1, 10_000).describe(
+      `The most fragments that one page asks for, at all depths. Absent: ${ESI_DEFAULTS.maxIncludes}.`,
+    ),
     timeout: timeout.describe(`How long a page waits for one fragment. Absent: ${ESI_DEFAULTS.timeout}.`),
     streamAfter: duration.describe(
       "How long a page waits for all its fragments. After that it is sent as they come, and marked private since " +

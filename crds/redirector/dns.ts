@@ -1,8 +1,8 @@
 import { isIP } from "node:net";
 import { z } from "zod";
 import { networks, port } from "../fields/network.ts";
-import { withRules } from "../fields/rule.ts";
-import { duration, durationMs } from "../fields/units.ts";
+import { integer, nonEmptyList, textMatching, withRules } from "../fields/rule.ts";
+import { durationIn } from "../fields/units.ts";
 
 const LABELS = "[A-Za-z0-9_-]{1,63}(\\.[A-Za-z0-9_-]{1,63})*\\.?";
 const NAME = new RegExp(`^${LABELS}$`);
@@ -10,11 +10,12 @@ const NAME = new RegExp(`^${LABELS}$`);
 const RECORD_OVERHEAD_BYTES = 32;
 const MAX_SET_BYTES = 60_000;
 
-const dnsName = z.string().max(253).regex(NAME, "write a full name such as ns1.example.org");
-export const ownerName = z
-  .string()
-  .max(253)
-  .regex(new RegExp(`^(\\*\\.)?${LABELS}$`), "write a full name such as www.example.org or *.example.org");
+const dnsName = textMatching(253, NAME, "write a full name such as ns1.example.org");
+export const ownerName = textMatching(
+  253,
+  new RegExp(`^(\\*\\.)?${LABELS}$`),
+  "write a full name such as www.example.org or *.example.org",
+);
 
 /** In lower case, with no final dot. */
 export function normalizeDnsName(name: string): string {
@@ -30,36 +31,31 @@ export type RecordData =
   | { type: "MX"; data: { preference: number; exchange: string } }
   | { type: "CAA"; data: { flags: number; tag: string; value: string } };
 
-/** Undefined if the value is not one of that type. */
-export function recordData({ type, value }: { type: RecordData["type"]; value: string }): RecordData | undefined {
-  const isName = (name: string): boolean => name.length <= 253 && NAME.test(name);
-  switch (type) {
-    case "A":
-    case "AAAA":
-      return isIP(value) === (type === "A" ? 4 : 6) && !value.includes("%") ? { type, data: value } : undefined;
-    case "CNAME":
-      return isName(value) ? { type, data: normalizeDnsName(value) } : undefined;
-    case "TXT":
-      return { type, data: value };
-    case "MX": {
-      const [, preference, exchange = ""] = /^([0-9]{1,5}) +(\S+)$/.exec(value) ?? [];
-      // A lone dot says that the name takes no mail (RFC 7505).
-      if (Number(preference) > 65535 || !(exchange === "." || isName(exchange))) return undefined;
-      return { type, data: { preference: Number(preference), exchange: normalizeDnsName(exchange) } };
-    }
-    case "CAA": {
-      const [, flags, tag, quoted, bare] =
-        /^([0-9]{1,3}) +([a-zA-Z0-9]{1,15}) +(?:"(.*)"|([^"\s]+))$/.exec(value) ?? [];
-      if (tag === undefined || Number(flags) > 255) return undefined;
-      return { type, data: { flags: Number(flags), tag, value: quoted ?? bare ?? "" } };
-    }
-  }
+const isName = (name: string): boolean => name.length <= 253 && NAME.test(name);
+
+function mxData(value: string): RecordData | undefined {
+  const [, preference, exchange = ""] = /^([0-9]{1,5}) +(\S+)$/.exec(value) ?? [];
+  // A lone dot says that the name takes no mail (RFC 7505).
+  if (Number(preference) > 65535 || !(exchange === "." || isName(exchange))) return undefined;
+  return { type: "MX", data: { preference: Number(preference), exchange: normalizeDnsName(exchange) } };
 }
 
-const ttl = withRules(duration, {
-  isValid: (value) => durationMs(value) <= 7 * 86_400_000,
-  message: "a TTL is at most 7d",
-});
+function caaData(value: string): RecordData | undefined {
+  const [, flags, tag, quoted, bare] = /^([0-9]{1,3}) +([a-zA-Z0-9]{1,15}) +(?:"(.*)"|([^"\s]+))$/.exec(value) ?? [];
+  if (tag === undefined || Number(flags) > 255) return undefined;
+  return { type: "CAA", data: { flags: Number(flags), tag, value: quoted ?? bare ?? "" } };
+}
+
+/** Undefined if the value is not one of that type. */
+export function recordData({ type, value }: { type: RecordData["type"]; value: string }): RecordData | undefined {
+  if (type === "MX") return mxData(value);
+  if (type === "CAA") return caaData(value);
+  if (type === "TXT") return { type, data: value };
+  if (type === "CNAME") return isName(value) ? { type, data: normalizeDnsName(value) } : undefined;
+  return isIP(value) === (type === "A" ? 4 : 6) && !value.includes("%") ? { type, data: value } : undefined;
+}
+
+const ttl = durationIn({ max: "7d" }, "a TTL is at most 7d");
 
 const VALUE_FORMS = {
   A: "192.0.2.1",
@@ -89,16 +85,10 @@ const record = withRules(
 );
 
 const rateLimit = z.strictObject({
-  responsesPerSecond: z
-    .int()
-    .min(0)
-    .max(1_000_000)
+  responsesPerSecond: integer(0, 1_000_000)
     .default(1000)
     .describe("How many like answers one /24 or /56 gets over UDP in a second. 0 turns the limit off."),
-  slip: z
-    .int()
-    .min(0)
-    .max(100)
+  slip: integer(0, 100)
     .default(2)
     .describe("One in this many queries over the limit is told to use TCP, and the rest get silence. 0: all do."),
   exempt: networks.optional().describe("Networks that are never limited, such as your own resolvers."),
@@ -107,14 +97,11 @@ const rateLimit = z.strictObject({
 export const dns = z.strictObject({
   port: port.default(5353).describe("The UDP and TCP port that a replica listens on. The Service exposes it as 53."),
   zone: dnsName.optional().describe("The zone to answer for. Absent: the first of `hosts`."),
-  nameservers: z
-    .array(dnsName)
-    .min(1)
-    .max(13)
+  nameservers: nonEmptyList(dnsName, 13)
     .optional()
     .describe("The zone's NS records, as its parent lists them. Absent: none, and resolvers keep to the parent's."),
   ttl: ttl.default("30s").describe("How long resolvers may keep an answer, a negative one too."),
-  maxAddresses: z.int().min(1).max(64).default(3).describe("The most addresses in one answer for a host."),
+  maxAddresses: integer(1, 64).default(3).describe("The most addresses in one answer for a host."),
   records: z.array(record).max(1024).optional().describe("Fixed records, besides the addresses of `hosts`."),
   rateLimit: rateLimit.prefault({}).describe("Keeps the server from being used to flood a forged address."),
 });

@@ -2,16 +2,16 @@ import { isIP } from "node:net";
 import type { RedirectorSpec } from "../redirector.ts";
 import { normalizeDnsName } from "./dns.ts";
 
-/** How the site in `siteRef` takes the clients that are sent to it. */
+/** Where redirected clients reach the site in `siteRef`, and which hosts it serves. */
 interface SiteEndpoint {
   /** Absent: any. */
   hosts: string[] | undefined;
   isSecure: boolean;
-  /** The hosts of its bare URLs. Empty while they are not known. */
+  /** The hosts that clients are redirected to if `siteRef` has no url. Empty while they are not known. */
   addresses: string[];
 }
 
-/** Whether the glob takes the name. The earliest place for each piece is the best, so it never backtracks. */
+/** Matches each piece at its earliest position, which needs no backtracking. */
 function globMatches(glob: string, name: string): boolean {
   const [first = "", ...pieces] = glob.split("*");
   const last = pieces.pop();
@@ -26,8 +26,8 @@ function globMatches(glob: string, name: string): boolean {
 }
 
 /**
- * Why the site would turn away the clients that it is sent, and the remedy. Heartbeats name one of its own hosts, so they
- * cannot tell. It is no fault, since a proxy in front of the site may put things right.
+ * Why the site would answer redirected clients with 421, and the remedy. Heartbeats cannot detect this, since they name
+ * one of the site's own hosts. It is only a warning, since a proxy in front of the site may rewrite the host.
  */
 export function misdirectionWarning(
   spec: RedirectorSpec,
@@ -53,7 +53,7 @@ export function misdirectionWarning(
     const remedy = "set siteRef.url to a URL under one of the site's own names";
     if (problem) warnings.push(`clients are redirected to the site's bare address, ${problem}; ${remedy}`);
   }
-  // A site that takes one name under a wildcard may be all that the wildcard is for.
+  // A wildcard in the Redirector's hosts counts as served if the site serves any name under it.
   const isServed = (host: string): boolean =>
     serves(host) || globs.some((glob) => globMatches(normalizeDnsName(host), glob));
   const missingHost = spec.dns && spec.hosts.find((host) => !isServed(host));

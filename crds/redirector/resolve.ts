@@ -30,40 +30,36 @@ export function validateSiteRef({ name, listener }: SiteRef, { listeners }: Site
   return `the site ${name} has no listener named ${listener}; use ${names.join(", ")}`;
 }
 
-function siteTarget(spec: RedirectorSpec, location: SiteLocation | undefined): ResolvedTarget {
-  const { listener: named, ...given } = spec.siteRef!;
-  const probeCost = ({ proxyProtocol, tls }: Listener): number => (proxyProtocol ? 2 : 0) + (tls ? 1 : 0);
-  const listener = location?.site.listeners
-    .filter(({ name }) => named === undefined || name === named)
-    .toSorted((a, b) => probeCost(a) - probeCost(b))[0];
-  const literals = location?.addresses.filter((address) => /^[0-9.]+$|:/.test(address)).slice(0, 16) ?? [];
-  const warning =
-    location &&
-    given.weight > 0 &&
-    !given.disabled &&
-    misdirectionWarning(spec, {
-      hosts: location.site.hosts,
-      isSecure: listener?.tls !== undefined,
-      addresses: redirectHosts(literals.length > 0 ? literals : location.addresses.slice(0, 1)),
-    });
-  const target = { ...given, ...(warning && { warning }) };
-  const port = listener && location?.ports[listener.name];
-  const first = location?.addresses[0];
-  if (!location || !listener || !port || first === undefined) return target;
-
-  const host = literals[0] ?? first;
-  const own = `${listener.tls ? "https" : "http"}://${urlHost(host)}:${port}`;
-  const heartbeatHost = location.site.hosts?.find((name) => !name.includes("*"));
-  return {
-    ...target,
-    ...(literals.length > 0 && { addresses: literals }),
-    heartbeatUrl: own,
-    ...(heartbeatHost !== undefined && { heartbeatHost }),
-    proxyProtocol: target.proxyProtocol ?? (listener.proxyProtocol !== undefined && !location.balanced),
-  };
+/** The listener that gets heartbeats: the named one, or else the first, preferring no PROXY protocol and no TLS. */
+function probedListener({ listener: named }: SiteRef, listeners: Listener[]): Listener | undefined {
+  const cost = ({ proxyProtocol, tls }: Listener): number => (proxyProtocol ? 2 : 0) + (tls ? 1 : 0);
+  return listeners.filter(({ name }) => name === (named ?? name)).toSorted((a, b) => cost(a) - cost(b))[0];
 }
 
-/** Those that take clients and say where. A listed target stands in for the remote of the same name. */
+function siteTarget(spec: RedirectorSpec, location: SiteLocation | undefined): ResolvedTarget {
+  const { listener: _, ...target }: SiteRef & ResolvedTarget = spec.siteRef!;
+  if (!location) return target;
+  const { site, ports, balanced } = location;
+  const listener = probedListener(spec.siteRef!, site.listeners);
+  const literals = location.addresses.filter((address) => /^[0-9.]+$|:/.test(address)).slice(0, 16);
+  const hosts = literals.length > 0 ? literals : location.addresses.slice(0, 1);
+  const endpoint = { hosts: site.hosts, isSecure: listener?.tls !== undefined, addresses: redirectHosts(hosts) };
+  const warning = target.weight > 0 && !target.disabled && misdirectionWarning(spec, endpoint);
+  if (warning) target.warning = warning;
+  if (!listener || !ports[listener.name] || hosts[0] === undefined) return target;
+
+  if (literals.length > 0) target.addresses = literals;
+  target.heartbeatUrl = `${listener.tls ? "https" : "http"}://${urlHost(hosts[0])}:${ports[listener.name]}`;
+  target.proxyProtocol ??= listener.proxyProtocol !== undefined && !balanced;
+  return { ...target, ...heartbeatHostOf(site) };
+}
+
+function heartbeatHostOf({ hosts }: SiteLocation["site"]): { heartbeatHost?: string } {
+  const heartbeatHost = hosts?.find((name) => !name.includes("*"));
+  return heartbeatHost === undefined ? {} : { heartbeatHost };
+}
+
+/** The remotes that take clients and have a url or addresses. A listed target replaces the remote of its name. */
 function remoteTargets({ siteRef, targets = [] }: RedirectorSpec, remotes: Remote[] = []): ResolvedTarget[] {
   return remotes
     .filter(({ role, url, addresses }) => role !== "Backup" && (url ?? addresses) !== undefined)

@@ -1,8 +1,8 @@
 import { z } from "zod";
-import { headerValue, httpUrl, ipAddress, networks, portName } from "../fields/network.ts";
+import { headerValue, httpUrl, ipAddress, networks, portName, requestPath } from "../fields/network.ts";
 import { keyRef, objectName } from "../fields/reference.ts";
-import { uniqueBy, withRules } from "../fields/rule.ts";
-import { duration, durationMs } from "../fields/units.ts";
+import { anyFieldOf, integer, nonEmptyList, uniqueBy, withRules } from "../fields/rule.ts";
+import { durationIn } from "../fields/units.ts";
 import { validateCaBundle } from "../site/origin-tls.ts";
 
 const targetName = objectName.max(63);
@@ -14,31 +14,18 @@ export const targetAddressFields = {
       "Where HTTP clients are sent; the request's path and query follow it. Heartbeats take its scheme, host and " +
         "port. Absent: `http://` and an address.",
     ),
-  addresses: z
-    .array(ipAddress)
-    .min(1)
-    .max(16)
+  addresses: nonEmptyList(ipAddress, 16)
     .optional()
     .describe("The addresses for DNS answers. Absent: those that the host in `url` resolves to."),
 };
-const hasUrlOrAddresses = {
-  cel: "has(self.url) || has(self.addresses)",
-  isValid: ({ url, addresses }: { url?: string; addresses?: string[] }) => url !== undefined || addresses !== undefined,
-  message: "give url, addresses or both",
-};
+const hasUrlOrAddresses = anyFieldOf(["url", "addresses"], "give url, addresses or both");
 
 export const targetSelectionFields = {
-  weight: z
-    .int()
-    .min(0)
-    .max(32767)
+  weight: integer(0, 32767)
     .default(1)
     .describe("Its share of clients under WeightedRoundRobin and BalancedAS. 0 takes it out under every policy."),
   disabled: z.boolean().default(false).describe("Takes it out of the answers. It still gets heartbeats."),
-  asn: z
-    .int()
-    .min(1)
-    .max(2 ** 32 - 1)
+  asn: integer(1, 2 ** 32 - 1)
     .optional()
     .describe("The autonomous system that it is in. Absent: the one that the routing data gives for its addresses."),
   proxyProtocol: z
@@ -56,7 +43,7 @@ const target = z.strictObject({
   ...targetSelectionFields,
 });
 
-/** A target as a sidecar gets it. One made from a site that has no address yet has neither `url` nor `addresses`. */
+/** A target in the rendered configuration. One made from a site that has no address yet has neither `url` nor `addresses`. */
 export const resolvedTarget = target.extend({
   name: objectName,
   /** Where heartbeats go and the Host that they name, if not as `url` says. */
@@ -79,7 +66,7 @@ export const siteRef = z.strictObject({
 export type SiteRef = z.infer<typeof siteRef>;
 
 export const targets = withRules(
-  z.array(withRules(target, hasUrlOrAddresses)).min(1).max(64),
+  nonEmptyList(withRules(target, hasUrlOrAddresses), 64),
   uniqueBy("name", "give each target a name of its own"),
 );
 
@@ -87,27 +74,19 @@ export const fallback = withRules(z.strictObject(targetAddressFields), hasUrlOrA
 
 export const pin = z.strictObject({
   from: networks.min(1).describe("Networks that hold the client's address."),
-  targets: z
-    .array(objectName)
-    .min(1)
-    .max(64)
-    .describe("Names of targets, remotes included. The policy chooses among the live ones."),
+  targets: nonEmptyList(objectName, 64).describe(
+    "Names of targets, remotes included. The policy chooses among the live ones.",
+  ),
 });
 
 export const targetHeartbeat = z.strictObject({
-  interval: withRules(duration, {
-    isValid: (value) => durationMs(value) >= 50 && durationMs(value) <= 86_400_000,
-    message: "the interval is from 50ms to 1d",
-  })
+  interval: durationIn({ min: "50ms", max: "1d" }, "the interval is from 50ms to 1d")
     .default("2s")
     .describe("The time between heartbeats. One has failed if three quarters of that, or 10s, pass with no answer."),
-  path: z
-    .string()
-    .max(2048)
-    .regex(/^\/[!-~]*$/, "a path starts with / and takes printable ASCII with no space")
+  path: requestPath(2048)
     .default("/")
     .describe("What a heartbeat asks for, with GET. Any status but 421 and 5xx shows that the target lives."),
-  failures: z.int().min(1).max(100).default(2).describe("How many heartbeats in a row must fail to take a target out."),
+  failures: integer(1, 100).default(2).describe("How many heartbeats in a row must fail to take a target out."),
   host: headerValue
     .min(1)
     .max(259)

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { type KubernetesClient, KubernetesApiError, isApiError } from "./kubernetes-client.ts";
+import { isApiError, KubernetesApiError, type KubernetesClient } from "./kubernetes-client.ts";
 
 export interface VersionedObject {
   metadata: { name: string; namespace?: string; resourceVersion: string };

@@ -1,7 +1,7 @@
 import { z } from "zod";
-import { usesMatchKey, ruleScopeFields } from "../fields/proxy-match.ts";
+import { ruleScopeFields, usesMatchKey } from "../fields/proxy-match.ts";
 import { keyRef } from "../fields/reference.ts";
-import { withRules } from "../fields/rule.ts";
+import { integer, textMatching, withRules } from "../fields/rule.ts";
 import { readHtpasswd } from "./htpasswd.ts";
 import { positiveDuration } from "./limits.ts";
 
@@ -12,10 +12,7 @@ const htpasswd = keyRef("Secret", (file) => {
 
 const basicAuth = z.strictObject({
   secretRef: htpasswd.describe("An htpasswd file, with bcrypt, apr1, SHA or crypt hashes."),
-  realm: z
-    .string()
-    .max(128)
-    .regex(/^[ !#-[\]-~]+$/, "a realm takes printable ASCII, with no quote or backslash")
+  realm: textMatching(128, /^[ !#-[\]-~]+$/, "a realm takes printable ASCII, with no quote or backslash")
     .default("Restricted")
     .describe("The name under which browsers remember the credentials."),
   forwardCredentials: z
@@ -27,7 +24,7 @@ export type BasicAuthSettings = z.infer<typeof basicAuth>;
 
 const ban = z.strictObject({
   duration: positiveDuration.default("10m").describe("How long the client gets 403 for every request."),
-  after: z.int().min(1).max(100).optional().describe("How many offences earn it. Absent: 1 for Deny, otherwise 5."),
+  after: integer(1, 100).optional().describe("How many offences earn it. Absent: 1 for Deny, otherwise 5."),
   within: positiveDuration.default("10m").describe("The time in which those offences must fall."),
 });
 

@@ -1,14 +1,11 @@
 import { z } from "zod";
 import { objectName } from "../fields/reference.ts";
 import { withRules } from "../fields/rule.ts";
-import { duration, durationMs, size, sizeBytes } from "../fields/units.ts";
+import { duration, durationMs, sizeIn } from "../fields/units.ts";
 import { sitemapUrl } from "./warm.ts";
 
 export const backup = z.strictObject({
-  size: withRules(size, {
-    isValid: (value) => sizeBytes(value) >= 64 * 1024,
-    message: "give at least 64Ki; a number with no unit is bytes",
-  })
+  size: sizeIn({ min: "64Ki" }, "give at least 64Ki; a number with no unit is bytes")
     .default("10Gi")
     .describe("The most that the copy may take. The persistent volume's size is derived from it."),
   storageClassName: objectName

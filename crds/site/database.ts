@@ -2,20 +2,22 @@ import { isIP } from "node:net";
 import { z } from "zod";
 import { credentialsSecretName } from "../fields/credentials.ts";
 import { keyRef } from "../fields/reference.ts";
-import { withRules, type ValidationRule } from "../fields/rule.ts";
-import { duration, size, sizeBytes, timeout } from "../fields/units.ts";
+import { anyFieldOf, integer, nonEmptyList, textMatching, type ValidationRule, withRules } from "../fields/rule.ts";
+import { duration, sizeIn, timeout } from "../fields/units.ts";
 import { originTls } from "./origin-tls.ts";
 import { parseSqlPlaceholders } from "./sql-placeholders.ts";
 
-const statementName = z
-  .string()
-  .max(63)
-  .regex(/^[A-Za-z0-9][A-Za-z0-9_-]*$/, "a statement's name takes letters, digits, - and _");
+const statementName = textMatching(
+  63,
+  /^[A-Za-z0-9][A-Za-z0-9_-]*$/,
+  "a statement's name takes letters, digits, - and _",
+);
 
-const parameterName = z
-  .string()
-  .max(63)
-  .regex(/^[A-Za-z][A-Za-z0-9_]*$/, "a parameter's name starts with a letter, and takes letters, digits and _");
+const parameterName = textMatching(
+  63,
+  /^[A-Za-z][A-Za-z0-9_]*$/,
+  "a parameter's name starts with a letter, and takes letters, digits and _",
+);
 
 export const statementParameter = z.strictObject({
   name: parameterName.describe("Its name in requests. The statement has it as `:name`."),
@@ -80,10 +82,7 @@ export type ReadStatement = z.infer<typeof read>;
 
 const invalidation = z.strictObject({
   read: statementName.describe("The name of a read."),
-  by: z
-    .array(parameterName)
-    .min(1)
-    .max(8)
+  by: nonEmptyList(parameterName, 8)
     .optional()
     .describe("Purges only the results that have the write's arguments for these parameters. Absent: all results."),
 });
@@ -104,10 +103,7 @@ const URL_REMEDY = "write a URL such as mysql://mariadb:3306/shop, with no user 
 
 const shape = z.strictObject({
   url: withRules(
-    z
-      .string()
-      .max(512)
-      .regex(/^mysql:\/\/([A-Za-z0-9_.-]+|\[[0-9a-fA-F:.]+\])(:[0-9]{1,5})?\/[A-Za-z0-9_$-]+$/, URL_REMEDY),
+    textMatching(512, /^mysql:\/\/([A-Za-z0-9_.-]+|\[[0-9a-fA-F:.]+\])(:[0-9]{1,5})?\/[A-Za-z0-9_$-]+$/, URL_REMEDY),
     { isValid: (url) => URL.canParse(url), message: URL_REMEDY },
   ).describe("The MySQL or MariaDB server and the database on it, such as `mysql://mariadb:3306/shop`."),
   socket: z.string().min(1).max(1024).optional().describe("A Unix socket to use in place of the URL's host and port."),
@@ -115,10 +111,11 @@ const shape = z.strictObject({
     "A Secret with the database's `username` and `password`, as a `kubernetes.io/basic-auth` one has.",
   ),
   tls: originTls.optional().describe("Requires TLS. With `{}`, the public authorities are trusted. Absent: no TLS."),
-  path: z
-    .string()
-    .max(256)
-    .regex(/^\/([A-Za-z0-9_~-][A-Za-z0-9_.~-]*\/)*$/, "write a path that starts and ends with /, such as /db/")
+  path: textMatching(
+    256,
+    /^\/([A-Za-z0-9_~-][A-Za-z0-9_.~-]*\/)*$/,
+    "write a path that starts and ends with /, such as /db/",
+  )
     .default("/db/")
     .describe("Where callers find the statements. Requests below it go to no other origin."),
   tokenSecretRef: keyRef("Secret", validateDatabaseToken).describe(
@@ -126,10 +123,7 @@ const shape = z.strictObject({
   ),
   reads: z.array(read).max(256).optional().describe("Statements that a GET runs, read-only. Their results are cached."),
   writes: z.array(write).max(256).optional().describe("Statements that a POST runs, each in a transaction."),
-  maxResultSize: withRules(size, {
-    isValid: (value) => sizeBytes(value) >= 1024 && sizeBytes(value) <= 16 * 1024 * 1024,
-    message: "maxResultSize is from 1Ki to 16Mi",
-  })
+  maxResultSize: sizeIn({ min: "1Ki", max: "16Mi" }, "maxResultSize is from 1Ki to 16Mi")
     .default("1Mi")
     .describe("The most JSON that one statement may give. With more, it fails."),
   timeouts: z
@@ -142,8 +136,8 @@ const shape = z.strictObject({
     .describe("How long to wait for the database."),
   connections: z
     .strictObject({
-      max: z.int().min(1).max(1000).default(10).describe("The most that each replica of the home opens."),
-      queue: z.int().min(0).max(100_000).default(1000).describe("How many requests may wait for one. Others get 503."),
+      max: integer(1, 1000).default(10).describe("The most that each replica of the home opens."),
+      queue: integer(0, 100_000).default(1000).describe("How many requests may wait for one. Others get 503."),
     })
     .prefault({})
     .describe("Caps the load on the database."),
@@ -164,11 +158,7 @@ function invalidationKeysMatch({ reads = [], writes = [] }: DatabaseSettings): b
 // CEL cannot afford the rules that compare statements, at these lists' bounds.
 export const database = withRules(
   shape,
-  {
-    cel: "has(self.reads) || has(self.writes)",
-    isValid: ({ reads, writes }) => reads !== undefined || writes !== undefined,
-    message: "give reads, writes or both; callers can run only the statements that are listed",
-  },
+  anyFieldOf(["reads", "writes"], "give reads, writes or both; callers can run only the statements that are listed"),
   {
     isValid: ({ reads, writes }) => areDistinct([...namesOf(reads), ...namesOf(writes)]),
     message: "two statements have the same name",

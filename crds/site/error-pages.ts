@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { objectName, refersTo } from "../fields/reference.ts";
+import { textMatching } from "../fields/rule.ts";
 
 const LANGUAGE = "[A-Za-z]{2,3}(?:-[A-Za-z0-9]{1,8}){0,3}";
 /** Gives the errors that a page is for, and its language. */
@@ -31,10 +32,7 @@ const pagesRef = refersTo(
 export const errorPages = z
   .strictObject({
     configMapRef: pagesRef.describe("Holds the pages, under keys such as 403.html, 5xx.de.html and default.html."),
-    defaultLanguage: z
-      .string()
-      .max(32)
-      .regex(new RegExp(`^${LANGUAGE}$`), "write a language tag such as en or pt-BR")
+    defaultLanguage: textMatching(32, new RegExp(`^${LANGUAGE}$`), "write a language tag such as en or pt-BR")
       .default("en")
       .describe("The language of the pages whose keys name none, and for clients whose own has no page."),
   })

@@ -1,8 +1,8 @@
 import { z } from "zod";
 import type { SiteSettings } from "../cache-site.ts";
 import { networks } from "../fields/network.ts";
-import { usesMatchKey, portRanges } from "../fields/proxy-match.ts";
-import { withRules, type ValidationRule } from "../fields/rule.ts";
+import { portRanges, usesMatchKey } from "../fields/proxy-match.ts";
+import { type ValidationRule, withRules } from "../fields/rule.ts";
 import { hierarchyRuleScopes } from "./hierarchy.ts";
 import { positiveDuration } from "./limits.ts";
 import { originTls } from "./origin-tls.ts";

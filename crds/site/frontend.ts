@@ -1,5 +1,5 @@
-import { z } from "zod";
 import { hostPattern } from "../fields/network.ts";
+import { nonEmptyList } from "../fields/rule.ts";
 import { access, accessLog } from "./access.ts";
 import { errorPages } from "./error-pages.ts";
 import { headerFields } from "./header-rules.ts";
@@ -8,10 +8,7 @@ import { listeners, trustFields } from "./listeners.ts";
 import { rateFields } from "./rates.ts";
 
 export const frontendFields = {
-  hosts: z
-    .array(hostPattern)
-    .min(1)
-    .max(256)
+  hosts: nonEmptyList(hostPattern, 256)
     .optional()
     .describe("The hosts that this site serves; others get 421. The first serves requests with no Host. Absent: any."),
   listeners: listeners.prefault([{ name: "http", port: 8080 }]).describe("Where clients connect."),

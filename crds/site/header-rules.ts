@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { match } from "../fields/match.ts";
 import { headerValue, port, token } from "../fields/network.ts";
-import { withRules } from "../fields/rule.ts";
+import { anyFieldOf, withRules } from "../fields/rule.ts";
 import { duration, durationMs } from "../fields/units.ts";
 
 /** A rule that touched these would break the framing, the key, or what Spindrift says of itself. */
@@ -18,11 +18,7 @@ const headerRule = withRules(
       .describe("Headers to set, in place of any of the same name."),
     remove: z.array(token).max(32).optional().describe("Headers to remove. `*` stands for any run of characters."),
   }),
-  {
-    cel: "has(self.set) || has(self.remove)",
-    isValid: ({ set, remove }) => set !== undefined || remove !== undefined,
-    message: "give set, remove or both",
-  },
+  anyFieldOf(["set", "remove"], "give set, remove or both"),
   {
     isValid: ({ set = {}, remove = [] }) => ![...Object.keys(set), ...remove].some(isReservedHeader),
     message: "a rule cannot change Host, Content-Length, Cache-Status, Spindrift-* or a hop-by-hop header; remove it",

@@ -1,11 +1,19 @@
 import { z } from "zod";
 import type { SiteSettings } from "../cache-site.ts";
-import { validateCredentials, credentialsSecretName } from "../fields/credentials.ts";
+import { credentialsSecretName, validateCredentials } from "../fields/credentials.ts";
 import { httpUrl, networks, port } from "../fields/network.ts";
-import { ruleScopeFields, type RuleScope } from "../fields/proxy-match.ts";
-import { uniqueBy, withRules, type ValidationRule } from "../fields/rule.ts";
-import { duration, durationMs } from "../fields/units.ts";
-import { originTls } from "./origin-tls.ts";
+import { type RuleScope, ruleScopeFields } from "../fields/proxy-match.ts";
+import {
+  anyFieldOf,
+  integer,
+  nonEmptyList,
+  textMatching,
+  uniqueBy,
+  type ValidationRule,
+  withRules,
+} from "../fields/rule.ts";
+import { durationIn } from "../fields/units.ts";
+import { originTls, tlsNeedsHttps } from "./origin-tls.ts";
 import { originConnections, originTimeouts } from "./origins.ts";
 
 export const QUERY_PORTS = { Icp: 3130, Htcp: 4827 };
@@ -30,17 +38,12 @@ const useRule = z.strictObject({
 });
 
 const siblingShape = z.strictObject({
-  name: z
-    .string()
-    .max(253)
-    .regex(/^[A-Za-z0-9_.:-]+$/, "a name takes letters, digits, -, _, . and :")
-    .describe("Names it in status, metrics and logs. CARP and the other hashes go by this name."),
+  name: textMatching(253, /^[A-Za-z0-9_.:-]+$/, "a name takes letters, digits, -, _, . and :").describe(
+    "Names it in status, metrics and logs. CARP and the other hashes go by this name.",
+  ),
   url: proxyUrl.describe("Its proxy port, such as `http://squid:3128`."),
   match: ruleScopeFields.match,
-  access: z
-    .array(useRule)
-    .min(1)
-    .max(64)
+  access: nonEmptyList(useRule, 64)
     .optional()
     .describe("Narrows `match`. The first rule that matches wins; with none, the request does not go there."),
   query: query.optional().describe("Asks over UDP whether it has a copy. One that says so is used first."),
@@ -56,18 +59,13 @@ const siblingShape = z.strictObject({
 export type NeighbourSettings = z.infer<typeof siblingShape>;
 
 const parentShape = siblingShape.extend({
-  weight: z.int().min(1).max(1000).default(1).describe("Its share of the requests, under any `balance` but FirstUp."),
+  weight: integer(1, 1000).default(1).describe("Its share of the requests, under any `balance` but FirstUp."),
   backup: z.boolean().optional().describe("Uses it only when the other parents for a request have failed."),
 });
 export type ParentSettings = z.infer<typeof parentShape>;
 
 const neighbourRules: ValidationRule<NeighbourSettings>[] = [
-  {
-    cel: "!has(self.tls) || self.url.startsWith('https://')",
-    isValid: ({ tls, url }) => !tls || url.startsWith("https://"),
-    message: "tls is for a url that starts with https://; change the url or remove tls",
-    field: "tls",
-  },
+  tlsNeedsHttps,
   {
     cel: "!has(self.credentialsSecretName) || !has(self.forwardCredentials) || !self.forwardCredentials",
     isValid: ({ credentialsSecretName, forwardCredentials }) => !credentialsSecretName || !forwardCredentials,
@@ -102,17 +100,10 @@ const answer = withRules(
     icp: udpPort(QUERY_PORTS.Icp).optional().describe("Answers ICP queries. `{}` turns it on."),
     htcp: udpPort(QUERY_PORTS.Htcp).optional().describe("Answers HTCP TST queries. `{}` turns it on."),
   }),
-  {
-    cel: "has(self.icp) || has(self.htcp)",
-    isValid: ({ icp, htcp }) => icp !== undefined || htcp !== undefined,
-    message: "give icp, htcp or both",
-  },
+  anyFieldOf(["icp", "htcp"], "give icp, htcp or both"),
 );
 
-const queryTimeout = withRules(duration, {
-  isValid: (value) => durationMs(value) >= 1 && durationMs(value) <= 60_000,
-  message: "queryTimeout is from 1ms to 1m",
-});
+const queryTimeout = durationIn({ min: "1ms", max: "1m" }, "queryTimeout is from 1ms to 1m");
 
 const hierarchy = withRules(
   z.strictObject({
@@ -145,7 +136,7 @@ export const hierarchyFields = {
   hierarchy: hierarchy.optional().describe("The other caches, such as Squid, that this site fetches from or serves."),
 };
 
-/** Every rule by which a request's way is chosen. */
+/** The scope of every rule that chooses between neighbours and going direct. */
 export function hierarchyRuleScopes(settings: HierarchySettings | undefined): RuleScope[] {
   const { parents = [], siblings = [], direct = [] } = settings ?? {};
   return [...direct, ...[...parents, ...siblings].flatMap(({ match, access = [] }) => [{ match }, ...access])];

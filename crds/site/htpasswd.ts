@@ -28,7 +28,7 @@ function readHash(text: string): PasswordHash | string {
   return "holds no bcrypt, apr1, SHA or crypt hash; make the line with htpasswd -nB USER";
 }
 
-/** The hashes by user, or what is wrong with the file. A fault quotes nothing of it. */
+/** The hashes by user, or what is wrong with the file. The message never quotes the file. */
 export function readHtpasswd(file: string): Map<string, PasswordHash> | string {
   if (/[\0\uFFFD]/.test(file)) return "the htpasswd file is not UTF-8 text; save it as UTF-8";
   const users = new Map<string, PasswordHash>();

@@ -1,13 +1,10 @@
 import { z } from "zod";
-import { withRules } from "../fields/rule.ts";
-import { duration, durationMs, size, sizeBytes } from "../fields/units.ts";
+import { integer, withRules } from "../fields/rule.ts";
+import { duration, durationMs, size, sizeIn } from "../fields/units.ts";
 
 export const MAX_HEADER_BYTES = 1024 * 1024;
 
-const headSize = withRules(size, {
-  isValid: (value) => sizeBytes(value) >= 256 && sizeBytes(value) <= MAX_HEADER_BYTES,
-  message: "write a size from 256 bytes to 1Mi",
-});
+const headSize = sizeIn({ min: 256, max: MAX_HEADER_BYTES }, "write a size from 256 bytes to 1Mi");
 
 export const positiveDuration = withRules(duration, {
   isValid: (value) => durationMs(value) > 0,
@@ -19,22 +16,13 @@ export const limits = z
     headerSize: headSize.default("64Ki").describe("The most that a request's line and headers may take. Above: 431."),
     urlLength: headSize.default("16Ki").describe("The longest request target. Above: 414."),
     bodySize: size.default("1Gi").describe("The largest request body. Above: 413."),
-    connections: z
-      .int()
-      .min(1)
-      .max(1_000_000)
+    connections: integer(1, 1_000_000)
       .default(10_000)
       .describe("How many client connections a replica holds. One more gets 503, or is closed if it would be TLS."),
-    connectionsPerClient: z
-      .int()
-      .min(1)
-      .max(1_000_000)
+    connectionsPerClient: integer(1, 1_000_000)
       .optional()
       .describe("The same for one IPv4 address or IPv6 /64, with 429. Trusted proxies are exempt. Absent: no cap."),
-    http2Streams: z
-      .int()
-      .min(1)
-      .max(1000)
+    http2Streams: integer(1, 1000)
       .default(100)
       .describe("How many requests one HTTP/2 connection may have in flight. The client queues the others."),
     headerTimeout: positiveDuration

@@ -2,7 +2,7 @@ import { createPrivateKey, X509Certificate } from "node:crypto";
 import { z } from "zod";
 import { networks, port, portName } from "../fields/network.ts";
 import { objectName, refersTo } from "../fields/reference.ts";
-import { uniqueBy, withRules } from "../fields/rule.ts";
+import { nonEmptyList, uniqueBy, withRules } from "../fields/rule.ts";
 
 function attempt<Value>(make: () => Value): Value | undefined {
   try {
@@ -34,7 +34,7 @@ function tlsSecret(description: string): z.ZodString {
   }));
 }
 
-/** What happens on a connection before HTTP begins. */
+/** The settings for what precedes HTTP on a connection: the PROXY header and TLS. */
 export const acceptorFields = {
   tls: z
     .strictObject({
@@ -54,7 +54,7 @@ export const acceptorFields = {
 };
 export type AcceptorSettings = z.infer<z.ZodObject<typeof acceptorFields>>;
 
-/** Whose word is taken for a client's address. */
+/** The settings for which proxies may state a client's address. */
 export const trustFields = {
   trustedProxies: networks
     .optional()
@@ -91,7 +91,7 @@ function distinct(ports: number[]): boolean {
 }
 
 export const listeners = withRules(
-  z.array(listener).min(1).max(16),
+  nonEmptyList(listener, 16),
   uniqueBy("name", "give each listener a name of its own"),
   {
     cel: "self.all(a, a.port == 0 || self.exists_one(b, a.port == b.port))",

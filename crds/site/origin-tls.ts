@@ -2,9 +2,9 @@ import { X509Certificate } from "node:crypto";
 import { createSecureContext } from "node:tls";
 import { z } from "zod";
 import { keyRef, objectName, refersTo } from "../fields/reference.ts";
-import { withRules } from "../fields/rule.ts";
+import { textMatching, type ValidationRule, withRules } from "../fields/rule.ts";
 
-/** Node takes any text for a CA, and then trusts nobody. */
+/** Node accepts any text as a CA and then trusts no certificate, so the text is checked here. */
 export function validateCaBundle(pem: string): string | undefined {
   const certificates = pem.match(/-----BEGIN CERTIFICATE-----[^-]*-----END CERTIFICATE-----/g) ?? [];
   try {
@@ -45,10 +45,11 @@ export const originTls = withRules(
     clientSecretName: clientSecretName
       .optional()
       .describe("A `kubernetes.io/tls` Secret with the certificate to show to the origin."),
-    serverName: z
-      .string()
-      .max(253)
-      .regex(/^([A-Za-z0-9_-]+\.)*[A-Za-z_][A-Za-z0-9_-]*$/, "write a host name such as example.org, with no port")
+    serverName: textMatching(
+      253,
+      /^([A-Za-z0-9_-]+\.)*[A-Za-z_][A-Za-z0-9_-]*$/,
+      "write a host name such as example.org, with no port",
+    )
       .optional()
       .describe("The name to ask for (SNI) and to require in the origin's certificate. Absent: the URL's host."),
   }),
@@ -59,3 +60,10 @@ export const originTls = withRules(
   },
 );
 export type OriginTls = z.infer<typeof originTls>;
+
+export const tlsNeedsHttps: ValidationRule<{ url: string; tls?: unknown }> = {
+  cel: "!has(self.tls) || self.url.startsWith('https://')",
+  isValid: ({ tls, url }) => !tls || url.startsWith("https://"),
+  message: "tls is for a url that starts with https://; change the url or remove tls",
+  field: "tls",
+};

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { match } from "../fields/match.ts";
-import { headerValue, httpUrl } from "../fields/network.ts";
-import { withRules, type ValidationRule } from "../fields/rule.ts";
+import { headerValue, httpUrl, requestPath } from "../fields/network.ts";
+import { integer, nonEmptyList, textMatching, type ValidationRule, withRules } from "../fields/rule.ts";
 import { duration, timeout } from "../fields/units.ts";
 import { database } from "./database.ts";
 import { originTls } from "./origin-tls.ts";
@@ -17,21 +17,16 @@ export const originTimeouts = z.strictObject({
 });
 
 export const originConnections = z.strictObject({
-  max: z.int().min(1).max(1_000_000).default(10_000).describe("The most that each replica opens, tunnels included."),
-  queue: z.int().min(0).max(1_000_000).default(1000).describe("How many requests may wait for one. Others get 503."),
+  max: integer(1, 1_000_000).default(10_000).describe("The most that each replica opens, tunnels included."),
+  queue: integer(0, 1_000_000).default(1000).describe("How many requests may wait for one. Others get 503."),
 });
 
 const healthCheck = z.strictObject({
-  path: z
-    .string()
-    .max(1024)
-    .regex(/^\/[!-~]*$/, "a path starts with / and takes printable ASCII with no space")
-    .default("/")
-    .describe("What to GET, with no prefix from `url`. A 2xx or 3xx status passes."),
+  path: requestPath(1024).default("/").describe("What to GET, with no prefix from `url`. A 2xx or 3xx status passes."),
   interval: timeout.default("2s").describe("The pause between checks."),
   timeout: timeout.default("2s").describe("How long a check may take."),
-  failures: z.int().min(1).max(100).default(2).describe("How many must fail in a row to take the origin out."),
-  successes: z.int().min(1).max(100).default(1).describe("How many must pass in a row to bring it back."),
+  failures: integer(1, 100).default(2).describe("How many must fail in a row to take the origin out."),
+  successes: integer(1, 100).default(1).describe("How many must pass in a row to bring it back."),
 });
 export type HealthCheckSettings = z.infer<typeof healthCheck>;
 
@@ -47,12 +42,13 @@ const originShape = z.strictObject({
       "Origins with the same match form a group, and a request goes to the first group that it matches. " +
         "Absent: the group for all other requests.",
     ),
-  weight: z.int().min(0).max(1000).default(1).describe("Its share of its group's requests. With 0 it gets none."),
+  weight: integer(0, 1000).default(1).describe("Its share of its group's requests. With 0 it gets none."),
   backup: z.boolean().optional().describe("Uses it only when the rest of its group has failed."),
-  host: z
-    .string()
-    .max(259)
-    .regex(/^([A-Za-z0-9_.-]+|\[[0-9a-fA-F:.]+\])(:[0-9]{1,5})?$/, "write a host such as example.org or app:8080")
+  host: textMatching(
+    259,
+    /^([A-Za-z0-9_.-]+|\[[0-9a-fA-F:.]+\])(:[0-9]{1,5})?$/,
+    "write a host such as example.org or app:8080",
+  )
     .optional()
     .describe("The Host header to send. Absent: the client's."),
   timeouts: originTimeouts.optional().describe("How long to wait for this origin. Absent: the defaults within."),
@@ -64,12 +60,7 @@ const originShape = z.strictObject({
     .optional()
     .describe("Starts each connection with a PROXY header. Every request then has a connection of its own."),
   index: z
-    .array(
-      z
-        .string()
-        .max(255)
-        .regex(/^[^./\\][^/\\]*$/, "write a file's name, with no slash and no dot at its start"),
-    )
+    .array(textMatching(255, /^[^./\\][^/\\]*$/, "write a file's name, with no slash and no dot at its start"))
     .max(8)
     .optional()
     .describe(`The files that stand for their folder; the first that exists is served. Absent: ${DEFAULT_INDEX}.`),
@@ -112,18 +103,15 @@ const origin = withRules(
 );
 
 const failover = z.strictObject({
-  retries: z
-    .int()
-    .min(0)
-    .max(10)
+  retries: integer(0, 10)
     .default(2)
     .describe("How many more tries a request gets. Once sent, only an idempotent one with no body is tried again."),
   statuses: z
-    .array(z.int().min(400).max(599))
+    .array(integer(400, 599))
     .max(32)
     .default([502, 503, 504])
     .describe("The statuses that count as an origin's failure, as no response does."),
-  failures: z.int().min(1).max(1000).default(3).describe("How many requests must fail in a row to eject an origin."),
+  failures: integer(1, 1000).default(3).describe("How many requests must fail in a row to eject an origin."),
   ejectFor: duration.default("10s").describe("How long an ejected origin is only a last resort. With 0 none is."),
 });
 
@@ -131,12 +119,7 @@ const balance = z.enum(["RoundRobin", "ClientHash", "UrlHash"]);
 export type BalancePolicy = z.infer<typeof balance>;
 
 export const originFields = {
-  origins: z
-    .array(origin)
-    .min(1)
-    .max(64)
-    .optional()
-    .describe("Where content comes from. A site has these or `replicaOf`."),
+  origins: nonEmptyList(origin, 64).optional().describe("Where content comes from. A site has these or `replicaOf`."),
   balance: balance
     .default("RoundRobin")
     .describe("How a group's origins share requests, by weight: in turn, by the client's address or by the URL."),

@@ -2,7 +2,7 @@ import { z } from "zod";
 import { networks, port } from "../fields/network.ts";
 import { keyRef } from "../fields/reference.ts";
 import { withRules } from "../fields/rule.ts";
-import { duration, durationMs } from "../fields/units.ts";
+import { durationIn } from "../fields/units.ts";
 
 export const DEFAULT_MAX_DELAY = "10s";
 
@@ -10,10 +10,7 @@ const purgeToken = keyRef("Secret", (value) =>
   /^[!-~]+$/.test(value.trim()) ? undefined : "a purge token takes printable ASCII with no spaces, and is not empty",
 );
 
-const maxDelay = withRules(duration, {
-  isValid: (value) => durationMs(value) >= 1000 && durationMs(value) <= 3_600_000,
-  message: "maxDelay is from 1s to 1h",
-});
+const maxDelay = durationIn({ min: "1s", max: "1h" }, "maxDelay is from 1s to 1h");
 
 const purge = withRules(
   z.strictObject({

@@ -1,10 +1,10 @@
 import { z } from "zod";
 import { match } from "../fields/match.ts";
 import { networks } from "../fields/network.ts";
-import { withRules } from "../fields/rule.ts";
-import { duration, durationMs, size, sizeBytes } from "../fields/units.ts";
+import { anyFieldOf, integer, withRules } from "../fields/rule.ts";
+import { duration, durationMs, sizeIn } from "../fields/units.ts";
 
-const count = z.int().min(1).max(1_000_000_000);
+const count = integer(1, 1_000_000_000);
 const exempt = networks.optional().describe("Networks whose clients are not limited.");
 
 const rateLimit = z.strictObject({
@@ -21,7 +21,7 @@ const rateLimit = z.strictObject({
 });
 export type RateLimitSettings = z.infer<typeof rateLimit>;
 
-const positiveSize = withRules(size, { isValid: (value) => sizeBytes(value) > 0, message: "write a size above zero" });
+const positiveSize = sizeIn({ min: 1 }, "write a size above zero");
 
 const bucket = z.strictObject({
   rate: positiveSize.describe("Bytes a second."),
@@ -35,19 +35,15 @@ const delayPool = withRules(
     aggregate: bucket.optional().describe("One bucket for all of the pool's clients."),
     network: bucket
       .extend({
-        ipv4Prefix: z.int().min(0).max(32).default(24).describe("The length of an IPv4 network."),
-        ipv6Prefix: z.int().min(0).max(128).default(48).describe("The length of an IPv6 network."),
+        ipv4Prefix: integer(0, 32).default(24).describe("The length of an IPv4 network."),
+        ipv6Prefix: integer(0, 128).default(48).describe("The length of an IPv6 network."),
       })
       .optional()
       .describe("A bucket for each network."),
     client: bucket.optional().describe("A bucket for each IPv4 address or IPv6 /64."),
     exempt,
   }),
-  {
-    cel: "has(self.aggregate) || has(self.network) || has(self.client)",
-    isValid: ({ aggregate, network, client }) => (aggregate ?? network ?? client) !== undefined,
-    message: "give at least one of aggregate, network and client",
-  },
+  anyFieldOf(["aggregate", "network", "client"], "give at least one of aggregate, network and client"),
 );
 export type DelayPoolSettings = z.infer<typeof delayPool>;
 

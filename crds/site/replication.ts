@@ -1,11 +1,11 @@
 import { z } from "zod";
 import { headerValue, httpUrl } from "../fields/network.ts";
 import { keyRef, objectName } from "../fields/reference.ts";
-import { uniqueBy, withRules, type ValidationRule } from "../fields/rule.ts";
-import { size, sizeBytes } from "../fields/units.ts";
+import { textMatching, uniqueBy, type ValidationRule, withRules } from "../fields/rule.ts";
+import { sizeIn } from "../fields/units.ts";
 import { targetAddressFields, targetSelectionFields } from "../redirector/targets.ts";
 import { backup } from "./backup.ts";
-import { originTls } from "./origin-tls.ts";
+import { originTls, tlsNeedsHttps } from "./origin-tls.ts";
 
 export const MAX_REMOTES = 63;
 
@@ -69,10 +69,7 @@ const remote = withRules(
   },
 );
 
-const logBuffer = withRules(size, {
-  isValid: (value) => sizeBytes(value) >= 4096 && sizeBytes(value) <= 32 * 2 ** 20,
-  message: "the buffer is from 4Ki to 32Mi",
-});
+const logBuffer = sizeIn({ min: "4Ki", max: "32Mi" }, "the buffer is from 4Ki to 32Mi");
 
 const replicaOf = withRules(
   z.strictObject({
@@ -92,10 +89,7 @@ const replicaOf = withRules(
       "The secret that it shares with the home. While that is rotated, the key holds two, one a line.",
     ),
     tls: originTls.optional().describe("Whom to trust and what to show, for an https URL."),
-    pathPrefix: z
-      .string()
-      .max(256)
-      .regex(/^(\/[A-Za-z0-9_~-][A-Za-z0-9_.~-]*)+\/?$/, "write a path such as /mirror/wiki")
+    pathPrefix: textMatching(256, /^(\/[A-Za-z0-9_~-][A-Za-z0-9_.~-]*)+\/?$/, "write a path such as /mirror/wiki")
       .optional()
       .describe("Serves the home's `/page` as `PREFIX/page`. Other paths get 404."),
     shipAccessLog: z
@@ -105,12 +99,7 @@ const replicaOf = withRules(
       .optional()
       .describe("Sends access records to the home too, which writes them in its own log. `{}` turns it on."),
   }),
-  {
-    cel: "!has(self.tls) || self.url.startsWith('https://')",
-    isValid: ({ tls, url }) => !tls || url.startsWith("https://"),
-    message: "tls is for a url that starts with https://; change the url or remove tls",
-    field: "tls",
-  },
+  tlsNeedsHttps,
   {
     cel: "!has(self.backup) || self.role == 'Backup'",
     isValid: (one) => one.backup === undefined || one.role === "Backup",

@@ -1,4 +1,4 @@
-/** Quoted text and comments, in which nothing is a placeholder; then a label's colon; then what is looked for. */
+/** Skips quoted text, comments and labels. Captures a `:name`, a `?`, or a quote or comment that is never closed. */
 const PIECES =
   /'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|`[^`]*`|\/\*.*?\*\/|(?:#|--\s)[^\n]*|\w:|:([A-Za-z]\w*)|(\?)|(['"`]|\/\*)/gs;
 

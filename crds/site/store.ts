@@ -1,6 +1,6 @@
 import { z } from "zod";
-import { withRules } from "../fields/rule.ts";
-import { size, sizeBytes, type Size } from "../fields/units.ts";
+import { integer, withRules } from "../fields/rule.ts";
+import { size, type Size, sizeBytes } from "../fields/units.ts";
 
 const KIB = 1024;
 const MIB = 1024 * KIB;
@@ -11,7 +11,7 @@ export function maxEntryBytesOf(store: { memory: Size; maxEntrySize?: Size }): n
   return Math.min(32 * MIB, Math.floor(sizeBytes(store.memory) / 8));
 }
 
-const percent = z.int().min(10).max(100);
+const percent = integer(10, 100);
 
 const watermarks = withRules(
   z.strictObject({
@@ -44,10 +44,7 @@ const store = withRules(
         "The largest body that is stored in one piece. A larger one is stored in slices, or not at all. " +
           "Absent: an eighth of memory, up to 32Mi.",
       ),
-    maxVariants: z
-      .int()
-      .min(1)
-      .max(1024)
+    maxVariants: integer(1, 1024)
       .default(32)
       .describe("The most responses for one URL that differ by Vary. The least recently used makes way."),
     watermarks: watermarks.prefault({}).describe("When each tier evicts in the background, ahead of need."),

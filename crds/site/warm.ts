@@ -1,30 +1,20 @@
 import { z } from "zod";
-import { headerValue, token } from "../fields/network.ts";
-import { withRules } from "../fields/rule.ts";
-import { duration, durationMs } from "../fields/units.ts";
+import { headerValue, token, urlMatching } from "../fields/network.ts";
+import { integer, nonEmptyList } from "../fields/rule.ts";
+import { durationIn } from "../fields/units.ts";
 
-export const sitemapUrl = withRules(
-  z
-    .string()
-    .max(2048)
-    .regex(/^https?:\/\/[^/?#@\s]+\/[^#\s]*$/, "write a whole URL, such as https://example.org/sitemap.xml"),
-  { isValid: (text) => URL.canParse(text), message: "the URL's host or port is not valid" },
+export const sitemapUrl = urlMatching(
+  /^https?:\/\/[^/?#@\s]+\/[^#\s]*$/,
+  "write a whole URL, such as https://example.org/sitemap.xml",
 );
 
-const interval = withRules(duration, {
-  isValid: (value) => durationMs(value) >= 10_000,
-  message: "the interval is at least 10s",
-});
+const interval = durationIn({ min: "10s" }, "the interval is at least 10s");
 
 export const warm = z
   .strictObject({
-    sitemaps: z
-      .array(sitemapUrl)
-      .min(1)
-      .max(32)
-      .describe(
-        "URLs of this site's sitemaps or sitemap indexes. They are fetched through the site, as its pages are.",
-      ),
+    sitemaps: nonEmptyList(sitemapUrl, 32).describe(
+      "URLs of this site's sitemaps or sitemap indexes. They are fetched through the site, as its pages are.",
+    ),
     interval: interval.default("1h").describe("The pause between two passes. With `never`, a pass is not repeated."),
     rate: z
       .number()
@@ -32,8 +22,8 @@ export const warm = z
       .max(10_000)
       .default(10)
       .describe("The most pages a second that the origins are asked for."),
-    concurrency: z.int().min(1).max(64).default(2).describe("The most pages that are fetched at once."),
-    maxUrls: z.int().min(1).max(10_000_000).default(50_000).describe("A pass ends after this many URLs."),
+    concurrency: integer(1, 64).default(2).describe("The most pages that are fetched at once."),
+    maxUrls: integer(1, 10_000_000).default(50_000).describe("A pass ends after this many URLs."),
     headers: z
       .record(token, headerValue)
       .meta({ maxProperties: 32 })

@@ -1,19 +1,17 @@
 import { z } from "zod";
 import { networks } from "../fields/network.ts";
-import { withRules } from "../fields/rule.ts";
+import { integer, textMatching, withRules } from "../fields/rule.ts";
 
-const metadataKey = z
-  .string()
-  .max(317)
-  .regex(/^([a-z0-9.-]+\/)?[A-Za-z0-9]([\w.-]{0,61}[A-Za-z0-9])?$/, "write a key such as team or example.org/team");
+const metadataKey = textMatching(
+  317,
+  /^([a-z0-9.-]+\/)?[A-Za-z0-9]([\w.-]{0,61}[A-Za-z0-9])?$/,
+  "write a key such as team or example.org/team",
+);
 
 const labels = z
   .record(
     metadataKey,
-    z
-      .string()
-      .max(63)
-      .regex(/^([A-Za-z0-9]([\w.-]*[A-Za-z0-9])?)?$/, "a label's value takes letters, digits, -, _ and ."),
+    textMatching(63, /^([A-Za-z0-9]([\w.-]*[A-Za-z0-9])?)?$/, "a label's value takes letters, digits, -, _ and ."),
   )
   .meta({ maxProperties: 64 });
 
@@ -72,7 +70,7 @@ const podTemplate = z.strictObject({
 
 /** The fields that shape the Kubernetes objects. A sidecar never sees them, so they do not change the serial. */
 export const workloadFields = {
-  replicas: z.int().min(0).max(1000).default(1).describe("How many replicas run. Each uses one core."),
+  replicas: integer(0, 1000).default(1).describe("How many replicas run. Each uses one core."),
   service: service.prefault({}).describe("The Service in front of the replicas."),
   podTemplate: podTemplate.optional().describe("Merged over the generated pod. It may add an app beside the sidecar."),
   suspend: z
