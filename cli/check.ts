@@ -1,4 +1,4 @@
-import { ManifestSet, type FileOptions, warningsAbout } from "./files/manifest-set.ts";
+import { type FileOptions, ManifestSet, warningsAbout } from "./files/manifest-set.ts";
 import type { Manifest } from "./files/manifests.ts";
 import { readInputFiles } from "./files/sources.ts";
 

@@ -4,7 +4,7 @@ import type { RedirectExplanation } from "../crds/redirector/report.ts";
 import { formatBytes } from "../sidecar/admin/page/browser/figures.ts";
 import { CliError } from "./files/diagnostic.ts";
 import { callAdmin, callAnyReplica } from "./running/admin.ts";
-import { findPool, type FindOptions } from "./running/find.ts";
+import { type FindOptions, findPool } from "./running/find.ts";
 import { formatTable } from "./running/table.ts";
 
 export interface ExplainOptions extends FindOptions {

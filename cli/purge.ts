@@ -1,6 +1,6 @@
-import { printable, CliError } from "./files/diagnostic.ts";
+import { CliError, printable } from "./files/diagnostic.ts";
 import { callAnyReplica } from "./running/admin.ts";
-import { findPool, type FindOptions } from "./running/find.ts";
+import { type FindOptions, findPool } from "./running/find.ts";
 
 /** The purge stands, but a replica has not confirmed it. */
 const EXIT_UNCONFIRMED = 2;

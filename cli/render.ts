@@ -1,6 +1,6 @@
 import { stringify } from "yaml";
 import { hashJson } from "../operator/plan/digest.ts";
-import { ManifestSet, type FileOptions, type PlannedPool } from "./files/manifest-set.ts";
+import { type FileOptions, ManifestSet, type PlannedPool } from "./files/manifest-set.ts";
 
 /**
  * The operator keys the secrets' digest with a random key of its own. With the fixed key here, that digest and the

@@ -3,7 +3,7 @@ import { countersOf, hitRatioOf, type ReplicaStatus } from "../sidecar/admin/pag
 import { troublesOf } from "../sidecar/admin/page/browser/troubles.ts";
 import { printable } from "./files/diagnostic.ts";
 import { callAdmin } from "./running/admin.ts";
-import { findPools, type FindOptions } from "./running/find.ts";
+import { type FindOptions, findPools } from "./running/find.ts";
 import { formatTable } from "./running/table.ts";
 import type { AdminEndpoint, RunningPool } from "./running/target.ts";
 

@@ -9,8 +9,14 @@ import { recordEvent } from "./status/events.ts";
 import { type LastReports, nextPollMs, pollReplicas } from "./status/replicas.ts";
 import { type FinishedPass, reportPolicy, reportPool } from "./status/report.ts";
 import { createDependencyTracker } from "./watch/dependencies.ts";
-import { type LiveObject, objectKey, type ObjectRef, parseObjectKey, refTo } from "./watch/objects.ts";
-import type { WatchedKind } from "./watch/objects.ts";
+import {
+  type LiveObject,
+  objectKey,
+  type ObjectRef,
+  parseObjectKey,
+  refTo,
+  type WatchedKind,
+} from "./watch/objects.ts";
 import { resourcesAffectedBy } from "./watch/owners.ts";
 import { createWorkQueue } from "./work-queue.ts";
 

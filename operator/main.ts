@@ -4,16 +4,16 @@ import { hostname } from "node:os";
 import { fastify } from "fastify";
 import { pino } from "pino";
 import { z } from "zod";
-import { createKubernetesClient } from "../crds/shared/kubernetes-client.ts";
 import { ADMIN_PORT } from "../crds/rendered.ts";
+import { createKubernetesClient } from "../crds/shared/kubernetes-client.ts";
 import { createObjectClient } from "./api/client.ts";
 import { defaultConnection } from "./api/kubeconfig.ts";
 import { runController } from "./controller.ts";
-import { LEASE_TIMEOUT_MS, type LeaderTerm, runLeaderElection } from "./leader-election.ts";
+import { type LeaderTerm, LEASE_TIMEOUT_MS, runLeaderElection } from "./leader-election.ts";
 import { createOperatorMetrics } from "./metrics.ts";
 import type { NetworkIsolation } from "./plan/objects.ts";
 import type { SidecarImage } from "./plan/pod.ts";
-import { createClusterCache, type ClusterCache } from "./watch/cluster-cache.ts";
+import { type ClusterCache, createClusterCache } from "./watch/cluster-cache.ts";
 
 export interface OperatorOptions extends SidecarImage {
   /** Absent or empty: the whole cluster. */

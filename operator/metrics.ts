@@ -1,6 +1,6 @@
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from "prom-client";
-import type { ApiRequestCounter } from "../crds/shared/kubernetes-client.ts";
 import { type CustomKindName, kinds } from "../crds/kinds.ts";
+import type { ApiRequestCounter } from "../crds/shared/kubernetes-client.ts";
 import { readyCondition } from "./status/conditions.ts";
 import type { ClusterCache } from "./watch/cluster-cache.ts";
 

@@ -77,18 +77,20 @@ function syntaxError(document: Document, text: string): { offset: number; messag
   let found: { offset: number; message: string } | undefined;
   visit(document, (role, node, ancestors) => {
     if (!isNode(node)) return;
-    const offset = node.range?.[0] ?? 0;
-    if (isAlias(node)) {
-      const target = node.resolve(document);
-      if (!target) found ??= { offset, message: `* starts an alias, and no anchor above has that name; ${QUOTE_IT}` };
-      else if (ancestors.includes(target)) found ??= { offset, message: "an alias cannot stand inside its own anchor" };
-    } else if (role === "key" && !isScalar(node)) {
-      found ??= { offset, message: `a field's name must be text; if this is a template, render it first` };
-    } else if (role === "key" && isScalar(node) && SPECIAL_SPACE.test(node.source ?? "")) {
-      found ??= { offset, message: PLAIN_SPACES };
-    }
+    const message = isAlias(node) ? aliasError(node.resolve(document), ancestors) : role === "key" && keyError(node);
+    if (message) found ??= { offset: node.range?.[0] ?? 0, message };
   });
   return found;
+}
+
+function aliasError(target: unknown, ancestors: readonly unknown[]): string | undefined {
+  if (!target) return `* starts an alias, and no anchor above has that name; ${QUOTE_IT}`;
+  return ancestors.includes(target) ? "an alias cannot stand inside its own anchor" : undefined;
+}
+
+function keyError(key: unknown): string | undefined {
+  if (!isScalar(key)) return "a field's name must be text; if this is a template, render it first";
+  return SPECIAL_SPACE.test(key.source ?? "") ? PLAIN_SPACES : undefined;
 }
 
 /** The API server treats a field that is null, such as `hosts:` with nothing after it, as absent. */

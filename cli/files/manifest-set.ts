@@ -1,10 +1,10 @@
 import { kinds } from "../../crds/kinds.ts";
-import type { ResolvedSpec, ExposedPort } from "../../operator/plan/resolved-spec.ts";
+import { bundleWarnings, type PlanOptions, planPool, type PoolPlan } from "../../operator/plan/plan.ts";
 import { resolveRedirectorSpec } from "../../operator/plan/redirector.ts";
+import type { ExposedPort, ResolvedSpec } from "../../operator/plan/resolved-spec.ts";
+import type { PoolKind, PoolResource, ReferenceLookup } from "../../operator/plan/resource.ts";
 import { resolveSiteSpec } from "../../operator/plan/site.ts";
-import { planPool, type PoolPlan, type PlanOptions, bundleWarnings } from "../../operator/plan/plan.ts";
-import type { ReferenceLookup, PoolResource, PoolKind } from "../../operator/plan/resource.ts";
-import { type Diagnostic, formatDiagnostic, cliErrorOf } from "./diagnostic.ts";
+import { cliErrorOf, type Diagnostic, formatDiagnostic } from "./diagnostic.ts";
 import { type Manifest, namespaceName, readManifests } from "./manifests.ts";
 import { readInputFiles } from "./sources.ts";
 

@@ -1,9 +1,9 @@
 import { z } from "zod";
 import { objectName } from "../../crds/fields/reference.ts";
-import { API_VERSION, GROUP, type CustomKindName, kinds } from "../../crds/kinds.ts";
+import { API_VERSION, type CustomKindName, GROUP, kinds } from "../../crds/kinds.ts";
 import { isRecord } from "../../operator/plan/digest.ts";
-import { type YamlDocument, parseDocuments } from "./documents.ts";
 import type { Diagnostic, FieldPath } from "./diagnostic.ts";
+import { parseDocuments, type YamlDocument } from "./documents.ts";
 import type { InputFile } from "./sources.ts";
 import { closestMatch } from "./spelling.ts";
 import { type FieldIssue, schemaIssues } from "./validate.ts";

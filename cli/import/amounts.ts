@@ -62,6 +62,14 @@ export function parsePort(text: string | undefined): number {
   return parseInteger(text, 1, 65_535, "its port");
 }
 
+// Readers of a directive's arguments, for ConfigBlock's `each` and `last`.
+export const readSize = (args: string[]): string | number => asSize(parseBytes(args));
+export const readDuration = (args: string[]): string => asDuration(parseSeconds(args));
+
+export function integerIn(least: number, most: number): (args: string[]) => number {
+  return ([text]) => parseInteger(text, least, most);
+}
+
 function inLargestUnit(amount: number, units: Record<string, number>): string | undefined {
   const fit = Object.entries(units).find(([, factor]) => amount > 0 && amount % factor === 0);
   return fit && `${amount / fit[1]}${fit[0]}`;

@@ -1,6 +1,6 @@
 import { compileGlobs } from "../../sidecar/message/match.ts";
 import { closestMatch } from "../files/spelling.ts";
-import { type Directive, type UnsupportedGroup, type ImportReport, ImportError } from "./report.ts";
+import { type Directive, ImportError, type ImportReport, type UnsupportedGroup } from "./report.ts";
 
 /** What an importer knows of its program's directives. The migration page lists the same. */
 export interface Vocabulary {

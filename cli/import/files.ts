@@ -1,6 +1,6 @@
 import { isUtf8 } from "node:buffer";
 import { existsSync, globSync, readFileSync, statSync } from "node:fs";
-import { dirname, isAbsolute, join } from "node:path";
+import { dirname, isAbsolute, join, resolve } from "node:path";
 import { decodeText } from "../files/decode.ts";
 import { STANDARD_INPUT } from "../files/sources.ts";
 import { MIB } from "./amounts.ts";
@@ -24,7 +24,16 @@ function textOf(bytes: Buffer): string {
   return decoded.text.replace(/^ï»¿/, "");
 }
 
-export interface Line {
+/** The key of a directive that stands in for lines which could not be read, and may have held access rules. */
+export const UNREAD = "(gap)";
+
+/** Adds a file to the chain of those that include it, unless that makes a loop. */
+export function includeChain(above: string[], path: string, maxDepth: number): string[] {
+  if (above.includes(resolve(path)) || above.length > maxDepth) throw new ImportError(`${path} includes itself`);
+  return [...above, resolve(path)];
+}
+
+interface Line {
   line: number;
   text: string;
 }

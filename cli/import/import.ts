@@ -1,11 +1,11 @@
 import { kinds } from "../../crds/kinds.ts";
 import { checkedResources } from "../check.ts";
-import { printable, CliError } from "../files/diagnostic.ts";
+import { CliError, printable } from "../files/diagnostic.ts";
 import { STANDARD_INPUT } from "../files/sources.ts";
 import { importCern } from "./cern/cern.ts";
 import { ConfigFiles } from "./files.ts";
 import { importGlobule } from "./globule/globule.ts";
-import { formatNote, type ImportNote, OUTCOMES, ImportReport, ImportError } from "./report.ts";
+import { formatNote, ImportError, type ImportNote, ImportReport, OUTCOMES } from "./report.ts";
 import { ResourceSet } from "./resources.ts";
 import { importSquid } from "./squid/squid.ts";
 

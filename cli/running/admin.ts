@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { type IncomingMessage, request } from "node:http";
 import { json } from "node:stream/consumers";
 import { isRecord } from "../../operator/plan/digest.ts";
-import { printable, CliError } from "../files/diagnostic.ts";
+import { CliError, printable } from "../files/diagnostic.ts";
 import { withTimeout } from "./deadline.ts";
 import type { AdminEndpoint, RunningPool } from "./target.ts";
 

@@ -4,7 +4,7 @@ import { ADMIN_PORT } from "../../crds/rendered.ts";
 import { COMPONENTS, LABELS } from "../../operator/plan/resource.ts";
 import { CliError } from "../files/diagnostic.ts";
 import { withTimeout } from "./deadline.ts";
-import type { FoundPools, AdminEndpoint, RunningPool } from "./target.ts";
+import type { AdminEndpoint, FoundPools, RunningPool } from "./target.ts";
 
 const LIST_TIMEOUT_MS = 15_000;
 const OR_LOCAL = "for a site under `spindrift up`, run this from the same folder, or give --data-dir or --admin";

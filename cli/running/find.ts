@@ -3,12 +3,12 @@ import { existsSync } from "node:fs";
 import { connect } from "node:net";
 import { splitEndpoint } from "../../crds/shared/address.ts";
 import { dialable } from "../endpoint.ts";
-import { printable, CliError } from "../files/diagnostic.ts";
+import { CliError, printable } from "../files/diagnostic.ts";
 import { DEFAULT_DATA_DIR, IS_KUBECTL_PLUGIN } from "../surroundings.ts";
 import { runningIn } from "../up/data-dir.ts";
 import { callAdmin } from "./admin.ts";
 import type { ClusterOptions } from "./cluster.ts";
-import type { FoundPools, AdminEndpoint, RunningPool } from "./target.ts";
+import type { AdminEndpoint, FoundPools, RunningPool } from "./target.ts";
 
 /** The options of every command that acts on something that runs. */
 export interface FindOptions extends ClusterOptions {

@@ -1,9 +1,9 @@
-import type { RenderedConfig } from "../../crds/rendered.ts";
+import type { RenderedConfig, SiteConfig } from "../../crds/rendered.ts";
 import { splitEndpoint } from "../../crds/shared/address.ts";
 import { dialable } from "../endpoint.ts";
 import { printable } from "../files/diagnostic.ts";
-import type { Revision } from "./revision.ts";
 import type { ReadyReplica } from "./pool.ts";
+import type { Revision } from "./revision.ts";
 
 export interface UpOutput {
   ready(replicas: ReadyReplica[], revision: Revision): void;
@@ -21,30 +21,30 @@ function schemeOf(config: RenderedConfig, listener: string): string {
   return !declared ? "udp" : "tls" in declared ? "https" : "http";
 }
 
-/** A command that shows the replica at work. */
+const exampleHost = (hosts?: string[]): string | undefined => hosts?.[0]?.replaceAll("*", "www");
+
+function curl(url: string, host: string | undefined, flags: string[] = []): string {
+  return ["curl -i", ...flags, ...(host ? [`-H 'Host: ${host}'`] : []), url].join(" ");
+}
+
+function siteSuggestion(config: SiteConfig, listeners: ReadyReplica["listeners"]): string {
+  const { hosts, mode, replicaOf } = config.site;
+  const first = config.site.listeners[0]!;
+  const base = `${schemeOf(config, first.name)}://${dialable(listeners[first.name] ?? "")}`;
+  const flags = "tls" in first ? [mode === "Forward" ? "--proxy-insecure" : "-k"] : [];
+  if ("proxyProtocol" in first) flags.push("--haproxy-protocol");
+  // A site in Forward mode has no hosts.
+  if (mode === "Forward") return curl("http://example.org/", undefined, [...flags, "-x", base]);
+  return curl(`${base}${replicaOf?.pathPrefix?.replace(/\/$/, "") ?? ""}/`, exampleHost(hosts), flags);
+}
+
+/** Commands that show the replica at work. */
 export function suggestions({ listeners }: Pick<ReadyReplica, "listeners">, config: RenderedConfig): string[] {
-  const { hosts } = config.kind === "Redirector" ? config.redirector : config.site;
-  const host = hosts?.[0]?.replaceAll("*", "www");
-  const prefix = (config.kind === "CacheSite" && config.site.replicaOf?.pathPrefix?.replace(/\/$/, "")) || "";
-  const baseOf = (name: string): string => `${schemeOf(config, name)}://${dialable(listeners[name] ?? "")}`;
-  const curl = (name: string, ...flags: string[]): string => {
-    const url = `${baseOf(name)}${prefix}/`;
-    return ["curl -i", ...flags, ...(host ? [`-H 'Host: ${host}'`] : []), url].join(" ");
-  };
-  if (config.kind === "Redirector") {
-    const dns = listeners.dns && splitEndpoint(dialable(listeners.dns));
-    return [...(listeners.http ? [curl("http")] : []), ...(dns ? [`dig @${dns.host} -p ${dns.port} ${host}`] : [])];
-  }
-  const [first] = config.site.listeners;
-  if (!first) return [];
-  const isProxy = config.site.mode === "Forward";
-  const flags = [
-    ...("tls" in first ? [isProxy ? "--proxy-insecure" : "-k"] : []),
-    ...("proxyProtocol" in first ? ["--haproxy-protocol"] : []),
-  ];
-  const throughProxy = ["curl -i", ...flags, "-x", baseOf(first.name), `http://${host ?? "example.org"}/`].join(" ");
-  const command = isProxy ? throughProxy : curl(first.name, ...flags);
-  return [`${command}    # twice, and watch Cache-Status`];
+  if (config.kind === "CacheSite") return [`${siteSuggestion(config, listeners)}    # twice, and watch Cache-Status`];
+  const host = exampleHost(config.redirector.hosts);
+  const dns = listeners.dns && splitEndpoint(dialable(listeners.dns));
+  const commands = listeners.http ? [curl(`http://${dialable(listeners.http)}/`, host)] : [];
+  return dns ? [...commands, `dig @${dns.host} -p ${dns.port} ${host}`] : commands;
 }
 
 export function humanOutput(paths: string[]): UpOutput {
@@ -64,23 +64,10 @@ export function humanOutput(paths: string[]): UpOutput {
         }
       }
       const table = lines.join("\n");
+      const tips = toTry.length > 0 ? `Try:\n  ${toTry.join("\n  ")}\n` : "";
+      const advice = `Edits to ${printable(paths.join(", "))} apply as you save them. Ctrl-C stops.`;
       if (shown) console.log(table === shown ? "Ready." : `Ready.\n${table}`);
-      else {
-        const advice = `Edits to ${printable(paths.join(", "))} apply as you save them. Ctrl-C stops.`;
-        console.log(
-          [
-            "",
-            "Ready.",
-            table,
-            "",
-            ...(toTry.length > 0 ? ["Try:"] : []),
-            ...toTry.map((line) => `  ${line}`),
-            "",
-            advice,
-            "",
-          ].join("\n"),
-        );
-      }
+      else console.log(`\nReady.\n${table}\n\n${tips}\n${advice}\n`);
       shown = table;
     },
     refused: (message) => console.error(`${message}\nThe edit was refused, and nothing has changed.`),

@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { SITE_ENVIRONMENT } from "../../operator/plan/environment.ts";
 import { objectsName } from "../../operator/plan/resource.ts";
-import { type PlannedPool, resourceOf, type PoolManifest } from "../files/manifest-set.ts";
+import { type PlannedPool, type PoolManifest, resourceOf } from "../files/manifest-set.ts";
 import type { PoolFolder } from "./data-dir.ts";
 import { type BoundPort, samePort } from "./ports.ts";
 import { LocalReplica, type LocalReplicaOptions } from "./replica.ts";

@@ -1,11 +1,11 @@
 import { mkdirSync } from "node:fs";
 import type { Bundle, ReplicaReport } from "../../crds/rendered.ts";
+import { splitEndpoint } from "../../crds/shared/address.ts";
 import type { Member } from "../../sidecar/host/host.ts";
 import { LOCAL_PROTOCOL_VERSION, type Placement } from "../../sidecar/host/local.ts";
-import { splitEndpoint } from "../../crds/shared/address.ts";
 import { dialable } from "../endpoint.ts";
-import { ReplicaProcess, type ProcessOptions } from "./replica-process.ts";
 import { tryBind } from "./ports.ts";
+import { type ProcessOptions, ReplicaProcess } from "./replica-process.ts";
 
 /** A replica that has served this long is not in a crash loop. */
 const STEADY_AFTER_MS = 10_000;

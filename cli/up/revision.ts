@@ -1,15 +1,15 @@
 import { dirname, resolve } from "node:path";
 import { isRecord } from "../../operator/plan/digest.ts";
+import { cliErrorOf, type Diagnostic } from "../files/diagnostic.ts";
 import {
-  ManifestSet,
   type FileOptions,
   manifestId,
+  ManifestSet,
   type PlannedPool,
   type PoolManifest,
 } from "../files/manifest-set.ts";
-import { type Diagnostic, cliErrorOf } from "../files/diagnostic.ts";
-import { samePort } from "./ports.ts";
 import { declaredPorts } from "./pool.ts";
+import { samePort } from "./ports.ts";
 
 /** The fields, below `spec`, that name a file or a folder. `*` is every item of a list. */
 const LOCAL_PATHS = [

@@ -1,11 +1,11 @@
 import { networkInterfaces } from "node:os";
 import { isWildcardHost, splitEndpoint } from "../../crds/shared/address.ts";
+import { cliErrorOf, type Diagnostic, formatDiagnostic } from "../files/diagnostic.ts";
 import { manifestId, type PlannedPool, type PoolManifest } from "../files/manifest-set.ts";
-import { type Diagnostic, formatDiagnostic, cliErrorOf } from "../files/diagnostic.ts";
 import { PoolFolder } from "./data-dir.ts";
-import { type Revision, LOCAL_PLAN } from "./revision.ts";
-import { tryBind, samePort } from "./ports.ts";
-import { declaredPorts, type ReadyReplica, LocalPool, type LocalPoolOptions } from "./pool.ts";
+import { declaredPorts, LocalPool, type LocalPoolOptions, type ReadyReplica } from "./pool.ts";
+import { samePort, tryBind } from "./ports.ts";
+import { LOCAL_PLAN, type Revision } from "./revision.ts";
 
 /** A replica that is frozen cannot show that it has gone back, and must not hold up the news of a refusal. */
 const ROLLBACK_TIMEOUT_MS = 3000;

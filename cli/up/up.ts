@@ -1,10 +1,10 @@
 import { isIP } from "node:net";
+import { CliError, printable } from "../files/diagnostic.ts";
 import { type FileOptions, warningsAbout } from "../files/manifest-set.ts";
-import { printable, CliError } from "../files/diagnostic.ts";
 import { STANDARD_INPUT } from "../files/sources.ts";
-import { type Revision, readRevision } from "./revision.ts";
 import { humanOutput, jsonOutput, type UpOutput } from "./output.ts";
 import { tryBind } from "./ports.ts";
+import { readRevision, type Revision } from "./revision.ts";
 import { Runner } from "./runner.ts";
 import { FileWatcher } from "./watch.ts";
 

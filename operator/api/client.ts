@@ -2,7 +2,7 @@ import * as k8s from "@kubernetes/client-node";
 import { type ApiRequestCounter, isApiError, KubernetesApiError } from "../../crds/shared/kubernetes-client.ts";
 import type { LeaderTerm } from "../leader-election.ts";
 import { FIELD_MANAGER } from "../plan/resource.ts";
-import { apiResourceOf, type ApiKind, type LiveObject, type ObjectRef } from "../watch/objects.ts";
+import { type ApiKind, apiResourceOf, type LiveObject, type ObjectRef } from "../watch/objects.ts";
 import type { OperatorConnection } from "./kubeconfig.ts";
 
 type Ref = ObjectRef<ApiKind>;

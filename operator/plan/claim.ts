@@ -1,6 +1,6 @@
 import { sizeBytes } from "../../crds/fields/units.ts";
 import { backupOf } from "../../crds/site/backup.ts";
-import { type ResolvedSpec, MEBIBYTE } from "./resolved-spec.ts";
+import { MEBIBYTE, type ResolvedSpec } from "./resolved-spec.ts";
 
 /** The size of a data volume that holds this much, with room for the purge log and for files being written. */
 export function volumeSizeFor(bytes: number): string {

@@ -5,9 +5,9 @@ import { ADMIN_PORT, type Bundle, CONFIG_FILE, PEER_PORT, SECRETS_FILE } from ".
 import { workloadFor } from "../workload/select.ts";
 import { backupClaimSpec } from "./claim.ts";
 import { canonicalJson } from "./digest.ts";
-import type { ResolvedSpec } from "./resolved-spec.ts";
 import { podShapeHash } from "./pod.ts";
-import { managedLabels, objectsName, type PoolResource, podSelectorLabels } from "./resource.ts";
+import type { ResolvedSpec } from "./resolved-spec.ts";
+import { managedLabels, objectsName, podSelectorLabels, type PoolResource } from "./resource.ts";
 
 export const OBJECT_VERSIONS = {
   PersistentVolumeClaim: "v1",

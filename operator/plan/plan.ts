@@ -1,15 +1,15 @@
 import { kinds } from "../../crds/kinds.ts";
 import { type Bundle, RENDERED_VERSION } from "../../crds/rendered.ts";
 import { hashJson, hmacJson } from "./digest.ts";
-import type { ResolvedSpec } from "./resolved-spec.ts";
 import { type FieldError, invalidSpec } from "./field-error.ts";
-import { type NetworkIsolation, planObjects, type PlannedObject } from "./objects.ts";
-import { customisedPod } from "./pod-template.ts";
+import { type NetworkIsolation, type PlannedObject, planObjects } from "./objects.ts";
 import { generatedPod, type SidecarImage } from "./pod.ts";
+import { customisedPod } from "./pod-template.ts";
 import { validatePorts } from "./ports.ts";
 import { resolveRedirectorSpec } from "./redirector.ts";
-import { resolveReferences, type ReferencedData } from "./references.ts";
-import type { ReferenceLookup, PoolResource } from "./resource.ts";
+import { type ReferencedData, resolveReferences } from "./references.ts";
+import type { ResolvedSpec } from "./resolved-spec.ts";
+import type { PoolResource, ReferenceLookup } from "./resource.ts";
 import { resolveSiteSpec } from "./site.ts";
 
 export interface PlanOptions extends SidecarImage {

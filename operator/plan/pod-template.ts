@@ -1,9 +1,9 @@
 import type { V1Container, V1PodSpec, V1PodTemplateSpec } from "@kubernetes/client-node";
 import type { WorkloadSpec } from "../../crds/site/workload.ts";
 import { hashJson, isRecord } from "./digest.ts";
-import { type FieldError, invalidSpec } from "./field-error.ts";
-import { POD_SPEC_PATH, validatePodSecurity } from "./pod-security.ts";
+import { type FieldError, invalidSpec, type SpecPath } from "./field-error.ts";
 import { SIDECAR_CONTAINER, TEMPLATE_HASH } from "./pod.ts";
+import { POD_SPEC_PATH, validatePodSecurity } from "./pod-security.ts";
 
 type Template = NonNullable<WorkloadSpec["podTemplate"]>;
 
@@ -72,25 +72,30 @@ function validateMetadata(generated: V1PodTemplateSpec, { metadata }: Template):
 }
 
 function validateContainers(template: Partial<V1PodSpec> | undefined, pod: V1PodSpec): FieldError[] {
-  const errors: FieldError[] = [];
-  const own = pod.containers.find(({ name }) => name === SIDECAR_CONTAINER);
-  for (const list of ["containers", "initContainers"] as const) {
-    for (const [index, { name, image, volumeMounts = [], ports = [] }] of (template?.[list] ?? []).entries()) {
+  return (["containers", "initContainers"] as const).flatMap((list) =>
+    (template?.[list] ?? []).flatMap((container, index) => {
       const path = [...POD_SPEC_PATH, list, index];
-      for (const [at, mount] of volumeMounts.entries()) {
-        if (pod.volumes?.some((volume) => volume.name === mount.name)) continue;
-        errors.push(invalidSpec([...path, "volumeMounts", at, "name"], `add a volume named ${mount.name} to volumes`));
-      }
-      if (list === "containers" && name === SIDECAR_CONTAINER) continue;
-      if (!image)
-        errors.push(invalidSpec(path, `give it an image, or name it ${SIDECAR_CONTAINER} to change the sidecar`));
-      for (const [at, { containerPort, protocol = "TCP" }] of ports.entries()) {
-        const holder = own?.ports?.find((port) => port.containerPort === containerPort && port.protocol === protocol);
-        if (!holder) continue;
-        const message = `port ${containerPort} is taken by the sidecar's ${holder.name} listener; move one of the two`;
-        errors.push(invalidSpec([...path, "ports", at, "containerPort"], message));
-      }
-    }
-  }
-  return errors;
+      const isSidecar = list === "containers" && container.name === SIDECAR_CONTAINER;
+      return [...validateMounts(container, path, pod), ...(isSidecar ? [] : validateApp(container, path, pod))];
+    }),
+  );
+}
+
+function validateMounts({ volumeMounts = [] }: V1Container, path: SpecPath, { volumes }: V1PodSpec): FieldError[] {
+  return volumeMounts.flatMap(({ name }, at) => {
+    if (volumes?.some((volume) => volume.name === name)) return [];
+    return invalidSpec([...path, "volumeMounts", at, "name"], `add a volume named ${name} to volumes`);
+  });
+}
+
+/** For a container that runs beside the sidecar. */
+function validateApp({ image, ports = [] }: V1Container, path: SpecPath, pod: V1PodSpec): FieldError[] {
+  const taken = pod.containers.find(({ name }) => name === SIDECAR_CONTAINER)?.ports;
+  const conflicts = ports.flatMap(({ containerPort, protocol = "TCP" }, at) => {
+    const holder = taken?.find((port) => port.containerPort === containerPort && port.protocol === protocol);
+    const message = `port ${containerPort} is taken by the sidecar's ${holder?.name} listener; move one of the two`;
+    return holder ? invalidSpec([...path, "ports", at, "containerPort"], message) : [];
+  });
+  if (image) return conflicts;
+  return [invalidSpec(path, `give it an image, or name it ${SIDECAR_CONTAINER} to change the sidecar`), ...conflicts];
 }

@@ -3,8 +3,8 @@ import { CONFIG_DIR, CREDENTIALS_DIR, DATA_DIR, DRAIN_GRACE_SECONDS, POD_VARIABL
 import { ADMIN_PORT, PEER_PORT } from "../../crds/rendered.ts";
 import { backupClaimSpec, volumeSizeFor } from "./claim.ts";
 import { hashJson } from "./digest.ts";
-import { type ResolvedSpec, MEBIBYTE } from "./resolved-spec.ts";
-import { managedLabels, objectsName, type PoolResource, podSelectorLabels } from "./resource.ts";
+import { MEBIBYTE, type ResolvedSpec } from "./resolved-spec.ts";
+import { managedLabels, objectsName, podSelectorLabels, type PoolResource } from "./resource.ts";
 
 export const SIDECAR_CONTAINER = "spindrift";
 

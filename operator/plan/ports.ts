@@ -1,6 +1,6 @@
 import { ADMIN_PORT, PEER_PORT } from "../../crds/rendered.ts";
-import type { ExposedPort } from "./resolved-spec.ts";
 import { type FieldError, invalidSpec } from "./field-error.ts";
+import type { ExposedPort } from "./resolved-spec.ts";
 
 const OWN_PORTS = [
   { name: "admin", port: ADMIN_PORT },

@@ -3,10 +3,10 @@ import { referencesIn } from "../../crds/fields/reference.ts";
 import { redirectorSpec, type RedirectorSpec } from "../../crds/redirector.ts";
 import { resolveRedirector, type SiteLocation, validateSiteRef } from "../../crds/redirector/resolve.ts";
 import type { SiteRef } from "../../crds/redirector/targets.ts";
-import { type ResolvedSpec, MEBIBYTE, type ExposedPort } from "./resolved-spec.ts";
 import { type FieldError, invalidSpec, schemaErrors } from "./field-error.ts";
 import { notFoundMessage } from "./references.ts";
-import type { ReferenceLookup, PoolResource } from "./resource.ts";
+import { type ExposedPort, MEBIBYTE, type ResolvedSpec } from "./resolved-spec.ts";
+import type { PoolResource, ReferenceLookup } from "./resource.ts";
 
 const DNS_SERVICE_PORT = 53;
 

@@ -1,6 +1,6 @@
 import type { DataReference } from "../../crds/fields/reference.ts";
 import type { FieldError } from "./field-error.ts";
-import { type ReferenceLookup, objectsName, type PoolResource } from "./resource.ts";
+import { objectsName, type PoolResource, type ReferenceLookup } from "./resource.ts";
 
 type Data = Record<string, Record<string, string>>;
 

@@ -5,11 +5,11 @@ import { siteMemoryLimitBytes } from "../../crds/pod-layout.ts";
 import { usesEsi } from "../../crds/policy/esi.ts";
 import { replicaPolicySpec } from "../../crds/replica-policy.ts";
 import { htcpPortOf } from "../../crds/site/hierarchy.ts";
-import type { ResolvedSpec, ExposedPort } from "./resolved-spec.ts";
 import { SITE_ENVIRONMENT } from "./environment.ts";
-import { formatFieldError, type FieldError, schemaErrors } from "./field-error.ts";
+import { type FieldError, formatFieldError, schemaErrors } from "./field-error.ts";
 import { notFoundMessage } from "./references.ts";
-import type { ReferenceLookup, PoolResource } from "./resource.ts";
+import type { ExposedPort, ResolvedSpec } from "./resolved-spec.ts";
+import type { PoolResource, ReferenceLookup } from "./resource.ts";
 
 export function resolveSiteSpec(
   resource: PoolResource,

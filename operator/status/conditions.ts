@@ -1,4 +1,4 @@
-import { type StatusCondition, MAX_MESSAGE_LENGTH } from "../../crds/status.ts";
+import { MAX_MESSAGE_LENGTH, type StatusCondition } from "../../crds/status.ts";
 import type { ResourceReadiness } from "./readiness.ts";
 
 const READY_STATUS = { ready: "True", suspended: "Unknown", reconciling: "False", stalled: "False" } as const;

@@ -1,4 +1,4 @@
-import { replicationStatus, type HomeStatus, type ReplicationStatus } from "../../crds/site/replication-status.ts";
+import { type HomeStatus, replicationStatus, type ReplicationStatus } from "../../crds/site/replication-status.ts";
 import type { ObservedReplica } from "./replicas.ts";
 
 /** A time that moves with each heartbeat would have a settled resource written at every poll. */

@@ -9,12 +9,12 @@ import type { ReconcileOutcome } from "../reconcile.ts";
 import { serviceLocation } from "../watch/lookup.ts";
 import { type LivePool, type ObjectRef, refTo } from "../watch/objects.ts";
 import { workloadFor } from "../workload/select.ts";
-import { statusConditions, readyCondition } from "./conditions.ts";
+import { readyCondition, statusConditions } from "./conditions.ts";
 import { eventFor, recordEvent } from "./events.ts";
+import { assessReadiness, type ResourceReadiness } from "./readiness.ts";
 import type { ObservedReplica } from "./replicas.ts";
 import { aggregateReplicationStatus } from "./replication.ts";
 import { aggregateTargetHealth } from "./targets.ts";
-import { type ResourceReadiness, assessReadiness } from "./readiness.ts";
 
 /** A pass over one generation of a resource. */
 export interface FinishedPass {

@@ -1,22 +1,22 @@
 import type { Logger } from "pino";
-import type { KubernetesClient } from "../../crds/shared/kubernetes-client.ts";
 import { createInformer, type Informer } from "../../crds/shared/informer.ts";
+import type { KubernetesClient } from "../../crds/shared/kubernetes-client.ts";
 import type { ObjectClient } from "../api/client.ts";
-import { LABELS, FIELD_MANAGER, objectsName } from "../plan/resource.ts";
+import { FIELD_MANAGER, LABELS, objectsName } from "../plan/resource.ts";
 import { createObjectIndex } from "./object-index.ts";
 import {
   collectionPath,
-  isDataLoaded,
   isCustomKind,
-  objectKey,
+  isDataLoaded,
   type LiveObject,
   type LiveObjectOf,
   type LivePod,
+  type LivePool,
+  objectKey,
   type ObjectRef,
   trimForCache,
   WATCHED_KINDS,
   type WatchedKind,
-  type LivePool,
 } from "./objects.ts";
 import { isOwnedBy, ownerOfPod, policyRefOf } from "./owners.ts";
 

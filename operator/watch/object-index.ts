@@ -1,4 +1,4 @@
-import { objectKey, type LiveObject, type ObjectRef } from "./objects.ts";
+import { type LiveObject, objectKey, type ObjectRef } from "./objects.ts";
 
 export interface ObjectIndex<Item> {
   update(now: Item | undefined, before: Item | undefined): void;

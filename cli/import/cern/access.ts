@@ -1,7 +1,7 @@
 import type { ConfigBlock } from "../directives.ts";
 import { type AclRule, writeAccess } from "../match/access.ts";
-import { all, ALL_REQUESTS, any, type RequestSet, exactly, not, unknown } from "../match/request-set.ts";
 import { addressRange, networksOf } from "../match/ranges.ts";
+import { all, ALL_REQUESTS, any, exactly, not, type RequestSet, unknown } from "../match/request-set.ts";
 import type { Directive } from "../report.ts";
 import type { SpecBuilder } from "../resources.ts";
 import { templateCondition } from "./templates.ts";

@@ -1,4 +1,4 @@
-import { parseBytes, KIB, MIB, parsePort, asSize } from "../amounts.ts";
+import { asSize, KIB, MIB, parseBytes, parsePort } from "../amounts.ts";
 import { ConfigBlock, onOff, reportUnsupported, words } from "../directives.ts";
 import { logicalLines } from "../files.ts";
 import { openDestinations } from "../forward.ts";

@@ -1,8 +1,8 @@
-import { DAY_SECONDS, asDuration, parseSeconds } from "../amounts.ts";
+import { asDuration, DAY_SECONDS, parseSeconds, readDuration } from "../amounts.ts";
 import { type ConfigBlock, onOff } from "../directives.ts";
 import { heuristicSettings, PLAIN_SETTINGS } from "../heuristic.ts";
-import { any, type RequestSet, not } from "../match/request-set.ts";
-import { combined, type CacheRule, uncached, writeRules } from "../match/rules.ts";
+import { any, not, type RequestSet } from "../match/request-set.ts";
+import { type CacheRule, combined, uncached, writeRules } from "../match/rules.ts";
 import { type Directive, ImportError } from "../report.ts";
 import type { SpecBuilder } from "../resources.ts";
 import { templateCondition } from "./templates.ts";
@@ -55,9 +55,6 @@ export function writeCernPolicy(conf: ConfigBlock, policy: SpecBuilder): void {
 
   policy.set("compress", false);
   policy.set("offline", conf.last("CacheNoConnect", onOff)?.value || undefined);
-  policy.trySet(
-    "fillTimeout",
-    conf.last("CacheLockTimeOut", (args) => asDuration(parseSeconds(args))),
-  );
+  policy.trySet("fillTimeout", conf.last("CacheLockTimeOut", readDuration));
   writeRules(policy, rules, { ...PLAIN_SETTINGS, removeUnusedAfter: "never" }, report);
 }

@@ -1,6 +1,6 @@
 import { RE2JS } from "re2js";
-import { ALL_REQUESTS, type RequestSet, NO_REQUESTS } from "../match/request-set.ts";
 import { urlCondition } from "../match/patterns.ts";
+import { ALL_REQUESTS, NO_REQUESTS, type RequestSet } from "../match/request-set.ts";
 import { ImportError } from "../report.ts";
 
 /** The proxied requests that a template such as `http://host/*` takes in. CERN httpd made no tunnels. */

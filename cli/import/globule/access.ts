@@ -1,20 +1,21 @@
+import { UNREAD } from "../files.ts";
 import { type AclRule, writeAccess } from "../match/access.ts";
+import { addressRange, networksOf } from "../match/ranges.ts";
 import {
   all,
   ALL_REQUESTS,
   any,
   chosenBy,
-  type RequestSet,
   exactly,
   NO_REQUESTS,
   not,
+  type RequestSet,
   unknown,
 } from "../match/request-set.ts";
-import { addressRange, networksOf } from "../match/ranges.ts";
 import { type Directive, ImportError } from "../report.ts";
 import type { SpecBuilder } from "../resources.ts";
+import { descendantsOf, type Section } from "./read.ts";
 import { byPrecedence, isScoped, requestsIn } from "./sections.ts";
-import { descendantsOf, GAP, type Section } from "./read.ts";
 import type { ApacheServer } from "./server.ts";
 
 const SCRIPTS = ["*.php", "*.php/*", "*.phtml", "*.cgi", "*.cgi/*"];
@@ -132,7 +133,7 @@ export function writeApacheAccess(
   first: AclRule[] = [],
 ): void {
   const gaps = [server.section.parent, server.section, ...server.sections].flatMap((section) =>
-    section?.directives.some(({ key }) => key === GAP)
+    section?.directives.some(({ key }) => key === UNREAD)
       ? [{ allows: false, when: exactly(...requestsIn(section, server).upper.map(({ match }) => match)) }]
       : [],
   );

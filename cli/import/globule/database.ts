@@ -3,7 +3,7 @@ import { validateDatabaseToken } from "../../../crds/site/database.ts";
 import { ImportError } from "../report.ts";
 import type { SpecBuilder } from "../resources.ts";
 import type { Section } from "./read.ts";
-import { sectionPath, type ApacheServer } from "./server.ts";
+import { type ApacheServer, sectionPath } from "./server.ts";
 
 /** The password may hold any character, so the last `@` ends it. */
 const MYSQL_URL = /^mysql:\/\/([^#@]+)(?:#(.*))?@([^@/]+)\/([^@/]+)$/i;

@@ -1,8 +1,9 @@
 import { reportUnsupported, words } from "../directives.ts";
+import { UNREAD } from "../files.ts";
 import type { ImportJob } from "../job.ts";
 import { type Directive, ImportError } from "../report.ts";
 import { importHome } from "./home.ts";
-import { descendantsOf, GAP, readApache } from "./read.ts";
+import { descendantsOf, readApache } from "./read.ts";
 import { importRedirector, importRemote } from "./remote.ts";
 import { serversOf } from "./server.ts";
 import { GLOBULE } from "./vocabulary.ts";
@@ -18,7 +19,7 @@ export function importGlobule(job: ImportJob): void {
   const root = readApache(job);
   const directives = [root, ...descendantsOf(root)]
     .flatMap((section) => section.directives)
-    .filter(({ key }) => key !== GAP);
+    .filter(({ key }) => key !== UNREAD);
   reportUnsupported(directives, GLOBULE, report);
 
   const seen = new Set<Directive>();

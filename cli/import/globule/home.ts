@@ -1,15 +1,15 @@
-import { parseBytes, parseInteger, asSize } from "../amounts.ts";
+import { parseInteger, readSize } from "../amounts.ts";
 import { type ConfigBlock, oneOf, onOff, type Sourced } from "../directives.ts";
 import { chosenBy } from "../match/request-set.ts";
 import { uncached, writeRules } from "../match/rules.ts";
 import { type Directive, ImportError } from "../report.ts";
-import { distinct, slug, type SpecBuilder } from "../resources.ts";
+import { distinct, type SpecBuilder } from "../resources.ts";
 import { writeApacheAccess } from "./access.ts";
 import { writeDatabases } from "./database.ts";
-import { byPrecedence, requestsIn } from "./sections.ts";
 import type { Section } from "./read.ts";
 import { writeRedirector } from "./redirector.ts";
-import { sectionPath, remoteName, type ApacheServer, parseUrl } from "./server.ts";
+import { byPrecedence, requestsIn } from "./sections.ts";
+import { type ApacheServer, parseUrl, remoteName, sectionPath, siteName } from "./server.ts";
 import { asInterval, heartbeatOf, linkSecret, wholeSeconds, writeSiteSettings } from "./settings.ts";
 
 const DEFAULT_ADAPTATION_SECONDS = 1200;
@@ -89,10 +89,8 @@ function writePolicy(
   policy.trySet("heartbeat.interval", asInterval(heartbeat));
   if (adapts) {
     policy.set("adaptation.initial", strategy);
-    policy.trySet(
-      "adaptation.interval",
-      asInterval({ ...adaptation, value: Math.ceil(adaptation.value / heartbeat.value) * heartbeat.value }),
-    );
+    const value = Math.ceil(adaptation.value / heartbeat.value) * heartbeat.value;
+    policy.trySet("adaptation.interval", asInterval({ ...adaptation, value }));
   }
   const rules = byPrecedence([...switches.keys()]).map((section) => {
     const { value, source } = switches.get(section)!;
@@ -101,12 +99,8 @@ function writePolicy(
     return { result: !value, when };
   });
   const source = [...switches.values()][0]!.source;
-  writeRules(
-    policy,
-    uncached(chosenBy(rules, true).upper, [{ match: {}, settings: {} }], source, server.report),
-    { strategy: adapts ? "Adaptive" : strategy },
-    server.report,
-  );
+  const cacheRules = uncached(chosenBy(rules, true).upper, [{ match: {}, settings: {} }], source, server.report);
+  writeRules(policy, cacheRules, { strategy: adapts ? "Adaptive" : strategy }, server.report);
 }
 
 /** One site for all that a server exports. False if it exports nothing. */
@@ -124,22 +118,13 @@ export function importHome(server: ApacheServer, own: Section[]): boolean {
 
   const { host, aliases, resources, report } = server;
   const conf = server.within(exports[0]!);
-  const site = resources.add("CacheSite", server.name ?? slug(aliases[0] ?? host ?? "", "site"));
-  site.trySet(
-    "hosts",
-    host === undefined
-      ? undefined
-      : {
-          value: [...new Set([...aliases, host])].toSorted((a, b) => Number(a.includes("*")) - Number(b.includes("*"))),
-        },
-  );
+  const site = resources.add("CacheSite", siteName(server));
+  const wildcardsLast = (a: string, b: string) => Number(a.includes("*")) - Number(b.includes("*"));
+  if (host !== undefined) site.trySet("hosts", { value: [...new Set([...aliases, host])].toSorted(wildcardsLast) });
   const kind = writeOrigin(server, conf, site);
   writeDatabases(server, own, site);
   writeSiteSettings(server, conf, site);
-  site.trySet(
-    "store.disk",
-    conf.last("GlobuleMaxDiskSpace", (args) => asSize(parseBytes(args))),
-  );
+  site.trySet("store.disk", conf.last("GlobuleMaxDiskSpace", readSize));
   writeRemotes(server, exports, site);
   writeApacheAccess(server, site, kind === "directory");
   writePolicy(server, switches, conf, site);

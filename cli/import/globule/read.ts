@@ -1,5 +1,5 @@
 import { isAbsolute, join, resolve } from "node:path";
-import { logicalLines } from "../files.ts";
+import { includeChain, logicalLines, UNREAD } from "../files.ts";
 import type { ImportJob } from "../job.ts";
 import { type Directive, ImportError } from "../report.ts";
 
@@ -7,11 +7,8 @@ import { type Directive, ImportError } from "../report.ts";
 export interface Section extends Directive {
   directives: Directive[];
   sections: Section[];
-  parent: Section | undefined;
+  parent?: Section;
 }
-
-/** The key of a directive that stands in for a file which could not be read, and may have held access rules. */
-export const GAP = "(gap)";
 
 const MAX_DEPTH = 32;
 const WORD = /"((?:[^"\\]|\\.)*)"|'((?:[^'\\]|\\.)*)'|(#\s.*|#$)|(\S+)/g;
@@ -28,16 +25,7 @@ export const descendantsOf = (section: Section): Section[] =>
 
 /** An httpd.conf as a tree, with included files and the true conditions' contents in their places. */
 export function readApache({ file: mainFile, text: mainText, files, report }: ImportJob): Section {
-  const root: Section = {
-    file: mainFile,
-    line: 1,
-    name: "",
-    key: "",
-    args: [],
-    directives: [],
-    sections: [],
-    parent: undefined,
-  };
+  const root: Section = { file: mainFile, line: 1, name: "", key: "", args: [], directives: [], sections: [] };
   const defined = new Map<string, string>();
   let serverRoot = "";
 
@@ -51,8 +39,8 @@ export function readApache({ file: mainFile, text: mainText, files, report }: Im
     const [pattern = ""] = directive.args;
     try {
       for (const path of files.expand(isAbsolute(pattern) ? pattern : join(serverRoot, pattern))) {
-        if (above.includes(resolve(path)) || above.length > MAX_DEPTH) throw new ImportError(`${path} includes itself`);
-        readFile(path, files.read(path), into, [...above, resolve(path)]);
+        const chain = includeChain(above, path, MAX_DEPTH);
+        readFile(path, files.read(path), into, chain);
       }
     } catch (error) {
       if (!(error instanceof ImportError)) throw error;
@@ -62,12 +50,28 @@ export function readApache({ file: mainFile, text: mainText, files, report }: Im
         directive,
         `${error.message}; it may hide access rules, so the requests that it could apply to are denied`,
       );
-      into.directives.push({ ...directive, key: GAP });
+      into.directives.push({ ...directive, key: UNREAD });
     }
   }
 
+  /** The section that takes the lines after an opening tag. Undefined if they are skipped. */
+  function enter(tag: Directive, parent: Section): Section | undefined {
+    const condition = holds(tag);
+    if (condition === false) report.dropped(tag, "its condition is taken to be false, so all within it is passed over");
+    if (condition !== undefined) return condition ? parent : undefined;
+    parent.sections.push({ ...tag, directives: [], sections: [], parent });
+    return parent.sections.at(-1);
+  }
+
+  function take(directive: Directive, into: Section, above: string[]): void {
+    const [first = "", second = ""] = directive.args;
+    if (directive.key === "define") defined.set(first, second);
+    else if (directive.key === "serverroot") serverRoot = first;
+    else if (/^include(optional)?$/.test(directive.key)) include(directive, into, above);
+    else into.directives.push(directive);
+  }
+
   function readFile(file: string, text: string, top: Section, above: string[]): void {
-    /** `section` is undefined within a condition that does not hold. */
     const open: { opener?: Directive; section: Section | undefined }[] = [{ section: top }];
     for (const { line, text: written } of logicalLines(text)) {
       const expanded = written.replace(
@@ -84,20 +88,8 @@ export function readApache({ file: mainFile, text: mainText, files, report }: Im
         open.pop();
       } else if (bracket) {
         if (open.length > MAX_DEPTH) throw new ImportError(`${file}:${line} nests sections too deeply`);
-        const condition = holds(directive);
-        const made =
-          section && condition === undefined
-            ? { ...directive, directives: [], sections: [], parent: section }
-            : undefined;
-        if (made) section!.sections.push(made);
-        if (section && condition === false)
-          report.dropped(directive, "its condition is taken to be false, so all within it is passed over");
-        open.push({ opener: directive, section: made ?? (condition ? section : undefined) });
-      } else if (!section) continue;
-      else if (directive.key === "define") defined.set(args[0] ?? "", args[1] ?? "");
-      else if (directive.key === "serverroot") serverRoot = args[0] ?? "";
-      else if (/^include(optional)?$/.test(directive.key)) include(directive, section, above);
-      else section.directives.push(directive);
+        open.push({ opener: directive, section: section && enter(directive, section) });
+      } else if (section) take(directive, section, above);
     }
     const { opener } = open.at(-1)!;
     if (opener) throw new ImportError(`${file}:${opener.line} opens a section that is never closed`);

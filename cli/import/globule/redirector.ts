@@ -1,7 +1,6 @@
 import { isIP } from "node:net";
-import { normalizeDnsName, isInZone, ownerName, validateZone } from "../../../crds/redirector/dns.ts";
-import type { DnsSettings } from "../../../crds/redirector/dns.ts";
-import { DAY_SECONDS, asDuration, parseInteger, parsePort } from "../amounts.ts";
+import { type DnsSettings, isInZone, normalizeDnsName, ownerName, validateZone } from "../../../crds/redirector/dns.ts";
+import { asDuration, DAY_SECONDS, integerIn, parsePort } from "../amounts.ts";
 import { type ConfigBlock, oneOf } from "../directives.ts";
 import { ImportError } from "../report.ts";
 import { portFields, type SpecBuilder } from "../resources.ts";
@@ -37,16 +36,13 @@ function writeDns(server: ApacheServer, conf: ConfigBlock, redirector: SpecBuild
     const zone = zoneWith(more);
     if (!zone || !ownerName.safeParse(name).success)
       throw new ImportError(`a Redirector answers for one zone, and this name shares none with ${hosts[0]}`);
-    const [fault] = validateZone(hosts, { zone, records: more } as DnsSettings);
-    if (fault) throw new ImportError(fault.message);
+    const [error] = validateZone(hosts, { zone, records: more } as DnsSettings);
+    if (error) throw new ImportError(error.message);
     records.push(record);
     redirector.append("dns.records", { value: record, source });
   });
   redirector.set("dns.zone", zoneWith(records));
-  redirector.trySet(
-    "dns.maxAddresses",
-    conf.last("GlobuleMaxIPCount", ([text]) => parseInteger(text, 1, 64)),
-  );
+  redirector.trySet("dns.maxAddresses", conf.last("GlobuleMaxIPCount", integerIn(1, 64)));
   const port = conf.last("GlobuleDNSRedirectionAddress", ([first = "", second], source) => {
     const [, address, number = second] = isIP(first) ? [first, first] : (/^(.*?)(?::(\d+))?$/.exec(first) ?? []);
     if (address)
@@ -59,32 +55,42 @@ function writeDns(server: ApacheServer, conf: ConfigBlock, redirector: SpecBuild
   else redirector.trySet("dns.port", port);
 }
 
-/** Undefined if nothing redirects. The caller says where to. */
+/** The names to redirect. By DNS, they must share a zone. */
+function hostsOf({ host, aliases, report }: ApacheServer, conf: ConfigBlock, byDns: boolean): string[] {
+  // ServerName is this one server's name. The aliases are those that the whole site is known by.
+  const named = (aliases.length > 0 ? aliases : host ? [host] : [])
+    .map(normalizeDnsName)
+    .filter((one) => ownerName.safeParse(one).success)
+    .slice(0, 256);
+  const hosts = named.filter((one, index) => !byDns || (zoneAround([named[0]!, one]) ?? index === 0));
+  const reason = `a Redirector answers for one zone, so it steers only ${hosts.join(", ")}`;
+  if (hosts.length < named.length) report.changed(conf.all("ServerAlias")[0], reason);
+  return hosts;
+}
+
+function writeRouting(conf: ConfigBlock, redirector: SpecBuilder): void {
+  const data = conf.last("GlobuleBGPDataFile", ([path = ""]) => path);
+  if (data && data.value !== "/dev/null" && /^.{1,4096}$/.test(data.value)) {
+    conf.report.toDo(data.source, "in a cluster, mount this file through podTemplate, or give its url");
+    redirector.set("routing.sources", [{ path: data.value }]);
+    const reload = conf.last("GlobuleBGPReloadAfter", wholeSeconds);
+    redirector.trySet("routing.reloadAfter", reload && asInterval(reload));
+  } else if (data) conf.report.notNeeded(data.source, "with no routing data, targets are taken in their order");
+}
+
+/** Undefined if nothing redirects. The caller sets the targets. */
 export function writeRedirector(
   server: ApacheServer,
   conf: ConfigBlock,
   name: string,
   hasRemotes: boolean,
 ): SpecBuilder | undefined {
-  const { host, aliases, resources, report } = server;
+  const { resources, report } = server;
   const mode = conf.last("GlobuleRedirectionMode", oneOf<string[]>(MODES));
   const ways = (mode?.value ?? MODES.HTTP).filter((way) => way === "dns" || hasRemotes);
-  // ServerName is this one server's name. The aliases are those that the whole site is known by.
-  const named = (aliases.length > 0 ? aliases : host ? [host] : [])
-    .map(normalizeDnsName)
-    .filter((one) => ownerName.safeParse(one).success)
-    .slice(0, 256);
-  if (ways.length > 0 && named.length === 0)
-    report.dropped(mode?.source, "a Redirector needs a ServerName or a ServerAlias");
-  if (ways.length === 0 || named.length === 0) return undefined;
-  const hosts = ways.includes("dns")
-    ? named.filter((one, index) => zoneAround([named[0]!, one]) ?? index === 0)
-    : named;
-  if (hosts.length < named.length)
-    report.changed(
-      conf.all("ServerAlias")[0],
-      `a Redirector answers for one zone, so it steers only ${hosts.join(", ")}`,
-    );
+  const hosts = hostsOf(server, conf, ways.includes("dns"));
+  if (ways.length === 0) return undefined;
+  if (hosts.length === 0) return void report.dropped(mode?.source, "a Redirector needs a ServerName or a ServerAlias");
 
   const redirector = resources.add("Redirector", name);
   const { policy, ttlName, ttlSeconds } =
@@ -100,13 +106,7 @@ export function writeRedirector(
     const ttl = conf.last(ttlName, wholeSeconds) ?? { value: ttlSeconds };
     redirector.trySet("dns.ttl", { ...ttl, value: asDuration(ttl.value) });
   }
-  const data = ttlName === NEAREST.ttlName ? conf.last("GlobuleBGPDataFile", ([path = ""]) => path) : undefined;
-  if (data && data.value !== "/dev/null" && /^.{1,4096}$/.test(data.value)) {
-    report.toDo(data.source, "in a cluster, mount this file through podTemplate, or give its url");
-    redirector.set("routing.sources", [{ path: data.value }]);
-    const reload = conf.last("GlobuleBGPReloadAfter", wholeSeconds);
-    redirector.trySet("routing.reloadAfter", reload && asInterval(reload));
-  } else if (data) report.notNeeded(data.source, "with no routing data, targets are taken in their order");
+  if (ttlName === NEAREST.ttlName) writeRouting(conf, redirector);
   writeLogLevel(conf, redirector);
   return redirector;
 }

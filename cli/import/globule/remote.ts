@@ -1,11 +1,11 @@
-import { parseBytes, asSize } from "../amounts.ts";
+import { asSize, readSize } from "../amounts.ts";
 import { exactly, not } from "../match/request-set.ts";
 import { type Directive, ImportError } from "../report.ts";
 import { slug } from "../resources.ts";
 import { writeApacheAccess } from "./access.ts";
 import type { Section } from "./read.ts";
 import { writeRedirector } from "./redirector.ts";
-import { sectionPath, remoteName, type ApacheServer, parseUrl } from "./server.ts";
+import { type ApacheServer, parseUrl, remoteName, sectionPath, siteName } from "./server.ts";
 import { DEFAULT_DISK_BYTES, linkSecret, writeSiteSettings } from "./settings.ts";
 
 const PREFIX = /^(\/[A-Za-z0-9_~-][A-Za-z0-9_.~-]*)*$/;
@@ -38,7 +38,7 @@ export function importRemote(server: ApacheServer, section: Section, source: Dir
     site.append("replicaOf.backups", { value: parseUrl(backup).origin, source: line });
   });
   writeSiteSettings(server, conf, site);
-  const disk = conf.last("GlobuleMaxDiskSpace", (args) => asSize(parseBytes(args)));
+  const disk = conf.last("GlobuleMaxDiskSpace", readSize);
   if (role === "Backup") site.trySet("replicaOf.backup.size", disk);
   else site.trySet("store.disk", disk ?? { value: asSize(DEFAULT_DISK_BYTES) });
   // The home serves all its paths, but only the exported ones were to be had here.
@@ -49,8 +49,7 @@ export function importRemote(server: ApacheServer, section: Section, source: Dir
 /** For GlobuleRedirectorFor. */
 export function importRedirector(server: ApacheServer, section: Section, source: Directive): void {
   const home = parseUrl(source.args[0]);
-  const name = server.name ?? slug(server.aliases[0] ?? server.host ?? "", "site");
-  const redirector = writeRedirector(server, server.within(section), name, true);
+  const redirector = writeRedirector(server, server.within(section), siteName(server), true);
   if (!redirector) throw new ImportError("redirection is off, or the server has no name");
   redirector.set("targets", [{ name: remoteName(new URL(home.origin)), url: home.origin }]);
   server.report.toDo(

@@ -1,6 +1,6 @@
 import { RE2JS } from "re2js";
-import { all, ALL_REQUESTS, type RequestSet, NO_REQUESTS, unknown } from "../match/request-set.ts";
 import { pathCondition } from "../match/patterns.ts";
+import { all, ALL_REQUESTS, NO_REQUESTS, type RequestSet, unknown } from "../match/request-set.ts";
 import type { Section } from "./read.ts";
 import type { ApacheServer } from "./server.ts";
 
@@ -21,6 +21,12 @@ function below(path: string): RequestSet {
   return searched(`^${fromWildcards(path)}${path.endsWith("/") ? "" : "(/|$)"}`);
 }
 
+function filePattern(text: string, isRegex: boolean): string {
+  // A file's name starts after a slash.
+  if (isRegex) return text.replace(/(?<![[\\])\^/g, "/");
+  return text.startsWith("*") ? `${fromWildcards(text.slice(1))}$` : `/${fromWildcards(text)}$`;
+}
+
 function ownRequests(section: Section, { documentRoot }: ApacheServer): RequestSet {
   const { key, args } = section;
   const isRegex = key.endsWith("match") || args[0] === "~";
@@ -29,12 +35,7 @@ function ownRequests(section: Section, { documentRoot }: ApacheServer): RequestS
   if (/^(if|else)/.test(key)) return unknown("the expression of an If is not read");
   if (isRegex && /\(\?(?!i\))|\\[dD]/.test(text)) return unknown("its pattern uses Perl's extensions");
   if (key.startsWith("location")) return isRegex ? searched(text) : below(text);
-  if (key.startsWith("files")) {
-    if (!isRegex)
-      return searched(text.startsWith("*") ? `${fromWildcards(text.slice(1))}$` : `/${fromWildcards(text)}$`);
-    // A file's name starts after a slash.
-    return searched(text.replace(/(?<![[\\])\^/g, "/"));
-  }
+  if (key.startsWith("files")) return searched(filePattern(text, isRegex));
   if (!isRegex && !related(text.replace(/[^/]*[*?[].*/, ""), documentRoot)) return NO_REQUESTS;
   if (isRegex || /[*?[]/.test(text)) return unknown("a pattern of folders cannot be turned into paths");
   return below(text.replace(/\/+$/, "").slice(documentRoot.replace(/\/$/, "").length));

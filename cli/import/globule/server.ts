@@ -4,6 +4,7 @@ import { ConfigBlock, type Sourced } from "../directives.ts";
 import type { ImportJob } from "../job.ts";
 import { isHost } from "../match/patterns.ts";
 import { type Directive, ImportError } from "../report.ts";
+import { slug } from "../resources.ts";
 import { descendantsOf, type Section } from "./read.ts";
 
 const DEFAULT_DOCUMENT_ROOT = "/usr/local/apache2/htdocs";
@@ -27,6 +28,10 @@ export function parseUrl(text = ""): URL {
   const url = text.replace(/^https?:/i, (scheme) => scheme.toLowerCase());
   if (!httpUrl.safeParse(url).success) throw new ImportError("it gives no URL such as http://host/path/");
   return new URL(url);
+}
+
+export function siteName({ name, aliases, host }: ApacheServer): string {
+  return name ?? slug(aliases[0] ?? host ?? "", "site");
 }
 
 /** A home and its remote are imported apart, so each works out the remote's name from the remote's URL. */

@@ -1,5 +1,5 @@
 import { validateLinkSecret } from "../../../crds/site/replication.ts";
-import { parseBytes, asDuration, MIB, parseSeconds, asSize } from "../amounts.ts";
+import { asDuration, asSize, MIB, parseBytes, parseSeconds } from "../amounts.ts";
 import { type ConfigBlock, oneOf, type Sourced } from "../directives.ts";
 import { ImportError } from "../report.ts";
 import { portFields, type SpecBuilder } from "../resources.ts";

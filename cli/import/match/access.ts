@@ -1,6 +1,6 @@
 import type { Directive, ImportReport } from "../report.ts";
 import type { SpecBuilder } from "../resources.ts";
-import { type RequestSet, isEverywhere, type Region, toRuleScope } from "./request-set.ts";
+import { isEverywhere, type Region, type RequestSet, toRuleScope } from "./request-set.ts";
 
 export interface AclRule {
   allows: boolean;

@@ -1,6 +1,6 @@
 import { accepts, isAnything, type RegexNode, sourceOf } from "./regex.ts";
 
-/** Globs inside and around a pattern. */
+/** Globs that match no more than a pattern does (`lower`), and no less (`upper`). */
 export interface GlobBounds {
   lower: string[];
   upper: string[];
@@ -14,15 +14,17 @@ const both = (globs: string[]): GlobBounds => ({ lower: globs, upper: globs });
 
 export const isExact = ({ lower, upper }: GlobBounds): boolean => String(lower) === String(upper);
 
+function globsOfSet(set: RegexNode & { is: "set" }): GlobBounds {
+  // An unescaped dot is nearly always meant as a dot.
+  if (set.source === ".") return { lower: ["."], upper: ["*"] };
+  const chars = /^\[(?!\^)[ -~]+$/.test(set.source) ? PRINTABLE.filter((char) => accepts(set, char)) : ["*"];
+  return chars.length <= MAX_SET && !chars.includes("*") ? both(chars) : { lower: [], upper: ["*"] };
+}
+
 function globsOfItem(item: RegexNode, isHost: boolean): GlobBounds {
   if (isAnything(item) || (isHost && /^\[\^[/:]+\][*+]$/.test(sourceOf([item])))) return both(["*"]);
   if (item.is === "char") return item.char === "*" ? { lower: [], upper: ["*"] } : both([item.char]);
-  if (item.is === "set") {
-    // An unescaped dot is nearly always meant as a dot.
-    if (item.source === ".") return { lower: ["."], upper: ["*"] };
-    const chars = /^\[(?!\^)[ -~]+$/.test(item.source) ? PRINTABLE.filter((char) => accepts(item, char)) : ["*"];
-    return chars.length <= MAX_SET && !chars.includes("*") ? both(chars) : { lower: [], upper: ["*"] };
-  }
+  if (item.is === "set") return globsOfSet(item);
   if (item.is === "group") {
     const options = item.options.map((option) => globsOf(option, isHost));
     return { lower: options.flatMap(({ lower }) => lower), upper: options.flatMap(({ upper }) => upper) };
@@ -53,7 +55,7 @@ export function globsOf(items: RegexNode[], isHost = false): GlobBounds {
   );
 }
 
-/** Globs heed letter case. Inside lie the usual spellings, and around lie all spellings of the first few letters. */
+/** Globs are case-sensitive. `lower` gets the usual spellings, and `upper` all spellings of the first few letters. */
 export function inAnyCase({ lower, upper }: GlobBounds): GlobBounds {
   const usual = (glob: string): string[] => {
     const lower = glob.toLowerCase();

@@ -56,25 +56,28 @@ function regexOf(globs: string[]): string {
 export function overlap(a: ProxyMatch, b: ProxyMatch): ProxyMatch | "none" | "unknown" {
   const both: ProxyMatch = { ...a, ...b };
   let isKnown = !a.pathRegex || !b.pathRegex || a.pathRegex === b.pathRegex;
-  for (const key of LIST_KEYS) {
-    if (!a[key] || !b[key]) continue;
-    const values = sharedValues(key, a[key], b[key]);
+  for (const key of LIST_KEYS.filter((key) => a[key] && b[key])) {
+    const values = sharedValues(key, a[key]!, b[key]!);
     if (values?.length === 0) return "none";
     if (values && values.length <= MAX_VALUES[key]) Object.assign(both, { [key]: values });
     else if (key === "paths" && !both.pathRegex && regexOf(a.paths!).length <= MAX_PATTERN_LENGTH) {
       both.pathRegex = regexOf(a.paths!);
     } else isKnown = false;
   }
-  if (a.headers && b.headers) {
-    both.headers = { ...a.headers, ...b.headers };
-    for (const [name, globs] of Object.entries(a.headers)) {
-      // A request may repeat a header, with a value for each list.
-      if (globs.every(compileGlobs(both.headers[name]!))) both.headers[name] = globs;
-      else if (!both.headers[name]!.every(compileGlobs(globs))) isKnown = false;
-    }
-    if (Object.keys(both.headers).length > 32) isKnown = false;
+  if (!isKnown) return "unknown";
+  if (!a.headers || !b.headers) return both;
+  const headers = sharedHeaders(a.headers, b.headers);
+  return headers ? { ...both, headers } : "unknown";
+}
+
+/** Undefined if no one map says it. A request may repeat a header, with a value for each list of globs. */
+function sharedHeaders(some: Record<string, string[]>, others: typeof some): typeof some | undefined {
+  const both = { ...some, ...others };
+  for (const [name, globs] of Object.entries(some)) {
+    if (globs.every(compileGlobs(both[name]!))) both[name] = globs;
+    else if (!both[name]!.every(compileGlobs(globs))) return undefined;
   }
-  return isKnown ? both : "unknown";
+  return Object.keys(both).length <= 32 ? both : undefined;
 }
 
 /** True only if `outer` surely takes in every request that `inner` does. */

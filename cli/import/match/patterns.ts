@@ -1,20 +1,20 @@
 import { hostPattern } from "../../../crds/fields/network.ts";
 import type { ProxyMatch } from "../../../crds/fields/proxy-match.ts";
 import { ImportError } from "../report.ts";
+import { type GlobBounds, globsOf, inAnyCase, isExact } from "./globs.ts";
+import { chunks, MAX_PATTERN_LENGTH } from "./overlap.ts";
+import { accepts, after, ANYTHING, isAnything, isChar, type RegexNode, sequencesOf, sourceOf } from "./regex.ts";
 import {
   all,
   ALL_REQUESTS,
   any,
   between,
-  type RequestSet,
   exactly,
   NO_REQUESTS,
   QUERY_LEFT_OUT,
+  type RequestSet,
   unknown,
 } from "./request-set.ts";
-import { type GlobBounds, globsOf, inAnyCase, isExact } from "./globs.ts";
-import { chunks, MAX_PATTERN_LENGTH } from "./overlap.ts";
-import { accepts, after, ANYTHING, isAnything, isChar, type RegexNode, sequencesOf, sourceOf } from "./regex.ts";
 
 export interface PosixPattern {
   /** A POSIX extended regular expression, to search for. */

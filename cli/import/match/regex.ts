@@ -45,14 +45,19 @@ function atomOf(token: string): RegexNode {
   return { is: "char", char: token.replace(/^\\/, "") };
 }
 
+/** The bounds of `{2}`, `{2,}` or `{2,3}`. NaN for any other token. */
+function countsOf(token: string): [min: number, max: number] {
+  const [, low, comma, high] = /^\{(\d+)(,)?(\d*)\}$/.exec(token) ?? [];
+  return [Number(low), comma ? Number(high || Infinity) : Number(low)];
+}
+
 /** The alternatives of a POSIX extended regular expression. */
 export function parseRegex(pattern: string): RegexNode[][] {
   if (pattern.length > MAX_LENGTH) throw new ImportError(`it is over ${MAX_LENGTH} characters long`);
   const open: RegexNode[][][] = [[[]]];
   for (const token of pattern.match(TOKEN) ?? []) {
     const items = open.at(-1)!.at(-1)!;
-    const [, low, comma, high] = /^\{(\d+)(,)?(\d*)\}$/.exec(token) ?? [];
-    const [min, max] = REPEATS[token] ?? [Number(low), comma ? Number(high || Infinity) : Number(low)];
+    const [min, max] = REPEATS[token] ?? countsOf(token);
     if (token === "(") open.push([[]]);
     else if (token === "|") open.at(-1)!.push([]);
     else if (token === ")" && open.length > 1) {

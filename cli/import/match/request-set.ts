@@ -1,12 +1,12 @@
 import type { ProxyMatch, RuleScope } from "../../../crds/fields/proxy-match.ts";
-import { includesMatch, isEverything, overlap, packed, canonical } from "./overlap.ts";
+import { canonical, includesMatch, isEverything, overlap, packed } from "./overlap.ts";
 
 /** The requests that `match` takes in, and that none of `except` does. */
 export type Region = Required<RuleScope>;
 
 /**
- * A set of requests that the resources may be unable to describe exactly. `lower` lies inside it and `upper` around it,
- * so a rule that allows takes `lower` and one that denies takes `upper`. Either way nothing new gets in.
+ * A set of requests that a match may be unable to describe exactly. `lower` is a subset of it and `upper` a superset.
+ * A rule that allows takes `lower` and one that denies takes `upper`, so an import never admits more than the original.
  */
 export interface RequestSet {
   lower: Region[];
@@ -20,7 +20,7 @@ const MAX_REGIONS = 256;
 const MAX_EXCEPTIONS = 16;
 const TOO_COMPLEX = "its conditions do not fit one match: too many, or two patterns for the same part of a request";
 
-/** The one doubt that stays though both sides agree, since it moves both. */
+/** This caveat is kept even when the bounds are equal, since leaving the query out changes both. */
 export const QUERY_LEFT_OUT = "a match does not see the query, so that part of the pattern is left out";
 
 const regionsOf = (matches: ProxyMatch[]): Region[] => packed(matches).map((match) => ({ match, except: [] }));
@@ -102,7 +102,7 @@ export function not(condition: RequestSet): RequestSet {
   );
 }
 
-/** The requests whose first matching rule says yes. `otherwise` is for those that none matches. */
+/** The requests whose first matching rule has a true `result`. `otherwise` is for those that none matches. */
 export function chosenBy(rules: { result: boolean; when: RequestSet }[], otherwise: boolean): RequestSet {
   return rules.reduceRight(
     (rest, { result, when }) => (result ? any([when, rest]) : all([not(when), rest])),

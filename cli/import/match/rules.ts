@@ -2,9 +2,9 @@ import type { Match } from "../../../crds/fields/match.ts";
 import type { ProxyMatch } from "../../../crds/fields/proxy-match.ts";
 import type { Directive, ImportReport } from "../report.ts";
 import type { SpecBuilder } from "../resources.ts";
-import type { Region } from "./request-set.ts";
-import { includesMatch, isEverything, overlap, packed, canonical } from "./overlap.ts";
+import { canonical, includesMatch, isEverything, overlap, packed } from "./overlap.ts";
 import { addressRange, ALL_ADDRESSES, networksOf, without } from "./ranges.ts";
+import type { Region } from "./request-set.ts";
 
 /** One of a list in which the first match wins. */
 export interface CacheRule {

@@ -1,12 +1,13 @@
 import { readHtpasswd } from "../../../crds/site/htpasswd.ts";
 import { parseInteger } from "../amounts.ts";
 import type { ConfigBlock } from "../directives.ts";
+import { UNREAD } from "../files.ts";
 import { openDestinations } from "../forward.ts";
 import type { ImportJob } from "../job.ts";
 import { type AclRule, writeAccess } from "../match/access.ts";
 import { all, ALL_REQUESTS, exactly } from "../match/request-set.ts";
 import { type Directive, ImportError } from "../report.ts";
-import { GAP, unquoted } from "./read.ts";
+import { unquoted } from "./read.ts";
 import type { SquidSite } from "./site.ts";
 
 /** The lists that Squid checks after http_access has let a request in. */
@@ -78,9 +79,9 @@ function laterDenials({ conf, acls, report }: SquidSite): AclRule[] {
 /** `first` comes before Squid's own rules. Gives those of http_access. */
 export function writeSquidAccess(site: SquidSite, first: AclRule[], basicAuth: object | undefined): AclRule[] {
   const { conf, acls, spec, report, mode } = site;
-  const lines = conf.all("http_access", GAP);
+  const lines = conf.all("http_access", UNREAD);
   const rules = lines.flatMap((source): AclRule[] => {
-    if (source.key === GAP) return [{ allows: false, when: ALL_REQUESTS }];
+    if (source.key === UNREAD) return [{ allows: false, when: ALL_REQUESTS }];
     return asConnectionCap(site, source) ? [] : [acls.rule(source)];
   });
   if (lines.length === 0)

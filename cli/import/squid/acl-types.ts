@@ -3,12 +3,28 @@ import { token } from "../../../crds/fields/network.ts";
 import type { ProxyMatch } from "../../../crds/fields/proxy-match.ts";
 import { compileHosts } from "../../../sidecar/message/match.ts";
 import { parseInteger } from "../amounts.ts";
-import { ALL_REQUESTS, any, between, type RequestSet, exactly, NO_REQUESTS, unknown } from "../match/request-set.ts";
 import { inAnyCase } from "../match/globs.ts";
-import { hostCondition, isHost, pathCondition, type PosixPattern } from "../match/patterns.ts";
-import { textCondition, type UrlSpace, urlCondition } from "../match/patterns.ts";
-import { addressRange, ALL_ADDRESSES, ALL_IPV4, ALL_IPV6, networksOf, portsOf } from "../match/ranges.ts";
-import { type Interval, shared, without } from "../match/ranges.ts";
+import {
+  hostCondition,
+  isHost,
+  pathCondition,
+  type PosixPattern,
+  textCondition,
+  urlCondition,
+  type UrlSpace,
+} from "../match/patterns.ts";
+import {
+  addressRange,
+  ALL_ADDRESSES,
+  ALL_IPV4,
+  ALL_IPV6,
+  type Interval,
+  networksOf,
+  portsOf,
+  shared,
+  without,
+} from "../match/ranges.ts";
+import { ALL_REQUESTS, any, between, exactly, NO_REQUESTS, type RequestSet, unknown } from "../match/request-set.ts";
 import { ImportError } from "../report.ts";
 import { portFields } from "../resources.ts";
 import type { SiteMode, SquidPort } from "./ports.ts";

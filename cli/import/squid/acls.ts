@@ -1,21 +1,22 @@
 import { type ConfigBlock, onOff } from "../directives.ts";
 import { type ConfigFiles, logicalLines } from "../files.ts";
 import type { AclRule } from "../match/access.ts";
+import type { PosixPattern } from "../match/patterns.ts";
 import {
   all,
   ALL_REQUESTS,
   any,
   chosenBy,
-  type RequestSet,
   NO_REQUESTS,
   not,
   QUERY_LEFT_OUT,
+  type RequestSet,
   unknown,
 } from "../match/request-set.ts";
-import type { PosixPattern } from "../match/patterns.ts";
 import { type Directive, ImportError } from "../report.ts";
 import { aclCondition, type AclContext } from "./acl-types.ts";
 import { unquoted } from "./read.ts";
+import { urlSpaceOf } from "./traffic.ts";
 
 const BUILT_IN = new Map([
   ["localhost", "src 127.0.0.1 ::1"],
@@ -25,14 +26,16 @@ const BUILT_IN = new Map([
 ]);
 const MAX_DEPTH = 32;
 
-/** See Traffic.isForCache. */
+type SiteContext = Omit<AclContext, "urls" | "warn">;
+
+/** What an ACL is used for. See `UrlSpace.isForCache`. */
 export type AclUse = "access" | "cache";
 
 /** The named conditions of a squid.conf, as one site sees them. */
 export class Acls {
   readonly #conf: ConfigBlock;
   readonly #files: ConfigFiles;
-  readonly #context: (use: AclUse) => Omit<AclContext, "warn">;
+  readonly #context: SiteContext;
   readonly #lines: Map<string, Directive[]>;
   readonly #known = new Map<string, RequestSet>();
   readonly #quotesAreValues: boolean;
@@ -40,12 +43,7 @@ export class Acls {
   #depth = 0;
 
   /** The lines that a rule refers to are added to `used`. */
-  constructor(
-    conf: ConfigBlock,
-    files: ConfigFiles,
-    used: Set<Directive>,
-    context: (use: AclUse) => Omit<AclContext, "warn">,
-  ) {
+  constructor(conf: ConfigBlock, files: ConfigFiles, used: Set<Directive>, context: SiteContext) {
     [this.#conf, this.#files, this.#used, this.#context] = [conf, files, used, context];
     this.#lines = Map.groupBy(conf.all("acl"), ({ args }) => args[0]?.toLowerCase() ?? "");
     this.#quotesAreValues = conf.last("configuration_includes_quoted_values", onOff)?.value ?? false;
@@ -146,7 +144,7 @@ export class Acls {
       if (type === "all-of") return this.allOf(names, use);
       if (type === "any-of") return any(names.map((name) => this.allOf([name], use)));
       if (/^url(path)?_regex$/.test(type)) warn("a match sees the path without its query");
-      return aclCondition(type, values, { ...this.#context(use), warn });
+      return aclCondition(type, values, { ...this.#context, urls: urlSpaceOf(this.#context, use), warn });
     } catch (error) {
       if (!(error instanceof ImportError)) throw error;
       report.dropped(source, error.message);

@@ -1,8 +1,8 @@
-import { parseInteger } from "../amounts.ts";
+import { integerIn } from "../amounts.ts";
 import { onOff } from "../directives.ts";
 import type { AclRule } from "../match/access.ts";
+import { addressRange, ALL_ADDRESSES, type Interval, networksOf, shared, without } from "../match/ranges.ts";
 import { all, exactly, not, type Region } from "../match/request-set.ts";
-import { addressRange, ALL_ADDRESSES, networksOf, type Interval, without } from "../match/ranges.ts";
 import { matchKeys, subtracted } from "../match/rules.ts";
 import type { SquidSite } from "./site.ts";
 
@@ -69,56 +69,47 @@ function purgers({ conf, report }: SquidSite, rules: AclRule[]): Interval[] {
   });
 }
 
-function udpPort({ conf }: SquidSite, name: string): number {
-  return conf.last(name, ([text]) => parseInteger(text, 0, 65_535))?.value ?? 0;
+/** A UDP port, and the networks that one access list lets use it. */
+type UdpAccess = { port: number; from: string[] };
+
+function udpAccess(site: SquidSite, portName: string, listName: string): UdpAccess {
+  const port = site.conf.last(portName, integerIn(0, 65_535))?.value ?? 0;
+  if (!port) site.conf.dismiss(listName, "its protocol has no port");
+  return { port, from: port ? clientsAllowed(site, listName) : [] };
 }
 
-/** Who may purge, and who may ask what the cache holds. */
+function writePurge(site: SquidSite, rules: AclRule[], clear: UdpAccess): void {
+  const byHttp = purgers(site, rules);
+  const from = listed([...byHttp, ...clear.from.map(addressRange)]);
+  site.spec.set("purge.from", from);
+  if (clear.from.length === 0) return;
+  site.spec.set("purge.htcp", { port: clear.port });
+  if (String(from) === String(clear.from) && String(from) === String(listed(byHttp))) return;
+  const [line] = site.conf.all("htcp_clr_access");
+  site.report.changed(line, "purge.from is one list, so each client in it may use both PURGE and HTCP");
+}
+
+/** Writes who may purge, and who may ask by ICP or HTCP what the cache holds. */
 export function writePurgeAndQueries(site: SquidSite, rules: AclRule[]): void {
   const { conf, spec, report } = site;
-  const [icpPort, htcpPort] = [udpPort(site, "icp_port"), udpPort(site, "htcp_port")];
-  const [icp, htcp, clearers] = [
-    [icpPort, "icp_access"],
-    [htcpPort, "htcp_access"],
-    [htcpPort, "htcp_clr_access"],
-  ].map(([port, name]) => {
-    if (!port) conf.dismiss(String(name), "its protocol has no port");
-    return port ? clientsAllowed(site, String(name)) : [];
-  }) as [string[], string[], string[]];
+  const icp = udpAccess(site, "icp_port", "icp_access");
+  const htcp = udpAccess(site, "htcp_port", "htcp_access");
+  const clear = udpAccess(site, "htcp_port", "htcp_clr_access");
+  writePurge(site, rules, clear);
 
-  const byHttp = purgers(site, rules);
-  const from = listed([...byHttp, ...clearers.map(addressRange)]);
-  spec.set("purge.from", from);
-  if (clearers.length > 0) spec.set("purge.htcp", { port: htcpPort });
-  if (clearers.length > 0 && (String(from) !== String(clearers) || String(from) !== String(listed(byHttp)))) {
-    report.changed(
-      conf.all("htcp_clr_access")[0],
-      "purge.from is one list, so each client in it may use both PURGE and HTCP",
-    );
+  const lists = [icp.from, htcp.from].filter((list) => list.length > 0);
+  const [first = [], second = first] = lists.map((list) => list.map(addressRange));
+  const from = listed(shared(first, second));
+  if (new Set(lists.map(String)).size > 1) {
+    const [line] = conf.all("htcp_access");
+    report.closed(line, "hierarchy.answer.from is one list, and holds those who may use both ICP and HTCP");
   }
-
-  // One list serves both protocols, so it holds only those who may use both.
-  const [first = [], second = first] = [icp, htcp]
-    .filter((list) => list.length > 0)
-    .map((list) => list.map(addressRange));
-  const askers = listed(without(first, without(first, second)));
-  if (icp.length > 0 && htcp.length > 0 && String(icp) !== String(htcp)) {
-    report.closed(
-      conf.all("htcp_access")[0],
-      "hierarchy.answer.from is one list, and holds those who may use both ICP and HTCP",
-    );
-  }
-  const takesIcp = icp.length > 0 && (icpPort !== htcpPort || htcp.length + clearers.length === 0);
-  if (icp.length > 0 && !takesIcp) report.dropped(conf.all("icp_port").at(-1), "HTCP has this port");
-  if (askers.length > 0 && (takesIcp || htcp.length > 0)) {
-    const answer = {
-      from: askers,
-      icp: takesIcp ? { port: icpPort } : undefined,
-      htcp: htcp.length > 0 ? { port: htcpPort } : undefined,
-    };
-    spec.set("hierarchy.answer", answer);
-  }
-  if (icp.length === 0) conf.dismiss("icp_port", "nobody may ask by ICP, and queries of its own need no port");
-  if (htcp.length + clearers.length === 0)
-    conf.dismiss("htcp_port", "nobody may use HTCP, and queries of its own need no port");
+  const usesHtcp = htcp.from.length + clear.from.length > 0;
+  const isIcpPortTaken = usesHtcp && icp.port === htcp.port;
+  const portIfUsed = ({ port, from }: UdpAccess) => (from.length > 0 ? { port } : undefined);
+  const ports = { icp: isIcpPortTaken ? undefined : portIfUsed(icp), htcp: portIfUsed(htcp) };
+  if (from.length > 0 && (ports.icp ?? ports.htcp)) spec.set("hierarchy.answer", { from, ...ports });
+  if (icp.from.length === 0) conf.dismiss("icp_port", "nobody may ask by ICP, and queries of its own need no port");
+  else if (isIcpPortTaken) report.dropped(conf.all("icp_port").at(-1), "HTCP has this port");
+  if (!usesHtcp) conf.dismiss("htcp_port", "nobody may use HTCP, and queries of its own need no port");
 }

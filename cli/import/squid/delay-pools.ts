@@ -1,5 +1,5 @@
-import { parseInteger, asSize } from "../amounts.ts";
-import { all, any, type RequestSet, not, toRuleScope } from "../match/request-set.ts";
+import { asSize, integerIn, parseInteger } from "../amounts.ts";
+import { all, any, not, type RequestSet, toRuleScope } from "../match/request-set.ts";
 import { isPlain, subtracted } from "../match/rules.ts";
 import { type Directive, ImportError } from "../report.ts";
 import type { SquidSite } from "./site.ts";
@@ -36,7 +36,7 @@ function bucketsOf({ report }: SquidSite, kind: Directive | undefined, source: D
 
 export function writeDelayPools(site: SquidSite): void {
   const { conf, acls, spec, report } = site;
-  const count = conf.last("delay_pools", ([text]) => parseInteger(text, 0, 65_535));
+  const count = conf.last("delay_pools", integerIn(0, 65_535));
   const lines = conf.each("delay_class delay_parameters delay_access", ([number]) =>
     parseInteger(number, 1, count?.value ?? 0, "its pool's number"),
   );

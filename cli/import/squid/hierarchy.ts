@@ -1,10 +1,10 @@
 import { unescape } from "node:querystring";
 import { RE2JS } from "re2js";
-import { asDuration, parseInteger } from "../amounts.ts";
+import { asDuration, integerIn } from "../amounts.ts";
 import { onOff } from "../directives.ts";
-import { any, type RequestSet, exactly, isEverywhere, not, toRuleScope } from "../match/request-set.ts";
 import { pathCondition } from "../match/patterns.ts";
-import { connectionFields, type CachePeer, regionsOf } from "./peers.ts";
+import { any, exactly, isEverywhere, not, type RequestSet, toRuleScope } from "../match/request-set.ts";
+import { type CachePeer, connectionFields, regionsOf } from "./peers.ts";
 import type { SquidSite } from "./site.ts";
 
 const MAX_DIRECT_RULES = 256;
@@ -90,8 +90,8 @@ function writeDirect(site: SquidSite): void {
   spec.set("hierarchy.direct", rules);
 }
 
-export function writeHierarchy(site: SquidSite, peers: CachePeer[]): void {
-  const { conf, spec, report, mode } = site;
+function writeNeighbours(site: SquidSite, peers: CachePeer[]): void {
+  const { spec, report } = site;
   const parents = peers.filter(({ role }) => role === "parent");
   const sharing = parents.find((peer) => peer.sharing)?.sharing;
   // With no balance, Squid prefers the parent that is marked default.
@@ -104,9 +104,13 @@ export function writeHierarchy(site: SquidSite, peers: CachePeer[]): void {
       report.changed(peer.source, `a site's parents share one balance: ${sharing}`);
   }
   spec.set("hierarchy.balance", sharing);
-  if (peers.length > 0) {
-    const timeout = conf.last("icp_query_timeout maximum_icp_query_timeout", ([text]) => parseInteger(text, 0, 60_000));
-    if (timeout?.value) spec.trySet("hierarchy.queryTimeout", { ...timeout, value: asDuration(timeout.value / 1000) });
-  }
+}
+
+export function writeHierarchy(site: SquidSite, peers: CachePeer[]): void {
+  const { conf, spec, mode } = site;
+  writeNeighbours(site, peers);
+  const timeout = peers.length > 0 && conf.last("icp_query_timeout maximum_icp_query_timeout", integerIn(0, 60_000));
+  if (timeout && timeout.value > 0)
+    spec.trySet("hierarchy.queryTimeout", { ...timeout, value: asDuration(timeout.value / 1000) });
   if (mode === "Forward" && (peers.length > 0 || conf.all("never_direct").length > 0)) writeDirect(site);
 }

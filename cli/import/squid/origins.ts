@@ -1,10 +1,10 @@
 import type { Match } from "../../../crds/fields/match.ts";
 import { parseInteger } from "../amounts.ts";
+import { canonical, includesMatch, isEverything, overlap } from "../match/overlap.ts";
 import type { Region } from "../match/request-set.ts";
-import { includesMatch, isEverything, overlap, canonical } from "../match/overlap.ts";
 import { isPlain, subtracted } from "../match/rules.ts";
 import { ImportError } from "../report.ts";
-import { connectionFields, type CachePeer, regionsOf } from "./peers.ts";
+import { type CachePeer, connectionFields, regionsOf } from "./peers.ts";
 import type { SquidSite } from "./site.ts";
 
 const MAX_ORIGINS = 64;

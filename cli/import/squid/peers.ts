@@ -18,9 +18,9 @@ export interface CachePeer {
   url: string;
   role: "origin" | "parent" | "sibling";
   queryPort: number;
-  /** Undefined: it is used when those before it have failed. */
-  sharing: "RoundRobin" | "ClientHash" | "UserHash" | "Carp" | undefined;
-  weight: number | undefined;
+  /** Absent: it is used when those before it have failed. */
+  sharing?: "RoundRobin" | "ClientHash" | "UserHash" | "Carp";
+  weight?: number;
   options: SquidOptions;
 }
 

@@ -1,4 +1,4 @@
-import { DAY_SECONDS, asDuration, parseInteger, parseSeconds } from "../amounts.ts";
+import { asDuration, DAY_SECONDS, parseInteger, parseSeconds } from "../amounts.ts";
 import { onOff } from "../directives.ts";
 import { heuristicSettings, PLAIN_SETTINGS } from "../heuristic.ts";
 import { urlCondition } from "../match/patterns.ts";

@@ -53,41 +53,42 @@ export function readAccelerator(conf: ConfigBlock): Accelerator | undefined {
   return { source: host.source, host: host.value, port: port?.value ?? 80, usesHostHeader };
 }
 
-function readPort(args: string[], source: Directive | undefined, old: Accelerator | undefined): SquidPort {
-  const [where = "", ...rest] = args;
-  const [, address, number] = /^(?:(.*):)?([^:]*)$/.exec(where)!;
+function readDefaultSite(options: SquidOptions): { host: string; port: number } | undefined {
+  const [, host, port = 80] = /^(.+?)(?::(\d+))?$/.exec(options.take("defaultsite")?.toLowerCase() ?? "") ?? [];
+  if (host === undefined) return undefined;
+  if (!isHost(host) || host.includes("*")) throw new ImportError("defaultsite is not a host");
+  return { host, port: Number(port) };
+}
+
+function readPort([where = "", ...rest]: string[], source?: Directive): SquidPort {
+  const [, address, text] = /^(?:(.*):)?([^:]*)$/.exec(where)!;
   const options = new SquidOptions(rest);
-  const [, site, sitePort] = /^(.+?)(?::(\d+))?$/.exec(options.take("defaultsite")?.toLowerCase() ?? "") ?? [];
-  if (site !== undefined && (!isHost(site) || site.includes("*"))) throw new ImportError("defaultsite is not a host");
-  // Squid 2.6 takes any of the accelerator's options for `accel`.
-  const accelerates =
-    options.has("accel", "vhost", "vport", "defaultsite") || (old !== undefined && old.host !== "virtual");
-  const intercepts = options.has("intercept", "transparent", "tproxy") || old?.host === "virtual";
-  const port = parsePort(number);
+  const site = readDefaultSite(options);
+  const number = parsePort(text);
+  const fixed: SquidPort["fixed"] = options.has("no-vhost") ? { ...site } : {};
   const virtualPort = options.take("vport");
-  const fixed: SquidPort["fixed"] = options.has("no-vhost") && site ? { host: site, port: Number(sitePort ?? 80) } : {};
-  if (virtualPort !== undefined) fixed.port = virtualPort === "" ? port : parsePort(virtualPort);
-  if (old && accelerates) Object.assign(fixed, { port: old.port }, !old.usesHostHeader && { host: old.host });
-  return {
-    source,
-    name: options.take("name") ?? where,
-    number: port,
-    address,
-    mode: accelerates ? "Reverse" : "Forward",
-    intercepts: intercepts && !accelerates,
-    isSecure: source?.key === "https_port",
-    defaultSite: site ?? (old?.usesHostHeader && accelerates ? old.host : undefined),
-    fixed,
-    options,
-  };
+  if (virtualPort !== undefined) fixed.port = virtualPort === "" ? number : parsePort(virtualPort);
+  // Squid 2.6 takes any of the accelerator's options for `accel`.
+  const mode = options.has("accel", "vhost", "vport", "defaultsite") ? "Reverse" : "Forward";
+  const intercepts = options.has("intercept", "transparent", "tproxy") && mode === "Forward";
+  const [name, isSecure] = [options.take("name") ?? where, source?.key === "https_port"];
+  return { source, name, number, address, mode, intercepts, isSecure, defaultSite: site?.host, fixed, options };
+}
+
+function withAccelerator(port: SquidPort, { host, port: originPort, usesHostHeader }: Accelerator): SquidPort {
+  if (host === "virtual" && port.mode === "Forward") return { ...port, intercepts: true };
+  const fixed = { ...port.fixed, port: originPort, ...(!usesHostHeader && { host }) };
+  const defaultSite = port.defaultSite ?? (usesHostHeader ? host : undefined);
+  return { ...port, mode: "Reverse", intercepts: false, fixed, defaultSite };
 }
 
 export function readPorts(conf: ConfigBlock, old: Accelerator | undefined): SquidPort[] {
-  if (conf.all("http_port", "https_port").length === 0) return [readPort(["3128"], undefined, old)];
   const lists = conf.each("http_port https_port", (args, source) => {
     // Squid 2.5 takes several ports on one line.
     const isList = args.length > 0 && args.every((arg) => /^([^=]*:)?\d+$/.test(arg));
-    return isList ? args.map((arg) => readPort([arg], source, old)) : [readPort(args, source, old)];
+    return isList ? args.map((arg) => readPort([arg], source)) : [readPort(args, source)];
   });
-  return lists.flatMap(({ value }) => value);
+  const ports =
+    conf.all("http_port", "https_port").length > 0 ? lists.flatMap(({ value }) => value) : [readPort(["3128"])];
+  return ports.map((port) => (old ? withAccelerator(port, old) : port));
 }

@@ -1,10 +1,7 @@
 import { resolve } from "node:path";
-import { logicalLines } from "../files.ts";
+import { includeChain, logicalLines, UNREAD } from "../files.ts";
 import type { ImportJob } from "../job.ts";
 import { type Directive, ImportError } from "../report.ts";
-
-/** The key of a directive that stands in for lines which could not be read, and may have held access rules. */
-export const GAP = "(gap)";
 
 const MAX_DEPTH = 16;
 /** Quotes are kept: in an ACL they make a file's name of a value. */
@@ -31,15 +28,15 @@ export function readSquid({ file: mainFile, text: mainText, files, report }: Imp
     } catch (error) {
       if (!(error instanceof ImportError)) throw error;
       report.closed(directive, `${error.message}; it may hide access rules, so requests that get this far are denied`);
-      found.push({ ...directive, key: GAP });
+      found.push({ ...directive, key: UNREAD });
     }
   }
 
   function include(directive: Directive, pattern: string, above: string[]): void {
     for (const path of files.expand(pattern)) {
       orGap(directive, () => {
-        if (above.includes(resolve(path)) || above.length > MAX_DEPTH) throw new ImportError(`${path} includes itself`);
-        readFile(path, files.read(path), [...above, resolve(path)]);
+        const chain = includeChain(above, path, MAX_DEPTH);
+        readFile(path, files.read(path), chain);
       });
     }
   }

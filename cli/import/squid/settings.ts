@@ -1,4 +1,4 @@
-import { parseBytes, asDuration, parseInteger, KIB, MIB, parseSeconds, asSize } from "../amounts.ts";
+import { asSize, integerIn, KIB, MIB, parseBytes, parseInteger, readDuration, readSize } from "../amounts.ts";
 import { oneOf, onOff } from "../directives.ts";
 import { ImportError } from "../report.ts";
 import { readTimeout } from "./peers.ts";
@@ -9,7 +9,17 @@ const LEAST_MEMORY_BYTES = 8 * MIB;
 const DEFAULT_LOW_PERCENT = 90;
 const EVICTIONS = { lru: "LRU", "heap LRU": "LRU", "heap GDSF": "GDSF", "heap LFUDA": "LFUDA" };
 
-function writeStore({ conf, spec, report }: SquidSite): void {
+function writeEviction({ conf, spec, report }: SquidSite): void {
+  const [inMemory, onDisk] = ["memory_replacement_policy", "cache_replacement_policy"].map((name) =>
+    conf.last(name, (args) => oneOf(EVICTIONS)([args.join(" ")])),
+  );
+  spec.trySet("store.eviction", inMemory ?? onDisk);
+  const reason = "store.eviction is for memory; the disk has one way of its own";
+  if (onDisk) report.note(onDisk.source, inMemory ? "dropped" : "changed", reason);
+}
+
+function writeStore(site: SquidSite): void {
+  const { conf, spec, report } = site;
   const memory = conf.last("cache_mem", (args) => parseBytes(args));
   const memoryBytes = Math.max(memory?.value ?? DEFAULT_MEMORY_BYTES, LEAST_MEMORY_BYTES);
   if (memory) spec.set("store.memory", asSize(memoryBytes));
@@ -25,29 +35,14 @@ function writeStore({ conf, spec, report }: SquidSite): void {
   const diskBytes = folders.reduce((sum, { value }) => sum + value, 0);
   if (diskBytes > 0) spec.trySet("store.disk", { value: asSize(diskBytes), source: folders[0]!.source });
 
-  const [inMemory, onDisk] = ["memory_replacement_policy", "cache_replacement_policy"].map((name) =>
-    conf.last(name, (args) => oneOf(EVICTIONS)([args.join(" ")])),
-  );
-  spec.trySet("store.eviction", inMemory ?? onDisk);
-  if (onDisk)
-    report.note(
-      onDisk.source,
-      inMemory ? "dropped" : "changed",
-      "store.eviction is for memory; the disk has one way of its own",
-    );
-
+  writeEviction(site);
   const largest = conf.last("maximum_object_size", (args, source) => {
     report.changed(source, "a larger response is still stored, in slices, if its origin serves ranges");
     return asSize(Math.max(KIB, Math.min(parseBytes(args), Math.floor(memoryBytes / 2), 1024 * MIB)));
   });
   spec.trySet("store.maxEntrySize", largest);
-  spec.trySet(
-    "store.minEntrySize",
-    conf.last("minimum_object_size", (args) => asSize(parseBytes(args))),
-  );
-  const [high, low] = ["high", "low"].map((mark) =>
-    conf.last(`cache_swap_${mark}`, ([text]) => parseInteger(text, 10, 100)),
-  );
+  spec.trySet("store.minEntrySize", conf.last("minimum_object_size", readSize));
+  const [high, low] = ["high", "low"].map((mark) => conf.last(`cache_swap_${mark}`, integerIn(10, 100)));
   const lowered = high && high.value < (low?.value ?? DEFAULT_LOW_PERCENT) ? high : undefined;
   if (low && lowered) report.changed(low.source, "it is above cache_swap_high, so it takes that value");
   spec.trySet("store.watermarks.high", high);
@@ -55,10 +50,7 @@ function writeStore({ conf, spec, report }: SquidSite): void {
 }
 
 function writeLimits({ conf, spec }: SquidSite): void {
-  spec.trySet(
-    "limits.headerSize",
-    conf.last("request_header_max_size", (args) => asSize(parseBytes(args))),
-  );
+  spec.trySet("limits.headerSize", conf.last("request_header_max_size", readSize));
   spec.trySet(
     "limits.bodySize",
     conf.last("request_body_max_size", (args) => asSize(parseBytes(args) || MIB * MIB)),
@@ -66,11 +58,8 @@ function writeLimits({ conf, spec }: SquidSite): void {
   spec.trySet("limits.headerTimeout", readTimeout(conf, "request_timeout"));
   spec.trySet("limits.sendTimeout", readTimeout(conf, "write_timeout"));
   spec.trySet("limits.idleTimeout", readTimeout(conf, "client_idle_pconn_timeout persistent_request_timeout"));
-  spec.trySet(
-    "limits.drainTimeout",
-    conf.last("shutdown_lifetime", (args) => asDuration(parseSeconds(args))),
-  );
-  const cap = conf.last("client_ip_max_connections", ([text]) => parseInteger(text, -1, 1_000_000));
+  spec.trySet("limits.drainTimeout", conf.last("shutdown_lifetime", readDuration));
+  const cap = conf.last("client_ip_max_connections", integerIn(-1, 1_000_000));
   if (cap && cap.value >= 0) spec.trySet("limits.connectionsPerClient", cap);
 }
 

@@ -1,6 +1,7 @@
 import { ConfigBlock, reportUnsupported } from "../directives.ts";
+import { UNREAD } from "../files.ts";
 import type { ImportJob } from "../job.ts";
-import { type Directive, ImportError } from "../report.ts";
+import { type Directive, ImportError, ImportReport } from "../report.ts";
 import { readLogins, writeSquidAccess } from "./access.ts";
 import { Acls } from "./acls.ts";
 import { writePurgeAndQueries, writeTrust } from "./clients.ts";
@@ -12,11 +13,10 @@ import { SquidOptions } from "./options.ts";
 import { writeOrigins } from "./origins.ts";
 import { type CachePeer, readPeers } from "./peers.ts";
 import { writePolicy } from "./policy.ts";
-import { type Accelerator, type SiteMode, type SquidPort, readAccelerator, readPorts } from "./ports.ts";
-import { GAP, readSquid } from "./read.ts";
+import { type Accelerator, readAccelerator, readPorts, type SiteMode, type SquidPort } from "./ports.ts";
+import { readSquid } from "./read.ts";
 import { writeSettings } from "./settings.ts";
 import type { SquidSite } from "./site.ts";
-import { urlSpaceOf } from "./traffic.ts";
 import { SQUID } from "./vocabulary.ts";
 
 const NO_LOGIN = "there is no password file to log in by";
@@ -26,19 +26,12 @@ const ONLY_FOR: Record<SiteMode, string> = {
   Forward: "never_direct prefer_direct nonhierarchical_direct hierarchy_stoplist",
 };
 
+const FOR_NEIGHBOURS =
+  "icp_query_timeout maximum_icp_query_timeout prefer_direct nonhierarchical_direct hierarchy_stoplist";
+
 function impliedOrigin(source: Directive, host: string, port: number): CachePeer {
   const url = `http://${host}:${port}`;
-  return {
-    source,
-    name: host,
-    host,
-    url,
-    role: "origin",
-    queryPort: 0,
-    sharing: undefined,
-    weight: undefined,
-    options: new SquidOptions([]),
-  };
+  return { source, name: host, host, url, role: "origin", queryPort: 0, options: new SquidOptions([]) };
 }
 
 /** The servers behind the accelerator's ports. Where there are none, those ports fetch whichever host they are asked for. */
@@ -64,10 +57,20 @@ function originsFor(
   return [];
 }
 
+/** A site has one fixed host and port for its URLs, or none. */
+function unifyFixed(ports: SquidPort[], report: ImportReport): SquidPort["fixed"] {
+  if (new Set(ports.map((port) => JSON.stringify(port.fixed))).size === 1) return ports[0]!.fixed;
+  for (const port of ports.filter(({ fixed }) => Object.keys(fixed).length > 0)) {
+    report.changed(port.source, "the ports differ in no-vhost or vport, so each takes a URL's host and port from Host");
+    port.fixed = {};
+  }
+  return {};
+}
+
 export function importSquid(job: ImportJob): void {
   const { files, report, resources, name = "squid" } = job;
   const directives = readSquid(job);
-  const known = directives.filter(({ key }) => key !== GAP);
+  const known = directives.filter(({ key }) => key !== UNREAD);
   reportUnsupported(known, SQUID, report);
   if (!known.some(({ key }) => SQUID.carried.split(/\s+/).includes(key)))
     throw new ImportError("it has no directive of Squid's that describes a site");
@@ -85,23 +88,8 @@ export function importSquid(job: ImportJob): void {
   for (const [mode, ports] of modes) {
     const spec = resources.add("CacheSite", modes.size > 1 && mode === "Forward" ? `${name}-proxy` : name);
     if (mode === "Forward") spec.set("mode", mode);
-    const fixed = new Set(ports.map((port) => JSON.stringify(port.fixed))).size === 1 ? ports[0]!.fixed : {};
-    for (const port of ports.filter((one) => JSON.stringify(one.fixed) !== JSON.stringify(fixed))) {
-      report.changed(
-        port.source,
-        "the ports differ in no-vhost or vport, so each takes a URL's host and port from Host",
-      );
-      port.fixed = fixed;
-    }
-    const acls = new Acls(conf, files, used, (use) => {
-      return {
-        mode,
-        ports,
-        fixed,
-        urls: urlSpaceOf({ mode, ports }, use),
-        noLogin: basicAuth ? undefined : NO_LOGIN,
-      };
-    });
+    const context = { mode, ports, fixed: unifyFixed(ports, report), noLogin: basicAuth ? undefined : NO_LOGIN };
+    const acls = new Acls(conf, files, used, context);
     const site: SquidSite = { conf, spec, mode, ports, acls, files, report, resources };
     const portRules = writeListeners(site);
     if (mode === "Reverse") writeOrigins(site, origins);
@@ -111,17 +99,23 @@ export function importSquid(job: ImportJob): void {
     for (const write of [writeDelayPools, writeHeaders, writeSettings, writePolicy]) write(site);
   }
 
-  for (const [mode, names] of Object.entries(ONLY_FOR))
-    if (!modes.has(mode as SiteMode)) conf.dismiss(names, `it matters only in ${mode} mode`);
-  if (neighbours.length === 0)
-    conf.dismiss(
-      "icp_query_timeout maximum_icp_query_timeout prefer_direct nonhierarchical_direct hierarchy_stoplist",
-      "there are no neighbours",
-    );
-  if (peers.length + origins.length === 0) conf.dismiss("always_direct peer_connect_timeout", "there is no cache_peer");
-  if (!modes.has("Reverse"))
-    for (const { source } of peers.filter(({ role }) => role === "origin"))
-      report.dropped(source, "a proxy has no origins, and no port has accel");
+  dismissUnused(conf, [...modes.keys()], peers, neighbours, origins);
   for (const line of conf.all("acl"))
     if (!used.has(line)) report.notNeeded(line, "nothing that was carried over uses it");
+}
+
+/** Reports the directives for a mode or a kind of peer that the configuration does not have. */
+function dismissUnused(
+  conf: ConfigBlock,
+  modes: string[],
+  peers: CachePeer[],
+  neighbours: CachePeer[],
+  origins: CachePeer[],
+): void {
+  for (const [mode, names] of Object.entries(ONLY_FOR))
+    if (!modes.includes(mode)) conf.dismiss(names, `it matters only in ${mode} mode`);
+  if (neighbours.length === 0) conf.dismiss(FOR_NEIGHBOURS, "there are no neighbours");
+  if (peers.length + origins.length === 0) conf.dismiss("always_direct peer_connect_timeout", "there is no cache_peer");
+  for (const { source } of peers.filter(({ role }) => role === "origin" && !modes.includes("Reverse")))
+    conf.report.dropped(source, "a proxy has no origins, and no port has accel");
 }
