@@ -1,89 +1,104 @@
-import { isApiError } from "../crds/shared/kubernetes-client.ts";
 import { FALLBACK_FILE } from "../crds/pod-layout.ts";
 import type { Bundle } from "../crds/rendered.ts";
-import { applyAll, type Cluster, NotOwned, type Receipts, scaleOnly } from "./apply/apply.ts";
-import { asFallback, poolKeyIn, withFallback } from "./apply/generated-secret.ts";
-import { describeFault, type Fault } from "./plan/fault.ts";
+import { isApiError } from "../crds/shared/kubernetes-client.ts";
+import { applyObjects, type ClusterAccess, type LastWrites, NotOwnedError, scaleOnly } from "./apply/apply.ts";
+import { encodeFallback, readOrCreatePoolKey, withFallback } from "./apply/generated-secret.ts";
+import { type FieldError, formatFieldError } from "./plan/field-error.ts";
 import type { ObjectKind, PlannedObject } from "./plan/objects.ts";
-import { plan, type PlanOptions } from "./plan/plan.ts";
-import { objectsName, type WorkloadKind } from "./plan/resource.ts";
-import { withLookup } from "./watch/lookup.ts";
-import type { Ref, Workload } from "./watch/objects.ts";
+import { type PlanOptions, planPool, type PoolPlan } from "./plan/plan.ts";
+import { objectsName, type ReferenceLookup } from "./plan/resource.ts";
+import { loadLookup } from "./watch/lookup.ts";
+import type { LiveObject, LivePool, ObjectRef } from "./watch/objects.ts";
 import { isOwnedBy } from "./watch/owners.ts";
+import { workloadFor } from "./workload/select.ts";
 
-export type Settings = Omit<PlanOptions, "poolKey">;
-
-export interface Applied {
-  state: "applied";
-  bundle: Bundle;
-  objects: PlannedObject[];
-  repaired: ObjectKind[];
-}
+export type OperatorSettings = Omit<PlanOptions, "poolKey">;
 
 /** How a pass over a resource ended. */
-export type Outcome =
-  | Applied
+export type ReconcileOutcome =
+  | { state: "applied"; bundle: Bundle; objects: PlannedObject[]; repaired: ObjectKind[] }
   | { state: "suspended" }
-  /** Someone must act. `retry` is set where no watch would tell of it. */
-  | { state: "refused"; reason: Fault["reason"] | "NotOwned" | "ApplyRefused"; message: string; retry?: boolean }
+  /** Someone must act. `retry` is set where no watch would show that they have. */
+  | { state: "refused"; reason: FieldError["reason"] | "NotOwned" | "ApplyRefused"; message: string; retry?: boolean }
   | { state: "failed"; message: string };
 
 /** What is kept of a resource between passes. Losing it costs a few requests, and never correctness. */
-export interface Memory {
-  receipts: Receipts;
+export interface ReconcileHistory {
+  lastWrites: LastWrites;
   /** The last plan that every replica ran. */
-  proven?: Applied;
+  lastGood?: { bundle: Bundle; objects: PlannedObject[] };
 }
 
 interface Pass {
-  kind: WorkloadKind;
-  resource: Workload;
-  memory: Memory;
-  settings: Settings;
-  need(ref: Ref): void;
+  resource: LivePool;
+  history: ReconcileHistory;
+  settings: OperatorSettings;
+  /** Called for each object that the plan depends on, so that a change to it starts another pass. */
+  track(ref: ObjectRef): void;
+  /** Has the status written. It does not wait for the replicas, so that a silent pod delays no edit. */
+  report(outcome: ReconcileOutcome): Promise<void>;
 }
 
-/** Observes, plans and applies. It never rejects, and leaves the status to the report. */
-export async function reconcile(cluster: Cluster, pass: Pass): Promise<Outcome> {
-  if (pass.resource.spec?.suspend) return { state: "suspended" };
+interface Observed {
+  /** The generated Secret, which holds the pool's key and the fallback bundle. */
+  secret: LiveObject | undefined;
+  lookup: ReferenceLookup;
+}
+
+/** One pass over a CacheSite or a Redirector: observe, plan, apply, report. */
+export async function reconcile(cluster: ClusterAccess, pass: Pass): Promise<void> {
+  const { resource, settings, report } = pass;
+  if (resource.spec?.suspend) return report({ state: "suspended" });
+  let outcome: ReconcileOutcome;
   try {
-    return await planAndApply(cluster, pass);
+    const { secret, lookup } = await observe(cluster, pass);
+    const plan = planPool(resource, lookup, { ...settings, poolKey: readOrCreatePoolKey(secret) });
+    outcome = await apply(cluster, pass, plan, secret);
   } catch (error) {
-    const { message } = error as Error;
-    if (error instanceof NotOwned) return { state: "refused", reason: "NotOwned", message, retry: true };
-    // The server reports a field that its schema lacks as an error of its own.
-    const isMisspelt = isApiError(error, 500) && message.includes("failed to create typed patch object");
-    if (isMisspelt || isApiError(error, 400, 403, 413, 422)) {
-      return { state: "refused", reason: "ApplyRefused", message, retry: true };
-    }
-    return { state: "failed", message };
+    outcome = outcomeOfError(error as Error);
   }
+  await report(outcome);
 }
 
-async function planAndApply(cluster: Cluster, { kind, resource, memory, settings, need }: Pass): Promise<Outcome> {
-  const { metadata, spec, status } = resource;
-  const generated = { namespace: metadata.namespace, name: objectsName({ kind, metadata }) };
-  const found = await cluster.world.whole({ kind: "Secret", ...generated });
-  const secret = found && isOwnedBy(found, resource) ? found : undefined;
+async function observe({ cache }: ClusterAccess, { resource, track }: Pass): Promise<Observed> {
+  const { namespace } = resource.metadata;
+  const secret = await cache.getWithData({ kind: "Secret", namespace, name: objectsName(resource) });
+  const lookup = await loadLookup(cache, resource, track);
+  return { secret: secret && isOwnedBy(secret, resource) ? secret : undefined, lookup };
+}
 
-  const options = { ...settings, poolKey: poolKeyIn(secret) };
-  const planned = await withLookup(cluster.world, metadata.namespace, need, (lookup) =>
-    plan({ kind, metadata, spec }, lookup, options),
-  );
-
-  if ("faults" in planned) {
-    const worst = planned.faults.find(({ reason }) => reason === "InvalidSpec") ?? planned.faults[0];
-    const reason = worst?.reason ?? "InvalidSpec";
+async function apply(
+  cluster: ClusterAccess,
+  pass: Pass,
+  plan: PoolPlan,
+  secret: Observed["secret"],
+): Promise<ReconcileOutcome> {
+  const { resource: owner, history } = pass;
+  const workload = workloadFor(owner);
+  if ("errors" in plan) {
+    const reason = (plan.errors.find((error) => error.reason === "InvalidSpec") ?? plan.errors[0]!).reason;
     // A Secret that has gone missing must not keep an autoscaler from answering load.
-    if (reason !== "InvalidSpec") {
-      await scaleOnly(cluster, resource, { kind: "Deployment", ...generated }, spec?.replicas ?? 1);
-    }
-    return { state: "refused", reason, message: planned.faults.map(describeFault).join("; ") };
+    if (reason !== "InvalidSpec") await scaleOnly(cluster, owner, workload);
+    return { state: "refused", reason, message: plan.errors.map(formatFieldError).join("; ") };
   }
+  const objects = withFallback(plan.objects, fallbackFor(pass, secret));
+  const repaired = await applyObjects(cluster, objects, { owner, workload, lastWrites: history.lastWrites });
+  return { state: "applied", bundle: plan.bundle, objects: plan.objects, repaired };
+}
 
-  const isRejected = status?.conditions?.some(({ reason }) => reason === "ConfigurationRejected");
-  const fallback = isRejected && (memory.proven ? asFallback(memory.proven) : secret?.data?.[FALLBACK_FILE]);
-  const objects = withFallback(planned.objects, fallback || undefined);
-  const repaired = await applyAll(cluster, resource, objects, memory.receipts);
-  return { state: "applied", bundle: planned.bundle, objects: planned.objects, repaired };
+/** While the replicas reject the current bundle, the last good one, for a pod that starts meanwhile. */
+function fallbackFor({ resource, history }: Pass, secret: Observed["secret"]): string | undefined {
+  if (!resource.status?.conditions?.some(({ reason }) => reason === "ConfigurationRejected")) return undefined;
+  return history.lastGood ? encodeFallback(history.lastGood) : secret?.data?.[FALLBACK_FILE];
+}
+
+function outcomeOfError(error: Error): ReconcileOutcome {
+  const { message } = error;
+  if (error instanceof NotOwnedError) return { state: "refused", reason: "NotOwned", message, retry: true };
+  // The server reports a field that its schema lacks as an internal error.
+  const isMisspelt = isApiError(error, 500) && message.includes("failed to create typed patch object");
+  if (isMisspelt || isApiError(error, 400, 403, 413, 422)) {
+    return { state: "refused", reason: "ApplyRefused", message, retry: true };
+  }
+  return { state: "failed", message };
 }

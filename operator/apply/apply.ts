@@ -1,149 +1,172 @@
-import {
-  type KubernetesClient,
-  type KubernetesRequest,
-  isApiError,
-  ignoreNotFound,
-} from "../../crds/shared/kubernetes-client.ts";
-import { hashOf } from "../plan/digest.ts";
+import type { Logger } from "pino";
+import { isApiError } from "../../crds/shared/kubernetes-client.ts";
+import type { ObjectClient } from "../api/client.ts";
+import { hashJson } from "../plan/digest.ts";
 import { OBJECT_VERSIONS, type ObjectKind, type PlannedObject } from "../plan/objects.ts";
-import { MANAGER } from "../plan/resource.ts";
-import { type Deployment, type Live, objectPath, type Ref } from "../watch/objects.ts";
+import type { ClusterCache } from "../watch/cluster-cache.ts";
+import { type LiveObject, type LivePool, refTo } from "../watch/objects.ts";
 import { isOwnedBy } from "../watch/owners.ts";
-import type { World } from "../watch/world.ts";
-import { covers } from "./drift.ts";
+import type { Workload } from "../workload/workload.ts";
+import { containsDesired } from "./drift.ts";
 import { overwrite } from "./overwrite.ts";
-import { ASKED_REPLICAS, withReplicas } from "./replicas.ts";
 
-/** The hash of the plan that an object was last written from. It shows a field that the plan has since dropped. */
+/** An annotation with the hash of the plan that an object was written from. It reveals a field that was dropped. */
 const PLAN_HASH = "spindrift.dev/plan";
 
-/** An object of a planned name belongs to someone else. */
-export class NotOwned extends Error {}
+const MAX_CONFLICT_RETRIES = 5;
 
-export interface Cluster {
-  api: KubernetesClient;
-  world: World;
+/** An object of a planned name belongs to someone else. */
+export class NotOwnedError extends Error {}
+
+export interface ClusterAccess {
+  client: ObjectClient;
+  cache: ClusterCache;
+  log: Logger;
 }
 
-/** By kind, the plan and the version at which the server last answered a write. */
-export type Receipts = Map<ObjectKind, string>;
+/** By kind, the plan and the object's version after the last write. */
+export type LastWrites = Map<ObjectKind, string>;
+
+interface ApplyOptions {
+  owner: LivePool;
+  workload: Workload;
+  lastWrites: LastWrites;
+}
 
 interface Step {
-  ref: Ref<ObjectKind>;
-  wanted: PlannedObject;
-  live: Live | undefined;
+  planned: PlannedObject;
+  /** The plan with its hash, and for the workload, without an autoscaler's count. */
+  desired: PlannedObject;
+  live: LiveObject | undefined;
+  isWorkload: boolean;
 }
 
-export function applyCall(path: string, body: object, query: KubernetesRequest["query"] = {}): KubernetesRequest {
-  const headers = { "content-type": "application/apply-patch+yaml" };
-  return { method: "PATCH", path, body, headers, query: { fieldManager: MANAGER, force: "true", ...query } };
-}
+/** `step` holds the version of the object that the write was based on. */
+type Write = { step: Step; written: LiveObject };
 
-/** Writes the objects that differ from the plan. Resolves with the kinds that were found changed by someone else. */
-export async function applyAll(
-  cluster: Cluster,
-  owner: Live,
+/** Writes the objects that differ from the plan. Resolves with the kinds that someone else had changed or deleted. */
+export async function applyObjects(
+  cluster: ClusterAccess,
   objects: PlannedObject[],
-  receipts: Receipts,
+  options: ApplyOptions,
 ): Promise<ObjectKind[]> {
-  const steps = await Promise.all(objects.map((object) => stepFor(cluster, object, receipts)));
-  const foreign = steps.filter(({ live }) => live && !isOwnedBy(live, owner));
-  if (foreign.length > 0) {
-    const names = foreign.map(({ ref }) => `${ref.kind} ${ref.name}`).join(", ");
-    throw new NotOwned(`${names}: already there and not made for this resource; remove it, or rename the resource`);
-  }
+  const { client, cache } = cluster;
+  const { owner, workload, lastWrites } = options;
+  const steps = await Promise.all(
+    objects.map(async (planned) => {
+      const ref = refTo(planned.kind, planned);
+      // The watches see only what carries the operator's label, so an object that seems absent may be someone else's.
+      return stepFor(planned, (await cache.getWithData(ref)) ?? (await client.get(ref)), workload);
+    }),
+  );
+  assertOwned(steps, owner);
 
-  const due = steps.filter((step) => !isSettled(step, receipts));
-  // Users' fields reach these two unchecked, so the server judges them before anything that runs is changed.
-  if (due.length > 1) {
-    const doubtful = due.filter(({ ref, live }) => live && (ref.kind === "Deployment" || ref.kind === "Service"));
-    await Promise.all(doubtful.map((step) => write(cluster, step, { dryRun: "All" })));
-  }
+  const outdated = steps.filter((step) => !isUpToDate(step, lastWrites));
+  // A dry run first, so that an invalid object stops the pass before anything that runs is changed.
+  const risky = outdated.length > 1 ? outdated.filter((step) => step.live && hasUserFields(step)) : [];
+  await Promise.all(risky.map((step) => write(client, step, options, "All")));
 
   const repaired: ObjectKind[] = [];
-  for (const step of due) {
-    const { ref, live, wanted } = step;
-    const written = await write(cluster, step);
-    const wasCurrent = live ? planHashOf(live) === planHashOf(wanted) : receipts.has(ref.kind);
-    if (wasCurrent && written.metadata.resourceVersion !== live?.metadata.resourceVersion) repaired.push(ref.kind);
-    receipts.set(ref.kind, receiptOf(wanted, written));
-    cluster.world.remember(ref.kind, written);
+  for (const next of outdated) {
+    const { kind } = next.planned;
+    const { step, written } = await write(client, next, options);
+    if (isRepair(step, written, lastWrites)) repaired.push(kind);
+    lastWrites.set(kind, writeFingerprint(step.desired, written));
+    cache.record(kind, written);
   }
-  for (const { ref } of steps) if (!receipts.has(ref.kind)) receipts.set(ref.kind, "");
-  await prune(cluster, owner, steps);
+  for (const { kind } of objects) if (!lastWrites.has(kind)) lastWrites.set(kind, "");
+  await prune(cluster, owner, objects);
   return repaired;
 }
 
-async function stepFor({ api, world }: Cluster, planned: PlannedObject, receipts: Receipts): Promise<Step> {
-  const ref = { kind: planned.kind, namespace: planned.metadata.namespace, name: planned.metadata.name };
-  // The watches see only what carries the operator's label, so an object that seems absent may be someone else's.
-  const watched = await world.whole(ref);
-  const step = watched && stepFrom(ref, planned, watched);
-  // Each kind has a watch of its own, so an edit can be seen ahead of the autoscaler's write that came before it.
-  if (step && (ref.kind !== "Deployment" || isSettled(step, receipts))) return step;
-  return stepFrom(ref, planned, await api.call<Live>({ path: objectPath(ref) }).catch(ignoreNotFound));
+function stepFor(planned: PlannedObject, live: LiveObject | undefined, workload: Workload): Step {
+  const isWorkload = planned.kind === workload.kind;
+  const object = isWorkload ? workload.desired(planned, live) : planned;
+  const annotations = { ...object.metadata.annotations, [PLAN_HASH]: hashJson(planned) };
+  const desired = { ...object, metadata: { ...object.metadata, annotations } };
+  return { planned, desired, live, isWorkload };
 }
 
-function stepFrom(ref: Step["ref"], planned: PlannedObject, live: Live | undefined): Step {
-  const object = ref.kind === "Deployment" ? withReplicas(planned, live as Deployment | undefined) : planned;
-  const annotations = { ...object.metadata.annotations, [PLAN_HASH]: hashOf(planned) };
-  return { ref, live, wanted: { ...object, metadata: { ...object.metadata, annotations } } };
+/** Users' fields reach these objects unchecked, so the server may find a write invalid. */
+const hasUserFields = ({ planned, isWorkload }: Step): boolean => isWorkload || planned.kind === "Service";
+
+function assertOwned(steps: Step[], owner: LiveObject): void {
+  const foreign = steps.filter(({ live }) => live && !isOwnedBy(live, owner));
+  const names = foreign.map(({ desired }) => `${desired.kind} ${desired.metadata.name}`).join(", ");
+  const remedy = "remove it, or rename the resource";
+  if (names) throw new NotOwnedError(`${names}: already there and not made for this resource; ${remedy}`);
 }
 
-function isSettled({ ref, live, wanted }: Step, receipts: Receipts): boolean {
-  const { apiVersion: _version, kind: _kind, metadata, ...body } = wanted;
-  if (!live || !covers(live.metadata, metadata)) return false;
+function isUpToDate({ live, desired }: Step, lastWrites: LastWrites): boolean {
+  const { apiVersion: _version, kind, metadata, ...body } = desired;
+  if (!live || !containsDesired(live.metadata, metadata)) return false;
   // The server and its webhooks may rewrite a value, `0.5` as `500m`. Writing it again would change nothing.
-  return covers(live, body) || receipts.get(ref.kind) === receiptOf(wanted, live);
+  return containsDesired(live, body) || lastWrites.get(kind) === writeFingerprint(desired, live);
 }
 
-async function write({ api }: Cluster, { ref, wanted, live }: Step, query?: KubernetesRequest["query"]): Promise<Live> {
-  // The uid keeps a write from landing on another object that has taken the name since it was read.
-  const body = { ...wanted, metadata: { ...wanted.metadata, uid: live?.metadata.uid } };
-  const apply = applyCall(objectPath(ref), body, { force: `${live !== undefined}`, ...query });
+/** Whether a write changed an object although its plan had not changed. */
+function isRepair({ live, desired }: Step, written: LiveObject, lastWrites: LastWrites): boolean {
+  const isSamePlan = live ? planHashOf(live) === planHashOf(desired) : lastWrites.has(desired.kind);
+  return isSamePlan && written.metadata.resourceVersion !== live?.metadata.resourceVersion;
+}
+
+const planHashOf = ({ metadata }: LiveObject | PlannedObject): string | undefined => metadata.annotations?.[PLAN_HASH];
+
+function writeFingerprint(desired: PlannedObject, { metadata }: LiveObject): string {
+  return `${planHashOf(desired)} ${metadata.uid} ${metadata.generation ?? metadata.resourceVersion}`;
+}
+
+/** Applies an object, and overwrites the part of it that someone has changed beyond merging. */
+async function write(client: ObjectClient, step: Step, options: ApplyOptions, dryRun?: "All"): Promise<Write> {
+  const apply = () => serverSideApply(client, step, options, dryRun);
   try {
-    return await api.call(apply);
-  } catch (error) {
-    if (!live || !isApiError(error, 422)) throw error;
-    return overwrite(api, apply, body, error);
+    return await apply();
+  } catch (refusal) {
+    if (!step.live || !hasUserFields(step) || !isApiError(refusal, 422)) throw refusal;
+    const uid = step.live.metadata.uid;
+    const reapply = async () => (await apply()).written;
+    return { step, written: await overwrite(client, step.desired, { uid, reapply, dryRun, refusal }) };
   }
 }
 
-const planHashOf = ({ metadata }: Live | PlannedObject): string | undefined => metadata.annotations?.[PLAN_HASH];
-
-function receiptOf(wanted: PlannedObject, { metadata }: Live): string {
-  return `${planHashOf(wanted)} ${metadata.uid} ${metadata.generation ?? metadata.resourceVersion}`;
+/**
+ * Whether the workload's count may be written depends on the version that was read, so that version is a precondition.
+ * If an autoscaler or anyone else has written since, the server answers 409, and the choice is made again.
+ */
+async function serverSideApply(
+  client: ObjectClient,
+  step: Step,
+  options: ApplyOptions,
+  dryRun?: "All",
+): Promise<Write> {
+  const ref = refTo(step.planned.kind, step.planned);
+  for (let retries = 0; ; retries++) {
+    const { desired, live, isWorkload } = step;
+    // The uid keeps a write from landing on another object that has taken the name since it was read.
+    const { uid, resourceVersion } = live?.metadata ?? {};
+    const body = { ...desired, metadata: { ...desired.metadata, uid, ...(isWorkload && { resourceVersion }) } };
+    try {
+      return { step, written: await client.patch(ref, "ServerSideApply", body, { force: !!live, dryRun }) };
+    } catch (error) {
+      if (!isWorkload || !isApiError(error, 409) || retries === MAX_CONFLICT_RETRIES) throw error;
+    }
+    step = stepFor(step.planned, await client.get(ref), options.workload);
+    assertOwned([step], options.owner);
+  }
 }
 
-async function prune({ api, world }: Cluster, owner: Live, steps: Step[]): Promise<void> {
+/** Deletes the owner's objects of the kinds that the plan no longer has. */
+async function prune({ client, cache }: ClusterAccess, owner: LivePool, objects: PlannedObject[]): Promise<void> {
   for (const kind of Object.keys(OBJECT_VERSIONS) as ObjectKind[]) {
-    if (!steps[0] || steps.some(({ ref }) => ref.kind === kind)) continue;
-    const ref = { ...steps[0].ref, kind };
-    const live = world.get(ref);
-    if (!live || !isOwnedBy(live, owner) || live.metadata.deletionTimestamp) continue;
-    const body = { preconditions: { uid: live.metadata.uid } };
-    await api.call({ method: "DELETE", path: objectPath(ref), body }).catch(ignoreNotFound);
+    const live = !objects.some((object) => object.kind === kind) && cache.getOwned(kind, owner);
+    if (live && !live.metadata.deletionTimestamp) await client.delete(refTo(kind, live), live.metadata.uid);
   }
 }
 
-/** Scales what runs, and changes nothing else. */
-export async function scaleOnly(
-  { api, world }: Cluster,
-  owner: Live,
-  ref: Ref<"Deployment">,
-  replicas: number,
-): Promise<void> {
-  const live = world.get(ref);
-  if (!live || !isOwnedBy(live, owner) || live.metadata.annotations?.[ASKED_REPLICAS] === `${replicas}`) return;
-  const scaled = await api.call<Live>({
-    method: "PATCH",
-    path: objectPath(ref),
-    query: { fieldManager: MANAGER },
-    headers: { "content-type": "application/merge-patch+json" },
-    body: {
-      metadata: { uid: live.metadata.uid, annotations: { [ASKED_REPLICAS]: `${replicas}` } },
-      spec: { replicas },
-    },
-  });
-  world.remember("Deployment", scaled);
+/** Gives the workload the resource's replica count, and changes nothing else. */
+export async function scaleOnly({ client, cache }: ClusterAccess, owner: LivePool, workload: Workload): Promise<void> {
+  const { kind } = workload;
+  const live = kind && cache.getOwned(kind, owner);
+  const patch = live && workload.scalePatch(live, owner.spec?.replicas ?? 1);
+  if (patch) cache.record(kind, await client.patch(refTo(kind, live), "MergePatch", patch));
 }

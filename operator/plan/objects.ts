@@ -2,11 +2,12 @@ import type { V1ObjectMeta, V1PodTemplateSpec } from "@kubernetes/client-node";
 import { API_VERSION } from "../../crds/kinds.ts";
 import { SHAPE_FILE } from "../../crds/pod-layout.ts";
 import { ADMIN_PORT, type Bundle, CONFIG_FILE, PEER_PORT, SECRETS_FILE } from "../../crds/rendered.ts";
-import { claimOf } from "./claim.ts";
+import { workloadFor } from "../workload/select.ts";
+import { backupClaimSpec } from "./claim.ts";
 import { canonicalJson } from "./digest.ts";
-import type { Draft } from "./draft.ts";
-import { shapeOf } from "./pod.ts";
-import { labelsOf, objectsName, type Resource, selectorOf } from "./resource.ts";
+import { podShapeHash } from "./pod.ts";
+import type { ResolvedSpec } from "./resolved-spec.ts";
+import { managedLabels, objectsName, podSelectorLabels, type PoolResource } from "./resource.ts";
 
 export const OBJECT_VERSIONS = {
   PersistentVolumeClaim: "v1",
@@ -29,94 +30,81 @@ export interface PlannedObject {
   [field: string]: unknown;
 }
 
-export interface Isolation {
+/** An object without the apiVersion, name and ownership that all of a resource's objects get. */
+export interface ObjectBody {
+  kind: ObjectKind;
+  metadata?: Pick<V1ObjectMeta, "labels" | "annotations">;
+  [field: string]: unknown;
+}
+
+export interface NetworkIsolation {
   /** NetworkPolicy peers that may reach the admin listener. */
   adminFrom: object[];
 }
 
 interface Parts {
-  draft: Draft;
+  resolved: ResolvedSpec;
   bundle: Bundle;
   pod: V1PodTemplateSpec;
-  isolation?: Isolation;
+  isolation?: NetworkIsolation;
 }
 
-/** In the order in which to apply them: what a pod needs comes before the Deployment. */
-export function objectsFor(resource: Resource, { draft, bundle, pod, isolation }: Parts): PlannedObject[] {
+/** The objects in the order in which to apply them: what a pod needs comes before the workload. */
+export function planObjects(resource: PoolResource, { resolved, bundle, pod, isolation }: Parts): PlannedObject[] {
   const name = objectsName(resource);
-  const selector = { matchLabels: selectorOf(resource) };
-  const { labels, annotations, ...service } = draft.workload.service;
-  const make = (kind: ObjectKind, body: object, extra?: V1ObjectMeta): PlannedObject => ({
-    apiVersion: OBJECT_VERSIONS[kind],
-    kind,
-    metadata: metadataFor(resource, extra),
-    ...body,
-  });
-  const claim = claimOf(draft);
+  const claim = backupClaimSpec(resolved);
   // A podTemplate may have put another volume in its place.
   const isClaimed = pod.spec?.volumes?.some((volume) => volume.persistentVolumeClaim?.claimName === name);
-  const objects = [
-    // First, since the server refuses most changes to one, and then nothing else must have changed.
-    claim && isClaimed && make("PersistentVolumeClaim", { spec: claim }),
-    make("ServiceAccount", { automountServiceAccountToken: false }),
-    make("Role", { rules: sidecarRights(resource) }),
-    make("RoleBinding", {
+  const bodies: (ObjectBody | undefined)[] = [
+    // The server refuses most changes to a claim, so it goes first, before anything else has changed.
+    claim && isClaimed ? { kind: "PersistentVolumeClaim", spec: claim } : undefined,
+    { kind: "ServiceAccount", automountServiceAccountToken: false },
+    { kind: "Role", rules: sidecarRoleRules(resource) },
+    {
+      kind: "RoleBinding",
       roleRef: { apiGroup: "rbac.authorization.k8s.io", kind: "Role", name },
       subjects: [{ kind: "ServiceAccount", name, namespace: resource.metadata.namespace }],
-    }),
-    make("Secret", { data: { [SECRETS_FILE]: Buffer.from(canonicalJson(bundle.secrets)).toString("base64") } }),
-    make("ConfigMap", { data: { [CONFIG_FILE]: canonicalJson(bundle.config), [SHAPE_FILE]: shapeOf(draft) } }),
-    isolation && make("NetworkPolicy", { spec: ingressRules(resource, pod, isolation) }),
-    make(
-      "Service",
-      {
-        spec: {
-          ...service,
-          loadBalancerSourceRanges: service.loadBalancerSourceRanges?.map(withPrefixLength),
-          selector: selector.matchLabels,
-          // By name, so that old and new pods each get traffic on their own port while a port changes.
-          ports: draft.ports.map(({ name, protocol, servicePort }) => ({
-            name,
-            protocol,
-            port: servicePort,
-            targetPort: name,
-          })),
-        },
-      },
-      { labels, annotations },
-    ),
-    make("Deployment", {
-      spec: {
-        replicas: draft.workload.replicas,
-        selector,
-        revisionHistoryLimit: 2,
-        // One at a time, and the new one first, so that a leaving replica has a pool to hand its entries to.
-        // A Backup's volume takes one writer, so there the old one goes first.
-        strategy: claim
-          ? { type: "Recreate" }
-          : { type: "RollingUpdate", rollingUpdate: { maxSurge: 1, maxUnavailable: 0 } },
-        template: pod,
-      },
-    }),
-    make("PodDisruptionBudget", { spec: { selector, maxUnavailable: 1, unhealthyPodEvictionPolicy: "AlwaysAllow" } }),
+    },
+    { kind: "Secret", data: { [SECRETS_FILE]: Buffer.from(canonicalJson(bundle.secrets)).toString("base64") } },
+    { kind: "ConfigMap", data: { [CONFIG_FILE]: canonicalJson(bundle.config), [SHAPE_FILE]: podShapeHash(resolved) } },
+    isolation && { kind: "NetworkPolicy", spec: ingressRules(resource, pod, isolation) },
+    serviceFor(resource, resolved),
+    ...workloadFor(resource).plan(resource, resolved, pod),
   ];
+  const objects = bodies
+    .filter((body) => body !== undefined)
+    .map(({ kind, metadata, ...body }) => {
+      return { apiVersion: OBJECT_VERSIONS[kind], kind, metadata: metadataFor(resource, metadata), ...body };
+    });
   // The round trip drops what is undefined.
-  return JSON.parse(JSON.stringify(objects.filter(Boolean))) as PlannedObject[];
+  return JSON.parse(JSON.stringify(objects)) as PlannedObject[];
 }
 
-function metadataFor(resource: Resource, extra: V1ObjectMeta = {}): PlannedObject["metadata"] {
+function serviceFor(resource: PoolResource, { workload, ports }: ResolvedSpec): ObjectBody {
+  const { labels, annotations, ...service } = workload.service;
+  const spec = {
+    ...service,
+    loadBalancerSourceRanges: service.loadBalancerSourceRanges?.map(withPrefixLength),
+    selector: podSelectorLabels(resource),
+    // By name, so that old and new pods each get traffic on their own port while a port changes.
+    ports: ports.map(({ name, protocol, servicePort }) => ({ name, protocol, port: servicePort, targetPort: name })),
+  };
+  return { kind: "Service", metadata: { labels, annotations }, spec };
+}
+
+function metadataFor(resource: PoolResource, extra: V1ObjectMeta = {}): PlannedObject["metadata"] {
   const { name, namespace, uid } = resource.metadata;
   const owner = { apiVersion: API_VERSION, kind: resource.kind, name, controller: true, blockOwnerDeletion: true };
   return {
     name: objectsName(resource),
     namespace,
-    labels: { ...extra.labels, ...labelsOf(resource) },
+    labels: { ...extra.labels, ...managedLabels(resource) },
     annotations: extra.annotations,
     ownerReferences: uid ? [{ ...owner, uid }] : undefined,
   };
 }
 
-function sidecarRights(resource: Resource): object[] {
+function sidecarRoleRules(resource: PoolResource): object[] {
   const verbs = ["list", "watch"];
   const own = { apiGroups: [""], resources: ["configmaps", "secrets"], resourceNames: [objectsName(resource)], verbs };
   // EndpointSlices have generated names, so no rule can narrow them to one Service's.
@@ -124,8 +112,8 @@ function sidecarRights(resource: Resource): object[] {
   return resource.kind === "CacheSite" ? [own, members] : [own];
 }
 
-function ingressRules(resource: Resource, pod: V1PodTemplateSpec, { adminFrom }: Isolation): object {
-  const podSelector = { matchLabels: selectorOf(resource) };
+function ingressRules(resource: PoolResource, pod: V1PodTemplateSpec, { adminFrom }: NetworkIsolation): object {
+  const podSelector = { matchLabels: podSelectorLabels(resource) };
   const open = (pod.spec?.containers ?? [])
     .flatMap(({ ports = [] }) => ports)
     .filter(({ containerPort, protocol }) => protocol !== "TCP" || ![ADMIN_PORT, PEER_PORT].includes(containerPort))

@@ -1,10 +1,12 @@
-import type { Logger } from "pino";
-import type { KubernetesClient } from "../../crds/shared/kubernetes-client.ts";
 import { API_VERSION } from "../../crds/kinds.ts";
-import { MANAGER } from "../plan/resource.ts";
-import type { Live } from "../watch/objects.ts";
+import type { StatusCondition } from "../../crds/status.ts";
+import type { ClusterAccess } from "../apply/apply.ts";
+import { FIELD_MANAGER } from "../plan/resource.ts";
+import type { LiveObject } from "../watch/objects.ts";
+import { boundedMessage } from "./conditions.ts";
+import type { ResourceReadiness } from "./readiness.ts";
 
-export interface Notice {
+interface ResourceEvent {
   type: "Normal" | "Warning";
   reason: string;
   message: string;
@@ -12,29 +14,36 @@ export interface Notice {
 
 const MAX_EVENT_LENGTH = 1024;
 
-/** Logs a notice and records it as an Event. An Event that cannot be written is not worth failing a pass for. */
-export async function announce(
-  api: KubernetesClient,
-  log: Logger,
+/** The event for a change of the Ready condition. Progress is not one, nor is a change in a policy's count of sites. */
+export function eventFor(kind: string, now: ResourceReadiness, before?: StatusCondition): ResourceEvent | undefined {
+  const { state, reason, message } = now;
+  const isSame = before?.reason === reason && (kind === "ReplicaPolicy" || before.message === boundedMessage(message));
+  if (isSame || reason === "Progressing") return undefined;
+  return { type: state === "ready" || state === "suspended" ? "Normal" : "Warning", reason, message };
+}
+
+/** Logs an event and records it in the cluster. An Event that cannot be written is not worth failing a pass for. */
+export async function recordEvent(
+  { client, log }: ClusterAccess,
   kind: string,
-  { metadata }: Live,
-  notice: Notice,
+  { metadata }: LiveObject,
+  event: ResourceEvent,
 ): Promise<void> {
   const { name, namespace, uid } = metadata;
-  const { type, reason, message } = notice;
+  const { type, reason, message } = event;
   log[type === "Warning" ? "warn" : "info"]({ kind, namespace, name, reason }, message);
   const now = new Date().toISOString();
   const body = {
     metadata: { generateName: `${name}-` },
     involvedObject: { apiVersion: API_VERSION, kind, namespace, name, uid },
-    source: { component: MANAGER },
-    ...notice,
+    source: { component: FIELD_MANAGER },
+    ...event,
     message: message.slice(0, MAX_EVENT_LENGTH),
     firstTimestamp: now,
     lastTimestamp: now,
     count: 1,
   };
-  await api.call({ method: "POST", path: `/api/v1/namespaces/${namespace}/events`, body }).catch((error: unknown) => {
+  await client.create({ kind: "Event", namespace }, body).catch((error: unknown) => {
     log.debug({ kind, namespace, name, cause: String(error) }, "cannot record an Event");
   });
 }

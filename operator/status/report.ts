@@ -1,105 +1,88 @@
-import type { Logger } from "pino";
-import { ignoreNotFound } from "../../crds/shared/kubernetes-client.ts";
 import { API_VERSION, type CustomKindName } from "../../crds/kinds.ts";
 import { replicaPolicySpec } from "../../crds/replica-policy.ts";
-import {
-  type CacheSiteStatus,
-  MAX_LISTED,
-  type RedirectorStatus,
-  type ReplicaPolicyStatus,
-} from "../../crds/status.ts";
-import { applyCall, type Cluster } from "../apply/apply.ts";
+import { MAX_LISTED, type ReplicaPolicyStatus } from "../../crds/status.ts";
+import type { ClusterAccess } from "../apply/apply.ts";
 import { canonicalJson } from "../plan/digest.ts";
-import { describeFault, specFaults } from "../plan/fault.ts";
-import { objectsName, selectorOf, type WorkloadKind } from "../plan/resource.ts";
-import type { Outcome } from "../reconcile.ts";
-import { locationOf } from "../watch/lookup.ts";
-import { type Live, type LiveOf, objectPath, type Ref, type Workload } from "../watch/objects.ts";
-import { isOwnedBy } from "../watch/owners.ts";
-import { conditionsFor, readyOf } from "./conditions.ts";
-import { announce } from "./events.ts";
-import type { Replica } from "./replicas.ts";
+import { formatFieldError, schemaErrors } from "../plan/field-error.ts";
+import { podSelectorLabels } from "../plan/resource.ts";
+import type { ReconcileOutcome } from "../reconcile.ts";
+import { serviceLocation } from "../watch/lookup.ts";
+import { type LivePool, type ObjectRef, refTo } from "../watch/objects.ts";
+import { workloadFor } from "../workload/select.ts";
+import { readyCondition, statusConditions } from "./conditions.ts";
+import { eventFor, recordEvent } from "./events.ts";
+import { assessReadiness, type ResourceReadiness } from "./readiness.ts";
+import type { ObservedReplica } from "./replicas.ts";
 import { aggregateReplicationStatus } from "./replication.ts";
-import { healthSeenBy } from "./targets.ts";
-import { type Verdict, verdictOn } from "./verdict.ts";
-
-export type Reporter = Cluster & { log: Logger };
+import { aggregateTargetHealth } from "./targets.ts";
 
 /** A pass over one generation of a resource. */
-export interface Passed {
+export interface FinishedPass {
   generation: number;
-  outcome: Outcome;
+  outcome: ReconcileOutcome;
 }
 
-export async function reportWorkload(
-  reporter: Reporter,
-  ref: Ref<WorkloadKind>,
-  resource: Workload,
-  { generation, outcome }: Passed,
-  replicas: Replica[],
-): Promise<Verdict> {
-  const named = { kind: ref.kind, metadata: resource.metadata };
-  const owned = <Kind extends "Deployment" | "Service">(kind: Kind): LiveOf<Kind> | undefined => {
-    const object = reporter.world.get({ kind, namespace: ref.namespace, name: objectsName(named) });
-    return object && isOwnedBy(object, resource) ? object : undefined;
-  };
-  const verdict = verdictOn(outcome, owned("Deployment"), replicas);
+export async function reportPool(
+  cluster: ClusterAccess,
+  resource: LivePool,
+  { generation, outcome }: FinishedPass,
+  replicas: ObservedReplica[],
+): Promise<ResourceReadiness> {
+  const { kind } = resource;
+  const workload = workloadFor(resource);
+  const rollout = workload.rollout(workload.kind && cluster.cache.getOwned(workload.kind, resource));
+  const readiness = assessReadiness(outcome, rollout, replicas);
   const serial = outcome.state === "applied" ? outcome.bundle.config.serial : resource.status?.serial;
-  const service = owned("Service");
-  await publish(reporter, ref, verdict, generation, {
+  const service = cluster.cache.getOwned("Service", resource);
+  await writeStatus(cluster, refTo(kind, resource), readiness, generation, {
     serial,
     replicas: replicas.length,
     readyReplicas: replicas.filter(({ ready }) => ready).length,
     updatedReplicas: replicas.filter(({ report }) => serial !== undefined && report?.serial === serial).length,
-    selector: Object.entries(selectorOf(named))
+    selector: Object.entries(podSelectorLabels(resource))
       .map((pair) => pair.join("="))
       .join(","),
-    addresses: service && locationOf(service).addresses.slice(0, MAX_LISTED),
-    ...(ref.kind === "Redirector"
-      ? healthSeenBy(replicas, serial)
-      : aggregateReplicationStatus(replicas, resource.status as CacheSiteStatus)),
+    addresses: service && serviceLocation(service).addresses.slice(0, MAX_LISTED),
+    ...(kind === "Redirector"
+      ? aggregateTargetHealth(replicas, serial)
+      : aggregateReplicationStatus(replicas, resource.status)),
   });
-  return verdict;
+  return readiness;
 }
 
-export async function reportPolicy(reporter: Reporter, ref: Ref<"ReplicaPolicy">): Promise<void> {
-  const policy = reporter.world.get(ref);
+export async function reportPolicy(cluster: ClusterAccess, ref: ObjectRef<"ReplicaPolicy">): Promise<void> {
+  const policy = cluster.cache.get(ref);
   if (!policy) return;
   const { error } = replicaPolicySpec.safeParse(policy.spec ?? {});
-  const sites = reporter.world.sitesOf(ref).map(({ metadata }) => metadata.name);
-  const verdict: Verdict = error
-    ? { state: "stalled", reason: "InvalidSpec", message: specFaults(error).map(describeFault).join("; ") }
+  const sites = cluster.cache.sitesOf(ref).map(({ metadata }) => metadata.name);
+  const readiness: ResourceReadiness = error
+    ? { state: "stalled", reason: "InvalidSpec", message: schemaErrors(error).map(formatFieldError).join("; ") }
     : { state: "ready", reason: "Valid", message: `used by ${sites.length} site${sites.length === 1 ? "" : "s"}` };
-  await publish(reporter, ref, verdict, policy.metadata.generation ?? 0, { sites: sites.slice(0, MAX_LISTED) });
+  await writeStatus(cluster, ref, readiness, policy.metadata.generation ?? 0, { sites: sites.slice(0, MAX_LISTED) });
 }
 
 /** The one place where a status is written, and only if it differs. */
-async function publish(
-  { api, world, log }: Reporter,
-  ref: Ref<CustomKindName>,
-  verdict: Verdict,
+async function writeStatus(
+  cluster: ClusterAccess,
+  ref: ObjectRef<CustomKindName>,
+  readiness: ResourceReadiness,
   generation: number,
-  fields: Partial<CacheSiteStatus | RedirectorStatus | ReplicaPolicyStatus>,
+  fields: Partial<LivePool["status"] | ReplicaPolicyStatus>,
 ): Promise<void> {
-  const resource = world.get(ref);
+  const resource = cluster.cache.get(ref);
   if (!resource) return;
-  const conditions = conditionsFor(verdict, generation, resource.status?.conditions);
+  const conditions = statusConditions(readiness, generation, resource.status?.conditions);
   const status = { ...fields, observedGeneration: generation, conditions };
   if (comparable(status) === comparable(resource.status)) return;
 
   const { name, namespace, uid } = resource.metadata;
   const body = { apiVersion: API_VERSION, kind: ref.kind, metadata: { name, namespace, uid }, status };
-  const written = await api.call<Live>(applyCall(`${objectPath(ref)}/status`, body)).catch(ignoreNotFound);
+  const written = await cluster.client.applyStatus(ref, body);
   if (!written) return;
-  world.remember(ref.kind, written);
+  cluster.cache.record(ref.kind, written);
 
-  const { state, reason, message } = verdict;
-  const before = readyOf(resource.status);
-  const isNews =
-    before?.reason !== reason || (ref.kind !== "ReplicaPolicy" && before.message !== conditions[0]?.message);
-  if (!isNews || reason === "Progressing") return;
-  const type = state === "ready" || state === "suspended" ? "Normal" : "Warning";
-  await announce(api, log, ref.kind, resource, { type, reason, message });
+  const event = eventFor(ref.kind, readiness, readyCondition(resource.status));
+  if (event) await recordEvent(cluster, ref.kind, resource, event);
 }
 
 /** The server keeps the conditions in an order of its own. */

@@ -3,8 +3,10 @@ import { connect, createServer } from "node:net";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { createKubernetesClient } from "../../crds/shared/kubernetes-client.ts";
 import { createInformer } from "../../crds/shared/informer.ts";
-import { applyAll } from "../../operator/apply/apply.ts";
-import { defaultConnection } from "../../operator/connection.ts";
+import { createObjectClient } from "../../operator/api/client.ts";
+import { defaultConnection } from "../../operator/api/kubeconfig.ts";
+import { applyObjects } from "../../operator/apply/apply.ts";
+import { deploymentWorkload } from "../../operator/workload/deployment.ts";
 import { environment, eventually, resource } from "./harness/kubectl.ts";
 import { useStage } from "./harness/stage.ts";
 
@@ -77,10 +79,10 @@ test("a watch whose version has expired lists again, and sees what came and went
   const ends = [];
   const lagging = {
     ...api,
-    async *stream(call) {
+    async *watch(call) {
       await gap.promise;
       const query = ends.length === 0 ? { ...call.query, resourceVersion: "1" } : call.query;
-      for await (const event of api.stream({ ...call, query })) {
+      for await (const event of api.watch({ ...call, query })) {
         if (event.type === "ERROR") ends.push(event.object.code);
         yield event;
       }
@@ -97,17 +99,16 @@ test("a watch whose version has expired lists again, and sees what came and went
   expect(ends).toEqual([410]);
 });
 
-test("an edit leaves an autoscaler's count alone, though the watch has not shown that count yet", async () => {
-  const api = createKubernetesClient(connection);
-  onTestFinished(() => api.close());
+/** Applies a paused Deployment of one replica, through a cache that sees only the operator's own writes. */
+async function pausedDeployment(deployment) {
   const owner = await namespace.get("namespace", namespace.name);
   const { name, uid } = owner.metadata;
   const ownerReferences = [{ apiVersion: "v1", kind: "Namespace", name, uid, controller: true }];
-  const labels = { app: "paused" };
+  const labels = { app: deployment };
   const planned = (image) => ({
     apiVersion: "apps/v1",
     kind: "Deployment",
-    metadata: { name: "paused", namespace: name, ownerReferences },
+    metadata: { name: deployment, namespace: name, ownerReferences },
     spec: {
       replicas: 1,
       paused: true,
@@ -116,11 +117,35 @@ test("an edit leaves an autoscaler's count alone, though the watch has not shown
     },
   });
   let lastWritten;
-  const world = { whole: async () => lastWritten, remember: (_, written) => (lastWritten = written), get() {} };
-  await applyAll({ api, world }, owner, [planned("test.invalid/app:1")], new Map());
+  const cache = {
+    getWithData: async () => lastWritten,
+    record: (_, written) => (lastWritten = written),
+    getOwned() {},
+  };
+  const options = { owner, workload: deploymentWorkload, lastWrites: new Map() };
+  const apply = (image, client = createObjectClient(connection)) =>
+    applyObjects({ client, cache }, [planned(image)], options);
+  await apply("test.invalid/app:1");
+  return apply;
+}
 
+test("an edit leaves an autoscaler's count alone, though the watch has not shown that count yet", async () => {
+  const apply = await pausedDeployment("paused");
   await namespace.kubectl("scale", "deployment/paused", "--replicas=3");
-  await applyAll({ api, world }, owner, [planned("test.invalid/app:2")], new Map());
+  await apply("test.invalid/app:2");
   const { spec } = await namespace.get("deployment/paused");
+  expect([spec.replicas, spec.template.spec.containers[0].image]).toEqual([3, "test.invalid/app:2"]);
+});
+
+test("an edit leaves an autoscaler's count alone, though it comes between the operator's read and its write", async () => {
+  const apply = await pausedDeployment("raced");
+  const client = createObjectClient(connection);
+  let scaled;
+  async function patch(...request) {
+    await (scaled ??= namespace.kubectl("scale", "deployment/raced", "--replicas=3"));
+    return client.patch(...request);
+  }
+  await apply("test.invalid/app:2", { ...client, patch });
+  const { spec } = await namespace.get("deployment/raced");
   expect([spec.replicas, spec.template.spec.containers[0].image]).toEqual([3, "test.invalid/app:2"]);
 });

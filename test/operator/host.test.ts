@@ -3,8 +3,8 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { pino } from "pino";
 import { expect, onTestFinished, test } from "vitest";
-import { asFallback, withFallback } from "../../operator/apply/generated-secret.ts";
-import { decoded } from "../../operator/watch/lookup.ts";
+import { encodeFallback, withFallback } from "../../operator/apply/generated-secret.ts";
+import { decodeBase64Values } from "../../operator/watch/lookup.ts";
 import { createKubernetesHost } from "../../sidecar/runtime/host/kubernetes.ts";
 import { createBundleFeed } from "../../sidecar/runtime/host/kubernetes/bundles.ts";
 import { membersIn } from "../../sidecar/runtime/host/kubernetes/members.ts";
@@ -13,7 +13,7 @@ import { planned } from "./planning.ts";
 const log = pino({ enabled: false });
 const withToken = (token, spec = {}) =>
   planned({ purge: { tokenSecretRef: { name: "s", key: "token" } }, ...spec }, { there: { secret: { s: { token } } } });
-const filesOf = ({ ConfigMap, Secret }) => ({ ...ConfigMap.data, ...decoded(Secret.data) });
+const filesOf = ({ ConfigMap, Secret }) => ({ ...ConfigMap.data, ...decodeBase64Values(Secret.data) });
 const serialOf = ({ bundle }) => bundle.config.serial;
 const first = withToken("one");
 const second = withToken("two");
@@ -44,7 +44,7 @@ test("a running pod is not given a store that is larger than its limit allows", 
 
 test("a new pod that rejects the current bundle runs the fallback, and goes on reporting the rejection", () => {
   const { offer, reported, taken } = startFeed();
-  const [Secret] = withFallback([second.Secret], asFallback(first));
+  const [Secret] = withFallback([second.Secret], encodeFallback(first));
   offer(filesOf({ ...second, Secret }));
   reported({ rejected: { serial: serialOf(second) } });
   reported({ serial: serialOf(first) });
@@ -78,7 +78,7 @@ test("with no API server, a host boots from its mount and follows it", async () 
   const folder = await mkdtemp(join(tmpdir(), "pod-"));
   const mount = (plan) =>
     Promise.all(Object.entries(filesOf(plan)).map(([name, text]) => writeFile(join(folder, name), text)));
-  const api = { call: () => Promise.reject(new Error("unreachable")), close() {} };
+  const api = { list: () => Promise.reject(new Error("unreachable")), close() {} };
   const host = createKubernetesHost({ name: "a", shape, configDir: folder, dataDir: folder, api, log });
   onTestFinished(() => host.close().then(() => rm(folder, { recursive: true })));
 

@@ -1,7 +1,8 @@
 import { expect, test } from "vitest";
-import { conditionsFor } from "../../operator/status/conditions.ts";
-import { healthSeenBy } from "../../operator/status/targets.ts";
-import { verdictOn } from "../../operator/status/verdict.ts";
+import { statusConditions } from "../../operator/status/conditions.ts";
+import { aggregateTargetHealth } from "../../operator/status/targets.ts";
+import { assessReadiness } from "../../operator/status/readiness.ts";
+import { deploymentWorkload } from "../../operator/workload/deployment.ts";
 import { planned } from "./planning.ts";
 
 const { bundle, Deployment, pod } = planned(
@@ -11,17 +12,17 @@ const { bundle, Deployment, pod } = planned(
 const { serial } = bundle.config;
 const good = {
   name: "a",
-  template: pod.metadata.annotations["spindrift.dev/template"],
+  templateHash: pod.metadata.annotations["spindrift.dev/template"],
   ready: true,
   report: { serial },
 };
 const rejecting = { ...good, report: { serial: "old", rejected: { serial, message: 'cannot use "s3cret"' } } };
 
-function verdict(replicas, status = {}) {
+function readiness(replicas, status = {}) {
   const rolledOut = { observedGeneration: 3, replicas: 2, updatedReplicas: 2, ...status };
-  return verdictOn(
+  return assessReadiness(
     { state: "applied", bundle },
-    { ...Deployment, metadata: { generation: 3 }, status: rolledOut },
+    deploymentWorkload.rollout({ ...Deployment, metadata: { generation: 3 }, status: rolledOut }),
     replicas,
   );
 }
@@ -31,11 +32,11 @@ test.for([
   ["one runs an older serial", [good, { ...good, report: { serial: "old" } }], {}, "Progressing"],
   ["one is not ready", [good, { ...good, ready: false }], {}, "Progressing"],
   ["one is missing", [good], {}, "Progressing"],
-  ["one is of an older template", [good, { ...good, template: "old" }], {}, "Progressing"],
-  ["an older pod is still there", [good, good, { ...good, template: "old" }], {}, "Progressing"],
+  ["one is of an older template", [good, { ...good, templateHash: "old" }], {}, "Progressing"],
+  ["an older pod is still there", [good, good, { ...good, templateHash: "old" }], {}, "Progressing"],
   ["the Deployment's status is behind", [good, good], { observedGeneration: 2 }, "Progressing"],
   ["one rejects the serial", [good, rejecting], {}, "ConfigurationRejected"],
-  ["only a pod that is being replaced rejects it", [good, { ...rejecting, template: "old" }], {}, "Progressing"],
+  ["only a pod that is being replaced rejects it", [good, { ...rejecting, templateHash: "old" }], {}, "Progressing"],
   [
     "the rollout ran out of time",
     [good],
@@ -43,26 +44,26 @@ test.for([
     "ProgressDeadlineExceeded",
   ],
 ])("when %s", ([, replicas, status, reason]) => {
-  expect(verdict(replicas, status).reason).toBe(reason);
+  expect(readiness(replicas, status).reason).toBe(reason);
 });
 
 test("a Redirector that is ready still says that its site would turn clients away", () => {
   const redirector = { targets: [{ name: "wiki", warning: "they get 421" }] };
   const warned = { ...bundle, config: { serial, kind: "Redirector", redirector } };
   const status = { observedGeneration: 3, replicas: 2, updatedReplicas: 2 };
-  const deployment = { ...Deployment, metadata: { generation: 3 }, status };
-  expect(verdictOn({ state: "applied", bundle: warned }, deployment, [good, good])).toMatchObject({
+  const rollout = deploymentWorkload.rollout({ ...Deployment, metadata: { generation: 3 }, status });
+  expect(assessReadiness({ state: "applied", bundle: warned }, rollout, [good, good])).toMatchObject({
     state: "ready",
     message: expect.stringContaining("; warning: spec.siteRef: they get 421"),
   });
 });
 
 test("a rejection is shown without the secrets that it quotes", () => {
-  expect(verdict([rejecting]).message).toBe('cannot use "[secret]"');
+  expect(readiness([rejecting]).message).toBe('cannot use "[secret]"');
 });
 
 test("a condition keeps its time while its status holds", () => {
-  const at = (state, before, time) => conditionsFor({ state, reason: "R", message: "m" }, 1, before, new Date(time));
+  const at = (state, before, time) => statusConditions({ state, reason: "R", message: "m" }, 1, before, new Date(time));
   const later = at("stalled", at("reconciling", [], 0), 60_000);
   expect(later.map(({ type, status, lastTransitionTime }) => [type, status, lastTransitionTime])).toEqual([
     ["Ready", "False", "1970-01-01T00:00:00Z"],
@@ -75,5 +76,7 @@ test("a target shows the worst health that a replica sees", () => {
     ...good,
     report: { serial, targets: [{ name: "t", health, enabled: true, addresses: [] }] },
   });
-  expect(healthSeenBy([seeing("Up"), seeing("Down")], serial).targets).toMatchObject([{ name: "t", health: "Down" }]);
+  expect(aggregateTargetHealth([seeing("Up"), seeing("Down")], serial).targets).toMatchObject([
+    { name: "t", health: "Down" },
+  ]);
 });

@@ -1,11 +1,10 @@
 import { isIP } from "node:net";
-import { normalizeDnsName, isInZone, ownerName, validateZone } from "../../../crds/redirector/dns.ts";
-import type { DnsSettings } from "../../../crds/redirector/dns.ts";
-import { DAY_SECONDS, duration, integerOf, portOf } from "../amounts.ts";
-import { type Directives, oneOf } from "../directives.ts";
-import { Unfit } from "../report.ts";
-import { portFields, type Spec } from "../resources.ts";
-import type { Server } from "./server.ts";
+import { type DnsSettings, isInZone, normalizeDnsName, ownerName, validateZone } from "../../../crds/redirector/dns.ts";
+import { asDuration, DAY_SECONDS, integerIn, parsePort } from "../amounts.ts";
+import { type ConfigBlock, oneOf } from "../directives.ts";
+import { ImportError } from "../report.ts";
+import { portFields, type SpecBuilder } from "../resources.ts";
+import type { ApacheServer } from "./server.ts";
 import { asInterval, heartbeatOf, wholeSeconds, writeLogLevel } from "./settings.ts";
 
 const MODES = { OFF: [], HTTP: ["http"], DNS: ["dns"], BOTH: ["http", "dns"] };
@@ -27,7 +26,7 @@ function zoneAround(names: string[]): string | undefined {
   return zones.find((zone) => names.every((name) => isInZone(name, zone)));
 }
 
-function writeDns(server: Server, conf: Directives, redirector: Spec, hosts: string[]): void {
+function writeDns(server: ApacheServer, conf: ConfigBlock, redirector: SpecBuilder, hosts: string[]): void {
   const records: NonNullable<DnsSettings["records"]> = [];
   const zoneWith = (more: typeof records): string | undefined =>
     zoneAround([...hosts, ...more.map(({ name }) => name)]);
@@ -36,77 +35,78 @@ function writeDns(server: Server, conf: Directives, redirector: Spec, hosts: str
     const more = [...records, record];
     const zone = zoneWith(more);
     if (!zone || !ownerName.safeParse(name).success)
-      throw new Unfit(`a Redirector answers for one zone, and this name shares none with ${hosts[0]}`);
-    const [fault] = validateZone(hosts, { zone, records: more } as DnsSettings);
-    if (fault) throw new Unfit(fault.message);
+      throw new ImportError(`a Redirector answers for one zone, and this name shares none with ${hosts[0]}`);
+    const [error] = validateZone(hosts, { zone, records: more } as DnsSettings);
+    if (error) throw new ImportError(error.message);
     records.push(record);
     redirector.append("dns.records", { value: record, source });
   });
   redirector.set("dns.zone", zoneWith(records));
-  redirector.offer(
-    "dns.maxAddresses",
-    conf.last("GlobuleMaxIPCount", ([text]) => integerOf(text, 1, 64)),
-  );
+  redirector.trySet("dns.maxAddresses", conf.last("GlobuleMaxIPCount", integerIn(1, 64)));
   const port = conf.last("GlobuleDNSRedirectionAddress", ([first = "", second], source) => {
     const [, address, number = second] = isIP(first) ? [first, first] : (/^(.*?)(?::(\d+))?$/.exec(first) ?? []);
     if (address)
-      server.report.note(
-        source,
-        "changed",
-        "a Redirector listens on every address; its Service says where it is reached",
-      );
+      server.report.changed(source, "a Redirector listens on every address; its Service says where it is reached");
     // The Service offers port 53, whichever the pod has.
-    return number === undefined || number === "53" ? undefined : portOf(number);
+    return number === undefined || number === "53" ? undefined : parsePort(number);
   });
   if (port?.value !== undefined && portFields(port.value).servicePort)
-    server.report.note(port.source, "dropped", "a pod needs this port itself");
-  else redirector.offer("dns.port", port);
+    server.report.dropped(port.source, "a pod needs this port itself");
+  else redirector.trySet("dns.port", port);
 }
 
-/** Undefined if nothing redirects. The caller says where to. */
-export function writeRedirector(server: Server, conf: Directives, name: string, hasRemotes: boolean): Spec | undefined {
-  const { host, aliases, resources, report } = server;
-  const mode = conf.last("GlobuleRedirectionMode", oneOf<string[]>(MODES));
-  const ways = (mode?.value ?? MODES.HTTP).filter((way) => way === "dns" || hasRemotes);
+/** The names to redirect. By DNS, they must share a zone. */
+function hostsOf({ host, aliases, report }: ApacheServer, conf: ConfigBlock, byDns: boolean): string[] {
   // ServerName is this one server's name. The aliases are those that the whole site is known by.
   const named = (aliases.length > 0 ? aliases : host ? [host] : [])
     .map(normalizeDnsName)
     .filter((one) => ownerName.safeParse(one).success)
     .slice(0, 256);
-  if (ways.length > 0 && named.length === 0)
-    report.note(mode?.source, "dropped", "a Redirector needs a ServerName or a ServerAlias");
-  if (ways.length === 0 || named.length === 0) return undefined;
-  const hosts = ways.includes("dns")
-    ? named.filter((one, index) => zoneAround([named[0]!, one]) ?? index === 0)
-    : named;
-  if (hosts.length < named.length)
-    report.note(
-      conf.all("ServerAlias")[0],
-      "changed",
-      `a Redirector answers for one zone, so it steers only ${hosts.join(", ")}`,
-    );
+  const hosts = named.filter((one, index) => !byDns || (zoneAround([named[0]!, one]) ?? index === 0));
+  const reason = `a Redirector answers for one zone, so it steers only ${hosts.join(", ")}`;
+  if (hosts.length < named.length) report.changed(conf.all("ServerAlias")[0], reason);
+  return hosts;
+}
+
+function writeRouting(conf: ConfigBlock, redirector: SpecBuilder): void {
+  const data = conf.last("GlobuleBGPDataFile", ([path = ""]) => path);
+  if (data && data.value !== "/dev/null" && /^.{1,4096}$/.test(data.value)) {
+    conf.report.toDo(data.source, "in a cluster, mount this file through podTemplate, or give its url");
+    redirector.set("routing.sources", [{ path: data.value }]);
+    const reload = conf.last("GlobuleBGPReloadAfter", wholeSeconds);
+    redirector.trySet("routing.reloadAfter", reload && asInterval(reload));
+  } else if (data) conf.report.notNeeded(data.source, "with no routing data, targets are taken in their order");
+}
+
+/** Undefined if nothing redirects. The caller sets the targets. */
+export function writeRedirector(
+  server: ApacheServer,
+  conf: ConfigBlock,
+  name: string,
+  hasRemotes: boolean,
+): SpecBuilder | undefined {
+  const { resources, report } = server;
+  const mode = conf.last("GlobuleRedirectionMode", oneOf<string[]>(MODES));
+  const ways = (mode?.value ?? MODES.HTTP).filter((way) => way === "dns" || hasRemotes);
+  const hosts = hostsOf(server, conf, ways.includes("dns"));
+  if (ways.length === 0) return undefined;
+  if (hosts.length === 0) return void report.dropped(mode?.source, "a Redirector needs a ServerName or a ServerAlias");
 
   const redirector = resources.add("Redirector", name);
   const { policy, ttlName, ttlSeconds } =
     conf.last("GlobuleDefaultRedirectPolicy", oneOf(POLICIES))?.value ?? POLICIES.static;
   redirector.set("hosts", [...new Set(hosts)]);
   redirector.set("policy", policy);
-  redirector.offer("heartbeat.interval", asInterval(heartbeatOf(conf)));
+  redirector.trySet("heartbeat.interval", asInterval(heartbeatOf(conf)));
   // Under `spindrift up` the site has the server's own port.
   if (ways.includes("http"))
     redirector.set("http", { port: server.port === 8080 ? 8081 : 8080, servicePort: server.port });
   if (ways.includes("dns")) {
     writeDns(server, conf, redirector, hosts);
     const ttl = conf.last(ttlName, wholeSeconds) ?? { value: ttlSeconds };
-    redirector.offer("dns.ttl", { ...ttl, value: duration(ttl.value) });
+    redirector.trySet("dns.ttl", { ...ttl, value: asDuration(ttl.value) });
   }
-  const data = ttlName === NEAREST.ttlName ? conf.last("GlobuleBGPDataFile", ([path = ""]) => path) : undefined;
-  if (data && data.value !== "/dev/null" && /^.{1,4096}$/.test(data.value)) {
-    report.note(data.source, "to do", "in a cluster, mount this file through podTemplate, or give its url");
-    redirector.set("routing.sources", [{ path: data.value }]);
-    const reload = conf.last("GlobuleBGPReloadAfter", wholeSeconds);
-    redirector.offer("routing.reloadAfter", reload && asInterval(reload));
-  } else if (data) report.note(data.source, "not needed", "with no routing data, targets are taken in their order");
+  if (ttlName === NEAREST.ttlName) writeRouting(conf, redirector);
   writeLogLevel(conf, redirector);
   return redirector;
 }
