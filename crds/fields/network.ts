@@ -40,7 +40,7 @@ export const httpUrl = urlMatching(
   "write a URL that starts with http:// or https://, with no user, query or fragment",
 );
 
-export const requestPath = (maxLength: number): z.ZodString =>
+export const urlPath = (maxLength: number): z.ZodString =>
   textMatching(maxLength, /^\/[!-~]*$/, "a path starts with / and takes printable ASCII with no space");
 
 export const token = textMatching(

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { headerValue, httpUrl, ipAddress, networks, portName, requestPath } from "../fields/network.ts";
+import { headerValue, httpUrl, ipAddress, networks, portName, urlPath } from "../fields/network.ts";
 import { keyRef, objectName } from "../fields/reference.ts";
 import { anyFieldOf, integer, nonEmptyList, uniqueBy, withRules } from "../fields/rule.ts";
 import { durationIn } from "../fields/units.ts";
@@ -83,7 +83,7 @@ export const targetHeartbeat = z.strictObject({
   interval: durationIn({ min: "50ms", max: "1d" }, "the interval is from 50ms to 1d")
     .default("2s")
     .describe("The time between heartbeats. One has failed if three quarters of that, or 10s, pass with no answer."),
-  path: requestPath(2048)
+  path: urlPath(2048)
     .default("/")
     .describe("What a heartbeat asks for, with GET. Any status but 421 and 5xx shows that the target lives."),
   failures: integer(1, 100).default(2).describe("How many heartbeats in a row must fail to take a target out."),

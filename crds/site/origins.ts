@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { match } from "../fields/match.ts";
-import { headerValue, httpUrl, requestPath } from "../fields/network.ts";
+import { headerValue, httpUrl, urlPath } from "../fields/network.ts";
 import { integer, nonEmptyList, textMatching, type ValidationRule, withRules } from "../fields/rule.ts";
 import { duration, timeout } from "../fields/units.ts";
 import { database } from "./database.ts";
@@ -22,7 +22,7 @@ export const originConnections = z.strictObject({
 });
 
 const healthCheck = z.strictObject({
-  path: requestPath(1024).default("/").describe("What to GET, with no prefix from `url`. A 2xx or 3xx status passes."),
+  path: urlPath(1024).default("/").describe("What to GET, with no prefix from `url`. A 2xx or 3xx status passes."),
   interval: timeout.default("2s").describe("The pause between checks."),
   timeout: timeout.default("2s").describe("How long a check may take."),
   failures: integer(1, 100).default(2).describe("How many must fail in a row to take the origin out."),

@@ -39,7 +39,7 @@ export function createHierarchy(context: Context, purges: Purges): Hierarchy {
     const fetchedAtMs = nowMs - ((Number.parseInt(headers.get("age") ?? "", 10) || 0) + 1) * 1000;
     const stamp = formatStamp({ settledMs: Math.floor(fetchedAtMs), vector: new Map() });
     const copy = { url: request.host + target, tags: purges.tagsOf(headers), stamp, checked: 0, requestedAtMs: nowMs };
-    return ["purged", "softly-purged"].includes(purges.judge(copy));
+    return ["purged", "softly-purged"].includes(purges.statusOf(copy));
   }
 
   function switchTo(next: Map<string, NeighbourBackend>): void {

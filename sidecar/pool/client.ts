@@ -26,7 +26,7 @@ export interface PoolClient extends Component {
 
 /** The purge service knows which replicas are alive, so ownership goes by its table of peers. */
 export function createPoolClient(context: Context, purgeService: PurgeService, dial: PeerDial): PoolClient {
-  const { exchange, links } = purgeService;
+  const { sync: exchange, transport: links } = purgeService;
   const members = (): MemberStatus[] => membersOf(exchange, links.faults);
   const counters = publishPoolMetrics(context.metrics, members);
   const http = new PeerClient(dial);

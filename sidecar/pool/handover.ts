@@ -54,7 +54,7 @@ export async function handOver(handover: Handover): Promise<void> {
     if (performance.now() > deadlineMs || !ownership.heirOf(key)) break;
     for (const entry of (await store.load(key)) ?? store.variants(key)) {
       // The heir may never have heard of the replica that makes an entry unproven here, and would trust it.
-      if (batch.has(entry) || ["purged", "unproven"].includes(purges.judge(entry))) continue;
+      if (batch.has(entry) || ["purged", "unproven"].includes(purges.statusOf(entry))) continue;
       batch.set(entry, store.pin(entry));
       bytes += entry.body.length + ENTRY_OVERHEAD_BYTES;
     }

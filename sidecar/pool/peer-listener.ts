@@ -5,7 +5,7 @@ import { PEER_PORT } from "../../crds/rendered.ts";
 import { PEER_PROTOCOL, SYNC_PATH } from "../purge/sync/transport.ts";
 import type { Host } from "../runtime/host/host.ts";
 import { MAX_HEAD_BYTES, type PeerTls } from "./peer-tls.ts";
-import { CALL_PATH, type PeerRpcCall } from "./rpc.ts";
+import { PEER_RPC_PATH, type PeerRpcCall } from "./rpc.ts";
 import { ENTRIES_PATH, PEER_FETCH_PATH, type PeerFetchMessage } from "./wire.ts";
 
 /** How long bodies that peers are still reading may hold up the end. */
@@ -48,7 +48,7 @@ export async function listenForPeers(host: Host, channel: PeerTls, routes: PeerR
   });
   app.post(ENTRIES_PATH, async (request, reply) => reply.code((await routes.takeOver(request.raw)) ? 204 : 503).send());
   // Left to fastify, an answer that is a string would go as plain text.
-  app.post<{ Body: PeerRpcCall }>(CALL_PATH, async (request, reply) =>
+  app.post<{ Body: PeerRpcCall }>(PEER_RPC_PATH, async (request, reply) =>
     reply.type("application/json").send(JSON.stringify((await routes.call(request.body)) ?? null)),
   );
   app.setNotFoundHandler((_request, reply) => reply.code(404).send({ protocols: [PEER_PROTOCOL] }));

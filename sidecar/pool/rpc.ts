@@ -3,7 +3,7 @@ import type { PurgeSync } from "../purge/sync/sync.ts";
 import { PEER_PROTOCOL } from "../purge/sync/transport.ts";
 import type { PeerClient } from "./peer-client.ts";
 
-export const CALL_PATH = `/${PEER_PROTOCOL}/call`;
+export const PEER_RPC_PATH = `/${PEER_PROTOCOL}/call`;
 /** The other replica may have to wait for the origin, or for its turn to ask. */
 const PATIENCE_MS = 120_000;
 
@@ -40,7 +40,7 @@ export class PeerRpc {
     if (address === undefined) throw new Error(`${replica} has left the pool`);
     const sent = [Buffer.from(JSON.stringify({ topic, body }))];
     const reply = await this.#client.post(address, {
-      path: CALL_PATH,
+      path: PEER_RPC_PATH,
       type: "application/json",
       body: sent,
       patienceMs: PATIENCE_MS,

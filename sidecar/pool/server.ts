@@ -40,13 +40,13 @@ export function createPoolServer(
   { tls, pool, purgeService, purges, store, cache }: PoolServerDependencies,
 ): PoolServer {
   const { host, clock } = context;
-  const { exchange } = purgeService;
+  const { sync: exchange } = purgeService;
   const { peers, ownership, counters } = pool;
   let listener: PeerListener | undefined;
   const address = (): string | undefined => listener && formatEndpoint(listener.bound.address, listener.bound.port);
 
   const routes: PeerRoutes = {
-    stream: (socket) => purgeService.links.accept(socket),
+    stream: (socket) => purgeService.transport.accept(socket),
     async lend(message, reply) {
       if (!message.storedOnly && peers.isWaitingFor(message.asker, message.key)) reply.writeHead(204).end();
       else await answerPeerFetch(message, reply, cache, context);

@@ -29,7 +29,7 @@ export interface Purges {
   /** Where the log stands. A fill takes this before it asks the origin. It means the same on every replica. */
   stamp(): string;
   /** On the hit path. May move the entry's `stamp` forward and set its `checked`. */
-  judge(entry: Purgeable): PurgeStatus;
+  statusOf(entry: Purgeable): PurgeStatus;
   /** When a soft purge made the entry stale, by the clock of the replica that took it. Infinity if none has. */
   softlyPurgedAtMs(entry: Purgeable): number;
   /** The tags that a response's fields declare. */
@@ -63,7 +63,7 @@ function replyTo(outcome: PurgeOutcome | undefined, maxDelayMs: number): Omit<Pu
 }
 
 export function createPurges({ metrics }: Context, service: PurgeService): Purges {
-  const { log, exchange } = service;
+  const { log, sync: exchange } = service;
   const { counts, durations } = publishPurgeMetrics(metrics, service);
 
   async function submit(orders: PurgeOrder[]): Promise<PurgeReply> {
@@ -77,7 +77,7 @@ export function createPurges({ metrics }: Context, service: PurgeService): Purge
 
   return {
     stamp: () => log.stamp(),
-    judge: (entry) => exchange.judge(entry),
+    statusOf: (entry) => exchange.statusOf(entry),
     softlyPurgedAtMs: (entry) => log.softlyPurgedAtMs(entry),
     tagsOf,
     submit,

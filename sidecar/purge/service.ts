@@ -21,8 +21,8 @@ const JOIN_MS = 10_000;
 /** Runs the exchange in a real process: on a journal, over links and with a timer. */
 export class PurgeService extends EventEmitter<{ beat: []; members: [Member[]] }> implements Component {
   readonly log: PurgeLog;
-  readonly exchange: PurgeSync;
-  readonly links: SyncTransport;
+  readonly sync: PurgeSync;
+  readonly transport: SyncTransport;
 
   /** Set by whatever links this site to others. */
   sendAbroad: (address: string, ask: SyncRequest) => void = () => {};
@@ -43,15 +43,15 @@ export class PurgeService extends EventEmitter<{ beat: []; members: [Member[]] }
     this.#createdMs = clock.steadyMs();
     this.log = new PurgeLog(randomBytes(6).toString("base64url"), () => clock.nowMs());
     this.#journal = new PurgeJournal(host.dataDir, this.log, logger);
-    this.links = new SyncTransport(dial, () => this.exchange, logger);
-    this.exchange = new PurgeSync({
+    this.transport = new SyncTransport(dial, () => this.sync, logger);
+    this.sync = new PurgeSync({
       self: { name: host.replica, address: "", lineage: "", startedMs: clock.nowMs() },
       log: this.log,
       clock,
       realMs: () => performance.now(),
       maxDelayMs: 0,
       send: (address, ask, refused) =>
-        siteOf(address) === undefined ? this.links.send(address, ask, refused) : this.sendAbroad(address, ask),
+        siteOf(address) === undefined ? this.transport.send(address, ask, refused) : this.sendAbroad(address, ask),
       persist: (company) => this.#journal.write(company),
       onLost: (peer) =>
         logger.warn({ peer }, "a replica went out of touch; entries are revalidated in case it took a purge"),
@@ -69,7 +69,7 @@ export class PurgeService extends EventEmitter<{ beat: []; members: [Member[]] }
 
   /** A replica that has never been up to date lags by its whole life. */
   status(): { upToDate: boolean; lagSeconds: number; kept: number } {
-    const { lease } = this.exchange;
+    const { lease } = this.sync;
     const heardMs = lease.heardMs();
     const lagMs = this.#context.clock.steadyMs() - (heardMs === -Infinity ? this.#createdMs : heardMs);
     return { upToDate: lease.holds(), lagSeconds: Math.round(Math.max(lagMs, 0)) / 1000, kept: this.log.size.purges };
@@ -79,15 +79,15 @@ export class PurgeService extends EventEmitter<{ beat: []; members: [Member[]] }
   setMaxDelay(change: { own?: number; home?: number }): void {
     const { own, home } = Object.assign(this.#maxDelayMs, change);
     const maxDelayMs = home ?? own;
-    if (maxDelayMs === this.exchange.peers.maxDelayMs) return;
-    this.exchange.peers.maxDelayMs = maxDelayMs;
-    this.exchange.lease.review();
+    if (maxDelayMs === this.sync.peers.maxDelayMs) return;
+    this.sync.peers.maxDelayMs = maxDelayMs;
+    this.sync.lease.review();
     if (this.#timer) this.#startBeating();
   }
 
   setMembers(members: Member[]): void {
     this.#hasList = true;
-    this.exchange.setMembers(members);
+    this.sync.setMembers(members);
     this.emit("members", members);
   }
 
@@ -99,25 +99,25 @@ export class PurgeService extends EventEmitter<{ beat: []; members: [Member[]] }
       this.#context.log.warn(`the entries on disk will be revalidated, because of the purge journal: ${loss}`);
       this.log.revalidateAll();
     });
-    this.exchange.self.lineage = this.#journal.lineage;
+    this.sync.self.lineage = this.#journal.lineage;
   }
 
   begin(): void {
     // With a disk tier, this replica or another may hold entries from before the restart.
-    this.exchange.resume(this.#journal.company, this.#hasDisk && this.#hasPast);
+    this.sync.resume(this.#journal.company, this.#hasDisk && this.#hasPast);
     this.#startBeating();
   }
 
   /** Undefined if it is too early or too late to take a purge. */
   async submit(orders: PurgeOrder[]): Promise<PurgeOutcome | undefined> {
-    if (!this.#timer || this.exchange.isClosed) return undefined;
+    if (!this.#timer || this.sync.isClosed) return undefined;
     const pieces = orders.flatMap((order) => [...splitOrder(order)]);
-    return new Promise((done) => this.exchange.submit(pieces, done));
+    return new Promise((done) => this.sync.submit(pieces, done));
   }
 
   /** Resolves when every other replica has answered or had its chance. */
   async joined(): Promise<void> {
-    const { lease } = this.exchange;
+    const { lease } = this.sync;
     const deadlineMs = performance.now() + JOIN_MS;
     const isDone = (): boolean => lease.joinedAtMs !== undefined || (this.#hasList && lease.hasTriedAll());
     while (this.#timer && !isDone() && performance.now() < deadlineMs) await new Promise((wake) => setTimeout(wake, 5));
@@ -127,22 +127,23 @@ export class PurgeService extends EventEmitter<{ beat: []; members: [Member[]] }
   async stop(): Promise<void> {
     clearInterval(this.#timer);
     this.#timer = undefined;
-    this.exchange.close();
+    this.sync.close();
     this.#journal.close();
-    await this.links.close();
+    await this.transport.close();
   }
 
   #startBeating(): void {
     clearInterval(this.#timer);
-    this.#timer = setInterval(() => this.#beat(), beatMs(this.exchange.peers.maxDelayMs)).unref();
+    this.#timer = setInterval(() => this.#beat(), beatMs(this.sync.peers.maxDelayMs)).unref();
   }
 
   #beat(): void {
-    const { peers: contacts, lease } = this.exchange;
-    this.exchange.beat();
+    const { peers: contacts, lease } = this.sync;
+    this.sync.beat();
     this.emit("beat");
     const addresses = new Set(contacts.pool.values().map(({ address }) => address));
-    for (const address of this.links.faults.keys()) if (!addresses.has(address)) this.links.faults.delete(address);
+    for (const address of this.transport.faults.keys())
+      if (!addresses.has(address)) this.transport.faults.delete(address);
     if (lease.joinedAtMs === undefined || lease.holds() === this.#wasUpToDate) return;
     this.#wasUpToDate = !this.#wasUpToDate;
     if (this.#wasUpToDate) this.#context.log.info("up to date with the pool's purges again");

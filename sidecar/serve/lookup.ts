@@ -42,7 +42,7 @@ export function find(
       if (view.selection.length > 0) other ??= view;
       continue;
     }
-    const standing = purges.judge(entry);
+    const standing = purges.statusOf(entry);
     if (standing === "purged") {
       store.delete(entry);
       reason = "purged";

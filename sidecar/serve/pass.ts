@@ -44,7 +44,8 @@ function entryFromPost(
   if (bypassOf({ method: "GET", headers: request.headers, upgrade: undefined, body: undefined }, rule))
     return undefined;
   const { entry, view } = draftOf(parts, lookupOf(request, rule, parts.upstream.partition(request)), answer, {});
-  if (view.refusal || !statedLifetimeMs(receivedOf(entry)) || parts.purges.judge(entry) !== "valid") return undefined;
+  if (view.refusal || !statedLifetimeMs(receivedOf(entry)) || parts.purges.statusOf(entry) !== "valid")
+    return undefined;
   return () => storeEntry(parts, { ...entry, stamp: parts.purges.stamp(), checked: 0 }, rule);
 }
 

@@ -16,14 +16,14 @@ import type { Cache } from "../serve/cache.ts";
 
 /* The features whose code is loaded only on a site that uses them. */
 
-export function esi(context: Context, dependencies: EsiDependencies): OnDemand<Esi> {
+export function esiOnDemand(context: Context, dependencies: EsiDependencies): OnDemand<Esi> {
   return new OnDemand(
     ({ policy }) => usesEsi(policy),
     async () => (await import("../esi/assembler.ts")).createEsi(context, dependencies),
   );
 }
 
-export function forwardProxy(
+export function forwardProxyOnDemand(
   context: Context,
   network: Network,
   site: Pick<ProxyAccessDependencies, "isLeftToParents" | "adminPort">,
@@ -34,14 +34,14 @@ export function forwardProxy(
   );
 }
 
-export function hierarchy(context: Context, purges: Purges): OnDemand<Hierarchy> {
+export function hierarchyOnDemand(context: Context, purges: Purges): OnDemand<Hierarchy> {
   return new OnDemand(
     ({ site }) => site.hierarchy,
     async () => (await import("../hierarchy/hierarchy.ts")).createHierarchy(context, purges),
   );
 }
 
-export function queryServer(
+export function queryServerOnDemand(
   context: Context,
   client: OnDemand<Hierarchy>,
   dependencies: PresenceDependencies,
@@ -55,7 +55,7 @@ export function queryServer(
   );
 }
 
-export function remote(context: Context, dependencies: RemoteDependencies): OnDemand<Remote> {
+export function remoteOnDemand(context: Context, dependencies: RemoteDependencies): OnDemand<Remote> {
   return new OnDemand(
     ({ site }) => site.replicaOf,
     async () => new (await import("../replication/remote/remote.ts")).Remote(context, dependencies),
@@ -63,7 +63,7 @@ export function remote(context: Context, dependencies: RemoteDependencies): OnDe
   );
 }
 
-export function home(context: Context, dependencies: ReplicationDependencies, cache: Cache): OnDemand<Home> {
+export function homeOnDemand(context: Context, dependencies: ReplicationDependencies, cache: Cache): OnDemand<Home> {
   return new OnDemand(
     ({ site }) => site.remotes,
     async () => new (await import("../replication/home/home.ts")).Home(context, dependencies, cache),

@@ -37,7 +37,14 @@ import { LoopDetection } from "../upstream/loop-detection.ts";
 import { currentUpstream } from "../upstream/upstream.ts";
 import { createWarmer } from "../warm/warmer.ts";
 import { createRequestHandler } from "./handler.ts";
-import * as optional from "./optional-features.ts";
+import {
+  esiOnDemand,
+  forwardProxyOnDemand,
+  hierarchyOnDemand,
+  homeOnDemand,
+  queryServerOnDemand,
+  remoteOnDemand,
+} from "./optional-features.ts";
 import { admissionPath, contentPath, missPath, requestPath, responsePath } from "./pipeline.ts";
 
 /** What a test may put in the place of the real network. */
@@ -74,15 +81,15 @@ export function createSite(
 
   // Where a miss goes.
   const origins = config.add(createOrigins(context, { submit: purges.submit }));
-  const hierarchy = config.add(optional.hierarchy(context, purges));
+  const hierarchy = config.add(hierarchyOnDemand(context, purges));
   const forward = config.add(
-    optional.forwardProxy(context, network, {
+    forwardProxyOnDemand(context, network, {
       isLeftToParents: (request) => hierarchy.current?.isLeftToParents(request) ?? false,
       adminPort: () => (adminServer?.address() as AddressInfo | null)?.port,
     }),
   );
   const loops = config.add(new LoopDetection());
-  const remote = config.add(optional.remote(context, { ...replication, loops, reapplyConfig: () => config.reapply() }));
+  const remote = config.add(remoteOnDemand(context, { ...replication, loops, reapplyConfig: () => config.reapply() }));
   const adaptive = config.add(createAdaptive(context, { policy, purges, pool, links }));
   const fetching = { memoryGuard: memoryGuard(store), adaptive, loops, remote, forward, hierarchy, origins };
   const upstream = currentUpstream(config.derive(() => missPath(fetching)));
@@ -103,9 +110,9 @@ export function createSite(
 
   // What uses the cache: other replicas, sites and caches, ESI, and background work.
   const poolServer = config.add(createPoolServer(context, { ...replication, tls: peerTls, cache }));
-  const home = config.add(optional.home(context, replication, cache));
-  const linkServer = config.derive(() => home.current?.linkServer ?? remote.current?.backup?.guests.linkServer);
-  const queryServer = config.add(optional.queryServer(context, hierarchy, { pool, cache, admission, forward }));
+  const home = config.add(homeOnDemand(context, replication, cache));
+  const linkServer = config.derive(() => home.current?.linkServer ?? remote.current?.backup?.server.linkServer);
+  const queryServer = config.add(queryServerOnDemand(context, hierarchy, { pool, cache, admission, forward }));
   const purgeApi = config.add(createPurgeApi(purges, policy.urlsOf));
   const htcp = config.add(
     createHtcpPort(
@@ -115,7 +122,7 @@ export function createSite(
     ),
   );
   const serve: Handler = (request) => content.current(request);
-  const esi = config.add(optional.esi(context, { store, policy, admission, serve, partition: upstream.partition }));
+  const esi = config.add(esiOnDemand(context, { store, policy, admission, serve, partition: upstream.partition }));
   const invalidate = config.add(createInvalidate(context, { ...replication, policy, upstream, cache, admission }));
   const warmer = config.add(createWarmer(context, { admission, cache, pool }));
 

@@ -102,7 +102,7 @@ test("a changed password counts at once, and a broken file changes nothing", asy
 test("a password is hashed once, off the event loop, and a guesser waits behind the others", async () => {
   const logins = new Logins();
   const judge = (password: string, client: string) =>
-    logins.judge(readHtpasswd(FILE) as Users, basic("bcrypt", password).Authorization, parseAddress(client));
+    logins.verify(readHtpasswd(FILE) as Users, basic("bcrypt", password).Authorization, parseAddress(client));
   const order = [];
   const guesses = Array.from({ length: 16 }, (_, i) =>
     judge(`guess ${i}`, "192.0.2.66").then(() => order.push("guess")),

@@ -33,7 +33,7 @@ test("a damaged journal says that it is, or brings no purged copy back", async (
   function isLostWith(contents: Buffer[]) {
     paths.forEach((path, index) => writeFileSync(path, contents[index]));
     using next = start("next");
-    if (!next.isLost) expect(purged.map((copy) => next.log.judge({ ...copy }))).not.toContain("valid");
+    if (!next.isLost) expect(purged.map((copy) => next.log.statusOf({ ...copy }))).not.toContain("valid");
     return next.isLost;
   }
   expect(isLostWith([previous, current])).toBe(false);

@@ -75,7 +75,7 @@ test("a purge message that a site lets in leaves its log able to purge, and to p
     log.learn((records ?? lacked?.purges ?? []).map(fromRecord));
     const copy = { url: "h/b", tags: [], stamp: log.stamp(), requestedAtMs: 0, checked: 0 };
     log.accept({ effect: "hard", scope: "url", names: ["h/b"] });
-    expect(log.judge(copy)).toBe("purged");
+    expect(log.statusOf(copy)).toBe("purged");
     const sent = log.lackedBy(parseVector(check?.vector ?? "")).map(toRecord);
     parseBridgeMessage({ to: "edge/a", ask: { ...ask, purges: [...sent] } });
   };

@@ -41,7 +41,7 @@ test("a run that never closed its journal passes every purge on, in bounded spac
 
   using second = start(context, "second");
   expect(second.loss).toBeUndefined();
-  expect([ancient, purged, kept].map((copy) => second.log.judge(copy))).toEqual(["unproven", "purged", "valid"]);
+  expect([ancient, purged, kept].map((copy) => second.log.statusOf(copy))).toEqual(["unproven", "purged", "valid"]);
   const sizes = readdirSync(second.folder).map((name) => statSync(join(second.folder, name)).size);
   expect(sizes.reduce((sum, size) => sum + size)).toBeLessThan(2 * BYTES);
 });
@@ -70,7 +70,7 @@ test("purging goes on where the journal cannot be written, and the next run is t
   using first = start(context, "first");
   const copy = first.copyOf("h/a");
   first.purge("h/a");
-  expect(first.log.judge(copy)).toBe("purged");
+  expect(first.log.statusOf(copy)).toBe("purged");
   expect(context.logs.map(({ msg }) => msg)).toEqual([expect.stringContaining("cannot write the purge journal")]);
   rmSync(blocker);
   using second = start(context, "second");

@@ -20,10 +20,10 @@ test("a full log drops its oldest purges, and only copies that were not used sin
   log.accept(hard("url", "h/purged"));
   for (let index = 0; index < 1000; index++) {
     log.accept(hard("url", `h/other/${index}`));
-    log.judge(used);
+    log.statusOf(used);
   }
   expect(log.size.bytes).toBeLessThanOrEqual(10_000);
-  expect([purged, idle, used].map((copy) => log.judge(copy))).toEqual(["unproven", "unproven", "valid"]);
+  expect([purged, idle, used].map((copy) => log.statusOf(copy))).toEqual(["unproven", "unproven", "valid"]);
 });
 
 test("a stamp does not grow with the replicas that have come and gone", () => {
@@ -32,7 +32,7 @@ test("a stamp does not grow with the replicas that have come and gone", () => {
   for (let hour = 1; hour <= 1000; hour++) {
     log.learn([{ ...hard("url", "h/other"), source: `run-${hour}`, seq: 1, atMs: hour * 3_600_000 }]);
     log.settle(10_000);
-    expect(log.judge(copy)).toBe("valid");
+    expect(log.statusOf(copy)).toBe("valid");
   }
   expect(log.stamp().length).toBeLessThan(64);
   expect(log.size.sources).toBeLessThanOrEqual(LOG_LIMITS.sources);
@@ -45,5 +45,5 @@ test.for([
   const log = new PurgeLog("s", () => 0);
   const copy = copyOf(log, "h/page");
   log.learn([fromRecord(record)]);
-  expect([log.judge(copy), log.judge(copyOf(log, "h/page"))]).toEqual(["unproven", "valid"]);
+  expect([log.statusOf(copy), log.statusOf(copyOf(log, "h/page"))]).toEqual(["unproven", "valid"]);
 });

@@ -56,8 +56,8 @@ describe("the simulation catches", () => {
       log.onAdd = () => {};
     },
     "a copy that is stamped when it arrives"({ log }) {
-      const judge = log.judge.bind(log);
-      log.judge = (copy) => judge(copy.checked === 0 ? Object.assign(copy, { stamp: log.stamp() }) : copy);
+      const judge = log.statusOf.bind(log);
+      log.statusOf = (copy) => judge(copy.checked === 0 ? Object.assign(copy, { stamp: log.stamp() }) : copy);
     },
   };
 

@@ -17,7 +17,7 @@ function start({ atHome = 1, takesPurges = true } = {}) {
 /** Fills a copy, and gives the way to judge it. */
 function fill({ run }: Pod) {
   const copy = { url: "h/", tags: [], stamp: run.log.stamp(), requestedAtMs: run.clock.nowMs(), checked: 0 };
-  return () => run.exchange.judge(copy);
+  return () => run.exchange.statusOf(copy);
 }
 
 function purge({ run, world }: Pod) {

@@ -2,7 +2,7 @@ import { asDuration, DAY_SECONDS, parseSeconds, readDuration } from "../amounts.
 import { type ConfigBlock, onOff } from "../directives.ts";
 import { heuristicSettings, PLAIN_SETTINGS } from "../heuristic.ts";
 import { any, not, type RequestSet } from "../match/request-set.ts";
-import { type CacheRule, combined, uncached, writeRules } from "../match/rules.ts";
+import { type ImportedCacheRule, combined, uncached, writeRules } from "../match/rules.ts";
 import { type Directive, ImportError } from "../report.ts";
 import type { SpecBuilder } from "../resources.ts";
 import { templateCondition } from "./templates.ts";
@@ -17,7 +17,7 @@ function urlsOf({ report }: ConfigBlock, source: Directive): RequestSet {
 }
 
 /** Of the lines of one name, the last that matches wins. */
-function rulesFor(conf: ConfigBlock, name: string, field: string): CacheRule[] {
+function rulesFor(conf: ConfigBlock, name: string, field: string): ImportedCacheRule[] {
   const lines = conf.each(name, ([, ...time], source) => {
     const seconds = parseSeconds(time, DAY_SECONDS);
     const regions = urlsOf(conf, source).lower;
@@ -41,7 +41,7 @@ export function writeCernPolicy(conf: ConfigBlock, policy: SpecBuilder): void {
     if (!/^(off|\d*\.?\d+)$/i.test(text)) throw new ImportError("its value is not a number such as 0.1, or Off");
     return heuristicSettings(Number(text) || 0, Infinity);
   });
-  let rules: CacheRule[] = [{ match: {}, settings: factor?.value ?? {} }];
+  let rules: ImportedCacheRule[] = [{ match: {}, settings: factor?.value ?? {} }];
   for (const [name, field] of Object.entries(LIFETIMES)) rules = combined(rules, rulesFor(conf, name, field), report);
 
   if (conf.last("CacheExpiryCheck", onOff)?.value === false) {

@@ -7,7 +7,7 @@ import { addressRange, ALL_ADDRESSES, networksOf, without } from "./ranges.ts";
 import type { Region } from "./request-set.ts";
 
 /** One of a list in which the first match wins. */
-export interface CacheRule {
+export interface ImportedCacheRule {
   match: Match;
   settings: Record<string, unknown>;
   source?: Directive;
@@ -33,8 +33,8 @@ export function subtracted({ match, except }: Region): Region[] {
 }
 
 /** Without the rules that an earlier one hides. */
-function reachable(rules: CacheRule[]): CacheRule[] {
-  const kept: CacheRule[] = [];
+function reachable(rules: ImportedCacheRule[]): ImportedCacheRule[] {
+  const kept: ImportedCacheRule[] = [];
   for (const rule of rules) {
     if (kept.length <= MAX_RULES && !kept.some(({ match }) => includesMatch(match, rule.match))) kept.push(rule);
   }
@@ -42,8 +42,8 @@ function reachable(rules: CacheRule[]): CacheRule[] {
 }
 
 /** The rules for the requests that `match` takes in. Undefined if no match can say some of them. */
-function within(match: Match, rules: CacheRule[]): CacheRule[] | undefined {
-  const found: CacheRule[] = [];
+function within(match: Match, rules: ImportedCacheRule[]): ImportedCacheRule[] | undefined {
+  const found: ImportedCacheRule[] = [];
   for (const rule of rules) {
     const both = overlap(match, rule.match);
     if (both === "unknown") return undefined;
@@ -54,7 +54,11 @@ function within(match: Match, rules: CacheRule[]): CacheRule[] | undefined {
 }
 
 /** One list that gives each request the settings of both. Each list ends with a rule for every request. */
-export function combined(some: CacheRule[], others: CacheRule[], report: ImportReport): CacheRule[] {
+export function combined(
+  some: ImportedCacheRule[],
+  others: ImportedCacheRule[],
+  report: ImportReport,
+): ImportedCacheRule[] {
   const pairs = reachable(some).flatMap((rule) => {
     const inner = within(rule.match, reachable(others));
     if (!inner) report.changed(rule.source, "where it applies, only the general settings of other directives do");
@@ -70,10 +74,10 @@ export function combined(some: CacheRule[], others: CacheRule[], report: ImportR
 /** Puts rules first that keep these requests out of the cache. Where a match cannot say it, more are kept out. */
 export function uncached(
   regions: Region[],
-  rules: CacheRule[],
+  rules: ImportedCacheRule[],
   source: Directive | undefined,
   report: ImportReport,
-): CacheRule[] {
+): ImportedCacheRule[] {
   return regions.flatMap(subtracted).reduceRight((rest, { match, except }) => {
     const { to: _to, toPorts: _toPorts, users: _users, ...plain } = match;
     const spared = except.map((one) => (isPlain(one) ? within(one, rest) : undefined));
@@ -87,8 +91,8 @@ export function uncached(
 /** `inherited` has the value that a rule must state for a field which it leaves alone and the policy's own settings set. */
 export function writeRules(
   policy: SpecBuilder,
-  given: CacheRule[],
-  inherited: CacheRule["settings"],
+  given: ImportedCacheRule[],
+  inherited: ImportedCacheRule["settings"],
   report: ImportReport,
 ): void {
   const rules = reachable(given);

@@ -2,7 +2,7 @@ import { asDuration, DAY_SECONDS, parseInteger, parseSeconds } from "../amounts.
 import { onOff } from "../directives.ts";
 import { heuristicSettings, PLAIN_SETTINGS } from "../heuristic.ts";
 import { urlCondition } from "../match/patterns.ts";
-import { type CacheRule, uncached, writeRules } from "../match/rules.ts";
+import { type ImportedCacheRule, uncached, writeRules } from "../match/rules.ts";
 import { type Directive, ImportError } from "../report.ts";
 import type { SpecBuilder } from "../resources.ts";
 import { SquidOptions } from "./options.ts";
@@ -25,7 +25,7 @@ function lifetimes(
   { report }: SquidSite,
   source: Directive,
   [least, share = "", most, ...rest]: string[],
-): CacheRule["settings"] {
+): ImportedCacheRule["settings"] {
   const [minSeconds, maxSeconds] = [least, most].map(
     (text) => parseInteger(text, 0, 1e12, "a time in minutes") * 60,
   ) as [number, number];
@@ -34,7 +34,7 @@ function lifetimes(
   const options = new SquidOptions(rest);
   const overrides = options.has("override-expire") && minSeconds > 0;
   const isFixed = options.has("override-lastmod") || minSeconds >= maxSeconds;
-  let settings: CacheRule["settings"] = { defaultTtl: asDuration(Math.min(minSeconds, maxSeconds)) };
+  let settings: ImportedCacheRule["settings"] = { defaultTtl: asDuration(Math.min(minSeconds, maxSeconds)) };
   if (minSeconds === 0 && maxSeconds > 0) settings = heuristicSettings(factor, maxSeconds);
   else if (!isFixed)
     report.changed(source, "a response that states no lifetime lives for the minimum, whenever it was last modified");
@@ -53,7 +53,7 @@ function lifetimes(
   return { ...settings, ...own };
 }
 
-function refreshRules(site: SquidSite): CacheRule[] {
+function refreshRules(site: SquidSite): ImportedCacheRule[] {
   const { conf, report } = site;
   const lists = conf.each("refresh_pattern", (args, source) => {
     const [text = "", ...rest] = /^[-+]i$/.test(args[0] ?? "") ? args.slice(1) : args;
@@ -75,7 +75,7 @@ function refreshRules(site: SquidSite): CacheRule[] {
 }
 
 /** Squid's defaults are stated, since they are not Spindrift's. */
-function generalSettings({ conf, ports, report }: SquidSite, policy: SpecBuilder): CacheRule["settings"] {
+function generalSettings({ conf, ports, report }: SquidSite, policy: SpecBuilder): ImportedCacheRule["settings"] {
   const ignoring = ports.filter(({ options }) => options.has("ignore-cc"));
   if (ignoring.length < ports.length)
     for (const { source } of ignoring) report.changed(source, "ignore-cc holds for all ports or for none");

@@ -44,7 +44,7 @@ export function authorize(context: AccessContext): RequestFilter {
       return { ...challenge(request, rule, "missing"), message: `${rule.field} asks for a name and a password.` };
     }
     const credentials = request.headers.get(proxy ? "proxy-authorization" : "authorization");
-    const login = logins.judge(rule.realm.users, credentials, request.client);
+    const login = logins.verify(rule.realm.users, credentials, request.client);
     if (!(login instanceof Promise)) return afterLogin(request, users, rule, login);
     // Guesses that were sent together must not outlive the ban that the first of them earn.
     return login.then((later) => banProblem(bans, request) ?? afterLogin(request, users, rule, later));

@@ -30,7 +30,7 @@ export class Logins {
   readonly #wrong = new LRUCache<string, true>({ max: REMEMBERED });
   readonly #pending = new Map<string, Promise<LoginResult>>();
 
-  judge(users: Users, field: string | undefined, client: Address): LoginResult | Promise<LoginResult> {
+  verify(users: Users, field: string | undefined, client: Address): LoginResult | Promise<LoginResult> {
     if (field === undefined || !/^basic /i.test(field)) return { is: "missing" };
     const credentials = credentialsIn(field);
     if (!credentials) return { is: "wrong" };

@@ -93,7 +93,7 @@ export class PurgeLog {
   }
 
   /** What the known purges say of the entry. Whether others may be unknown is for the caller to say. */
-  judge(entry: Purgeable): PurgeStatus {
+  statusOf(entry: Purgeable): PurgeStatus {
     if (entry.checked === this.#position) return "valid";
     const marks = this.#marks.find(entry.url, entry.tags, entry.checked);
     if (marks.length > 0 || entry.checked < this.#wholeFrom) {

@@ -66,9 +66,9 @@ export class PurgeSync {
     this.lease = new PurgeLease(this.peers, options.clock, options.realMs);
   }
 
-  judge(entry: Purgeable): PurgeStatus {
+  statusOf(entry: Purgeable): PurgeStatus {
     if (this.#vigil.endsInDoubt()) this.#doubt();
-    const standing = this.#log.judge(entry);
+    const standing = this.#log.statusOf(entry);
     return standing === "purged" || this.lease.covers(entry) ? standing : "unproven";
   }
 

@@ -32,7 +32,7 @@ export interface BackupDependencies extends Pick<CopierDependencies, "requestFor
 
 /** What a remote with the role Backup does besides: it copies the whole site, and stands in for the home. */
 export class Backup {
-  readonly guests: BackupServer;
+  readonly server: BackupServer;
   readonly #context: Context;
   readonly #parts: CopierDependencies;
   readonly #copier: Copier;
@@ -77,7 +77,7 @@ export class Backup {
       sitemaps: () => this.#sitemaps,
       isLinked: () => isLinked() && this.#catalog !== undefined,
     });
-    this.guests = new BackupServer(context, async (request, headers, fill) => {
+    this.server = new BackupServer(context, async (request, headers, fill) => {
       const response = await this.fetch(request, { method: request.method, headers, fill });
       if (!response) return { ...failedFetch(parts, NO_COPY), isCopy: false };
       return { response, ...response.provenance!, hit: true, keep: true, isCopy: true };
@@ -93,7 +93,7 @@ export class Backup {
       commit: () => {
         [this.#settings, this.#catalog, this.#parts.shelf.limitBytes] = [settings, catalog, sizeBytes(settings.size)];
         this.#sitemaps = { urls: named ?? hosts.map((host) => `${scheme}://${host}/sitemap.xml`), isGuess: !named };
-        this.guests.configure(name, terms);
+        this.server.configure(name, terms);
         this.#upkeep.surveySoon();
       },
     };
@@ -135,7 +135,7 @@ export class Backup {
 
   async close(): Promise<void> {
     this.#stopping.abort();
-    this.guests.linkServer.close();
+    this.server.linkServer.close();
     await this.#opened;
     await this.#running;
     await this.#copier.idle();

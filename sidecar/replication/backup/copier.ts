@@ -100,7 +100,7 @@ export class Copier {
     const { isFile, lookup } = place;
     let held = copyAt(shelf, place);
     if (!isFile && bypassOf(lookup.request, lookup.rule)) return held && shelf.remove(held);
-    if (held?.body && purgeLog.judge(held.probe) === "purged") {
+    if (held?.body && purgeLog.statusOf(held.probe) === "purged") {
       await shelf.relabel({ ...held, body: undefined });
       held = copyAt(shelf, place);
     }

@@ -87,7 +87,7 @@ export class Inventory {
     links.handle(OVERVIEW_CALL, (body, from): InventoryOverview => {
       admit(from);
       onReport(from.site, overviewRequest.parse(body).report);
-      const peers = [...purgeService.exchange.peers.pool].filter(([, { listed }]) => listed?.state === "ready");
+      const peers = [...purgeService.sync.peers.pool].filter(([, { listed }]) => listed?.state === "ready");
       return { replicas: [replica, ...peers.map(([name]) => name)], files: { replica, edition: this.#edition } };
     });
     links.handle(LIST_CALL, (body, from) => {

@@ -57,7 +57,7 @@ function mayGive(
   if (!copy.body || privateReason(received, lookup.rule, readNotes(entry))) return false;
   if (!isFile && lookup.authorized && !isExplicitlyShared(received.instructions.directives)) return false;
   const asAsked = { ...entry, url: urlOf(lookup), checked: 0 };
-  return purgeLog.judge(copy.probe) !== "purged" && purgeLog.judge(asAsked) !== "purged";
+  return purgeLog.statusOf(copy.probe) !== "purged" && purgeLog.statusOf(asAsked) !== "purged";
 }
 
 /**

@@ -69,7 +69,7 @@ export class BackupSyncer {
 
   /** Whether it lacks its body, or a purge has touched it. */
   readonly #isBehind = (copy: BackupCopy): boolean =>
-    !copy.body || copy.isSuspect === true || this.#parts.purgeLog.judge(copy.probe) !== "valid";
+    !copy.body || copy.isSuspect === true || this.#parts.purgeLog.statusOf(copy.probe) !== "valid";
 
   #isExpired(copy: BackupCopy, nowMs: number): boolean {
     const { copier, settings } = this.#parts;

@@ -106,7 +106,7 @@ export class RemoteTracker {
 
   #beat(): void {
     const { pool, purgeService } = this.#shared;
-    const peers = [...purgeService.exchange.peers.pool.keys()];
+    const peers = [...purgeService.sync.peers.pool.keys()];
     this.#beats++;
     this.progress.beat();
     for (const [peer, { beat }] of this.#hearsay) {

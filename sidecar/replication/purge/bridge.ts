@@ -44,16 +44,16 @@ async function waitFor(isDone: () => boolean, limitMs: number): Promise<void> {
 }
 
 export function createPurgeBridge(service: PurgeService, links: SiteLinks): PurgeBridge {
-  const { exchange } = service;
+  const { sync: exchange } = service;
   const border = new PurgeRouter({
     exchange,
-    relay: (address, letter) => service.links.relay(address, letter),
+    relay: (address, letter) => service.transport.relay(address, letter),
     onRoster: ({ maxDelayMs }) => service.setMaxDelay({ home: maxDelayMs }),
   });
   let answersSinceClose = 0;
   service.sendAbroad = (address, ask) => border.send(address, ask);
   service.on("members", (members) => border.setMembers(members));
-  service.links.onRelay = (letter, via) => border.relayed(letter as Envelope, via);
+  service.transport.onRelay = (letter, via) => border.relayed(letter as Envelope, via);
 
   links.topic(PURGE_TOPIC, (channel) => {
     // A backup's links are for its copies alone; purges always go by way of the home.

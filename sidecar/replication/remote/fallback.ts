@@ -27,7 +27,7 @@ export function withBackups(home: Upstream, standIns: () => BackupFetch[], log: 
     if (!provenance) return void (fetched && discard(fetched));
     // The backup may not have heard of a purge that this replica knows.
     const copy = { ...provenance, url: request.host + ask.target, tags: tagsOf(fetched.headers), checked: 0 };
-    if (log.judge(copy) === "purged") return void discard(fetched);
+    if (log.statusOf(copy) === "purged") return void discard(fetched);
     // No log reaches back before time began, so the copy stays unproven until the home itself confirms it.
     const stamp = formatStamp({ settledMs: -1, vector: parseVector(log.vector()) });
     return { ...fetched, provenance: { ...provenance, stamp } };

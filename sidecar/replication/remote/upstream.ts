@@ -60,7 +60,7 @@ export function createHomeUpstream({ clock, purges, uplink, partition }: HomeUps
     { headers, provenance }: UpstreamResponse,
   ): boolean {
     if (!provenance) return false;
-    return purges.judge({ ...provenance, url: host + target, tags: purges.tagsOf(headers), checked: 0 }) !== "valid";
+    return purges.statusOf({ ...provenance, url: host + target, tags: purges.tagsOf(headers), checked: 0 }) !== "valid";
   }
 
   return {

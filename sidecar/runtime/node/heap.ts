@@ -1,10 +1,17 @@
 import { getHeapStatistics, setFlagsFromString } from "node:v8";
 import type { Logger } from "pino";
-import type { ProcessMemory } from "../../store/memory/governor.ts";
 import { bindTrim } from "./malloc.ts";
 
 /** Giving pages back takes several collections, so it waits until it is worth this much. */
 const IDLE_PAGES_BYTES = 32 * 1024 * 1024;
+
+/** The process as the governor sees it. */
+export interface ProcessMemory {
+  residentBytes(): number;
+  collectGarbage(): void;
+  /** Far quicker, but frees only what was allocated lately. */
+  collectYoungGarbage(): void;
+}
 
 /** Sets V8 up for a replica, and gives this process as its governor is to see it. */
 export function takeOverHeap(gc: NodeJS.GCFunction, log: Logger): ProcessMemory {

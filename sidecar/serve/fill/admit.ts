@@ -115,6 +115,6 @@ export function admitEntry(
       resolve(typeof result === "string" ? undefined : result);
     },
   });
-  const stored = answer.keep && parts.purges.judge(entry) !== "purged";
+  const stored = answer.keep && parts.purges.statusOf(entry) !== "purged";
   return { held: { entry, view, arriving: { body: shared, finished } }, stored };
 }

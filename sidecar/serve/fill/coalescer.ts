@@ -106,7 +106,7 @@ export class Coalescer {
   /** A fill that began before a purge of its URL brings what nobody who comes now may have. */
   #joinable(id: string): Running | undefined {
     const running = this.#running.get(id);
-    const standing = running && this.#parts.purges.judge(running.purgeable);
+    const standing = running && this.#parts.purges.statusOf(running.purgeable);
     return standing === "valid" || standing === "unproven" ? running : undefined;
   }
 
@@ -162,7 +162,7 @@ export class Coalescer {
       view = makeView(entry, receivedOf(entry), lookup.rule, arriving ? arriving.body.length : entry.body.length);
     }
     const held = { entry, view, arriving };
-    const isCurrent = beganLater || parts.purges.judge(entry) === "valid";
+    const isCurrent = beganLater || parts.purges.statusOf(entry) === "valid";
     if (!isCurrent || !suits(held, lookup)) return { is: "retry", varyNames: varyNamesOf(view) };
     if (reuseOf(view, lookup, "valid", parts.clock.nowMs()).use === "validate") return { is: "alone" };
     const { fwd, result, fwdStatus, neighbour } = trace;

@@ -83,7 +83,7 @@ function vetted(parts: ServeDependencies, lookup: Lookup, copy: PeerFetchResult)
     requestedAtMs: copy.requestedAtMs,
     checked: 0,
   };
-  if (problem === undefined && parts.purges.judge(purgeable) === "valid") return copy;
+  if (problem === undefined && parts.purges.statusOf(purgeable) === "valid") return copy;
   discard(copy.response);
   return problem === undefined ? undefined : failedFetch(parts, JSON.parse(problem) as Problem);
 }

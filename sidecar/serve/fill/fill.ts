@@ -66,7 +66,7 @@ export function staleIfError(
 ): FillResult | undefined {
   const { stale, lookup } = errand;
   if (!stale || !isOriginError(status)) return undefined;
-  const standing = purges.judge(stale.entry);
+  const standing = purges.statusOf(stale.entry);
   // A heartbeat that found the origin down would have left the copy in use too.
   const isStillFresh = errand.reason === "unchecked" && standing === "valid";
   if (!isStillFresh && !coversError(stale.view, lookup, standing, clock.nowMs())) return undefined;
@@ -114,7 +114,7 @@ function renew(parts: FillDependencies, errand: FillRequest, stale: CachedRespon
   const { refusal } = held.view;
   if (refusal === undefined) {
     // The tags may have changed, so a purge of the old ones would miss the new entry.
-    if (parts.purges.judge(stale.entry) !== "purged") storeEntry(parts, held.entry, lookup.rule);
+    if (parts.purges.statusOf(stale.entry) !== "purged") storeEntry(parts, held.entry, lookup.rule);
     if (held.entry.variant !== stale.entry.variant) parts.store.delete(stale.entry);
     return { is: "shared", held, personal, trace: outcomeOf(errand, "revalidated", { fwdStatus, neighbour }) };
   }

@@ -12,9 +12,9 @@ export function storeEntry(
   rule: Pick<CacheRule, "removeUnusedAfterMs" | "uncheckedMs">,
 ): UncacheableReason | "overtaken" | undefined {
   // A purge may land while the origin is answering; storing the answer then would bring the old body back.
-  if (purges.judge(entry) === "purged") return "overtaken";
+  if (purges.statusOf(entry) === "purged") return "overtaken";
   const rival = store.variants(entry.key).find(({ variant }) => variant === entry.variant);
-  if (rival && rival.requestedAtMs > entry.requestedAtMs && purges.judge(rival) === "valid") return "overtaken";
+  if (rival && rival.requestedAtMs > entry.requestedAtMs && purges.statusOf(rival) === "valid") return "overtaken";
   // However old a peer's copy is, the peer has had it checked.
   if (rule.uncheckedMs !== Infinity) entry.vouchedAtMs = clock.nowMs();
   const placement = store.put(entry, rule.removeUnusedAfterMs);

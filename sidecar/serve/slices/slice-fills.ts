@@ -81,7 +81,9 @@ export class SliceFills {
   /** A purge takes the bytes even if the validator stays, so what began before one is only for readers that did too. */
   #ifCurrent<Kind extends Supply>(supply: Kind | undefined, { head }: SlicedObject): Kind | undefined {
     const { purges } = this.#parts;
-    return supply && purges.judge(supply.head) === "purged" && purges.judge(head) !== "purged" ? undefined : supply;
+    return supply && purges.statusOf(supply.head) === "purged" && purges.statusOf(head) !== "purged"
+      ? undefined
+      : supply;
   }
 
   #launch(

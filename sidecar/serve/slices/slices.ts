@@ -66,7 +66,7 @@ export class Slices {
   async #stored(key: string): Promise<Entry | undefined> {
     const { store, purges } = this.#parts;
     const slice = store.variants(key)[0] ?? (await store.load(key))?.[0];
-    if (!slice || purges.judge(slice) !== "purged") return slice;
+    if (!slice || purges.statusOf(slice) !== "purged") return slice;
     return void store.delete(slice);
   }
 

@@ -2,7 +2,7 @@ import { siteMemoryLimitBytes } from "../../../crds/pod-layout.ts";
 import type { Clock } from "../../runtime/clock.ts";
 import type { Context } from "../../runtime/component.ts";
 import { intake } from "../../runtime/intake.ts";
-import { takeOverHeap } from "../../runtime/node/heap.ts";
+import { type ProcessMemory, takeOverHeap } from "../../runtime/node/heap.ts";
 import type { MemoryBudget } from "./budget.ts";
 
 const MIB = 1024 * 1024;
@@ -12,14 +12,6 @@ const KEPT_SHARE = 1 / 4;
 const ACT_EVERY_MS = 1000;
 const LONGEST_PAUSE_MS = 16_000;
 const EXHAUSTED_SLACK_BYTES = 8 * MIB;
-
-/** The process as the governor sees it. */
-export interface ProcessMemory {
-  residentBytes(): number;
-  collectGarbage(): void;
-  /** Far quicker, but frees only what was allocated lately. */
-  collectYoungGarbage(): void;
-}
 
 /**
  * Keeps the whole process under its limit. The budget bounds what is alive, but V8 frees dead bodies when it sees fit,

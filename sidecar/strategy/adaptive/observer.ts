@@ -51,7 +51,8 @@ function noteLook(
   const looks = (page.looks ??= new Map());
   const before = looks.get(variant);
   const look = { ...seen, changed: before !== undefined && before.version !== seen.version };
-  const standing = before && look.changed && purges.judge({ ...before, url, requestedAtMs: before.atMs, checked: 0 });
+  const standing =
+    before && look.changed && purges.statusOf({ ...before, url, requestedAtMs: before.atMs, checked: 0 });
   for (const update of updatesBetween(before, look, standing === "purged" || standing === "softly-purged")) {
     addUpdate(page.updates, update);
   }

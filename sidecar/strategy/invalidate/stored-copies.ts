@@ -49,7 +49,7 @@ export async function reportStoredCopies(
     for (const entry of store.entries()) {
       const rule = isPlainKey(entry.key) ? ruleOver(entry) : undefined;
       const view = rule?.strategy === "Invalidate" && !rule.offline ? viewOf(entry, rule) : undefined;
-      const isHeld = view?.checked && purges.judge(entry) === "valid";
+      const isHeld = view?.checked && purges.statusOf(entry) === "valid";
       if (isHeld) entry.vouchedAtMs = clock.nowMs();
       yield isHeld ? holdingOf(entry, view) : undefined;
     }

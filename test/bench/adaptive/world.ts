@@ -75,7 +75,7 @@ export async function startWorld(documents: Document[], policy: object) {
   const submit = async (orders) => orders.forEach((order) => log.accept(order));
   const purges = {
     stamp: () => log.stamp(),
-    judge: (entry) => log.judge(entry),
+    statusOf: (entry) => log.statusOf(entry),
     tagsOf: () => [],
     submit,
     invalidate: (names) => submit([{ effect: "hard", scope: "url", names }]),

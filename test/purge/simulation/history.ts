@@ -42,12 +42,12 @@ class Clients {
     const { store } = run.pod;
     const stored = store.get(PAGES[page].url);
     if (stored && this.#wouldServe(run, page, stored)) return void this.seen.hits++;
-    const keep = (copy: Copy) => run.exchange.judge(copy) !== "purged" && store.set(copy.url, copy);
+    const keep = (copy: Copy) => run.exchange.statusOf(copy) !== "purged" && store.set(copy.url, copy);
     const lender = world.pick(this.serving().filter(({ pod }) => pod.site === run.pod.site));
     const lent = world.chance(0.4) && lender.pod.store.get(PAGES[page].url);
-    if (lent && lender.exchange.judge(lent) === "valid") {
+    if (lent && lender.exchange.statusOf(lent) === "valid") {
       const copy = { ...lent, checked: 0, requestedAtMs: lent.requestedAtMs - lender.pod.skewMs + run.pod.skewMs };
-      return run.after(world.upTo(500), () => run.exchange.judge(copy) === "valid" && keep(copy));
+      return run.after(world.upTo(500), () => run.exchange.statusOf(copy) === "valid" && keep(copy));
     }
     const source = run.pod.site === HOME ? run : run.uplink?.isOpen && run.uplink.rostersTaken > 0 && run.uplink.home;
     if (!source || !this.serving().includes(source)) return;
@@ -111,7 +111,7 @@ class Clients {
   }
 
   #wouldServe({ exchange, pod }: Run, page: number, copy: Copy) {
-    if (exchange.judge(copy) !== "valid") return false;
+    if (exchange.statusOf(copy) !== "valid") return false;
     if (!(copy.version < this.#floors.get(pod)?.[page])) return true;
     throw new Error(`${pod.name} serves the old body of page ${page}: version ${copy.version}, stamped ${copy.stamp}`);
   }
@@ -155,7 +155,7 @@ function calm(world: World, clients: Clients) {
   if (answer?.length !== 0) throw new Error(`a healthy pool does not answer 200: ${answer}`);
   for (const { log, clock, exchange, pod } of clients.serving()) {
     const copy = { ...PAGES[0], stamp: clients.serving()[0].log.stamp(), requestedAtMs: clock.nowMs(), checked: 0 };
-    if (exchange.judge(copy) !== "valid") throw new Error(`${pod.name} at ${log.stamp()} distrusts ${copy.stamp}`);
+    if (exchange.statusOf(copy) !== "valid") throw new Error(`${pod.name} at ${log.stamp()} distrusts ${copy.stamp}`);
   }
 }
 
