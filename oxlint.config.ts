@@ -1,7 +1,7 @@
 import { defineConfig } from "oxlint";
 
 /** The sidecar's folders. Each may import only those before it, for types too. */
-const SIDECAR_LAYERS = [
+export const SIDECAR_LAYERS = [
   ["runtime", "http", "listen", "store", "upstream", "purge", "cache", "pool", "serve", "filters", "telemetry"],
   ["database", "origin", "esi", "forward", "hierarchy", "warm", "strategy", "replication", "redirect", "admin", "site"],
 ].flat();

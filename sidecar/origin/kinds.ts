@@ -37,7 +37,7 @@ export interface BackendDependencies {
 type OriginKind = (settings: OriginSettings, field: string, bundle: Bundle<SiteConfig>) => OriginPlan;
 
 /** The kinds of origin, each under the field of `spec.origins[]` that selects it. */
-const ORIGIN_KINDS = {
+export const ORIGIN_KINDS = {
   url(settings, field, bundle) {
     const http = httpBackendSettings(settings.url!, settings, field, bundle);
     return { name: http.url, identity: http, open: (dependencies) => createHttpBackend(http, dependencies) };
