@@ -1,9 +1,9 @@
 import { createWriteStream, fstatSync } from "node:fs";
-import { pino, stdTimeFunctions } from "pino";
 import { collectDefaultMetrics, Registry } from "prom-client";
 import { Replica } from "./replica.ts";
 import { systemClock } from "./runtime/clock.ts";
 import type { Host } from "./runtime/host/host.ts";
+import { createLogger } from "./runtime/logger.ts";
 
 /** Of Node's own metrics, these end in `_total` without being counters, which Prometheus's linter refuses. */
 const MISNAMED = ["nodejs_active_handles_total", "nodejs_active_requests_total", "nodejs_active_resources_total"];
@@ -14,16 +14,9 @@ function openAccessLog(): NodeJS.WritableStream {
   return kind.isFIFO() || kind.isSocket() ? process.stdout : createWriteStream("", { fd: 1, autoClose: false });
 }
 
-/** Runs one replica until it gets SIGTERM or SIGINT, then drains and exits. Messages go to standard error as JSON. */
+/** Runs one replica until it gets SIGTERM or SIGINT, then drains and exits. */
 export async function runSidecar(host: Host): Promise<void> {
-  const log = pino(
-    {
-      base: { replica: host.replica },
-      timestamp: stdTimeFunctions.isoTime,
-      formatters: { level: (level) => ({ level }) },
-    },
-    process.stderr,
-  );
+  const log = createLogger(host.replica);
   const metrics = new Registry();
   collectDefaultMetrics({ register: metrics, eventLoopMonitoringPrecision: 100 });
   for (const name of MISNAMED) metrics.removeSingleMetric(name);

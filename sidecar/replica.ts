@@ -9,17 +9,17 @@ async function createRole(kind: RenderedConfig["kind"], context: Context): Promi
   return (await import("./redirect/redirector.ts")).createRedirector(context);
 }
 
-/** How often a starting replica looks for news of its own, such as its peer listener, which the others need first. */
+/** How often a starting replica checks whether its report has changed, since peers wait for its peer listener. */
 const STARTING_REPORT_MS = 20;
 
-/** The life of a sidecar: it takes each configuration in turn, says which one it runs, and drains when told to. */
+/** A sidecar's lifecycle: it applies each configuration in turn, reports which one it runs, and drains when told to. */
 export class Replica {
   readonly #context: Context;
   #running: { role: Role; admin: Admin } | undefined;
   #config: RenderedConfig | undefined;
   #rejected: ReplicaReport["rejected"];
   #state: "new" | "starting" | "ready" | "leaving" = "new";
-  #newest: Bundle | undefined;
+  #latest: Bundle | undefined;
   #work: Promise<void> = Promise.resolve();
   #reported = "";
   readonly #startedAt = new Date().toISOString();
@@ -32,10 +32,10 @@ export class Replica {
   run(): Promise<never> {
     return new Promise((_, fail) => {
       this.#context.host.watchBundle((bundle) => {
-        this.#newest = bundle;
+        this.#latest = bundle;
         // Of several edits that arrive while one is being applied, only the last matters.
         this.#work = this.#work
-          .then(() => (bundle === this.#newest ? this.#take(bundle, fail) : undefined))
+          .then(() => (bundle === this.#latest ? this.#apply(bundle, fail) : undefined))
           .catch(fail);
       });
     });
@@ -52,11 +52,11 @@ export class Replica {
     await host.close();
   }
 
-  async #take(bundle: Bundle, fail: (error: unknown) => void): Promise<void> {
+  async #apply(bundle: Bundle, fail: (error: unknown) => void): Promise<void> {
     if (this.#state === "leaving") return;
     const { log } = this.#context;
     const { config } = bundle;
-    const { role } = (this.#running ??= await this.#assemble(config.kind));
+    const { role } = (this.#running ??= await this.#create(config.kind));
     try {
       await role.configure(bundle);
       [this.#config, this.#rejected] = [config, undefined];
@@ -69,7 +69,7 @@ export class Replica {
     if (this.#config && this.#state === "new") this.#start(role, this.#config).catch(fail);
   }
 
-  async #assemble(kind: RenderedConfig["kind"]): Promise<{ role: Role; admin: Admin }> {
+  async #create(kind: RenderedConfig["kind"]): Promise<{ role: Role; admin: Admin }> {
     const role = await createRole(kind, this.#context);
     const admin = await startAdmin(this.#context, {
       isReady: () => this.#state === "ready",
@@ -113,7 +113,7 @@ export class Replica {
   }
 
   #status(role: Role): Record<string, unknown> {
-    const { kind, name, namespace } = this.#config ?? this.#newest!.config;
+    const { kind, name, namespace } = this.#config ?? this.#latest!.config;
     const identity = { kind, name, namespace, replica: this.#context.host.replica, startedAt: this.#startedAt };
     return { ...identity, ...this.#describe(), ...(this.#config && role.status()) };
   }

@@ -4,12 +4,12 @@ import type { EntryNotes } from "./notes.ts";
 import type { CacheRule } from "./policy.ts";
 import { fieldsSelecting, type VarySelection } from "./vary.ts";
 
-/** A key that is more than a URL goes on after a space, and that of a slice or a compressed form after a NUL. */
+/** Whether the key is only a URL. Other keys go on after a space, or after a NUL for a slice or a compressed form. */
 export function isPlainKey(key: string): boolean {
   return !key.includes(" ") && !key.includes("\0");
 }
 
-/** Whether a conditional request that is no client's can tell if the entry is still current. */
+/** Whether the heartbeat can check the entry with a conditional request of its own, without a client's fields. */
 export function isCheckable(
   { key, status }: Pick<Entry, "key" | "status">,
   fields: Fields,
@@ -21,6 +21,6 @@ export function isCheckable(
 }
 
 /** The heartbeat reaches only memory, at a bounded rate, so a copy on disk or in a large store can go unchecked. */
-export function isOverdue({ vouchedAtMs, receivedAtMs }: Entry, rule: CacheRule, nowMs: number): boolean {
-  return nowMs - (vouchedAtMs ?? receivedAtMs) > rule.uncheckedMs;
+export function isOverdue({ heartbeatAtMs, receivedAtMs }: Entry, rule: CacheRule, nowMs: number): boolean {
+  return nowMs - (heartbeatAtMs ?? receivedAtMs) > rule.uncheckedMs;
 }

@@ -3,16 +3,16 @@ import type { Fields } from "../http/fields.ts";
 import { tokenList } from "../http/hop-by-hop.ts";
 
 /** The content codings that Spindrift can both make and undo, the best first. */
-export const CODINGS = ["zstd", "br", "gzip", "identity"] as const;
+const CODINGS = ["zstd", "br", "gzip", "identity"] as const;
 export type Coding = (typeof CODINGS)[number];
 
-/** Below this, compression saves no packet. Above that, it holds a thread for too long. */
-const LEAST_BYTES = 1024;
-const GREATEST_BYTES = 8 * 1024 * 1024;
+/** Compressing a smaller body saves no packet, and a larger one would hold a thread for too long. */
+const MIN_COMPRESSIBLE_BYTES = 1024;
+export const MAX_COMPRESSIBLE_BYTES = 8 * 1024 * 1024;
 
 const TEXT = /^(text\/(?!event-stream)|[^;]*[/+](json|xml|yaml|javascript|ecmascript|wasm|x-ndjson|ttf|otf)\s*(;|$))/i;
 
-export interface Weighted {
+interface Weighted {
   name: string;
   weight: number;
 }
@@ -50,16 +50,16 @@ export function codingOf(fields: Fields): Coding | "other" {
 }
 
 export function isCompressible(fields: Fields, length: number | undefined): boolean {
-  const fits = length === undefined || (length >= LEAST_BYTES && length <= GREATEST_BYTES);
+  const fits = length === undefined || (length >= MIN_COMPRESSIBLE_BYTES && length <= MAX_COMPRESSIBLE_BYTES);
   return fits && TEXT.test(fields.get("content-type") ?? "");
 }
 
 /** Fields that describe the bytes of one coding, and so not those of another. */
-const OF_ONE_CODING = ["content-encoding", "content-md5", "content-digest", "repr-digest", "digest"];
+const CODING_FIELDS = ["content-encoding", "content-md5", "content-digest", "repr-digest", "digest"];
 
 /** The fields for the same content in another coding. Its bytes differ, so its entity tag can only be weak. */
 export function recodedFields(fields: Fields, coding: Coding): Fields {
   const etag = fields.get("etag");
-  const recoded = (etag?.startsWith('"') ? fields.set("ETag", `W/${etag}`) : fields).without(OF_ONE_CODING);
+  const recoded = (etag?.startsWith('"') ? fields.set("ETag", `W/${etag}`) : fields).without(CODING_FIELDS);
   return coding === "identity" ? recoded : recoded.append("Content-Encoding", coding);
 }

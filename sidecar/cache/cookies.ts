@@ -1,4 +1,4 @@
-export interface Cookie {
+interface Cookie {
   name: string;
   /** `name=value`, as it was sent. */
   pair: string;

@@ -7,10 +7,12 @@ export type Directives = ReadonlyMap<string, string>;
 /** The name by which Surrogate-Control can address this cache. */
 export const DEVICE = "spindrift";
 
-/** RFC 9111 §1.2.2. */
-const GREATEST_SECONDS = 2 ** 31;
+/** RFC 9111 §1.2.2. Zero if the text is malformed. */
+function deltaSecondsMs(text: string): number {
+  return /^\d+$/.test(text) ? Math.min(Number(text), 2 ** 31) * 1000 : 0;
+}
 
-/** One pass: a pattern would look for the end of each quote in `"\"\"\"…` anew, and a client can send that. */
+/** Scans in one pass. A regular expression would take quadratic time on `"\"\"\"…`, which a client can send. */
 function splitOutsideQuotes(value: string): string[] {
   const members: string[] = [];
   let start = 0;
@@ -35,28 +37,31 @@ export function listMembers(value: string): string[] {
   return members.map((member) => member.trim()).filter((member) => member !== "");
 }
 
+function parseDirective(member: string): { name: string; argument: string; unquotedRest: string } {
+  // Whatever follows a name spoils its argument but not the name, so `private; max-age=5` is still private.
+  const [, name = "", rest = ""] = /^([^\s=;"]*)(.*)$/s.exec(member) ?? [];
+  const quoted = /^="((?:[^"\\]|\\.)*)"$/.exec(rest)?.[1]?.replace(/\\(.)/g, "$1");
+  const argument = quoted ?? (/^=[^\s";]+$/.test(rest) ? rest.slice(1) : "");
+  return { name: name.toLowerCase(), argument, unquotedRest: quoted === undefined ? rest : "" };
+}
+
 /** Written by hand: the libraries find directives inside quoted strings, or read `max-age=1x` as 1. */
 function parseMembers(members: string[]): Map<string, string> {
   const directives = new Map<string, string>();
-  for (const member of members) {
-    // Whatever follows a name spoils its argument but not the name, so `private; max-age=5` is still private.
-    const [, spelt = "", rest = ""] = /^([^\s=;"]*)(.*)$/s.exec(member) ?? [];
-    const name = spelt.toLowerCase();
-    const quoted = /^="((?:[^"\\]|\\.)*)"$/.exec(rest)?.[1]?.replace(/\\(.)/g, "$1");
-    const argument = quoted ?? (/^=[^\s";]+$/.test(rest) ? rest.slice(1) : "");
+  for (const { name, argument, unquotedRest } of members.map(parseDirective)) {
     // RFC 9111 §4.2.1: the first of a kind counts, unless a later one restricts more.
     if (!directives.has(name) || (argument === "" && (name === "private" || name === "no-cache"))) {
       directives.set(name, argument);
     }
     // Some applications join directives with semicolons. A ban on sharing must hold there too.
-    for (const [, ban = ""] of quoted === undefined ? rest.matchAll(/;\s*(private|no-store)\s*(?=;|$)/gi) : []) {
+    for (const [, ban = ""] of unquotedRest.matchAll(/;\s*(private|no-store)\s*(?=;|$)/gi)) {
       directives.set(ban.toLowerCase(), "");
     }
   }
   return directives;
 }
 
-/** An origin gives most of its responses the same few values. */
+/** The last value is cached, since an origin gives most of its responses the same one. */
 let last: { value: string; directives: Directives } = { value: "", directives: new Map() };
 
 export function parseCacheControl(value = ""): Directives {
@@ -67,14 +72,12 @@ export function parseCacheControl(value = ""): Directives {
 /** Undefined when the directive is absent. A malformed one counts as zero (RFC 9111 §4.2.1). */
 export function directiveMs(directives: Directives, name: string): number | undefined {
   const argument = directives.get(name);
-  if (argument === undefined) return undefined;
-  return /^\d+$/.test(argument) ? Math.min(Number(argument), GREATEST_SECONDS) * 1000 : 0;
+  return argument === undefined ? undefined : deltaSecondsMs(argument);
 }
 
 /** RFC 9111 §5.1: the first member of a list counts, and an invalid value is ignored. */
 export function ageFieldMs(fields: Fields): number {
-  const first = fields.get("age")?.split(",")[0]?.trim() ?? "";
-  return /^\d+$/.test(first) ? Math.min(Number(first), GREATEST_SECONDS) * 1000 : 0;
+  return deltaSecondsMs(fields.get("age")?.split(",")[0]?.trim() ?? "");
 }
 
 /** RFC 9213 §2.1: a field that is empty or not a valid dictionary is ignored. */

@@ -3,7 +3,7 @@ import type { Fields } from "../http/fields.ts";
 import { ageFieldMs, type CacheInstructions, directiveMs } from "./directives.ts";
 import type { CacheRule } from "./policy.ts";
 
-/** A response's head, and when it was asked for and received. */
+/** A response's head, and when it was requested and received. */
 export interface ReceivedHead {
   status: number;
   fields: Fields;
@@ -21,6 +21,8 @@ export interface Freshness {
   /** False where the origin forbids any use past the lifetime (RFC 9111 §4.2.4). */
   mayBeStale: boolean;
 }
+
+type Age = { ageMs: number; dateMs: number };
 
 /** RFC 9110 §15.1. */
 const CACHEABLE_BY_DEFAULT = new Set([200, 203, 204, 206, 300, 301, 308, 404, 405, 410, 414, 501]);
@@ -42,25 +44,28 @@ export function allowsHeuristics({ status, instructions }: ReceivedHead): boolea
   return CACHEABLE_BY_DEFAULT.has(status) || instructions.directives.has("public");
 }
 
-/** How long it stays fresh from the moment it was received. The policy's lifetimes start then, whatever its age. */
-function remainingMs(received: ReceivedHead, rule: CacheRule, ageMs: number, dateMs: number): number {
+/** How long the strategy keeps a response fresh, from its receipt. The policy's lifetimes ignore its age. */
+function strategyMs(received: ReceivedHead, rule: CacheRule, age: Age, statedMs: number | undefined): number {
   const { status, fields, receivedAtMs } = received;
+  // The strategies are for documents. An error or a temporary redirect lives as the origin says.
+  const strategy = status < 400 && CACHEABLE_BY_DEFAULT.has(status) ? rule.strategy : "Http";
+  if (strategy === "Ttl") return rule.ttlMs;
+  if (strategy === "Invalidate") return Infinity;
+  const modifiedMs = parseHttpDate(fields.get("last-modified"), receivedAtMs);
+  const unchangedMs = modifiedMs === undefined ? 0 : Math.max(0, age.dateMs - modifiedMs);
+  if (strategy === "Alex" && modifiedMs !== undefined) return Math.min(rule.alexFactor * unchangedMs, rule.alexMaxMs);
+  if (statedMs !== undefined) return statedMs - age.ageMs;
+  return rule.defaultTtlMs ?? Math.min(rule.heuristicFactor * unchangedMs, rule.heuristicMaxMs) - age.ageMs;
+}
+
+/** How long a response stays fresh from its receipt, before `maxTtl` is applied. */
+function remainingMs(received: ReceivedHead, rule: CacheRule, age: Age): number {
+  const { status } = received;
   const statedMs = statedLifetimeMs(received);
   if (statedMs === undefined && rule.negativeTtlMs.has(status)) return rule.negativeTtlMs.get(status)!;
   if (statedMs === undefined && !allowsHeuristics(received)) return 0;
-
-  const modifiedMs = parseHttpDate(fields.get("last-modified"), receivedAtMs);
-  const unchangedMs = modifiedMs === undefined ? undefined : Math.max(0, dateMs - modifiedMs);
-  // The strategies are for documents. An error or a temporary redirect lives as the origin says.
-  const strategy = status < 400 && CACHEABLE_BY_DEFAULT.has(status) ? rule.strategy : "Http";
-  let foundMs: number;
-  if (strategy === "Ttl") foundMs = rule.ttlMs;
-  else if (strategy === "Invalidate") foundMs = Infinity;
-  else if (strategy === "Alex" && unchangedMs !== undefined) {
-    foundMs = Math.min(rule.alexFactor * unchangedMs, rule.alexMaxMs);
-  } else if (statedMs !== undefined) foundMs = statedMs - ageMs;
-  else foundMs = rule.defaultTtlMs ?? Math.min(rule.heuristicFactor * (unchangedMs ?? 0), rule.heuristicMaxMs) - ageMs;
-  return status < 400 && rule.minTtlMs > 0 ? Math.max(foundMs, rule.minTtlMs) : foundMs;
+  const freshForMs = strategyMs(received, rule, age, statedMs);
+  return status < 400 && rule.minTtlMs > 0 ? Math.max(freshForMs, rule.minTtlMs) : freshForMs;
 }
 
 export function freshnessOf(received: ReceivedHead, rule: CacheRule): Freshness {
@@ -70,7 +75,7 @@ export function freshnessOf(received: ReceivedHead, rule: CacheRule): Freshness 
   const receivedSecondMs = Math.floor(receivedAtMs / 1000) * 1000;
   const dateMs = parseHttpDate(fields.get("date"), receivedAtMs) ?? receivedSecondMs;
   const ageMs = Math.max(receivedSecondMs - dateMs, ageFieldMs(fields) + Math.max(0, receivedAtMs - requestedAtMs));
-  const freshForMs = Math.min(remainingMs(received, rule, ageMs, dateMs), rule.maxTtlMs);
+  const freshForMs = Math.min(remainingMs(received, rule, { ageMs, dateMs }), rule.maxTtlMs);
 
   const forbidden =
     directives.has("must-revalidate") || directives.has("proxy-revalidate") || directives.get("no-cache") === "";

@@ -13,11 +13,11 @@ export interface KeyRule {
 }
 
 /** No hop changes these, so the client's own value is the one that the origin sees. */
-const UNCHANGED = new Set(["accept", "accept-encoding", "accept-language", "cookie", "origin", "user-agent"]);
+const UNCHANGED_FIELDS = new Set(["accept", "accept-encoding", "accept-language", "cookie", "origin", "user-agent"]);
 
 /** A request field as the origin sees it. Going by the client's claim instead would let it poison others' entries. */
 export function fieldAtOrigin(request: Request, name: string): string | undefined {
-  return (UNCHANGED.has(name) ? request.headers : request.upstreamHeaders()).get(name);
+  return (UNCHANGED_FIELDS.has(name) ? request.headers : request.upstreamHeaders()).get(name);
 }
 
 /** Keeps credentials out of keys, which reach the disk and `spindrift explain`. */

@@ -19,7 +19,7 @@ export interface Lookup {
   authorized: boolean;
   /** Its Cache-Control, where the rule honours it. */
   directives: Directives | undefined;
-  /** Kept by whoever first asks whether it is known to be uncacheable. */
+  /** The digest of its key, cached here by `HitForMiss`. */
   digest?: string;
 }
 
@@ -27,6 +27,10 @@ function directivesOf({ headers }: Pick<Request, "headers">): Directives {
   // RFC 9111 §5.4: Pragma counts only where Cache-Control is absent.
   const pragma = parseCacheControl(headers.get("pragma")).has("no-cache") ? "no-cache" : undefined;
   return parseCacheControl(headers.get("cache-control") ?? pragma);
+}
+
+export function hasBypassCookie(headers: Fields, { bypassesCookie }: CacheRule): boolean {
+  return bypassesCookie !== undefined && possibleCookieNames(headers.get("cookie") ?? "").some(bypassesCookie);
 }
 
 /** Why the request must go past the cache, if it must. */
@@ -40,10 +44,8 @@ export function bypassOf(
   // The origin may read the body, and the key does not hold it.
   if (request.body !== undefined && request.body.length !== 0) return "request-body";
   if (rule.strategy === "PureProxy") return "pure-proxy";
-  if (rule.disputed) return "ambiguous-path";
-  if (rule.bypassesCookie && possibleCookieNames(headers.get("cookie") ?? "").some(rule.bypassesCookie)) {
-    return "bypass-cookie";
-  }
+  if (rule.isPathAmbiguous) return "ambiguous-path";
+  if (hasBypassCookie(headers, rule)) return "bypass-cookie";
   // RFC 9111 §4.3.2: only the origin can evaluate these.
   if (headers.has("if-match") || headers.has("if-unmodified-since")) return "precondition";
   if (rule.honorsClient && directivesOf(request).has("no-store")) return "request-no-store";
@@ -64,7 +66,7 @@ export function lookupOf(request: Request, rule: CacheRule, partition: string): 
   };
 }
 
-/** A field of the request that fills the entry: what the origin sees, and so what Vary is judged by. */
+/** A field as the fill sends it to the origin. Vary is matched against this value. */
 export function fillField({ request, rule }: Lookup, name: string): string | undefined {
   const value = fieldAtOrigin(request, name);
   if (name === "cookie" && rule.forwardsCookie) {
@@ -76,8 +78,8 @@ export function fillField({ request, rule }: Lookup, name: string): string | und
   return value;
 }
 
-/** What shapes the answer for one client alone. */
-export const SELECTING_FIELDS = ["if-none-match", "if-modified-since", "if-range", "range"];
+/** The conditions and the range, which make a response fit one client only. */
+export const CONDITIONAL_FIELDS = ["if-none-match", "if-modified-since", "if-range", "range"];
 
 /** The fields of a request for the whole response, which any client may then be given. */
 export function fillHeaders(lookup: Lookup): Fields {
@@ -86,7 +88,7 @@ export function fillHeaders(lookup: Lookup): Fields {
   const ignored = rule.honorsClient ? [] : ["cache-control", "pragma"];
   let headers = request
     .upstreamHeaders()
-    .without([...SELECTING_FIELDS, ...rewritten, ...ignored, "surrogate-capability"]);
+    .without([...CONDITIONAL_FIELDS, ...rewritten, ...ignored, "surrogate-capability"]);
   for (const name of rewritten) {
     const value = fillField(lookup, name);
     if (value !== undefined) headers = headers.append(name === "cookie" ? "Cookie" : "Accept-Encoding", value);

@@ -1,4 +1,4 @@
-import type { Entry } from "../store/store.ts";
+import { type Entry, SIZE_EXEMPT } from "../store/store.ts";
 
 /** What an entry's fields do not say about it. Stored and sent to peers, so a member never changes its meaning. */
 export interface EntryNotes {
@@ -12,14 +12,11 @@ export interface EntryNotes {
   fragment?: string;
 }
 
-/** The store's least entry size spares entries whose notes start so: heads, slices and compressed forms. */
-export const PART = "part";
-
 const NO_NOTES: EntryNotes = {};
 
 export function writeNotes(notes: EntryNotes): string {
   const text = JSON.stringify(notes);
-  return notes.sliced ? PART + text : text === "{}" ? "" : text;
+  return notes.sliced ? SIZE_EXEMPT + text : text === "{}" ? "" : text;
 }
 
 export function readNotes({ notes }: Pick<Entry, "notes">): EntryNotes {

@@ -18,7 +18,7 @@ export interface CacheRule {
   strategy: "Http" | AdaptiveChoice;
   /** Set for Adaptive: this rule with each strategy that it may choose. */
   choices: Record<AdaptiveChoice, CacheRule> | undefined;
-  /** Under Invalidate, how long a copy is used with no check asked for. Otherwise Infinity. */
+  /** Under Invalidate, how long a copy may be used without the heartbeat having reached it. Otherwise Infinity. */
   uncheckedMs: number;
   ttlMs: number;
   alexFactor: number;
@@ -44,8 +44,8 @@ export interface CacheRule {
   uncacheableForMs: number;
   offline: boolean;
   esi: EsiRule;
-  /** Set when another reading of the request's path comes under another rule. */
-  disputed: boolean;
+  /** Set when an origin could interpret the request's path as one that comes under another rule. */
+  isPathAmbiguous: boolean;
 }
 
 export interface CachePolicy {
@@ -97,7 +97,7 @@ function compileStrategy(source: string, spec: ReplicaPolicySpec, strategy: Cach
     uncacheableForMs: durationMs(spec.uncacheableFor),
     offline: spec.offline,
     esi: compileEsi(spec.esi),
-    disputed: false,
+    isPathAmbiguous: false,
   };
 }
 
@@ -155,7 +155,9 @@ export function compileCachePolicy(given: ReplicaPolicySpec, mode: SiteSettings[
       // To some origins `/account/..%2Fassets/a` is a user's own page, which must not be kept as an asset is.
       const { method, host, port, client, headers } = request;
       const agrees = (path: string): boolean => first({ method, host, path, port, client, headers }) === rule;
-      return [...pathInterpretations(raw)].every(agrees) ? rule : { ...rule, choices: undefined, disputed: true };
+      return [...pathInterpretations(raw)].every(agrees)
+        ? rule
+        : { ...rule, choices: undefined, isPathAmbiguous: true };
     },
   };
 }

@@ -17,16 +17,16 @@ function clientRefuses(view: EntryView, directives: Directives, nowMs: number): 
   return minFreshMs !== undefined && view.freshUntilMs - nowMs < minFreshMs;
 }
 
-/** Whether a stored response that matches the request may answer it without a word from upstream (RFC 9111 §4). */
-export function reuseOf(view: EntryView, { rule, directives }: Lookup, standing: PurgeStatus, nowMs: number): Reuse {
+/** Whether a stored response that matches the request may be served without validation (RFC 9111 §4). */
+export function reuseOf(view: EntryView, { rule, directives }: Lookup, purgeStatus: PurgeStatus, nowMs: number): Reuse {
   const staleForMs = nowMs - view.freshUntilMs;
-  const isFresh = staleForMs < 0 && standing === "valid";
+  const isFresh = staleForMs < 0 && purgeStatus === "valid";
   if (rule.offline) return isFresh ? FRESH : { use: "stale", reason: "offline" };
-  if (standing === "unproven") return { use: "validate", reason: "unproven" };
+  if (purgeStatus === "unproven") return { use: "validate", reason: "unproven" };
   if (directives && clientRefuses(view, directives, nowMs)) return { use: "validate", reason: "client-directive" };
   if (isFresh) return FRESH;
   if (view.staleWhileRevalidateMs > Math.max(0, staleForMs)) return { use: "stale", reason: "stale-while-revalidate" };
-  if (standing !== "valid") return { use: "validate", reason: "purged" };
+  if (purgeStatus !== "valid") return { use: "validate", reason: "purged" };
   if (directives?.has("max-stale") && view.mayBeStale) {
     const acceptedMs = directives.get("max-stale") === "" ? Infinity : directiveMs(directives, "max-stale")!;
     if (staleForMs <= acceptedMs) return { use: "stale", reason: "max-stale" };
@@ -39,9 +39,14 @@ export function isOriginError(status: number): boolean {
   return status === 500 || status === 502 || status === 503 || status === 504;
 }
 
-/** Whether it may stand in for an answer that upstream failed to give. */
-export function coversError(view: EntryView, { directives }: Lookup, standing: PurgeStatus, nowMs: number): boolean {
+/** Whether a stored response may be served in place of an upstream error. */
+export function allowsStaleIfError(
+  view: EntryView,
+  { directives }: Lookup,
+  purgeStatus: PurgeStatus,
+  nowMs: number,
+): boolean {
   const clientMs = directives && view.mayBeStale ? directiveMs(directives, "stale-if-error") : undefined;
   const windowMs = Math.max(view.staleIfErrorMs, clientMs ?? 0);
-  return standing !== "purged" && windowMs > Math.max(0, nowMs - view.freshUntilMs);
+  return purgeStatus !== "purged" && windowMs > Math.max(0, nowMs - view.freshUntilMs);
 }

@@ -4,7 +4,7 @@ import { type CacheRule, compileCachePolicy } from "./policy.ts";
 
 /**
  * Starts the `keyBase` of a call to a database's statement. No client's own request has such a key, so none reaches a
- * stored result. The space keeps it from those who read keys as URLs.
+ * stored result. The space makes `isPlainKey` false, so that nothing takes the key for a URL.
  */
 const STATEMENT_KEY = "database ";
 

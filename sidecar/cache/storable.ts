@@ -7,7 +7,7 @@ import type { EntryNotes } from "./notes.ts";
 import type { CacheRule } from "./policy.ts";
 import type { UncacheableReason } from "./reasons.ts";
 
-/** A home puts this on what its own policy gives to some clients only, where a remote's policy would not see that. */
+/** A home sets this on a response that its policy gives only to some clients, so that a remote does not store it. */
 export const WITHHELD_FIELD = "spindrift-withheld";
 
 /** Marks what came from a neighbour with `proxyOnly`, so that no replica stores it. */
@@ -15,7 +15,7 @@ export const PROXY_ONLY_FIELD = "spindrift-proxy-only";
 
 const COOKIE_FIELDS = ["set-cookie", "set-cookie2"];
 
-/** Answers to one client's condition or range. */
+/** The statuses that answer one client's condition or range. */
 const CONDITIONAL = new Set([304, 412, 416]);
 /** RFC 6585 forbids storing these, and 407 is about one hop. */
 const NEVER_STORED = new Set([407, 428, 429, 431, 511]);
@@ -29,7 +29,7 @@ export function isExplicitlyShared(directives: Directives): boolean {
   return directives.has("public") || directives.has("s-maxage") || directives.has("must-revalidate");
 }
 
-/** Why the response is for one client alone, if it is. No strategy has a say in this. */
+/** Why the response is for one client alone, if it is. No strategy overrides this. */
 export function privateReason(
   { status, fields, instructions }: ReceivedHead,
   rule: CacheRule,

@@ -3,7 +3,7 @@ import { Fields } from "../http/fields.ts";
 import type { Response } from "../http/response.ts";
 
 /** Fields that describe the stored bytes, which a response with no body cannot change (RFC 9111 §3.2). */
-const OF_THE_BODY = ["content-encoding", "content-range", "content-md5", "content-digest", "repr-digest", "digest"];
+const BODY_FIELDS = ["content-encoding", "content-range", "content-md5", "content-digest", "repr-digest", "digest"];
 
 /** The conditions that ask whether a stored response is still current (RFC 9111 §4.3.1). */
 export function conditionsFor(stored: Fields): Fields {
@@ -26,20 +26,22 @@ type Described = Pick<Response, "headers" | "length">;
  * them shows nothing, and a monitor's HEADs would keep an old page fresh for ever.
  */
 export function describes(head: Described, stored: Described): boolean {
-  const marksOf = ({ headers, length }: Described): unknown[] => [
+  const validatorsAndLength = ({ headers, length }: Described): unknown[] => [
     headers.get("etag"),
     headers.get("last-modified"),
     length,
   ];
-  const known = marksOf(stored);
-  const agreements = marksOf(head).flatMap((mark, index) => (mark === undefined ? [] : mark === known[index]));
+  const known = validatorsAndLength(stored);
+  const agreements = validatorsAndLength(head).flatMap((mark, index) =>
+    mark === undefined ? [] : mark === known[index],
+  );
   return agreements.length > 0 && !agreements.includes(false);
 }
 
 /** The stored fields, brought up to date by a response that confirms them (RFC 9111 §3.2). */
 export function updatedFields(stored: Fields, newer: Fields): Fields {
   // A server that compresses may confirm its weak tag with the strong one, which is not true of the stored bytes.
-  const updates = newer.without(stored.has("etag") ? [...OF_THE_BODY, "etag"] : OF_THE_BODY);
+  const updates = newer.without(stored.has("etag") ? [...BODY_FIELDS, "etag"] : BODY_FIELDS);
   const replaced = updates.names().add("age");
   return stored.filter((name) => !replaced.has(name)).concat(updates);
 }

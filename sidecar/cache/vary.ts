@@ -10,7 +10,7 @@ export type VarySelection = readonly (readonly [name: string, value: string | nu
 const NO_SELECTION: VarySelection = [];
 const CREDENTIALS = new Set(["cookie", "authorization"]);
 const WEIGHTED = new Set(["accept-encoding", "accept-language", "accept-charset"]);
-const LONGEST_PLAIN_VALUE = 64;
+const MAX_PLAIN_VALUE_LENGTH = 64;
 const DIGEST = /^[\w-]{43}$/;
 
 /** RFC 9111 §4.1 allows changes that keep a field's meaning. */
@@ -22,7 +22,7 @@ function normalise(name: string, value: string): string {
         .sort()
     : listMembers(value);
   const text = members.join();
-  return text.length > LONGEST_PLAIN_VALUE ? digestOf(text) : text;
+  return text.length > MAX_PLAIN_VALUE_LENGTH ? digestOf(text) : text;
 }
 
 function selectingValue(lookup: Lookup, name: string): string | null {
@@ -36,7 +36,7 @@ export function variantOf(names: readonly string[], lookup: Lookup): string {
   return JSON.stringify([...new Set(names)].sort().map((name) => [name, selectingValue(lookup, name)]));
 }
 
-/** A fragment's variant goes on after a line break. */
+/** Parses an entry's `variant`. That of a fragment also holds its range, after a line break. */
 export function selectionOf(variant: string): VarySelection {
   return variant.startsWith("[") ? (JSON.parse(variant.split("\n", 1)[0]!) as VarySelection) : NO_SELECTION;
 }

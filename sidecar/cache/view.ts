@@ -42,20 +42,20 @@ export interface EntryView extends Freshness {
   coding: Coding | "other";
   /** Whether it is decoded for a client that does not accept its coding, and whether it is also compressed. */
   recoding: "none" | "decode" | "compress";
-  /** Where its other codings are stored, and their fields, once they have been asked for. */
-  forms: Partial<Record<Coding, { key: string; head: string } | "futile">> | undefined;
+  /** The keys and fields of its other codings, once they have been made. */
+  encodings: Partial<Record<Coding, { key: string; head: string } | "unavailable">> | undefined;
 }
 
 declare module "../store/store.ts" {
   interface Entry {
     /** The view under the rule that last used the entry. */
     view: EntryView | undefined;
-    /** Under Invalidate: when a check of the entry was last asked for. */
-    vouchedAtMs?: number;
+    /** Under Invalidate: when the heartbeat last reached the entry. */
+    heartbeatAtMs?: number;
   }
 }
 
-/** What the origin says to the CDN alone. */
+/** The fields that are meant for the CDN alone, and never reach a client. */
 export const CDN_FIELDS: readonly string[] = [...TAG_FIELDS, "surrogate-control", PROXY_ONLY_FIELD, WITHHELD_FIELD];
 
 export function receivedOf(entry: Pick<Entry, "status" | "head" | "requestedAtMs" | "receivedAtMs">): ReceivedHead {
@@ -110,7 +110,7 @@ export function makeView(entry: Entry, received: ReceivedHead, rule: CacheRule, 
     head: sent === fields ? entry.head : flatten(sent.text),
     coding: codingOf(fields),
     recoding,
-    forms: undefined,
+    encodings: undefined,
   };
 }
 

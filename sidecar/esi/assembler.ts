@@ -1,4 +1,4 @@
-import { SELECTING_FIELDS } from "../cache/lookup.ts";
+import { CONDITIONAL_FIELDS } from "../cache/lookup.ts";
 import type { ClientRequest } from "../http/client-request.ts";
 import { deriveRequest } from "../http/derive.ts";
 import { problemResponse } from "../http/local-response.ts";
@@ -79,7 +79,7 @@ export function createEsi(context: Context, surroundings: EsiDependencies): Esi 
     if (!isPartial(request, first)) return assemble(request, first);
     discard(first);
     const again = await serve(
-      deriveRequest(request, { method: "GET" }, (headers) => headers.without(SELECTING_FIELDS)),
+      deriveRequest(request, { method: "GET" }, (headers) => headers.without(CONDITIONAL_FIELDS)),
     );
     return again.template ? assemble(request, again) : again;
   }

@@ -25,7 +25,7 @@ export interface FilterConfig extends AccessFilters {
   delayPools: ResponseFilter | undefined;
 }
 
-export interface FilterSources {
+interface FilterSources {
   /** A site's own settings, or at a remote those that its home has sent. */
   site: Partial<SiteSettings>;
   secrets: RenderedSecrets["values"];

@@ -17,7 +17,7 @@ export interface ProxyRules {
   access: ProxyAccess;
 }
 
-export interface SiteFiltersDependencies {
+interface SiteFiltersDependencies {
   declaredPorts: DeclaredPorts;
   /** Undefined in Reverse mode. */
   proxyRulesFor(bundle: Bundle<SiteConfig>): Promise<ProxyRules | undefined>;
@@ -30,13 +30,13 @@ export class SiteFilters implements Component {
   renderErrorPage: RenderErrorPage | undefined;
   readonly #compiler: FilterCompiler;
   readonly #clock: Clock;
-  readonly #dependencies: SiteFiltersDependencies;
+  readonly #deps: SiteFiltersDependencies;
   #listeners: ListenerSettings[] = [];
 
-  constructor(context: Context, dependencies: SiteFiltersDependencies) {
+  constructor(context: Context, deps: SiteFiltersDependencies) {
     this.#compiler = new FilterCompiler(context);
     this.#clock = context.clock;
-    this.#dependencies = dependencies;
+    this.#deps = deps;
   }
 
   get bans(): Bans {
@@ -45,14 +45,14 @@ export class SiteFilters implements Component {
 
   /** A request that comes from no connection, as it would have come to one of the site's listeners. */
   synthesize(request: SyntheticRequest, purpose: Purpose): RawRequest {
-    return rawRequestOf(request, purpose, this.#listeners, this.#dependencies.declaredPorts);
+    return rawRequestOf(request, purpose, this.#listeners, this.#deps.declaredPorts);
   }
 
   async prepare(bundle: Bundle<SiteConfig>): Promise<PreparedChange> {
     const { site, configMaps } = bundle.config;
     const { errorPages, listeners } = site;
-    const proxy = await this.#dependencies.proxyRulesFor(bundle);
-    const { identify, clientOf } = compileIdentify(site, this.#dependencies.declaredPorts);
+    const proxy = await this.#deps.proxyRulesFor(bundle);
+    const { identify, clientOf } = compileIdentify(site, this.#deps.declaredPorts);
     const pages = (errorPages && configMaps[errorPages.configMapRef.name]) ?? {};
     const renderErrorPage = errorPages && compileErrorPages(errorPages, pages, { clock: this.#clock, clientOf });
     const { filters, commit } = this.#compiler.prepare({

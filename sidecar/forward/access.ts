@@ -69,7 +69,7 @@ export function compileProxyAccess(
   const rules = site.access ?? [];
   const access = compileAccess(rules, secrets.values, {
     unmatched: UNMATCHED,
-    letIn(rule, field) {
+    decideAllowed(rule, field) {
       const reaches = compileReach(settings, networksNamedBy(rule));
       const refusal = deny(`${field}, which does not name this internal address in match.to,`, INTERNAL_DESTINATION);
       return (addresses) => (!addresses ? TO_DIAL : addresses.every(reaches) ? ALLOW : refusal);
@@ -84,7 +84,8 @@ export function compileProxyAccess(
   const needsAddresses = rules.some((rule) => usesMatchKey("to", rule));
 
   function judgeEach(visit: ClientRequest, proofs: AuthenticatedUsers, addresses: Address[]): AccessResult {
-    const judge = (some: Address[]): AccessResult => access.evaluate(visit, { proofs, addresses: some.map(unwrapped) });
+    const judge = (some: Address[]): AccessResult =>
+      access.evaluate(visit, { users: proofs, addresses: some.map(unwrapped) });
     const isAdmin = (address: Address): boolean => isOwn(address) && portOf(visit) === adminPort();
     const rulings = addresses.map((address) => (isAdmin(address) ? OWN_ADMIN : judge([address])));
     if (rulings.length === 0) rulings.push(judge([]));
@@ -96,10 +97,10 @@ export function compileProxyAccess(
   function judge(visit: ClientRequest, proofs: AuthenticatedUsers): AccessResult | Promise<AccessResult> {
     // A purge goes nowhere and has rules of its own, so only a Deny rule stops it.
     if (isPurge(visit.method)) {
-      const ruling = access.evaluate(visit, { proofs, addresses: [] });
+      const ruling = access.evaluate(visit, { users: proofs, addresses: [] });
       return ruling === UNMATCHED ? ALLOW : ruling;
     }
-    const early = access.evaluate(visit, { proofs });
+    const early = access.evaluate(visit, { users: proofs });
     if (actionOf(early) === "Deny") return early;
     const ports = (visit.method === "CONNECT" ? tunnels : fetches)!;
     if (!ports.opens(portOf(visit))) return ports.refusal;

@@ -13,7 +13,8 @@ import type { Stage } from "../http/stage.ts";
 import type { PoolClient } from "../pool/client.ts";
 import { decodePeerRequest, encodePeerRequest, type PeerFetchMessage } from "../pool/wire.ts";
 import type { Current } from "../runtime/component.ts";
-import { type Cache, NOT_STORED } from "../serve/cache.ts";
+import type { Cache } from "../serve/cache.ts";
+import { NOT_STORED } from "../serve/serve.ts";
 import type { CacheQuery } from "./protocols.ts";
 
 export interface PresenceDependencies {

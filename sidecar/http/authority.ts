@@ -5,7 +5,7 @@ import type { Request } from "./request.ts";
 
 /** The scheme and authority that a request is for. */
 export interface Authority extends Pick<Request, "scheme" | "host" | "authority" | "keyBase"> {
-  /** The one that the client named, or the scheme's own. */
+  /** The port that the client named, or the scheme's default. */
   readonly port: number;
   /** Whether the host is among the site's. */
   readonly served: boolean;
@@ -15,10 +15,10 @@ export interface Authority extends Pick<Request, "scheme" | "host" | "authority"
 export type ParseAuthority = (scheme: Request["scheme"], authority: string) => Authority | undefined;
 
 const AUTHORITY = /^(?:([a-z0-9_-]+(?:\.[a-z0-9_-]+)*)\.?|\[([0-9a-f:.]+)\])(?::([0-9]{0,5}))?$/;
-const OWN_PORT = { http: 80, https: 443 };
-const LONGEST_AUTHORITY = 260;
-/** Clients choose the names, so the memory of them is emptied when it is full. */
-const REMEMBERED = 512;
+const DEFAULT_PORT = { http: 80, https: 443 };
+const MAX_AUTHORITY_LENGTH = 260;
+/** Clients choose the names, so the cache of parsed ones is bounded, and emptied when it is full. */
+const MAX_CACHED = 512;
 
 /** For each port that a listener has bound, the one that it declares. They differ under `spindrift up`. */
 export type DeclaredPorts = Map<number, number>;
@@ -32,24 +32,24 @@ export function compileAuthorityParser(
 
   function parse(scheme: Request["scheme"], text: string): Authority | undefined {
     const [, name, literal = "", digits] = AUTHORITY.exec(text.toLowerCase()) ?? [];
-    const port = digits ? Number(digits) : OWN_PORT[scheme];
+    const port = digits ? Number(digits) : DEFAULT_PORT[scheme];
     if ((name === undefined && !isIPv6(literal)) || port > 65535) return undefined;
     const host = name ?? `[${literal}]`;
-    const withPort = (number: number): string => (number === OWN_PORT[scheme] ? host : `${host}:${number}`);
+    const withPort = (number: number): string => (number === DEFAULT_PORT[scheme] ? host : `${host}:${number}`);
     const keyBase = `${scheme}://${withPort(declaredPorts.get(port) ?? port)}`;
     return { scheme, host, authority: withPort(port), keyBase, port, served: serves(host) };
   }
 
   function find(scheme: Request["scheme"], authority: string): Authority | undefined {
-    const places = scheme === "http" ? known.http : known.https;
-    let place = places.get(authority);
-    if (place || authority.length > LONGEST_AUTHORITY) return place;
+    const cache = scheme === "http" ? known.http : known.https;
+    let parsed = cache.get(authority);
+    if (parsed || authority.length > MAX_AUTHORITY_LENGTH) return parsed;
     // A copy, since a slice would keep the whole of its request in memory.
     const text = flatten(authority);
-    place = parse(scheme, text);
-    if (places.size === REMEMBERED) places.clear();
-    if (place) places.set(text, place);
-    return place;
+    parsed = parse(scheme, text);
+    if (cache.size === MAX_CACHED) cache.clear();
+    if (parsed) cache.set(text, parsed);
+    return parsed;
   }
 
   // Most requests name the same host as the one before, and comparing a text is cheaper than hashing it.

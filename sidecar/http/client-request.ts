@@ -42,9 +42,10 @@ export class ClientRequest implements Request {
   /** Whether its host is among the site's. */
   readonly served: boolean;
   readonly purpose: Purpose;
-  /** Set once a rule has taken its credentials. */
+  readonly raw: RawRequest;
+  /** Set once an access rule has accepted its credentials. */
   user: string | undefined = undefined;
-  /** Whether it was made of a proxy, in Forward mode. */
+  /** Whether the client sent it to this site as to a proxy, in Forward mode. */
   isProxied = false;
   destination: Request["destination"] = undefined;
   /** Whether the access rules have allowed it with no login or look-up, so that they need not be evaluated again. */
@@ -55,10 +56,9 @@ export class ClientRequest implements Request {
   atHome: ClientRequest | undefined = undefined;
   /** What a rewrite has taken off the start of the target that the client sent. */
   strippedPrefix = "";
-  /** How long it waited for the head of the response. One that is made at once counts as no wait, which spares a hit a look at the clock. */
+  /** How long it waited for the response's head. A synchronous response counts as 0, so that a hit reads no clock. */
   waitedMs = 0;
 
-  readonly #raw: RawRequest;
   readonly #parsedAuthority: Authority;
   readonly #forwarding: Forwarding | undefined;
   readonly #publicPort: number;
@@ -93,28 +93,23 @@ export class ClientRequest implements Request {
     this.headers = namesNoField ? head.headers : head.headers.without(tokenList(connectionHeader));
     this.served = authority.served;
     this.purpose = raw.purpose;
-    this.#raw = raw;
+    this.raw = raw;
     this.#parsedAuthority = authority;
     this.#forwarding = forwarding;
   }
 
-  /** What came off the wire. */
-  get raw(): RawRequest {
-    return this.#raw;
-  }
-
   get signal(): AbortSignal {
-    return this.#raw.signal;
+    return this.raw.signal;
   }
 
   interim(status: number, headers: Fields): void {
-    this.#raw.interim(status, headers);
+    this.raw.interim(status, headers);
   }
 
   /** The same request, as edited so far, for another target at another listener, and perhaps another authority. */
   movedTo(target: string, port: number, authority?: Authority): ClientRequest {
     const forwarding = authority && this.#forwarding ? { ...this.#forwarding, port: undefined } : this.#forwarding;
-    const moved = new ClientRequest(this.#raw, target, authority ?? this.#parsedAuthority, forwarding, port);
+    const moved = new ClientRequest(this.raw, target, authority ?? this.#parsedAuthority, forwarding, port);
     moved.headers = this.headers;
     moved.isPublic = this.isPublic;
     moved.#edits = this.#edits?.slice();
@@ -123,7 +118,7 @@ export class ClientRequest implements Request {
 
   /** A GET of another target, as this request's client would send it on the same connection, before any filter. */
   subrequest(target: string): RawRequest {
-    const { connection, head } = this.#raw;
+    const { connection, head } = this.raw;
     const base = /^https?:\/\/[^/?#]*/i.exec(head.target)?.[0] ?? "";
     const headers = head.headers.filter((name) => !PAGE_ONLY_HEADERS.test(name));
     const subhead = { ...head, method: "GET", target: base + this.strippedPrefix + target, headers };
@@ -134,19 +129,11 @@ export class ClientRequest implements Request {
   interpretations(): ScopedRequest[] {
     if (this.unusualPath === undefined) return [this];
     const { method, scheme, host, authority, port, client, headers } = this;
-    return [...pathInterpretations(this.unusualPath)].map((path) => ({
-      method,
-      scheme,
-      host,
-      authority,
-      path,
-      port,
-      client,
-      headers,
-    }));
+    const rest = { method, scheme, host, authority, port, client, headers };
+    return [...pathInterpretations(this.unusualPath)].map((path) => ({ ...rest, path }));
   }
 
-  /** Whether any reading matches, so that no spelling gets round a limit. */
+  /** Whether any interpretation of its path matches, so that no spelling gets round a limit. */
   mayMatch(matches: Matcher): boolean {
     return this.unusualPath === undefined ? matches(this) : this.interpretations().some(matches);
   }
@@ -160,7 +147,7 @@ export class ClientRequest implements Request {
   upstreamHeaders(): Fields {
     if (this.#upstreamHeaders) return this.#upstreamHeaders;
     const hop = { port: this.#publicPort, viaTrustedProxy: this.#forwarding !== undefined };
-    const truthful = withForwardingHeaders(this, this.#raw.head.headers, hop);
-    return (this.#upstreamHeaders = (this.#edits ?? []).reduce((headers, edit) => edit(headers), truthful));
+    const forwarded = withForwardingHeaders(this, this.raw.head.headers, hop);
+    return (this.#upstreamHeaders = (this.#edits ?? []).reduce((headers, edit) => edit(headers), forwarded));
   }
 }

@@ -11,27 +11,27 @@ const FORMS = [
   `${DAY_NAME} ${MONTH} (?<day>[ \\d]\\d) ${TIME} (?<year>\\d{4})`,
 ].map((form) => new RegExp(`^${form}$`, "i"));
 
-type Parts = Record<"day" | "month" | "year" | "hour" | "minute" | "second", string>;
+type DateFields = Record<"day" | "month" | "year" | "hour" | "minute" | "second", string>;
 
-function instantOf(parts: Parts, year: number): number | undefined {
-  const day = Number(parts.day);
+function instantOf(fields: DateFields, year: number): number | undefined {
+  const day = Number(fields.day);
   // Date.UTC would read the years 0 to 99 as 1900 to 1999.
   const midnight = new Date(0);
-  midnight.setUTCFullYear(year, MONTHS.indexOf(parts.month.toLowerCase()), day);
+  midnight.setUTCFullYear(year, MONTHS.indexOf(fields.month.toLowerCase()), day);
   if (midnight.getUTCDate() !== day) return undefined;
-  return midnight.getTime() + (Number(parts.hour) * 3600 + Number(parts.minute) * 60 + Number(parts.second)) * 1000;
+  return midnight.getTime() + (Number(fields.hour) * 3600 + Number(fields.minute) * 60 + Number(fields.second)) * 1000;
 }
 
 /** A two-digit year is the latest with those digits that is not more than 50 years ahead. */
-function instantNear(parts: Parts, nowMs: number): number | undefined {
+function instantNear(fields: DateFields, nowMs: number): number | undefined {
   const limit = new Date(nowMs);
   limit.setUTCFullYear(limit.getUTCFullYear() + 50);
-  const year = limit.getUTCFullYear() - ((limit.getUTCFullYear() - Number(parts.year)) % 100);
-  const instant = instantOf(parts, year);
-  return instant !== undefined && instant > limit.getTime() ? instantOf(parts, year - 100) : instant;
+  const year = limit.getUTCFullYear() - ((limit.getUTCFullYear() - Number(fields.year)) % 100);
+  const instant = instantOf(fields, year);
+  return instant !== undefined && instant > limit.getTime() ? instantOf(fields, year - 100) : instant;
 }
 
-/** All the responses of one second have the same Date. */
+/** The last result is cached, since all the responses of one second have the same Date. */
 let last: { text?: string; instant?: number } = {};
 
 /**
@@ -42,15 +42,24 @@ export function parseHttpDate(text: string | undefined, nowMs?: number): number 
   if (text === undefined) return undefined;
   if (text === last.text) return last.instant;
   for (const form of FORMS) {
-    const parts = form.exec(text)?.groups as Parts | undefined;
-    if (!parts) continue;
-    if (parts.year.length === 2) return instantNear(parts, nowMs ?? Date.now());
-    last = { text, instant: instantOf(parts, Number(parts.year)) };
+    const fields = form.exec(text)?.groups as DateFields | undefined;
+    if (!fields) continue;
+    if (fields.year.length === 2) return instantNear(fields, nowMs ?? Date.now());
+    last = { text, instant: instantOf(fields, Number(fields.year)) };
     return last.instant;
   }
   return undefined;
 }
 
+/** Calls `format` only when its argument changes, since formatting a date is slow and most calls repeat the last. */
+export function memoizeLast(format: (time: number) => string): (time: number) => string {
+  let lastTime = NaN;
+  let text = "";
+  return (time) => (time === lastTime ? text : (text = format((lastTime = time))));
+}
+
+const formatSecond = memoizeLast((second) => new Date(second * 1000).toUTCString());
+
 export function formatHttpDate(ms: number): string {
-  return new Date(ms).toUTCString();
+  return formatSecond(Math.floor(ms / 1000));
 }

@@ -1,14 +1,14 @@
 const SPACE = 0x20;
 const TAB = 0x09;
-const FOLD = 0x20;
+const LOWER_CASE_BIT = 0x20;
 
 function isBlank(code: number): boolean {
   return code === SPACE || code === TAB;
 }
 
 /** One of 30 bits, the same for a name in any case. */
-function signOf(firstCode: number, length: number): number {
-  return 1 << (((firstCode | FOLD) * 7 + length) % 30);
+function bloomBitOf(firstCode: number, length: number): number {
+  return 1 << (((firstCode | LOWER_CASE_BIT) * 7 + length) % 30);
 }
 
 /**
@@ -16,7 +16,7 @@ function signOf(firstCode: number, length: number): number {
  * A request's fields are then a slice of what was read, and a stored response's are ready to write. No library's
  * header class is fast enough for the hit path.
  *
- * Whoever makes one vouches that names are tokens and values hold no CR, LF or NUL. Look-ups take lower-case names.
+ * Whoever makes one guarantees that names are tokens and values hold no CR, LF or NUL. Look-ups take lower-case names.
  */
 export class Fields {
   static readonly none = new Fields("");
@@ -24,8 +24,8 @@ export class Fields {
   readonly text: string;
   /** For each line: where it starts and where its colon is. Made by the first look-up. */
   #index: number[] | undefined;
-  /** The {@link signOf} each name, which spares most look-ups of an absent one the search. */
-  #signs = 0;
+  /** A Bloom filter of the names, which answers most look-ups of an absent one without a search. */
+  #bloom = 0;
 
   constructor(text: string) {
     this.text = text;
@@ -118,7 +118,7 @@ export class Fields {
     for (let start = 0; start < text.length;) {
       const colon = text.indexOf(":", start);
       index.push(start, colon);
-      this.#signs |= signOf(text.charCodeAt(start), colon - start);
+      this.#bloom |= bloomBitOf(text.charCodeAt(start), colon - start);
       start = text.indexOf("\n", colon) + 1 || text.length;
     }
     return (this.#index = index);
@@ -126,18 +126,18 @@ export class Fields {
 
   #find(name: string, from: number): number {
     const index = this.#lines();
-    if ((this.#signs & signOf(name.charCodeAt(0), name.length)) === 0) return -1;
+    if ((this.#bloom & bloomBitOf(name.charCodeAt(0), name.length)) === 0) return -1;
     for (let line = from; line < index.length; line += 2) {
       const start = index[line]!;
-      if (index[line + 1]! - start === name.length && this.#spells(start, name)) return line;
+      if (index[line + 1]! - start === name.length && this.#hasNameAt(start, name)) return line;
     }
     return -1;
   }
 
-  #spells(start: number, name: string): boolean {
+  #hasNameAt(start: number, name: string): boolean {
     for (let i = 0; i < name.length; i++) {
       const code = this.text.charCodeAt(start + i);
-      if ((code >= 0x41 && code <= 0x5a ? code | FOLD : code) !== name.charCodeAt(i)) return false;
+      if ((code >= 0x41 && code <= 0x5a ? code | LOWER_CASE_BIT : code) !== name.charCodeAt(i)) return false;
     }
     return true;
   }

@@ -1,3 +1,4 @@
+import { andThen, type MaybePromise } from "../runtime/maybe-promise.ts";
 import type { ClientRequest } from "./client-request.ts";
 import { isProblem, type Problem } from "./local-response.ts";
 import type { Response } from "./response.ts";
@@ -12,12 +13,8 @@ export type RequestFilter = (request: ClientRequest) => Admitted | Promise<Admit
 export type ResponseFilter = (request: ClientRequest, response: Response) => Response;
 
 function inSequence(first: RequestFilter, second: RequestFilter): RequestFilter {
-  const goOn = (admitted: Admitted): Admitted | Promise<Admitted> =>
-    isProblem(admitted) ? admitted : second(admitted);
-  return (request) => {
-    const admitted = first(request);
-    return admitted instanceof Promise ? admitted.then(goOn) : goOn(admitted);
-  };
+  const goOn = (admitted: Admitted): MaybePromise<Admitted> => (isProblem(admitted) ? admitted : second(admitted));
+  return (request) => andThen(first(request), goOn);
 }
 
 /** Runs the filters in order until one rejects. A filter that is off is undefined, and so is the result if all are. */

@@ -6,7 +6,7 @@ import type { Request } from "./request.ts";
  * What frameworks take for the URL or its scheme. These never pass, not even from a trusted proxy: most proxies hand on
  * what they do not know, and one forged value would spoil an entry for everybody.
  */
-const NAMES_THE_URL = new Set([
+const URL_FIELDS = new Set([
   "cf-visitor",
   "cloudfront-forwarded-proto",
   "fastly-ssl",
@@ -38,9 +38,9 @@ const NAMES_THE_URL = new Set([
   "x-url-scheme",
 ]);
 /** Expect and HTTP2-Settings end at this hop. A CGI program would take Proxy for its HTTP_PROXY. */
-const ENDS_HERE = new Set(["expect", "http2-settings", "proxy"]);
-/** What only a proxy can vouch for, besides the rest of X-Forwarded-*. */
-const FROM_PROXIES = new Set([
+const DROPPED_FIELDS = new Set(["expect", "http2-settings", "proxy"]);
+/** These pass only from a trusted proxy, as does the rest of X-Forwarded-*. */
+const TRUSTED_PROXY_FIELDS = new Set([
   "cf-connecting-ip",
   "client-ip",
   "fastly-client-ip",
@@ -50,19 +50,19 @@ const FROM_PROXIES = new Set([
   "x-cluster-client-ip",
   "x-original-forwarded-for",
 ]);
-/** These would store the answer to another method under a GET's key. */
-const OVERRIDES_METHOD = new Set(["x-http-method", "x-http-method-override", "x-method-override"]);
+/** These would store the response to another method under a GET's key. */
+const METHOD_OVERRIDE_FIELDS = new Set(["x-http-method", "x-http-method-override", "x-method-override"]);
 
 /** CGI and PHP give `x_real.ip` and `x-real-ip` the same name. */
 export function cgiHeaderName(lowerCaseName: string): string {
   return /[^a-z0-9-]/.test(lowerCaseName) ? lowerCaseName.replace(/[^a-z0-9]/g, "-") : lowerCaseName;
 }
 
-function passes(spelt: string, method: string, viaTrustedProxy: boolean): boolean {
-  const name = cgiHeaderName(spelt);
-  if (NAMES_THE_URL.has(name) || ENDS_HERE.has(name) || name.startsWith("spindrift-")) return false;
-  if (name.startsWith("x-forwarded-") || FROM_PROXIES.has(name)) return viaTrustedProxy && name === spelt;
-  return !OVERRIDES_METHOD.has(name) || (method !== "GET" && method !== "HEAD");
+function isForwarded(sentName: string, method: string, viaTrustedProxy: boolean): boolean {
+  const name = cgiHeaderName(sentName);
+  if (URL_FIELDS.has(name) || DROPPED_FIELDS.has(name) || name.startsWith("spindrift-")) return false;
+  if (name.startsWith("x-forwarded-") || TRUSTED_PROXY_FIELDS.has(name)) return viaTrustedProxy && name === sentName;
+  return !METHOD_OVERRIDE_FIELDS.has(name) || (method !== "GET" && method !== "HEAD");
 }
 
 /** The client's end-to-end fields, with true forwarding fields in place of any that it sent. */
@@ -79,6 +79,6 @@ export function withForwardingHeaders(
     "X-Real-IP": client.text,
   });
   return endToEnd(sent)
-    .filter((name) => passes(name, method, viaTrustedProxy))
+    .filter((name) => isForwarded(name, method, viaTrustedProxy))
     .concat(forwarding);
 }

@@ -1,11 +1,11 @@
 /** Beyond this, more of a path seldom tells rules apart, and the tree would only grow. */
-const DEEPEST = 24;
+const MAX_DEPTH = 24;
 
-interface Branch<Rule> {
-  next: Map<number, Branch<Rule>>;
-  /** The rules whose literal start ends here, by their place in the list. */
+interface TrieNode<Rule> {
+  next: Map<number, TrieNode<Rule>>;
+  /** The rules whose literal start ends here, by their position in the list. */
   own: number[];
-  /** Those, and the ones of the branches above. */
+  /** Those rules, and the rules of this node's ancestors. */
   rules: readonly Rule[];
 }
 
@@ -17,34 +17,34 @@ export function compilePathIndex<Rule>(
   rules: readonly Rule[],
   globs: (readonly string[] | undefined)[],
 ): (path: string) => readonly Rule[] {
-  const sprout = (): Branch<Rule> => ({ next: new Map(), own: [], rules: [] });
-  const root = sprout();
-  for (const [place, ofRule = ["*"]] of globs.entries()) {
+  const createNode = (): TrieNode<Rule> => ({ next: new Map(), own: [], rules: [] });
+  const root = createNode();
+  for (const [position, ofRule = ["*"]] of globs.entries()) {
     for (const glob of ofRule) {
-      let branch = root;
-      for (let at = 0; at < Math.min(glob.length, DEEPEST) && glob[at] !== "*"; at++) {
+      let node = root;
+      for (let at = 0; at < Math.min(glob.length, MAX_DEPTH) && glob[at] !== "*"; at++) {
         const code = glob.charCodeAt(at);
-        if (!branch.next.has(code)) branch.next.set(code, sprout());
-        branch = branch.next.get(code)!;
+        if (!node.next.has(code)) node.next.set(code, createNode());
+        node = node.next.get(code)!;
       }
-      branch.own.push(place);
+      node.own.push(position);
     }
   }
 
-  function inherit(branch: Branch<Rule>, above: number[], rulesAbove: readonly Rule[]): void {
-    const places = branch.own.length === 0 ? above : [...new Set([...above, ...branch.own])].sort((a, b) => a - b);
-    branch.rules = places === above ? rulesAbove : places.map((place) => rules[place]!);
-    for (const below of branch.next.values()) inherit(below, places, branch.rules);
+  function inherit(node: TrieNode<Rule>, above: number[], rulesAbove: readonly Rule[]): void {
+    const positions = node.own.length === 0 ? above : [...new Set([...above, ...node.own])].sort((a, b) => a - b);
+    node.rules = positions === above ? rulesAbove : positions.map((position) => rules[position]!);
+    for (const below of node.next.values()) inherit(below, positions, node.rules);
   }
   inherit(root, [], []);
 
   return (path) => {
-    let branch = root;
+    let node = root;
     for (let at = 0; at < path.length; at++) {
-      const below = branch.next.get(path.charCodeAt(at));
+      const below = node.next.get(path.charCodeAt(at));
       if (!below) break;
-      branch = below;
+      node = below;
     }
-    return branch.rules;
+    return node.rules;
   };
 }

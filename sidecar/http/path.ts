@@ -50,8 +50,8 @@ export function normalisePath(raw: string): string {
  * for `/`, URL parsers resolve dots before they decode or merge slashes, and many frameworks resolve nothing.
  */
 export function pathInterpretations(raw: string): Set<string> {
-  const readings = new Set<string>();
-  if (!/[;\\]|\/[./]|%(2[ef]|5c|3b)/i.test(raw)) return readings.add(normalisePath(raw));
+  const paths = new Set<string>();
+  if (!/[;\\]|\/[./]|%(2[ef]|5c|3b)/i.test(raw)) return paths.add(normalisePath(raw));
   const withoutParameters = (path: string): string => path.replace(/;[^/]*/g, "");
   const withSlashes = (path: string): string => path.replace(/\\|%5c/gi, "/");
   for (const spelling of new Set([
@@ -60,10 +60,10 @@ export function pathInterpretations(raw: string): Set<string> {
     withSlashes(raw),
     withSlashes(withoutParameters(raw)),
   ])) {
-    readings.add(normalisePath(spelling));
-    readings.add(mergeSlashes(removeDots(decode(spelling))));
-    readings.add(mergeSlashes(decode(removeDots(spelling.replace(/%2e/gi, ".")))));
-    readings.add(mergeSlashes(decode(spelling)));
+    paths.add(normalisePath(spelling));
+    paths.add(mergeSlashes(removeDots(decode(spelling))));
+    paths.add(mergeSlashes(decode(removeDots(spelling.replace(/%2e/gi, ".")))));
+    paths.add(mergeSlashes(decode(spelling)));
   }
-  return readings;
+  return paths;
 }

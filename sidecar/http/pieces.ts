@@ -1,5 +1,5 @@
 const PIECE_BYTES = 64 * 1024;
-/** More than the streams between here and a socket hold back. */
+/** This is more than the streams between here and a socket can buffer. */
 const TAIL_BYTES = 4 * PIECE_BYTES;
 
 /**

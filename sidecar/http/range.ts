@@ -15,6 +15,13 @@ export type RangeChoice = ByteRange[] | "unsatisfiable" | "ignore";
 /** RFC 9110 §14.2 lets a server ignore a request for many small ranges. */
 const MAX_RANGES = 16;
 
+/** Fields that hold for the exact bytes of one message, and so differ between a whole body and a range of it. */
+export const EXTENT_FIELDS = ["content-md5", "content-digest", "content-range"];
+
+export function rangeLength({ first, last }: ByteRange): number {
+  return last - first + 1;
+}
+
 function position(digits: string): number {
   return Math.min(Number(digits), Number.MAX_SAFE_INTEGER);
 }
@@ -48,8 +55,10 @@ function coalesce(ranges: ByteRange[]): ByteRange[] {
   return joined.length < ranges.length ? joined : ranges;
 }
 
-/** RFC 9110 §14.1.2. */
-export function resolveRanges(specs: readonly RangeSpec[], length: number): RangeChoice {
+/** Resolves a Range field against the length of the representation (RFC 9110 §14.1.2). */
+export function parseRange(value: string | undefined, length: number): RangeChoice {
+  const specs = parseRangeSpecs(value);
+  if (!specs) return "ignore";
   // A suffix of an empty representation is satisfiable, but no Content-Range can describe it.
   if (length === 0 && specs.some((spec) => "suffix" in spec && spec.suffix > 0)) return "ignore";
   const ranges = specs
@@ -60,11 +69,6 @@ export function resolveRanges(specs: readonly RangeSpec[], length: number): Rang
     )
     .filter(({ first }) => first < length);
   return ranges.length === 0 ? "unsatisfiable" : coalesce(ranges);
-}
-
-export function parseRange(value: string | undefined, length: number): RangeChoice {
-  const specs = parseRangeSpecs(value);
-  return specs ? resolveRanges(specs, length) : "ignore";
 }
 
 /** The Range field that asks for one range. */

@@ -11,7 +11,7 @@ export interface ConnectionInfo {
 }
 
 export interface RequestHead {
-  /** What read it: the lane, Node's HTTP/1 parser or Node's HTTP/2 session. */
+  /** Which parser read it: the fast one, Node's for HTTP/1, or Node's HTTP/2 session. Metrics call this the lane. */
   readonly lane: "fast" | "general" | "http2";
   /** Empty, like the target, for a request that could not be read. */
   readonly method: string;
@@ -45,7 +45,7 @@ export class RawRequest {
   readonly connectionHeader: string | undefined;
   body: Request["body"] = undefined;
   upgrade: string | undefined = undefined;
-  /** Why the wire cannot take it. It may be set late, by a body that goes wrong. */
+  /** Why the listener rejects it. It may be set late, when the body turns out to be bad. */
   fault: Problem | undefined = undefined;
   /** When the handler first saw it, by the steady clock. */
   startedMs = -1;
@@ -72,7 +72,7 @@ export class RawRequest {
     return (this.#controller ??= new AbortController()).signal;
   }
 
-  /** Tells whoever works on the request that nobody waits for it any more. */
+  /** Aborts {@link signal}: nobody waits for the response any more. */
   abort(): void {
     (this.#controller ??= new AbortController()).abort();
   }

@@ -18,7 +18,7 @@ export interface ConnectionEnds {
   serverPort: number;
 }
 
-/** A request that admission has let in. Everything here is true, whatever the client claimed. */
+/** A request that has passed admission. Its values have been verified, whatever the client claimed. */
 export interface Request {
   readonly method: string;
   readonly scheme: "http" | "https";

@@ -28,7 +28,7 @@ export interface Response {
   length: number | undefined;
   /** The other side of a 101 or a CONNECT. */
   tunnel?: Duplex;
-  /** Lets go of the memory behind the body. Called exactly once, when the body is written or given up. */
+  /** Releases the memory behind the body. Called exactly once, when the body is written or given up. */
   release?: () => void;
   /** True when the fields are known to hold a Date. */
   dated?: boolean;
@@ -37,13 +37,18 @@ export interface Response {
   neighbour?: NeighbourChoice;
   /** Set by the cache on a response that ESI is to make a page of. */
   template?: true;
-  /** Set on an error that Spindrift itself makes: a sentence for the client, which an error page may dress up. */
+  /** Set on an error that Spindrift itself makes: a sentence for the client, which an error page may show. */
   problem?: string;
+}
+
+/** Stops the work behind a body that will not be read to its end. */
+export function dropBody({ body }: Response): void {
+  if (!Buffer.isBuffer(body)) body.on("error", () => {}).destroy();
 }
 
 /** Gives up a response that will not be sent. */
 export function discard(response: Response): void {
-  if (!Buffer.isBuffer(response.body)) response.body.on("error", () => {}).destroy();
+  dropBody(response);
   response.tunnel?.destroy();
   response.release?.();
 }

@@ -5,14 +5,14 @@ import type { Request } from "./request.ts";
 
 export type ScopedRequest = Matchable & Pick<Request, "scheme" | "authority">;
 
-/** What costs a look-up or a login to learn. Undefined: not known yet. Empty: there is none. */
+/** Facts that take a DNS look-up or a login to learn. Undefined: not known yet. Empty: there is none. */
 export interface ScopeFacts {
   addresses: readonly Address[] | undefined;
   user: string | undefined;
 }
 
-/** Yes, no, or the fact that it depends on. */
-export type ScopeMatcher = (request: ScopedRequest, facts: ScopeFacts) => boolean | keyof ScopeFacts;
+/** Gives whether the request matches, or the name of the unknown fact on which that depends. */
+type ScopeMatcher = (request: ScopedRequest, facts: ScopeFacts) => boolean | keyof ScopeFacts;
 
 /** The port in a request's URL. */
 export function portOf({ scheme, host, authority }: Pick<ScopedRequest, "scheme" | "host" | "authority">): number {
@@ -38,19 +38,19 @@ function compileProxyMatch({ to, toPorts, users, ...match }: ProxyMatch = {}): S
   };
 }
 
-/** It asks for a fact only when all that is known leaves the answer open. */
+/** The matcher names a fact only when the known ones do not decide the result. */
 export function compileScope({ match, except }: RuleScope): ScopeMatcher {
   const covers = compileProxyMatch(match);
   if (!except) return covers;
   const exceptions = except.map((one) => compileProxyMatch(one));
   return (request, facts) => {
-    let answer = covers(request, facts);
+    let result = covers(request, facts);
     for (const excepts of exceptions) {
-      if (answer === false) break;
+      if (result === false) break;
       const isExcepted = excepts(request, facts);
-      if (isExcepted === true) answer = false;
-      else if (isExcepted !== false && answer !== "addresses") answer = isExcepted;
+      if (isExcepted === true) result = false;
+      else if (isExcepted !== false && result !== "addresses") result = isExcepted;
     }
-    return answer;
+    return result;
   };
 }

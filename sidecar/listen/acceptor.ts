@@ -27,7 +27,7 @@ export function reset({ socket, tcp }: Pick<AcceptedConnection, "socket" | "tcp"
 
 export type AcceptFault = ProxyFault | "proxy-untrusted" | "proxy-timeout" | "tls-handshake" | "tls-timeout";
 
-export interface AcceptorOptions {
+interface AcceptorOptions {
   secrets: RenderedSecrets["values"];
   /** Where the settings stand in the resource, such as `spec.listeners[0]`. */
   field: string;
@@ -35,7 +35,7 @@ export interface AcceptorOptions {
   protocols: string[];
   /** For the PROXY header, and again for the handshake. */
   timeoutMs: number;
-  /** Asked once the true ends are known, before any work on TLS. If it says no, it has dealt with the socket. */
+  /** Called once the real addresses are known, before TLS. If it returns false, it has dealt with the socket. */
   admits?(tcp: Socket, ends: ConnectionEnds): boolean;
   accepted(connection: AcceptedConnection): void;
   /** The socket is closed already. */
@@ -49,7 +49,7 @@ export interface Acceptor {
 }
 
 /** The PROXY specification asks for this much, to cover a TCP retransmission. */
-const LEAST_PROXY_WAIT_MS = 3000;
+const MIN_PROXY_WAIT_MS = 3000;
 
 function endsOf(tcp: Socket): ConnectionEnds | undefined {
   const [client, server] = [parseAddress(tcp.remoteAddress ?? ""), parseAddress(tcp.localAddress ?? "")];
@@ -82,7 +82,7 @@ export function compileAcceptor({ tls, proxyProtocol }: AcceptorSettings, option
   function awaitProxyHeader(tcp: Socket, own: ConnectionEnds): void {
     let pieces: Buffer[] = [];
     let [heldBytes, neededBytes] = [0, 1];
-    const waitMs = Math.max(options.timeoutMs, LEAST_PROXY_WAIT_MS);
+    const waitMs = Math.max(options.timeoutMs, MIN_PROXY_WAIT_MS);
     const { pass, fail } = stage(tcp, waitMs, "proxy-timeout", () => (heldBytes ? "proxy-malformed" : "proxy-missing"));
     function take(piece: Buffer): void {
       pieces.push(piece);
@@ -119,7 +119,7 @@ export function compileAcceptor({ tls, proxyProtocol }: AcceptorSettings, option
 
   function accept(tcp: Socket): void {
     noteAccepted();
-    // A client's reset is no news to anyone: `close` follows it.
+    // A reset needs no handling here, since `close` follows it.
     tcp.on("error", () => {});
     const own = endsOf(tcp);
     if (!own) return void tcp.destroy();

@@ -10,27 +10,32 @@ import { Http1Connection } from "./http1/connection.ts";
 import { Http2Connection } from "./http2/connection.ts";
 import type { ListenerLimits } from "./limits.ts";
 
-const LONGEST_SWEEP_MS = 1000;
-const SHORTEST_SWEEP_MS = 10;
+const MAX_SWEEP_MS = 1000;
+const MIN_SWEEP_MS = 10;
 /** A client that was busy a moment ago may have its next request on the way, which closing would fail. */
-const LAST_CALL_MS = 1000;
-/** Telling a client that it is refused holds a socket too. Beyond so many, it is closed with no word. */
-const MOST_BEING_REFUSED = 256;
+const DRAIN_IDLE_MS = 1000;
+/** Sending a refusal holds a socket too. Beyond this many at once, a connection is closed with no response. */
+const MAX_BEING_REFUSED = 256;
+
+const LIMIT_FAULTS = {
+  connections: REQUEST_FAULTS.connections,
+  "connections-per-client": REQUEST_FAULTS.connectionsPerClient,
+};
 
 interface Tracked {
   listener: ConnectionInfo["listener"];
   /** Undefined until the PROXY header and the handshake are through. */
   connection: ClientConnection | undefined;
-  dismissed: boolean;
-  /** The cap that it is over. */
-  over: "connections" | "connections-per-client" | undefined;
+  isDraining: boolean;
+  /** The limit for which it is being refused. */
+  exceededLimit: keyof typeof LIMIT_FAULTS | undefined;
   /** The network that it counts against. */
   client: number | string | undefined;
 }
 
 /** Every client connection of a replica, from its first byte to its last. */
 export class ClientConnections {
-  readonly #reception: ListenerContext;
+  readonly #context: ListenerContext;
   readonly #all = new Map<Socket, Tracked>();
   readonly #byClient = new Map<number | string, number>();
   #beingRefused = 0;
@@ -38,8 +43,8 @@ export class ClientConnections {
   #draining = false;
   #onEmpty: (() => void)[] = [];
 
-  constructor(reception: ListenerContext) {
-    this.#reception = reception;
+  constructor(context: ListenerContext) {
+    this.#context = context;
   }
 
   get size(): number {
@@ -48,7 +53,7 @@ export class ClientConnections {
 
   /** The new limits hold for the open connections too, but none is closed for being over a cap. */
   limit(limits: ListenerLimits): void {
-    this.#reception.limits = limits;
+    this.#context.limits = limits;
     clearTimeout(this.#sweep);
     this.#sweepSoon();
   }
@@ -57,29 +62,29 @@ export class ClientConnections {
     const tracked: Tracked = {
       listener,
       connection: undefined,
-      dismissed: this.#draining,
-      over: undefined,
+      isDraining: this.#draining,
+      exceededLimit: undefined,
       client: undefined,
     };
-    const isFull = this.#all.size - this.#beingRefused >= this.#reception.limits.connections;
+    const isFull = this.#all.size - this.#beingRefused >= this.#context.limits.connections;
     this.#all.set(tcp, tracked);
     if (!this.#sweep) this.#sweepSoon();
     tcp.on("close", () => this.#forget(tcp, tracked));
-    if (isFull) this.#turnAway(tcp, tracked, "connections");
+    if (isFull) this.#refuse(tcp, tracked, "connections");
   }
 
   /** Counts a connection against its true client. A refusal is not worth a TLS handshake, so there it only closes. */
   admit(tcp: Socket, { client }: ConnectionEnds, isProxy: boolean, secure: boolean): boolean {
     const tracked = this.#all.get(tcp);
     if (!tracked) return false;
-    const most = this.#reception.limits.connectionsPerClient;
-    if (most !== undefined && !isProxy && !tracked.over) {
+    const limit = this.#context.limits.connectionsPerClient;
+    if (limit !== undefined && !isProxy && !tracked.exceededLimit) {
       const network = networkOf(client, 64);
-      const held = this.#byClient.get(network) ?? 0;
-      if (held >= most) this.#turnAway(tcp, tracked, "connections-per-client");
-      else this.#byClient.set((tracked.client = network), held + 1);
+      const count = this.#byClient.get(network) ?? 0;
+      if (count >= limit) this.#refuse(tcp, tracked, "connections-per-client");
+      else this.#byClient.set((tracked.client = network), count + 1);
     }
-    if (tracked.over && secure) tcp.destroy();
+    if (tracked.exceededLimit && secure) tcp.destroy();
     return !tcp.destroyed;
   }
 
@@ -88,69 +93,66 @@ export class ClientConnections {
     const { socket, tcp, secure, ends } = accepted;
     const tracked = this.#all.get(tcp);
     if (!tracked) return;
-    const link = { listener: tracked.listener, secure, ends };
+    const info = { listener: tracked.listener, secure, ends };
     const track = (connection: ClientConnection): void => {
       tracked.connection = connection;
-      if (tracked.dismissed) connection.dismiss();
+      if (tracked.isDraining) connection.drain();
     };
-    const speakHttp2 = (): void => track(new Http2Connection(accepted, link, this.#reception));
-    if (!tracked.over) this.#reception.counts.accepted++;
+    const speakHttp2 = (): void => track(new Http2Connection(accepted, info, this.#context));
+    if (!tracked.exceededLimit) this.#context.counts.accepted++;
     if (secure && (socket as TLSSocket).alpnProtocol === "h2") return speakHttp2();
 
-    const connection = new Http1Connection(accepted, link, this.#reception);
+    const connection = new Http1Connection(accepted, info, this.#context);
     track(connection);
     if (!secure) connection.reader.readInPlace();
     if (offersHttp2 && !secure) connection.offerHttp2(speakHttp2);
-    if (tracked.over)
-      connection.reader.refuse(
-        tracked.over === "connections" ? REQUEST_FAULTS.connections : REQUEST_FAULTS.connectionsPerClient,
-      );
+    if (tracked.exceededLimit) connection.reader.refuse(LIMIT_FAULTS[tracked.exceededLimit]);
     socket.resume();
   }
 
-  /** Asks the clients of one listener to go elsewhere; or all clients, those yet to come included. */
-  dismiss(listener?: ConnectionInfo["listener"]): void {
+  /** Asks clients to reconnect elsewhere: those of one listener, or else all, including those yet to come. */
+  drain(listener?: ConnectionInfo["listener"]): void {
     if (!listener) this.#draining = true;
     for (const tracked of this.#all.values()) {
       if (listener && tracked.listener !== listener) continue;
-      tracked.dismissed = true;
-      tracked.connection?.dismiss();
+      tracked.isDraining = true;
+      tracked.connection?.drain();
     }
   }
 
   /** Lets the requests in flight finish, for no longer than `timeoutMs`. */
   async close(timeoutMs: number): Promise<void> {
-    const { limits } = this.#reception;
-    this.dismiss();
-    this.limit({ ...limits, idleMs: Math.min(limits.idleMs, LAST_CALL_MS) });
-    const lastCall = setTimeout(() => {
+    const { limits } = this.#context;
+    this.drain();
+    this.limit({ ...limits, idleMs: Math.min(limits.idleMs, DRAIN_IDLE_MS) });
+    const idleTimer = setTimeout(() => {
       for (const [tcp, { connection }] of this.#all) if (!connection) tcp.destroy();
-    }, LAST_CALL_MS);
+    }, DRAIN_IDLE_MS);
     const deadline = setTimeout(() => {
       for (const [tcp, { connection }] of this.#all) {
-        if (connection) connection.cut();
+        if (connection) connection.abort();
         else tcp.destroy();
       }
     }, timeoutMs);
     if (this.#all.size > 0) await new Promise<void>((resolve) => this.#onEmpty.push(resolve));
-    clearTimeout(lastCall);
+    clearTimeout(idleTimer);
     clearTimeout(deadline);
     clearTimeout(this.#sweep);
     this.#sweep = undefined;
   }
 
-  #turnAway(tcp: Socket, tracked: Tracked, cap: NonNullable<Tracked["over"]>): void {
-    tracked.over = cap;
-    this.#reception.counts.refuse(cap);
-    if (++this.#beingRefused > MOST_BEING_REFUSED) tcp.destroy();
+  #refuse(tcp: Socket, tracked: Tracked, cap: NonNullable<Tracked["exceededLimit"]>): void {
+    tracked.exceededLimit = cap;
+    this.#context.counts.refuse(cap);
+    if (++this.#beingRefused > MAX_BEING_REFUSED) tcp.destroy();
   }
 
-  #forget(tcp: Socket, { over, client }: Tracked): void {
+  #forget(tcp: Socket, { exceededLimit, client }: Tracked): void {
     this.#all.delete(tcp);
-    if (over) this.#beingRefused--;
+    if (exceededLimit) this.#beingRefused--;
     if (client !== undefined) {
-      const held = this.#byClient.get(client)! - 1;
-      if (held > 0) this.#byClient.set(client, held);
+      const count = this.#byClient.get(client)! - 1;
+      if (count > 0) this.#byClient.set(client, count);
       else this.#byClient.delete(client);
     }
     if (this.#all.size === 0) for (const resolve of this.#onEmpty.splice(0)) resolve();
@@ -158,9 +160,9 @@ export class ClientConnections {
 
   /** Time is counted in sweeps, so that a stall of this process is not held against its clients. */
   #sweepSoon(): void {
-    const { headerMs, bodyMs, sendMs, idleMs } = this.#reception.limits;
+    const { headerMs, bodyMs, sendMs, idleMs } = this.#context.limits;
     const fineEnoughMs = Math.min(headerMs, bodyMs, sendMs, idleMs) / 4;
-    const stepMs = Math.max(SHORTEST_SWEEP_MS, Math.min(LONGEST_SWEEP_MS, fineEnoughMs));
+    const stepMs = Math.max(MIN_SWEEP_MS, Math.min(MAX_SWEEP_MS, fineEnoughMs));
     this.#sweep = setTimeout(() => {
       this.#sweep = undefined;
       for (const [tcp, { connection }] of this.#all) if (!tcp.destroyed) connection?.tick(stepMs);

@@ -6,7 +6,7 @@ import type { ListenerCounters } from "./metrics.ts";
 
 /** What an {@link HttpServer} hands its requests to. */
 export interface RequestHandler {
-  /** Never throws or rejects. It is asked again if the request gets a fault before the response has begun. */
+  /** Never throws or rejects. It is called again if the request gets a fault before the response has begun. */
   respond(raw: RawRequest): Response | Promise<Response>;
   /**
    * Called once for each request. There is no response if the client left before there was one. `bodyBytes` counts what
@@ -31,7 +31,7 @@ export interface ClientConnection {
   /** Counts that much time against whatever the connection waits for. One sweep is cheaper than a timer a request. */
   tick(elapsedMs: number): void;
   /** Asks the client to go elsewhere, in a way that fails no request. */
-  dismiss(): void;
+  drain(): void;
   /** Closes now, so that no response in flight can be taken for whole. */
-  cut(): void;
+  abort(): void;
 }

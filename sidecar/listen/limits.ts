@@ -14,10 +14,10 @@ export interface ListenerLimits {
   idleMs: number;
   drainMs: number;
   /** Whether CONNECT is a request like any other, as it is to a proxy. */
-  takesConnect: boolean;
+  allowsConnect: boolean;
 }
 
-export function compileLimits(settings: LimitSettings, takesConnect = false): ListenerLimits {
+export function compileLimits(settings: LimitSettings, allowsConnect = false): ListenerLimits {
   return {
     headerBytes: sizeBytes(settings.headerSize),
     urlBytes: sizeBytes(settings.urlLength),
@@ -30,6 +30,6 @@ export function compileLimits(settings: LimitSettings, takesConnect = false): Li
     sendMs: durationMs(settings.sendTimeout),
     idleMs: durationMs(settings.idleTimeout),
     drainMs: durationMs(settings.drainTimeout),
-    takesConnect,
+    allowsConnect,
   };
 }

@@ -10,9 +10,9 @@ import type { ClientConnections } from "./connections.ts";
 /** The kernel lowers it to its own maximum. */
 const BACKLOG = 65_535;
 /** Node takes one connection a turn from each queue. */
-const MOST_LAST_TURNS = 1024;
+const MAX_ACCEPT_TURNS = 1024;
 
-export interface Listener {
+interface Listener {
   name: string;
   /** As declared. */
   port: number;
@@ -36,15 +36,15 @@ const BIND_REMEDIES: Record<string, string> = {
 /** The ports that a replica listens on. A port that stays through a change is never closed. */
 export class Listeners {
   readonly #context: Context;
-  readonly #connections: Pick<ClientConnections, "add" | "dismiss">;
-  /** By what decides the socket: the port to bind, or the name and declared port where any will do. */
+  readonly #connections: Pick<ClientConnections, "add" | "drain">;
+  /** The listeners, by port; or by name and declared port where the host picks any free one. */
   #current = new Map<string, Listener>();
   /** Clients that came before their listener was ready. */
   #early: [Listener, Socket][] = [];
   #taken = 0;
   #state: "bound" | "open" | "closed" = "bound";
 
-  constructor(context: Context, connections: Pick<ClientConnections, "add" | "dismiss">) {
+  constructor(context: Context, connections: Pick<ClientConnections, "add" | "drain">) {
     this.#context = context;
     this.#connections = connections;
   }
@@ -57,11 +57,11 @@ export class Listeners {
     return Object.fromEntries(this.all.map(({ name, bound }) => [name, formatEndpoint(bound.address, bound.port)]));
   }
 
-  async prepare(wanted: ListenerSpec[]): Promise<PreparedChange> {
+  async prepare(specs: ListenerSpec[]): Promise<PreparedChange> {
     const next = new Map<string, Listener>();
     const abandon = (): void => this.#retire(next, this.#current);
     try {
-      for (const { settings, field } of this.#state === "closed" ? [] : wanted) {
+      for (const { settings, field } of this.#state === "closed" ? [] : specs) {
         const port = this.#context.host.portFor(settings.name, settings.port);
         const id = port === 0 ? `${settings.name}:${settings.port}` : String(port);
         next.set(id, this.#current.get(id) ?? (await this.#bind(settings, port, field)));
@@ -73,7 +73,7 @@ export class Listeners {
     const commit = (): void => {
       if (this.#state === "closed") return abandon();
       [...next.values()].forEach((listener, index) => {
-        const { settings, acceptor } = wanted[index]!;
+        const { settings, acceptor } = specs[index]!;
         Object.assign(listener, { name: settings.name, port: settings.port, acceptor });
       });
       this.#retire(this.#current, next);
@@ -88,10 +88,10 @@ export class Listeners {
     this.#admitEarly();
   }
 
-  /** Takes the clients that wait in the kernel's queues, which closing would reset. */
+  /** Accepts the connections that wait in the kernel's queues, which closing would reset. */
   async takeQueued(): Promise<void> {
     await nextTurn();
-    for (let [turns, before] = [0, -1]; before !== this.#taken && turns < MOST_LAST_TURNS; turns++) {
+    for (let [turns, before] = [0, -1]; before !== this.#taken && turns < MAX_ACCEPT_TURNS; turns++) {
       before = this.#taken;
       await nextTurn();
     }
@@ -136,7 +136,7 @@ export class Listeners {
     for (const [id, listener] of listeners) {
       if (kept.has(id)) continue;
       listener.server.close();
-      this.#connections.dismiss(listener);
+      this.#connections.drain(listener);
     }
     this.#admitEarly();
   }

@@ -6,7 +6,7 @@ import type { ConnectionEnds } from "../http/request.ts";
 
 export type ProxyFault = "proxy-missing" | "proxy-malformed" | "proxy-checksum";
 
-export type ProxyHeader =
+type ProxyHeader =
   | { state: "partial"; neededBytes: number }
   | { state: "refused"; reason: ProxyFault }
   /** With no `ends`, the socket's own addresses stand. */

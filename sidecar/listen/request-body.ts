@@ -8,15 +8,15 @@ import type { ListenerLimits } from "./limits.ts";
 /** The connection that a body arrives on. */
 interface Source {
   /** Sends 100 Continue. */
-  invite(): void;
+  sendContinue(): void;
   /** There is room for more. */
   resume(): void;
 }
 
 /** A request's body on its way from the client to the handler, under the caps on its size and its silences. */
 export class RequestBody extends Readable {
-  /** Whether the client holds the body back until it is asked for. It is asked when the handler first reads. */
-  awaitsInvitation: boolean;
+  /** Whether the client is waiting for 100 Continue, which is sent when the handler first reads. */
+  expectsContinue: boolean;
   readonly #length: number | undefined;
   readonly #limits: ListenerLimits;
   readonly #source: Source;
@@ -24,17 +24,17 @@ export class RequestBody extends Readable {
   #silentMs = 0;
   #full = false;
 
-  /** Gives the arrival its body, and a fault if the head already shows one. */
-  constructor(arrival: RawRequest, length: number | undefined, limits: ListenerLimits, source: Source) {
+  /** Gives the request its body, and a fault if the head already shows one. */
+  constructor(raw: RawRequest, length: number | undefined, limits: ListenerLimits, source: Source) {
     super();
     this.#length = length;
     this.#limits = limits;
     this.#source = source;
-    const expectation = arrival.head.version === "1.0" ? undefined : arrival.head.headers.get("expect")?.toLowerCase();
-    this.awaitsInvitation = expectation === "100-continue";
-    if (expectation !== undefined && !this.awaitsInvitation) arrival.fault ??= REQUEST_FAULTS.expectation;
-    if ((length ?? 0) > limits.bodyBytes) arrival.fault ??= REQUEST_FAULTS.bodySize;
-    arrival.body = { stream: this, length };
+    const expectation = raw.head.version === "1.0" ? undefined : raw.head.headers.get("expect")?.toLowerCase();
+    this.expectsContinue = expectation === "100-continue";
+    if (expectation !== undefined && !this.expectsContinue) raw.fault ??= REQUEST_FAULTS.expectation;
+    if ((length ?? 0) > limits.bodyBytes) raw.fault ??= REQUEST_FAULTS.bodySize;
+    raw.body = { stream: this, length };
     // A handler need not read the body, and so need not listen for its failure.
     this.on("error", () => {});
   }
@@ -49,7 +49,7 @@ export class RequestBody extends Readable {
   }
 
   receive(piece: Buffer): Problem | undefined {
-    this.awaitsInvitation = false;
+    this.expectsContinue = false;
     this.#silentMs = 0;
     this.#receivedBytes += piece.length;
     intake.note(piece.length);
@@ -60,18 +60,18 @@ export class RequestBody extends Readable {
 
   /** Time counts against the client only while it is free to send. */
   tick(elapsedMs: number): Problem | undefined {
-    if (this.full || this.awaitsInvitation) return undefined;
+    if (this.full || this.expectsContinue) return undefined;
     this.#silentMs += elapsedMs;
     return this.#silentMs > this.#limits.bodyMs + elapsedMs ? REQUEST_FAULTS.bodyTimeout : undefined;
   }
 
-  cutShort(): void {
+  abort(): void {
     this.destroy(new Error("the client's request body was cut short"));
   }
 
   override _read(): void {
-    if (this.awaitsInvitation) this.#source.invite();
-    this.awaitsInvitation = false;
+    if (this.expectsContinue) this.#source.sendContinue();
+    this.expectsContinue = false;
     this.#full = false;
     this.#source.resume();
   }

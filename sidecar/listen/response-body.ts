@@ -1,24 +1,19 @@
 import type { Readable } from "node:stream";
 import type { Response } from "../http/response.ts";
 
-function isHeadAlone(method: string, status: number): boolean {
+function hasNoContent(method: string, status: number): boolean {
   return status < 200 || status === 204 || status === 304 || (status < 300 && method === "CONNECT");
 }
 
 /** RFC 9110 §6.4.1. */
 export function carriesBody(method: string, status: number): boolean {
-  return method !== "HEAD" && !isHeadAlone(method, status);
+  return method !== "HEAD" && !hasNoContent(method, status);
 }
 
-/** The Content-Length to send, if any. A body in hand is measured, so that no mistake upstream can break the framing. */
+/** The Content-Length to send, if any. A buffered body is measured, so that no mistake upstream can break the framing. */
 export function declaredLength(method: string, { status, body, length }: Response): number | undefined {
-  if (isHeadAlone(method, status)) return undefined;
+  if (hasNoContent(method, status)) return undefined;
   return method !== "HEAD" && Buffer.isBuffer(body) ? body.length : length;
-}
-
-/** Stops the work behind a body that will not be read to its end. */
-export function dropBody({ body }: Response): void {
-  if (!Buffer.isBuffer(body)) body.on("error", () => {}).destroy();
 }
 
 /**
@@ -31,10 +26,10 @@ export async function pipeBody(
   sliceBytes: number,
   write: (slice: Buffer) => Promise<void>,
 ): Promise<void> {
-  async function pour(piece: Buffer): Promise<void> {
+  async function writeAll(piece: Buffer): Promise<void> {
     for (let at = 0; at < piece.length; at += sliceBytes) await write(piece.subarray(at, at + sliceBytes));
   }
-  if (Buffer.isBuffer(body)) return pour(body);
+  if (Buffer.isBuffer(body)) return writeAll(body);
 
   let seenBytes = 0;
   let last: Buffer | undefined;
@@ -43,17 +38,8 @@ export async function pipeBody(
     if (seenBytes > (length ?? Infinity)) throw new Error("the body is longer than declared");
     // With its last byte a body looks whole, so that waits until the stream has ended well.
     if (seenBytes === length) last ??= piece;
-    else await pour(piece);
+    else await writeAll(piece);
   }
   if (seenBytes < (length ?? 0)) throw new Error("the body is shorter than declared");
-  if (last) await pour(last);
-}
-
-let dateSecond = 0;
-let dateText = "";
-
-export function httpDate(nowMs: number): string {
-  const second = Math.floor(nowMs / 1000);
-  if (second !== dateSecond) [dateSecond, dateText] = [second, new Date(nowMs).toUTCString()];
-  return dateText;
+  if (last) await writeAll(last);
 }

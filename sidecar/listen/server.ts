@@ -14,18 +14,18 @@ import { compileLimits } from "./limits.ts";
 import { Listeners, type ListenerSpec } from "./listeners.ts";
 import { type HttpServerStatus, ListenerCounters, publishListenerMetrics } from "./metrics.ts";
 
-export interface HttpServerSettings {
+interface HttpServerSettings {
   /** Absent: Reverse. */
   mode?: SiteSettings["mode"];
   listeners: ListenerSettings[];
   /** Absent: the defaults. */
   limits?: LimitSettings;
-  /** These speak for many clients, so `connectionsPerClient` does not hold for them. */
+  /** Each of these carries many clients, so `connectionsPerClient` does not apply to them. */
   trustedProxies?: string[];
 }
 
 /** All that lies between a port and a request: PROXY, TLS, HTTP/1, HTTP/2 and the caps. */
-export interface HttpServer {
+interface HttpServer {
   /** Binds the new ports and loads the certificates. `fieldOf` says where a listener stands in the resource. */
   prepare(
     settings: HttpServerSettings,
@@ -36,13 +36,14 @@ export interface HttpServer {
   open(): void;
   /** `address:port` by listener name. */
   addresses(): Record<string, string>;
-
   status(): HttpServerStatus;
   /** Serves for `graceMs` more while asking clients to leave, stops listening, and finishes what is in flight. */
   drain(graceMs: number): Promise<void>;
   /** Stops listening and cuts off what is in flight. */
   close(): Promise<void>;
 }
+
+const DEFAULT_LIMITS = limitsSchema.parse({});
 
 /** `declaredPorts` is kept up to date for whoever identifies requests. */
 export function createHttpServer(
@@ -51,13 +52,8 @@ export function createHttpServer(
   declaredPorts: DeclaredPorts = new Map(),
 ): HttpServer {
   const counts = new ListenerCounters();
-  const reception: ListenerContext = {
-    handler,
-    counts,
-    clock: context.clock,
-    limits: compileLimits(limitsSchema.parse({})),
-  };
-  const connections = new ClientConnections(reception);
+  const shared: ListenerContext = { handler, counts, clock: context.clock, limits: compileLimits(DEFAULT_LIMITS) };
+  const connections = new ClientConnections(shared);
   const listeners = new Listeners(context, connections);
 
   const status = (): HttpServerStatus => ({
@@ -76,9 +72,9 @@ export function createHttpServer(
   return {
     async prepare(settings, secrets, fieldOf = (index) => `spec.listeners[${index}]`) {
       const isForward = settings.mode === "Forward";
-      const limits = compileLimits(settings.limits ?? limitsSchema.parse({}), isForward);
+      const limits = compileLimits(settings.limits ?? DEFAULT_LIMITS, isForward);
       const isProxy = compileNetworks(settings.trustedProxies ?? []);
-      const wanted = settings.listeners.map((listener, index): ListenerSpec => {
+      const specs = settings.listeners.map((listener, index): ListenerSpec => {
         const field = fieldOf(index);
         // A browser that spoke HTTP/2 to its proxy would ask for its tunnels that way too.
         const { http2 = !isForward || listener.intercept === true } = listener;
@@ -93,7 +89,7 @@ export function createHttpServer(
         });
         return { settings: listener, field, acceptor };
       });
-      const { commit, abandon } = await listeners.prepare(wanted);
+      const { commit, abandon } = await listeners.prepare(specs);
       return {
         abandon,
         commit() {
@@ -109,11 +105,11 @@ export function createHttpServer(
 
     status,
     async drain(graceMs) {
-      connections.dismiss();
+      connections.drain();
       await sleep(graceMs);
       await listeners.takeQueued();
       listeners.close();
-      await connections.close(timerMs(reception.limits.drainMs));
+      await connections.close(timerMs(shared.limits.drainMs));
     },
     async close() {
       listeners.close();

@@ -42,7 +42,7 @@ function choose(certificates: Certificate[], name: string): Certificate | undefi
 const TICKET_KEYS_LIFE_MS = 12 * 60 * 60 * 1000;
 let tickets = { keys: randomBytes(48), madeMs: performance.now() };
 
-/** They outlive an edit, so that clients can resume their sessions, and are replaced often, for forward secrecy. */
+/** Session ticket keys outlive an edit, so that clients can resume, and are replaced often, for forward secrecy. */
 function ticketKeys(): Buffer {
   const nowMs = performance.now();
   if (nowMs - tickets.madeMs > TICKET_KEYS_LIFE_MS) tickets = { keys: randomBytes(48), madeMs: nowMs };
@@ -50,7 +50,7 @@ function ticketKeys(): Buffer {
 }
 
 /** Calls back once the handshake is done. If it fails, the TCP socket closes instead. */
-export type Handshake = (tcp: Socket, done: (socket: TLSSocket) => void) => void;
+type Handshake = (tcp: Socket, done: (socket: TLSSocket) => void) => void;
 
 export function createHandshake(certificates: Certificate[], protocols: string[]): Handshake {
   const server = createServer({

@@ -56,7 +56,7 @@ export class HttpRedirector implements Component<RedirectorConfig> {
 
   constructor(context: Context, steering: () => Steering) {
     this.#steering = steering;
-    this.#listeners = new Listeners(context, { add: (tcp) => this.#track(tcp), dismiss: () => {} });
+    this.#listeners = new Listeners(context, { add: (tcp) => this.#track(tcp), drain: () => {} });
     // The first hook sees every method, and comes before any body is read.
     this.#app.addHook("onRequest", (request, reply, _next) => this.#reply(request, reply));
     this.#app.server.on("checkContinue", (request, response) => this.#app.routing(request, response));

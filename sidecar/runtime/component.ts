@@ -14,11 +14,11 @@ export interface Context {
   accessLog: NodeJS.WritableStream;
 }
 
-/** A new configuration that a component has checked and stands ready to switch to. */
+/** A new configuration that a component has checked and is ready to switch to. */
 export interface PreparedChange {
   /** Cannot fail. */
   commit(): void;
-  /** Gives back what was taken in preparing, when another component refuses the configuration. */
+  /** Releases what `prepare` acquired. Called when another component rejects the configuration. */
   abandon?(): void;
 }
 

@@ -1,6 +1,28 @@
 import { Counter, Gauge, type Registry } from "prom-client";
 
-/** Publishes plain numbers as a counter with one label. They are read at each scrape, so counting is one addition. */
+/** A metric's value; or its values by its one label; or each value with its labels. Undefined counts as none or zero. */
+export type MetricReading = number | Record<string, number> | [Record<string, string>, number][] | undefined;
+
+/** Publishes plain numbers that are read at each scrape: as a counter if the name ends in `_total`, or else a gauge. */
+export function publishMetric(
+  registry: Registry,
+  name: string,
+  help: string,
+  read: () => MetricReading,
+  ...labelNames: string[]
+): void {
+  const [label] = labelNames;
+  function collect(this: Pick<Counter, "reset" | "inc">): void {
+    const reading = read() ?? [];
+    this.reset();
+    if (typeof reading === "number") this.inc(reading);
+    else if (Array.isArray(reading)) for (const [labels, value] of reading) this.inc(labels, value);
+    else for (const [key, value] of Object.entries(reading)) this.inc({ [label!]: key }, value);
+  }
+  new (name.endsWith("_total") ? Counter : Gauge)({ name, help, labelNames, registers: [registry], collect });
+}
+
+/** Publishes totals as a counter with one label. They are read at each scrape, so counting is one addition. */
 export function publishCounter(
   registry: Registry,
   name: string,
@@ -8,16 +30,7 @@ export function publishCounter(
   label: string,
   totals: Record<string, number>,
 ): void {
-  new Counter({
-    name,
-    help,
-    registers: [registry],
-    labelNames: [label],
-    collect() {
-      this.reset();
-      for (const [value, total] of Object.entries(totals)) this.inc({ [label]: value }, total);
-    },
-  });
+  publishMetric(registry, name, help, () => totals, label);
 }
 
 /** Publishes a gauge that `collect` sets at each scrape. */
@@ -28,13 +41,5 @@ export function publishGauge(
   collect: (gauge: Gauge) => void,
   labelNames: string[] = [],
 ): void {
-  new Gauge({
-    name,
-    help,
-    registers: [registry],
-    labelNames,
-    collect() {
-      collect(this);
-    },
-  });
+  const gauge: Gauge = new Gauge({ name, help, registers: [registry], labelNames, collect: () => collect(gauge) });
 }

@@ -1,7 +1,7 @@
 import type { Logger } from "pino";
 import { timerMs } from "../../crds/fields/units.ts";
 
-/** Work that comes round at an interval, and never overlaps itself. */
+/** Runs work at an interval, and never overlaps two runs. */
 export class PeriodicTask {
   readonly #work: (signal: AbortSignal) => Promise<void>;
   readonly #log: Logger;
@@ -15,7 +15,9 @@ export class PeriodicTask {
     this.#work = work;
   }
 
-  /** Infinity pauses it. The same interval again keeps the beat, so that frequent edits do not starve it. */
+  /**
+   * Sets the interval; Infinity pauses. An unchanged interval keeps its timer, so that frequent edits cannot starve it.
+   */
   every(ms: number): void {
     if (ms === this.#everyMs || this.#stopping.signal.aborted) return;
     this.#everyMs = ms;

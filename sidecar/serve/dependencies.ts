@@ -7,7 +7,7 @@ import type { Entry, Store } from "../store/store.ts";
 import type { Upstream } from "../upstream/upstream.ts";
 import type { SharedBody } from "./fill/shared-body.ts";
 
-/** What serving stands on. */
+/** The components outside `serve/` that it works with. */
 export interface ServeDependencies {
   store: Store;
   upstream: Upstream;
@@ -21,10 +21,12 @@ export interface ServeDependencies {
 export interface CachedResponse {
   entry: Entry;
   view: EntryView;
-  /** Set while the body is still coming, and the entry's own is empty. */
-  arriving?: {
-    body: SharedBody;
-    /** The entry with its body, or undefined if the body was cut short or could not be kept. */
-    finished: Promise<Entry | undefined>;
-  };
+  /** Set while the body is still arriving. The entry's own body is then empty. */
+  streaming?: StreamingBody;
+}
+
+export interface StreamingBody {
+  body: SharedBody;
+  /** The entry with its body, or undefined if the body was cut short or could not be kept. */
+  finished: Promise<Entry | undefined>;
 }

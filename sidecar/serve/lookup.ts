@@ -12,21 +12,33 @@ import type { CachedResponse, ServeDependencies } from "./dependencies.ts";
 export type LookupResult =
   (CachedResponse & { reuse: Reuse }) | { entry: undefined; reason: MissReason; varyNames: string[] };
 
+/** A stored response that may be served without going upstream. */
+export type Hit = CachedResponse & { reuse: Exclude<Reuse, { use: "validate" }> };
+
 const UNCHECKED: Reuse = { use: "validate", reason: "unchecked" };
+
+export function isHit(found: LookupResult): found is Hit {
+  return found.entry !== undefined && found.reuse.use !== "validate";
+}
 
 export function varyNamesOf({ selection }: EntryView): string[] {
   return selection.map(([name]) => name);
 }
 
-/** Whether a response that was fetched for another request is one for this request too. */
-export function suits({ entry, view }: CachedResponse, lookup: Lookup): boolean {
+/** Whether a response that was fetched for another request may be given to this one too. */
+export function matchesRequest(entry: Entry, view: EntryView, lookup: Lookup): boolean {
   // RFC 9111 allows more, but a client with credentials expects its own page rather than the anonymous one.
   if (view.refusal !== undefined || (lookup.authorized && !view.explicitlyShared)) return false;
   return selects(view.selection, entry.head, lookup);
 }
 
-/** Chooses among a key's entries, newest first, and drops those that a purge has made useless. This is the hit path. */
-export function find(
+/** A fragment is never revalidated, and answers only the ranges that it holds. */
+function coversRange(entry: Entry, { notes: { fragment } }: EntryView, reuse: Reuse, { request }: Lookup): boolean {
+  return fragment === undefined || (reuse.use === "fresh" && matchPartial(entry, fragment, request) !== undefined);
+}
+
+/** Chooses among a key's entries, newest first, and deletes those that have been purged. This is the hit path. */
+export function findEntry(
   { store, purges }: ServeDependencies,
   entries: readonly Entry[],
   lookup: Lookup,
@@ -37,46 +49,39 @@ export function find(
   for (let at = 0; at < entries.length; at++) {
     const entry = entries[at]!;
     const view = viewOf(entry, lookup.rule);
-    const found = { entry, view, reuse: undefined as Reuse | undefined };
-    if (!suits(found, lookup)) {
+    if (!matchesRequest(entry, view, lookup)) {
       if (view.selection.length > 0) other ??= view;
       continue;
     }
-    const standing = purges.statusOf(entry);
-    if (standing === "purged") {
+    const purgeStatus = purges.statusOf(entry);
+    if (purgeStatus === "purged") {
       store.delete(entry);
       reason = "purged";
       other ??= view;
       continue;
     }
-    if (standing === "softly-purged") {
+    if (purgeStatus === "softly-purged") {
       view.freshUntilMs = Math.min(view.freshUntilMs, purges.softlyPurgedAtMs(entry), nowMs);
     }
-    found.reuse = reuseOf(view, lookup, standing, nowMs);
-    if (view.checked && found.reuse.use === "fresh" && isOverdue(entry, lookup.rule, nowMs)) found.reuse = UNCHECKED;
-    const { fragment } = view.notes;
-    if (fragment === undefined || (found.reuse.use === "fresh" && matchPartial(entry, fragment, lookup.request))) {
-      return found as LookupResult;
-    }
+    let reuse = reuseOf(view, lookup, purgeStatus, nowMs);
+    if (view.checked && reuse.use === "fresh" && isOverdue(entry, lookup.rule, nowMs)) reuse = UNCHECKED;
+    if (coversRange(entry, view, reuse, lookup)) return { entry, view, reuse };
   }
-  return {
-    entry: undefined,
-    reason: other && reason === "cold" ? "vary" : reason,
-    varyNames: other ? varyNamesOf(other) : [],
-  };
+  if (!other) return { entry: undefined, reason, varyNames: [] };
+  return { entry: undefined, reason: reason === "cold" ? "vary" : reason, varyNames: varyNamesOf(other) };
 }
 
-/** As {@link find}, on disk too. */
-export async function findAnywhere(
-  parts: ServeDependencies,
+/** As {@link findEntry}, but reads the disk too. `inMemory` is the result of a look-up that has just been made. */
+export async function findInAnyTier(
+  deps: ServeDependencies,
   lookup: Lookup,
   inMemory?: LookupResult,
 ): Promise<LookupResult> {
-  const { store, clock } = parts;
+  const { store, clock } = deps;
   const loading = store.load(lookup.key);
   if (!loading && inMemory) return inMemory;
   const loaded = (await loading) ?? [];
   // A fill may have ended while the disk was read.
   const newer = store.variants(lookup.key).filter((entry) => !loaded.includes(entry));
-  return find(parts, [...newer, ...loaded], lookup, clock.nowMs());
+  return findEntry(deps, [...newer, ...loaded], lookup, clock.nowMs());
 }

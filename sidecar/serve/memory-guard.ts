@@ -3,8 +3,8 @@ import type { Stage } from "../http/stage.ts";
 import type { Store } from "../store/store.ts";
 import { type Upstream, UpstreamError } from "../upstream/upstream.ts";
 
-/** So many are always let through: they are not what fills the memory, and a refusal would then free none. */
-const FEWEST_TRANSFERS = 256;
+/** This many transfers are always allowed: so few cannot be what fills the memory. */
+const MIN_TRANSFERS = 256;
 
 const NO_MEMORY: Problem = {
   status: 503,
@@ -15,21 +15,21 @@ const NO_MEMORY: Problem = {
 };
 
 /**
- * A body that passes to a slow client fills the buffers on its way, which no budget counts. Once the store has no more
- * to give up for them, this keeps the number of transfers from growing.
+ * A body on its way to a slow client fills buffers that no budget counts. Once the store can give up no more memory for
+ * them, this stage keeps the number of transfers from growing.
  */
 export function memoryGuard(store: Pick<Store, "exhausted">): Stage<Upstream> {
   let open = 0;
-  let most: number | undefined;
+  let limit: number | undefined;
   const close = (): void => void open--;
   return (upstream) => ({
     ...upstream,
-    async fetch(request, ask) {
-      if (ask.discardsBody) return upstream.fetch(request, ask);
-      most = store.exhausted ? (most ?? Math.max(open, FEWEST_TRANSFERS)) : undefined;
-      if (open >= (most ?? Infinity)) throw new UpstreamError(NO_MEMORY);
+    async fetch(request, outgoing) {
+      if (outgoing.discardsBody) return upstream.fetch(request, outgoing);
+      limit = store.exhausted ? (limit ?? Math.max(open, MIN_TRANSFERS)) : undefined;
+      if (open >= (limit ?? Infinity)) throw new UpstreamError(NO_MEMORY);
       open++;
-      const response = await upstream.fetch(request, ask).finally(close);
+      const response = await upstream.fetch(request, outgoing).finally(close);
       const stream = response.tunnel ?? response.body;
       if (!Buffer.isBuffer(stream) && !stream.destroyed) {
         open++;

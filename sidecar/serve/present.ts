@@ -1,11 +1,21 @@
 import { randomBytes } from "node:crypto";
 import { Readable } from "node:stream";
+import type { CacheOutcome } from "../cache/cache-status.ts";
 import { ifRangeHolds, isNotModified, validatorsOf } from "../http/conditions.ts";
 import { Fields } from "../http/fields.ts";
 import { piecesOf } from "../http/pieces.ts";
-import { type ByteRange, formatContentRange, parseRange } from "../http/range.ts";
+import {
+  type ByteRange,
+  type ContentRange,
+  EXTENT_FIELDS,
+  formatContentRange,
+  parseRange,
+  type RangeChoice,
+  rangeLength,
+} from "../http/range.ts";
 import type { Request } from "../http/request.ts";
 import { NO_BODY, type Response } from "../http/response.ts";
+import { andThen, type MaybePromise } from "../runtime/maybe-promise.ts";
 
 /** A body that is not in one buffer. */
 export interface BodySource {
@@ -18,48 +28,28 @@ export interface BodySource {
   drop?(): void;
 }
 
-/** They describe a body, which a 304 or a 416 does not have (RFC 9110 §15.4.5). */
-const OF_THE_BODY = [
-  "content-type",
-  "content-encoding",
-  "content-language",
-  "content-md5",
-  "content-digest",
-  "content-range",
-];
+type Content = Buffer | BodySource;
+
+/** Fields that describe a body, which a 304 or a 416 does not have (RFC 9110 §15.4.5). */
+const BODY_FIELDS = ["content-type", "content-encoding", "content-language", ...EXTENT_FIELDS];
 
 function respond(status: number, headers: Fields, body: Buffer | Readable, length: number | undefined): Response {
   return { status, headers, body, length, dated: true, outcome: undefined, release: undefined };
 }
 
-function withBody(
-  status: number,
-  headers: Fields,
-  content: Buffer | BodySource,
-  range?: ByteRange,
-): Response | Promise<Response> {
-  const length = range ? range.last - range.first + 1 : content.length;
-  if (Buffer.isBuffer(content)) {
-    return respond(status, headers, range ? content.subarray(range.first, range.last + 1) : content, length);
-  }
-  const body = content.read(range);
-  return body instanceof Promise
-    ? body.then((stream) => respond(status, headers, stream, length))
-    : respond(status, headers, body, length);
+function withBody(status: number, headers: Fields, content: Content, range?: ByteRange): MaybePromise<Response> {
+  const length = range ? rangeLength(range) : content.length;
+  if (!Buffer.isBuffer(content)) return andThen(content.read(range), (body) => respond(status, headers, body, length));
+  return respond(status, headers, range ? content.subarray(range.first, range.last + 1) : content, length);
 }
 
-function withoutBody(
-  status: number,
-  headers: Fields,
-  content: Buffer | BodySource,
-  length: number | undefined,
-): Response {
+function withoutBody(status: number, headers: Fields, content: Content, length: number | undefined): Response {
   if (!Buffer.isBuffer(content)) content.drop?.();
   return respond(status, headers, NO_BODY, length);
 }
 
 /** RFC 9110 §14.6. */
-function multipart(headers: Fields, content: Buffer | BodySource, ranges: ByteRange[]): Response {
+function multipart(headers: Fields, content: Content, ranges: ByteRange[]): Response {
   const boundary = randomBytes(16).toString("hex");
   const parts = ranges.map((range) => {
     const fields = {
@@ -76,50 +66,57 @@ function multipart(headers: Fields, content: Buffer | BodySource, ranges: ByteRa
     }
     yield closing;
   }
-  const length = parts.reduce(
-    (sum, { range, opening }) => sum + opening.length + range.last - range.first + 1,
-    closing.length,
-  );
+  const length = parts.reduce((sum, { range, opening }) => sum + opening.length + rangeLength(range), closing.length);
   const fields = headers.set("Content-Type", `multipart/byteranges; boundary=${boundary}`);
   return respond(206, fields, Readable.from(pieces(), { objectMode: false }), length);
 }
 
-/** Makes a whole response into the answer to this request's method, conditions and range (RFC 9110 §13.2.2). */
+/** The fields of a whole response, changed to describe one range of it. */
+export function withContentRange(headers: Fields, contentRange: ContentRange): Fields {
+  return headers.without(EXTENT_FIELDS).append("Content-Range", formatContentRange(contentRange));
+}
+
+function withRanges(headers: Fields, content: Content, ranges: RangeChoice): MaybePromise<Response> {
+  const { length } = content;
+  if (ranges === "ignore") return withBody(200, headers, content);
+  if (ranges === "unsatisfiable") {
+    const fields = headers.without([...BODY_FIELDS, "cache-control", "cdn-cache-control", "expires"]);
+    return withoutBody(416, withContentRange(fields, { length }), content, 0);
+  }
+  const [range] = ranges;
+  if (ranges.length === 1) return withBody(206, withContentRange(headers, { range, length }), content, range);
+  // The parts of a multipart body cannot each carry a coding, and a body that is read once cannot be read out of order.
+  const canCut = (Buffer.isBuffer(content) || content.seekable) && !headers.has("content-encoding");
+  return canCut ? multipart(headers.without(EXTENT_FIELDS), content, ranges) : withBody(200, headers, content);
+}
+
+/** Applies a request's method, conditions and range to a whole response (RFC 9110 §13.2.2). */
 export function present(
-  request: Pick<Request, "method" | "headers">,
+  { method, headers: conditions }: Pick<Request, "method" | "headers">,
   status: number,
   headers: Fields,
-  content: Buffer | BodySource,
-): Response | Promise<Response> {
-  const asked = request.headers;
-  if ((asked.has("if-none-match") || asked.has("if-modified-since")) && status >= 200 && status < 300) {
+  content: Content,
+): MaybePromise<Response> {
+  if ((conditions.has("if-none-match") || conditions.has("if-modified-since")) && status >= 200 && status < 300) {
     const { etag, lastModifiedMs, dateMs } = validatorsOf(headers);
     // RFC 9111 §4.3.2: with no Last-Modified, a cache goes by Date.
-    if (isNotModified(asked, { etag, lastModifiedMs: lastModifiedMs ?? dateMs })) {
-      return withoutBody(304, headers.without(OF_THE_BODY), content, undefined);
+    if (isNotModified(conditions, { etag, lastModifiedMs: lastModifiedMs ?? dateMs })) {
+      return withoutBody(304, headers.without(BODY_FIELDS), content, undefined);
     }
   }
   const { length } = content;
-  if (request.method === "HEAD") return withoutBody(status, headers, content, length);
+  if (method === "HEAD") return withoutBody(status, headers, content, length);
+  const range = status === 200 && length !== undefined ? conditions.get("range") : undefined;
+  if (range === undefined || !ifRangeHolds(conditions, validatorsOf(headers)))
+    return withBody(status, headers, content);
+  return withRanges(headers, content, parseRange(range, length!));
+}
 
-  const range = status === 200 && length !== undefined ? asked.get("range") : undefined;
-  const ranges =
-    range !== undefined && ifRangeHolds(asked, validatorsOf(headers)) ? parseRange(range, length!) : "ignore";
-  if (ranges === "ignore") return withBody(status, headers, content);
-  if (ranges === "unsatisfiable") {
-    const fields = headers.without([...OF_THE_BODY, "cache-control", "cdn-cache-control", "expires"]);
-    return withoutBody(416, fields.append("Content-Range", formatContentRange({ length })), content, 0);
-  }
-  const partial = headers.without(["content-md5", "content-digest", "content-range"]);
-  if (ranges.length === 1) {
-    return withBody(
-      206,
-      partial.append("Content-Range", formatContentRange({ range: ranges[0], length })),
-      content,
-      ranges[0],
-    );
-  }
-  // Parts cannot each carry a coding, and a body that passes only once cannot be read out of order.
-  const canCut = (Buffer.isBuffer(content) || content.seekable) && !headers.has("content-encoding");
-  return canCut ? multipart(partial, content, ranges) : withBody(status, headers, content);
+/** Drops If-Modified-Since where {@link present} would compare it with a Date that says nothing about the last change. */
+export function comparableConditions(request: Fields, response: Fields): Fields {
+  return response.has("last-modified") ? request : request.without(["if-modified-since"]);
+}
+
+export function withOutcome(presented: MaybePromise<Response>, outcome: CacheOutcome): MaybePromise<Response> {
+  return andThen(presented, (response) => Object.assign(response, { outcome }));
 }

@@ -1,90 +1,102 @@
+import { HIT } from "../cache/cache-status.ts";
 import type { Lookup } from "../cache/lookup.ts";
 import { Fields } from "../http/fields.ts";
-import { formatContentRange, parseRange } from "../http/range.ts";
+import { type ByteRange, formatContentRange, parseRange, rangeLength } from "../http/range.ts";
 import { discard, type Response } from "../http/response.ts";
 import type { PeerResponse } from "../pool/pool.ts";
 import type { Delivery } from "./deliver.ts";
+import type { CachedResponse, ServeDependencies } from "./dependencies.ts";
 import type { Coalescer } from "./fill/coalescer.ts";
-import { PROBLEM_FIELD } from "./fill/fetch.ts";
-import type { FillDependencies, FillResult } from "./fill/fill.ts";
-import { findAnywhere } from "./lookup.ts";
+import { type FetchResult, PROBLEM_FIELD } from "./fill/fetch.ts";
+import type { FillResult } from "./fill/fill-request.ts";
+import { findInAnyTier, isHit } from "./lookup.ts";
+import { slicedOf, sliceProblemOf } from "./slices/sliced-object.ts";
+import type { Slices } from "./slices/slices.ts";
 
-export interface ServePeerDependencies extends FillDependencies {
-  fills: Coalescer;
-  courier: Delivery;
-}
-
-interface Loan {
+/** A request from another replica or site for a copy of an entry. */
+interface CopyRequest {
   lookup: Lookup;
   range: string | undefined;
   storedOnly: boolean;
-  /** The borrower has the object in slices, and lacks this one. */
+  /** The peer has the object in slices, and lacks this one. */
   isSlice?: boolean;
   /** Set for another site. The pool is then asked as for a client, for the slice that `range` starts in. */
   remote?: { slice: string | undefined };
 }
 
-/** A peer gets the response as the origin gave it, whole unless it is in slices, and judges it for itself. */
-async function copyOf(
-  parts: ServePeerDependencies,
-  obtained: FillResult,
-  { lookup, range, storedOnly, isSlice, remote }: Loan,
-): Promise<PeerResponse | undefined> {
-  if (obtained.is === "own") {
-    const { problem, response } = obtained.answer;
-    if (remote && remote.slice !== range && !problem) return void discard(response);
-    const headers = response.headers.without([PROBLEM_FIELD]);
-    const sent = problem ? headers.append(PROBLEM_FIELD, JSON.stringify(problem)) : headers;
-    return { ...obtained.answer, response: { ...response, headers: sent } };
-  }
-  const { held, personal = Fields.none, trace } = obtained;
-  const { entry, view, arriving } = held;
-  // That body may be coming from the borrower's own slices, and then each would wait for the other for ever.
-  if (isSlice && arriving) return undefined;
-  const headers = new Fields(entry.head).concat(personal).without([PROBLEM_FIELD]);
-  let response: Response;
-  if (arriving || view.notes.sliced) {
-    const source = parts.courier.sourceOf(held, lookup, !remote);
-    const { length } = source;
-    const ranges = view.notes.sliced ? parseRange(range, length!) : "ignore";
-    // Any slice tells the borrower the length, from which it can refuse a range itself.
-    const part = ranges === "ignore" ? undefined : ranges === "unsatisfiable" ? { first: 0, last: 0 } : ranges[0];
-    if (storedOnly && !(await parts.slices.has(held, lookup, part?.first ?? 0))) return undefined;
-    const body = await source.read(part);
-    response = part
-      ? {
-          status: 206,
-          headers: headers.set("Content-Range", formatContentRange({ range: part, length })),
-          body,
-          length: part.last - part.first + 1,
-        }
-      : { status: entry.status, headers, body, length };
-  } else {
-    response = {
-      status: entry.status,
-      headers,
-      body: entry.body,
-      length: entry.body.length,
-      release: parts.store.pin(entry),
-    };
-  }
-  response.neighbour = trace.neighbour;
-  const { stamp, requestedAtMs, receivedAtMs } = entry;
-  return { response, stamp, requestedAtMs, receivedAtMs, hit: trace.result === "hit" || trace.result === "stale" };
+/** Gives the response as the origin sent it, whole unless it is in slices. The receiver applies its own policy. */
+export type ServeCopy = (wanted: CopyRequest) => Promise<PeerResponse | undefined>;
+
+function copyOfUnshared(fetched: FetchResult, { range, remote }: CopyRequest): PeerResponse | undefined {
+  const { problem, response } = fetched;
+  if (remote && remote.slice !== range && !problem) return void discard(response);
+  const headers = response.headers.without([PROBLEM_FIELD]);
+  const sent = problem ? headers.append(PROBLEM_FIELD, JSON.stringify(problem)) : headers;
+  return { ...fetched, response: { ...response, headers: sent } };
 }
 
-/** Answers another replica's request for an entry. */
-export async function servePeer(parts: ServePeerDependencies, loan: Loan): Promise<PeerResponse | undefined> {
-  const { lookup, range, storedOnly, remote } = loan;
-  const found = await findAnywhere(parts, lookup);
-  if (found.entry && found.reuse.use !== "validate") {
-    if (found.view.notes.fragment !== undefined || (storedOnly && found.reuse.use === "stale" && !lookup.rule.offline))
-      return undefined;
-    parts.store.touch(found.entry, parts.clock.nowMs(), lookup.rule.removeUnusedAfterMs);
-    if (found.reuse.use === "stale" && found.reuse.reason === "stale-while-revalidate")
-      parts.fills.refresh(lookup, found);
-    return copyOf(parts, { is: "shared", held: found, trace: { result: "hit", reason: "" } }, loan);
+/** The one range of a sliced object that is sent. Undefined: all of it. */
+function rangeToSend(range: string | undefined, length: number): ByteRange | undefined {
+  const ranges = parseRange(range, length);
+  // Any slice tells the peer the length, from which it can refuse a range itself.
+  if (ranges === "unsatisfiable") return { first: 0, last: 0 };
+  return ranges === "ignore" ? undefined : ranges[0];
+}
+
+export function createServeCopy(
+  deps: ServeDependencies,
+  { coalescer, delivery, slices }: { coalescer: Coalescer; delivery: Delivery; slices: Slices },
+): ServeCopy {
+  const { store, clock } = deps;
+
+  async function stream(cached: CachedResponse, headers: Fields, wanted: CopyRequest): Promise<Response | undefined> {
+    const { lookup, storedOnly, remote } = wanted;
+    const source = delivery.sourceOf(cached, lookup, !remote);
+    const { length } = source;
+    const range = cached.view.notes.sliced && rangeToSend(wanted.range, length!);
+    if (storedOnly && !(await slices.has(slicedOf(cached, lookup, true), range?.first ?? 0))) return undefined;
+    const body = await source.read(range);
+    if (!range) return { status: cached.entry.status, headers, body, length };
+    const partial = headers.set("Content-Range", formatContentRange({ range, length }));
+    return { status: 206, headers: partial, body, length: rangeLength(range) };
   }
-  if (remote) return copyOf(parts, await parts.fills.obtain(lookup, found, "remote", remote.slice), loan);
-  return storedOnly ? undefined : copyOf(parts, await parts.fills.obtain(lookup, found, "peer", range), loan);
+
+  async function copyOf(result: FillResult, wanted: CopyRequest): Promise<PeerResponse | undefined> {
+    if (result.is === "unshared") return copyOfUnshared(result.fetched, wanted);
+    const { cached, personal = Fields.none, outcome } = result;
+    const { entry, view, streaming } = cached;
+    // That body may be coming from the peer's own slices, and then each would wait for the other for ever.
+    if (wanted.isSlice && streaming) return undefined;
+    const { status, body, stamp, requestedAtMs, receivedAtMs } = entry;
+    const headers = new Fields(entry.head).concat(personal).without([PROBLEM_FIELD]);
+    const response: Response | undefined =
+      streaming || view.notes.sliced
+        ? await stream(cached, headers, wanted)
+        : { status, headers, body, length: body.length, release: store.pin(entry) };
+    if (!response) return undefined;
+    response.neighbour = outcome.neighbour;
+    const hit = outcome.result === "hit" || outcome.result === "stale";
+    return { response, stamp, requestedAtMs, receivedAtMs, hit };
+  }
+
+  async function serveCopy(wanted: CopyRequest): Promise<PeerResponse | undefined> {
+    const { lookup, range, storedOnly, remote } = wanted;
+    const found = await findInAnyTier(deps, lookup);
+    if (!isHit(found)) {
+      if (remote) return copyOf(await coalescer.fetch(lookup, found, "remote", remote.slice), wanted);
+      return storedOnly ? undefined : copyOf(await coalescer.fetch(lookup, found, "peer", range), wanted);
+    }
+    const { entry, view, reuse } = found;
+    const isTooStale = storedOnly && reuse.use === "stale" && !lookup.rule.offline;
+    if (view.notes.fragment !== undefined || isTooStale) return undefined;
+    store.touch(entry, clock.nowMs(), lookup.rule.removeUnusedAfterMs);
+    if (reuse.use === "stale" && reuse.reason === "stale-while-revalidate") coalescer.refresh(lookup, found);
+    return copyOf({ is: "shared", cached: found, outcome: HIT }, wanted);
+  }
+
+  return (wanted) =>
+    serveCopy(wanted).catch((error: unknown) => {
+      if (sliceProblemOf(error)) return undefined;
+      throw error;
+    });
 }

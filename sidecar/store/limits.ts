@@ -29,7 +29,7 @@ export function storeLimitsOf(settings: StoreSettings): StoreLimits {
 }
 
 /** Holds until the first configuration, and stores nothing. */
-export const NO_ROOM: StoreLimits = {
+export const UNCONFIGURED: StoreLimits = {
   memoryBytes: 0,
   diskBytes: 0,
   eviction: "S3FIFO",

@@ -1,28 +1,14 @@
-import { Counter, Gauge, type Registry } from "prom-client";
+import type { Registry } from "prom-client";
+import { type MetricReading, publishMetric } from "../runtime/metrics.ts";
 import type { StoreReport } from "./report.ts";
-
-/** The value, or the values by their one label. */
-type Reading = number | Record<string, number> | undefined;
 
 /** Publishes the store's plain numbers when they are scraped. */
 export function publishStoreMetrics(registry: Registry, report: () => StoreReport): void {
-  function publish(name: string, help: string, read: (now: StoreReport) => Reading, label?: string): void {
-    const Metric = name.endsWith("_total") ? Counter : Gauge;
-    const metric: Counter | Gauge = new Metric({
-      name: `spindrift_store_${name}`,
-      help,
-      labelNames: label ? [label] : [],
-      registers: [registry],
-      collect() {
-        const reading = read(report()) ?? (label ? {} : 0);
-        metric.reset();
-        if (typeof reading === "number") metric.inc(reading);
-        else for (const [value, amount] of Object.entries(reading)) metric.inc({ [label!]: value }, amount);
-      },
-    });
+  function publish(name: string, help: string, read: (now: StoreReport) => MetricReading, ...label: string[]): void {
+    publishMetric(registry, `spindrift_store_${name}`, help, () => read(report()), ...label);
   }
 
-  function byTier(field: "entries" | "bytes" | "capacityBytes"): (now: StoreReport) => Reading {
+  function byTier(field: "entries" | "bytes" | "capacityBytes"): (now: StoreReport) => MetricReading {
     return ({ memory, disk }) => ({ memory: memory[field], ...(disk && { disk: disk[field] }) });
   }
 

@@ -43,15 +43,15 @@ export function memoryReport({ entries, budget, removals }: MemoryTier, limits: 
 
 export function diskReport({ log, health, reader, writer }: DiskTier, limits: StoreLimits): StoreReport["disk"] {
   const mebibytes = (bytes: number): string => `${Number((bytes / 2 ** 20).toFixed(1))}Mi`;
-  const confined =
+  const shortOfSpace =
     `spec.store.disk is ${mebibytes(limits.diskBytes)} but the volume has room for ` +
     `${mebibytes(writer.volumeBytes)}; lower it or enlarge the volume`;
   return {
-    ...(writer.volumeBytes < Infinity && { message: confined }),
+    ...(writer.volumeBytes < Infinity && { message: shortOfSpace }),
     ...health.condition,
     entries: log.table.size,
     bytes: log.diskBytes,
-    capacityBytes: writer.shape.capacityBytes,
+    capacityBytes: writer.geometry.capacityBytes,
     errors: health.errors,
     queued: writer.queue.size,
     reads: { ...reader.reads },

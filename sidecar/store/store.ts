@@ -23,6 +23,9 @@ export interface Entry {
   stamp: string;
 }
 
+/** An entry whose `notes` start with this is stored however small it is: a slice, its head, or a compressed form. */
+export const SIZE_EXEMPT = "part";
+
 export type PutResult = { tier: "memory" } | { tier: "none"; reason: "too-small" | "too-large" | "no-room" };
 
 /** Memory set aside for a body that is still arriving. */
@@ -37,7 +40,7 @@ export interface Reservation {
 export interface Store {
   /** The largest body that {@link put} takes. */
   readonly maxEntryBytes: number;
-  /** The process is near its limit, and the store has given up all that it will. */
+  /** True while the process is near its memory limit and the store can give up no more. */
   readonly exhausted: boolean;
   /** The key's entries that are in memory, newest first. This is the hit path, and it counts as no use. */
   variants(key: string): readonly Entry[];
@@ -52,7 +55,6 @@ export interface Store {
   /**
    * Shows in {@link variants} at once, and counts as the first use. `unusedMs` is as for {@link touch}. The entry that
    * it replaces goes even if this one is refused. The store may swap the entry's strings and body for equal copies.
-   * The least size does not apply to an entry whose `notes` start with "part".
    */
   put(entry: Entry, unusedMs: number): PutResult;
   /** Removes the entry from both tiers, unless another has replaced it. */

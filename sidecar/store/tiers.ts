@@ -3,18 +3,18 @@ import type { Component, Context, PreparedChange } from "../runtime/component.ts
 import { DiskTier, folderOf } from "./disk/disk.ts";
 import { type FileSystem, systemFiles } from "./disk/files.ts";
 import { createDiskMaintenance, discardDisk, flushAndClose } from "./disk/maintenance.ts";
-import { NO_ROOM, type StoreLimits, storeLimitsOf } from "./limits.ts";
+import { type StoreLimits, storeLimitsOf, UNCONFIGURED } from "./limits.ts";
 import { detach } from "./memory/footprint.ts";
 import { governProcess } from "./memory/governor.ts";
 import { MemoryTier } from "./memory/memory.ts";
 import { Resident, residentOf } from "./memory/resident.ts";
 import { publishStoreMetrics } from "./metrics.ts";
 import { diskReport, memoryReport, type StoreReport } from "./report.ts";
-import type { Entry, PutResult, Store } from "./store.ts";
+import { type Entry, type PutResult, SIZE_EXEMPT, type Store } from "./store.ts";
 
 const TICK_MS = 100;
-/** Small enough that V8 does not box an edition. */
-const EDITIONS = 2 ** 30;
+/** Small enough that V8 does not box a generation. */
+const GENERATIONS = 2 ** 30;
 
 /** Memory in front of an optional disk. Every entry enters through memory and is then written through. */
 export function createStore(
@@ -22,27 +22,27 @@ export function createStore(
   files: FileSystem = systemFiles,
 ): Store & Component & { status(): StoreReport } {
   const { clock } = context;
-  const memory = new MemoryTier(clock, (resident, why) => disk?.departed(resident, why === "evicted"));
+  const memory = new MemoryTier(clock);
   const puts = { stored: 0, "too-small": 0, "too-large": 0, "no-room": 0 };
-  let limits = NO_ROOM;
+  let limits = UNCONFIGURED;
   let disk: DiskTier | undefined;
-  let tendDisk: (() => void) | undefined;
+  let maintainDisk: (() => void) | undefined;
   let discarding: Promise<unknown> = Promise.resolve();
   let ticker: NodeJS.Timeout | undefined;
   let stopGoverning: (() => void) | undefined;
-  let edition = randomInt(EDITIONS);
+  let generation = randomInt(GENERATIONS);
 
-  function place(entry: Entry, unusedMs: number): PutResult {
+  function insert(entry: Entry, unusedMs: number): PutResult {
     const replaced = memory.find(entry.key, entry.variant);
     if (replaced) memory.remove(replaced, "replaced");
     else disk?.delete(entry);
     if (entry.body.length > limits.maxEntryBytes) return { tier: "none", reason: "too-large" };
-    if (entry.body.length < limits.minEntryBytes && !entry.notes.startsWith("part")) {
+    if (entry.body.length < limits.minEntryBytes && !entry.notes.startsWith(SIZE_EXEMPT)) {
       return { tier: "none", reason: "too-small" };
     }
     detach(entry);
-    edition = (edition + 1) % EDITIONS;
-    const resident = new Resident(entry, { edition, usedAtMs: clock.nowMs(), unusedMs });
+    generation = (generation + 1) % GENERATIONS;
+    const resident = new Resident(entry, { generation, usedAtMs: clock.nowMs(), unusedMs });
     resident.uses = Math.max(replaced?.uses ?? 0, 1);
     if (!memory.admit(resident)) return { tier: "none", reason: "no-room" };
     disk?.save(resident);
@@ -51,13 +51,14 @@ export function createStore(
 
   function tick(): void {
     memory.sweep((survivor) => disk?.noteUse(survivor));
-    tendDisk?.();
+    maintainDisk?.();
   }
 
-  /** Nothing would keep the files true while they were out of use, so they go. */
+  /** Deletes the disk tier's files, since nothing would keep them up to date while the tier is off. */
   function dropDisk(): void {
     const closed = disk && discardDisk(disk);
-    disk = tendDisk = undefined;
+    disk?.detach();
+    disk = maintainDisk = undefined;
     memory.budget.setIndexBytes(0);
     discarding = Promise.resolve(closed)
       .then(() => files.rm(folderOf(context), { recursive: true, force: true }))
@@ -65,13 +66,14 @@ export function createStore(
   }
 
   function commit(next: StoreLimits, added: DiskTier | undefined): void {
-    if (next.diskBytes === 0 && (disk || limits === NO_ROOM)) dropDisk();
+    if (next.diskBytes === 0 && (disk || limits === UNCONFIGURED)) dropDisk();
     limits = next;
     memory.configure(limits);
     disk ??= added;
+    added?.attach();
     disk?.configure(limits);
     if (added) {
-      tendDisk = createDiskMaintenance(added, clock);
+      maintainDisk = createDiskMaintenance(added, clock);
       for (const resident of memory.residents().toArray()) added.writer.queue.add(resident);
     }
     ticker ??= setInterval(tick, TICK_MS).unref();
@@ -81,18 +83,15 @@ export function createStore(
   async function prepareDisk(next: StoreLimits): Promise<PreparedChange> {
     await discarding;
     const added =
-      limits === NO_ROOM ? await DiskTier.recover(context, memory, files, next) : new DiskTier(context, memory, files);
+      limits === UNCONFIGURED
+        ? await DiskTier.recover(context, memory, files, next)
+        : new DiskTier(context, memory, files);
     return { commit: () => commit(next, added), abandon: () => void (discarding = flushAndClose(added, memory)) };
   }
 
   function status(): StoreReport {
-    const { eviction } = limits;
-    return {
-      eviction,
-      puts: { ...puts },
-      memory: memoryReport(memory, limits),
-      disk: disk && diskReport(disk, limits),
-    };
+    const tiers = { memory: memoryReport(memory, limits), disk: disk && diskReport(disk, limits) };
+    return { eviction: limits.eviction, puts: { ...puts }, ...tiers };
   }
 
   publishStoreMetrics(context.metrics, status);
@@ -114,16 +113,16 @@ export function createStore(
       disk?.noteUse(resident);
     },
     put(entry, unusedMs) {
-      const placement = place(entry, unusedMs);
-      puts[placement.tier === "none" ? placement.reason : "stored"]++;
-      return placement;
+      const result = insert(entry, unusedMs);
+      puts[result.tier === "none" ? result.reason : "stored"]++;
+      return result;
     },
     delete(entry) {
       const resident = residentOf(entry);
       if (!resident) return;
       const current = memory.find(entry.key, entry.variant);
-      if (!current) disk?.delete(entry, resident.edition);
-      else if (current.edition === resident.edition) memory.remove(current, "deleted");
+      if (!current) disk?.delete(entry, resident.generation);
+      else if (current.generation === resident.generation) memory.remove(current, "deleted");
     },
     reserve: () => memory.budget.reserve(),
     pin: (entry) => memory.budget.pin(entry),
@@ -142,6 +141,7 @@ export function createStore(
       clearInterval(ticker);
       stopGoverning?.();
       if (disk) await flushAndClose(disk, memory);
+      disk?.detach();
       disk = undefined;
       await discarding;
       memory.budget.close();

@@ -21,7 +21,7 @@ export class LogSink {
     this.#log = log;
   }
 
-  /** Counts a record as dropped if there is none, so that it need not be formatted first. */
+  /** Whether a record can be added. If not, it is counted as dropped, and the caller need not format it. */
   hasRoom(): boolean {
     if (this.#backlogBytes < BACKLOG_BYTES) return true;
     if (this.dropped++ % WARN_EVERY === 0) this.#log.warn("the access log is not being read, so records are dropped");

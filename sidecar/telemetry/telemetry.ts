@@ -7,12 +7,12 @@ import { LogSink } from "./log-sink.ts";
 import { publishTrafficMetrics } from "./metrics.ts";
 import { TrafficCounters } from "./traffic.ts";
 
-/** A second place for access records, such as a remote's home. */
+/** A second destination for access records, such as a remote's home. */
 export interface AccessRecordSink {
   add(record: AccessRecord): void;
 }
 
-export interface TelemetryDependencies {
+interface TelemetryDependencies {
   filters: Pick<SiteFilters, "identifier" | "bans">;
   secondLog: Current<AccessRecordSink | undefined>;
 }
@@ -28,7 +28,7 @@ export function createTelemetry(context: Context, { filters, secondLog }: Teleme
   const traffic = new TrafficCounters();
   const sink = new LogSink(context.accessLog, context.log);
   let format: AccessLogFormat | undefined;
-  publishTrafficMetrics(context.metrics, { traffic, bans: filters.bans, sink });
+  publishTrafficMetrics(context.metrics, traffic, filters.bans, sink);
 
   return {
     record(raw, response, bodyBytes, whole) {

@@ -10,7 +10,7 @@ export class ResultCounters {
   requests = 0;
   bytes = 0;
   waitedMs = 0;
-  /** For each of {@link WAIT_BOUNDS_MS}, the waits that it is the first to hold; then the longer ones. */
+  /** One count for each bucket of {@link WAIT_BOUNDS_MS}, not cumulative, and a last one for longer waits. */
   readonly waits = new Float64Array(WAIT_BOUNDS_MS.length + 1);
   readonly byReason = new Map<string, number>();
 }
@@ -25,24 +25,24 @@ export class TrafficCounters {
   readonly #byStatusClass = new Float64Array(10);
   readonly #topUrls = new TopUrls();
 
-  count(visit: ClientRequest | undefined, response: Response | undefined, bytes: number, nowMs: number): void {
+  count(request: ClientRequest | undefined, response: Response | undefined, bytes: number, nowMs: number): void {
     const result = resultOf(response);
-    let tally = this.byResult.get(result);
-    if (!tally) this.byResult.set(result, (tally = new ResultCounters()));
-    tally.requests++;
-    tally.bytes += bytes;
+    let counters = this.byResult.get(result);
+    if (!counters) this.byResult.set(result, (counters = new ResultCounters()));
+    counters.requests++;
+    counters.bytes += bytes;
     if (!response) return;
 
     const reason = response.outcome?.reason;
-    if (reason) tally.byReason.set(reason, (tally.byReason.get(reason) ?? 0) + 1);
+    if (reason) counters.byReason.set(reason, (counters.byReason.get(reason) ?? 0) + 1);
     this.#byStatusClass[Math.floor(response.status / 100)]!++;
-    const waitedMs = visit?.waitedMs ?? 0;
+    const waitedMs = request?.waitedMs ?? 0;
     let slot = 0;
     while (slot < WAIT_BOUNDS_MS.length && waitedMs > WAIT_BOUNDS_MS[slot]!) slot++;
-    tally.waits[slot]!++;
-    tally.waitedMs += waitedMs;
-    if (visit && result !== "refused" && result !== "purge") {
-      this.#topUrls.see(visit, result === "hit" || result === "stale", bytes, nowMs);
+    counters.waits[slot]!++;
+    counters.waitedMs += waitedMs;
+    if (request && result !== "refused" && result !== "purge") {
+      this.#topUrls.count(request, result === "hit" || result === "stale", bytes, nowMs);
     }
   }
 
@@ -53,12 +53,12 @@ export class TrafficCounters {
   }
 
   report(): Omit<TrafficReport, "bannedClients" | "droppedLogRecords"> {
-    const tallies = [...this.byResult];
+    const entries = [...this.byResult];
     return {
-      requests: tallies.reduce((sum, [, { requests }]) => sum + requests, 0),
-      bytes: tallies.reduce((sum, [, { bytes }]) => sum + bytes, 0),
-      byResult: Object.fromEntries(tallies.map(([result, { requests, bytes }]) => [result, { requests, bytes }])),
-      byReason: tallies
+      requests: entries.reduce((sum, [, { requests }]) => sum + requests, 0),
+      bytes: entries.reduce((sum, [, { bytes }]) => sum + bytes, 0),
+      byResult: Object.fromEntries(entries.map(([result, { requests, bytes }]) => [result, { requests, bytes }])),
+      byReason: entries
         .flatMap(([result, { byReason }]) => [...byReason].map(([reason, requests]) => ({ result, reason, requests })))
         .sort((a, b) => b.requests - a.requests),
       byStatusClass: this.byStatusClass(),

@@ -101,20 +101,20 @@ test("a changed password counts at once, and a broken file changes nothing", asy
 
 test("a password is hashed once, off the event loop, and a guesser waits behind the others", async () => {
   const logins = new Logins();
-  const judge = (password: string, client: string) =>
+  const verify = (password: string, client: string) =>
     logins.verify(readHtpasswd(FILE) as Users, basic("bcrypt", password).Authorization, parseAddress(client));
   const order = [];
   const guesses = Array.from({ length: 16 }, (_, i) =>
-    judge(`guess ${i}`, "192.0.2.66").then(() => order.push("guess")),
+    verify(`guess ${i}`, "192.0.2.66").then(() => order.push("guess")),
   );
-  expect(judge("one too many", "192.0.2.66")).toEqual({ is: "busy" });
-  const login = judge(PASSWORD, "192.0.2.1");
-  expect(judge(PASSWORD, "192.0.2.2")).toBe(login);
+  expect(verify("one too many", "192.0.2.66")).toEqual({ is: "busy" });
+  const login = verify(PASSWORD, "192.0.2.1");
+  expect(verify(PASSWORD, "192.0.2.2")).toBe(login);
   await Promise.all([...guesses, login.then(() => order.push("user"))]);
   expect(order.indexOf("user")).toBe(1);
-  expect(judge(PASSWORD, "192.0.2.1")).toEqual({ is: "right", user: "bcrypt" });
-  expect(judge("guess 0", "192.0.2.1")).toEqual({ is: "wrong" });
-  const unfinished = judge("at the end", "192.0.2.1");
+  expect(verify(PASSWORD, "192.0.2.1")).toEqual({ is: "right", user: "bcrypt" });
+  expect(verify("guess 0", "192.0.2.1")).toEqual({ is: "wrong" });
+  const unfinished = verify("at the end", "192.0.2.1");
   await logins.close();
   expect(await unfinished).toEqual({ is: "wrong" });
 });

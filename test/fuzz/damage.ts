@@ -7,9 +7,9 @@ export function effort(numRuns: number, seed = 1) {
 }
 
 const TOKENS = [..."\0\t\n\r \"',;:=%\\/.-*$<>&[]{}0", "\r\n", "\xff", "\xc3", "9".repeat(20), "__proto__"];
-const place = fc.noBias(fc.nat());
+const offset = fc.noBias(fc.nat());
 const insertion = fc.oneof(fc.constantFrom("", ...TOKENS), fc.nat(255).map(String.fromCharCode));
-const splices = fc.array(fc.tuple(place, fc.constantFrom(0, 1, 1, 2, 9), insertion), { minLength: 1, maxLength: 3 });
+const splices = fc.array(fc.tuple(offset, fc.constantFrom(0, 1, 1, 2, 9), insertion), { minLength: 1, maxLength: 3 });
 
 /** One of the samples, a character to a byte, with a few pieces added, changed or removed. */
 export function damagedText(...samples: string[]) {
@@ -34,7 +34,7 @@ const ODD_VALUES = [undefined, null, true, -1, 0, 0.5, 2 ** 53, 1e300, "", "x", 
 
 /** One of the samples, as JSON gives it back after one value in it has been swapped for an odd one. */
 export function damagedJson(...samples: object[]) {
-  return fc.tuple(fc.constantFrom(...samples), place, fc.constantFrom(...ODD_VALUES)).map(([sample, where, odd]) => {
+  return fc.tuple(fc.constantFrom(...samples), offset, fc.constantFrom(...ODD_VALUES)).map(([sample, where, odd]) => {
     let count = 0;
     JSON.stringify(sample, (_, value) => (count++, value));
     let left = 1 + (where % (count - 1));
@@ -42,7 +42,7 @@ export function damagedJson(...samples: object[]) {
   });
 }
 
-export const cuts = fc.array(place, { maxLength: 5 });
+export const cuts = fc.array(offset, { maxLength: 5 });
 
 export function cutUp(bytes: Buffer, where: number[]) {
   const ends = [...where.map((at) => at % (bytes.length + 1)).toSorted((a, b) => a - b), bytes.length];

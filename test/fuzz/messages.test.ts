@@ -59,7 +59,7 @@ test("a purge message that a site lets in leaves its log able to purge, and to p
   const either = { from, askedMs: 1, forgottenMs: 0 };
   const ask = { ...either, company: "c", purges, check: { vector: "r.1" }, last: 1 };
   const answer = { ...either, to: "q", acked: 0, company: [from], lacked: { purges, more: false } };
-  let letIn = 0;
+  let accepted = 0;
 
   const holds = (damaged) => {
     let message;
@@ -68,7 +68,7 @@ test("a purge message that a site lets in leaves its log able to purge, and to p
     } catch {
       return;
     }
-    letIn++;
+    accepted++;
     const { purges: records, lacked, check, forgottenMs } = message.ask ?? message.answer;
     const log = new PurgeLog("own", () => 100);
     log.raise({ forgottenMs });
@@ -80,7 +80,7 @@ test("a purge message that a site lets in leaves its log able to purge, and to p
     parseBridgeMessage({ to: "edge/a", ask: { ...ask, purges: [...sent] } });
   };
   fc.assert(fc.property(damagedJson({ to: "home/a", ask }, { to: "home/a", answer }), holds), effort(600));
-  expect(letIn).toBeGreaterThan(0);
+  expect(accepted).toBeGreaterThan(0);
 });
 
 test("a stamp that is taken survives being written and read", () => {

@@ -37,12 +37,14 @@ async function post(call, path: string, type: string, body: string | Buffer) {
   await response.toArray();
 }
 
-test("a replica answers every damaged request to borrow", async () => {
-  const place = { scheme: "http", host: HOST, authority: HOST, keyBase: `http://${HOST}`, port: 8080 };
+test("a replica answers every damaged request from a peer", async () => {
+  const authority = { scheme: "http", host: HOST, authority: HOST, keyBase: `http://${HOST}`, port: 8080 };
   const page = { key: `http://${HOST}/a`, method: "GET", target: "/a", path: "/a", range: "bytes=0-9" };
   const client = { client: "127.0.0.1", ends: [1234, "127.0.0.1", 8080], headers: "", upstreamHeaders: "" };
-  const loans = damagedJson({ asker: "other", storedOnly: false, ...place, ...page, ...client });
-  await expectToSurvive(loans, (call, loan) => post(call, PEER_FETCH_PATH, "application/json", JSON.stringify(loan)));
+  const fetches = damagedJson({ asker: "other", storedOnly: false, ...authority, ...page, ...client });
+  await expectToSurvive(fetches, (call, wanted) =>
+    post(call, PEER_FETCH_PATH, "application/json", JSON.stringify(wanted)),
+  );
 });
 
 test("a replica answers every damaged handover", async () => {

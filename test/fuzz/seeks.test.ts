@@ -9,20 +9,20 @@ import { cutUp, effort } from "./damage.ts";
 const SLICE = 65_536;
 const FILE = randomBytes(6 * SLICE + 100);
 
-const place = fc.oneof(
+const offset = fc.oneof(
   fc.nat(6).map((index) => index * SLICE),
   fc.noBias(fc.nat(FILE.length - 1)),
 );
 const reader = fc.record({
   cache: fc.nat(3),
   afterMs: fc.noBias(fc.nat(20)),
-  ends: fc.option(fc.tuple(place, place), { nil: undefined }),
+  ends: fc.option(fc.tuple(offset, offset), { nil: undefined }),
 });
 const crowd = fc.record({
   readers: fc.array(reader, { minLength: 8, maxLength: 16 }),
   /** The origin's habit for each request in turn. */
   honoursRange: fc.array(fc.boolean(), { minLength: 1, maxLength: 4 }),
-  pauses: fc.array(place, { maxLength: 4 }),
+  pauses: fc.array(offset, { maxLength: 4 }),
 });
 
 test.each([

@@ -18,7 +18,7 @@ test("every rule that matches stays, once and in its place", () => {
   const pieces = ["/", "a", "é", "/a-long-segment"];
   const globs = fc.option(fc.array(textOf(...pieces, "*"), { minLength: 1, maxLength: 3 }), { nil: undefined });
   const holds = fc.property(fc.array(globs), textOf(...pieces), (rules, path) => {
-    const matching = (places) => places.filter((place) => compileGlobs(rules[place] ?? ["*"])(path));
+    const matching = (positions) => positions.filter((position) => compileGlobs(rules[position] ?? ["*"])(path));
     const all = [...rules.keys()];
     expect(matching(compilePathIndex(all, rules)(path))).toEqual(matching(all));
   });

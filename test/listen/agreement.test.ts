@@ -53,13 +53,13 @@ async function readByUs(text: string, cuts: number[], counts = new ListenerCount
   }
   const socket = pipe();
   let answered = 0;
-  const reception = {
+  const context = {
     handler: { respond: answer, finished: () => answered++ },
     clock: systemClock,
     counts,
     limits: LIMITS,
   };
-  const { reader } = new Http1Connection({ socket, tcp: socket, secure: false }, {}, reception);
+  const { reader } = new Http1Connection({ socket, tcp: socket, secure: false }, {}, context);
   const ends = [...new Set([...cuts.map((cut) => 1 + (cut % text.length)), text.length])].toSorted((a, b) => a - b);
   for (const [index, end] of ends.entries()) {
     const piece = Buffer.from(text.slice(ends[index - 1] ?? 0, end), "latin1");
@@ -148,7 +148,7 @@ const damaged = (texts: fc.Arbitrary<string>) =>
       ),
     );
 
-test("whatever the lane takes, Node's parser reads alike, to the same last byte", async () => {
+test("whatever the fast parser takes, Node's parser reads alike, to the same last byte", async () => {
   const plain = "GET /a?b HTTP/1.1\r\nHost: a\r\nB:  c \r\n\r\n";
   const everyByteEverywhere = [...plain].flatMap((_, at) =>
     [...Array(256).keys()].map((code) => plain.slice(0, at) + String.fromCharCode(code) + plain.slice(at + 1)),

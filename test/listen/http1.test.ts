@@ -2,13 +2,13 @@ import { PassThrough } from "node:stream";
 import { describe, expect, test } from "vitest";
 import { Fields } from "../../sidecar/http/fields.ts";
 import { open, send } from "../harness/client.ts";
-import { get, post, reply, startEntrance, until } from "./rig.ts";
+import { get, post, reply, startServer, until } from "./rig.ts";
 
 const CHUNKED = "Transfer-Encoding: chunked\r\n";
 
 describe("requests", () => {
-  test("a connection comes back to the lane after a miss, a POST and a BAN", async () => {
-    await using rig = await startEntrance();
+  test("a connection comes back to the fast parser after a miss, a POST and a BAN", async () => {
+    await using rig = await startServer();
     rig.script("/miss", async () => reply("late"));
     const client = await rig.dial();
     const bodies = [];
@@ -23,7 +23,7 @@ describe("requests", () => {
       bodies.push((await client.ask(request)).body);
     }
     expect(bodies).toEqual(["late", "GET /1", "POST /form a=b", "GET /2", "BAN /x", "GET /3"]);
-    expect(rig.arrivals.map(({ head }) => head.lane)).toEqual(["fast", "fast", "general", "fast", "general", "fast"]);
+    expect(rig.requests.map(({ head }) => head.lane)).toEqual(["fast", "fast", "general", "fast", "general", "fast"]);
     const metrics = await rig.context.metrics.metrics();
     expect(metrics).toContain('spindrift_lane_requests_total{lane="fast"} 4\n');
     expect(metrics).toContain('spindrift_lane_requests_total{lane="general"} 2\n');
@@ -32,7 +32,7 @@ describe("requests", () => {
   });
 
   test("pipelined requests are answered in order, also for a client that has finished sending", async () => {
-    await using rig = await startEntrance();
+    await using rig = await startServer();
     const held = rig.hold("/slow");
     const client = await rig.dial();
     client.socket.end(get("/slow") + post("/b", CHUNKED, "1\r\nx\r\n0\r\nTrailer: 1\r\n\r\n") + get("/c"));
@@ -42,8 +42,8 @@ describe("requests", () => {
     await client.closed;
   });
 
-  test("a body that the desk ignores is never read as a request", async () => {
-    await using rig = await startEntrance();
+  test("a body that the handler ignores is never read as a request", async () => {
+    await using rig = await startServer();
     rig.script("/ignore", () => reply("no", { status: 403 }));
     const client = await rig.dial();
     const hidden = get("/hidden");
@@ -52,7 +52,7 @@ describe("requests", () => {
   });
 
   test("a body that comes with an offer of h2c is read, as Java's client sends one", async () => {
-    await using rig = await startEntrance();
+    await using rig = await startServer();
     const offer = "Connection: Upgrade, HTTP2-Settings\r\nUpgrade: h2c\r\nHTTP2-Settings: AA\r\n";
     const client = await rig.dial(
       post("/a", `${offer}Content-Length: 2\r\n`, "hi") +
@@ -62,8 +62,8 @@ describe("requests", () => {
     for (const body of ["POST /a hi", "POST /b ho", "GET /c"]) expect((await client.response()).body).toBe(body);
   });
 
-  test("100 Continue is sent only once the desk wants the body", async () => {
-    await using rig = await startEntrance();
+  test("100 Continue is sent only once the handler wants the body", async () => {
+    await using rig = await startServer();
     rig.script("/no", () => reply("no", { status: 403 }));
     const expecting = "Content-Length: 2\r\nExpect: 100-continue\r\n";
     const client = await rig.dial();
@@ -77,7 +77,7 @@ describe("requests", () => {
     ["Content-Length: 9\r\n", "half"],
     [CHUNKED, "4\r\nhalf\r\n"],
   ])("an upload that stops short fails: %j", async (framing, body) => {
-    await using rig = await startEntrance();
+    await using rig = await startServer();
     const held = rig.hold("/up");
     const client = await rig.dial(post("/up", framing, body));
     const reading = (await held.arrived).body.stream.toArray();
@@ -86,7 +86,7 @@ describe("requests", () => {
   });
 
   test("a client that leaves aborts its request, and the late answer is let go", async () => {
-    await using rig = await startEntrance();
+    await using rig = await startServer();
     const held = rig.hold("/slow");
     const client = await rig.dial(get("/slow"));
     const { signal } = await held.arrived;
@@ -126,11 +126,11 @@ describe("requests", () => {
     ["CONNECT", "CONNECT a:443 HTTP/1.1\r\nHost: a\r\n\r\n", 405, "connect"],
     ["an unknown expectation", post("/", "Content-Length: 1\r\nExpect: more\r\n", "a"), 417, "expectation"],
   ])("%s is refused, and nothing behind it is read", async (_, request, status, reason) => {
-    await using rig = await startEntrance();
+    await using rig = await startServer();
     const client = await rig.dial();
     expect(await client.ask(request + get("/behind"))).toMatchObject({ status, reason });
     await client.closed;
-    expect([client.text, rig.arrivals.length]).toEqual(["", 0]);
+    expect([client.text, rig.requests.length]).toEqual(["", 0]);
   });
 });
 
@@ -140,7 +140,7 @@ describe("responses", () => {
     ["HTTP/1.0", "Connection: Keep-Alive\r\n", "keep-alive"],
     ["HTTP/1.1", "Connection: TE, close\r\n", "close"],
   ])("%s with %j gets Connection: %s", async (version, field, answer) => {
-    await using rig = await startEntrance();
+    await using rig = await startServer();
     const client = await rig.dial();
     expect((await client.ask(`GET / ${version}\r\n${field}\r\n`)).head).toContain(`Connection: ${answer}\r\n`);
     if (answer === "close") await client.closed;
@@ -148,7 +148,7 @@ describe("responses", () => {
   });
 
   test("HEAD, 204 and 304 carry no body", async () => {
-    await using rig = await startEntrance();
+    await using rig = await startServer();
     for (const status of [204, 304]) rig.script(`/${status}`, () => reply("stray", { status }));
     const client = await rig.dial(`HEAD / HTTP/1.1\r\n\r\n${get("/204")}${get("/304", "Connection: close\r\n")}`);
     await client.closed;
@@ -162,7 +162,7 @@ describe("responses", () => {
   });
 
   test.each([0, 1000, 20_000, 3_000_000])("a body of %i bytes is counted and released once", async (bytes) => {
-    await using rig = await startEntrance();
+    await using rig = await startServer();
     let released = 0;
     const body = Buffer.alloc(bytes, "spindrift");
     rig.script("/", () => reply(body, { release: () => released++ }));
@@ -172,8 +172,8 @@ describe("responses", () => {
   });
 
   test("early hints go ahead of the response, but not to HTTP/1.0", async () => {
-    await using rig = await startEntrance();
-    rig.script("/", (arrival) => (arrival.interim(103, Fields.of({ Link: "</a.css>" })), reply("page")));
+    await using rig = await startServer();
+    rig.script("/", (raw) => (raw.interim(103, Fields.of({ Link: "</a.css>" })), reply("page")));
     expect((await send(rig.address, "/")).interim).toEqual([{ status: 103, headers: { link: "</a.css>" } }]);
     expect((await (await rig.dial()).ask("GET / HTTP/1.0\r\n\r\n")).status).toBe(200);
   });
@@ -184,7 +184,7 @@ describe("responses", () => {
     ["is longer than declared", 5, (body) => body.end("way")],
     ["fails after its last byte", 5, (body) => body.write("!", () => body.destroy(new Error("bad checksum")))],
   ])("a body that %s never looks whole", async (_, length, spoil) => {
-    await using rig = await startEntrance();
+    await using rig = await startServer();
     const body = rig.stream("/", { length });
     const response = await open(rig.address, "/");
     body.write("half");
@@ -196,7 +196,7 @@ describe("responses", () => {
   });
 
   test("where only closing ends a body, a failure is a reset", async () => {
-    await using rig = await startEntrance();
+    await using rig = await startServer();
     const body = rig.stream("/");
     body.write("half");
     const client = await rig.dial("GET / HTTP/1.0\r\n\r\n");
@@ -207,7 +207,7 @@ describe("responses", () => {
   });
 
   test("a client that leaves a silent stream stops it", async () => {
-    await using rig = await startEntrance();
+    await using rig = await startServer();
     const body = rig.stream("/events");
     (await open(rig.address, "/events")).destroy();
     await until(() => body.destroyed);
@@ -215,7 +215,7 @@ describe("responses", () => {
   });
 
   test("an upgrade becomes a tunnel, with the bytes that came early; one to h2c is not offered", async () => {
-    await using rig = await startEntrance();
+    await using rig = await startServer();
     rig.script("/ws", () => reply("", { status: 101, tunnel: new PassThrough() }));
     const client = await rig.dial();
     await client.ask(get("/", "Connection: Upgrade\r\nUpgrade: h2c\r\n"));
@@ -223,7 +223,7 @@ describe("responses", () => {
     client.send("late").socket.end();
     await client.closed;
     expect(client.text).toBe("early late");
-    expect(rig.arrivals.map(({ upgrade }) => upgrade)).toEqual([undefined, "websocket"]);
+    expect(rig.requests.map(({ upgrade }) => upgrade)).toEqual([undefined, "websocket"]);
     await until(() => rig.finished.length === 2);
     expect(rig.finished[1]).toEqual({ target: "/ws", status: 101, bodyBytes: 10, whole: true });
   });

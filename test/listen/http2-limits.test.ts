@@ -16,12 +16,12 @@ import {
   PREFACE,
   RST_STREAM,
 } from "./http2-client.ts";
-import { breathe, type EntranceOptions, reply, settled, startEntrance, stopTime, until } from "./rig.ts";
+import { breathe, type ServerOptions, reply, settled, startServer, stopTime, until } from "./rig.ts";
 
 const MIB = 1024 * 1024;
 
-async function start(limits: EntranceOptions["limits"] = {}) {
-  const rig = await startEntrance({ limits });
+async function start(limits: ServerOptions["limits"] = {}) {
+  const rig = await startServer({ limits });
   return { ...rig, client: await connectHttp2(`http://${rig.address}`) };
 }
 
@@ -55,7 +55,7 @@ describe("caps", () => {
     const held = rig.hold("/slow");
     const other = await connectHttp2(`http://${rig.address}`);
     const waiting = [rig.client, rig.client, rig.client, other, other].map((client) => client.get("/slow"));
-    await until(() => rig.arrivals.length === 5);
+    await until(() => rig.requests.length === 5);
     expect((await other.get("/")).status).toBe(503);
     held.answer(reply("done"));
     await Promise.all(waiting);
@@ -63,14 +63,14 @@ describe("caps", () => {
   });
 
   test("streams that are reset at once start a bounded amount of work, and end the connection", async () => {
-    await using rig = await startEntrance({ limits: { http2Streams: 10 } });
+    await using rig = await startServer({ limits: { http2Streams: 10 } });
     rig.hold("/");
     const client = await rig.dial(GREETING);
     for (let id = 1; id < 600 && !client.isClosed; id += 2) {
       client.send(frame(HEADERS, END_HEADERS | END_STREAM, id, block({})) + frame(RST_STREAM, 0, id, "\0\0\0\x08"));
     }
     await client.closed;
-    expect(rig.arrivals.length).toBeLessThanOrEqual(20);
+    expect(rig.requests.length).toBeLessThanOrEqual(20);
     expect(rig.refused()).toEqual({ "http2-flood": 1 });
   });
 
@@ -87,7 +87,7 @@ describe("caps", () => {
   });
 
   test("bytes that are not HTTP/2 after the preface close the connection", async () => {
-    await using rig = await startEntrance();
+    await using rig = await startServer();
     await (
       await rig.dial(GREETING + frame(HEADERS, END_HEADERS, 1, "\xff".repeat(20)))
     ).closed;
@@ -113,7 +113,7 @@ describe("time and memory", () => {
     ["half a head", GREETING + frame(HEADERS, END_STREAM, 1, block({}))],
   ])("a client that sends %s is closed after headerTimeout", async (_, bytes) => {
     const pass = stopTime();
-    await using rig = await startEntrance({ limits: { idleTimeout: "never" } });
+    await using rig = await startServer({ limits: { idleTimeout: "never" } });
     const client = await rig.dial(bytes);
     await until(() => client.text);
     let seconds = 0;
@@ -126,7 +126,7 @@ describe("time and memory", () => {
     const pass = stopTime();
     await using rig = await start();
     const stream = rig.client.upload("/");
-    await until(() => rig.arrivals.length);
+    await until(() => rig.requests.length);
     pass(62);
     expect((await once(stream, "response"))[0][":status"]).toBe(408);
   });
@@ -168,7 +168,7 @@ describe("a drain", () => {
     const held = rig.hold("/slow");
     const response = rig.client.get("/slow");
     await held.arrived;
-    const draining = rig.entrance.drain(0);
+    const draining = rig.server.drain(0);
     await idle.closed;
     await until(() => rig.client.goaways.length);
     held.answer(reply("x".repeat(500_000)));
@@ -181,8 +181,8 @@ describe("a drain", () => {
   });
 
   test("gives a client that comes during the grace one turn", async () => {
-    await using rig = await startEntrance();
-    void rig.entrance.drain(60_000);
+    await using rig = await startServer();
+    void rig.server.drain(60_000);
     const client = await connectHttp2(`http://${rig.address}`);
     expect((await client.get("/")).status).toBe(200);
     await client.closed;
@@ -195,7 +195,7 @@ describe("a drain", () => {
     const stream = rig.client.start("/");
     const response = outcome(stream);
     await once(stream, "data");
-    await rig.entrance.drain(0);
+    await rig.server.drain(0);
     expect((await response).code).not.toBe(0);
     await until(() => rig.finished.length);
     expect(rig.finished).toMatchObject([{ whole: false }]);

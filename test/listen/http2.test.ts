@@ -18,7 +18,7 @@ import {
   RST_STREAM,
 } from "./http2-client.ts";
 import { VERSION_1 } from "./proxy-headers.ts";
-import { breathe, get, reply, startEntrance, until } from "./rig.ts";
+import { breathe, get, reply, startServer, until } from "./rig.ts";
 
 const { NGHTTP2_CANCEL, NGHTTP2_INTERNAL_ERROR } = constants;
 const { ca, leaves } = issueCertificates("IP:127.0.0.1");
@@ -27,7 +27,7 @@ const secrets = { main: { "tls.crt": leaves[0].cert, "tls.key": leaves[0].key } 
 describe.each(["http", "https"])("over %s", (scheme) => {
   const listener = scheme === "https" ? { tls: { secretName: "main" } } : {};
   async function start() {
-    const rig = await startEntrance({ listener, secrets });
+    const rig = await startServer({ listener, secrets });
     return { ...rig, client: await connectHttp2(`${scheme}://${rig.address}`, { ca }) };
   }
 
@@ -58,7 +58,7 @@ describe.each(["http", "https"])("over %s", (scheme) => {
     expect([response.body === body, response.headers["content-length"]]).toEqual([true, String(bytes)]);
     await until(() => rig.finished.length);
     expect([rig.finished, released]).toEqual([[{ target: "/", status: 200, bodyBytes: bytes, whole: true }], 1]);
-    expect(rig.entrance.status().requests).toEqual({ fast: 0, general: 0, http2: 1 });
+    expect(rig.server.status().requests).toEqual({ fast: 0, general: 0, http2: 1 });
   });
 
   test("an upload streams in while its response streams out", async () => {
@@ -109,16 +109,16 @@ describe.each(["http", "https"])("over %s", (scheme) => {
 });
 
 test("h2c follows a PROXY header, a byte at a time", async () => {
-  await using rig = await startEntrance({ listener: { proxyProtocol: { from: ["127.0.0.1"] } } });
+  await using rig = await startServer({ listener: { proxyProtocol: { from: ["127.0.0.1"] } } });
   const bytes = VERSION_1 + GREETING + frame(HEADERS, END_HEADERS | END_STREAM, 1, block({}));
   const [whole, slow] = [await rig.dial(bytes), await rig.dial()];
   for (const byte of bytes) await (slow.send(byte), breathe(1));
   await until(() => whole.text.includes("GET /") && slow.text.includes("GET /"));
-  expect(rig.arrivals.map(({ connection: link }) => link.ends.client.text)).toEqual(["192.0.2.7", "192.0.2.7"]);
+  expect(rig.requests.map(({ connection }) => connection.ends.client.text)).toEqual(["192.0.2.7", "192.0.2.7"]);
 });
 
 test("the preface counts only at the start of a connection, and not with http2: false", async () => {
-  await using rig = await startEntrance();
+  await using rig = await startServer();
   const client = await rig.dial();
   await client.ask(get("/"));
   expect((await client.ask(GREETING)).status).toBe(505);
@@ -126,10 +126,10 @@ test("the preface counts only at the start of a connection, and not with http2: 
   expect((await (await rig.dial()).ask(GREETING)).status).toBe(505);
 });
 
-test("1xx responses go ahead of the final one, and 100 waits for the desk", async () => {
-  await using rig = await startEntrance();
+test("1xx responses go ahead of the final one, and 100 waits for the handler", async () => {
+  await using rig = await startServer();
   const hints = new Fields("Link: </a.css>\r\nLink: </b.js>\r\nKeep-Alive: 5\r\n");
-  rig.script("/", (arrival) => (arrival.interim(103, hints), reply("page")));
+  rig.script("/", (raw) => (raw.interim(103, hints), reply("page")));
   const client = await connectHttp2(`http://${rig.address}`);
   expect((await client.get("/")).interim).toMatchObject([{ ":status": 103, link: "</a.css>, </b.js>" }]);
   const stream = client.upload("/up", { expect: "100-continue" });
@@ -137,7 +137,7 @@ test("1xx responses go ahead of the final one, and 100 waits for the desk", asyn
 });
 
 test("what an HTTP/1 origin may send does not break the stream", async () => {
-  await using rig = await startEntrance();
+  await using rig = await startServer();
   const headers = new Fields(
     "ETag: a\r\nETag: b\r\nSet-Cookie: a\r\nSet-Cookie: b\r\nHTTP2-Settings: x\r\nName: caf\xe9\r\n",
   );
@@ -163,7 +163,7 @@ test.each([
   ["an early end", { "content-length": "9" }, frame(DATA, END_STREAM, 1)],
   ["more than it declared", { "content-length": "5" }, frame(DATA, END_STREAM, 1, "way")],
 ])("an upload never looks whole after %s", async (_, fields, ending) => {
-  await using rig = await startEntrance();
+  await using rig = await startServer();
   const held = rig.hold("/");
   const client = await rig.dial(
     GREETING + frame(HEADERS, END_HEADERS, 1, block({ ":method": "POST", ...fields })) + frame(DATA, 0, 1, "half"),
@@ -183,11 +183,11 @@ test.each([
   ["a URL for a path", { ":scheme": "x", ":path": "http://smuggled/" }],
   ["a second host", { host: "smuggled" }],
   ["a transfer coding", { "transfer-encoding": "smuggled" }],
-])("%s cannot reach the desk", async (_, fields) => {
-  await using rig = await startEntrance();
+])("%s cannot reach the handler", async (_, fields) => {
+  await using rig = await startServer();
   const client = await rig.dial(GREETING + frame(HEADERS, END_HEADERS | END_STREAM, 1, block(fields)));
   await until(() => client.isClosed || framesIn(client.text).some(({ id }) => id === 1));
-  expect(rig.arrivals.map(({ head }) => head.method + head.target + head.headers.text).join()).not.toContain(
+  expect(rig.requests.map(({ head }) => head.method + head.target + head.headers.text).join()).not.toContain(
     "smuggled",
   );
 });

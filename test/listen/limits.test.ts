@@ -1,7 +1,7 @@
 import { Duplex, Readable } from "node:stream";
 import { describe, expect, test, vi } from "vitest";
 import { intake } from "../../sidecar/runtime/intake.ts";
-import { breathe, get, post, reply, settled, startEntrance, stopTime, until } from "./rig.ts";
+import { breathe, get, post, reply, settled, startServer, stopTime, until } from "./rig.ts";
 
 const MIB = 1024 * 1024;
 /** More than the kernel's buffers on both sides of a loopback connection can take. */
@@ -11,7 +11,7 @@ const PROXIED = { proxyProtocol: { from: ["127.0.0.1"] } };
 
 describe("sizes", () => {
   test.each(["GET", "PURGE"])("a %s's head may take exactly headerSize", async (method) => {
-    await using rig = await startEntrance({ limits: { headerSize: "1Ki" } });
+    await using rig = await startServer({ limits: { headerSize: "1Ki" } });
     const headOf = (bytes) => `${`${method} / HTTP/1.1\r\nA: `.padEnd(bytes - 4, "a")}\r\n\r\n`;
     const client = await rig.dial();
     expect((await client.ask(headOf(1024))).status).toBe(200);
@@ -19,46 +19,46 @@ describe("sizes", () => {
   });
 
   test("by default a purge's tags may pass Node's 16 KiB, and a head with no end is refused unfinished", async () => {
-    await using rig = await startEntrance();
+    await using rig = await startServer();
     const client = await rig.dial();
     expect((await client.ask(`BAN / HTTP/1.1\r\nCache-Tags: ${"t".repeat(60_000)}\r\n\r\n`)).status).toBe(200);
     expect((await client.ask(`GET / HTTP/1.1\r\n${"A: b\r\n".repeat(12_000)}`)).status).toBe(431);
   });
 
   test("a URL may take exactly urlLength, and one that passes headerSize is still a 414", async () => {
-    await using rig = await startEntrance({ limits: { urlLength: 300, headerSize: "1Ki" } });
+    await using rig = await startServer({ limits: { urlLength: 300, headerSize: "1Ki" } });
     const statusOf = async (bytes) => (await (await rig.dial()).ask(get("/".padEnd(bytes, "a")))).status;
     expect([await statusOf(300), await statusOf(301), await statusOf(5000)]).toEqual([200, 414, 414]);
   });
 
   test("a declared body over bodySize is refused before it is sent, and a chunked one as it passes", async () => {
-    await using rig = await startEntrance({ limits: { bodySize: 4 } });
+    await using rig = await startServer({ limits: { bodySize: 4 } });
     const client = await rig.dial();
     expect((await client.ask(post("/", "Content-Length: 4\r\n", "four"))).body).toBe("POST / four");
     expect((await client.ask(post("/", "Content-Length: 5\r\nExpect: 100-continue\r\n"))).status).toBe(413);
 
     const chunked = await rig.dial(post("/", "Transfer-Encoding: chunked\r\n", "4\r\nfour\r\n"));
-    await until(() => rig.arrivals.length === 2);
+    await until(() => rig.requests.length === 2);
     expect(await chunked.ask("1\r\n!\r\n")).toMatchObject({ status: 413, reason: "body-too-large" });
-    expect(rig.arrivals[1].signal.aborted).toBe(true);
+    expect(rig.requests[1].signal.aborted).toBe(true);
   });
 
   test("an upload counts as memory taken in", async () => {
-    await using rig = await startEntrance();
+    await using rig = await startServer();
     using noted = vi.spyOn(intake, "note");
     await (await rig.dial()).ask(post("/", "Content-Length: 4\r\n", "four"));
     expect(noted.mock.calls).toEqual([[4]]);
   });
 
   test("trailers are held to headerSize", async () => {
-    await using rig = await startEntrance({ limits: { headerSize: "1Ki" } });
+    await using rig = await startServer({ limits: { headerSize: "1Ki" } });
     const client = await rig.dial(post("/", "Transfer-Encoding: chunked\r\n", "1\r\na\r\n0\r\n"));
-    await until(() => rig.arrivals.length);
+    await until(() => rig.requests.length);
     expect((await client.ask("A: b\r\n".repeat(400))).status).toBe(431);
   });
 
   test("an edit of the caps reaches open connections", async () => {
-    await using rig = await startEntrance();
+    await using rig = await startServer();
     const client = await rig.dial();
     expect((await client.ask(get("/".repeat(400)))).status).toBe(200);
     await rig.edit({ limits: { urlLength: 256 } });
@@ -68,7 +68,7 @@ describe("sizes", () => {
 
 describe("connections", () => {
   test("one over the cap gets 503, until another leaves", async () => {
-    await using rig = await startEntrance({ limits: { connections: 2 } });
+    await using rig = await startServer({ limits: { connections: 2 } });
     const [first, second, third] = [await rig.dial(), await rig.dial(), await rig.dial()];
     expect(await third.ask(get("/"))).toMatchObject({ status: 503, head: expect.stringContaining("Retry-After: 1") });
     expect((await second.ask(get("/"))).status).toBe(200);
@@ -82,7 +82,7 @@ describe("connections", () => {
 
   test("a client's cap counts its true address, or its /64, and spares trusted proxies", async () => {
     const site = { trustedProxies: ["10.0.0.0/8"] };
-    await using rig = await startEntrance({ listener: PROXIED, site, limits: { connectionsPerClient: 1 } });
+    await using rig = await startServer({ listener: PROXIED, site, limits: { connectionsPerClient: 1 } });
     const clients = [];
     async function statusFrom(address: string) {
       clients.push(await rig.dial());
@@ -110,7 +110,7 @@ describe("connections", () => {
 describe("time", () => {
   test("an idle connection outlasts a load balancer's 60 s, and is closed with no word after 75", async () => {
     const pass = stopTime();
-    await using rig = await startEntrance();
+    await using rig = await startServer();
     const client = await rig.dial();
     for (let round = 0; round < 2; round++) {
       pass(74);
@@ -123,7 +123,7 @@ describe("time", () => {
 
   test.each(["GET / HTTP/1.1\r\nA: ", "P", "\r\nGE"])("a head that trickles in from %j gets 408", async (start) => {
     const pass = stopTime();
-    await using rig = await startEntrance({ limits: { idleTimeout: "never" } });
+    await using rig = await startServer({ limits: { idleTimeout: "never" } });
     const client = await rig.dial(start);
     let seconds = 0;
     for (; client.text === ""; seconds++) {
@@ -140,7 +140,7 @@ describe("time", () => {
     [200, { bodyTimeout: "200s" }],
   ])("a body may be slow, but not silent for %i s", async (seconds, limits) => {
     const pass = stopTime();
-    await using rig = await startEntrance({ limits });
+    await using rig = await startServer({ limits });
     const held = rig.hold("/up");
     const client = await rig.dial(post("/up", "Content-Length: 9\r\n"));
     const { body } = await held.arrived;
@@ -153,9 +153,9 @@ describe("time", () => {
     expect(await client.response()).toMatchObject({ status: 408, reason: "body-timeout" });
   });
 
-  test("a slow desk or a quiet stream is not held against the client", async () => {
+  test("a slow handler or a quiet stream is not held against the client", async () => {
     const pass = stopTime();
-    await using rig = await startEntrance();
+    await using rig = await startServer();
     const held = rig.hold("/slow");
     const events = rig.stream("/events");
     const client = await rig.dial(get("/slow") + get("/events"));
@@ -171,7 +171,7 @@ describe("time", () => {
 
   test("a refused client that never closes its side is let go", async () => {
     const pass = stopTime();
-    await using rig = await startEntrance();
+    await using rig = await startServer();
     const client = await rig.dial();
     client.socket.allowHalfOpen = true;
     expect((await client.ask("nonsense\r\n")).status).toBe(400);
@@ -183,7 +183,7 @@ describe("time", () => {
 describe("memory", () => {
   test("a client that does not read stops its body's source, and is cut off after sendTimeout", async () => {
     const pass = stopTime();
-    await using rig = await startEntrance();
+    await using rig = await startServer();
     let [madeBytes, released] = [0, 0];
     const piece = Buffer.alloc(65_536);
     const endless = new Readable({ read: () => ((madeBytes += piece.length), endless.push(piece)) });
@@ -200,14 +200,14 @@ describe("memory", () => {
   });
 
   test("a client that pipelines and does not read is answered no further, and then gets every byte", async () => {
-    await using rig = await startEntrance();
+    await using rig = await startServer();
     const count = 6000;
     const bodyOf = (index) => String(index).padEnd(15_000, "-");
-    rig.script("/", () => reply(bodyOf(rig.arrivals.length)));
+    rig.script("/", () => reply(bodyOf(rig.requests.length)));
     const client = await rig.dial(get("/").repeat(count));
     client.socket.pause();
-    await until(() => rig.arrivals.length);
-    const answered = await settled(() => rig.arrivals.length);
+    await until(() => rig.requests.length);
+    const answered = await settled(() => rig.requests.length);
     expect(answered * 15_000).toBeLessThan(BUFFERED_AT_MOST);
 
     // Small responses are built in a buffer that all connections share, so another's must not overwrite a held one.
@@ -220,7 +220,7 @@ describe("memory", () => {
   });
 
   test("a tunnel waits for its far side, and loses nothing", async () => {
-    await using rig = await startEntrance();
+    await using rig = await startServer();
     const gate = Promise.withResolvers<void>();
     const pieces = [];
     const write = (piece, _encoding, done) => void gate.promise.then(() => (pieces.push(piece), done()));
@@ -237,7 +237,7 @@ describe("memory", () => {
   });
 
   test("an upload waits for its reader", async () => {
-    await using rig = await startEntrance();
+    await using rig = await startServer();
     const held = rig.hold("/up");
     const client = await rig.dial(post("/up", `Content-Length: ${16 * MIB}\r\n`));
     client.send(Buffer.alloc(16 * MIB));

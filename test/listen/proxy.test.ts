@@ -3,7 +3,7 @@ import { describe, expect, test } from "vitest";
 import { crc32c, readProxyHeader } from "../../sidecar/listen/proxy-protocol.ts";
 import { effort } from "../fuzz/damage.ts";
 import { endsText, hex, tlv, VERSION_1, version2 } from "./proxy-headers.ts";
-import { breathe, get, startEntrance, stopTime, until } from "./rig.ts";
+import { breathe, get, startServer, stopTime, until } from "./rig.ts";
 
 const listener = { proxyProtocol: { from: ["127.0.0.0/8"] } };
 const SIGNATURE = "0d0a0d0a000d0a515549540a";
@@ -26,18 +26,18 @@ describe("on a listener", () => {
     ],
     ["an NLB's health check", NLB_CHECK, OWN],
   ])("%s is read, whole or a byte at a time", async (_, header, ends) => {
-    await using rig = await startEntrance({ listener });
+    await using rig = await startServer({ listener });
     const bytes = Buffer.concat([Buffer.from(header), Buffer.from(get("/"))]);
     expect((await (await rig.dial()).ask(bytes)).body).toBe("GET /");
     const slow = await rig.dial();
     for (const byte of bytes) await (slow.send(Buffer.of(byte)), breathe(1));
     expect((await slow.response()).body).toBe("GET /");
-    expect(rig.arrivals.map(({ connection: link }) => endsText(link.ends))).toEqual([ends, ends]);
-    expect(rig.arrivals[0].head.lane).toBe("fast");
+    expect(rig.requests.map(({ connection }) => endsText(connection.ends))).toEqual([ends, ends]);
+    expect(rig.requests[0].head.lane).toBe("fast");
   });
 
   test("the largest header is taken, and a second one is not", async () => {
-    await using rig = await startEntrance({ listener });
+    await using rig = await startServer({ listener });
     const client = await rig.dial(version2({ tlvs: [tlv(0x20, Buffer.alloc(65_535 - 22))], checksum: true }));
     expect((await client.ask(get("/"))).status).toBe(200);
     expect((await client.ask(VERSION_1 + get("/"))).status).toBe(400);
@@ -57,14 +57,14 @@ describe("on a listener", () => {
     ["a TLV that overruns", version2({ tlvs: [hex("01 0005 00")] }), "proxy-malformed"],
     ["a wrong checksum", withByte(version2({ checksum: true }), 19, 8), "proxy-checksum"],
   ])("%s closes the connection, and is counted", async (_, header, reason) => {
-    await using rig = await startEntrance({ listener });
+    await using rig = await startServer({ listener });
     const client = (await rig.dial(header)).send(get("/"));
     await client.closed;
     expect([client.text, rig.refused()]).toEqual(["", { [reason]: 1 }]);
   });
 
   test("an untrusted sender is closed, and an edit can trust it", async () => {
-    await using rig = await startEntrance({ listener: { proxyProtocol: { from: ["10.0.0.0/8"] } } });
+    await using rig = await startServer({ listener: { proxyProtocol: { from: ["10.0.0.0/8"] } } });
     const client = await rig.dial(VERSION_1 + get("/"));
     await client.closed;
     expect([client.text, rig.refused()]).toEqual(["", { "proxy-untrusted": 1 }]);
@@ -74,7 +74,7 @@ describe("on a listener", () => {
 
   test("silence is closed, but never within 3 s", async () => {
     const pass = stopTime();
-    await using rig = await startEntrance({ listener, limits: { headerTimeout: "1s" } });
+    await using rig = await startServer({ listener, limits: { headerTimeout: "1s" } });
     const client = await rig.dial();
     pass(2.9);
     expect(rig.refused()).toEqual({});
@@ -123,9 +123,9 @@ describe("the parser", () => {
     );
   });
 
-  test("judges a damaged header alike, whole or in the pieces that it asks for", () => {
+  test("reads a damaged header alike, whole or in the pieces that it asks for", () => {
     const damage = fc.array(fc.tuple(fc.nat(), fc.integer({ min: 0, max: 255 })), { maxLength: 3 });
-    const verdicts = new Set();
+    const results = new Set();
     fc.assert(
       fc.property(valid, damage, fc.uint8Array(), ({ bytes }, changes, behind) => {
         const input = Buffer.concat([bytes, behind]);
@@ -137,10 +137,10 @@ describe("the parser", () => {
           piecemeal = readProxyHeader(input.subarray(0, had));
         }
         expect(piecemeal).toEqual(readProxyHeader(input));
-        verdicts.add(piecemeal.reason ?? piecemeal.state);
+        results.add(piecemeal.reason ?? piecemeal.state);
       }),
       options,
     );
-    expect(verdicts).toEqual(new Set(["read", "partial", "proxy-missing", "proxy-malformed", "proxy-checksum"]));
+    expect(results).toEqual(new Set(["read", "partial", "proxy-missing", "proxy-malformed", "proxy-checksum"]));
   });
 });

@@ -27,7 +27,7 @@ export async function settled(read: () => number) {
   return read();
 }
 
-/** Stops the timers that the caps run on. Call it before the entrance starts; the result moves them on. */
+/** Stops the timers that the caps run on. Call it before the server starts; the result moves them on. */
 export function stopTime() {
   vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout"] });
   onTestFinished(() => void vi.useRealTimers());
@@ -51,7 +51,7 @@ function echo({ head, body }: RawRequest) {
     : reply(line);
 }
 
-export interface EntranceOptions {
+export interface ServerOptions {
   listener?: object;
   /** Other fields of a site's spec. */
   site?: object;
@@ -59,48 +59,47 @@ export interface EntranceOptions {
   secrets?: Record<string, Record<string, string>>;
 }
 
-/** A real entrance on loopback, before a desk that echoes unless the target has a script. */
-export async function startEntrance(options: EntranceOptions = {}) {
+/** A real server on loopback, before a handler that echoes unless the target has a script. */
+export async function startServer(options: ServerOptions = {}) {
   const context = testContext();
-  const arrivals: RawRequest[] = [];
+  const requests: RawRequest[] = [];
   const finished: { target: string; status?: number; bodyBytes: number; whole: boolean }[] = [];
-  const scripts = new Map<string, (arrival: RawRequest) => Response | Promise<Response>>();
-  const entrance = createHttpServer(context, {
-    respond(arrival) {
-      if (arrival.fault) return problemResponse(arrival.fault);
-      arrivals.push(arrival);
-      return (scripts.get(arrival.head.target) ?? echo)(arrival);
+  const scripts = new Map<string, (raw: RawRequest) => Response | Promise<Response>>();
+  const server = createHttpServer(context, {
+    respond(raw) {
+      if (raw.fault) return problemResponse(raw.fault);
+      requests.push(raw);
+      return (scripts.get(raw.head.target) ?? echo)(raw);
     },
     finished: ({ head: { target } }, response, bodyBytes, whole) =>
       void finished.push({ target, status: response?.status, bodyBytes, whole }),
   });
-  async function edit(changes: EntranceOptions) {
+  async function edit(changes: ServerOptions) {
     const { listener, site, limits, secrets } = { ...options, ...changes };
     const bundle = bundleOf({ site: { listeners: [{ name: "web", port: 0, ...listener }], limits, ...site }, secrets });
-    (await entrance.prepare(bundle.config.site, bundle.secrets)).commit();
+    (await server.prepare(bundle.config.site, bundle.secrets)).commit();
   }
   await edit({});
-  entrance.open();
-  const address = entrance.addresses().web;
+  server.open();
+  const address = server.addresses().web;
   const port = Number(address.split(":")[1]);
 
   return {
-    entrance,
+    server,
     context,
     address,
     port,
-    arrivals,
+    requests,
     finished,
     edit,
-    refused: () => entrance.status().connections.refused,
-    openCount: () => entrance.status().connections.open,
-    script: (target: string, answer: (arrival: RawRequest) => Response | Promise<Response>) =>
-      scripts.set(target, answer),
+    refused: () => server.status().connections.refused,
+    openCount: () => server.status().connections.open,
+    script: (target: string, answer: (raw: RawRequest) => Response | Promise<Response>) => scripts.set(target, answer),
     /** Keeps the target's requests waiting for `answer`. */
     hold(target: string) {
       const arrived = Promise.withResolvers<RawRequest>();
       const answered = Promise.withResolvers<Response>();
-      scripts.set(target, (arrival) => (arrived.resolve(arrival), answered.promise));
+      scripts.set(target, (raw) => (arrived.resolve(raw), answered.promise));
       return { arrived: arrived.promise, answer: answered.resolve };
     },
     /** Answers the target with a body that the test writes. */
@@ -109,9 +108,9 @@ export async function startEntrance(options: EntranceOptions = {}) {
       scripts.set(target, () => reply(body, more));
       return body;
     },
-    /** Resolves once the entrance has the connection too. */
+    /** Resolves once the server has the connection too. */
     async dial(first?: string | Buffer) {
-      const seen = () => entrance.status().connections;
+      const seen = () => server.status().connections;
       const before = JSON.stringify(seen());
       const client = new RawClient(connect({ port, host: "127.0.0.1", noDelay: true }));
       await once(client.socket, "connect");
@@ -121,7 +120,7 @@ export async function startEntrance(options: EntranceOptions = {}) {
     },
     async [Symbol.asyncDispose]() {
       vi.useRealTimers();
-      await entrance.close();
+      await server.close();
       await context.host.close();
     },
   };

@@ -4,7 +4,7 @@ import { connect } from "node:tls";
 import { expect, test } from "vitest";
 import { issueCertificates } from "../origin/authority.ts";
 import { endsText, version2 } from "./proxy-headers.ts";
-import { get, post, RawClient, reply, startEntrance, stopTime, until } from "./rig.ts";
+import { get, post, RawClient, reply, startServer, stopTime, until } from "./rig.ts";
 
 const { ca, leaves } = issueCertificates("DNS:main.test", "DNS:*.shop.test", "DNS:www.shop.test", "DNS:main.test");
 const [main, wild, exact, renewed] = leaves.map(({ cert, key }) => ({ "tls.crt": cert, "tls.key": key }));
@@ -28,14 +28,14 @@ test.each([
   [".shop.test", "leaf-0"],
   ["", "leaf-0"],
 ])("SNI %j gets %s", async (servername, leaf) => {
-  await using rig = await startEntrance({ listener, secrets });
+  await using rig = await startServer({ listener, secrets });
   const client = await shakeHands(rig, { servername, checkServerIdentity: () => undefined });
   expect([client.leaf, (await client.ask(get("/"))).body]).toEqual([leaf, "GET /"]);
-  expect(rig.arrivals[0]).toMatchObject({ head: { lane: "fast" }, connection: { secure: true } });
+  expect(rig.requests[0]).toMatchObject({ head: { lane: "fast" }, connection: { secure: true } });
 });
 
 test("a renewed Secret serves new clients while old ones stay, and a broken one changes nothing", async () => {
-  await using rig = await startEntrance({ listener, secrets });
+  await using rig = await startServer({ listener, secrets });
   const old = await shakeHands(rig);
   await rig.edit({ secrets: { ...secrets, main: renewed } });
   await expect(rig.edit({ secrets: { ...secrets, main: { ...main, "tls.key": wild["tls.key"] } } })).rejects.toThrow(
@@ -50,7 +50,7 @@ test("a renewed Secret serves new clients while old ones stay, and a broken one 
 });
 
 test("a session can be resumed after an edit", async () => {
-  await using rig = await startEntrance({ listener, secrets });
+  await using rig = await startServer({ listener, secrets });
   const first = connect({ port: rig.port, host: "127.0.0.1", servername: "main.test", ca }).on("error", () => {});
   const [session] = await once(first.resume(), "session");
   await rig.edit({ limits: { connections: 50 } });
@@ -66,13 +66,13 @@ test.each([
   [undefined, "h2"],
   [false, "http/1.1"],
 ])("with http2: %s, ALPN picks %s for any certificate", async (http2, protocol) => {
-  await using rig = await startEntrance({ listener: { ...listener, http2 }, secrets });
+  await using rig = await startServer({ listener: { ...listener, http2 }, secrets });
   const client = await shakeHands(rig, { servername: "a.shop.test", ALPNProtocols: ["http/1.1", "h2"] });
   expect(client.protocol).toBe(protocol);
 });
 
 test("the PROXY header comes before the handshake, even in one packet with it", async () => {
-  await using rig = await startEntrance({ listener: { ...listener, proxyProtocol: { from: ["127.0.0.1"] } }, secrets });
+  await using rig = await startServer({ listener: { ...listener, proxyProtocol: { from: ["127.0.0.1"] } }, secrets });
   const tcp = (await rig.dial()).socket.removeAllListeners("data");
   let header = version2({ checksum: true });
   const socket = new Duplex({
@@ -84,11 +84,11 @@ test("the PROXY header comes before the handshake, even in one packet with it", 
   });
   tcp.on("data", (bytes) => socket.push(bytes));
   expect((await (await shakeHands(rig, { socket })).ask(get("/"))).status).toBe(200);
-  expect(endsText(rig.arrivals[0].connection.ends)).toBe("192.0.2.7 50123 198.51.100.1 443");
+  expect(endsText(rig.requests[0].connection.ends)).toBe("192.0.2.7 50123 198.51.100.1 443");
 });
 
 test("large and pipelined responses arrive whole", async () => {
-  await using rig = await startEntrance({ listener, secrets });
+  await using rig = await startServer({ listener, secrets });
   const large = "spindrift".repeat(100_000);
   rig.script("/large", () => reply(large));
   const client = (await shakeHands(rig)).send(get("/a") + get("/large") + get("/b"));
@@ -98,7 +98,7 @@ test("large and pipelined responses arrive whole", async () => {
 });
 
 test("a body that ends by closing and is cut short ends in a reset", async () => {
-  await using rig = await startEntrance({ listener, secrets });
+  await using rig = await startServer({ listener, secrets });
   const body = rig.stream("/");
   body.write("half");
   const client = (await shakeHands(rig)).send("GET / HTTP/1.0\r\n\r\n");
@@ -111,7 +111,7 @@ test("a body that ends by closing and is cut short ends in a reset", async () =>
 
 test("plain HTTP, TLS 1.1 and silence are closed, and counted", async () => {
   const pass = stopTime();
-  await using rig = await startEntrance({ listener, secrets });
+  await using rig = await startServer({ listener, secrets });
   await (
     await rig.dial(get("/"))
   ).closed;
@@ -125,7 +125,7 @@ test("plain HTTP, TLS 1.1 and silence are closed, and counted", async () => {
 });
 
 test("a connection over the cap costs no handshake", async () => {
-  await using rig = await startEntrance({ listener, secrets, limits: { connections: 1 } });
+  await using rig = await startServer({ listener, secrets, limits: { connections: 1 } });
   await shakeHands(rig);
   await expect(shakeHands(rig)).rejects.toMatchObject({ code: "ECONNRESET" });
   expect(rig.refused()).toEqual({ connections: 1 });

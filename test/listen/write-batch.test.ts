@@ -6,8 +6,8 @@ test("all write before any is told, and one whose write is held up is not told",
   const events = [];
   for (const name of ["a", "held", "b"]) {
     flushSoon({
-      post: () => events.push(`${name} writes`) && name !== "held",
-      posted: () => events.push(`${name} is told`),
+      flush: () => events.push(`${name} writes`) && name !== "held",
+      onFlushed: () => events.push(`${name} is told`),
     });
   }
   await turn();
@@ -18,10 +18,10 @@ test.each([
   [3, 4],
   [1000, 33],
 ])("with a new connection in each of %i turns, responses leave in turn %i", async (crowd, expected) => {
-  const sender = { isSent: false, post: () => true, posted: () => (sender.isSent = true) };
-  flushSoon(sender);
+  const writer = { isSent: false, flush: () => true, onFlushed: () => (writer.isSent = true) };
+  flushSoon(writer);
   let turns = 0;
-  for (; !sender.isSent; turns++) {
+  for (; !writer.isSent; turns++) {
     if (turns < crowd) noteAccepted();
     await turn();
   }

@@ -4,7 +4,7 @@ import { Duplex } from "node:stream";
 import { expect, test } from "vitest";
 import { copyStreamTables } from "../../sidecar/runtime/node/http2-tables.ts";
 import { connectHttp2 } from "../listen/http2-client.ts";
-import { reply, startEntrance, until } from "../listen/rig.ts";
+import { reply, startServer, until } from "../listen/rig.ts";
 
 test("this release of Node keeps a session's streams where they are looked for", async () => {
   const silent = new Duplex({ read() {}, write: (_chunk, _encoding, done) => done() });
@@ -18,7 +18,7 @@ test("this release of Node keeps a session's streams where they are looked for",
 });
 
 test("streams that outlast many others are still answered, and still ended with their connection", async () => {
-  await using rig = await startEntrance();
+  await using rig = await startServer();
   const client = await connectHttp2(`http://${rig.address}`);
   const [answered, abandoned] = [rig.hold("/answered"), rig.hold("/abandoned")];
   const response = client.get("/answered");

@@ -16,17 +16,17 @@ function bodiesLeftBy(kind: string) {
       map.delete(n - 16);
     }
     for (let n = 0; n < 3; n++) gc({ type: "minor", execution: "sync" });
-    console.log((process.memoryUsage().arrayBuffers - before) / 8192 + map.size);`;
+    console.log((process.memoryUsage().arrayBuffers - before) / 8192 + [...map.entries()].length);`;
   const flags = ["--no-concurrent-array-buffer-sweeping", "--input-type=module", "-e", script];
   return Number(execFileSync(process.execPath, flags, { env: SITE_ENVIRONMENT }));
 }
 
-test("what has left a fleeting map dies young, where a plain one keeps it for a full collection", () => {
+test("what has left a short-lived map dies young, where a plain one keeps it for a full collection", () => {
   expect(bodiesLeftBy("Map")).toBeGreaterThan(500);
   expect(bodiesLeftBy("ShortLivedMap")).toBeLessThan(100);
 });
 
-test("a fleeting map keeps its entries and their order through its copies", () => {
+test("a short-lived map keeps its entries and their order through its copies", () => {
   const map = new ShortLivedMap();
   map.set("stays", "first");
   for (let n = 0; n < 200; n++) {
@@ -34,5 +34,5 @@ test("a fleeting map keeps its entries and their order through its copies", () =
     map.delete(n - 2);
   }
   expect(map.entries().flat()).toEqual(["stays", "first", 198, 198, 199, 199]);
-  expect([map.oldest, map.size, map.get(199), map.get(197)]).toEqual(["first", 3, 199, undefined]);
+  expect([map.oldest, map.entries().length, map.get(199), map.get(197)]).toEqual(["first", 3, 199, undefined]);
 });

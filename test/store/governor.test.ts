@@ -9,6 +9,12 @@ import { MIB } from "./setup.ts";
 const MEMORY = 256 * MIB;
 const LIMIT = siteMemoryLimitBytes(MEMORY);
 
+/** Listens to the intake until the result is disposed of. */
+function onStep(listener) {
+  intake.on("step", listener);
+  return Object.assign(listener, { [Symbol.dispose]: () => void intake.off("step", listener) });
+}
+
 /** A process whose store is full, and gives up at once what is withheld from it. */
 function governed({ leavesGarbage = false, memory = MEMORY } = {}) {
   const clock = new TestClock();
@@ -101,7 +107,7 @@ test("the budget is exhausted only while withholding is not enough", () => {
 
 test("bodies that come within one turn have the governor look at the process, again and again", () => {
   const budget = new MemoryBudget(() => {});
-  using looks = vi.spyOn(intake, "onStep");
+  using looks = onStep(vi.fn());
   for (let piece = 0; piece < 160; piece++) budget.reserve().grow(MIB / 16);
   expect(looks).toHaveBeenCalledTimes(5);
 });
@@ -126,7 +132,7 @@ test("an excess is withheld once, however many collections come before the evict
     collections++;
   };
   const governor = new MemoryGovernor(budget, { residentBytes, collectGarbage }, new TestClock());
-  using _looks = vi.spyOn(intake, "onStep").mockImplementation(() => governor.check(memoryBytes));
+  using _looks = onStep(() => governor.check(memoryBytes));
   const granted = Array.from({ length: 600 }, () => budget.reserve().grow(piece));
   budget.close();
   expect(collections).toBeGreaterThan(1);

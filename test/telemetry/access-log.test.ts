@@ -4,7 +4,7 @@ import { LogSink } from "../../sidecar/telemetry/log-sink.ts";
 import { TestClock, testContext } from "../harness/context.ts";
 import { AUTHENTICATE, basic, from, htpasswdLine, sendRaw, startFilteredSite, usersSecret } from "../filters/rig.ts";
 
-const VISITOR = {
+const BROWSER_HEADERS = {
   ...from("192.0.2.1"),
   Host: "a.test",
   Referer: "https://me:secret@b.test/?secret",
@@ -17,7 +17,7 @@ async function threeRecords(accessLog?: object) {
   clock.advance((Date.UTC(2030, 1, 2, 3, 4, 5) - clock.nowMs()) / 1000);
   const secrets = usersSecret(htpasswdLine("zoë b", "secret"));
   await using site = await startFilteredSite({ accessLog, access: [AUTHENTICATE] }, { clock, secrets });
-  const headers = { ...VISITOR, ...basic("zoë b", "secret") };
+  const headers = { ...BROWSER_HEADERS, ...basic("zoë b", "secret") };
   const held = site.origin.hold("/doc");
   const first = site.get("/doc?secret", headers);
   await held.arrived;

@@ -47,7 +47,7 @@ test("the status and the metrics count the same requests", async () => {
 test("the top URLs stand out of a flood of others, even one that comes late", () => {
   const top = new TopUrls();
   let nowMs = 0;
-  const see = (target: string) => top.see({ scheme: "http", authority: "a.test", target }, true, 1, (nowMs += 0.05));
+  const see = (target: string) => top.count({ scheme: "http", authority: "a.test", target }, true, 1, (nowMs += 0.05));
   for (let i = 0; i < 400_000; i++) see(i % 2 ? "/early" : `/once/${i}`);
   for (let i = 0; i < 400_000; i++) see(i % 4 ? `/again/${i}` : "/late");
   const [early, late] = top.report();

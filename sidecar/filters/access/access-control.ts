@@ -65,7 +65,7 @@ export class AccessControl {
       logins: this.#logins,
       countOffence: ({ client }, { field, ban }) => {
         // A proxy that has named no client stands for all of its clients.
-        if (!ban || isTrustedProxy(client) || !this.bans.offend(client, ban)) return;
+        if (!ban || isTrustedProxy(client) || !this.bans.recordOffence(client, ban)) return;
         this.#log.info({ client: client.text, rule: field }, "a client is banned");
       },
     };

@@ -19,7 +19,7 @@ export function authorize(context: AccessContext): RequestFilter {
   const { rules, proxy, bans, logins } = context;
 
   function evaluate(request: ClientRequest, users: AuthenticatedUsers): Admitted | Promise<Admitted> {
-    const decision = proxy ? proxy.evaluate(request, users) : rules.evaluate(request, { proofs: users });
+    const decision = proxy ? proxy.evaluate(request, users) : rules.evaluate(request, { users });
     if (decision instanceof Promise) return decision.then((later) => enforce(request, users, later));
     return enforce(request, users, decision);
   }

@@ -11,18 +11,18 @@ export interface BanRule {
   withinMs: number;
 }
 
-const BANNED = 32_768;
-const SUSPECTED = 8192;
+const MAX_BANNED = 32_768;
+const MAX_OFFENDERS = 8192;
 
-/** Who is banned, and who is on the way. When a table is full, the client that was seen longest ago is forgotten. */
+/** The banned clients, and the offences of others. A full table forgets the client that was seen longest ago. */
 export class Bans {
   readonly #clock: Clock;
   // Bounded by `maxSize`, since `max` would take all of the memory at once.
   readonly #banned = new LRUCache<ClientKey, { id: string; untilMs: number }>({
-    maxSize: BANNED,
+    maxSize: MAX_BANNED,
     sizeCalculation: () => 1,
   });
-  readonly #offences = new LRUCache<string, number[]>({ maxSize: SUSPECTED, sizeCalculation: () => 1 });
+  readonly #offences = new LRUCache<string, number[]>({ maxSize: MAX_OFFENDERS, sizeCalculation: () => 1 });
 
   constructor(clock: Clock) {
     this.#clock = clock;
@@ -39,8 +39,8 @@ export class Bans {
     return Math.max(0, remainingMs);
   }
 
-  /** True if this offence earns the ban. */
-  offend(client: Address, { id, durationMs, after, withinMs }: BanRule): boolean {
+  /** Returns true if this offence has got the client banned. */
+  recordOffence(client: Address, { id, durationMs, after, withinMs }: BanRule): boolean {
     const nowMs = this.#clock.steadyMs();
     const key = `${id} ${clientKey(client)}`;
     const recent = [...(this.#offences.get(key) ?? []).filter((atMs) => nowMs - atMs < withinMs), nowMs];

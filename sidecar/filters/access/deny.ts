@@ -9,7 +9,7 @@ import type { Bans } from "./bans.ts";
 import type { AccessDecision } from "./rules.ts";
 
 /** A client that no rule names, for asking whether a URL is open to everybody. */
-const STRANGER = { client: parseAddress("0.0.0.0")!, headers: Fields.none };
+const ANONYMOUS_CLIENT = { client: parseAddress("0.0.0.0")!, headers: Fields.none };
 
 export function banProblem(bans: Bans, { client }: ClientRequest): Problem | undefined {
   const remainingMs = bans.remainingMs(client);
@@ -40,7 +40,7 @@ export function denyRules(context: AccessContext): RequestFilter {
   const { rules, proxy } = context;
   return (request) => {
     if (request.purpose === "internal") return request;
-    if (request.purpose === "subrequest") request.isPublic &&= rules.allowsOther(request, STRANGER);
+    if (request.purpose === "subrequest") request.isPublic &&= rules.allowsOther(request, ANONYMOUS_CLIENT);
     const decision = rules.evaluate(request);
     if (decision === "ambiguous") return AMBIGUOUS_PATH;
     if (proxy) return request;

@@ -11,7 +11,7 @@ export type LoginResult = { is: "right"; user: string } | { is: "missing" | "wro
 
 /** htpasswd takes names and passwords of up to 255 bytes, and some schemes cost more the longer the password is. */
 const BASIC = /^basic +([a-z0-9+/]{1,700}={0,2})$/i;
-const REMEMBERED = 4096;
+const MAX_CACHED = 4096;
 
 /** RFC 7617 asks for UTF-8, but some clients still send Latin-1. */
 function credentialsIn(field: string): [user: string, password: string] | undefined {
@@ -21,13 +21,13 @@ function credentialsIn(field: string): [user: string, password: string] | undefi
   return colon < 0 || text.includes("\0") ? undefined : [text.slice(0, colon).normalize(), text.slice(colon + 1)];
 }
 
-/** Judges Basic credentials. Each is hashed the slow way once, and its verdict lasts until the user's line changes. */
+/** Verifies Basic credentials. Each pair is hashed once, and the result is cached until the user's line changes. */
 export class Logins {
   readonly #checker = new PasswordChecker();
   readonly #salt = randomBytes(16).toString("base64");
-  /** Kept apart, so that guesses cannot push the users out. */
-  readonly #right = new LRUCache<string, true>({ max: REMEMBERED });
-  readonly #wrong = new LRUCache<string, true>({ max: REMEMBERED });
+  /** Right and wrong credentials are cached apart, so that guesses cannot evict the users. */
+  readonly #right = new LRUCache<string, true>({ max: MAX_CACHED });
+  readonly #wrong = new LRUCache<string, true>({ max: MAX_CACHED });
   readonly #pending = new Map<string, Promise<LoginResult>>();
 
   verify(users: Users, field: string | undefined, client: Address): LoginResult | Promise<LoginResult> {

@@ -6,8 +6,8 @@ import type { ClientKey } from "../client-key.ts";
 
 /** The compiler renames imports, but not a path in a string. */
 const WORKER = new URL(`./password-worker${extname(import.meta.filename)}`, import.meta.url);
-const WAITING_IN_ALL = 256;
-const WAITING_PER_CLIENT = 16;
+const MAX_WAITING = 256;
+const MAX_WAITING_PER_CLIENT = 16;
 const IDLE_MS = 30_000;
 
 interface Check extends Omit<PromiseWithResolvers<boolean>, "promise"> {
@@ -27,7 +27,7 @@ export class PasswordChecker {
   /** Undefined when too many checks are waiting. */
   check(client: ClientKey, password: string, hash: PasswordHash): Promise<boolean> | undefined {
     const queue = this.#waiting.get(client) ?? [];
-    const isFull = this.#count >= WAITING_IN_ALL || queue.length >= WAITING_PER_CLIENT;
+    const isFull = this.#count >= MAX_WAITING || queue.length >= MAX_WAITING_PER_CLIENT;
     if (isFull || this.#closed.signal.aborted) return undefined;
     const { promise, resolve, reject } = Promise.withResolvers<boolean>();
     this.#waiting.set(client, [...queue, { password, hash, resolve, reject }]);
@@ -39,7 +39,7 @@ export class PasswordChecker {
   async close(): Promise<void> {
     this.#closed.abort();
     await this.#working;
-    await this.#dismiss();
+    await this.#stopWorker();
   }
 
   async #work(): Promise<void> {
@@ -47,17 +47,17 @@ export class PasswordChecker {
     // A client that is put back is met again by this loop, after the others.
     for (const [client, queue] of this.#waiting) {
       const check = queue[0]!;
-      await this.#ask(check).then(check.resolve, check.reject);
+      await this.#verifyInWorker(check).then(check.resolve, check.reject);
       const rest = this.#waiting.get(client)!.slice(1);
       this.#count--;
       this.#waiting.delete(client);
       if (rest.length > 0) this.#waiting.set(client, rest);
     }
     this.#working = undefined;
-    this.#idle = setTimeout(() => void this.#dismiss(), IDLE_MS).unref();
+    this.#idle = setTimeout(() => void this.#stopWorker(), IDLE_MS).unref();
   }
 
-  async #ask({ password, hash }: Check): Promise<boolean> {
+  async #verifyInWorker({ password, hash }: Check): Promise<boolean> {
     const { signal } = this.#closed;
     if (signal.aborted) return false;
     this.#worker ??= new Worker(WORKER, { resourceLimits: { maxYoungGenerationSizeMb: 4 } }).on("error", () => {});
@@ -65,13 +65,13 @@ export class PasswordChecker {
     try {
       return (await once(this.#worker, "message", { signal }))[0] === true;
     } catch (error) {
-      await this.#dismiss();
+      await this.#stopWorker();
       if (signal.aborted) return false;
       throw error;
     }
   }
 
-  async #dismiss(): Promise<void> {
+  async #stopWorker(): Promise<void> {
     clearTimeout(this.#idle);
     const worker = this.#worker;
     this.#worker = undefined;

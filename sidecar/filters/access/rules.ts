@@ -16,7 +16,7 @@ import type { Users } from "./logins.ts";
 
 type Secrets = RenderedSecrets["values"];
 
-export interface Realm {
+interface Realm {
   users: Users;
   challenge: string;
   forwardsCredentials: boolean;
@@ -36,33 +36,33 @@ export type AccessResult = AccessDecision | "ambiguous";
 /** The user that a request's credentials have proved to be, in each realm that has asked. */
 export type AuthenticatedUsers = ReadonlyMap<Realm, string>;
 
-export interface AccessFacts {
-  proofs: AuthenticatedUsers;
+interface AccessFacts {
+  users: AuthenticatedUsers;
   addresses?: readonly Address[];
 }
 
 export interface AccessRules {
-  evaluate(visit: ClientRequest, known?: AccessFacts): AccessResult;
+  evaluate(request: ClientRequest, facts?: AccessFacts): AccessResult;
   /** Whether the same URL is open to that other client, however its path is read. */
-  allowsOther(visit: ClientRequest, other: Pick<Matchable, "client" | "headers">): boolean;
+  allowsOther(request: ClientRequest, other: Pick<Matchable, "client" | "headers">): boolean;
   banIds: Set<string>;
 }
 
-/** What a site's mode makes of its rules. */
-export interface AccessMode {
+/** How the site's mode changes the meaning of its rules. */
+interface AccessMode {
   unmatched: AccessDecision;
-  /** The last word on a request that the rule would let in. */
-  letIn(rule: AccessRule, field: string): (addresses: AccessFacts["addresses"]) => AccessDecision;
+  /** Makes the final decision on a request that the rule would allow. */
+  decideAllowed(rule: AccessRule, field: string): (addresses: AccessFacts["addresses"]) => AccessDecision;
 }
 
 export const ALLOW: AccessDecision = { action: "Allow" };
 export const NO_USERS: AuthenticatedUsers = new Map();
 const RESOLVE: AccessDecision = { action: "Resolve" };
-const NOTHING: AccessFacts = { proofs: NO_USERS };
-const OPEN: AccessMode = { unmatched: ALLOW, letIn: () => () => ALLOW };
+const NO_FACTS: AccessFacts = { users: NO_USERS };
+const REVERSE_MODE: AccessMode = { unmatched: ALLOW, decideAllowed: () => () => ALLOW };
 const DEFAULT_OFFENCES = { Deny: 1, Authenticate: 5 };
 
-/** Applications neither log in for a purge nor repeat one, so only a match that names its method takes it in. */
+/** Applications neither log in for a purge nor retry one, so a match covers purges only if it names their method. */
 export function compileMatchExceptPurges(match: Match | undefined): Matcher {
   const matches = compileMatch(match);
   return match?.methods ? matches : (request) => matches(request) && !isPurge(request.method);
@@ -77,7 +77,7 @@ function realmOf(settings: BasicAuthSettings, secrets: Secrets, field: string): 
 }
 
 /** Gives undefined for a request that the rule is not for. */
-type CompiledRule = (request: ScopedRequest, known: AccessFacts) => AccessDecision | undefined;
+type CompiledRule = (request: ScopedRequest, facts: AccessFacts) => AccessDecision | undefined;
 
 function banOf(rule: AccessRule): BanRule | undefined {
   if (!rule.ban || rule.action === "Allow") return undefined;
@@ -89,17 +89,17 @@ function banOf(rule: AccessRule): BanRule | undefined {
   };
 }
 
-function compileRule(rule: AccessRule, field: string, secrets: Secrets, stance: AccessMode): CompiledRule {
+function compileRule(rule: AccessRule, field: string, secrets: Secrets, mode: AccessMode): CompiledRule {
   const covers = compileScope(rule);
   const ban = banOf(rule);
   const realm = rule.basicAuth && realmOf(rule.basicAuth, secrets, field);
   const logIn: AccessDecision | undefined = realm && { action: "Authenticate", field, ban, realm };
   const denial: AccessDecision = { action: "Deny", field, ban };
-  const decide = rule.action === "Deny" ? () => denial : stance.letIn(rule, field);
-  // See compileSparingPurges.
+  const decide = rule.action === "Deny" ? () => denial : mode.decideAllowed(rule, field);
+  // See compileMatchExceptPurges.
   const sparesPurges = realm !== undefined && !rule.match?.methods;
-  return (request, { proofs, addresses }) => {
-    const user = realm && proofs.get(realm);
+  return (request, { users, addresses }) => {
+    const user = realm && users.get(realm);
     const covered = covers(request, { addresses, user });
     if (covered === false || (sparesPurges && isPurge(request.method))) return undefined;
     if (covered === "addresses") return RESOLVE;
@@ -107,31 +107,31 @@ function compileRule(rule: AccessRule, field: string, secrets: Secrets, stance: 
   };
 }
 
-export function compileAccess(settings: AccessRule[], secrets: Secrets, stance = OPEN): AccessRules {
-  const rules = settings.map((rule, index) => compileRule(rule, `spec.access[${index}]`, secrets, stance));
+export function compileAccess(settings: AccessRule[], secrets: Secrets, mode = REVERSE_MODE): AccessRules {
+  const rules = settings.map((rule, index) => compileRule(rule, `spec.access[${index}]`, secrets, mode));
   const rulesFor = compilePathIndex(
     rules,
     settings.map(({ match }) => match?.paths),
   );
 
-  function first(request: ScopedRequest, known: AccessFacts): AccessDecision {
+  function first(request: ScopedRequest, facts: AccessFacts): AccessDecision {
     for (const rule of rulesFor(request.path)) {
-      const ruling = rule(request, known);
-      if (ruling) return ruling;
+      const decision = rule(request, facts);
+      if (decision) return decision;
     }
-    return stance.unmatched;
+    return mode.unmatched;
   }
 
   return {
     banIds: new Set(settings.flatMap((rule) => banOf(rule)?.id ?? [])),
-    allowsOther: (visit, other) =>
-      visit.interpretations().every((reading) => first({ ...reading, ...other }, NOTHING) === ALLOW),
-    evaluate(visit, known = NOTHING) {
-      if (visit.unusualPath === undefined || rules.length === 0) return first(visit, known);
-      // Nobody knows here how the origin reads such a path, so the strictest ruling of any reading holds.
-      const rulings = [...new Set(visit.interpretations().map((reading) => first(reading, known)))];
+    allowsOther: (request, other) =>
+      request.interpretations().every((interpretation) => first({ ...interpretation, ...other }, NO_FACTS) === ALLOW),
+    evaluate(request, facts = NO_FACTS) {
+      if (request.unusualPath === undefined || rules.length === 0) return first(request, facts);
+      // It is not known how the origin interprets such a path, so the strictest decision for any interpretation holds.
+      const decisions = [...new Set(request.interpretations().map((interpretation) => first(interpretation, facts)))];
       const all = (wanted: AccessDecision["action"]): AccessDecision[] =>
-        rulings.filter(({ action }) => action === wanted);
+        decisions.filter(({ action }) => action === wanted);
       const [denial, logins, lookUps] = [all("Deny")[0], all("Authenticate"), all("Resolve")];
       if (denial || logins.length > 1) return denial ?? "ambiguous";
       return logins[0] ?? (lookUps.includes(RESOLVE) ? RESOLVE : (lookUps[0] ?? ALLOW));

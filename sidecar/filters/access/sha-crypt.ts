@@ -13,7 +13,7 @@ function encode(digest: Buffer): string {
     for (let i = 0; i < characters; i++) text += ALPHABET[(bits >> (6 * i)) & 63];
   };
   for (let i = 0; i < third; i++) {
-    const byte = (place: number): number => digest[i + third * ((place + turn * i) % 3)]!;
+    const byte = (position: number): number => digest[i + third * ((position + turn * i) % 3)]!;
     add((byte(0) << 16) | (byte(1) << 8) | byte(2), 4);
   }
   const left = digest.length - 3 * third;

@@ -6,14 +6,14 @@ import { type Address, compileNetworks, networkOf } from "../../http/address.ts"
 import type { ClientRequest } from "../../http/client-request.ts";
 import type { ResponseFilter } from "../../http/filter.ts";
 import { compileMatch, type Matcher } from "../../http/match.ts";
-import type { Response } from "../../http/response.ts";
-import { carriesBody, dropBody } from "../../listen/response-body.ts";
+import { dropBody, type Response } from "../../http/response.ts";
+import { carriesBody } from "../../listen/response-body.ts";
 import type { Clock } from "../../runtime/clock.ts";
 import { type ClientKey, clientKey } from "../client-key.ts";
 import { TokenBuckets } from "../rate-limits/token-bucket.ts";
 
-const SLICES_A_SECOND = 10;
-const LARGEST_SLICE_BYTES = 64 * 1024;
+const SLICES_PER_SECOND = 10;
+const MAX_SLICE_BYTES = 64 * 1024;
 
 /** Squid's delay pool: a byte goes out once each of the client's buckets has a token for it. */
 export class DelayPool {
@@ -21,7 +21,7 @@ export class DelayPool {
   readonly #isExempt: (client: Address) => boolean;
   readonly #levels: { buckets: TokenBuckets; keyOf(client: Address): ClientKey }[] = [];
   readonly #clock: Clock;
-  #sliceBytes = LARGEST_SLICE_BYTES;
+  #sliceBytes = MAX_SLICE_BYTES;
 
   constructor({ match, exempt = [], aggregate, network, client }: DelayPoolSettings, clock: Clock) {
     this.#matches = compileMatch(match);
@@ -33,11 +33,11 @@ export class DelayPool {
     if (client) this.#addLevel(client, clientKey);
   }
 
-  covers(visit: ClientRequest): boolean {
-    return visit.mayMatch(this.#matches) && !this.#isExempt(visit.client);
+  covers(request: ClientRequest): boolean {
+    return request.mayMatch(this.#matches) && !this.#isExempt(request.client);
   }
 
-  /** A body in hand that the buckets can pay for goes out as it is. */
+  /** Paces a response's body. A buffered one for which the buckets have enough tokens goes out as it is. */
   pace({ method, client }: ClientRequest, response: Response): Response {
     const { body, tunnel } = response;
     if (tunnel && method === "CONNECT") return { ...response, tunnel: this.#paceTunnel(client, tunnel) };
@@ -46,7 +46,9 @@ export class DelayPool {
       this.#take(client, body.length);
       return response;
     }
-    const paced = new Readable(this.#reading(client, Buffer.isBuffer(body) ? [body] : body, () => dropBody(response)));
+    const paced = new Readable(
+      this.#readableOptions(client, Buffer.isBuffer(body) ? [body] : body, () => dropBody(response)),
+    );
     // The source may fail before its first slice is asked for. Reading it then gives the error.
     if (!Buffer.isBuffer(body)) body.on("error", () => {});
     return { ...response, body: paced, length: Buffer.isBuffer(body) ? body.length : response.length };
@@ -55,14 +57,14 @@ export class DelayPool {
   /** As in Squid, only what comes down is paced. */
   #paceTunnel(client: Address, tunnel: Duplex): Duplex {
     return new Duplex({
-      ...this.#reading(client, tunnel.iterator({ destroyOnReturn: false }), () => tunnel.destroy()),
+      ...this.#readableOptions(client, tunnel.iterator({ destroyOnReturn: false }), () => tunnel.destroy()),
       write: (piece: Buffer, _encoding, done) => void tunnel.write(piece, done),
       final: (done) => void tunnel.end(done),
     });
   }
 
-  /** What makes a stream of the pieces, as the buckets allow. */
-  #reading(client: Address, pieces: Buffer[] | AsyncIterable<Buffer>, drop: () => void) {
+  /** The options of a Readable that gives the pieces as fast as the buckets allow. */
+  #readableOptions(client: Address, pieces: Buffer[] | AsyncIterable<Buffer>, drop: () => void) {
     const left = new AbortController();
     const slices = this.#slices(client, pieces, left.signal);
     return {
@@ -82,9 +84,9 @@ export class DelayPool {
   }
 
   #addLevel({ rate, burst = rate }: BucketSettings, keyOf: (client: Address) => ClientKey): void {
-    const flow = { tokens: sizeBytes(rate), periodMs: 1000, burst: sizeBytes(burst) };
-    this.#levels.push({ buckets: new TokenBuckets(flow), keyOf });
-    this.#sliceBytes = Math.min(this.#sliceBytes, Math.ceil(flow.tokens / SLICES_A_SECOND));
+    const refill = { tokens: sizeBytes(rate), periodMs: 1000, burst: sizeBytes(burst) };
+    this.#levels.push({ buckets: new TokenBuckets(refill), keyOf });
+    this.#sliceBytes = Math.min(this.#sliceBytes, Math.ceil(refill.tokens / SLICES_PER_SECOND));
   }
 
   #waitMs(client: Address, bytes: number): number {

@@ -25,10 +25,10 @@ interface ErrorPageDependencies {
 }
 
 /** Clients choose these texts, so each has a bound. */
-const LONGEST_VALUE = 1024;
+const MAX_VALUE_LENGTH = 1024;
 
 function escapeHtml(text: string): string {
-  return text.slice(0, LONGEST_VALUE).replace(/[^\w .,:/-]/g, (character) => `&#${character.charCodeAt(0)};`);
+  return text.slice(0, MAX_VALUE_LENGTH).replace(/[^\w .,:/-]/g, (character) => `&#${character.charCodeAt(0)};`);
 }
 
 export function compileErrorPages(
@@ -49,9 +49,9 @@ export function compileErrorPages(
   const offered = [...byLanguage.keys()];
 
   function choose(status: number, headers: Fields): { tag: string; page: string } | undefined {
-    const asked = (name: string): string | undefined => headers.get(name)?.slice(0, LONGEST_VALUE);
+    const sent = (name: string): string | undefined => headers.get(name)?.slice(0, MAX_VALUE_LENGTH);
     const negotiator = new Negotiator({
-      headers: { accept: asked("accept"), "accept-language": asked("accept-language") },
+      headers: { accept: sent("accept"), "accept-language": sent("accept-language") },
     });
     if (negotiator.mediaType(["text/html", "text/plain"]) !== "text/html") return undefined;
     for (const name of [...negotiator.languages(offered), offered[0]!]) {

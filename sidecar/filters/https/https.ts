@@ -13,12 +13,12 @@ export function httpsRedirect(settings: SiteSettings["redirectToHttps"]): Reques
   if (!settings) return undefined;
   const exceptions = [ACME_CHALLENGES, ...(settings.except ?? [])].map((match) => compileMatch(match));
   const port = settings.port === 443 ? "" : `:${settings.port}`;
-  return (visit) => {
-    const { scheme, method, host, target, purpose } = visit;
-    if (scheme === "https" || purpose === "subrequest") return visit;
+  return (request) => {
+    const { scheme, method, host, target, purpose } = request;
+    if (scheme === "https" || purpose === "subrequest") return request;
     // An application that purges may have no way to reach HTTPS, and would not say that it failed.
-    if (isPurge(method) || target === "*") return visit;
-    if (exceptions.some((matches) => matches(visit))) return visit;
+    if (isPurge(method) || target === "*") return request;
+    if (exceptions.some((matches) => matches(request))) return request;
     return {
       status: method === "GET" || method === "HEAD" ? 301 : 308,
       reason: "https-redirect",

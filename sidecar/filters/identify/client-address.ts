@@ -20,7 +20,7 @@ function schemeOf(text: string | undefined): Forwarding["scheme"] {
   return name === "http" || name === "ws" ? "http" : undefined;
 }
 
-/** The nearest proxy's word, since whatever stands before it may be the client's own. */
+/** The last member of a list. The nearest proxy wrote it, while earlier ones may be the client's own. */
 function lastOf(list: string | undefined): string | undefined {
   return list?.slice(list.lastIndexOf(",") + 1).trim() || undefined;
 }
@@ -61,10 +61,10 @@ export function compileTrust({ trustedProxies = [], trustedHeader }: TrustSettin
   function fromForwarded(peer: Address, list: string): Forwarding {
     const found: Forwarding = { client: peer, scheme: undefined, authority: undefined, port: undefined };
     found.client = walk(peer, list, (element) => {
-      const said = parameters(element);
-      found.scheme = schemeOf(said.get("proto")) ?? found.scheme;
-      found.authority = said.get("host") || found.authority;
-      return parseNode(said.get("for") ?? "");
+      const values = parameters(element);
+      found.scheme = schemeOf(values.get("proto")) ?? found.scheme;
+      found.authority = values.get("host") || found.authority;
+      return parseNode(values.get("for") ?? "");
     });
     return found;
   }

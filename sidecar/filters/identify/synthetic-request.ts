@@ -2,7 +2,7 @@ import type { ListenerSettings } from "../../../crds/site/listeners.ts";
 import { type Address, parseAddress } from "../../http/address.ts";
 import type { DeclaredPorts } from "../../http/authority.ts";
 import type { Fields } from "../../http/fields.ts";
-import { NO_INTERIM, type Purpose, RawRequest } from "../../http/raw-request.ts";
+import { NO_INTERIM, type Purpose, RawRequest, type RequestHead } from "../../http/raw-request.ts";
 
 /** A request that comes from no connection. */
 export interface SyntheticRequest {
@@ -38,12 +38,7 @@ export function rawRequestOf(
     .replace(/[^!-~]+/g, encodeURIComponent);
   const target = parsed && rest !== undefined ? `${parsed.protocol}//${parsed.host}${rest}` : "";
   const ends = { client, clientPort: 0, server: LOOPBACK, serverPort: listener.port };
-  const head = {
-    lane: "general",
-    method,
-    target,
-    version: "1.1",
-    headers: headers.set("Host", parsed?.host ?? ""),
-  } as const;
+  const fields = headers.set("Host", parsed?.host ?? "");
+  const head: RequestHead = { lane: "general", method, target, version: "1.1", headers: fields };
   return new RawRequest({ listener, secure, ends }, head, NO_INTERIM, purpose);
 }

@@ -9,20 +9,15 @@ import { rateLimited } from "../refusals.ts";
 import { type TokenBucket, TokenBuckets } from "./token-bucket.ts";
 
 export interface RateLimit {
-  covers(visit: ClientRequest): boolean;
+  covers(request: ClientRequest): boolean;
   buckets: TokenBuckets;
 }
 
-export function compileRateLimit({
-  match,
-  requests,
-  per,
-  burst = requests,
-  exempt = [],
-}: RateLimitSettings): RateLimit {
+export function compileRateLimit(settings: RateLimitSettings): RateLimit {
+  const { match, requests, per, burst = requests, exempt = [] } = settings;
   const [matches, isExempt] = [compileMatchExceptPurges(match), compileNetworks(exempt)];
   return {
-    covers: (visit) => visit.mayMatch(matches) && !isExempt(visit.client),
+    covers: (request) => request.mayMatch(matches) && !isExempt(request.client),
     buckets: new TokenBuckets({ tokens: requests, periodMs: durationMs(per), burst }),
   };
 }

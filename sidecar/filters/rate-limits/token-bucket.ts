@@ -1,11 +1,11 @@
 import { LRUCache } from "lru-cache";
 import type { ClientKey } from "../client-key.ts";
 
-/** When there are more, the bucket that was used longest ago is forgotten, which fills it. */
-const BUCKETS = 16_384;
+/** Beyond this, the least recently used bucket is forgotten, so its client starts again with a full one. */
+const MAX_BUCKETS = 16_384;
 
-export interface RefillRate {
-  /** So many tokens come in each period. */
+interface RefillRate {
+  /** The number of tokens that are added in each period. */
   tokens: number;
   periodMs: number;
   burst: number;
@@ -13,41 +13,41 @@ export interface RefillRate {
 
 /** A token bucket that may go into debt, so that those who wait are served in the order in which they came. */
 export class TokenBucket {
-  readonly #flow: RefillRate;
+  readonly #rate: RefillRate;
   #tokens: number;
   #filledAtMs: number;
 
-  constructor(flow: RefillRate, nowMs: number) {
-    this.#flow = flow;
-    this.#tokens = flow.burst;
+  constructor(rate: RefillRate, nowMs: number) {
+    this.#rate = rate;
+    this.#tokens = rate.burst;
     this.#filledAtMs = nowMs;
   }
 
   /** How long until it holds that many. */
   waitMs(amount: number, nowMs: number): number {
-    const { tokens, periodMs, burst } = this.#flow;
+    const { tokens, periodMs, burst } = this.#rate;
     this.#tokens = Math.min(burst, this.#tokens + ((nowMs - this.#filledAtMs) * tokens) / periodMs);
     this.#filledAtMs = nowMs;
     return Math.max(0, ((amount - this.#tokens) * periodMs) / tokens);
   }
 
-  /** Follows {@link waitMs}. A negative amount gives tokens back. */
+  /** Call it after {@link waitMs}, which refills the bucket. A negative amount gives tokens back. */
   take(amount: number): void {
     this.#tokens -= amount;
   }
 }
 
 export class TokenBuckets {
-  readonly #flow: RefillRate;
-  readonly #byKey = new LRUCache<ClientKey, TokenBucket>({ maxSize: BUCKETS, sizeCalculation: () => 1 });
+  readonly #rate: RefillRate;
+  readonly #byKey = new LRUCache<ClientKey, TokenBucket>({ maxSize: MAX_BUCKETS, sizeCalculation: () => 1 });
 
-  constructor(flow: RefillRate) {
-    this.#flow = flow;
+  constructor(rate: RefillRate) {
+    this.#rate = rate;
   }
 
   of(key: ClientKey, nowMs: number): TokenBucket {
     let bucket = this.#byKey.get(key);
-    if (!bucket) this.#byKey.set(key, (bucket = new TokenBucket(this.#flow, nowMs)));
+    if (!bucket) this.#byKey.set(key, (bucket = new TokenBucket(this.#rate, nowMs)));
     return bucket;
   }
 }

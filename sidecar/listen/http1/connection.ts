@@ -3,27 +3,26 @@ import { Fields } from "../../http/fields.ts";
 import { tokenList } from "../../http/hop-by-hop.ts";
 import type { Problem } from "../../http/local-response.ts";
 import { type ConnectionInfo, RawRequest, type RequestHead } from "../../http/raw-request.ts";
-import { discard, type Response } from "../../http/response.ts";
+import { discard, dropBody, type Response } from "../../http/response.ts";
 import type { AcceptedConnection } from "../acceptor.ts";
 import { REQUEST_FAULTS } from "../faults.ts";
 import { type ClientConnection, LINGER_MS, type ListenerContext } from "../handler.ts";
-import { dropBody } from "../response-body.ts";
 import { splice } from "../tunnel.ts";
 import { Http1Reader, type Http1ReaderOwner } from "./reader.ts";
 import { Http1Writer, isDelimited } from "./writer.ts";
 
-/** So much of a body that nobody wants is read and thrown away, to keep the connection. */
+/** Up to this much of an unwanted request body is read and discarded, to keep the connection open. */
 const DISCARD_MAX_BYTES = 256 * 1024;
 const FIRST_PROBE_MS = 100;
 /** A client that finishes sending in the middle of a response has probably left. Only a write would tell. */
 const HALF_CLOSED_SILENCE_MS = 1000;
 
-function wantsKeepAlive({ head, connectionHeader: connection }: RawRequest): boolean {
+function wantsKeepAlive({ head, connectionHeader }: RawRequest): boolean {
   // What a client has sent ahead for a tunnel that is refused must not be read as requests.
   if (head.method === "CONNECT") return false;
-  if (connection === undefined) return head.version === "1.1";
-  if (connection === "keep-alive") return true;
-  const options = tokenList(connection);
+  if (connectionHeader === undefined) return head.version === "1.1";
+  if (connectionHeader === "keep-alive") return true;
+  const options = tokenList(connectionHeader);
   return !options.includes("close") && (head.version === "1.1" || options.includes("keep-alive"));
 }
 
@@ -33,24 +32,24 @@ export class Http1Connection implements ClientConnection, Http1ReaderOwner {
   toHttp2: (() => void) | undefined;
   readonly #writer: Http1Writer;
   readonly #socket: Socket;
-  readonly #link: ConnectionInfo;
-  readonly #reception: ListenerContext;
-  #state: "reading" | "answering" | "sending" | "tunnel" | "http2" | "closing" = "reading";
-  #arrival: RawRequest | undefined;
+  readonly #info: ConnectionInfo;
+  readonly #context: ListenerContext;
+  #state: "reading" | "handling" | "sending" | "tunnel" | "http2" | "closing" = "reading";
+  #raw: RawRequest | undefined;
   #response: Response | undefined;
   #keepAlive = true;
-  #dismissed = false;
+  #isDraining = false;
   #clientEnded: "no" | "early" | "mid-response" = "no";
   #idleMs = 0;
   #headMs = 0;
   #probe: NodeJS.Timeout | undefined;
 
-  constructor(accepted: AcceptedConnection, link: ConnectionInfo, reception: ListenerContext) {
+  constructor(accepted: AcceptedConnection, info: ConnectionInfo, context: ListenerContext) {
     this.#socket = accepted.socket;
-    this.#link = link;
-    this.#reception = reception;
-    this.reader = new Http1Reader(accepted.socket, reception, this);
-    this.#writer = new Http1Writer(accepted, reception.clock, () => {
+    this.#info = info;
+    this.#context = context;
+    this.reader = new Http1Reader(accepted.socket, context, this);
+    this.#writer = new Http1Writer(accepted, context.clock, () => {
       this.#sent();
       this.reader.resume();
     });
@@ -70,63 +69,63 @@ export class Http1Connection implements ClientConnection, Http1ReaderOwner {
     };
   }
 
-  arrive(head: RequestHead): RawRequest {
-    const { counts, limits } = this.#reception;
+  createRequest(head: RequestHead): RawRequest {
+    const { counts, limits } = this.#context;
     this.toHttp2 = undefined;
     if (head.lane === "fast") counts.fast++;
     else counts.general++;
-    const arrival = new RawRequest(this.#link, head, this);
-    if (head.target.length > limits.urlBytes) arrival.fault = REQUEST_FAULTS.urlLength;
-    return arrival;
+    const raw = new RawRequest(this.#info, head, this);
+    if (head.target.length > limits.urlBytes) raw.fault = REQUEST_FAULTS.urlLength;
+    return raw;
   }
 
-  begin(arrival: RawRequest): void {
-    this.#state = "answering";
-    this.#arrival = arrival;
+  begin(raw: RawRequest): void {
+    this.#state = "handling";
+    this.#raw = raw;
     this.#idleMs = this.#headMs = 0;
-    const answer = this.#reception.handler.respond(arrival);
-    if (answer instanceof Promise) void this.#await(arrival, answer);
-    else this.#send(arrival, answer);
+    const pending = this.#context.handler.respond(raw);
+    if (pending instanceof Promise) void this.#await(raw, pending);
+    else this.#send(raw, pending);
   }
 
   fail(fault: Problem): void {
-    const arrival = this.#arrival;
+    const raw = this.#raw;
     this.#keepAlive = false;
-    if (arrival) arrival.fault = fault;
-    if (this.#state === "answering") arrival!.abort();
+    if (raw) raw.fault = fault;
+    if (this.#state === "handling") raw!.abort();
     this.reader.stop();
-    if (this.#state === "answering") this.begin(arrival!);
+    if (this.#state === "handling") this.begin(raw!);
     else if (this.#state === "reading") this.#close();
   }
 
-  invite(): void {
-    if (this.#state === "answering") this.#writer.interim(100, Fields.none);
+  sendContinue(): void {
+    if (this.#state === "handling") this.#writer.interim(100, Fields.none);
   }
 
-  interim(arrival: RawRequest, status: number, headers: Fields): void {
-    const isAwaited = arrival === this.#arrival && this.#state === "answering";
-    if (isAwaited && arrival.head.version === "1.1") this.#writer.interim(status, headers);
+  interim(raw: RawRequest, status: number, headers: Fields): void {
+    const isAwaited = raw === this.#raw && this.#state === "handling";
+    if (isAwaited && raw.head.version === "1.1") this.#writer.interim(status, headers);
   }
 
-  settle(): void {
+  onReadIdle(): void {
     if (this.#clientEnded === "no") return;
-    const fault = this.reader.starved;
+    const fault = this.reader.truncationFault;
     if (fault) this.fail(fault);
     else if (this.#state === "reading") this.#close();
-    else if (this.#state === "answering") this.#probeAfter(FIRST_PROBE_MS);
+    else if (this.#state === "handling") this.#probeAfter(FIRST_PROBE_MS);
   }
 
   tick(elapsedMs: number): void {
-    const { limits } = this.#reception;
+    const { limits } = this.#context;
     const fault = this.reader.body?.tick(elapsedMs);
     if (fault) return this.fail(fault);
-    // Each wait is judged before it grows: the first sweep may come just after it began.
+    // Each timeout is checked before time is added to it, since the first sweep may come just after the wait began.
     if (this.#state === "sending") {
       const writer = this.#writer;
       const silenceMs = this.#clientEnded === "mid-response" ? HALF_CLOSED_SILENCE_MS : Infinity;
       if (writer.waitedMs >= (writer.blocked ? limits.sendMs : silenceMs)) {
-        if (writer.blocked) this.#reception.counts.refuse("send-timeout");
-        writer.cut();
+        if (writer.blocked) this.#context.counts.refuse("send-timeout");
+        writer.abort();
       }
       writer.waitedMs += elapsedMs;
     } else if (this.#state === "closing") {
@@ -141,35 +140,31 @@ export class Http1Connection implements ClientConnection, Http1ReaderOwner {
     }
   }
 
-  dismiss(): void {
-    this.#dismissed = true;
+  drain(): void {
+    this.#isDraining = true;
   }
 
-  cut(): void {
-    this.#writer.cut();
+  abort(): void {
+    this.#writer.abort();
   }
 
-  async #await(arrival: RawRequest, answer: Promise<Response>): Promise<void> {
-    const response = await answer;
-    if (this.#arrival !== arrival || this.#state !== "answering") return discard(response);
-    this.#send(arrival, response);
+  async #await(raw: RawRequest, pending: Promise<Response>): Promise<void> {
+    const response = await pending;
+    if (this.#raw !== raw || this.#state !== "handling") return discard(response);
+    this.#send(raw, response);
     this.reader.resume();
   }
 
-  #send(arrival: RawRequest, response: Response): void {
+  #send(raw: RawRequest, response: Response): void {
     const { body } = this.reader;
     const bodyIsInTheWay =
       body !== undefined &&
-      (body.awaitsInvitation || (response.status >= 300 && body.remainingBytes > DISCARD_MAX_BYTES));
+      (body.expectsContinue || (response.status >= 300 && body.remainingBytes > DISCARD_MAX_BYTES));
     this.#keepAlive =
-      !this.#dismissed &&
-      !arrival.fault &&
-      !bodyIsInTheWay &&
-      wantsKeepAlive(arrival) &&
-      isDelimited(arrival.head, response);
+      !this.#isDraining && !raw.fault && !bodyIsInTheWay && wantsKeepAlive(raw) && isDelimited(raw.head, response);
     this.#state = "sending";
     this.#response = response;
-    this.#writer.send(arrival.head, response, this.#keepAlive);
+    this.#writer.send(raw.head, response, this.#keepAlive);
   }
 
   #sent(): void {
@@ -181,17 +176,17 @@ export class Http1Connection implements ClientConnection, Http1ReaderOwner {
     }
     this.#state = "reading";
     this.#finish(true);
-    if (this.#keepAlive) this.reader.body?.cutShort();
+    if (this.#keepAlive) this.reader.body?.abort();
     else this.#close();
   }
 
   #finish(whole: boolean): void {
-    const [arrival, response] = [this.#arrival!, this.#response];
-    this.#arrival = this.#response = undefined;
-    if (!whole) arrival.abort();
+    const [raw, response] = [this.#raw!, this.#response];
+    this.#raw = this.#response = undefined;
+    if (!whole) raw.abort();
     if (!whole && response) dropBody(response);
     response?.release?.();
-    this.#reception.handler.finished(arrival, response, response ? this.#writer.bodyBytes : 0, whole);
+    this.#context.handler.finished(raw, response, response ? this.#writer.bodyBytes : 0, whole);
   }
 
   #close(): void {
@@ -204,13 +199,13 @@ export class Http1Connection implements ClientConnection, Http1ReaderOwner {
   #probeAfter(delayMs: number): void {
     this.#probe ??= setTimeout(() => {
       this.#probe = undefined;
-      if (this.#state === "answering" && this.#writer.probe()) this.#probeAfter(delayMs * 2);
+      if (this.#state === "handling" && this.#writer.probe()) this.#probeAfter(delayMs * 2);
     }, delayMs);
   }
 
   #ended(): void {
     this.#clientEnded = this.#state === "sending" && !this.#writer.isQueued ? "mid-response" : "early";
-    if (this.#state !== "tunnel") this.settle();
+    if (this.#state !== "tunnel") this.onReadIdle();
   }
 
   #closed(): void {
@@ -218,7 +213,7 @@ export class Http1Connection implements ClientConnection, Http1ReaderOwner {
     this.#state = "closing";
     clearTimeout(this.#probe);
     if (!wasTunnel) this.#response?.tunnel?.destroy();
-    if (this.#arrival) this.#finish(wasTunnel);
+    if (this.#raw) this.#finish(wasTunnel);
     this.reader.stop();
   }
 }

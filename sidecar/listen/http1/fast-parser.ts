@@ -1,4 +1,4 @@
-// The fast lane's parser. Written by hand: through node:http, a hit costs three times as much.
+// The parser for plain GET and HEAD requests. Written by hand: through node:http, a hit costs three times as much.
 import { Fields } from "../../http/fields.ts";
 import type { RequestHead } from "../../http/raw-request.ts";
 
@@ -14,13 +14,13 @@ const PROXIED = "http://[A-Za-z0-9.:-]+/";
 const HEAD = new RegExp(`(?:GET|HEAD) (?:/|${PROXIED})[!-~]* HTTP/1\\.[01]\\r\\n(?:${FIELD_LINE})*\\r\\n`, "y");
 const VERSION_BYTES = " HTTP/1.1\r\n".length;
 
-export interface FastParsedHead extends RequestHead {
+interface FastParsedHead extends RequestHead {
   readonly bytes: number;
 }
 
 /**
  * Reads a whole GET or HEAD with no body, in printable ASCII, from the start of the text. It refuses nothing: what it
- * does not recognise, or has only a part of, is for Node's parser to judge.
+ * does not recognise, or has only a part of, is for Node's parser to decide.
  */
 export function parseSimpleHead(text: string): FastParsedHead | undefined {
   HEAD.lastIndex = 0;

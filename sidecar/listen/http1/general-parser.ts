@@ -6,16 +6,17 @@ import type { Problem } from "../../http/local-response.ts";
 import type { RequestHead } from "../../http/raw-request.ts";
 import { REQUEST_FAULTS } from "../faults.ts";
 import type { ListenerLimits } from "../limits.ts";
+import type { RequestBody } from "../request-body.ts";
 
 const LF = 0x0a;
 const KNOWN_METHODS = new Set(METHODS);
 const METHOD = /^[A-Z][A-Z_-]{0,23}(?= )/;
 const WORD = /^[A-Z][A-Z_-]{0,23}$/;
 /** Node's parser knows a fixed list of methods, which lacks BAN. It reads the others under this name. */
-const STAND_IN = "PURGE";
+const SUBSTITUTE_METHOD = "PURGE";
 const FRAMING_ERROR = /CONTENT_LENGTH|TRANSFER_ENCODING|CHUNK/;
 
-/** Stands in for a socket. Nothing that node:http writes to it goes anywhere. */
+/** A fake socket for node:http. Whatever is written to it is dropped. */
 class Shim extends Duplex {
   message: IncomingMessage | undefined;
   fault: Problem | undefined;
@@ -27,7 +28,7 @@ class Shim extends Duplex {
   }
 }
 
-/** Never listens: it is the public way to Node's parser. */
+/** This server never listens. It exists because it is the only public way to use Node's parser. */
 const server = createServer({ requireHostHeader: false, insecureHTTPParser: false, maxHeaderSize: MAX_HEADER_BYTES });
 server.maxHeadersCount = 0;
 for (const event of ["request", "checkContinue", "checkExpectation", "connect"]) {
@@ -44,12 +45,12 @@ export function isMethod(text: string): boolean {
 }
 
 /** Whether enough has arrived to tell the method, or that there is none. */
-export function showsMethod(bytes: Buffer): boolean {
+export function hasWholeMethod(bytes: Buffer): boolean {
   return !isMethod(bytes.toString("latin1", 0, 25));
 }
 
 /**
- * A head and a chunked body both end with an empty line. This finds the first place where one may end, counting the
+ * A head and a chunked body both end with an empty line. This finds the first point where one may end, counting the
  * lines that began in an earlier read.
  */
 function nextPossibleEnd(bytes: Buffer): number {
@@ -59,14 +60,11 @@ function nextPossibleEnd(bytes: Buffer): number {
   return at < 0 ? bytes.length : at + 3;
 }
 
-function headFault(
-  { httpVersion, method }: IncomingMessage,
-  headers: Fields,
-  limits: ListenerLimits,
-): Problem | undefined {
+function headFault(message: IncomingMessage, headers: Fields, limits: ListenerLimits): Problem | undefined {
+  const { httpVersion, method } = message;
   if (httpVersion !== "1.1" && httpVersion !== "1.0") return REQUEST_FAULTS.version;
   if (method === "CONNECT") {
-    if (!limits.takesConnect) return REQUEST_FAULTS.connect;
+    if (!limits.allowsConnect) return REQUEST_FAULTS.connect;
     // RFC 9110 §9.3.6: what follows its head belongs to the tunnel.
     return headers.has("transfer-encoding") || Number(headers.get("content-length") ?? 0)
       ? REQUEST_FAULTS.framing
@@ -82,7 +80,7 @@ function headFault(
 }
 
 /**
- * Reads one request with Node's parser. It feeds the parser no further than a place where the request may end, and
+ * Reads one request with Node's parser. It feeds the parser no further than a point where the request may end, and
  * then asks whether it did. So the parser alone decides the framing, and the next request's bytes stay with the caller.
  */
 export class GeneralParser {
@@ -90,8 +88,6 @@ export class GeneralParser {
   /** Undefined for a chunked body. */
   bodyLength: number | undefined;
   fault: Problem | undefined;
-  /** Set this once there is a head. */
-  onBody: (piece: Buffer) => void = () => {};
 
   readonly #shim = new Shim();
   readonly #limits: ListenerLimits;
@@ -100,7 +96,7 @@ export class GeneralParser {
   #lineBytes: number | undefined;
   #bodyBytes = 0;
   /** Chunk extensions and trailers since the last content. No cap on the body counts them. */
-  #bareBytes = 0;
+  #framingBytes = 0;
 
   constructor(limits: ListenerLimits) {
     this.#limits = limits;
@@ -109,11 +105,6 @@ export class GeneralParser {
 
   get complete(): boolean {
     return this.head !== undefined && this.#shim.message!.complete;
-  }
-
-  /** Takes some of the bytes, and says how many. The first call's must satisfy {@link showsMethod}. */
-  feed(bytes: Buffer): number {
-    return this.head ? this.#feedBody(bytes) : this.#feedHead(bytes);
   }
 
   close(): void {
@@ -125,7 +116,8 @@ export class GeneralParser {
     this.fault ??= this.#shim.fault;
   }
 
-  #feedHead(bytes: Buffer): number {
+  /** Consumes some of the bytes, and says how many. The first call's must satisfy {@link hasWholeMethod}. */
+  feedHead(bytes: Buffer): number {
     const piece = bytes.subarray(0, nextPossibleEnd(bytes));
     const isFirst = this.#headBytes === 0;
     if (piece.includes(LF)) this.#lineBytes ??= this.#headBytes + piece.indexOf(LF);
@@ -138,7 +130,7 @@ export class GeneralParser {
     const method = isFirst ? METHOD.exec(piece.toString("latin1", 0, 25))?.[0] : undefined;
     if (method !== undefined && !KNOWN_METHODS.has(method)) {
       this.#method = method;
-      this.#parse(Buffer.concat([Buffer.from(STAND_IN), piece.subarray(method.length)]));
+      this.#parse(Buffer.concat([Buffer.from(SUBSTITUTE_METHOD), piece.subarray(method.length)]));
     } else {
       this.#parse(piece);
     }
@@ -154,17 +146,18 @@ export class GeneralParser {
     this.fault ??= headFault(message, headers, this.#limits);
   }
 
-  #feedBody(bytes: Buffer): number {
+  /** As {@link feedHead}, once there is a head. The content goes to `body`. */
+  feedBody(bytes: Buffer, body: RequestBody): number {
     const end = this.bodyLength === undefined ? nextPossibleEnd(bytes) : this.bodyLength - this.#bodyBytes;
     const piece = bytes.subarray(0, end);
     this.#parse(piece);
     const message = this.#shim.message!;
-    this.#bareBytes = message.readableLength > 0 ? 0 : this.#bareBytes + piece.length;
-    if (this.#bareBytes > this.#limits.headerBytes) this.fault ??= REQUEST_FAULTS.headerSize;
+    this.#framingBytes = message.readableLength > 0 ? 0 : this.#framingBytes + piece.length;
+    if (this.#framingBytes > this.#limits.headerBytes) this.fault ??= REQUEST_FAULTS.headerSize;
     while (message.readableLength > 0) {
       const content = message.read() as Buffer;
       this.#bodyBytes += content.length;
-      this.onBody(content);
+      this.fault ??= body.receive(content);
     }
     return piece.length;
   }

@@ -9,7 +9,7 @@ import { REQUEST_FAULTS } from "../faults.ts";
 import type { ListenerContext } from "../handler.ts";
 import { RequestBody } from "../request-body.ts";
 import { FAST_PARSER_MAX_BYTES, parseSimpleHead } from "./fast-parser.ts";
-import { GeneralParser, showsMethod } from "./general-parser.ts";
+import { GeneralParser, hasWholeMethod } from "./general-parser.ts";
 
 /** How far a client may send ahead of what can be dealt with. Reading on a little shows whether it has left. */
 const READ_AHEAD_BYTES = 64 * 1024;
@@ -20,43 +20,43 @@ const UNREADABLE: RequestHead = { lane: "general", method: "", target: "", versi
 export interface Http1ReaderOwner {
   /** Whether the next request may begin. */
   readonly ready: boolean;
-  /** Makes the arrival for a head. {@link begin} follows, once what has come of its body is read too. */
-  arrive(head: RequestHead): RawRequest;
-  begin(arrival: RawRequest): void;
-  /** The body of the last arrival has gone wrong. */
+  /** Makes the request for a head. {@link begin} follows, once what has come of its body is read too. */
+  createRequest(head: RequestHead): RawRequest;
+  begin(raw: RawRequest): void;
+  /** Called when the current request's body turns out to be bad. */
   fail(fault: Problem): void;
-  invite(): void;
-  /** All that could be read has been. */
-  settle(): void;
-  /** Defined for as long as the client may yet open with HTTP/2's preface. */
+  sendContinue(): void;
+  /** Called when all that can be read for now has been read. */
+  onReadIdle(): void;
+  /** Switches the connection to HTTP/2. It is defined only while the client may still open with HTTP/2's preface. */
   readonly toHttp2: (() => void) | undefined;
 }
 
 /** The protocol that a bodiless HTTP/1.1 request asks for. Behind h2c an origin would take requests past all rules. */
-function upgradeOf({ head, connectionHeader: connection }: RawRequest): string | undefined {
-  if (head.version !== "1.1" || head.method === "CONNECT" || !tokenList(connection).includes("upgrade"))
+function upgradeOf({ head, connectionHeader }: RawRequest): string | undefined {
+  if (head.version !== "1.1" || head.method === "CONNECT" || !tokenList(connectionHeader).includes("upgrade"))
     return undefined;
   const protocol = head.headers.get("upgrade");
   return protocol && !tokenList(protocol).some((name) => /^(h2c?|http|tls)(\/|$)/.test(name)) ? protocol : undefined;
 }
 
-/** Cuts the bytes of one HTTP/1 connection into requests. Each request starts on the lane, whatever came before it. */
+/** Splits the bytes of one HTTP/1 connection into requests. The fast parser is tried first for each one. */
 export class Http1Reader {
   /** The body that is still arriving. */
   body: RequestBody | undefined;
   readonly #socket: Socket;
-  readonly #reception: ListenerContext;
-  readonly #recipient: Http1ReaderOwner;
+  readonly #context: ListenerContext;
+  readonly #owner: Http1ReaderOwner;
   #unread = NO_BODY;
   #parser: GeneralParser | undefined;
   #reading = false;
   #paused = false;
   #stopped = false;
 
-  constructor(socket: Socket, reception: ListenerContext, recipient: Http1ReaderOwner) {
+  constructor(socket: Socket, context: ListenerContext, owner: Http1ReaderOwner) {
     this.#socket = socket.on("data", this.#onData);
-    this.#reception = reception;
-    this.#recipient = recipient;
+    this.#context = context;
+    this.#owner = owner;
   }
 
   /** For a TCP socket with no TLS. */
@@ -77,15 +77,15 @@ export class Http1Reader {
   take(buffer: Buffer, length: number): void {
     if (this.#stopped) return;
     let start = 0;
-    if (!this.midRequest && this.#recipient.ready) {
-      start = this.#tryLane(buffer, length);
+    if (!this.midRequest && this.#owner.ready) {
+      start = this.#tryFastParser(buffer, length);
       if (start === length || this.#stopped) return;
     }
     this.#unread = Buffer.concat([this.#unread, buffer.subarray(start, length)]);
     this.resume();
   }
 
-  /** Reads as far as the recipient and the body's reader allow. */
+  /** Reads as far as the connection and the body's consumer allow. */
   resume(): void {
     if (this.#reading || this.#stopped) return;
     this.#reading = true;
@@ -94,17 +94,17 @@ export class Http1Reader {
     if (this.#unread.length === 0) this.#unread = NO_BODY;
     if (this.#stopped) return;
     this.#pause(this.#unread.length >= READ_AHEAD_BYTES);
-    this.#recipient.settle();
+    this.#owner.onReadIdle();
   }
 
   /** Refuses the request that is arriving. */
   refuse(fault: Problem): void {
     const head = this.#parser?.head;
-    if (this.body) return this.#recipient.fail(fault);
-    const arrival = this.#recipient.arrive(head ?? UNREADABLE);
-    arrival.fault = fault;
+    if (this.body) return this.#owner.fail(fault);
+    const raw = this.#owner.createRequest(head ?? UNREADABLE);
+    raw.fault = fault;
     this.stop();
-    this.#recipient.begin(arrival);
+    this.#owner.begin(raw);
   }
 
   /** Throws away all that arrives from now on, and gives back what was not read. */
@@ -112,7 +112,7 @@ export class Http1Reader {
     const unread = this.#unread;
     this.#stopped = true;
     this.#unread = NO_BODY;
-    this.body?.cutShort();
+    this.body?.abort();
     this.#endRequest();
     this.#pause(false);
     return unread;
@@ -133,11 +133,11 @@ export class Http1Reader {
     else this.#socket.resume();
   }
 
-  #tryLane(buffer: Buffer, length: number): number {
-    const end = Math.min(length, FAST_PARSER_MAX_BYTES, this.#reception.limits.headerBytes);
+  #tryFastParser(buffer: Buffer, length: number): number {
+    const end = Math.min(length, FAST_PARSER_MAX_BYTES, this.#context.limits.headerBytes);
     const head = parseSimpleHead(buffer.toString("latin1", 0, end));
     if (!head) return 0;
-    this.#recipient.begin(this.#recipient.arrive(head));
+    this.#owner.begin(this.#owner.createRequest(head));
     return head.bytes;
   }
 
@@ -149,8 +149,8 @@ export class Http1Reader {
   #step(): boolean {
     if (this.body) return this.#stepBody(this.#parser!, this.body);
     if (this.#parser) return this.#stepHead(this.#parser);
-    if (!this.#recipient.ready) return false;
-    const { toHttp2 } = this.#recipient;
+    if (!this.#owner.ready) return false;
+    const { toHttp2 } = this.#owner;
     if (toHttp2 && HTTP2_PREFACE.startsWith(this.#unread.toString("latin1", 0, HTTP2_PREFACE.length))) {
       if (this.#unread.length >= HTTP2_PREFACE.length) toHttp2();
       return false;
@@ -162,45 +162,44 @@ export class Http1Reader {
       return true;
     }
     const headEnd = this.#unread.indexOf("\r\n\r\n");
-    const taken = headEnd < 0 ? 0 : this.#tryLane(this.#unread, headEnd + 4);
+    const taken = headEnd < 0 ? 0 : this.#tryFastParser(this.#unread, headEnd + 4);
     if (taken > 0) this.#skip(taken);
-    else if (showsMethod(this.#unread)) this.#parser = new GeneralParser(this.#reception.limits);
+    else if (hasWholeMethod(this.#unread)) this.#parser = new GeneralParser(this.#context.limits);
     else return false;
     return true;
   }
 
   #stepHead(parser: GeneralParser): boolean {
-    this.#skip(parser.feed(this.#unread));
+    this.#skip(parser.feedHead(this.#unread));
     if (parser.fault) this.refuse(parser.fault);
     if (parser.fault || !parser.head) return true;
 
-    const arrival = this.#recipient.arrive(parser.head);
+    const raw = this.#owner.createRequest(parser.head);
     if (parser.complete) {
-      arrival.upgrade = upgradeOf(arrival);
+      raw.upgrade = upgradeOf(raw);
       this.#endRequest();
     } else {
-      const source = { invite: () => this.#recipient.invite(), resume: () => this.resume() };
-      const body = (this.body = new RequestBody(arrival, parser.bodyLength, this.#reception.limits, source));
-      parser.onBody = (piece) => (parser.fault ??= body.receive(piece));
-      while (!arrival.fault && this.body && this.#unread.length > 0 && !body.full) {
+      const source = { sendContinue: () => this.#owner.sendContinue(), resume: () => this.resume() };
+      const body = (this.body = new RequestBody(raw, parser.bodyLength, this.#context.limits, source));
+      while (!raw.fault && this.body && this.#unread.length > 0 && !body.full) {
         this.#feedBody(parser, body);
-        arrival.fault = parser.fault;
+        raw.fault = parser.fault;
       }
-      if (arrival.fault) this.stop();
+      if (raw.fault) this.stop();
     }
-    this.#recipient.begin(arrival);
+    this.#owner.begin(raw);
     return true;
   }
 
   #stepBody(parser: GeneralParser, body: RequestBody): boolean {
     if (body.full) return false;
     this.#feedBody(parser, body);
-    if (parser.fault) this.#recipient.fail(parser.fault);
+    if (parser.fault) this.#owner.fail(parser.fault);
     return true;
   }
 
   #feedBody(parser: GeneralParser, body: RequestBody): void {
-    this.#skip(parser.feed(this.#unread));
+    this.#skip(parser.feedBody(this.#unread, body));
     if (parser.fault || !parser.complete) return;
     this.#endRequest();
     if (!body.destroyed) body.push(null);
@@ -211,8 +210,8 @@ export class Http1Reader {
     this.#parser = this.body = undefined;
   }
 
-  /** The client will send no more. Says whether that leaves a body short for good. */
-  get starved(): Problem | undefined {
+  /** Once the client has finished sending: the fault, if that leaves a body incomplete. */
+  get truncationFault(): Problem | undefined {
     return this.body && this.#unread.length === 0 ? REQUEST_FAULTS.malformed : undefined;
   }
 }

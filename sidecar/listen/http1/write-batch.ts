@@ -1,31 +1,31 @@
 export interface BatchedWriter {
   /** Writes what it has ready. True if all of it has left. */
-  post(): boolean;
-  posted(): void;
+  flush(): boolean;
+  onFlushed(): void;
 }
 
-const MOST_TURNS_HELD = 32;
+const MAX_TURNS_DELAYED = 32;
 
 let waiting: BatchedWriter[] = [];
 let hasAccepted = false;
-let turnsHeld = 0;
+let turnsDelayed = 0;
 
-function flush(): void {
-  const isHeld = hasAccepted && turnsHeld < MOST_TURNS_HELD;
+function flushAll(): void {
+  const isDelayed = hasAccepted && turnsDelayed < MAX_TURNS_DELAYED;
   hasAccepted = false;
-  turnsHeld = isHeld ? turnsHeld + 1 : 0;
-  if (isHeld) return void setImmediate(flush);
-  const senders = waiting;
+  turnsDelayed = isDelayed ? turnsDelayed + 1 : 0;
+  if (isDelayed) return void setImmediate(flushAll);
+  const writers = waiting;
   waiting = [];
-  for (const sender of senders.filter((each) => each.post())) sender.posted();
+  for (const writer of writers.filter((each) => each.flush())) writer.onFlushed();
 }
 
 /**
- * Has the sender post once every socket that is readable has been read. Writing in a row, rather than after each read,
+ * Has the writer flush once every socket that is readable has been read. Writing in a row, rather than after each read,
  * keeps the kernel's code and ours from pushing each other out of the processor's caches, and wakes clients less often.
  */
-export function flushSoon(sender: BatchedWriter): void {
-  if (waiting.push(sender) === 1) setImmediate(flush);
+export function flushSoon(writer: BatchedWriter): void {
+  if (waiting.push(writer) === 1) setImmediate(flushAll);
 }
 
 /**

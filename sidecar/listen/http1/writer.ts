@@ -1,12 +1,13 @@
 import { STATUS_CODES } from "node:http";
 import type { Socket } from "node:net";
+import { formatHttpDate } from "../../http/date.ts";
 import type { Fields } from "../../http/fields.ts";
 import type { RequestHead } from "../../http/raw-request.ts";
-import { NO_BODY, type Response } from "../../http/response.ts";
+import { dropBody, NO_BODY, type Response } from "../../http/response.ts";
 import type { Clock } from "../../runtime/clock.ts";
 import { writeInPlace } from "../../runtime/node/write-in-place.ts";
 import { type AcceptedConnection, reset } from "../acceptor.ts";
-import { carriesBody, declaredLength, dropBody, httpDate, pipeBody } from "../response-body.ts";
+import { carriesBody, declaredLength, pipeBody } from "../response-body.ts";
 import { type BatchedWriter, flushSoon } from "./write-batch.ts";
 
 /** Up to here, copying a body behind its head is cheaper than a vectored write. */
@@ -31,13 +32,19 @@ export function isDelimited({ method, version }: RequestHead, response: Response
   return version === "1.1" || !carriesBody(method, response.status) || declaredLength(method, response) !== undefined;
 }
 
+function connectionField(version: RequestHead["version"], { status, tunnel }: Response, keepAlive: boolean): string {
+  if (status === 101) return "Connection: Upgrade\r\n";
+  if (!keepAlive) return tunnel ? "" : "Connection: close\r\n";
+  return version === "1.0" ? "Connection: keep-alive\r\n" : "";
+}
+
 /** Writes the responses of one HTTP/1 connection, one at a time, whichever parser read their requests. */
 export class Http1Writer implements BatchedWriter {
   /** How much of the current response's body the kernel has taken. */
   bodyBytes = 0;
   /** How long the client has left a write unread, or the body has given nothing. The connection advances it. */
   waitedMs = 0;
-  /** Whether it is the client that the writer waits for. */
+  /** Whether the writer is waiting for the client to read, rather than for the body. */
   blocked = false;
 
   readonly #socket: Socket;
@@ -48,7 +55,7 @@ export class Http1Writer implements BatchedWriter {
   /** How much of the next status line has gone ahead of it. */
   #aheadBytes = 0;
   #endsByClosing = false;
-  /** A whole response that waits in the outbox. */
+  /** The head and body of a response that waits for the next batch of writes. */
   #head = "";
   #body = NO_BODY;
   /** Body bytes in a write that is not yet known to have left. */
@@ -75,10 +82,8 @@ export class Http1Writer implements BatchedWriter {
     const chunked = hasBody && length === undefined && version === "1.1";
 
     let head = this.#statusLine(status) + response.headers.text;
-    if (!response.dated && !response.headers.has("date")) head += `Date: ${httpDate(this.#clock.nowMs())}\r\n`;
-    if (status === 101) head += "Connection: Upgrade\r\n";
-    else if (!keepAlive) head += response.tunnel ? "" : "Connection: close\r\n";
-    else if (version === "1.0") head += "Connection: keep-alive\r\n";
+    if (!response.dated && !response.headers.has("date")) head += `Date: ${formatHttpDate(this.#clock.nowMs())}\r\n`;
+    head += connectionField(version, response, keepAlive);
     if (length !== undefined) head += `Content-Length: ${length}\r\n\r\n`;
     else head += chunked ? "Transfer-Encoding: chunked\r\n\r\n" : "\r\n";
 
@@ -89,10 +94,10 @@ export class Http1Writer implements BatchedWriter {
     const sliceBytes = this.#secure ? SECURE_SLICE_BYTES : PLAIN_SLICE_BYTES;
     if (Buffer.isBuffer(body) && body.length <= sliceBytes) return this.#sendAtOnce(head, body);
     this.#endsByClosing = length === undefined && !chunked;
-    void this.#stream(head, chunked, (write) => pipeBody(body, length, sliceBytes, write));
+    void this.#stream(head, chunked, body, length, sliceBytes);
   }
 
-  post(): boolean {
+  flush(): boolean {
     const socket = this.#socket;
     const head = this.#head;
     const body = this.#body;
@@ -118,7 +123,7 @@ export class Http1Writer implements BatchedWriter {
     return false;
   }
 
-  posted(): void {
+  onFlushed(): void {
     this.#written();
   }
 
@@ -140,7 +145,7 @@ export class Http1Writer implements BatchedWriter {
   }
 
   /** Ends the connection so that the response cannot be taken for whole. */
-  cut(): void {
+  abort(): void {
     if (this.#endsByClosing || this.blocked) reset({ socket: this.#socket, tcp: this.#tcp });
     else this.#socket.destroy();
   }
@@ -170,8 +175,10 @@ export class Http1Writer implements BatchedWriter {
   async #stream(
     head: string,
     chunked: boolean,
-    pour: (write: (slice: Buffer) => Promise<void>) => Promise<void>,
-  ): Promise<void> {
+    body: Response["body"],
+    length: number | undefined,
+    sliceBytes: number,
+  ) {
     const socket = this.#socket;
     let unsent = head;
     const write = (before: string, slice: Buffer, after: string): Promise<void> =>
@@ -190,20 +197,20 @@ export class Http1Writer implements BatchedWriter {
         socket.uncork();
       });
     // The head goes with the first slice if there is one at hand. An event stream's must not wait for it.
-    const flush = setImmediate(() => {
+    const headTimer = setImmediate(() => {
       if (unsent) socket.write(unsent, "latin1");
       unsent = "";
     });
     this.bodyBytes = this.#heldBytes = this.waitedMs = 0;
     try {
-      await pour((slice) =>
+      await pipeBody(body, length, sliceBytes, (slice) =>
         chunked ? write(`${slice.length.toString(16)}\r\n`, slice, "\r\n") : write("", slice, ""),
       );
       if (chunked || unsent) await write(chunked ? "0\r\n\r\n" : "", NO_BODY, "");
     } catch {
-      return this.cut();
+      return this.abort();
     } finally {
-      clearImmediate(flush);
+      clearImmediate(headTimer);
     }
     this.#endsByClosing = false;
     this.#written();

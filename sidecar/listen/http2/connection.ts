@@ -11,7 +11,7 @@ import { HTTP2_SLICE_BYTES, Http2Exchange, type Http2ExchangeOwner } from "./exc
 const MIB = 1024 * 1024;
 /** Uploads on one connection share this window. Each has the protocol's 64 KiB of its own. */
 const CONNECTION_WINDOW_BYTES = MIB;
-const MOST_FIELDS = 2000;
+const MAX_FIELDS = 2000;
 /** RFC 9113 §6.5.2 counts so much for each field, besides its name and value. */
 const FIELD_OVERHEAD_BYTES = 32;
 /** A client may leave so many times its limit of streams unfinished. Each whole response earns one back, as does time. */
@@ -23,9 +23,9 @@ function sessionOptions({ headerBytes, http2Streams }: ListenerLimits): Paramete
     // Above the list size Node resets the stream. It is set well above the cap, so that a client gets a 431 to read.
     settings: {
       maxConcurrentStreams: http2Streams,
-      maxHeaderListSize: 2 * headerBytes + MOST_FIELDS * FIELD_OVERHEAD_BYTES,
+      maxHeaderListSize: 2 * headerBytes + MAX_FIELDS * FIELD_OVERHEAD_BYTES,
     },
-    maxHeaderListPairs: MOST_FIELDS,
+    maxHeaderListPairs: MAX_FIELDS,
     maxSessionMemory: 4 + Math.ceil((2 * headerBytes + http2Streams * HTTP2_SLICE_BYTES) / MIB),
     maxSendHeaderBlockLength: MIB,
     // A field that an origin repeats is passed on as it came.
@@ -35,37 +35,37 @@ function sessionOptions({ headerBytes, http2Streams }: ListenerLimits): Paramete
 
 /** One client's HTTP/2 connection. Node's session does the framing; this holds it to the caps. */
 export class Http2Connection implements ClientConnection, Http2ExchangeOwner {
-  readonly link: ConnectionInfo;
-  readonly reception: ListenerContext;
-  unanswered = 0;
+  readonly info: ConnectionInfo;
+  readonly context: ListenerContext;
+  pendingResponses = 0;
   readonly #accepted: AcceptedConnection;
   readonly #session: ServerHttp2Session;
   #exchanges = new Set<Http2Exchange>();
   #takenSinceCopy = 0;
   /** As the client was told, whatever edits follow. */
-  readonly #mostStreams: number;
+  readonly #maxStreams: number;
   #resets = 0;
   #lastStreamId = 0;
-  #greeted = false;
-  #dismissed = false;
+  #hasSettings = false;
+  #isDraining = false;
   /** Defined from the GOAWAY on: how long the client has to close its side, once no stream is left. */
   #lingerMs: number | undefined;
   #idleMs = 0;
   #headMs = 0;
 
   /** What has been read from the socket already must be back in it. */
-  constructor(accepted: AcceptedConnection, link: ConnectionInfo, reception: ListenerContext) {
-    this.link = link;
-    this.reception = reception;
+  constructor(accepted: AcceptedConnection, info: ConnectionInfo, context: ListenerContext) {
+    this.info = info;
+    this.context = context;
     this.#accepted = accepted;
-    this.#mostStreams = reception.limits.http2Streams;
+    this.#maxStreams = context.limits.http2Streams;
     // A client that sends no more cannot open its window either.
     accepted.socket.on("end", () => accepted.socket.destroy());
-    this.#session = performServerHandshake(accepted.socket, sessionOptions(reception.limits));
+    this.#session = performServerHandshake(accepted.socket, sessionOptions(context.limits));
     this.#session.setLocalWindowSize(CONNECTION_WINDOW_BYTES);
     this.#session
-      .on("error", () => reception.counts.refuse("http2-protocol"))
-      .once("remoteSettings", () => (this.#greeted = true))
+      .on("error", () => context.counts.refuse("http2-protocol"))
+      .once("remoteSettings", () => (this.#hasSettings = true))
       .on("stream", (stream, _headers, _flags, rawHeaders) => this.#take(stream, rawHeaders));
   }
 
@@ -75,7 +75,7 @@ export class Http2Connection implements ClientConnection, Http2ExchangeOwner {
 
   left(exchange: Http2Exchange, whole: boolean): void {
     this.#exchanges.delete(exchange);
-    this.reception.counts.openStreams--;
+    this.context.counts.openStreams--;
     if (whole) this.#resets = Math.max(0, this.#resets - 1);
     else this.#countReset();
   }
@@ -83,44 +83,44 @@ export class Http2Connection implements ClientConnection, Http2ExchangeOwner {
   tick(elapsedMs: number): void {
     this.#resets = Math.max(0, this.#resets - (RESETS_PER_SECOND * elapsedMs) / 1000);
     if (this.#exchanges.size > 0) return this.#tickExchanges(elapsedMs);
-    const { limits } = this.reception;
-    // Each wait is judged before it grows: the first sweep may come just after it began.
+    const { limits } = this.context;
+    // Each wait is checked before it grows: the first sweep may come just after it began.
     if (this.#lingerMs !== undefined || this.broken) {
       if (this.#idleMs >= (this.#lingerMs ?? LINGER_MS)) this.#accepted.socket.destroy();
     } else if (this.#idleMs >= limits.idleMs || this.#headMs >= limits.headerMs) {
       this.#goAway();
-    } else if (!this.#greeted || this.#session.state.lastProcStreamID! > this.#lastStreamId) {
+    } else if (!this.#hasSettings || this.#session.state.lastProcStreamID! > this.#lastStreamId) {
       // nghttp2 has begun a stream that Node has not shown: its headers are not all here.
       this.#headMs += elapsedMs;
     }
     this.#idleMs += elapsedMs;
   }
 
-  dismiss(): void {
-    this.#dismissed = true;
+  drain(): void {
+    this.#isDraining = true;
     // A client that has only just come gets one turn, or it would connect again and again for nothing.
     if (this.#lastStreamId > 0) this.#goAway();
   }
 
-  cut(): void {
+  abort(): void {
     // After a GOAWAY, Node's client takes a bare TCP reset for the proper end of every stream.
-    for (const exchange of this.#exchanges) exchange.cut();
+    for (const exchange of this.#exchanges) exchange.abort();
     setImmediate(reset, this.#accepted);
   }
 
   #take(stream: ServerHttp2Stream, rawHeaders: string[]): void {
-    const { counts, limits } = this.reception;
+    const { counts, limits } = this.context;
     stream.on("error", () => {});
-    if (this.#dismissed && this.#lastStreamId === 0) setImmediate(() => this.#goAway());
+    if (this.#isDraining && this.#lastStreamId === 0) setImmediate(() => this.#goAway());
     this.#lastStreamId = stream.id!;
     this.#idleMs = this.#headMs = 0;
     // A reset frees a stream at once, but not the work behind it (CVE-2023-44487).
-    if (stream.closed || this.unanswered >= 2 * this.#mostStreams) {
+    if (stream.closed || this.pendingResponses >= 2 * this.#maxStreams) {
       stream.close(constants.NGHTTP2_REFUSED_STREAM);
       return this.#countReset();
     }
     // Streams hold memory as connections do, so they cannot be allowed to multiply that cap.
-    const isFull = this.#exchanges.size > 0 && counts.openStreams >= limits.connections + this.#mostStreams;
+    const isFull = this.#exchanges.size > 0 && counts.openStreams >= limits.connections + this.#maxStreams;
     if (isDueForCopy(++this.#takenSinceCopy, this.#exchanges.size)) this.#copyTables();
     const exchange = new Http2Exchange(this, stream, rawHeaders);
     this.#exchanges.add(exchange);
@@ -136,18 +136,18 @@ export class Http2Connection implements ClientConnection, Http2ExchangeOwner {
   }
 
   #tickExchanges(elapsedMs: number): void {
-    const { limits, counts } = this.reception;
+    const { limits, counts } = this.context;
     const overdue = [...this.#exchanges].filter((exchange) => exchange.blockedMs >= limits.sendMs);
     if (overdue.length > 0) counts.refuse("send-timeout");
     // If nothing moves, a stream's reset would only queue up behind what the client does not read.
-    if (overdue.length === this.#exchanges.size) return this.cut();
-    for (const exchange of overdue) exchange.cut();
+    if (overdue.length === this.#exchanges.size) return this.abort();
+    for (const exchange of overdue) exchange.abort();
     for (const exchange of this.#exchanges) exchange.tick(elapsedMs);
   }
 
   #countReset(): void {
-    if (++this.#resets <= RESET_ALLOWANCE * this.#mostStreams || this.#lingerMs !== undefined || this.broken) return;
-    this.reception.counts.refuse("http2-flood");
+    if (++this.#resets <= RESET_ALLOWANCE * this.#maxStreams || this.#lingerMs !== undefined || this.broken) return;
+    this.context.counts.refuse("http2-flood");
     this.#session.goaway(constants.NGHTTP2_ENHANCE_YOUR_CALM);
     this.#goAway();
   }
@@ -156,7 +156,7 @@ export class Http2Connection implements ClientConnection, Http2ExchangeOwner {
   #goAway(): void {
     if (this.#lingerMs !== undefined) return;
     // The end of a response may still lie in the kernel, and closing under a client that acknowledges it would lose it.
-    this.#lingerMs = this.#exchanges.size > 0 ? this.reception.limits.sendMs : LINGER_MS;
+    this.#lingerMs = this.#exchanges.size > 0 ? this.context.limits.sendMs : LINGER_MS;
     this.#idleMs = 0;
     this.#session.close();
   }

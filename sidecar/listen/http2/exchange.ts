@@ -1,24 +1,25 @@
 import { constants, type ServerHttp2Stream } from "node:http2";
+import { formatHttpDate } from "../../http/date.ts";
 import { Fields } from "../../http/fields.ts";
 import type { Problem } from "../../http/local-response.ts";
 import { type ConnectionInfo, RawRequest } from "../../http/raw-request.ts";
-import { discard, type Response } from "../../http/response.ts";
+import { discard, dropBody, type Response } from "../../http/response.ts";
 import type { ListenerContext } from "../handler.ts";
 import { RequestBody } from "../request-body.ts";
-import { carriesBody, declaredLength, dropBody, httpDate, pipeBody } from "../response-body.ts";
+import { carriesBody, declaredLength, pipeBody } from "../response-body.ts";
 import { http2Fields, readHttp2Head } from "./head.ts";
 
 /** Each stream of a connection may have one slice waiting, and all of them count against the session's memory. */
 export const HTTP2_SLICE_BYTES = 64 * 1024;
 /** Headers have no flow control, so nothing else would stop them piling up for a client that does not read. */
-const MOST_INTERIMS = 16;
+const MAX_INTERIMS = 16;
 
 /** The connection that an exchange belongs to. */
 export interface Http2ExchangeOwner {
-  readonly link: ConnectionInfo;
-  readonly reception: ListenerContext;
-  /** How many answers the desk still owes, also to streams that the client has reset. */
-  unanswered: number;
+  readonly info: ConnectionInfo;
+  readonly context: ListenerContext;
+  /** How many responses the handler still owes, also to streams that the client has reset. */
+  pendingResponses: number;
   readonly broken: boolean;
   left(exchange: Http2Exchange, whole: boolean): void;
 }
@@ -29,9 +30,9 @@ export class Http2Exchange {
   blockedMs = 0;
   readonly #session: Http2ExchangeOwner;
   readonly #stream: ServerHttp2Stream;
-  readonly #arrival: RawRequest;
+  readonly #raw: RawRequest;
   #body: RequestBody | undefined;
-  #state: "answering" | "sending" | "handed-over" | "closed" = "answering";
+  #state: "handling" | "sending" | "handed-over" | "closed" = "handling";
   #response: Response | undefined;
   #blocked = false;
   #writtenBytes = 0;
@@ -40,11 +41,11 @@ export class Http2Exchange {
   #interims = 0;
 
   constructor(session: Http2ExchangeOwner, stream: ServerHttp2Stream, rawHeaders: string[]) {
-    const { head, fault } = readHttp2Head(rawHeaders, session.reception.limits);
+    const { head, fault } = readHttp2Head(rawHeaders, session.context.limits);
     this.#session = session;
     this.#stream = stream;
-    this.#arrival = new RawRequest(session.link, head, this);
-    this.#arrival.fault = fault;
+    this.#raw = new RawRequest(session.info, head, this);
+    this.#raw.fault = fault;
     stream.on("close", () => this.#closed());
     if (stream.endAfterHeaders) return;
     // After a reset that says NO_ERROR, Node would wait for someone to read the rest of the body.
@@ -53,19 +54,19 @@ export class Http2Exchange {
     if (length !== "0") this.#receiveBody(length === undefined ? undefined : Number(length));
   }
 
-  /** Asks the desk. With a fault, it is asked for the refusal. */
+  /** Calls the handler, which gives an error response if there is a fault. */
   begin(fault?: Problem): void {
-    this.#arrival.fault ??= fault;
-    const answer = this.#session.reception.handler.respond(this.#arrival);
-    if (answer instanceof Promise) void this.#await(answer, this.#arrival.fault);
-    else this.#send(answer);
+    this.#raw.fault ??= fault;
+    const pending = this.#session.context.handler.respond(this.#raw);
+    if (pending instanceof Promise) void this.#await(pending, this.#raw.fault);
+    else this.#send(pending);
   }
 
-  interim(_arrival: RawRequest, status: number, headers: Fields): void {
-    if (this.#state !== "answering" || this.#isGone || ++this.#interims > MOST_INTERIMS) return;
+  interim(_raw: RawRequest, status: number, headers: Fields): void {
+    if (this.#state !== "handling" || this.#isGone || ++this.#interims > MAX_INTERIMS) return;
     const fields: Record<string, string[]> = Object.create(null);
-    const raw = http2Fields(headers);
-    for (let i = 0; i < raw.length; i += 2) (fields[raw[i]!] ??= []).push(raw[i + 1]!);
+    const list = http2Fields(headers);
+    for (let i = 0; i < list.length; i += 2) (fields[list[i]!] ??= []).push(list[i + 1]!);
     this.#stream.additionalHeaders({ ...fields, ":status": status });
   }
 
@@ -77,7 +78,7 @@ export class Http2Exchange {
   }
 
   /** Resets the stream, so that the response cannot be taken for whole. */
-  cut(): void {
+  abort(): void {
     this.#stream.destroy(new Error("the response was cut short"));
   }
 
@@ -87,8 +88,8 @@ export class Http2Exchange {
 
   #receiveBody(length: number | undefined): void {
     const stream = this.#stream;
-    const body = (this.#body = new RequestBody(this.#arrival, length, this.#session.reception.limits, {
-      invite: () => this.interim(this.#arrival, 100, Fields.none),
+    const body = (this.#body = new RequestBody(this.#raw, length, this.#session.context.limits, {
+      sendContinue: () => this.interim(this.#raw, 100, Fields.none),
       resume: () => stream.resume(),
     }));
     stream.on("data", (piece: Buffer) => {
@@ -98,52 +99,52 @@ export class Http2Exchange {
     });
     stream.on("end", () => {
       // Node also ends the stream when it is reset.
-      if (this.#isGone) body.cutShort();
+      if (this.#isGone) body.abort();
       else if (!body.destroyed) body.push(null);
       this.#body = undefined;
     });
   }
 
   #dropRequestBody(): void {
-    this.#body?.cutShort();
+    this.#body?.abort();
     this.#body = undefined;
   }
 
   #fail(fault: Problem): void {
     this.#dropRequestBody();
-    if (this.#arrival.fault) return;
-    this.#arrival.fault = fault;
-    if (this.#state !== "answering") return;
-    this.#arrival.abort();
+    if (this.#raw.fault) return;
+    this.#raw.fault = fault;
+    if (this.#state !== "handling") return;
+    this.#raw.abort();
     this.begin();
   }
 
-  async #await(answer: Promise<Response>, askedWith: Problem | undefined): Promise<void> {
-    this.#session.unanswered++;
-    const response = await answer;
-    this.#session.unanswered--;
-    if (askedWith === this.#arrival.fault) this.#send(response);
+  async #await(pending: Promise<Response>, faultAtStart: Problem | undefined): Promise<void> {
+    this.#session.pendingResponses++;
+    const response = await pending;
+    this.#session.pendingResponses--;
+    if (faultAtStart === this.#raw.fault) this.#send(response);
     else discard(response);
   }
 
   #send(response: Response): void {
-    if (this.#state !== "answering" || this.#isGone) return discard(response);
+    if (this.#state !== "handling" || this.#isGone) return discard(response);
     this.#state = "sending";
     this.#response = response;
     const { status, body } = response;
-    const { method } = this.#arrival.head;
+    const { method } = this.#raw.head;
     // Node sends no body with a 205, and no status above 599, which RFC 9110 §15 has clients take for a 5xx.
     const length = status === 205 ? 0 : declaredLength(method, response);
     const fields = [":status", status > 599 ? "502" : String(status), ...http2Fields(response.headers)];
     if (length !== undefined) fields.push("content-length", String(length));
     if (!response.dated && !response.headers.has("date")) {
-      fields.push("date", httpDate(this.#session.reception.clock.nowMs()));
+      fields.push("date", formatHttpDate(this.#session.context.clock.nowMs()));
     }
     const endStream = !carriesBody(method, status) || status === 205 || (Buffer.isBuffer(body) && length === 0);
     try {
       this.#stream.respond(fields, { endStream });
     } catch {
-      return this.cut();
+      return this.abort();
     }
     if (endStream) {
       dropBody(response);
@@ -153,7 +154,7 @@ export class Http2Exchange {
     } else {
       pipeBody(body, length, HTTP2_SLICE_BYTES, (slice) => this.#write(slice)).then(
         () => this.#end(),
-        () => this.cut(),
+        () => this.abort(),
       );
     }
   }
@@ -188,12 +189,12 @@ export class Http2Exchange {
     const response = this.#response;
     const whole = this.#state === "handed-over" && this.#stream.rstCode === 0 && !this.#session.broken;
     this.#state = "closed";
-    if (!whole) this.#arrival.abort();
+    if (!whole) this.#raw.abort();
     this.#dropRequestBody();
     if (response && !whole) discard(response);
     else response?.release?.();
-    this.#session.reception.handler.finished(
-      this.#arrival,
+    this.#session.context.handler.finished(
+      this.#raw,
       response,
       this.#writtenBytes + (whole ? this.#lastBytes : 0),
       whole,

@@ -41,16 +41,19 @@ export function readHttp2Head(
   authority ??= host ?? "";
   const headers = new Fields(`host: ${authority}\r\n${text}${cookie === undefined ? "" : `cookie: ${cookie}\r\n`}`);
 
-  let fault: Problem | undefined;
-  if (target.length > limits.urlBytes) fault = REQUEST_FAULTS.urlLength;
-  else if (method.length + target.length + LINE_BYTES + headers.text.length > limits.headerBytes)
-    fault = REQUEST_FAULTS.headerSize;
-  else if (method === "CONNECT") fault = REQUEST_FAULTS.connect;
-  else if (!isMethod(method)) fault = REQUEST_FAULTS.malformed;
-  else if (!target.startsWith("/") && target !== "*") fault = REQUEST_FAULTS.target;
+  const head: RequestHead = { lane: "http2", method, target, version: "2.0", headers };
   // RFC 9113 §8.3.1.
-  else if (host !== undefined && host.toLowerCase() !== authority.toLowerCase()) fault = REQUEST_FAULTS.host;
-  return { head: { lane: "http2", method, target, version: "2.0", headers }, fault };
+  const hostsDiffer = host !== undefined && host.toLowerCase() !== authority.toLowerCase();
+  return { head, fault: headFault(head, limits) ?? (hostsDiffer ? REQUEST_FAULTS.host : undefined) };
+}
+
+function headFault({ method, target, headers }: RequestHead, limits: ListenerLimits): Problem | undefined {
+  if (target.length > limits.urlBytes) return REQUEST_FAULTS.urlLength;
+  const bytes = method.length + target.length + LINE_BYTES + headers.text.length;
+  if (bytes > limits.headerBytes) return REQUEST_FAULTS.headerSize;
+  if (method === "CONNECT") return REQUEST_FAULTS.connect;
+  if (!isMethod(method)) return REQUEST_FAULTS.malformed;
+  return target.startsWith("/") || target === "*" ? undefined : REQUEST_FAULTS.target;
 }
 
 /** Names and values in turn, as Node takes them. */

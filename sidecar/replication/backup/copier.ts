@@ -10,7 +10,7 @@ import { discard } from "../../http/response.ts";
 import type { PurgeLog } from "../../purge/log/log.ts";
 import type { ServeDependencies } from "../../serve/dependencies.ts";
 import { decoded } from "../../serve/encoding/encoder.ts";
-import { draftOf } from "../../serve/fill/admit.ts";
+import { draftOf } from "../../serve/fill/draft.ts";
 import { fetchFromOrigin, type FetchResult } from "../../serve/fill/fetch.ts";
 import { copyAt, type DocumentLocation, type DocumentNaming } from "./catalog.ts";
 import { type BackupMetadata, versionOf } from "./metadata.ts";

@@ -6,7 +6,7 @@ export interface Member {
   name: string;
   /** Its peer listener, as `address:port`. */
   peer: string;
-  /** A starting or leaving member may serve clients, and so must hear purges, but it owns no entries. */
+  /** A starting or leaving member may serve clients, and so must receive purges, but it owns no entries. */
   state: "starting" | "ready" | "leaving";
 }
 
@@ -22,10 +22,10 @@ export interface Host {
   /** The port to bind for a listener, or for `admin` or `peer`. 0 picks a free one. */
   portFor(name: string, declared: number): number;
   /** Calls back with the current bundle as soon as there is one, and with each later one. */
-  watchBundle(take: (bundle: Bundle) => void): void;
+  watchBundle(onChange: (bundle: Bundle) => void): void;
   /** Calls back with the whole list once it is known, and whenever it changes. Silent while the list cannot be read. */
-  watchMembers(take: (members: Member[]) => void): void;
-  /** Told whenever the report changes. */
+  watchMembers(onChange: (members: Member[]) => void): void;
+  /** Called whenever the replica's report changes. */
   report(report: ReplicaReport): void;
   close(): Promise<void>;
 }

@@ -3,9 +3,9 @@ import { readFileSync } from "node:fs";
 import { readFile } from "node:fs/promises";
 import { isIPv6 } from "node:net";
 import { join } from "node:path";
-import { type Logger, pino } from "pino";
 import { CONFIG_DIR, CREDENTIALS_DIR, DATA_DIR, DRAIN_GRACE_SECONDS, POD_VARIABLES } from "../../../crds/pod-layout.ts";
 import { type ApiServerConnection, createKubernetesClient } from "../../../crds/shared/kubernetes-client.ts";
+import { createLogger } from "../logger.ts";
 import type { Host } from "./host.ts";
 import { createBundleFeed } from "./kubernetes/bundles.ts";
 import { followConfiguration } from "./kubernetes/configuration.ts";
@@ -24,11 +24,11 @@ export function createKubernetesHost(pod: Pod = thisPod()): Host {
     dataDir: pod.dataDir,
     drainGraceMs: DRAIN_GRACE_SECONDS * 1000,
     portFor: (_name, declared) => declared,
-    watchBundle(take) {
-      feed = createBundleFeed(pod, take);
+    watchBundle(onChange) {
+      feed = createBundleFeed(pod, onChange);
       running.push(followConfiguration(pod, feed.offer, stop.signal));
     },
-    watchMembers: (take) => void running.push(followMembers(pod, take, stop.signal)),
+    watchMembers: (onChange) => void running.push(followMembers(pod, onChange, stop.signal)),
     report: (report) => feed?.reported(report),
     async close() {
       stop.abort();
@@ -39,32 +39,24 @@ export function createKubernetesHost(pod: Pod = thisPod()): Host {
 }
 
 function thisPod(): Pod {
-  const name = variable(POD_VARIABLES.pod);
-  const log: Logger = pino(
-    {
-      base: { replica: name },
-      timestamp: pino.stdTimeFunctions.isoTime,
-      formatters: { level: (level) => ({ level }) },
-    },
-    process.stderr,
-  );
+  const name = requiredEnv(POD_VARIABLES.pod);
   return {
     name,
     namespace: readFileSync(join(CREDENTIALS_DIR, "namespace"), "utf8"),
-    objectsName: variable(POD_VARIABLES.objects),
-    shape: variable(POD_VARIABLES.shape),
+    objectsName: requiredEnv(POD_VARIABLES.objects),
+    shape: requiredEnv(POD_VARIABLES.shape),
     configDir: CONFIG_DIR,
     dataDir: DATA_DIR,
     api: createKubernetesClient(inCluster()),
-    log,
+    log: createLogger(name),
   };
 }
 
 function inCluster(): ApiServerConnection {
-  const host = variable("KUBERNETES_SERVICE_HOST");
+  const host = requiredEnv("KUBERNETES_SERVICE_HOST");
   const read = (file: string): Promise<string> => readFile(join(CREDENTIALS_DIR, file), "utf8");
   return {
-    server: `https://${isIPv6(host) ? `[${host}]` : host}:${variable("KUBERNETES_SERVICE_PORT")}`,
+    server: `https://${isIPv6(host) ? `[${host}]` : host}:${requiredEnv("KUBERNETES_SERVICE_PORT")}`,
     credentials: async () => ({
       ca: await read("ca.crt"),
       headers: { authorization: `Bearer ${await read("token")}` },
@@ -72,7 +64,7 @@ function inCluster(): ApiServerConnection {
   };
 }
 
-function variable(name: string): string {
+function requiredEnv(name: string): string {
   const value = process.env[name];
   if (value) return value;
   throw new Error(

@@ -12,7 +12,7 @@ export interface ReplicaPlacement {
   bindAddress: string;
   dataDir: string;
   takesDeclaredPorts: boolean;
-  /** The free ports that this replica picked in its last life, by listener name. */
+  /** The free ports that this replica picked in its previous run, by listener name. */
   formerPorts: Record<string, number>;
 }
 
@@ -20,7 +20,7 @@ export interface ReplicaPlacement {
 export type RunnerMessage =
   { type: "bundle"; bundle: Bundle } | { type: "members"; members: Member[] } | { type: "probe" };
 
-/** From a replica to the runner. Orders are sent only after `listening`, and each is answered with `heard`. */
+/** From a replica to the runner. The runner sends only after `listening`, and each is answered with `heard`. */
 export type ReplicaMessage =
   { type: "listening" } | { type: "heard"; order: RunnerMessage["type"] } | { type: "report"; report: ReplicaReport };
 
@@ -28,17 +28,17 @@ const ORPHAN_DRAIN_MS = 3000;
 const OWN_LISTENERS = ["admin", "peer"];
 
 /** Keeps the newest value for whoever starts watching later. */
-function latest<Value>(): { set(value: Value): void; watch(take: (value: Value) => void): void } {
+function latest<Value>(): { set(value: Value): void; watch(onChange: (value: Value) => void): void } {
   const watchers: ((value: Value) => void)[] = [];
   let current: Value | undefined;
   return {
     set(value) {
       current = value;
-      for (const take of watchers) take(value);
+      for (const onChange of watchers) onChange(value);
     },
-    watch(take) {
-      watchers.push(take);
-      if (current !== undefined) take(current);
+    watch(onChange) {
+      watchers.push(onChange);
+      if (current !== undefined) onChange(current);
     },
   };
 }
@@ -54,11 +54,11 @@ export function createLocalHost(): Host {
   const members = latest<Member[]>();
 
   // Sending fails only when the runner is gone, which `disconnect` deals with.
-  const tell = (notice: ReplicaMessage): void => void process.send?.(notice, undefined, undefined, () => {});
-  const obey = (order: RunnerMessage): void => {
-    if (order.type === "bundle") bundles.set(order.bundle);
-    if (order.type === "members") members.set(order.members);
-    tell({ type: "heard", order: order.type });
+  const send = (message: ReplicaMessage): void => void process.send?.(message, undefined, undefined, () => {});
+  const receive = (message: RunnerMessage): void => {
+    if (message.type === "bundle") bundles.set(message.bundle);
+    if (message.type === "members") members.set(message.members);
+    send({ type: "heard", order: message.type });
   };
   // The channel closes however the runner ends, even by SIGKILL. Its other replicas are stopping too.
   const stopAsOrphan = (): void => {
@@ -68,8 +68,8 @@ export function createLocalHost(): Host {
   };
 
   if (!process.connected) process.exit(1);
-  process.on("message", obey).once("disconnect", stopAsOrphan);
-  tell({ type: "listening" });
+  process.on("message", receive).once("disconnect", stopAsOrphan);
+  send({ type: "listening" });
 
   return {
     replica: placement.replica,
@@ -82,9 +82,9 @@ export function createLocalHost(): Host {
     },
     watchBundle: bundles.watch,
     watchMembers: members.watch,
-    report: (report) => tell({ type: "report", report }),
+    report: (report) => send({ type: "report", report }),
     async close() {
-      process.off("message", obey).off("disconnect", stopAsOrphan);
+      process.off("message", receive).off("disconnect", stopAsOrphan);
     },
   };
 }

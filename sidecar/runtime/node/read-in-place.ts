@@ -1,6 +1,7 @@
 import type { Socket } from "node:net";
+import { findSymbol } from "./internals.ts";
 
-/** One serves every socket: a read is dealt with before the next begins. */
+/** All sockets share this buffer, since each read is handled before the next begins. */
 const shared = Buffer.allocUnsafeSlow(64 * 1024);
 
 interface Internals {
@@ -19,9 +20,7 @@ let slots: (symbol | undefined)[] | undefined;
  * through the stream as usual.
  */
 export function readInPlace(socket: Socket, take: (buffer: Buffer, length: number) => boolean): void {
-  slots ??= ["kBuffer", "kBufferCb"].map((name) =>
-    Object.getOwnPropertySymbols(socket).find(({ description }) => description === name),
-  );
+  slots ??= [findSymbol(socket, "kBuffer"), findSymbol(socket, "kBufferCb")];
   const [bufferSlot, callbackSlot] = slots;
   const internals = socket as unknown as Internals;
   if (!bufferSlot || !callbackSlot || !internals._handle?.useUserBuffer) return;

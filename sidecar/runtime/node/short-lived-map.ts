@@ -4,21 +4,17 @@
  * every so often, and what has left it dies young.
  */
 
-const LEAST_ADDITIONS = 16;
+const MIN_ADDITIONS = 16;
 
 /** Spaces the copies so that each addition pays for one entry at most. */
 export function isDueForCopy(additions: number, size: number): boolean {
-  return additions >= LEAST_ADDITIONS + size;
+  return additions >= MIN_ADDITIONS + size;
 }
 
-/** A Map for what stays no longer than a request. */
+/** A Map for entries that last no longer than a request. */
 export class ShortLivedMap<Key, Value> {
   #map = new Map<Key, Value>();
   #additions = 0;
-
-  get size(): number {
-    return this.#map.size;
-  }
 
   get oldest(): Value | undefined {
     return this.#map.values().next().value;
@@ -37,7 +33,7 @@ export class ShortLivedMap<Key, Value> {
     this.#map.delete(key);
   }
 
-  /** As they stand now, oldest first. */
+  /** A snapshot, oldest first. */
   entries(): [Key, Value][] {
     return [...this.#map];
   }

@@ -9,10 +9,10 @@ import type { ServeDependencies } from "../dependencies.ts";
 import type { InFlightFill } from "./in-flight.ts";
 import { resumable } from "./resume.ts";
 
-/** What upstream said, be that a peer or the origin. When it said nothing, the response is Spindrift's own error. */
+/** The response of a peer or the origin. If there was none, `problem` says why, and the response is an error page. */
 export type FetchResult = PeerFetchResult & { problem?: Problem };
 
-/** Carries a lender's {@link Problem}, so that the borrower's error page and metrics name the same cause. */
+/** Carries a peer's {@link Problem}, so that this replica's error page and metrics name the same cause. */
 export const PROBLEM_FIELD = "spindrift-problem";
 
 const OFFLINE: Problem = {
@@ -24,16 +24,21 @@ const OFFLINE: Problem = {
 
 export interface FetchOptions {
   method: "GET" | "HEAD";
-  /** The store's key for what is asked. */
+  /** The store's key for the entry or the slice. */
   key: string;
   range: string | undefined;
-  /** Only the origin is asked these: a peer always gives its whole copy. */
+  /** These go only to the origin. A peer always gives its whole copy. */
   conditions?: Fields;
-  peers: "ask" | "previous-owner" | "skip";
-  /** Set when one client is waiting for exactly this answer. */
+  peers: "owner" | "previous-owner" | "skip";
+  /** Set when one client is waiting for exactly this response. */
   onInterim?: UpstreamRequest["onInterim"];
   signal?: AbortSignal;
-  flight?: Pick<InFlightFill<unknown>, "isWaitingForPeer">;
+  inFlight?: Pick<InFlightFill<unknown>, "isWaitingForPeer">;
+}
+
+/** A request with credentials never goes to a peer, and one from a peer must not make a third replica fill. */
+export function peersToAsk({ authorized }: Lookup, forPeer: boolean): FetchOptions["peers"] {
+  return authorized ? "skip" : forPeer ? "previous-owner" : "owner";
 }
 
 export function urlOf({ request, target }: Lookup): string {
@@ -46,66 +51,57 @@ export function failedFetch({ purges, clock }: ServeDependencies, problem: Probl
   return { response: problemResponse(problem), problem, stamp: purges.stamp(), ...times, hit: false, keep: false };
 }
 
-function dated(response: Response, nowMs: number): Response {
-  // RFC 9110 §6.6.1.
-  if (!response.headers.has("date")) response.headers = response.headers.append("Date", formatHttpDate(nowMs));
-  response.dated = true;
-  return response;
-}
-
 export async function fetchFromOrigin(
-  parts: ServeDependencies,
+  deps: ServeDependencies,
   { request, rule }: Pick<Lookup, "request" | "rule">,
-  ask: UpstreamRequest,
+  outgoing: UpstreamRequest,
 ): Promise<FetchResult> {
-  if (rule.offline) return failedFetch(parts, OFFLINE);
-  const { upstream, purges, clock } = parts;
+  if (rule.offline) return failedFetch(deps, OFFLINE);
+  const { upstream, purges, clock } = deps;
   const [stamp, requestedAtMs] = [purges.stamp(), clock.nowMs()];
   try {
-    const response = await upstream.fetch(request, ask);
+    const response = await upstream.fetch(request, outgoing);
     const receivedAtMs = clock.nowMs();
     const provenance = response.provenance ?? { stamp, requestedAtMs, receivedAtMs };
-    return { response: dated(response, receivedAtMs), ...provenance, hit: false, keep: true };
+    // RFC 9110 §6.6.1.
+    if (!response.headers.has("date")) response.headers = response.headers.append("Date", formatHttpDate(receivedAtMs));
+    response.dated = true;
+    return { response, ...provenance, hit: false, keep: true };
   } catch (error) {
-    if (error instanceof UpstreamError) return failedFetch(parts, error.problem);
+    if (error instanceof UpstreamError) return failedFetch(deps, error.problem);
     throw error;
   }
 }
 
-function vetted(parts: ServeDependencies, lookup: Lookup, copy: PeerFetchResult): FetchResult | undefined {
-  const { headers } = copy.response;
-  const problem = headers.get(PROBLEM_FIELD);
+function checkPeerCopy(deps: ServeDependencies, lookup: Lookup, copy: PeerFetchResult): FetchResult | undefined {
+  const { response, stamp, requestedAtMs } = copy;
+  const problem = response.headers.get(PROBLEM_FIELD);
   // The peer may not have heard of a purge that this replica knows.
-  const purgeable = {
-    url: urlOf(lookup),
-    tags: parts.purges.tagsOf(headers),
-    stamp: copy.stamp,
-    requestedAtMs: copy.requestedAtMs,
-    checked: 0,
-  };
-  if (problem === undefined && parts.purges.statusOf(purgeable) === "valid") return copy;
-  discard(copy.response);
-  return problem === undefined ? undefined : failedFetch(parts, JSON.parse(problem) as Problem);
+  const tags = deps.purges.tagsOf(response.headers);
+  const purgeable = { url: urlOf(lookup), tags, stamp, requestedAtMs, checked: 0 };
+  if (problem === undefined && deps.purges.statusOf(purgeable) === "valid") return copy;
+  discard(response);
+  return problem === undefined ? undefined : failedFetch(deps, JSON.parse(problem) as Problem);
 }
 
 /** Asks the pool, and failing that the origin. */
 export async function fetchFromPoolOrOrigin(
-  parts: ServeDependencies,
+  deps: ServeDependencies,
   lookup: Lookup,
-  question: FetchOptions,
+  options: FetchOptions,
 ): Promise<FetchResult> {
-  const { method, key, range, conditions = Fields.none, peers, onInterim, signal, flight } = question;
-  const borrowing =
-    peers === "skip" ? undefined : parts.peers.fetchFromPeer({ key, request: lookup.request, range }, peers !== "ask");
-  if (borrowing) {
-    if (flight) flight.isWaitingForPeer = true;
-    const copy = await borrowing;
-    if (flight) flight.isWaitingForPeer = false;
-    const answer = copy && vetted(parts, lookup, copy);
-    if (answer) {
+  const { method, key, range, conditions = Fields.none, peers, onInterim, signal, inFlight } = options;
+  const fromPeer =
+    peers === "skip" ? undefined : deps.peers.fetchFromPeer({ key, request: lookup.request, range }, peers !== "owner");
+  if (fromPeer) {
+    if (inFlight) inFlight.isWaitingForPeer = true;
+    const copy = await fromPeer;
+    if (inFlight) inFlight.isWaitingForPeer = false;
+    const fetched = copy && checkPeerCopy(deps, lookup, copy);
+    if (fetched) {
       const rest = async (): Promise<Response> =>
-        (await fetchFromPoolOrOrigin(parts, lookup, { method, key, range, peers: "skip" })).response;
-      return { ...answer, response: resumable(answer.response, rest, parts.store.maxEntryBytes) };
+        (await fetchFromPoolOrOrigin(deps, lookup, { method, key, range, peers: "skip" })).response;
+      return { ...fetched, response: resumable(fetched.response, rest, deps.store.maxEntryBytes) };
     }
   }
   let headers = fillHeaders(lookup).concat(conditions);
@@ -114,5 +110,5 @@ export async function fetchFromPoolOrOrigin(
   if (range !== undefined && (lookup.rule.compress || key !== lookup.key))
     headers = headers.set("Accept-Encoding", "identity");
   const fill = { key: lookup.key, takesCopy: method === "GET" && signal === undefined };
-  return fetchFromOrigin(parts, lookup, { method, target: lookup.target, headers, onInterim, signal, fill });
+  return fetchFromOrigin(deps, lookup, { method, target: lookup.target, headers, onInterim, signal, fill });
 }

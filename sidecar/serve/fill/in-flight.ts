@@ -8,20 +8,20 @@ export interface InFlightFill<Result> {
 }
 
 /** While the members change, two replicas may each take the other for the owner, and would wait for each other. */
-const STANDOFF_MS = 1000;
+const DEADLOCK_MS = 1000;
 
-/** The fill's result, or undefined when the wait is over first. */
+/** The fill's result, or undefined if the wait times out. */
 export function waitForFill<Result>(
-  flight: InFlightFill<Result>,
+  inFlight: InFlightFill<Result>,
   timeoutMs: number,
   forPeer: boolean,
 ): Promise<Result | undefined> {
   const { promise, resolve, reject } = Promise.withResolvers<Result | undefined>();
   const timeout = setTimeout(() => resolve(undefined), timerMs(timeoutMs));
-  const standoff = forPeer ? setTimeout(() => flight.isWaitingForPeer && resolve(undefined), STANDOFF_MS) : undefined;
-  flight.result.then(resolve, reject);
+  const deadlock = forPeer ? setTimeout(() => inFlight.isWaitingForPeer && resolve(undefined), DEADLOCK_MS) : undefined;
+  inFlight.result.then(resolve, reject);
   return promise.finally(() => {
     clearTimeout(timeout);
-    clearTimeout(standoff);
+    clearTimeout(deadlock);
   });
 }

@@ -2,7 +2,7 @@ import { Readable } from "node:stream";
 import { crc32 } from "node:zlib";
 import { discard, type Response } from "../../http/response.ts";
 
-/** What says which bytes a body holds, and who may have them. */
+/** The fields that say which bytes a body holds, and who may have them. */
 const DEFINING_FIELDS = [
   "etag",
   "last-modified",
@@ -15,7 +15,7 @@ const DEFINING_FIELDS = [
   "surrogate-control",
 ];
 
-function isAlike(first: Response, second: Response): boolean {
+function isSameRepresentation(first: Response, second: Response): boolean {
   return (
     first.status === second.status &&
     (first.length ?? second.length) === (second.length ?? first.length) &&
@@ -36,26 +36,26 @@ async function* tailOf(body: Response["body"], start: number, checksum: number):
 }
 
 /**
- * A borrowed response whose body outlives its lender. If that breaks within `limitBytes`, the rest comes from a second
- * response, as long as it begins with the same bytes. That takes neither ranges nor a validator of the origin.
+ * Lets a peer's response survive the loss of that peer. If its body breaks within `limitBytes`, the rest comes from a
+ * second response, as long as that begins with the same bytes. The origin needs neither ranges nor validators for this.
  */
-export function resumable(response: Response, askAgain: () => Promise<Response>, limitBytes: number): Response {
-  const { body: lent } = response;
-  if (Buffer.isBuffer(lent)) return response;
+export function resumable(response: Response, refetch: () => Promise<Response>, limitBytes: number): Response {
+  const { body: peerBody } = response;
+  if (Buffer.isBuffer(peerBody)) return response;
   let second: Response | undefined;
 
   async function* pieces(): AsyncGenerator<Buffer> {
     let [at, checksum] = [0, 0];
     try {
-      for await (const chunk of lent as AsyncIterable<Buffer>) {
+      for await (const chunk of peerBody as AsyncIterable<Buffer>) {
         at += chunk.length;
         if (at <= limitBytes) checksum = crc32(chunk, checksum);
         yield chunk;
       }
     } catch (error) {
       if (at > limitBytes || body.destroyed) throw error;
-      const again = await askAgain();
-      if (body.destroyed || !isAlike(response, again)) {
+      const again = await refetch();
+      if (body.destroyed || !isSameRepresentation(response, again)) {
         discard(again);
         throw error;
       }

@@ -5,12 +5,12 @@ import type { Reservation } from "../../store/store.ts";
 
 /** How far the source may run ahead of the slowest reader, once the body is no longer being kept. */
 const WINDOW_BYTES = 128 * 1024;
-/** What a chunk costs beyond its bytes, so that a body sent a byte at a time is counted truly. */
+/** The memory that a chunk takes beyond its bytes, which matters when a body is sent a byte at a time. */
 const CHUNK_OVERHEAD_BYTES = 200;
 
 export type AbandonReason = "too-large" | "no-room" | "cut-short";
 
-export interface BodySink {
+interface BodySink {
   reservation: Reservation;
   limitBytes: number;
   /** Takes the whole body. What it returns is called when the last reader is done with that body. */
@@ -25,7 +25,7 @@ interface Reader {
   end: number;
   /** The number of the chunk that holds `at`, or of one before it. */
   chunk: number;
-  hungry: boolean;
+  wantsData: boolean;
 }
 
 /**
@@ -35,7 +35,7 @@ interface Reader {
 export class SharedBody {
   readonly length: number | undefined;
   readonly #source: Readable;
-  readonly #keeper: BodySink;
+  readonly #sink: BodySink;
   readonly #readers = new Set<Reader>();
   #chunks: { start: number; bytes: Buffer }[] = [];
   #droppedChunks = 0;
@@ -44,10 +44,10 @@ export class SharedBody {
     { is: "collecting" };
   #onProgress: (() => void) | undefined;
 
-  constructor(source: Readable, length: number | undefined, keeper: BodySink) {
+  constructor(source: Readable, length: number | undefined, sink: BodySink) {
     this.length = length;
     this.#source = source;
-    this.#keeper = keeper;
+    this.#sink = sink;
     void this.#run();
   }
 
@@ -56,7 +56,7 @@ export class SharedBody {
     const stream = new Readable({
       highWaterMark: 1,
       read: () => {
-        reader.hungry = true;
+        reader.wantsData = true;
         this.#feed(reader);
       },
       destroy: (error, done) => {
@@ -65,14 +65,14 @@ export class SharedBody {
         done(error);
       },
     });
-    const reader: Reader = { stream, at: start, end, chunk: this.#droppedChunks, hungry: false };
+    const reader: Reader = { stream, at: start, end, chunk: this.#droppedChunks, wantsData: false };
     this.#readers.add(reader);
     return stream.on("error", () => {});
   }
 
   async #run(): Promise<void> {
-    const { reservation } = this.#keeper;
-    let letGo: (() => void) | undefined;
+    const { reservation } = this.#sink;
+    let unpin: (() => void) | undefined;
     try {
       for await (const bytes of this.#source as AsyncIterable<Buffer>) {
         this.#chunks.push({ start: this.#arrivedBytes, bytes });
@@ -80,39 +80,39 @@ export class SharedBody {
         if (this.#arrivedBytes > (this.length ?? Infinity)) throw new Error("the body is longer than was declared");
         this.#feedAll();
         if (this.#state.is === "collecting") await this.#account(bytes.length);
-        if (this.#state.is === "passing") await this.#keepPace();
+        if (this.#state.is === "passing") await this.#waitForSlowest();
       }
       if (this.#arrivedBytes < (this.length ?? 0)) throw new Error("the body is shorter than was declared");
-      if (this.#state.is === "collecting") letGo = this.#finish();
+      if (this.#state.is === "collecting") unpin = this.#finish();
       else this.#state = { is: "passed" };
     } catch (error) {
-      if (this.#state.is === "collecting") this.#keeper.abandon("cut-short");
+      if (this.#state.is === "collecting") this.#sink.abandon("cut-short");
       this.#state = { is: "failed", error: error as Error };
     }
     this.#feedAll();
-    // Those who waited for the head may still be on their way here.
+    // Requests that waited for the head may not have begun to read yet.
     await nextTurn();
     while (this.#readers.size > 0) await this.#progress();
-    letGo?.();
+    unpin?.();
     reservation.release();
   }
 
   async #account(bytes: number): Promise<void> {
-    const isTooLarge = this.#arrivedBytes > this.#keeper.limitBytes;
-    if (!isTooLarge && this.#keeper.reservation.grow(bytes + CHUNK_OVERHEAD_BYTES)) return;
+    const isTooLarge = this.#arrivedBytes > this.#sink.limitBytes;
+    if (!isTooLarge && this.#sink.reservation.grow(bytes + CHUNK_OVERHEAD_BYTES)) return;
     this.#state = { is: "passing" };
-    this.#keeper.abandon(isTooLarge ? "too-large" : "no-room");
+    this.#sink.abandon(isTooLarge ? "too-large" : "no-room");
     await nextTurn();
   }
 
-  async #keepPace(): Promise<void> {
+  async #waitForSlowest(): Promise<void> {
     for (;;) {
       if (this.#readers.size === 0) throw new Error("every reader has left");
       let slowest = Infinity;
       for (const { at } of this.#readers) slowest = Math.min(slowest, at);
       const needed = this.#chunks.findIndex(({ start, bytes }) => start + bytes.length > slowest);
       this.#droppedChunks += this.#chunks.splice(0, needed < 0 ? Infinity : needed).length;
-      if (this.#arrivedBytes - slowest < WINDOW_BYTES) return this.#keeper.reservation.release();
+      if (this.#arrivedBytes - slowest < WINDOW_BYTES) return this.#sink.reservation.release();
       await this.#progress();
     }
   }
@@ -122,7 +122,7 @@ export class SharedBody {
     for (const { start, bytes } of this.#chunks) bytes.copy(body, start);
     this.#chunks = [];
     this.#state = { is: "whole", body };
-    return this.#keeper.keep(body);
+    return this.#sink.keep(body);
   }
 
   #progress(): Promise<void> {
@@ -134,18 +134,18 @@ export class SharedBody {
   }
 
   #feed(reader: Reader): void {
-    if (!reader.hungry) return;
+    if (!reader.wantsData) return;
     const state = this.#state;
     const end = Math.min(reader.end, this.#arrivedBytes);
     if (reader.at < end) {
       const piece = state.is === "whole" ? pieceOf(state.body, reader.at, end) : this.#nextPiece(reader);
       if (!piece) return void reader.stream.destroy(new Error("the reader came after its bytes had passed"));
       reader.at += piece.length;
-      reader.hungry = false;
+      reader.wantsData = false;
       reader.stream.push(piece);
       this.#onProgress?.();
     } else if (reader.at >= reader.end || state.is === "whole" || state.is === "passed") {
-      reader.hungry = false;
+      reader.wantsData = false;
       reader.stream.push(null);
     } else if (state.is === "failed") reader.stream.destroy(state.error);
   }

@@ -1,7 +1,8 @@
 import { Readable } from "node:stream";
 import type { CacheRule } from "../../cache/policy.ts";
 import type { UncacheableReason } from "../../cache/reasons.ts";
-import type { Entry } from "../../store/store.ts";
+import type { Response } from "../../http/response.ts";
+import type { Entry, Store } from "../../store/store.ts";
 import type { ServeDependencies } from "../dependencies.ts";
 import { type AbandonReason, SharedBody } from "./shared-body.ts";
 
@@ -10,30 +11,27 @@ export function storeEntry(
   { store, purges, clock }: ServeDependencies,
   entry: Entry,
   rule: Pick<CacheRule, "removeUnusedAfterMs" | "uncheckedMs">,
-): UncacheableReason | "overtaken" | undefined {
-  // A purge may land while the origin is answering; storing the answer then would bring the old body back.
-  if (purges.statusOf(entry) === "purged") return "overtaken";
-  const rival = store.variants(entry.key).find(({ variant }) => variant === entry.variant);
-  if (rival && rival.requestedAtMs > entry.requestedAtMs && purges.statusOf(rival) === "valid") return "overtaken";
-  // However old a peer's copy is, the peer has had it checked.
-  if (rule.uncheckedMs !== Infinity) entry.vouchedAtMs = clock.nowMs();
-  const placement = store.put(entry, rule.removeUnusedAfterMs);
-  return placement.tier === "none" ? placement.reason : undefined;
+): UncacheableReason | "superseded" | undefined {
+  // A purge may land while the origin is answering; storing the response then would bring the old body back.
+  if (purges.statusOf(entry) === "purged") return "superseded";
+  const existing = store.variants(entry.key).find(({ variant }) => variant === entry.variant);
+  if (existing && existing.requestedAtMs > entry.requestedAtMs && purges.statusOf(existing) === "valid")
+    return "superseded";
+  // A new entry counts as checked, however old it is, since the peer that it came from has had it checked.
+  if (rule.uncheckedMs !== Infinity) entry.heartbeatAtMs = clock.nowMs();
+  const result = store.put(entry, rule.removeUnusedAfterMs);
+  return result.tier === "none" ? result.reason : undefined;
 }
 
-export interface CollectOptions {
-  /** The entry, but for its body. */
-  draft: Entry;
-  source: Buffer | Readable;
-  length: number | undefined;
-  /** Called once, with the whole entry or with why there is none. */
-  settle(result: Entry | AbandonReason): void;
-}
-
-/** Collects an entry's body, within the store's budget, while any number of clients read it. */
+/**
+ * Collects the body of a draft entry, within the store's budget, while any number of clients read it. `settle` is called
+ * once, with the complete entry or with why there is none.
+ */
 export function collectBody(
-  { store }: ServeDependencies,
-  { draft, source, length, settle }: CollectOptions,
+  store: Store,
+  draft: Entry,
+  { body: source, length }: Pick<Response, "body" | "length">,
+  settle: (result: Entry | AbandonReason) => void,
 ): SharedBody {
   const reservation = store.reserve();
   return new SharedBody(Buffer.isBuffer(source) ? Readable.from([source]) : source, length, {

@@ -1,16 +1,16 @@
 import { Readable } from "node:stream";
 
-/** Cuts consecutive spans out of a body that is read only as far as they are asked for. */
+/** Reads consecutive spans of a body, which is consumed only as far as they are asked for. */
 export class SpanReader {
   readonly #source: Readable;
   readonly #chunks: AsyncIterator<Buffer>;
   readonly #length: number;
-  /** How many bytes have gone by. */
+  /** How many bytes of the source have been consumed. */
   #position = 0;
-  /** The end of the last span that was asked for. Until then the source is that span's alone, skipped bytes too. */
+  /** The end of the last span that was asked for. No other span can start until the source has reached it. */
   #claimed = 0;
   #rest: Buffer | undefined;
-  #cutting = 0;
+  #openSpans = 0;
   #closing = false;
 
   constructor(source: Buffer | Readable, length: number) {
@@ -23,28 +23,28 @@ export class SpanReader {
     return this.#position;
   }
 
-  /** Whether a span that starts there can be cut next. */
-  reaches(start: number, maySkip: boolean): boolean {
+  /** Whether a span that starts there can be read next. */
+  canRead(start: number, maySkip: boolean): boolean {
     if (this.#position < this.#claimed || this.#closing || this.#source.errored) return false;
     return maySkip ? start >= this.#position : start === this.#position;
   }
 
   /** The bytes from `start` to before `end`. Whatever lies before `start` is skipped. */
-  cut(start: number, end: number): Readable {
+  read(start: number, end: number): Readable {
     if (this.#position < this.#claimed || start < this.#position)
       throw new Error("spans must be cut one after another");
     this.#claimed = end;
-    this.#cutting++;
+    this.#openSpans++;
     return Readable.from(this.#span(start, end), { objectMode: false }).once("close", () => {
-      this.#cutting--;
+      this.#openSpans--;
       if (this.#closing || this.#position < end) this.close();
     });
   }
 
-  /** Stops the source, once the span that is being cut is complete. */
+  /** Stops the source, once the span that is being read is complete. */
   close(): void {
     this.#closing = true;
-    if (this.#cutting === 0) this.#source.destroy();
+    if (this.#openSpans === 0) this.#source.destroy();
   }
 
   async *#span(start: number, end: number): AsyncGenerator<Buffer> {

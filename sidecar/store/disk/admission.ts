@@ -1,9 +1,9 @@
 import { LRUCache } from "lru-cache";
 import type { MemoryBudget } from "../memory/budget.ts";
 
-const MOST_KEYS = 16_384;
+const MAX_KEYS = 16_384;
 
-/** `repeat`: it would still have been in memory, had its last read put it there. */
+/** `repeat`: the key was read so recently that it would still be in memory, had that read promoted it. */
 export type PromotionDecision = "spare-room" | "repeat" | "pass-through";
 
 /**
@@ -13,14 +13,14 @@ export type PromotionDecision = "spare-room" | "repeat" | "pass-through";
 export class PromotionFilter {
   readonly #budget: MemoryBudget;
   /** By key hash, where `#readBytes` stood after the key's last read. */
-  readonly #lastReads = new LRUCache<number, number>({ max: MOST_KEYS });
+  readonly #lastReads = new LRUCache<number, number>({ max: MAX_KEYS });
   #readBytes = 0;
 
   constructor(budget: MemoryBudget) {
     this.#budget = budget;
   }
 
-  judge(keyHash: number, bytes: number): PromotionDecision {
+  decide(keyHash: number, bytes: number): PromotionDecision {
     const { capacityBytes, usedBytes } = this.#budget;
     const sinceBytes = this.#readBytes - (this.#lastReads.get(keyHash) ?? -Infinity);
     this.#lastReads.set(keyHash, (this.#readBytes += bytes));

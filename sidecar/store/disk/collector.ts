@@ -5,10 +5,10 @@ import type { NewRecord, SegmentLog } from "./log.ts";
 import { type Row, rowsIn } from "./row.ts";
 import type { Segment } from "./segment.ts";
 
-/** The most of a segment that is carried forward, on average, so that collection always gains ground. */
-const RESCUE_SHARE = 3 / 4;
+/** The largest share of a segment that is relocated, on average, so that collection always frees space. */
+const RELOCATE_SHARE = 3 / 4;
 
-interface Rescue {
+interface Relocation {
   segment: Segment;
   rows: Iterator<Row, void>;
 }
@@ -21,34 +21,34 @@ export class SegmentCollector {
   readonly #log: SegmentLog;
   #collecting = false;
   #allowanceBytes = 0;
-  #rescue: Rescue | undefined;
+  #relocation: Relocation | undefined;
 
   constructor(log: SegmentLog) {
     this.#log = log;
   }
 
   /** Does a bounded piece of work. False if there was none. */
-  async step(shape: DiskGeometry, { low, high }: StoreLimits): Promise<boolean> {
+  async step(geometry: DiskGeometry, { low, high }: StoreLimits): Promise<boolean> {
     const log = this.#log;
-    const fullness = log.fullness(shape);
+    const fullness = log.fullness(geometry);
     this.#collecting = fullness > (this.#collecting ? low : high);
     const oldest = log.segments[0];
-    const doomed = log.segments.find((segment) => segment.liveRows === 0 && segment !== log.head);
-    if (this.#rescue?.segment !== oldest) this.#rescue = undefined;
-    if (doomed) await log.drop(doomed);
-    else if (!oldest || !(this.#collecting || this.#rescue)) return false;
-    else if (fullness > 1 || !(await this.#rescueSome(oldest, shape, low))) await log.drop(oldest);
+    const empty = log.segments.find((segment) => segment.liveRows === 0 && segment !== log.head);
+    if (this.#relocation?.segment !== oldest) this.#relocation = undefined;
+    if (empty) await log.drop(empty);
+    else if (!oldest || !(this.#collecting || this.#relocation)) return false;
+    else if (fullness > 1 || !(await this.#relocateSome(oldest, geometry, low))) await log.drop(oldest);
     return true;
   }
 
-  async #rescueSome(segment: Segment, shape: DiskGeometry, low: number): Promise<boolean> {
+  async #relocateSome(segment: Segment, geometry: DiskGeometry, low: number): Promise<boolean> {
     const log = this.#log;
     if (segment === log.head) log.seal();
-    this.#rescue ??= this.#plan(segment, shape, low);
-    const rescue = this.#rescue;
+    this.#relocation ??= this.#plan(segment, geometry, low);
+    const relocation = this.#relocation;
     const reads = [];
-    for (let bytes = 0; bytes < shape.batchBytes && reads.length < shape.batchRows;) {
-      const { value: row } = rescue.rows.next();
+    for (let bytes = 0; bytes < geometry.batchBytes && reads.length < geometry.batchRows;) {
+      const { value: row } = relocation.rows.next();
       if (!row) break;
       if (row.length > this.#allowanceBytes) continue;
       this.#allowanceBytes -= row.length;
@@ -56,23 +56,20 @@ export class SegmentCollector {
       reads.push(copyOf(row));
     }
     if (reads.length === 0) return false;
-    await log.append(await Promise.all(reads), shape);
+    await log.append(await Promise.all(reads), geometry);
     return true;
   }
 
-  #plan(segment: Segment, shape: DiskGeometry, low: number): Rescue {
+  #plan(segment: Segment, geometry: DiskGeometry, low: number): Relocation {
     const log = this.#log;
     const liveBytes = log.sum((each) => each.liveBytes + each.liveRows * ROW_BYTES);
     // Measured against the low watermark, so that copying all that is live does end below it.
-    const mostlyDead = Math.max(liveBytes / shape.capacityBytes, log.table.size / shape.maxRows) < low * 0.6;
-    // What the last segment left unspent lets a record that has a segment to itself be carried too.
-    const allowed = mostlyDead ? Infinity : this.#allowanceBytes + segment.recordBytes * RESCUE_SHARE;
+    const mostlyDead = Math.max(liveBytes / geometry.capacityBytes, log.table.size / geometry.maxRows) < low * 0.6;
+    // Carrying over the unspent allowance lets a record that fills a whole segment be relocated too.
+    const allowed = mostlyDead ? Infinity : this.#allowanceBytes + segment.recordBytes * RELOCATE_SHARE;
     this.#allowanceBytes = Math.min(allowed, segment.recordBytes);
     const worthKeeping = (row: Row): boolean => mostlyDead || row.used || row.inMemory;
-    return {
-      segment,
-      rows: rowsIn(segment).filter(worthKeeping),
-    };
+    return { segment, rows: rowsIn(segment).filter(worthKeeping) };
   }
 }
 
@@ -83,9 +80,9 @@ async function copyOf(row: Row): Promise<NewRecord> {
     pieces: [record],
     length: record.length,
     describe() {
-      const { keyHash, entryHash, edition, removeAtMs, inMemory } = row;
+      const { keyHash, entryHash, generation, removeAtMs, inMemory } = row;
       return row.length === record.length && row.alive
-        ? { keyHash, entryHash, edition, removeAtMs, inMemory }
+        ? { keyHash, entryHash, generation, removeAtMs, inMemory }
         : undefined;
     },
   };

@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import type { Context } from "../../runtime/component.ts";
-import { NO_ROOM, type StoreLimits } from "../limits.ts";
-import type { MemoryTier } from "../memory/memory.ts";
+import { type StoreLimits, UNCONFIGURED } from "../limits.ts";
+import type { MemoryTier, RemovalReason } from "../memory/memory.ts";
 import type { Resident } from "../memory/resident.ts";
 import type { Entry } from "../store.ts";
 import type { FileSystem } from "./files.ts";
@@ -24,7 +24,7 @@ export class DiskTier {
   readonly writer: DiskWriter;
   readonly #context: Context;
   readonly #memory: MemoryTier;
-  #limits = NO_ROOM;
+  #limits = UNCONFIGURED;
 
   /** Starts empty. */
   constructor(context: Context, memory: MemoryTier, files: FileSystem) {
@@ -77,24 +77,32 @@ export class DiskTier {
     if (this.health.writable) void this.writer.run();
   }
 
-  /** Deletes whichever entry has this one's key and variant, or only that edition of it. */
-  delete({ key, variant }: Entry, edition?: number): void {
+  /** Deletes whichever entry has this one's key and variant, or only that generation of it. */
+  delete({ key, variant }: Entry, generation?: number): void {
     const row = this.log.table.find(this.log.identify(key, variant));
-    if (row && (edition === undefined || edition === row.edition)) this.#erase(row);
+    if (row && (generation === undefined || generation === row.generation)) this.#erase(row);
   }
 
-  /** Hears that an entry has left memory, for want of room or for good. */
-  departed(resident: Resident, evicted: boolean): void {
-    if (this.writer.queue.remove(resident)) this.writer.skipped += Number(evicted);
-    else if (evicted) this.noteUse(resident);
-    else this.delete(resident.entry);
+  /** From now until {@link detach}, the rows follow the removals from memory. */
+  attach(): void {
+    this.#memory.on("removed", this.#onRemoved);
   }
+
+  detach(): void {
+    this.#memory.off("removed", this.#onRemoved);
+  }
+
+  readonly #onRemoved = (resident: Resident, reason: RemovalReason): void => {
+    if (this.writer.queue.remove(resident)) this.writer.skipped += Number(reason === "evicted");
+    else if (reason === "evicted") this.noteUse(resident);
+    else this.delete(resident.entry);
+  };
 
   /** Tells the index what memory knows of an entry's use. */
-  noteUse({ entry, edition, stored, uses, removeAtMs }: Resident): void {
+  noteUse({ entry, generation, stored, uses, removeAtMs }: Resident): void {
     const row = this.log.table.find(this.log.identify(entry.key, entry.variant));
-    if (row?.edition !== edition) return;
-    // The same edition may have been read back since, and then this Resident is not the one in memory.
+    if (row?.generation !== generation) return;
+    // The same generation may have been read back since, and then this Resident is not the one in memory.
     if (!stored && this.#memory.find(entry.key, entry.variant)) return;
     const before = row.removeAtMs;
     row.inMemory = stored;

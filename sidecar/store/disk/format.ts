@@ -3,14 +3,14 @@ import { hash } from "node:crypto";
 import { crc32 } from "node:zlib";
 import type { Entry } from "../store.ts";
 
-export const FORMAT_VERSION = 1;
+const FORMAT_VERSION = 1;
 export const SALT_BYTES = 16;
 export const HEADER_BYTES = 32;
 const MAGIC = "SPNDRFT\n";
 
 export const ROW_BYTES = 24;
 /** Where each of a row's numbers is. A row of length 0 is dead. */
-export const ROW = { keyHash: 0, entryHash: 4, edition: 8, offset: 12, length: 16, removeAt: 20 } as const;
+export const ROW = { keyHash: 0, entryHash: 4, generation: 8, offset: 12, length: 16, removeAt: 20 } as const;
 export const NEVER = 0xffffffff;
 
 /** A record's checksum and the length of its description. */
@@ -50,24 +50,11 @@ export function identityOf(salt: string, key: string, variant = ""): EntryIdenti
   return { keyHash: wordOf(ofKey, 0), entryHash: (wordOf(ofKey, 4) ^ ofVariant) >>> 0 };
 }
 
-type Description = Omit<Entry, "body" | "checked" | "view"> & { edition: number };
-
 /** The record in pieces, so that the body is not copied. */
-export function encodeRecord(entry: Entry, edition: number): Buffer[] {
+export function encodeRecord(entry: Entry, generation: number): Buffer[] {
   const { key, variant, url, tags, status, head, notes, requestedAtMs, receivedAtMs, stamp, body } = entry;
-  const text = JSON.stringify([
-    edition,
-    key,
-    variant,
-    url,
-    tags,
-    status,
-    head,
-    notes,
-    requestedAtMs,
-    receivedAtMs,
-    stamp,
-  ]);
+  const description = [generation, key, variant, url, tags, status, head, notes, requestedAtMs, receivedAtMs, stamp];
+  const text = JSON.stringify(description);
   const textBytes = Buffer.byteLength(text);
   const front = Buffer.allocUnsafe(PREFIX_BYTES + textBytes);
   front.writeUInt32LE(textBytes, 4);
@@ -83,37 +70,34 @@ export function bodyOffsetIn(record: Buffer): number {
   return record.length < PREFIX_BYTES ? PREFIX_BYTES : PREFIX_BYTES + record.readUInt32LE(4);
 }
 
-/** Needs only the start of a record, and so cannot check it. */
-export function describe(record: Buffer): Description | undefined {
+/** Parses a record without checking it, so the start of one is enough. The entry's body is a view of `record`. */
+export function parseRecord(record: Buffer): { entry: Entry; generation: number } | undefined {
   try {
     const values = JSON.parse(record.toString("utf8", PREFIX_BYTES, bodyOffsetIn(record)));
-    const [edition, key, variant, url, tags, status, head, notes, requestedAtMs, receivedAtMs, stamp] = values;
+    const [generation, key, variant, url, tags, status, head, notes, requestedAtMs, receivedAtMs, stamp] = values;
     if (typeof key !== "string" || typeof variant !== "string") return undefined;
-    return { edition, key, variant, url, tags, status, head, notes, requestedAtMs, receivedAtMs, stamp };
+    const body = record.subarray(bodyOffsetIn(record));
+    const entry = {
+      key,
+      variant,
+      url,
+      tags,
+      status,
+      head,
+      body,
+      notes,
+      requestedAtMs,
+      receivedAtMs,
+      stamp,
+      checked: 0,
+      view: undefined,
+    };
+    return { entry, generation };
   } catch {
     return undefined;
   }
 }
 
-/** Undefined if the record is damaged. The body is a view of `record`. */
-export function decodeRecord(record: Buffer): { entry: Entry; edition: number } | undefined {
-  if (record.length < PREFIX_BYTES || record.readUInt32LE(0) !== crc32(record.subarray(4))) return undefined;
-  const described = describe(record);
-  if (!described) return undefined;
-  const entry = {
-    key: described.key,
-    variant: described.variant,
-    url: described.url,
-    tags: described.tags,
-    status: described.status,
-    head: described.head,
-    body: record.subarray(bodyOffsetIn(record)),
-    notes: described.notes,
-    requestedAtMs: described.requestedAtMs,
-    receivedAtMs: described.receivedAtMs,
-    stamp: described.stamp,
-    checked: 0,
-    view: undefined,
-  };
-  return { entry, edition: described.edition };
+export function isIntact(record: Buffer): boolean {
+  return record.length >= PREFIX_BYTES && record.readUInt32LE(0) === crc32(record.subarray(4));
 }

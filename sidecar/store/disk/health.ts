@@ -1,7 +1,7 @@
 import type { Logger } from "pino";
 import type { Clock } from "../../runtime/clock.ts";
 
-export const RETRY_MS = 5000;
+const RETRY_MS = 5000;
 const FULL_CODES = new Set(["ENOSPC", "EDQUOT"]);
 
 /** A full disk is still read. A failing one is left alone, and a stalled one is not even touched to delete. */

@@ -14,7 +14,7 @@ const SYNC_EVERY_BYTES = 32 * 1024 * 1024;
 export interface NewRecord {
   pieces: Buffer[];
   length: number;
-  /** Asked once the record is written. Undefined: it was deleted or replaced meanwhile, and gets no row. */
+  /** Called once the record is written. Undefined: it was deleted or replaced meanwhile, and gets no row. */
   describe(): (Omit<RowValues, "offset" | "length"> & { inMemory: boolean }) | undefined;
 }
 
@@ -87,28 +87,28 @@ export class SegmentLog {
     return this.table.bytes + BYTES_PER_ROW * this.sum((segment) => segment.links.length);
   }
 
-  /** The nearest limit's share that is in use, with so much more. */
-  fullness(shape: DiskGeometry, moreBytes = 0, moreRows = 0): number {
+  /** The share in use of whichever limit is nearest, after adding that many bytes and rows. */
+  fullness(geometry: DiskGeometry, moreBytes = 0, moreRows = 0): number {
     return Math.max(
-      (this.diskBytes + moreBytes) / shape.capacityBytes,
-      (this.sum((segment) => segment.rowCount) + moreRows) / shape.maxRows,
+      (this.diskBytes + moreBytes) / geometry.capacityBytes,
+      (this.sum((segment) => segment.rowCount) + moreRows) / geometry.maxRows,
       this.segments.length / MAX_SEGMENTS,
     );
   }
 
-  /** Without {@link recover}, what is in the folder may have been deleted or replaced since, and must go. */
+  /** Empties the folder unless {@link recover} has read it, since its entries may have been deleted or replaced. */
   async clean(): Promise<void> {
     if (!this.#clean) await this.#files.rm(this.#folder, { recursive: true, force: true });
     this.#clean = true;
   }
 
-  async append(additions: NewRecord[], shape: DiskGeometry): Promise<void> {
-    const bytes = additions.reduce((total, { length }) => total + length, 0);
-    const head = await this.#headFor(bytes, additions.length, shape);
-    let offset = await head.append(additions.flatMap(({ pieces }) => pieces));
+  async append(records: NewRecord[], geometry: DiskGeometry): Promise<void> {
+    const bytes = records.reduce((total, { length }) => total + length, 0);
+    const head = await this.#headFor(bytes, records.length, geometry);
+    let offset = await head.append(records.flatMap(({ pieces }) => pieces));
     const first = head.rowCount;
     const superseded: Row[] = [];
-    for (const { length, describe } of additions) {
+    for (const { length, describe } of records) {
       const values = describe();
       if (values) {
         const old = this.table.find(values);
@@ -130,7 +130,7 @@ export class SegmentLog {
     for (const segment of this.segments) await segment.sync();
   }
 
-  /** Leaves the row's file to be brought up to date later. */
+  /** Removes a row in memory, and leaves its file to be updated later. */
   kill(row: Row): void {
     this.table.remove(row);
     row.segment.dirty = true;
@@ -166,17 +166,17 @@ export class SegmentLog {
     }
   }
 
-  async #headFor(bytes: number, rows: number, shape: DiskGeometry): Promise<Segment> {
+  async #headFor(bytes: number, rows: number, geometry: DiskGeometry): Promise<Segment> {
     const needed = bytes + rows * ROW_BYTES + HEADER_BYTES;
-    while (this.segments[0] && this.fullness(shape, needed, rows) > 1) await this.drop(this.segments[0]);
+    while (this.segments[0] && this.fullness(geometry, needed, rows) > 1) await this.drop(this.segments[0]);
     const { head } = this;
-    if (head && head.recordBytes + bytes <= shape.segmentBytes && head.rowCount + rows <= head.links.length)
+    if (head && head.recordBytes + bytes <= geometry.segmentBytes && head.rowCount + rows <= head.links.length)
       return head;
     this.seal();
     await this.clean();
     await this.#files.mkdir(this.#folder, { recursive: true, mode: 0o700 });
     const path = join(this.#folder, String(++this.#lastNumber).padStart(12, "0"));
-    this.head = await Segment.create(this.#files, path, this.#salt, Math.max(rows, shape.segmentRows));
+    this.head = await Segment.create(this.#files, path, this.#salt, Math.max(rows, geometry.segmentRows));
     this.segments.push(this.head);
     this.table.enter(this.head);
     return this.head;

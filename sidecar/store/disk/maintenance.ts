@@ -7,12 +7,12 @@ import type { Segment } from "./segment.ts";
 const READ_STALL_MS = 5000;
 /** A write may have to wait for many megabytes to reach a slow device. */
 const WRITE_STALL_MS = 30_000;
-const LONGEST_TICK_MS = 2000;
-const TEND_EVERY_MS = 1000;
+const MAX_TICK_MS = 2000;
+const MAINTAIN_EVERY_MS = 1000;
 const FLUSH_MS = 10_000;
 const CLOSE_MS = 5000;
 
-/** Says for how long it has been shown one and the same operation. */
+/** Makes a function that returns for how long it has been passed the same operation. */
 function createStopwatch(): (operation: object | undefined, passedMs: number) => number {
   let last: object | undefined;
   let totalMs = 0;
@@ -23,10 +23,10 @@ function createStopwatch(): (operation: object | undefined, passedMs: number) =>
   };
 }
 
-/** Gives the function to call at each tick. It looks for a stall, and tends one segment a second. */
+/** Gives the function to call at each tick. It looks for a stall, and expires and saves the rows of one segment a second. */
 export function createDiskMaintenance(disk: DiskTier, clock: Clock): () => void {
   const { log, health, reader, writer } = disk;
-  let tendAtMs = 0;
+  let maintainAtMs = 0;
   let lastTickMs = clock.steadyMs();
   let turn = 0;
   const [timeRead, timeWrite] = [createStopwatch(), createStopwatch()];
@@ -42,7 +42,7 @@ export function createDiskMaintenance(disk: DiskTier, clock: Clock): () => void 
     segment.earliestRemoveAt = earliestMs / 1000;
   }
 
-  function tend(): void {
+  function maintainOne(): void {
     const nowSeconds = clock.nowMs() / 1000;
     const due = log.segments.filter(({ dirty, earliestRemoveAt }) => dirty || earliestRemoveAt <= nowSeconds);
     const segment = due[turn++ % due.length];
@@ -58,16 +58,16 @@ export function createDiskMaintenance(disk: DiskTier, clock: Clock): () => void 
   return () => {
     const steadyMs = clock.steadyMs();
     // A long gap between ticks means that this process was paused, which is no fault of the disk.
-    const passedMs = Math.min(steadyMs - lastTickMs, LONGEST_TICK_MS);
+    const passedMs = Math.min(steadyMs - lastTickMs, MAX_TICK_MS);
     lastTickMs = steadyMs;
     const [readMs, writeMs] = [timeRead(reader.operation, passedMs), timeWrite(writer.operation, passedMs)];
     if (readMs > READ_STALL_MS || writeMs > WRITE_STALL_MS) {
       health.stall();
-      reader.giveUp();
+      reader.abandonLoads();
     }
-    if (health.writable && steadyMs >= tendAtMs) {
-      tendAtMs = steadyMs + TEND_EVERY_MS;
-      tend();
+    if (health.writable && steadyMs >= maintainAtMs) {
+      maintainAtMs = steadyMs + MAINTAIN_EVERY_MS;
+      maintainOne();
     }
     writer.adjust();
     void writer.run();

@@ -5,13 +5,13 @@ const IN_MEMORY = 1;
 const USED = 2;
 
 export interface RowValues extends EntryIdentity {
-  edition: number;
+  generation: number;
   offset: number;
   length: number;
   removeAtMs: number;
 }
 
-/** A short-lived view of one entry's place in the index. */
+/** A short-lived view of one entry's row in the index. */
 export class Row implements RowValues {
   readonly segment: Segment;
   readonly number: number;
@@ -23,7 +23,7 @@ export class Row implements RowValues {
 
   static append(segment: Segment, values: RowValues): Row {
     const row = new Row(segment, segment.rowCount++);
-    for (const name of ["keyHash", "entryHash", "edition", "offset", "length"] as const) {
+    for (const name of ["keyHash", "entryHash", "generation", "offset", "length"] as const) {
       row.#write(ROW[name], values[name]);
     }
     row.removeAtMs = values.removeAtMs;
@@ -38,8 +38,8 @@ export class Row implements RowValues {
     return this.#read(ROW.entryHash);
   }
 
-  get edition(): number {
-    return this.#read(ROW.edition);
+  get generation(): number {
+    return this.#read(ROW.generation);
   }
 
   get offset(): number {
@@ -68,20 +68,20 @@ export class Row implements RowValues {
 
   /** Whether the memory tier has this very entry. */
   get inMemory(): boolean {
-    return this.#marked(IN_MEMORY);
+    return this.#hasFlag(IN_MEMORY);
   }
 
   set inMemory(on: boolean) {
-    this.#mark(IN_MEMORY, on);
+    this.#setFlag(IN_MEMORY, on);
   }
 
   /** Whether anyone has asked for it since it was written. */
   get used(): boolean {
-    return this.#marked(USED);
+    return this.#hasFlag(USED);
   }
 
   set used(on: boolean) {
-    this.#mark(USED, on);
+    this.#setFlag(USED, on);
   }
 
   is({ keyHash, entryHash }: EntryIdentity): boolean {
@@ -100,13 +100,13 @@ export class Row implements RowValues {
     this.segment.rows.setUint32(this.number * ROW_BYTES + at, value, true);
   }
 
-  #marked(mark: number): boolean {
-    return (this.segment.marks[this.number]! & mark) !== 0;
+  #hasFlag(flag: number): boolean {
+    return (this.segment.flags[this.number]! & flag) !== 0;
   }
 
-  #mark(mark: number, on: boolean): void {
-    const marks = this.segment.marks[this.number]!;
-    this.segment.marks[this.number] = on ? marks | mark : marks & ~mark;
+  #setFlag(flag: number, on: boolean): void {
+    const flags = this.segment.flags[this.number]!;
+    this.segment.flags[this.number] = on ? flags | flag : flags & ~flag;
   }
 }
 

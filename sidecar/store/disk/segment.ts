@@ -3,7 +3,7 @@ import { type FileSystem, readAt, writeAll } from "./files.ts";
 import { encodeHeader, HEADER_BYTES, ROW_BYTES, saltIn } from "./format.ts";
 
 export const MAX_ROWS = 2 ** 16;
-/** A row, its link in the table and its marks. */
+/** A row, its link in the table and its flags. */
 export const BYTES_PER_ROW = ROW_BYTES + 4 + 1;
 
 /**
@@ -15,14 +15,14 @@ export class Segment {
   slot = 0;
   rows: DataView;
   links: Uint32Array;
-  marks: Uint8Array;
+  flags: Uint8Array;
   rowCount = 0;
   recordBytes = 0;
   liveRows = 0;
   liveBytes = 0;
   /** No row expires sooner, in seconds since the epoch. */
   earliestRemoveAt = 0;
-  /** Whether the rows in memory say more than their file does. */
+  /** Whether the rows in memory have changes that their file lacks. */
   dirty = false;
 
   readonly #files: FileSystem;
@@ -37,7 +37,7 @@ export class Segment {
     [this.#index, this.#records] = handles;
     this.rows = new DataView(rows.buffer, rows.byteOffset, rows.length);
     this.links = new Uint32Array(rows.length / ROW_BYTES);
-    this.marks = new Uint8Array(this.links.length);
+    this.flags = new Uint8Array(this.links.length);
   }
 
   static async create(files: FileSystem, path: string, salt: string, capacity: number): Promise<Segment> {
@@ -106,7 +106,7 @@ export class Segment {
     const { buffer, byteOffset } = this.rows;
     this.rows = new DataView(buffer.slice(byteOffset, byteOffset + this.rowCount * ROW_BYTES));
     this.links = this.links.slice(0, this.rowCount);
-    this.marks = this.marks.slice(0, this.rowCount);
+    this.flags = this.flags.slice(0, this.rowCount);
   }
 
   async sync(): Promise<void> {

@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { NO_ROOM, type StoreLimits } from "../limits.ts";
+import { type StoreLimits, UNCONFIGURED } from "../limits.ts";
 import type { MemoryBudget } from "../memory/budget.ts";
 import type { Resident } from "../memory/resident.ts";
 import { SegmentCollector } from "./collector.ts";
@@ -27,24 +27,24 @@ interface Dependencies {
 /** The one task that changes which files there are: it writes entries, collects, and tries a failed disk again. */
 export class DiskWriter {
   readonly queue: WriteQueue;
-  shape: DiskGeometry = diskGeometryOf(0, 0);
+  geometry: DiskGeometry = diskGeometryOf(0, 0);
   /** What the volume can hold, if it has been full and that is less than the budget. */
   volumeBytes = Infinity;
-  /** Stands for the step that is under way. */
+  /** Identifies the step that is under way, for detecting a stall. */
   operation: object | undefined;
   written = 0;
   skipped = 0;
 
-  readonly #with: Dependencies;
+  readonly #deps: Dependencies;
   readonly #collector: SegmentCollector;
-  #limits = NO_ROOM;
+  #limits = UNCONFIGURED;
   #running: Promise<void> | undefined;
   #stopped = false;
 
-  constructor(dependencies: Dependencies) {
-    this.#with = dependencies;
-    this.queue = new WriteQueue(dependencies.budget);
-    this.#collector = new SegmentCollector(dependencies.log);
+  constructor(deps: Dependencies) {
+    this.#deps = deps;
+    this.queue = new WriteQueue(deps.budget);
+    this.#collector = new SegmentCollector(deps.log);
   }
 
   configure(limits: StoreLimits): void {
@@ -53,12 +53,12 @@ export class DiskWriter {
     void this.run();
   }
 
-  /** Follows the limits, the volume and the disk's health. */
+  /** Recomputes the geometry and the queue's limit from the settings, the volume and the disk's health. */
   adjust(): void {
     const { diskBytes, memoryBytes } = this.#limits;
     if (this.volumeBytes >= diskBytes) this.volumeBytes = Infinity;
-    this.shape = diskGeometryOf(Math.min(diskBytes, this.volumeBytes), memoryBytes);
-    this.queue.limitTo(this.#with.health.writable && !this.#stopped ? memoryBytes * QUEUE_SHARE : 0);
+    this.geometry = diskGeometryOf(Math.min(diskBytes, this.volumeBytes), memoryBytes);
+    this.queue.limitTo(this.#deps.health.writable && !this.#stopped ? memoryBytes * QUEUE_SHARE : 0);
   }
 
   /** Resolves when there is nothing more that can be done. Never rejects. */
@@ -73,10 +73,10 @@ export class DiskWriter {
   }
 
   async #work(): Promise<void> {
-    const { log, budget } = this.#with;
+    const { log, budget } = this.#deps;
     // What one turn of the event loop stores goes in one write.
     await new Promise(setImmediate);
-    for (let more = true; !this.#stopped && (more || (this.queue.size > 0 && this.#with.health.writable));) {
+    for (let more = true; !this.#stopped && (more || (this.queue.size > 0 && this.#deps.health.writable));) {
       more = await (this.operation = this.#step().catch((error: unknown) => this.#fail(error)));
       if (!this.#stopped) budget.setIndexBytes(log.indexBytes);
     }
@@ -84,51 +84,51 @@ export class DiskWriter {
   }
 
   async #step(): Promise<boolean> {
-    const { health, log } = this.#with;
+    const { health, log } = this.#deps;
     if (health.retryIsDue && (!health.writable || this.volumeBytes < Infinity)) await this.#retry();
     if (!health.writable) return false;
     await log.clean();
-    // Collection keeps pace with writing, or new entries would push out the used ones before they were carried forward.
+    // Collection keeps pace with writing, or new entries would push out the used ones before they were relocated.
     let collected = false;
-    for (let turn = 0; turn < 4 && (await this.#collector.step(this.shape, this.#limits)); turn++) collected = true;
+    for (let turn = 0; turn < 4 && (await this.#collector.step(this.geometry, this.#limits)); turn++) collected = true;
     return (await this.#writeSome()) || collected;
   }
 
   async #writeSome(): Promise<boolean> {
-    const { shape, queue } = this;
+    const { geometry, queue } = this;
     const batch: NewRecord[] = [];
     let bytes = 0;
     for (const resident of queue.next()) {
-      const addition = this.#additionOf(resident);
-      if (addition.length > shape.maxRecordBytes) {
+      const record = this.#recordOf(resident);
+      if (record.length > geometry.maxRecordBytes) {
         queue.remove(resident);
         this.skipped++;
         continue;
       }
-      bytes += addition.length;
-      if (batch.push(addition) >= shape.batchRows || bytes >= shape.batchBytes) break;
+      bytes += record.length;
+      if (batch.push(record) >= geometry.batchRows || bytes >= geometry.batchBytes) break;
     }
-    if (batch.length > 0) await this.#with.log.append(batch, shape);
+    if (batch.length > 0) await this.#deps.log.append(batch, geometry);
     return batch.length > 0;
   }
 
-  #additionOf(resident: Resident): NewRecord {
-    const { entry, edition } = resident;
-    const pieces = encodeRecord(entry, edition);
+  #recordOf(resident: Resident): NewRecord {
+    const { entry, generation } = resident;
+    const pieces = encodeRecord(entry, generation);
     return {
       pieces,
       length: pieces[0]!.length + entry.body.length,
       describe: () => {
         if (!this.queue.remove(resident)) return undefined;
         this.written++;
-        const identity = this.#with.log.identify(entry.key, entry.variant);
-        return { ...identity, edition, removeAtMs: resident.removeAtMs, inMemory: true };
+        const identity = this.#deps.log.identify(entry.key, entry.variant);
+        return { ...identity, generation, removeAtMs: resident.removeAtMs, inMemory: true };
       },
     };
   }
 
   async #fail(error: unknown): Promise<false> {
-    const { health, log } = this.#with;
+    const { health, log } = this.#deps;
     const wasWritable = health.writable;
     health.fail(error);
     log.seal();
@@ -142,7 +142,7 @@ export class DiskWriter {
   }
 
   async #retry(): Promise<void> {
-    const { files, folder, health, log } = this.#with;
+    const { files, folder, health, log } = this.#deps;
     health.postponeRetry();
     if (!health.writable) {
       await log.clean();

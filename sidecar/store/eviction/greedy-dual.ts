@@ -3,46 +3,46 @@ import type { EvictionPolicy } from "./policy.ts";
 
 /**
  * Evicts the entry of least `rank`: its worth plus the store's age when it was last used. The age is the rank of the
- * last victim, so what was popular long ago is overtaken in the end. `place` is the entry's index in a binary heap.
+ * last victim, so what was popular long ago is overtaken in the end. `position` is the entry's index in a binary heap.
  */
 function createGreedyDual(worthOf: (resident: Resident) => number): EvictionPolicy {
   const heap: Resident[] = [];
   let age = 0;
 
-  function seat(resident: Resident, place: number): void {
-    heap[place] = resident;
-    resident.place = place;
+  function setAt(resident: Resident, position: number): void {
+    heap[position] = resident;
+    resident.position = position;
   }
 
-  function settle(resident: Resident, from: number): void {
-    let place = from;
-    while (place > 0) {
-      const parent = heap[(place - 1) >> 1]!;
+  function sift(resident: Resident, from: number): void {
+    let position = from;
+    while (position > 0) {
+      const parent = heap[(position - 1) >> 1]!;
       if (parent.rank <= resident.rank) break;
-      seat(parent, place);
-      place = (place - 1) >> 1;
+      setAt(parent, position);
+      position = (position - 1) >> 1;
     }
-    for (let child = 2 * place + 1; child < heap.length; child = 2 * place + 1) {
+    for (let child = 2 * position + 1; child < heap.length; child = 2 * position + 1) {
       if (child + 1 < heap.length && heap[child + 1]!.rank < heap[child]!.rank) child++;
       if (heap[child]!.rank > resident.rank) break;
-      seat(heap[child]!, place);
-      place = child;
+      setAt(heap[child]!, position);
+      position = child;
     }
-    seat(resident, place);
+    setAt(resident, position);
   }
 
   return {
     add(resident) {
       resident.rank = age + worthOf(resident);
-      settle(resident, heap.push(resident) - 1);
+      sift(resident, heap.push(resident) - 1);
     },
     remove(resident) {
       const last = heap.pop()!;
-      if (last !== resident) settle(last, resident.place);
+      if (last !== resident) sift(last, resident.position);
     },
     touch(resident) {
       resident.rank = age + worthOf(resident);
-      settle(resident, resident.place);
+      sift(resident, resident.position);
     },
     victim() {
       age = heap[0]?.rank ?? age;

@@ -4,7 +4,7 @@ import { createGdsf, createLfuda } from "../eviction/greedy-dual.ts";
 import { createLru } from "../eviction/lru.ts";
 import type { EvictionPolicy } from "../eviction/policy.ts";
 import { createS3Fifo } from "../eviction/s3-fifo.ts";
-import { NO_ROOM, type StoreLimits } from "../limits.ts";
+import { type StoreLimits, UNCONFIGURED } from "../limits.ts";
 import type { Entry, Reservation } from "../store.ts";
 import { type Resident, residentOf } from "./resident.ts";
 
@@ -28,8 +28,8 @@ export class MemoryBudget {
   /** Set while it is near its limit though no more can be withheld. */
   exhausted = false;
 
-  #limits = NO_ROOM;
-  #policy: EvictionPolicy = POLICIES[NO_ROOM.eviction]();
+  #limits = UNCONFIGURED;
+  #policy: EvictionPolicy = POLICIES[UNCONFIGURED.eviction]();
   /** Entries may share a body, and it counts once however many read it. */
   readonly #readers = new ShortLivedMap<Buffer, number>();
   readonly #evict: (resident: Resident) => void;

@@ -1,3 +1,5 @@
+import { NO_BODY } from "../../http/response.ts";
+import { flatten, TWO_BYTE_CHARACTER } from "../../runtime/flatten.ts";
 import type { Entry } from "../store.ts";
 
 // What V8 and malloc spend on a 64-bit machine. A test holds their sum to the measured truth.
@@ -10,16 +12,7 @@ const ARRAY_BYTES = 48;
 /** The cache's `view`, apart from its copy of the head. */
 const VIEW_BYTES = 250;
 
-const WIDE = /[^\0-\xff]/;
 const NO_TAGS: readonly string[] = [];
-const NO_BODY = Buffer.alloc(0);
-
-/** V8 makes a substring point into its parent, and a joined string into its pieces. This copy points nowhere. */
-function ownText(text: string): string {
-  if (text === "") return "";
-  const encoding = WIDE.test(text) ? "utf16le" : "latin1";
-  return Buffer.from(text, encoding).toString(encoding);
-}
 
 function ownBody(body: Buffer): Buffer {
   if (body.length === 0) return NO_BODY;
@@ -29,20 +22,20 @@ function ownBody(body: Buffer): Buffer {
   return copy;
 }
 
-/** Swaps the entry's parts for equal ones that keep nothing larger alive, such as a request head or a pool's slab. */
+/** Swaps the entry's strings and body for equal ones that keep nothing larger alive, such as a request head or a pool's slab. */
 export function detach(entry: { -readonly [Name in keyof Entry]: Entry[Name] }): void {
-  entry.key = ownText(entry.key);
-  entry.url = entry.url === entry.key ? entry.key : ownText(entry.url);
-  entry.variant = ownText(entry.variant);
-  entry.head = ownText(entry.head);
-  entry.notes = ownText(entry.notes);
-  entry.stamp = ownText(entry.stamp);
-  entry.tags = entry.tags.length === 0 ? NO_TAGS : entry.tags.map(ownText);
+  entry.key = flatten(entry.key);
+  entry.url = entry.url === entry.key ? entry.key : flatten(entry.url);
+  entry.variant = flatten(entry.variant);
+  entry.head = flatten(entry.head);
+  entry.notes = flatten(entry.notes);
+  entry.stamp = flatten(entry.stamp);
+  entry.tags = entry.tags.length === 0 ? NO_TAGS : entry.tags.map(flatten);
   entry.body = ownBody(entry.body);
 }
 
 function textBytes(text: string): number {
-  return text === "" ? 0 : STRING_BYTES + text.length * (WIDE.test(text) ? 2 : 1);
+  return text === "" ? 0 : STRING_BYTES + text.length * (TWO_BYTE_CHARACTER.test(text) ? 2 : 1);
 }
 
 /** All the memory that a detached entry takes while it is stored. */

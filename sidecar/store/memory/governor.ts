@@ -84,10 +84,10 @@ export function governProcess({ clock, log }: Context, budget: MemoryBudget, mem
   if (!gc) return () => {};
   const governor = new MemoryGovernor(budget, takeOverHeap(gc, log), clock);
   const check = (): void => governor.check(memoryBytes());
-  intake.onStep = check;
+  intake.on("step", check);
   const timer = setInterval(check, CHECK_MS).unref();
   return () => {
     clearInterval(timer);
-    intake.onStep = () => {};
+    intake.off("step", check);
   };
 }

@@ -1,5 +1,6 @@
+import { EventEmitter } from "node:events";
 import type { Clock } from "../../runtime/clock.ts";
-import { NO_ROOM, type StoreLimits } from "../limits.ts";
+import { type StoreLimits, UNCONFIGURED } from "../limits.ts";
 import type { Entry } from "../store.ts";
 import { MemoryBudget } from "./budget.ts";
 import { newestFirst, type Resident, residentOf } from "./resident.ts";
@@ -12,7 +13,7 @@ const MAX_ENTRIES = 8_000_000;
 const SWEEP_ENTRIES = 256;
 
 /** The memory tier: entries by key, within a budget. */
-export class MemoryTier {
+export class MemoryTier extends EventEmitter<{ removed: [Resident, RemovalReason] }> {
   readonly budget = new MemoryBudget((resident) => this.remove(resident, "evicted"));
   entries = 0;
   readonly removals: Record<RemovalReason, number> = {
@@ -26,15 +27,14 @@ export class MemoryTier {
   /** A list is replaced and never changed, so a caller may walk one while it stores and deletes. */
   readonly #byKey = new Map<string, readonly Entry[]>();
   readonly #clock: Clock;
-  readonly #departed: (resident: Resident, why: RemovalReason) => void;
-  #limits = NO_ROOM;
+  #limits = UNCONFIGURED;
   /** How many entries have a time to be removed at. With none, a look-up does not read the clock. */
-  #mortal = 0;
+  #expiring = 0;
   #sweep: Iterator<Resident, void> | undefined;
 
-  constructor(clock: Clock, departed: (resident: Resident, why: RemovalReason) => void) {
+  constructor(clock: Clock) {
+    super();
     this.#clock = clock;
-    this.#departed = departed;
   }
 
   configure(limits: StoreLimits): void {
@@ -45,7 +45,7 @@ export class MemoryTier {
   variants(key: string): readonly Entry[] {
     const entries = this.#byKey.get(key);
     if (entries === undefined) return NONE;
-    if (this.#mortal === 0) return entries;
+    if (this.#expiring === 0) return entries;
     const nowMs = this.#clock.nowMs();
     let kept = entries;
     for (let i = 0; i < entries.length; i++) {
@@ -64,7 +64,7 @@ export class MemoryTier {
 
   touch(resident: Resident, nowMs: number, unusedMs: number): void {
     if (unusedMs !== resident.unusedMs) {
-      this.#mortal += Number(unusedMs !== Infinity) - Number(resident.unusedMs !== Infinity);
+      this.#expiring += Number(unusedMs !== Infinity) - Number(resident.unusedMs !== Infinity);
       resident.unusedMs = unusedMs;
     }
     resident.usedAtMs = nowMs;
@@ -81,7 +81,7 @@ export class MemoryTier {
     const newer = others.filter((other) => newestFirst(other, entry) < 0);
     this.#byKey.set(entry.key, others.length === 0 ? [entry] : others.toSpliced(newer.length, 0, entry));
     this.entries++;
-    if (resident.unusedMs !== Infinity) this.#mortal++;
+    if (resident.unusedMs !== Infinity) this.#expiring++;
     this.budget.add(resident);
     return true;
   }
@@ -92,15 +92,15 @@ export class MemoryTier {
     if (entries.length === 1) this.#byKey.delete(entry.key);
     else this.#byKey.set(entry.key, entries.toSpliced(entries.indexOf(entry), 1));
     this.entries--;
-    if (resident.unusedMs !== Infinity) this.#mortal--;
+    if (resident.unusedMs !== Infinity) this.#expiring--;
     this.budget.remove(resident);
     this.removals[why]++;
-    this.#departed(resident, why);
+    this.emit("removed", resident, why);
   }
 
   /** Looks at the next few entries, removing those that went unused and naming those that still may. */
   sweep(survived: (resident: Resident) => void): void {
-    this.#sweep = this.#mortal === 0 ? undefined : (this.#sweep ?? this.residents());
+    this.#sweep = this.#expiring === 0 ? undefined : (this.#sweep ?? this.residents());
     const nowMs = this.#clock.nowMs();
     for (let turn = 0; turn < SWEEP_ENTRIES && this.#sweep; turn++) {
       const { value: resident } = this.#sweep.next();

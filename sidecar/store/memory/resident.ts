@@ -6,7 +6,7 @@ export class Resident {
   readonly entry: Entry;
   readonly bytes: number;
   /** Tells this entry from others that had its key and variant. It survives a trip to the disk. */
-  readonly edition: number;
+  readonly generation: number;
   stored = false;
   /** Readers and the disk's writer. While there are any, eviction would free nothing, so the policy does not see it. */
   pins = 0;
@@ -18,16 +18,16 @@ export class Resident {
   // These four belong to the eviction policy.
   older: Resident | undefined = undefined;
   newer: Resident | undefined = undefined;
-  place = 0;
+  position = 0;
   rank = 0;
 
-  constructor(entry: Entry, use: { edition: number; usedAtMs: number; unusedMs: number }) {
+  constructor(entry: Entry, use: { generation: number; usedAtMs: number; unusedMs: number }) {
     this.entry = entry;
     this.bytes = footprintOf(entry);
-    this.edition = use.edition;
+    this.generation = use.generation;
     this.usedAtMs = use.usedAtMs;
     this.unusedMs = use.unusedMs;
-    Link.set(entry, this);
+    ResidentSlot.set(entry, this);
   }
 
   get removeAtMs(): number {
@@ -37,7 +37,7 @@ export class Resident {
 
 /** The order of a key's entries. */
 export function newestFirst(a: Entry, b: Entry): number {
-  return b.receivedAtMs - a.receivedAtMs || residentOf(b)!.edition - residentOf(a)!.edition;
+  return b.receivedAtMs - a.receivedAtMs || residentOf(b)!.generation - residentOf(a)!.generation;
 }
 
 /** A constructor that returns its argument makes a subclass put its private fields on that argument. */
@@ -46,11 +46,11 @@ const Adopter = function (target: object) {
 } as unknown as new (target: object) => object;
 
 /** A WeakMap from entry to Resident in effect, at the cost of one field and with no work for the garbage collector. */
-class Link extends Adopter {
+class ResidentSlot extends Adopter {
   #resident: Resident | undefined;
 
   static set(entry: Entry, resident: Resident): void {
-    (#resident in entry ? entry : new Link(entry)).#resident = resident;
+    (#resident in entry ? entry : new ResidentSlot(entry)).#resident = resident;
   }
 
   static get(entry: Entry): Resident | undefined {
@@ -59,4 +59,4 @@ class Link extends Adopter {
 }
 
 /** Undefined for an entry that was never stored. */
-export const residentOf = Link.get;
+export const residentOf = ResidentSlot.get;

@@ -50,7 +50,7 @@ export async function reportStoredCopies(
       const rule = isPlainKey(entry.key) ? ruleOver(entry) : undefined;
       const view = rule?.strategy === "Invalidate" && !rule.offline ? viewOf(entry, rule) : undefined;
       const isHeld = view?.checked && purges.statusOf(entry) === "valid";
-      if (isHeld) entry.vouchedAtMs = clock.nowMs();
+      if (isHeld) entry.heartbeatAtMs = clock.nowMs();
       yield isHeld ? holdingOf(entry, view) : undefined;
     }
   }

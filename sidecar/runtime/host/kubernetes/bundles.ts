@@ -15,32 +15,32 @@ export type MountedFiles = Record<string, string | undefined>;
 
 const shapedBundle = z.object({ config: renderedConfig, secrets: renderedSecrets, shape: z.string() });
 
-export interface BundleFeed {
+interface BundleFeed {
   offer(files: MountedFiles): void;
   reported(report: ReplicaReport): void;
 }
 
-/** Decides which of the bundles that come by a sidecar is given. */
-export function createBundleFeed(pod: Pick<Pod, "shape" | "log">, take: (bundle: Bundle) => void): BundleFeed {
+/** Validates each version of the mounted files, and passes on the bundle that the replica should run. */
+export function createBundleFeed(pod: Pick<Pod, "shape" | "log">, onChange: (bundle: Bundle) => void): BundleFeed {
   let current: Bundle | undefined;
   let fallback: Bundle | undefined;
-  let given: Bundle | undefined;
+  let delivered: Bundle | undefined;
   let report: ReplicaReport | undefined;
-  let complaint: string | undefined;
+  let lastWarning: string | undefined;
 
-  function giveWhatIsDue(): void {
-    const isStranded = report?.serial === undefined && report?.rejected !== undefined;
-    const fallsBack = isStranded && (report?.rejected?.serial === current?.config.serial || given === fallback);
+  function deliverIfChanged(): void {
+    const hasNoConfig = report?.serial === undefined && report?.rejected !== undefined;
+    const fallsBack = hasNoConfig && (report?.rejected?.serial === current?.config.serial || delivered === fallback);
     // Once the fallback runs, the current bundle is given again, so that its rejection stays in the report.
-    const due = fallsBack && fallback ? fallback : current;
-    if (!due || due.config.serial === given?.config.serial) return;
-    given = due;
-    take(due);
+    const next = fallsBack && fallback ? fallback : current;
+    if (!next || next.config.serial === delivered?.config.serial) return;
+    delivered = next;
+    onChange(next);
   }
 
-  function complain(message: string, fields: string[] = []): void {
-    if (complaint !== message) pod.log.warn({ fields }, message);
-    complaint = message;
+  function warnOnce(message: string, fields: string[] = []): void {
+    if (lastWarning !== message) pod.log.warn({ fields }, message);
+    lastWarning = message;
   }
 
   return {
@@ -50,24 +50,24 @@ export function createBundleFeed(pod: Pick<Pod, "shape" | "log">, take: (bundle:
       const { data, error } = shapedBundle.safeParse({ config, secrets, shape: files[SHAPE_FILE] });
       if (error) {
         const fields = error.issues.map(({ path }) => path.join("."));
-        return complain("the configuration is damaged or of another release, so it is not taken", fields);
+        return warnOnce("the configuration is damaged or of another release, so it is not taken", fields);
       }
-      // The two objects change one after the other.
+      // The ConfigMap and the Secret change one after the other, so a mismatch means that the other is still to come.
       if (data.config.secretsDigest !== data.secrets.digest) return;
-      if (given && data.shape !== pod.shape) {
-        return complain("the configuration needs another pod, so this one keeps its own until it is replaced");
+      if (delivered && data.shape !== pod.shape) {
+        return warnOnce("the configuration needs another pod, so this one keeps its own until it is replaced");
       }
-      complaint = undefined;
+      lastWarning = undefined;
       current = { config: data.config, secrets: data.secrets };
-      const spare = shapedBundle.safeParse(jsonOf(files[FALLBACK_FILE])).data;
-      if (spare?.shape !== pod.shape) fallback = undefined;
-      else if (spare.config.serial !== fallback?.config.serial)
-        fallback = { config: spare.config, secrets: spare.secrets };
-      giveWhatIsDue();
+      const parsedFallback = shapedBundle.safeParse(jsonOf(files[FALLBACK_FILE])).data;
+      if (parsedFallback?.shape !== pod.shape) fallback = undefined;
+      else if (parsedFallback.config.serial !== fallback?.config.serial)
+        fallback = { config: parsedFallback.config, secrets: parsedFallback.secrets };
+      deliverIfChanged();
     },
     reported(latest) {
       report = latest;
-      giveWhatIsDue();
+      deliverIfChanged();
     },
   };
 }

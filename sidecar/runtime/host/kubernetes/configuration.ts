@@ -40,7 +40,7 @@ export async function followConfiguration(
   async function followMount(): Promise<void> {
     while (!isWatched && !signal.aborted) {
       const files = await readMount(pod.configDir);
-      // The mount lags, so reading it after the API has spoken could bring an older configuration back.
+      // The mount lags, so reading it once the watch has delivered could bring an older configuration back.
       if (!isWatched) offer(files);
       await sleep(MOUNT_POLL_MS, undefined, { signal }).catch(() => {});
     }

@@ -31,17 +31,21 @@ export function membersIn(slices: Iterable<Pick<Slice, "addressType" | "endpoint
   return [...members.values()].sort((a, b) => (a.name < b.name ? -1 : 1));
 }
 
-export async function followMembers(pod: Pod, take: (members: Member[]) => void, signal: AbortSignal): Promise<void> {
+export async function followMembers(
+  pod: Pod,
+  onChange: (members: Member[]) => void,
+  signal: AbortSignal,
+): Promise<void> {
   const file = join(pod.dataDir, "members.json");
   const outage = outageLog(pod, "the pool's members");
-  let told: string | undefined;
+  let published: string | undefined;
 
-  function tell(members: Member[]): void {
+  function publish(members: Member[]): void {
     const text = JSON.stringify({ version: 1, members });
     // A list without this pod is older than the pod, or its Service is being made anew: neither shows the pool.
-    if (text === told || !members.some(({ name }) => name === pod.name)) return;
-    told = text;
-    take(members);
+    if (text === published || !members.some(({ name }) => name === pod.name)) return;
+    published = text;
+    onChange(members);
     try {
       writeFileAtomicSync(file, text);
     } catch (error) {
@@ -54,12 +58,12 @@ export async function followMembers(pod: Pod, take: (members: Member[]) => void,
     selector: { labelSelector: `kubernetes.io/service-name=${pod.objectsName}` },
     onSync() {
       outage.recovered();
-      tell(membersIn(informer.values()));
+      publish(membersIn(informer.values()));
     },
     onError(error) {
       outage.failed(error);
       // A container that restarts while the API server is down rejoins the pool that it last saw.
-      if (told === undefined) tell(membersSavedIn(file));
+      if (published === undefined) publish(membersSavedIn(file));
     },
   });
   await informer.run(signal);
