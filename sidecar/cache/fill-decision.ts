@@ -23,7 +23,7 @@ export interface FillFacts {
  * - `pass`: it goes to the one request that fetched it.
  * - `refetch`: it is a range that the client did not ask for, so the client's own request must go upstream.
  */
-export type FillDecision =
+type FillDecision =
   | { action: "store" }
   | { action: "pass" | "refetch"; reason: UncacheableReason; setsHitForMiss: boolean; deletesStale: boolean };
 

@@ -7,7 +7,7 @@ export interface ByteRange {
 }
 
 /** One member of a Range field, before the length is known. `last` is Infinity in `500-`. */
-export type RangeSpec = ByteRange | { suffix: number };
+type RangeSpec = ByteRange | { suffix: number };
 
 /** What a request gets: those ranges (206), 416, or the whole representation (200). */
 export type RangeChoice = ByteRange[] | "unsatisfiable" | "ignore";

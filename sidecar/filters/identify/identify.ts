@@ -23,19 +23,12 @@ export function compileIdentify(site: SiteSettings, declaredPorts?: DeclaredPort
   const firstHost = site.hosts?.find((host) => !host.includes("*"));
 
   /** Parses the authority that a request is for. `named` is the one in its target or its Host, if it has one. */
-  function authorityOf(
-    { head, connection }: RawRequest,
-    scheme: Request["scheme"],
-    named?: string,
-    forwarded?: string,
-  ) {
-    const { server, serverPort } = connection.ends;
-    const parsed = parseAuthority(
-      scheme,
-      forwarded ?? (named || (firstHost ?? formatEndpoint(server.text, serverPort))),
-    );
+  function authorityOf(raw: RawRequest, scheme: Request["scheme"], named?: string, forwarded?: string) {
+    const { server, serverPort } = raw.connection.ends;
+    const text = forwarded ?? (named || (firstHost ?? formatEndpoint(server.text, serverPort)));
+    const parsed = parseAuthority(scheme, text);
     // A purge that names no host, on a site that lists none, is for every host.
-    return parsed && !named && !firstHost && isPurge(head.method) ? { ...parsed, host: "" } : parsed;
+    return parsed && !named && !firstHost && isPurge(raw.head.method) ? { ...parsed, host: "" } : parsed;
   }
 
   function requestFor(raw: RawRequest, target: string, named: string | undefined): ClientRequest | Problem {

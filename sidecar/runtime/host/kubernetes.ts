@@ -10,10 +10,10 @@ import type { Host } from "./host.ts";
 import { createBundleFeed } from "./kubernetes/bundles.ts";
 import { followConfiguration } from "./kubernetes/configuration.ts";
 import { followMembers } from "./kubernetes/members.ts";
-import type { Pod } from "./kubernetes/pod.ts";
+import type { PodInfo } from "./kubernetes/pod.ts";
 
 /** The host of a sidecar in a pod that the operator planned. */
-export function createKubernetesHost(pod: Pod = thisPod()): Host {
+export function createKubernetesHost(pod: PodInfo = thisPod()): Host {
   const stop = new AbortController();
   setMaxListeners(0, stop.signal);
   const running: Promise<void>[] = [];
@@ -38,7 +38,7 @@ export function createKubernetesHost(pod: Pod = thisPod()): Host {
   };
 }
 
-function thisPod(): Pod {
+function thisPod(): PodInfo {
   const name = requiredEnv(POD_VARIABLES.pod);
   return {
     name,

@@ -32,8 +32,9 @@ export class DiskTier {
     const folder = folderOf(context);
     const log = (this.log = new SegmentLog(files, folder));
     const health = (this.health = new DiskHealth(clock, context.log));
-    this.reader = new DiskReader({ log, health, memory, clock });
-    this.writer = new DiskWriter({ files, folder, log, health, budget: memory.budget });
+    const deps = { files, folder, log, health, memory, clock };
+    this.reader = new DiskReader(deps);
+    this.writer = new DiskWriter(deps);
     this.#context = context;
     this.#memory = memory;
   }

@@ -5,6 +5,7 @@ import type { MemoryTier } from "../memory/memory.ts";
 import { newestFirst, Resident } from "../memory/resident.ts";
 import type { Entry } from "../store.ts";
 import { type PromotionDecision, PromotionFilter } from "./admission.ts";
+import type { FileSystem } from "./files.ts";
 import { bodyOffsetIn, type EntryIdentity, isIntact, parseRecord } from "./format.ts";
 import type { DiskHealth } from "./health.ts";
 import type { SegmentLog } from "./log.ts";
@@ -14,7 +15,10 @@ import { Row } from "./row.ts";
 const ERRORS_IN_A_ROW = 3;
 const PEEK_BYTES = 2048;
 
-interface Dependencies {
+/** What the disk's reader and writer both work on. */
+export interface DiskDependencies {
+  files: FileSystem;
+  folder: string;
   log: SegmentLog;
   health: DiskHealth;
   memory: MemoryTier;
@@ -33,11 +37,11 @@ export class DiskReader {
   /** By key, oldest first. */
   readonly #loads = new ShortLivedMap<string, PromiseWithResolvers<readonly Entry[]>>();
   readonly #promotions: PromotionFilter;
-  readonly #deps: Dependencies;
+  readonly #deps: DiskDependencies;
   #errorsInARow = 0;
   #closed = false;
 
-  constructor(deps: Dependencies) {
+  constructor(deps: DiskDependencies) {
     this.#deps = deps;
     this.#promotions = new PromotionFilter(deps.memory.budget);
   }

@@ -1,13 +1,12 @@
 import { join } from "node:path";
 import { type StoreLimits, UNCONFIGURED } from "../limits.ts";
-import type { MemoryBudget } from "../memory/budget.ts";
 import type { Resident } from "../memory/resident.ts";
 import { SegmentCollector } from "./collector.ts";
 import { type FileSystem, writeAll } from "./files.ts";
 import { encodeRecord } from "./format.ts";
 import { type DiskGeometry, diskGeometryOf } from "./geometry.ts";
-import type { DiskHealth } from "./health.ts";
-import type { NewRecord, SegmentLog } from "./log.ts";
+import type { NewRecord } from "./log.ts";
+import type { DiskDependencies } from "./reader.ts";
 import { WriteQueue } from "./write-queue.ts";
 
 /** The most of `store.memory` that entries may hold on to while they wait for the disk. */
@@ -15,14 +14,6 @@ const QUEUE_SHARE = 1 / 4;
 /** How much of a volume that has been full is used. The rest is for the purge log and the file system's own needs. */
 const VOLUME_SHARE = 0.9;
 const PROBE_BYTES = 16 * 1024;
-
-interface Dependencies {
-  files: FileSystem;
-  folder: string;
-  log: SegmentLog;
-  health: DiskHealth;
-  budget: MemoryBudget;
-}
 
 /** The one task that changes which files there are: it writes entries, collects, and tries a failed disk again. */
 export class DiskWriter {
@@ -35,15 +26,15 @@ export class DiskWriter {
   written = 0;
   skipped = 0;
 
-  readonly #deps: Dependencies;
+  readonly #deps: DiskDependencies;
   readonly #collector: SegmentCollector;
   #limits = UNCONFIGURED;
   #running: Promise<void> | undefined;
   #stopped = false;
 
-  constructor(deps: Dependencies) {
+  constructor(deps: DiskDependencies) {
     this.#deps = deps;
-    this.queue = new WriteQueue(deps.budget);
+    this.queue = new WriteQueue(deps.memory.budget);
     this.#collector = new SegmentCollector(deps.log);
   }
 
@@ -73,12 +64,12 @@ export class DiskWriter {
   }
 
   async #work(): Promise<void> {
-    const { log, budget } = this.#deps;
+    const { log, memory } = this.#deps;
     // What one turn of the event loop stores goes in one write.
     await new Promise(setImmediate);
     for (let more = true; !this.#stopped && (more || (this.queue.size > 0 && this.#deps.health.writable));) {
       more = await (this.operation = this.#step().catch((error: unknown) => this.#fail(error)));
-      if (!this.#stopped) budget.setIndexBytes(log.indexBytes);
+      if (!this.#stopped) memory.budget.setIndexBytes(log.indexBytes);
     }
     this.operation = this.#running = undefined;
   }

@@ -1,7 +1,7 @@
 import { crc32 } from "node:zlib";
 import type { Resident } from "../memory/resident.ts";
+import { EvictionQueue } from "./lru.ts";
 import type { EvictionPolicy } from "./policy.ts";
-import { EvictionQueue } from "./queue.ts";
 
 const SMALL_SHARE = 0.1;
 const MAX_FREQUENCY = 3;

@@ -10,7 +10,7 @@ const CHECK_MS = 10;
 /** However little is left for it, the store keeps this share of its budget. */
 const KEPT_SHARE = 1 / 4;
 const ACT_EVERY_MS = 1000;
-const LONGEST_PAUSE_MS = 16_000;
+const MAX_PAUSE_MS = 16_000;
 const EXHAUSTED_SLACK_BYTES = 8 * MIB;
 
 /**
@@ -68,7 +68,7 @@ export class MemoryGovernor {
       this.#actedAtMs = this.#clock.steadyMs();
       const withheld = Math.max(0, Math.min(Math.floor(this.#budget.withheldBytes + change), mostBytes));
       const isStuck = !hasGrown && resident > collectAbove && withheld === this.#budget.withheldBytes;
-      this.#pauseMs = isStuck ? Math.min(2 * this.#pauseMs, LONGEST_PAUSE_MS) : ACT_EVERY_MS;
+      this.#pauseMs = isStuck ? Math.min(2 * this.#pauseMs, MAX_PAUSE_MS) : ACT_EVERY_MS;
       this.#budget.withhold(withheld);
     }
     this.#budget.exhausted = this.#floorBytes > collectAbove && this.#budget.withheldBytes >= mostBytes;

@@ -8,7 +8,7 @@ import {
   type ReplicaReport,
   SECRETS_FILE,
 } from "../../../../crds/rendered.ts";
-import type { Pod } from "./pod.ts";
+import type { PodInfo } from "./pod.ts";
 
 /** The text of the ConfigMap's and the Secret's keys. */
 export type MountedFiles = Record<string, string | undefined>;
@@ -21,7 +21,7 @@ interface BundleFeed {
 }
 
 /** Validates each version of the mounted files, and passes on the bundle that the replica should run. */
-export function createBundleFeed(pod: Pick<Pod, "shape" | "log">, onChange: (bundle: Bundle) => void): BundleFeed {
+export function createBundleFeed(pod: Pick<PodInfo, "shape" | "log">, onChange: (bundle: Bundle) => void): BundleFeed {
   let current: Bundle | undefined;
   let fallback: Bundle | undefined;
   let delivered: Bundle | undefined;

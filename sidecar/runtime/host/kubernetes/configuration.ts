@@ -3,9 +3,9 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { FALLBACK_FILE, SHAPE_FILE } from "../../../../crds/pod-layout.ts";
 import { CONFIG_FILE, SECRETS_FILE } from "../../../../crds/rendered.ts";
-import { createInformer, type Informer, type VersionedObject } from "../../../../crds/shared/informer.ts";
+import { createInformer, type VersionedObject } from "../../../../crds/shared/informer.ts";
 import type { MountedFiles } from "./bundles.ts";
-import { outageLog, type Pod } from "./pod.ts";
+import { outageLog, type PodInfo } from "./pod.ts";
 
 type DataObject = VersionedObject & { data?: Record<string, string> };
 
@@ -13,29 +13,34 @@ const MOUNT_POLL_MS = 1000;
 
 /** Offers the files of the ConfigMap and the Secret: from the mount at first, then from the API, which is sooner. */
 export async function followConfiguration(
-  pod: Pod,
+  pod: PodInfo,
   offer: (files: MountedFiles) => void,
   signal: AbortSignal,
 ): Promise<void> {
   let isWatched = false;
+  const data: { configmaps?: DataObject["data"]; secrets?: DataObject["data"] } = {};
 
-  function informerOf(plural: string): Informer<DataObject> {
+  function offerWatched(): void {
+    if (!data.configmaps || !data.secrets) return;
+    isWatched = true;
+    const decoded = Object.entries(data.secrets).map(([key, value]) => [key, Buffer.from(value, "base64").toString()]);
+    offer({ ...data.configmaps, ...Object.fromEntries(decoded) });
+  }
+
+  function watch(plural: keyof typeof data): Promise<void> {
     const outage = outageLog(pod, `${plural}/${pod.objectsName}`);
-    return createInformer<DataObject>(pod.api, {
+    const informer = createInformer<DataObject>(pod.api, {
       path: `/api/v1/namespaces/${pod.namespace}/${plural}`,
       selector: { fieldSelector: `metadata.name=${pod.objectsName}` },
       onError: outage.failed,
       onSync() {
         outage.recovered();
-        const [configMap, secret] = informers.map((informer) => informer.get(pod.namespace, pod.objectsName)?.data);
-        if (!configMap || !secret) return;
-        isWatched = true;
-        const decoded = Object.entries(secret).map(([key, value]) => [key, Buffer.from(value, "base64").toString()]);
-        offer({ ...configMap, ...Object.fromEntries(decoded) });
+        data[plural] = informer.get(pod.namespace, pod.objectsName)?.data;
+        offerWatched();
       },
     });
+    return informer.run(signal);
   }
-  const informers = [informerOf("configmaps"), informerOf("secrets")];
 
   async function followMount(): Promise<void> {
     while (!isWatched && !signal.aborted) {
@@ -46,7 +51,7 @@ export async function followConfiguration(
     }
   }
 
-  await Promise.all([followMount(), ...informers.map((informer) => informer.run(signal))]);
+  await Promise.all([followMount(), watch("configmaps"), watch("secrets")]);
 }
 
 async function readMount(configDir: string): Promise<MountedFiles> {

@@ -6,7 +6,7 @@ import { PEER_PORT } from "../../../../crds/rendered.ts";
 import { createInformer, type VersionedObject } from "../../../../crds/shared/informer.ts";
 import { writeFileAtomicSync } from "../../atomic-write.ts";
 import type { Member } from "../host.ts";
-import { outageLog, type Pod } from "./pod.ts";
+import { outageLog, type PodInfo } from "./pod.ts";
 
 type Slice = VersionedObject & Pick<V1EndpointSlice, "addressType" | "endpoints">;
 
@@ -32,7 +32,7 @@ export function membersIn(slices: Iterable<Pick<Slice, "addressType" | "endpoint
 }
 
 export async function followMembers(
-  pod: Pod,
+  pod: PodInfo,
   onChange: (members: Member[]) => void,
   signal: AbortSignal,
 ): Promise<void> {

@@ -2,7 +2,7 @@ import type { Logger } from "pino";
 import type { KubernetesClient } from "../../../../crds/shared/kubernetes-client.ts";
 
 /** What a sidecar knows of the pod that it runs in. */
-export interface Pod {
+export interface PodInfo {
   name: string;
   namespace: string;
   /** The name of its ConfigMap, its Secret and its Service. */
@@ -15,7 +15,7 @@ export interface Pod {
 }
 
 /** Logs the first failure of a watch and its recovery, and none of the retries between. */
-export function outageLog({ log }: Pod, what: string): { failed(error: unknown): void; recovered(): void } {
+export function outageLog({ log }: PodInfo, what: string): { failed(error: unknown): void; recovered(): void } {
   let isOut = false;
   return {
     failed(error) {
