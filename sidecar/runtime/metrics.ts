@@ -38,3 +38,30 @@ export function publishGauge(
     },
   });
 }
+
+export type MetricSample = [labels: Record<string, string>, value: number];
+
+/** Publishes what `read` gives at each scrape: as a counter if the name ends in `_total`, otherwise as a gauge. */
+export function publishSamples(
+  registry: Registry,
+  name: string,
+  help: string,
+  labelNames: string[],
+  read: () => MetricSample[],
+): void {
+  const metric = new (name.endsWith("_total") ? Counter : Gauge)({
+    name,
+    help,
+    labelNames,
+    registers: [registry],
+    collect(): void {
+      metric.reset();
+      for (const [labels, value] of read()) metric.inc(labels, value);
+    },
+  });
+}
+
+/** One sample for each count, with its key as the value of `label`. */
+export function samplesBy(label: string, counts: Record<string, number>, otherLabels = {}): MetricSample[] {
+  return Object.entries(counts).map(([value, count]) => [{ ...otherLabels, [label]: value }, count]);
+}
