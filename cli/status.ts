@@ -1,6 +1,6 @@
 import { formatAge, formatBytes, formatCount, formatShare } from "../sidecar/admin/page/browser/figures.ts";
 import { countersOf, hitRatioOf, type ReplicaStatus } from "../sidecar/admin/page/browser/report.ts";
-import { troublesOf } from "../sidecar/admin/page/browser/troubles.ts";
+import { alertsOf } from "../sidecar/admin/page/browser/alerts.ts";
 import { printable } from "./files/diagnostic.ts";
 import { callAdmin } from "./running/admin.ts";
 import { type FindOptions, findPools } from "./running/find.ts";
@@ -68,7 +68,7 @@ function tableOf(kind: RunningPool["kind"], results: StatusResult[]): string {
 function describe({ kind, name }: RunningPool, results: StatusResult[], where: string): string {
   if (results.length === 0) return printable(`${kind} ${name} ${where} has no replicas`);
   const notes = results.flatMap((result) => {
-    const troubles = "error" in result ? [result.error] : troublesOf(result);
+    const troubles = "error" in result ? [result.error] : alertsOf(result);
     return troubles.map((trouble) => printable(`${result.replica}: ${trouble}`));
   });
   return [printable(`${kind} ${name} ${where}`), tableOf(kind, results), ...notes].join("\n");

@@ -5,7 +5,7 @@ import { formatEndpoint } from "../http/address.ts";
 import type { Context } from "../runtime/component.ts";
 import { statusPageRoutes } from "./page/routes.ts";
 
-export interface AdminSource {
+interface AdminSource {
   isReady(): boolean;
   status(): Record<string, unknown>;
   routes(admin: FastifyInstance): void;

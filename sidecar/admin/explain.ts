@@ -11,7 +11,7 @@ import type { PoolClient } from "../pool/client.ts";
 import type { Cache } from "../serve/cache.ts";
 import type { Adaptive } from "../strategy/adaptive/adaptive.ts";
 
-export interface ExplainDependencies {
+interface ExplainDependencies {
   replica: string;
   admission: Pick<Admission, "dryRun">;
   databases: Pick<Databases, "dryRun">;
@@ -54,14 +54,14 @@ export function routeExplain(
   { replica, admission, databases, cache, pool, adaptive }: ExplainDependencies,
 ): void {
   admin.get<{ Querystring: Query }>("/explain", async ({ query }, reply): Promise<CacheExplanation> => {
-    let asked;
+    let synthetic;
     try {
-      asked = parseQuery(query);
+      synthetic = parseQuery(query);
     } catch (error) {
       return reply.code(400).send({ message: (error as Error).message });
     }
-    const { url } = asked;
-    const admitted = await admission.dryRun(asked);
+    const { url } = synthetic;
+    const admitted = await admission.dryRun(synthetic);
     const request = isProblem(admitted) ? admitted : databases.dryRun(admitted);
     if (isProblem(request)) {
       const { status, reason, message } = request;

@@ -4,9 +4,8 @@ import { stripTypeScriptTypes } from "node:module";
 import { extname, join } from "node:path";
 import type { FastifyInstance } from "fastify";
 import { BYPASS_REASONS, MISS_REASONS, UNCACHEABLE_REASONS } from "../../cache/reasons.ts";
-import type { PageView, ReplicaStatus } from "./browser/report.ts";
-import { SampleHistory } from "./history.ts";
-import { STYLE } from "./style.ts";
+import { type CounterSample, countersOf, type PageView, type ReplicaStatus } from "./browser/report.ts";
+import { PAGE_STYLE } from "./style.ts";
 
 /** `.js` once compiled. The modules' imports of each other end likewise. */
 const EXTENSION = extname(import.meta.filename);
@@ -19,7 +18,7 @@ const PAGE = `<!doctype html>
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <title>Spindrift</title>
 <link rel="icon" href="data:,">
-<style>${STYLE}</style>
+<style>${PAGE_STYLE}</style>
 <script type="module" src="page/main${EXTENSION}"></script>
 <main id="page"><noscript>This page needs JavaScript. Its figures are also at <a href="status">/status</a>.</noscript></main>
 </html>
@@ -30,23 +29,31 @@ const CONTENT_POLICY = [
   "script-src 'self'",
   "connect-src 'self'",
   "img-src data:",
-  `style-src 'sha256-${createHash("sha256").update(STYLE).digest("base64")}'`,
+  `style-src 'sha256-${createHash("sha256").update(PAGE_STYLE).digest("base64")}'`,
   "require-trusted-types-for 'script'",
   "base-uri 'none'",
   "form-action 'none'",
   "frame-ancestors 'none'",
 ].join("; ");
 
+/** Five minutes of a replica's counters are kept, so that the charts are full when the page is opened. */
+const SAMPLE_EVERY_MS = 2000;
+const KEPT_SAMPLES = 151;
+
 const MEANINGS = { ...MISS_REASONS, ...UNCACHEABLE_REASONS, ...BYPASS_REASONS };
 
 /** The status page, the modules that draw it in the browser, and what they draw. */
 export function statusPageRoutes(admin: FastifyInstance, status: () => object): void {
   const read = status as () => ReplicaStatus;
-  const history = new SampleHistory(read);
-  admin.server.once("close", () => history.stop());
+  const samples: CounterSample[] = [];
+  const sampling = setInterval(() => {
+    samples.push({ atMs: Math.round(performance.now()), ...countersOf(read()) });
+    if (samples.length > KEPT_SAMPLES) samples.shift();
+  }, SAMPLE_EVERY_MS).unref();
+  admin.server.once("close", () => clearInterval(sampling));
 
   admin.get("/page/view", async (): Promise<PageView> => {
-    return { status: read(), samples: history.samples, meanings: MEANINGS, nowMs: Date.now() };
+    return { status: read(), samples, meanings: MEANINGS, nowMs: Date.now() };
   });
   admin.get("/", async (_request, reply) =>
     reply.type("text/html; charset=utf-8").header("Content-Security-Policy", CONTENT_POLICY).send(PAGE),

@@ -1,4 +1,4 @@
-export const STYLE = `
+export const PAGE_STYLE = `
 :root {
   color-scheme: light dark;
   --page: light-dark(#f4f6f8, #0e1217);
@@ -8,7 +8,7 @@ export const STYLE = `
   --muted: light-dark(#566370, #98a5b3);
   --accent: light-dark(#0b6bcb, #5eb0f9);
   --good: light-dark(#14753f, #56cc8b);
-  --doubt: light-dark(#955800, #eeb04f);
+  --warn: light-dark(#955800, #eeb04f);
   --bad: light-dark(#bd2130, #ff8089);
 }
 * { box-sizing: border-box; }
@@ -46,7 +46,7 @@ td.text { min-width: 120px; }
 .term, .state { white-space: nowrap; }
 .state::before { content: ""; display: inline-block; width: 8px; height: 8px; margin-right: 6px; border-radius: 50%; background: currentColor; }
 .good { color: var(--good); }
-.doubt { color: var(--doubt); }
+.warn { color: var(--warn); }
 .bad { color: var(--bad); }
 
 svg { display: block; width: 100%; color: var(--accent); }

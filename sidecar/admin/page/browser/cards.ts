@@ -3,35 +3,35 @@ import { formatShare } from "./figures.ts";
 
 const TONES = { good: ["up", "ready", "ok", "loaded"], bad: ["down", "failing", "stalled", "failed", "unreachable"] };
 
-/** The word says it too, for a reader who cannot tell the colours apart. */
-export function state(word: string, label = word.toLowerCase()): Element {
-  const tone = Object.entries(TONES).find(([, words]) => words.includes(word.toLowerCase()))?.[0] ?? "doubt";
+/** A coloured badge. It also shows the word, for a reader who cannot tell the colours apart. */
+export function stateBadge(word: string, label = word.toLowerCase()): Element {
+  const tone = Object.entries(TONES).find(([, words]) => words.includes(word.toLowerCase()))?.[0] ?? "warn";
   return html("span", { class: `state ${tone}` }, label);
 }
 
-export function row(kind: "tiles" | "charts" | "tables", ...cards: Child[]): Element {
+export function cardRow(kind: "tiles" | "charts" | "tables", ...cards: Child[]): Element {
   return html("div", { class: `row ${kind}` }, ...cards);
 }
 
-export function alert(message: string): Element {
+export function alertBanner(message: string): Element {
   return html("p", { role: "alert" }, message.charAt(0).toUpperCase() + message.slice(1));
 }
 
-export function bar(part: number, whole: number): Element {
+export function progressBar(part: number, whole: number): Element {
   const width = `${whole > 0 ? Math.min(100, (100 * part) / whole) : 0}%`;
   return svg("svg", { class: "bar", "aria-hidden": "true" }, svg("rect", { width, height: "100%" }));
 }
 
-export function share(part: number, whole: number): Element {
-  return html("span", {}, formatShare(whole > 0 ? part / whole : undefined), bar(part, whole));
+export function shareCell(part: number, whole: number): Element {
+  return html("span", {}, formatShare(whole > 0 ? part / whole : undefined), progressBar(part, whole));
 }
 
 /** Sets what stands between backticks as code. */
-export function prose(text: string): Element {
+export function withCode(text: string): Element {
   return html("span", {}, ...text.split("`").map((piece, index) => (index % 2 ? html("code", {}, piece) : piece)));
 }
 
-export function tile(title: string, figure: Child, note: string, gauge?: Element): Element {
+export function tileCard(title: string, figure: Child, note: string, gauge?: Element): Element {
   return html(
     "section",
     { "aria-label": title },
@@ -45,7 +45,7 @@ export function tile(title: string, figure: Child, note: string, gauge?: Element
 /** A column's heading, and how its cells are set: a `term` is never broken across lines. */
 export type Columns = Record<string, "text" | "term" | "number">;
 
-export function table(title: string, columns: Columns, rows: Child[][]): Element {
+export function tableCard(title: string, columns: Columns, rows: Child[][]): Element {
   const kinds = Object.values(columns);
   const line = (tag: string, cells: Child[]): Element =>
     html("tr", {}, ...cells.map((cell, index) => html(tag, { class: kinds[index]! }, cell)));

@@ -1,22 +1,23 @@
 import { type Element, html, svg } from "./dom.ts";
-import { formatAge } from "./figures.ts";
-import type { Counters, Sample } from "./report.ts";
+import { formatAge, formatCount } from "./figures.ts";
+import type { Counters, CounterSample } from "./report.ts";
 
 const LEAST_SPAN_MS = 30_000;
 
-export interface Series {
+interface Series {
   title: string;
   /** Oldest first. A point with no value is a gap. */
   points: { atMs: number; value: number | undefined }[];
-  format(value: number): string;
+  /** The default is a count. */
+  format?(value: number): string;
   /** The top of the axis for the highest value. */
-  ceiling(highest: number): number;
+  ceiling?(highest: number): number;
 }
 
 /** How much one counter grew for each unit that another did: by default, for each second. */
-export function ratesOf(samples: Sample[], counter: keyof Counters, per?: keyof Counters): Series["points"] {
+export function ratesOf(samples: CounterSample[], counter: keyof Counters, per?: keyof Counters): Series["points"] {
   return samples.slice(1).map((sample, index) => {
-    const growth = (name: keyof Sample): number => Math.max(0, sample[name] - samples[index]![name]);
+    const growth = (name: keyof CounterSample): number => Math.max(0, sample[name] - samples[index]![name]);
     const base = per ? growth(per) : growth("atMs") / 1000;
     return { atMs: sample.atMs, value: base > 0 ? growth(counter) / base : undefined };
   });
@@ -30,13 +31,13 @@ export function byteCeiling(bytes: number): number {
 }
 
 /** The least of 1, 2, 4, 6, 8 or 10 times a power of ten that holds the value. Each halves into a round number. */
-export function roundCeiling(value: number): number {
+function roundCeiling(value: number): number {
   const power = 10 ** Math.floor(Math.log10(Math.max(value, 1)));
   return power * ([1, 2, 4, 6, 8].find((step) => step * power >= value) ?? 10);
 }
 
 /** Drawn by hand, since the page may load nothing from outside and a chart library would outweigh the sidecar's code. */
-export function chart({ title, points, format, ceiling }: Series): Element {
+export function chartCard({ title, points, format = formatCount, ceiling = roundCeiling }: Series): Element {
   const endMs = points.at(-1)?.atMs ?? 0;
   const spanMs = Math.max(LEAST_SPAN_MS, endMs - (points[0]?.atMs ?? 0));
   const top = ceiling(Math.max(0, ...points.map(({ value = 0 }) => value)));

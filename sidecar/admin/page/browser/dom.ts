@@ -1,4 +1,4 @@
-// The little of the DOM that the page uses. TypeScript's own DOM library would add its globals to the whole sidecar.
+// The few parts of the DOM that the page uses. TypeScript's DOM library would add its globals to the whole sidecar.
 export interface Element {
   childNodes: Iterable<Element>;
   cloneNode(): Element;
@@ -47,7 +47,7 @@ function patch(shown: Element, wanted: Element): void {
   for (const old of olds.slice(news.length)) old.remove();
 }
 
-export function show(title: string, children: Child[]): void {
+export function renderPage(title: string, children: Child[]): void {
   document.title = title;
   patch(document.getElementById("page"), html("main", {}, ...children));
 }

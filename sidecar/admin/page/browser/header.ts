@@ -1,11 +1,11 @@
-import { state } from "./cards.ts";
+import { stateBadge } from "./cards.ts";
 import { type Element, html, svg } from "./dom.ts";
 import { formatAge } from "./figures.ts";
 import type { PageView } from "./report.ts";
 
 const WAVES = "M2 16c5 0 6-9 12-9 3 0 4 2 4 2-4 1-3 7 4 7M2 20.5h20M19 4.5h.01M22 7.5h.01M22.5 3h.01";
 
-export function header({ status, nowMs }: PageView, answering: boolean): Element {
+export function pageHeader({ status, nowMs }: PageView, answering: boolean): Element {
   const { kind, name, namespace, replica, serial, startedAt, ready } = status;
   const age = formatAge(nowMs - Date.parse(startedAt));
   const facts = [`${kind} ${namespace}/${name}`, serial && `serial ${serial}`, `running for ${age}`];
@@ -23,7 +23,7 @@ export function header({ status, nowMs }: PageView, answering: boolean): Element
       {},
       html("a", { href: "status" }, "JSON"),
       html("a", { href: "metrics" }, "Metrics"),
-      state(answering ? (ready ? "ready" : "not ready") : "unreachable"),
+      stateBadge(answering ? (ready ? "ready" : "not ready") : "unreachable"),
     ),
   );
 }

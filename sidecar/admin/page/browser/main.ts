@@ -1,10 +1,10 @@
-import { alert } from "./cards.ts";
-import { type Child, show } from "./dom.ts";
-import { header } from "./header.ts";
+import { alertsOf } from "./alerts.ts";
+import { alertBanner } from "./cards.ts";
+import { type Child, renderPage } from "./dom.ts";
+import { pageHeader } from "./header.ts";
 import { redirectorCards } from "./redirector.ts";
 import type { PageView } from "./report.ts";
 import { siteCards } from "./site.ts";
-import { troublesOf } from "./troubles.ts";
 
 const REFRESH_MS = 2000;
 const ANSWER_WITHIN_MS = 5000;
@@ -26,10 +26,10 @@ for (;;) {
   const fresh = await fetchView().catch(() => undefined);
   view = fresh ?? view;
   const since = view ? ` These figures are from ${new Date(view.nowMs).toLocaleTimeString()}.` : "";
-  show(view ? `${view.status.replica} · Spindrift` : "Spindrift", [
-    view && header(view, fresh !== undefined),
-    !fresh && alert(`The replica does not answer.${since}`),
-    ...(view ? [...troublesOf(view.status).map(alert), ...cardsOf(view)] : []),
+  renderPage(view ? `${view.status.replica} · Spindrift` : "Spindrift", [
+    view && pageHeader(view, fresh !== undefined),
+    !fresh && alertBanner(`The replica does not answer.${since}`),
+    ...(view ? [...alertsOf(view.status).map(alertBanner), ...cardsOf(view)] : []),
   ]);
   await new Promise((wake) => setTimeout(wake, REFRESH_MS));
 }

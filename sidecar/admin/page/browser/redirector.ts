@@ -1,26 +1,26 @@
-import { row, share, state, table, tile } from "./cards.ts";
-import { chart, ratesOf, roundCeiling } from "./chart.ts";
+import { cardRow, shareCell, stateBadge, tableCard, tileCard } from "./cards.ts";
+import { chartCard, ratesOf } from "./chart.ts";
 import { type Child, type Element, html } from "./dom.ts";
 import { formatCount } from "./figures.ts";
 import { countersOf, type PageView, type ReplicaStatus, sum } from "./report.ts";
 
 function targetsCard({ targets = [], answers = {} }: ReplicaStatus): Element {
-  const total = sum(Object.values(answers).map((tally) => sum(Object.values(tally))));
+  const total = sum(Object.values(answers).map((counter) => sum(Object.values(counter))));
   const rows = targets.map(({ name, enabled, health, message, addresses }) => {
     const count = sum(Object.values(answers[name] ?? {}));
     const lines = addresses.map(({ address, health }) =>
-      html("p", {}, state(health, `${address} ${health.toLowerCase()}`)),
+      html("p", {}, stateBadge(health, `${address} ${health.toLowerCase()}`)),
     );
     return [
       name,
-      state(enabled ? health : "disabled"),
+      stateBadge(enabled ? health : "disabled"),
       html("div", {}, ...lines),
       message,
       formatCount(count),
-      share(count, total),
+      shareCell(count, total),
     ];
   });
-  return table(
+  return tableCard(
     "Targets",
     { Target: "text", Health: "term", Addresses: "term", Why: "text", "Came first": "number", Share: "number" },
     rows,
@@ -32,21 +32,19 @@ export function redirectorCards({ status, samples }: PageView): Child[] {
   const { redirects, dnsAnswers } = countersOf(status);
   const enabled = targets.filter((target) => target.enabled);
   const up = enabled.filter(({ health }) => health === "Up");
-  const rate = (title: string, counter: "redirects" | "dnsAnswers"): Element =>
-    chart({ title, points: ratesOf(samples, counter), format: formatCount, ceiling: roundCeiling });
   return [
-    row(
+    cardRow(
       "tiles",
-      tile("Targets up", `${up.length} of ${enabled.length}`, `${targets.length - enabled.length} disabled`),
-      routing && tile("Routing data", state(routing.state), `${formatCount(routing.prefixes ?? 0)} prefixes`),
-      listeners.http && tile("Redirects", formatCount(redirects), `on ${listeners.http}`),
-      listeners.dns && tile("DNS answers", formatCount(dnsAnswers), `on ${listeners.dns}`),
+      tileCard("Targets up", `${up.length} of ${enabled.length}`, `${targets.length - enabled.length} disabled`),
+      routing && tileCard("Routing data", stateBadge(routing.state), `${formatCount(routing.prefixes ?? 0)} prefixes`),
+      listeners.http && tileCard("Redirects", formatCount(redirects), `on ${listeners.http}`),
+      listeners.dns && tileCard("DNS answers", formatCount(dnsAnswers), `on ${listeners.dns}`),
     ),
-    row(
+    cardRow(
       "charts",
-      listeners.http && rate("Redirects a second", "redirects"),
-      listeners.dns && rate("DNS answers a second", "dnsAnswers"),
+      listeners.http && chartCard({ title: "Redirects a second", points: ratesOf(samples, "redirects") }),
+      listeners.dns && chartCard({ title: "DNS answers a second", points: ratesOf(samples, "dnsAnswers") }),
     ),
-    row("tables", targetsCard(status)),
+    cardRow("tables", targetsCard(status)),
   ];
 }

@@ -35,22 +35,22 @@ export interface ReplicaStatus
 }
 
 export type Counters = Record<"requests" | "bytes" | "hits" | "lookups" | "redirects" | "dnsAnswers", number>;
-export type Sample = Counters & { atMs: number };
+export type CounterSample = Counters & { atMs: number };
 
 /** All that one drawing of the page needs. */
 export interface PageView {
   status: ReplicaStatus;
   /** Oldest first. */
-  samples: Sample[];
+  samples: CounterSample[];
   /** By reason. */
   meanings: Record<string, ReasonText>;
   /** By the replica's clock, which the browser's may not agree with. */
   nowMs: number;
 }
 
-const HITS: TrafficResult[] = ["hit", "stale"];
-/** Purges and what the front door answers itself never reach the cache, and so do not count against it. */
-export const MISSES: TrafficResult[] = ["revalidated", "miss", "pass", "error"];
+const HIT_RESULTS: TrafficResult[] = ["hit", "stale"];
+/** Purges and requests that a filter answers never reach the cache, and so do not count against the hit ratio. */
+export const MISS_RESULTS: TrafficResult[] = ["revalidated", "miss", "pass", "error"];
 
 export function sum(numbers: number[]): number {
   return numbers.reduce((total, number) => total + number, 0);
@@ -61,8 +61,8 @@ export function countersOf({ traffic, answers = {} }: ReplicaStatus): Counters {
   return {
     requests: traffic?.requests ?? 0,
     bytes: traffic?.bytes ?? 0,
-    hits: count(HITS),
-    lookups: count([...HITS, ...MISSES]),
+    hits: count(HIT_RESULTS),
+    lookups: count([...HIT_RESULTS, ...MISS_RESULTS]),
     redirects: sum(Object.values(answers).map(({ HTTP }) => HTTP)),
     dnsAnswers: sum(Object.values(answers).map(({ A, AAAA }) => A + AAAA)),
   };
