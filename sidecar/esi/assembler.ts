@@ -6,11 +6,11 @@ import type { Handler, Request } from "../http/request.ts";
 import { discard, type Response } from "../http/response.ts";
 import type { Stage } from "../http/stage.ts";
 import type { Component, Context } from "../runtime/component.ts";
-import { EsiBody } from "./content.ts";
-import { type EsiDependencies, type IncludeFailureReason, isShared } from "./fragment.ts";
+import { EsiBody } from "./body.ts";
 import { createEsiMetrics } from "./metrics.ts";
 import { PageAssembly, PageFailed } from "./page.ts";
 import { sendPage } from "./send.ts";
+import { type EsiDependencies, type IncludeFailureReason, isSharedResponse } from "./subrequest.ts";
 
 /** What the client is told. Only the log names the fragment. */
 const FAILURES: Record<IncludeFailureReason, string> = {
@@ -30,7 +30,7 @@ function failure(reason: IncludeFailureReason): Response {
   return problemResponse({ status, reason: `esi-${reason}`, message: FAILURES[reason], proxyError });
 }
 
-/** Whether the template was cut to the client's method, conditions or range, which are meant for the page. */
+/** Whether the client's method, conditions or range were applied to the template. They are meant for the page. */
 function isPartial({ method }: Request, { status }: Response): boolean {
   return method === "HEAD" || (method === "GET" && [206, 304, 416].includes(status));
 }
@@ -40,38 +40,35 @@ export interface Esi extends Component {
   stage: Stage<Handler<ClientRequest>>;
 }
 
-export function createEsi(context: Context, surroundings: EsiDependencies): Esi {
-  const parts = { ...surroundings, clock: context.clock, report: createEsiMetrics(context) };
-  const { serve, store, policy, report, clock } = parts;
+export function createEsi(context: Context, site: EsiDependencies): Esi {
+  const deps = { ...site, clock: context.clock, metrics: createEsiMetrics(context) };
+  const { serve, store, policy, metrics, clock } = deps;
 
   async function assemble(request: ClientRequest, template: Response): Promise<Response> {
     if (template.status < 200 || template.status === 204 || template.status === 304) return template;
     const rule = policy.current.ruleFor(request);
-    const page = new PageAssembly(parts, { request, rule: rule.esi, template: new EsiBody(template) });
-    page.sharing.add(template.headers, isShared(parts, request, template), clock.nowMs());
+    const page = new PageAssembly(deps, request, rule.esi, new EsiBody(template));
+    page.cacheability.add(template.headers, isSharedResponse(deps, request, template), clock.nowMs());
     const reservation = store.reserve();
-    const giveUp = (): void => page.close();
+    const onAbort = (): void => page.close();
     const release = (): void => {
       page.close();
       reservation.release();
     };
     const { signal } = request;
-    signal.addEventListener("abort", giveUp);
+    signal.addEventListener("abort", onAbort);
     try {
       signal.throwIfAborted();
-      return {
-        ...(await sendPage(parts, { request, rule, template, page, reservation })),
-        outcome: template.outcome,
-        release,
-      };
+      const response = await sendPage({ request, rule, template, page, reservation, clock, metrics });
+      return { ...response, outcome: template.outcome, release };
     } catch (error) {
       release();
       if (signal.aborted) return failure("cut-short");
       if (!(error instanceof PageFailed)) throw error;
-      report.page("failed");
-      return failure(error.missing.reason);
+      metrics.page("failed");
+      return failure(error.failure.reason);
     } finally {
-      signal.removeEventListener("abort", giveUp);
+      signal.removeEventListener("abort", onAbort);
     }
   }
 

@@ -1,13 +1,13 @@
 import { Counter } from "prom-client";
 import type { Request } from "../http/request.ts";
 import type { Context } from "../runtime/component.ts";
-import type { Fragment, IncludeFailure } from "./fragment.ts";
+import type { IncludeResult } from "./subrequest.ts";
 
-const LOG_PAUSE_MS = 10_000;
+const LOG_INTERVAL_MS = 10_000;
 
 export interface EsiMetrics {
   page(result: "whole" | "streamed" | "failed"): void;
-  fragment(page: Request, result: Fragment | IncludeFailure): void;
+  fragment(page: Request, result: IncludeResult): void;
   unsupported(page: Request, what: string): void;
 }
 
@@ -18,10 +18,10 @@ export function createEsiMetrics({ clock, log, metrics }: Context): EsiMetrics {
   const fragments = counter("spindrift_esi_fragments_total", "Fragments that were included, or why they were not.");
   const quietUntilMs = new Map<string, number>();
 
-  /** A broken template logs a line now and then, not one a request. */
+  /** The log is throttled for each reason, so that a broken template cannot flood it. */
   function warn({ path }: Request, reason: string, detail: string): void {
     if (clock.steadyMs() < (quietUntilMs.get(reason) ?? -Infinity)) return;
-    quietUntilMs.set(reason, clock.steadyMs() + LOG_PAUSE_MS);
+    quietUntilMs.set(reason, clock.steadyMs() + LOG_INTERVAL_MS);
     log.warn({ page: path, reason, detail }, "a page's ESI markup could not be acted on");
   }
 
@@ -29,7 +29,7 @@ export function createEsiMetrics({ clock, log, metrics }: Context): EsiMetrics {
     page: (result) => pages.inc({ result }),
     fragment(page, result) {
       fragments.inc({ result: result.is === "fragment" ? "included" : result.reason });
-      if (result.is === "missing") warn(page, result.reason, result.detail);
+      if (result.is === "failure") warn(page, result.reason, result.detail);
     },
     unsupported: (page, what) => warn(page, "unsupported", `${what} is not supported, and is sent as it is`),
   };

@@ -1,23 +1,24 @@
 import { type Include, type MalformedMarkup, readInclude } from "./tag.ts";
 
 /** An element of ESI that Spindrift does not have. It stays in the text. */
-export interface UnsupportedElement {
+interface UnsupportedElement {
   is: "unsupported";
   name: string;
 }
 
-export type EsiToken = Buffer | Include | MalformedMarkup | UnsupportedElement;
+type EsiToken = Buffer | Include | MalformedMarkup | UnsupportedElement;
 
 export const MAX_TAG_BYTES = 8192;
 
 const OPENERS = /<!--|<!\[CDATA\[|<\/?esi:/g;
 const OPENERS_AND_CLOSER = /<!--|<!\[CDATA\[|<\/?esi:|-->/g;
+const ELEMENTS = ["include", "remove", "comment"];
 const DELIMITERS = ["<!--", "<![CDATA[", "<esi:", "</esi:"];
-/** As far as a tag is well formed. A quote that is still open ends it too. */
+/** Matches a tag as far as it is well formed. An unclosed quote ends the match too. */
 const TAG = /^<(\/?)esi:([\w-]*)((?:[^<>"']|"[^"]*"|'[^']*')*)(.?)/s;
 
-/** A stretch in which no markup counts, up to a delimiter. */
-interface Stretch {
+/** A comment, CDATA section or `<esi:remove>`, in which markup is ignored up to a delimiter. */
+interface OpaqueSection {
   until: string;
   isKept: boolean;
 }
@@ -37,42 +38,42 @@ function undecidedFrom(text: string, from: number, delimiters: string[]): number
  */
 export class EsiParser {
   #held: Buffer = Buffer.alloc(0);
-  #stretch: Stretch | undefined;
+  #section: OpaqueSection | undefined;
   #inEsiComment = false;
 
   /** With `isLast`, nothing is held back. */
   push(chunk: Buffer, isLast = false): EsiToken[] {
     const bytes = this.#held.length > 0 ? Buffer.concat([this.#held, chunk]) : chunk;
     const scan = new Scan(bytes, isLast);
-    while (this.#stretch ? this.#passStretch(scan, this.#stretch) : this.#passText(scan));
+    while (this.#section ? this.#scanSection(scan, this.#section) : this.#scanText(scan));
     this.#held = Buffer.from(bytes.subarray(scan.at));
-    if (isLast && this.#stretch?.isKept === false)
+    if (isLast && this.#section?.isKept === false)
       scan.add({ is: "malformed", why: "an <esi:remove> is never closed" });
     return scan.finish();
   }
 
-  /** Like the other steps, it says whether another can follow. */
-  #passStretch(scan: Scan, { until, isKept }: Stretch): boolean {
+  /** Like the other steps, it returns false when it needs more input. */
+  #scanSection(scan: Scan, { until, isKept }: OpaqueSection): boolean {
     const found = scan.text.indexOf(until, scan.at);
     const end = found < 0 ? scan.decidedEnd([until]) : found + until.length;
     if (isKept) scan.keep(end);
     else scan.skip(end);
-    if (found >= 0) this.#stretch = undefined;
+    if (found >= 0) this.#section = undefined;
     return found >= 0;
   }
 
-  #passText(scan: Scan): boolean {
+  #scanText(scan: Scan): boolean {
     const pattern = this.#inEsiComment ? OPENERS_AND_CLOSER : OPENERS;
     pattern.lastIndex = scan.at;
     const found = pattern.exec(scan.text);
     scan.keep(found?.index ?? scan.decidedEnd(this.#inEsiComment ? [...DELIMITERS, "-->"] : DELIMITERS));
     if (!found) return false;
     if (found[0] === "<!--") return this.#openComment(scan);
-    if (found[0].endsWith("esi:")) return this.#passTag(scan);
+    if (found[0].endsWith("esi:")) return this.#scanTag(scan);
     if (found[0] === "-->") {
       this.#inEsiComment = false;
       scan.skip(scan.at + 3);
-    } else this.#stretch = { until: "]]>", isKept: true };
+    } else this.#section = { until: "]]>", isKept: true };
     return true;
   }
 
@@ -85,29 +86,32 @@ export class EsiParser {
     } else {
       // To a browser `<!-->` is a whole comment, so its dashes count towards its end too.
       scan.keep(scan.at + 2);
-      this.#stretch = { until: "-->", isKept: true };
+      this.#section = { until: "-->", isKept: true };
     }
     return true;
   }
 
-  #passTag(scan: Scan): boolean {
+  #scanTag(scan: Scan): boolean {
     const window = scan.text.slice(scan.at, scan.at + MAX_TAG_BYTES);
     const [whole, slash, name = "", inside = "", last] = TAG.exec(window)!;
-    const isWhole = last === ">";
-    if (!isWhole && last !== "<" && window.length < MAX_TAG_BYTES && !scan.isLast) return false;
-    if (name !== "include" && name !== "remove" && name !== "comment") {
+    const mayGoOn = last !== ">" && last !== "<" && window.length < MAX_TAG_BYTES;
+    if (mayGoOn && !scan.isLast) return false;
+    if (!ELEMENTS.includes(name)) {
       if (!slash) scan.add({ is: "unsupported", name: name.slice(0, 32) });
       scan.keep(scan.at + 1);
-    } else if (!isWhole) {
+    } else if (last !== ">") {
       scan.add({ is: "malformed", why: `an <esi:${name}> has no end within ${MAX_TAG_BYTES} bytes` });
       scan.skip(scan.at + whole.length - (last ? 1 : 0));
     } else {
       scan.skip(scan.at + whole.length);
-      if (slash) return true;
-      if (name === "include") scan.add(readInclude(inside));
-      if (name === "remove" && !inside.endsWith("/")) this.#stretch = { until: "</esi:remove>", isKept: false };
+      if (!slash) this.#openElement(scan, name, inside);
     }
     return true;
+  }
+
+  #openElement(scan: Scan, name: string, inside: string): void {
+    if (name === "include") scan.add(readInclude(inside));
+    if (name === "remove" && !inside.endsWith("/")) this.#section = { until: "</esi:remove>", isKept: false };
   }
 }
 

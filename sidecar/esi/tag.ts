@@ -2,7 +2,7 @@ export interface Include {
   is: "include";
   src: string;
   alt: string | undefined;
-  /** Whether the page goes on without it. Undefined: it does not say. */
+  /** Whether the page goes on if the include fails. Undefined if the tag has no `onerror`. */
   continues: boolean | undefined;
 }
 

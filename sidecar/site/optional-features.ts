@@ -1,6 +1,6 @@
 import { usesEsi } from "../../crds/policy/esi.ts";
 import type { Esi } from "../esi/assembler.ts";
-import type { EsiDependencies } from "../esi/fragment.ts";
+import type { EsiDependencies } from "../esi/subrequest.ts";
 import type { ProxyAccessDependencies } from "../forward/access.ts";
 import type { ForwardProxy, Network } from "../forward/forward.ts";
 import type { Hierarchy } from "../hierarchy/hierarchy.ts";

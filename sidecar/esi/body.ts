@@ -5,7 +5,7 @@ import { discard, NO_BODY, type Response } from "../http/response.ts";
 import { decoded } from "../serve/encoding/encoder.ts";
 import type { Reservation } from "../store/store.ts";
 
-const GATHERED_BYTES = 64 * 1024;
+const PREFETCH_BYTES = 64 * 1024;
 /** What a chunk costs beyond its bytes. */
 export const CHUNK_OVERHEAD_BYTES = 200;
 const BOM = Buffer.from("\ufeff");
@@ -13,7 +13,7 @@ const BOM = Buffer.from("\ufeff");
 /** The body of a template or a fragment, with no coding, a piece at a time. It owns the response. */
 export class EsiBody {
   #response: Response | undefined;
-  /** What is here and has not been read, from `#at` on. */
+  /** The bytes in memory. Those from `#at` on have not been read. */
   #bytes: Buffer = NO_BODY;
   #at = 0;
   #stream: Readable | undefined;
@@ -35,19 +35,19 @@ export class EsiBody {
   }
 
   /**
-   * Reads all of a small fragment, or the start of a large one. One that breaks off by then has put nothing in the page,
-   * so its `alt` can still stand in. A byte-order mark is dropped, since in mid-page it is a character.
+   * Reads all of a small fragment, or the start of a large one. If it fails this early, nothing of it is in the page
+   * yet, so its `alt` can still be used. A byte-order mark is dropped, since in mid-page it would be a character.
    */
-  async gather(reserve: () => Reservation): Promise<void> {
-    const gathered: Buffer[] = [];
-    for (let bytes = 0, hasRoom = true; this.#chunks && hasRoom && bytes < GATHERED_BYTES;) {
+  async prefetch(reserve: () => Reservation): Promise<void> {
+    const chunks: Buffer[] = [];
+    for (let bytes = 0, hasRoom = true; this.#chunks && hasRoom && bytes < PREFETCH_BYTES;) {
       const chunk = await this.#nextChunk();
       if (!chunk || !this.#response) break;
-      gathered.push(chunk);
+      chunks.push(chunk);
       bytes += chunk.length;
       hasRoom = (this.#reservation ??= reserve()).grow(chunk.length + CHUNK_OVERHEAD_BYTES);
     }
-    if (gathered.length > 0) this.#bytes = Buffer.concat(gathered);
+    if (chunks.length > 0) this.#bytes = Buffer.concat(chunks);
     if (BOM.equals(this.#bytes.subarray(0, BOM.length))) this.#at = BOM.length;
   }
 
