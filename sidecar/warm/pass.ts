@@ -1,4 +1,4 @@
-import { setMaxListeners } from "node:events";
+import { once, setMaxListeners } from "node:events";
 import { addAbortSignal } from "node:stream";
 import { finished } from "node:stream/promises";
 import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
@@ -6,9 +6,10 @@ import type { WarmSettings } from "../../crds/site/warm.ts";
 import { Fields } from "../http/fields.ts";
 import { compileHosts } from "../http/match.ts";
 import { discard, type Response } from "../http/response.ts";
-import { pagesOf } from "./walk.ts";
+import { startDeadline } from "../runtime/deadline.ts";
+import { walkSitemaps } from "./walk.ts";
 
-/** For one page or sitemap, body included. */
+/** The time allowed for one page or sitemap, body included. */
 const TIMEOUT_MS = 120_000;
 const USER_AGENT = "spindrift-warmer";
 
@@ -18,39 +19,30 @@ export type PageResult = "filled" | "hit" | "uncacheable" | "failed" | "skipped"
 /** Answers a GET as it would a client's. */
 export type WarmFetch = (url: string, headers: Fields) => Response | Promise<Response>;
 
-export interface WarmPass {
+interface WarmPass {
   settings: WarmSettings;
-  /** The site's. */
+  /** The site's `hosts`. */
   hosts: string[] | undefined;
-  visit: WarmFetch;
+  serve: WarmFetch;
   onPage(result: PageResult): void;
   onFault(url: string, reason: string): void;
   signal: AbortSignal;
 }
 
-/** Gives up the wait, and the body, when the signal aborts. */
-async function get(visit: WarmFetch, url: string, headers: Fields, stop: AbortSignal): Promise<Response> {
+/** Gets one URL. The timeout and `stop` end both the wait for the response and the reading of its body. */
+async function get(serve: WarmFetch, url: string, headers: Fields, stop: AbortSignal): Promise<Response> {
   stop.throwIfAborted();
-  const limit = new AbortController();
-  const abort = (): void => limit.abort();
-  const timer = setTimeout(abort, TIMEOUT_MS).unref();
-  stop.addEventListener("abort", abort);
-  const end = (): void => {
-    clearTimeout(timer);
-    stop.removeEventListener("abort", abort);
-  };
-  const answer = Promise.try(visit, url, headers);
-  const overdue = new Promise<never>((_, reject) => {
-    limit.signal.addEventListener("abort", () => reject(new Error("it took too long")));
-  });
+  const { signal, clear } = startDeadline(TIMEOUT_MS, stop);
+  const pending = Promise.try(serve, url, headers);
+  const overdue = once(signal, "abort").then(() => Promise.reject(new Error("it took too long")));
   try {
-    const response = await Promise.race([answer, overdue]);
-    if (Buffer.isBuffer(response.body)) end();
-    else addAbortSignal(limit.signal, response.body).once("close", end);
+    const response = await Promise.race([pending, overdue]);
+    if (Buffer.isBuffer(response.body)) clear();
+    else addAbortSignal(signal, response.body).once("close", clear);
     return response;
   } catch (error) {
-    end();
-    answer.then(discard, () => {});
+    clear();
+    pending.then(discard, () => {});
     throw error;
   }
 }
@@ -70,7 +62,7 @@ async function resultOf(response: Response): Promise<PageResult> {
 }
 
 /** Asks for each page that the sitemaps list. Resolves to whether `maxUrls` cut that short. */
-export async function runWarmPass({ settings, hosts, visit, onPage, onFault, signal }: WarmPass): Promise<boolean> {
+export async function runWarmPass({ settings, hosts, serve, onPage, onFault, signal }: WarmPass): Promise<boolean> {
   const { sitemaps, rate, concurrency, maxUrls } = settings;
   let headers = Fields.of({ "User-Agent": USER_AGENT, Accept: "*/*", "Accept-Encoding": "gzip, deflate, br, zstd" });
   for (const [name, value] of Object.entries(settings.headers ?? {})) headers = headers.set(name, value);
@@ -80,7 +72,7 @@ export async function runWarmPass({ settings, hosts, visit, onPage, onFault, sig
     return Boolean(parsed && isServed(parsed.hostname));
   };
   const forSitemaps = headers.set("Accept-Encoding", "gzip");
-  const pages = pagesOf(sitemaps, { get: (url) => get(visit, url, forSitemaps, signal), isOwn, onFault, signal });
+  const pages = walkSitemaps(sitemaps, { get: (url) => get(serve, url, forSitemaps, signal), isOwn, onFault, signal });
   let [count, dueMs] = [0, 0];
 
   async function work(): Promise<void> {
@@ -88,7 +80,7 @@ export async function runWarmPass({ settings, hosts, visit, onPage, onFault, sig
       if (++count > maxUrls) return;
       const startMs = performance.now();
       const result = isOwn(page.value)
-        ? await get(visit, page.value, headers, signal)
+        ? await get(serve, page.value, headers, signal)
             .then(resultOf)
             .catch((): PageResult => "failed")
         : "skipped";

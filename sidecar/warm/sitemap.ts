@@ -1,5 +1,5 @@
 import sax from "sax";
-import { type Chunks, textOf } from "./text.ts";
+import { type Chunks, decodeSitemap } from "./text.ts";
 
 /** The limits of the sitemaps.org protocol, for one file. */
 const MAX_BYTES = 50 * 2 ** 20;
@@ -8,13 +8,13 @@ const MAX_URL_LENGTH = 2048;
 /** A file's URLs are held in memory together. */
 const MAX_TOTAL_LENGTH = 16 * 2 ** 20;
 const MAX_DEPTH = 32;
-/** A URL and the white space around it. */
+/** The most text that is kept for one URL, with the white space around it. */
 const MAX_TEXT_LENGTH = 4 * MAX_URL_LENGTH;
 
 export interface Sitemap {
   /** An index lists other sitemaps. */
   lists: "pages" | "sitemaps";
-  /** As they are written. They need not be valid. */
+  /** The URLs as they are written, which need not be valid. */
   urls: string[];
 }
 
@@ -103,7 +103,7 @@ export async function readSitemap(chunks: Chunks): Promise<Sitemap> {
   }
 
   let parser: Parser | undefined;
-  for await (const text of textOf(chunks, MAX_BYTES)) {
+  for await (const text of decodeSitemap(chunks, MAX_BYTES)) {
     const first = parser ? undefined : /\S/.exec(text)?.[0];
     if (first) parser = first === "<" ? parseXml(add) : parseLines(add);
     parser?.write(text);

@@ -3,7 +3,7 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { TextDecoder } from "node:util";
 import { createGunzip } from "node:zlib";
 
-/** Clients are served between pieces of this size. */
+/** Parsing yields to the event loop after each piece of this size, so that clients are still served. */
 const PIECE_BYTES = 16 * 1024;
 /** Enough to hold an XML declaration. */
 const HEAD_BYTES = 256;
@@ -67,7 +67,7 @@ function decoderFor(encoding: string): TextDecoder {
 }
 
 /** The text of a file that may be gzipped, in the encoding that its byte-order mark or XML declaration gives. */
-export async function* textOf(chunks: Chunks, maxBytes: number): AsyncGenerator<string> {
+export async function* decodeSitemap(chunks: Chunks, maxBytes: number): AsyncGenerator<string> {
   let decoder: TextDecoder | undefined;
   try {
     for await (const piece of unzipped(chunks, maxBytes)) {

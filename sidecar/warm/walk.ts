@@ -4,8 +4,8 @@ import { readSitemap, type Sitemap } from "./sitemap.ts";
 const MAX_SITEMAPS = 1000;
 const MAX_REDIRECTS = 5;
 
-export interface SitemapWalk {
-  /** Asks for a URL that {@link isOwn}. */
+interface SitemapWalk {
+  /** Gets a URL for which {@link isOwn} holds. */
   get(url: string): Promise<Response>;
   isOwn(url: string): boolean;
   /** A sitemap could not be read. The walk goes on with the others. */
@@ -30,7 +30,7 @@ async function fetchSitemap(url: string, walk: SitemapWalk, redirects = 0): Prom
 }
 
 /** Every URL that these sitemaps list, through any indexes, in order. Each sitemap is read once, when its turn comes. */
-export async function* pagesOf(sitemaps: string[], walk: SitemapWalk): AsyncGenerator<string> {
+export async function* walkSitemaps(sitemaps: string[], walk: SitemapWalk): AsyncGenerator<string> {
   // A Set's iterator takes in what is added on the way.
   const queue = new Set(sitemaps);
   for (const url of queue) {

@@ -16,14 +16,14 @@ const TICK_MS = 250;
 const RETRY_MS = 60_000;
 const MAX_FAULTS = 10;
 
-export interface WarmStatus {
+interface WarmStatus {
   /** `standby`: another replica warms the pool. */
   state: "standby" | "running" | "done";
   pages: Partial<Record<PageResult, number>>;
   faults: string[];
 }
 
-export interface WarmerDependencies {
+interface WarmerDependencies {
   admission: Pick<Admission, "internal">;
   cache: Pick<Cache, "serve">;
   pool: Pick<PoolClient, "isChosenFor">;
@@ -38,7 +38,7 @@ function checkHosts({ warm, hosts }: SiteSettings): void {
   }
 }
 
-/** Goes through the sitemaps now and then. One replica does so for the pool, and each page is filled by its owner. */
+/** Warms the cache from sitemaps at an interval. One replica does so for the pool, and each page's owner fills it. */
 export function createWarmer(
   { clock, log, metrics }: Context,
   { admission, cache, pool }: WarmerDependencies,
@@ -55,7 +55,7 @@ export function createWarmer(
   let running: { stop: AbortController; ended: Promise<void> } | undefined;
   let timer: NodeJS.Timeout | undefined;
 
-  const visit: WarmFetch = (url, headers) => {
+  const serve: WarmFetch = (url, headers) => {
     const request = admission.internal({ url, headers });
     return isProblem(request) ? problemResponse(request) : cache.serve(request);
   };
@@ -71,10 +71,10 @@ export function createWarmer(
       own.faults.push(`${url}: ${reason}`);
       log.warn({ sitemap: url, cause: reason }, "a sitemap could not be read");
     };
-    const isCutShort = await runWarmPass({ settings, hosts: site.hosts, visit, onPage, onFault, signal });
+    const isCutShort = await runWarmPass({ settings, hosts: site.hosts, serve, onPage, onFault, signal });
     if (signal.aborted) return;
-    const isFruitless = own.faults.length > 0 && Object.keys(own.pages).length === 0;
-    dueMs = clock.steadyMs() + Math.min(durationMs(settings.interval), isFruitless ? RETRY_MS : Infinity);
+    const hasFailed = own.faults.length > 0 && Object.keys(own.pages).length === 0;
+    dueMs = clock.steadyMs() + Math.min(durationMs(settings.interval), hasFailed ? RETRY_MS : Infinity);
     if (isCutShort) own.faults.push(`the sitemaps list more than spec.warm.maxUrls (${settings.maxUrls})`);
     own.state = "done";
     log.info({ ...own.pages, cutShort: isCutShort }, "the pool has been warmed from its sitemaps");

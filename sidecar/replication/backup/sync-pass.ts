@@ -1,6 +1,6 @@
 import { setImmediate as yieldToClients } from "node:timers/promises";
 import type { BackupSettings } from "../../../crds/site/backup.ts";
-import { pagesOf } from "../../warm/walk.ts";
+import { walkSitemaps } from "../../warm/walk.ts";
 import type { SiteLinks } from "../link/links.ts";
 import { copyAt } from "./catalog.ts";
 import type { Copier } from "./copier.ts";
@@ -58,7 +58,7 @@ export class SyncPass {
   async sitemaps(urls: NonNullable<BackupSettings["sitemaps"]>, isGuess: boolean): Promise<void> {
     const { copier, signal } = this.#parts;
     const unanswered = new Set<string>();
-    const pages = pagesOf(urls, {
+    const pages = walkSitemaps(urls, {
       signal,
       isOwn: (url) => /^https?:\/\//i.test(url) && copier.placeOf({ url }) !== undefined,
       get: async (url) => {
