@@ -9,28 +9,29 @@ import type { Backend } from "../upstream/backend.ts";
 import { UpstreamFailure } from "../upstream/failure.ts";
 import type { OriginHealth } from "../upstream/health.ts";
 import type { UpstreamRequest } from "../upstream/upstream.ts";
-import { argumentsOf, fromJson, fromQuery, queryOf, type StatementArguments } from "./arguments.ts";
+import { checkArguments, parseJsonBody, parseQueryOf, type StatementArguments } from "./arguments.ts";
 import { DatabasePool } from "./connection-pool.ts";
-import { execute, type StatementResult } from "./execute.ts";
-import { CallError, errorJson, jsonResponse } from "./responses.ts";
+import { executeStatement, type StatementResult } from "./execute.ts";
+import { CallError, errorJson, jsonResponse, unknownStatement } from "./responses.ts";
 import type { DatabaseBackendSettings } from "./settings.ts";
 import { tagsOfRead, tagsOfWrite } from "./tags.ts";
 import { checkToken } from "./token.ts";
-import { CommitOutcomeUnknown, transact } from "./transaction.ts";
+import { CommitOutcomeUnknown, inTransaction } from "./transaction.ts";
 
 const PURGE_STATES = { 200: "Done", 202: "Pending", 503: "Unconfirmed" } as const;
 
 export interface DatabaseBackendDependencies {
   health: OriginHealth;
+  /** Takes the purges that writes cause. */
   submit: Purges["submit"];
 }
 
-/** Runs the calls that a gate has let through. It checks them again, since that gate's settings may be older. */
+/** Runs the calls that a StatementHandler has passed. It checks them again, as that one's settings may be older. */
 export function createDatabaseBackend(
-  { database, offer, ...settings }: DatabaseBackendSettings,
-  parts: DatabaseBackendDependencies,
+  { database, catalog, ...settings }: DatabaseBackendSettings,
+  { health, submit }: DatabaseBackendDependencies,
 ): Backend {
-  const sessions = new DatabasePool(settings.sessions);
+  const pool = new DatabasePool(settings.pool);
   const maxBytes = sizeBytes(database.maxResultSize);
   /** A write that never reached the database is tried again, and its body can be read only once. */
   const bodies = new WeakMap<object, Promise<Buffer>>();
@@ -40,41 +41,41 @@ export function createDatabaseBackend(
     values: StatementArguments,
     writes: boolean,
   ): Promise<StatementResult> {
-    const terms = { writes, timeoutMs: settings.sessions.statementMs };
+    const options = { writes, timeoutMs: settings.pool.statementMs };
     try {
-      return await sessions.use((session) =>
-        transact(session, terms, () => execute(session, { statement, values, maxBytes })),
+      return await pool.use((connection) =>
+        inTransaction(connection, options, () => executeStatement(connection, statement, values, maxBytes)),
       );
     } catch (error) {
       if (error instanceof CallError && error.problem.status >= 500) {
         const { message } = error.cause instanceof Error ? error.cause : error;
-        parts.health.note({ reason: error.problem.reason, detail: `${statement.name}: ${message}` });
+        health.note({ reason: error.problem.reason, detail: `${statement.name}: ${message}` });
       }
       throw error;
     }
   }
 
-  async function answerRead(read: ReadStatement, request: Request, { target }: UpstreamRequest): Promise<Response> {
-    const values = argumentsOf(read.parameters ?? [], fromQuery(queryOf(target)));
+  async function runRead(read: ReadStatement, request: Request, { target }: UpstreamRequest): Promise<Response> {
+    const values = checkArguments(read.parameters ?? [], parseQueryOf(target));
     const { rows = [] } = await run(read, values, false);
-    const { version } = offer.statements.find(({ name }) => name === read.name)!;
+    const { version } = catalog.statements.find(({ name }) => name === read.name)!;
     const seconds = Math.min(Math.ceil(durationMs(read.ttl) / 1000), 2 ** 31);
-    const isStored = seconds > 0 && request.keyBase === statementKeyBase(offer.id, version);
+    const isStored = seconds > 0 && request.keyBase === statementKeyBase(catalog.id, version);
     return jsonResponse(200, `{"rows":[${rows.join()}]}`, {
       "Cache-Control": isStored ? `max-age=${seconds}` : "no-store",
       "Surrogate-Key": tagsOfRead(database, read, values).join(" "),
     });
   }
 
-  async function answerWrite(write: WriteStatement, body: NonNullable<UpstreamRequest["body"]>): Promise<Response> {
+  async function runWrite(write: WriteStatement, body: NonNullable<UpstreamRequest["body"]>): Promise<Response> {
     if (!bodies.has(body)) bodies.set(body, buffer(body.stream));
     const json = await bodies
       .get(body)!
       .catch((cause) => Promise.reject(new UpstreamFailure("upload-cut-short", "sent", cause)));
-    const values = argumentsOf(write.parameters ?? [], fromJson(json));
+    const values = checkArguments(write.parameters ?? [], parseJsonBody(json));
     const names = tagsOfWrite(database, write, values);
     const purge = (): ReturnType<Purges["submit"]> | undefined =>
-      names.length > 0 ? parts.submit([{ effect: "hard", scope: "tag", names }]) : undefined;
+      names.length > 0 ? submit([{ effect: "hard", scope: "tag", names }]) : undefined;
 
     const { rows, affectedRows, insertId } = await run(write, values, true).catch(async (error: unknown) => {
       if (error instanceof CommitOutcomeUnknown) await purge();
@@ -89,25 +90,25 @@ export function createDatabaseBackend(
     );
   }
 
-  async function answer(request: Request, ask: UpstreamRequest): Promise<Response> {
-    checkToken(offer, ask.headers);
+  async function dispatch(request: Request, outgoing: UpstreamRequest): Promise<Response> {
+    checkToken(catalog, outgoing.headers);
     const isCalled = ({ name }: ReadStatement | WriteStatement): boolean =>
-      ask.target.split("?")[0] === database.path + name;
-    const read = ask.method === "POST" ? undefined : database.reads?.find(isCalled);
-    if (read) return answerRead(read, request, ask);
-    const write = ask.method === "POST" ? database.writes?.find(isCalled) : undefined;
-    if (write && ask.body) return answerWrite(write, ask.body);
-    throw new CallError(404, "unknown-statement", "The site lists no statement of that name.");
+      outgoing.target.split("?")[0] === database.path + name;
+    const read = outgoing.method === "POST" ? undefined : database.reads?.find(isCalled);
+    if (read) return runRead(read, request, outgoing);
+    const write = outgoing.method === "POST" ? database.writes?.find(isCalled) : undefined;
+    if (write && outgoing.body) return runWrite(write, outgoing.body);
+    throw unknownStatement();
   }
 
   return {
-    fetch: (request, ask) =>
-      answer(request, ask).catch((error: unknown) => {
+    fetch: (request, outgoing) =>
+      dispatch(request, outgoing).catch((error: unknown) => {
         if (!(error instanceof CallError)) throw error;
         return jsonResponse(error.problem.status, errorJson(error.problem), error.problem.headers);
       }),
-    load: () => sessions.load(),
-    retire: () => sessions.retire(),
-    abort: () => sessions.abort(),
+    load: () => pool.load(),
+    retire: () => pool.retire(),
+    abort: () => pool.abort(),
   };
 }

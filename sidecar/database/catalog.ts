@@ -10,7 +10,7 @@ import {
 } from "../../crds/site/database.ts";
 import type { OriginSettings } from "../../crds/site/origins.ts";
 
-/** What it takes to check a call. A home gives it to its remotes, so it holds no SQL, address or secret. */
+/** What is needed to check a call. A home sends it to its remotes, so it holds no SQL, address or secret. */
 export const statementCatalog = z.strictObject({
   id: z.string(),
   path: z.string(),
@@ -20,7 +20,7 @@ export const statementCatalog = z.strictObject({
     z.strictObject({
       name: z.string(),
       parameters: z.array(statementParameter),
-      /** A read has one, and a write none. It joins the key, so an edit leaves the old results behind. */
+      /** Set for reads only. It is part of the cache key, so that results from before an edit are not used. */
       version: z.string().optional(),
     }),
   ),
@@ -31,19 +31,19 @@ export function shortDigest(value: unknown): string {
   return hash("sha256", JSON.stringify(value), "base64url").slice(0, 22);
 }
 
-/** Names a database by where callers find it. */
+/** A database's id, which is derived from its path and match. */
 export function databaseIdOf({ match: given = {}, database }: OriginSettings): string {
   return shortDigest([database?.path, given]);
 }
 
 /** The sets of parameters by which writes purge this read. */
-export function purgedBy({ writes = [] }: DatabaseSettings, read: ReadStatement): string[][] {
+export function purgeKeysOf({ writes = [] }: DatabaseSettings, read: ReadStatement): string[][] {
   const all = writes.flatMap(({ invalidates = [] }) => invalidates.filter((each) => each.read === read.name));
   const distinct = new Set(all.flatMap(({ by }) => by?.toSorted().join() ?? []));
   return [...distinct].toSorted().map((names) => names.split(","));
 }
 
-/** `field` is the origin's. */
+/** `field` says where the origin stands in the resource, for error messages. */
 export function catalogOf(origin: OriginSettings, field: string, { secrets }: Bundle): StatementCatalog {
   const database = origin.database!;
   const { url, socket, credentialsSecretName, path, tokenSecretRef: ref, reads = [], writes = [] } = database;
@@ -58,7 +58,7 @@ export function catalogOf(origin: OriginSettings, field: string, { secrets }: Bu
     tokenDigest: shortDigest(token.trim()),
     statements: [
       ...reads.map((read) => {
-        const version = shortDigest([source, read, purgedBy(database, read)]);
+        const version = shortDigest([source, read, purgeKeysOf(database, read)]);
         return { name: read.name, parameters: read.parameters ?? [], version };
       }),
       ...writes.map(({ name, parameters = [] }) => ({ name, parameters })),
@@ -68,8 +68,8 @@ export function catalogOf(origin: OriginSettings, field: string, { secrets }: Bu
 
 /** Undefined on a site with no database. */
 export function catalogsOf(bundle: Bundle<SiteConfig>): StatementCatalog[] | undefined {
-  const offers = (bundle.config.site.origins ?? []).flatMap((origin, index) =>
+  const catalogs = (bundle.config.site.origins ?? []).flatMap((origin, index) =>
     origin.database ? catalogOf(origin, `spec.origins[${index}]`, bundle) : [],
   );
-  return offers.length > 0 ? offers : undefined;
+  return catalogs.length > 0 ? catalogs : undefined;
 }

@@ -4,15 +4,15 @@ import { DatabaseConnection, type DatabaseConnectionSettings } from "./connectio
 /** Below the idle limits of servers and of the load balancers before them. */
 const IDLE_MS = 60_000;
 
-export interface DatabasePoolLimits {
+export interface DatabasePoolSettings extends DatabaseConnectionSettings {
   max: number;
   queue: number;
   queueMs: number;
 }
 
-/** A database's connections. The driver's own pool has a queue that nobody can leave, and no deadline. */
+/** A database's connections. The driver's own pool is not used, since its queue has no timeout or cancellation. */
 export class DatabasePool {
-  readonly #settings: DatabaseConnectionSettings & DatabasePoolLimits;
+  readonly #settings: DatabasePoolSettings;
   readonly #open = new Set<DatabaseConnection>();
   readonly #idle = new Map<DatabaseConnection, NodeJS.Timeout>();
   readonly #queue = new Set<(failure?: UpstreamFailure) => void>();
@@ -20,7 +20,7 @@ export class DatabasePool {
   #active = 0;
   #state: "running" | "retiring" | "aborted" = "running";
 
-  constructor(settings: DatabaseConnectionSettings & DatabasePoolLimits) {
+  constructor(settings: DatabasePoolSettings) {
     this.#settings = settings;
   }
 
@@ -28,32 +28,32 @@ export class DatabasePool {
     return { active: this.#active, idle: this.#idle.size, queued: this.#queue.size };
   }
 
-  /** Lends a connection to `work`, which ends it if it is not fit for another use. */
-  async use<Result>(work: (session: DatabaseConnection) => Promise<Result>): Promise<Result> {
-    await this.#takeTurn();
-    let session: DatabaseConnection | undefined;
+  /** Runs `work` with a connection. `work` must end the connection if it is not fit for reuse. */
+  async use<Result>(work: (connection: DatabaseConnection) => Promise<Result>): Promise<Result> {
+    await this.#acquireSlot();
+    let connection: DatabaseConnection | undefined;
     try {
-      session = this.#takeIdle() ?? (await this.#dial());
-      return await work(session);
+      connection = this.#takeIdle() ?? (await this.#dial());
+      return await work(connection);
     } finally {
-      if (session?.isOpen) this.#rest(session);
-      this.#passTurn();
+      if (connection?.isOpen) this.#markIdle(connection);
+      this.#releaseSlot();
     }
   }
 
   retire(): Promise<void> {
     if (this.#state === "running") this.#state = "retiring";
-    this.#windDown();
+    this.#finishDraining();
     return this.#retired.promise;
   }
 
   abort(): void {
     this.#state = "aborted";
     for (const wake of this.#queue) wake(new UpstreamFailure("shutting-down"));
-    for (const session of this.#open) session.end(new UpstreamFailure("shutting-down"));
+    for (const connection of this.#open) connection.end(new UpstreamFailure("shutting-down"));
   }
 
-  async #takeTurn(): Promise<void> {
+  async #acquireSlot(): Promise<void> {
     const { max, queue, queueMs } = this.#settings;
     if (this.#active < max) return void this.#active++;
     if (this.#queue.size >= queue) throw new UpstreamFailure("origin-busy");
@@ -69,42 +69,42 @@ export class DatabasePool {
     });
   }
 
-  #passTurn(): void {
+  #releaseSlot(): void {
     const [next] = this.#queue;
     if (next) return next();
     this.#active--;
-    this.#windDown();
+    this.#finishDraining();
   }
 
-  #windDown(): void {
+  #finishDraining(): void {
     if (this.#state === "running" || this.#active > 0) return;
-    for (const session of this.#idle.keys()) this.#wake(session).quit();
+    for (const connection of this.#idle.keys()) this.#removeIdle(connection).quit();
     this.#retired.resolve();
   }
 
-  /** The one used last, so that those which a burst has left behind grow old and close. */
+  /** Takes the most recently used connection, so that those left over from a burst time out. */
   #takeIdle(): DatabaseConnection | undefined {
-    const session = [...this.#idle.keys()].at(-1);
-    return session && this.#wake(session);
+    const connection = [...this.#idle.keys()].at(-1);
+    return connection && this.#removeIdle(connection);
   }
 
-  #rest(session: DatabaseConnection): void {
-    this.#idle.set(session, setTimeout(() => this.#wake(session).quit(), IDLE_MS).unref());
+  #markIdle(connection: DatabaseConnection): void {
+    this.#idle.set(connection, setTimeout(() => this.#removeIdle(connection).quit(), IDLE_MS).unref());
   }
 
-  #wake(session: DatabaseConnection): DatabaseConnection {
-    clearTimeout(this.#idle.get(session));
-    this.#idle.delete(session);
-    return session;
+  #removeIdle(connection: DatabaseConnection): DatabaseConnection {
+    clearTimeout(this.#idle.get(connection));
+    this.#idle.delete(connection);
+    return connection;
   }
 
   async #dial(): Promise<DatabaseConnection> {
     if (this.#state === "aborted") throw new UpstreamFailure("shutting-down");
-    const session: DatabaseConnection = new DatabaseConnection(this.#settings, () =>
-      this.#open.delete(this.#wake(session)),
+    const connection: DatabaseConnection = new DatabaseConnection(this.#settings, () =>
+      this.#open.delete(this.#removeIdle(connection)),
     );
-    this.#open.add(session);
-    await session.logIn(this.#settings);
-    return session;
+    this.#open.add(connection);
+    await connection.logIn(this.#settings);
+    return connection;
   }
 }

@@ -1,6 +1,7 @@
 import { connect, type Socket } from "node:net";
 import mysql from "mysql2";
-import { type FailureReason, reasonOf, UpstreamFailure } from "../upstream/failure.ts";
+import { hostnameOf } from "../upstream/dial.ts";
+import { type FailureReason, failureReasonOf, UpstreamFailure } from "../upstream/failure.ts";
 import type { UpstreamTlsSettings } from "../upstream/settings.ts";
 
 export interface DatabaseConnectionSettings {
@@ -13,8 +14,8 @@ export interface DatabaseConnectionSettings {
   statementMs: number;
 }
 
-/** Each takes a share of the server's `max_prepared_stmt_count`. */
-const MOST_PREPARED = 64;
+/** The limit for each connection. All of them count against the server's `max_prepared_stmt_count`. */
+const MAX_PREPARED = 64;
 
 export type DriverError = Error & { code?: string; errno?: number; sqlState?: string; fatal?: boolean };
 
@@ -25,7 +26,7 @@ function reasonWhileDialling(error: DriverError): FailureReason {
   if (code === "ER_CON_COUNT_ERROR" || code.includes("USER_")) return "origin-busy";
   if (code.startsWith("HANDSHAKE_") && code.includes("SSL"))
     return /certificate/i.test(message) ? "origin-certificate" : "origin-tls";
-  return reasonOf(error) ?? (code.startsWith("ER_") ? "origin-login" : "origin-hung-up");
+  return failureReasonOf(error) ?? (code.startsWith("ER_") ? "origin-login" : "origin-hung-up");
 }
 
 /** One connection to the server. */
@@ -37,8 +38,8 @@ export class DatabaseConnection {
   #cause: Error | undefined;
 
   constructor({ url, socket, user, password, tls }: DatabaseConnectionSettings, onEnd: () => void) {
-    const { hostname, port, pathname } = new URL(url);
-    const host = hostname.replace(/[[\]]/g, "");
+    const { port, pathname } = new URL(url);
+    const host = hostnameOf(new URL(url));
     this.#onEnd = onEnd;
     this.#socket = socket
       ? connect(socket)
@@ -54,7 +55,7 @@ export class DatabaseConnection {
       // A server may otherwise ask for any of this machine's files.
       flags: ["-LOCAL_FILES"],
       connectTimeout: 0,
-      maxPreparedStatements: MOST_PREPARED,
+      maxPreparedStatements: MAX_PREPARED,
       rowsAsArray: true,
       supportBigNumbers: true,
       dateStrings: true,
@@ -97,12 +98,12 @@ export class DatabaseConnection {
     return promise.finally(() => this.#waiters.delete(reject));
   }
 
-  /** For Spindrift's own SQL, which holds nothing of a caller's. */
+  /** Runs Spindrift's own SQL, which must hold no input from a caller. */
   send(sql: string): Promise<void> {
     return this.until((resolve, reject) => this.driver.query(sql, (error) => (error ? reject(error) : resolve())));
   }
 
-  /** The server rolls back what is not committed. */
+  /** Closes the connection at once. The server rolls back what is not committed. */
   end(cause: Error): void {
     if (this.#cause) return;
     this.#cause = cause;
@@ -112,7 +113,7 @@ export class DatabaseConnection {
     this.#onEnd();
   }
 
-  /** Says goodbye first, or the server logs an aborted connection. */
+  /** Closes the connection with COM_QUIT, without which the server logs an aborted connection. */
   quit(): void {
     const end = (): void => this.end(new Error("the connection is no longer needed"));
     this.driver.end(end);

@@ -7,7 +7,9 @@ import type { Store } from "../store/store.ts";
 import { catalogsOf, type StatementCatalog } from "./catalog.ts";
 import type { StatementHandler } from "./statement-handler.ts";
 
-/** Takes the calls to a site's databases, or at a remote to its home's. Its code is loaded only where there are any. */
+/**
+ * The stage for calls to a site's databases, or at a remote to its home's. Its code is loaded only if there are any.
+ */
 export class Databases implements Component {
   readonly #store: Pick<Store, "reserve">;
   #handler: StatementHandler | undefined;

@@ -7,7 +7,7 @@ import { CallError } from "./responses.ts";
 
 const { LONGLONG, NEWDECIMAL, TINY } = mysql.TypedParameter;
 
-/** With its type, a number is compared as a number and not as a double, and can stand after LIMIT. */
+/** Numbers are bound with their SQL type, so that they are not compared as doubles and can follow LIMIT. */
 const BINDERS: Record<StatementParameter["type"], (text: string) => string | mysql.TypedParameterValue> = {
   String: (text) => text,
   Integer: (text) => (BigInt(text) < 2n ** 63n ? LONGLONG(BigInt(text)) : LONGLONG.unsigned(BigInt(text))),
@@ -16,13 +16,13 @@ const BINDERS: Record<StatementParameter["type"], (text: string) => string | mys
 };
 
 export interface StatementResult {
-  /** Each as JSON. Undefined if the statement gives no result set. */
+  /** Each row as JSON. Undefined if the statement gives no result set. */
   rows: string[] | undefined;
   affectedRows: number;
   insertId: number | string;
 }
 
-/** A FLOAT comes widened, so that 0.1 would read 0.10000000149011612. */
+/** The driver widens a FLOAT to a double, so that 0.1 would read 0.10000000149011612. */
 function shortestFloat(value: number): number {
   for (let digits = 1; digits < 9; digits++) {
     const short = Number(value.toPrecision(digits));
@@ -41,47 +41,46 @@ function rowJson(columns: mysql.FieldPacket[], cells: unknown[]): string {
 }
 
 /** Runs a prepared statement. Rows are counted as they come, so a huge result is never held. */
-export function execute(
-  session: DatabaseConnection,
-  {
-    statement,
-    values,
-    maxBytes,
-  }: { statement: ReadStatement | WriteStatement; values: StatementArguments; maxBytes: number },
+export function executeStatement(
+  connection: DatabaseConnection,
+  statement: ReadStatement | WriteStatement,
+  values: StatementArguments,
+  maxBytes: number,
 ): Promise<StatementResult> {
-  const { sql, names: placed } = parseSqlPlaceholders(statement.sql);
-  const bound = placed.map((name) => {
+  const { sql, names: placeholders } = parseSqlPlaceholders(statement.sql);
+  const bound = placeholders.map((name) => {
     const value = values.get(name) ?? null;
     return value === null ? null : BINDERS[statement.parameters!.find((each) => each.name === name)!.type](value);
   });
   const result: StatementResult = { rows: undefined, affectedRows: 0, insertId: 0 };
   let columns: mysql.FieldPacket[] = [];
   let bytes = 0;
-  const giveUp = (reason: string, message: string): void => session.end(new CallError(500, reason, message));
+  const fail = (reason: string, message: string): void => connection.end(new CallError(500, reason, message));
 
-  return session.until((resolve, reject) => {
-    const command = session.driver.execute(sql, bound);
+  return connection.until((resolve, reject) => {
+    const command = connection.driver.execute(sql, bound);
     command.on("error", reject).on("end", () => resolve(result));
     command.on("fields", (fields: mysql.FieldPacket[] | undefined) => {
       if (!fields) return;
-      if (result.rows) return giveUp("statement-failed", "The statement gives more than one set of rows.");
+      if (result.rows) return fail("statement-failed", "The statement gives more than one set of rows.");
       result.rows = [];
       columns = fields;
       const names = fields.map(({ name }) => JSON.stringify(name));
-      const twin = names.find((name, index) => names.indexOf(name) < index);
-      if (twin) giveUp("statement-failed", `The statement gives two columns named ${twin}; rename one with AS.`);
+      const duplicate = names.find((name, index) => names.indexOf(name) < index);
+      if (duplicate)
+        fail("statement-failed", `The statement gives two columns named ${duplicate}; rename one with AS.`);
     });
     command.on("result", (row: unknown) => {
-      if (!session.isOpen) return;
+      if (!connection.isOpen) return;
       if (!Array.isArray(row)) {
         ({ affectedRows: result.affectedRows, insertId: result.insertId } = row as mysql.ResultSetHeader);
         return;
       }
       const json = rowJson(columns, row);
-      // With RETURNING, the server counts nothing.
+      // With RETURNING, the server reports no count of affected rows.
       result.affectedRows = result.rows!.push(json);
       bytes += Buffer.byteLength(json) + 1;
-      if (bytes > maxBytes) giveUp("result-too-large", "The result is over the database's maxResultSize.");
+      if (bytes > maxBytes) fail("result-too-large", "The result is over the database's maxResultSize.");
     });
   });
 }

@@ -2,7 +2,7 @@ import { Fields } from "../http/fields.ts";
 import { type Problem, problemResponse } from "../http/local-response.ts";
 import type { Response } from "../http/response.ts";
 
-/** A call that gets an error which its caller can act on. */
+/** An error in a call, which is reported to the caller. */
 export class CallError extends Error {
   readonly problem: Problem;
 
@@ -11,6 +11,10 @@ export class CallError extends Error {
     const proxyError = status < 500 ? "http_request_error" : "proxy_internal_response";
     this.problem = { status, reason, message, proxyError, headers };
   }
+}
+
+export function unknownStatement(): CallError {
+  return new CallError(404, "unknown-statement", "The site lists no statement of that name.");
 }
 
 export function jsonResponse(status: number, json: string, headers: Problem["headers"] = {}): Response {
@@ -23,8 +27,8 @@ export function errorJson({ reason, message }: Pick<Problem, "reason" | "message
   return JSON.stringify({ error: { reason, message } });
 }
 
-/** Callers are programs, so Spindrift's own errors are JSON too, and no error page dresses them. */
-export function asJson(response: Response): Response {
+/** Turns an error of Spindrift's own into JSON, since callers are programs. No error page replaces it then. */
+export function withJsonError(response: Response): Response {
   const { problem: message, outcome, headers } = response;
   if (message === undefined) return response;
   const { body, length } = jsonResponse(response.status, errorJson({ reason: outcome?.reason ?? "", message }));
@@ -32,6 +36,6 @@ export function asJson(response: Response): Response {
 }
 
 export function callErrorResponse(error: unknown): Response {
-  if (error instanceof CallError) return asJson(problemResponse(error.problem));
+  if (error instanceof CallError) return withJsonError(problemResponse(error.problem));
   throw error;
 }

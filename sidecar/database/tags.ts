@@ -1,6 +1,6 @@
 import type { DatabaseSettings, ReadStatement, WriteStatement } from "../../crds/site/database.ts";
 import type { StatementArguments } from "./arguments.ts";
-import { purgedBy, shortDigest } from "./catalog.ts";
+import { purgeKeysOf, shortDigest } from "./catalog.ts";
 
 /** The usual collations ignore case, accents and trailing spaces, so a write for `Zoë` also changes the read for `zoe`. */
 function fold(value: string | null | undefined): string | undefined {
@@ -18,9 +18,9 @@ function tagOf(path: string, read: string, by: string[] | undefined, values: Sta
     : path + read;
 }
 
-/** A result's tags: the read's path, and one for each way in which writes single results out. */
+/** A result's tags: the read's path, and one for each set of parameters by which a write purges it. */
 export function tagsOfRead(database: DatabaseSettings, read: ReadStatement, values: StatementArguments): string[] {
-  return [undefined, ...purgedBy(database, read)].map((by) => tagOf(database.path, read.name, by, values));
+  return [undefined, ...purgeKeysOf(database, read)].map((by) => tagOf(database.path, read.name, by, values));
 }
 
 export function tagsOfWrite(

@@ -3,7 +3,7 @@ import type { Fields } from "../http/fields.ts";
 import { shortDigest, type StatementCatalog } from "./catalog.ts";
 import { CallError } from "./responses.ts";
 
-/** Where the token travels behind the gate. As Authorization, it would keep the pool from sharing the result. */
+/** The field that carries the token once it is checked. Authorization would keep the pool from sharing the result. */
 export const TOKEN_FIELD = "x-database-token";
 
 /** Gives the token that the fields carry, and throws if that is not the database's. */

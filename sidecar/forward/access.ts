@@ -1,6 +1,4 @@
-import { usesMatchKey } from "../../crds/fields/proxy-match.ts";
 import type { Bundle, SiteConfig } from "../../crds/rendered.ts";
-import type { AccessRule } from "../../crds/site/access.ts";
 import type { ForwardSettings } from "../../crds/site/forward.ts";
 import type { ProxyAccess } from "../filters/access/access-control.ts";
 import {
@@ -10,118 +8,91 @@ import {
   type AuthenticatedUsers,
   compileAccess,
 } from "../filters/access/rules.ts";
-import { type Address, compileNetworks } from "../http/address.ts";
+import type { Address } from "../http/address.ts";
 import type { ClientRequest } from "../http/client-request.ts";
 import type { Problem } from "../http/local-response.ts";
-import { isPurge, type PinnedDestination, type Request } from "../http/request.ts";
+import { isPurge, type Request } from "../http/request.ts";
 import { compilePorts, portOf } from "../http/scope.ts";
-import { type DnsCache, literalsOf } from "./dns-cache.ts";
-import { interceptingNames } from "./identify.ts";
-import { isInternal, isOwn, unwrapped } from "./internal.ts";
+import { type DnsCache, literalAddressesOf } from "./dns-cache.ts";
+import { interceptingListeners } from "./identify.ts";
+import { isLoopback, unwrapNat64 } from "./internal.ts";
+import { compileReachable, networksNamedBy, pinnedDestinationOf } from "./pinning.ts";
 import { asProxyChallenge, CANNOT_LOG_IN, CLOSED_PORT, INTERNAL_DESTINATION } from "./refusals.ts";
 
 export interface ProxyAccessDependencies {
-  settings: ForwardSettings;
-  names: DnsCache;
-  /** Whether only parents will be asked, whatever the host's address is. They resolve it for themselves. */
-  isLeftToParents(request: Request): boolean;
-  /** That listener takes a purge from loopback with no token, so no rule opens it. */
+  dns: DnsCache;
+  /** Whether the request goes only to parents, whatever the host's address is. They resolve it for themselves. */
+  isNeverDirect(request: Request): boolean;
+  /** The admin listener accepts purges from loopback with no token, so no rule may open the way to it. */
   adminPort(): number | undefined;
 }
 
 const deny = (field: string, refusal?: Problem): AccessDecision => ({ action: "Deny", field, ban: undefined, refusal });
 const UNMATCHED = deny("Forward mode, where no rule of spec.access matches,");
 const OWN_ADMIN = deny("The replica, whose own admin listener this is,", CLOSED_PORT);
-const TO_DIAL: AccessDecision = { action: "Resolve" };
-/** From the most open to the least. */
+const NEEDS_ADDRESSES: AccessDecision = { action: "Resolve" };
+/** The actions, from the most permissive to the least. */
 const ACTIONS = ["Allow", "Authenticate", "Deny"];
 
-const actionOf = (judged: AccessResult): AccessDecision["action"] => (judged === "ambiguous" ? "Deny" : judged.action);
-
-/** An address among `hosts` names itself. A host's name does not: whoever controls it can point it anywhere. */
-function networksNamedBy({ action, match }: AccessRule): string[] {
-  if (action === "Deny") return [];
-  const hosts = (match?.hosts ?? []).flatMap((host) => literalsOf(host.toLowerCase()) ?? []);
-  return [...(match?.to ?? []), ...hosts.map(({ text }) => text)];
-}
-
-/** Whether an address is public, or as good as public, or in one of the networks. */
-export function compileReach({ treatAsPublic = [] }: ForwardSettings, networks: string[]): (to: Address) => boolean {
-  const isNamed = compileNetworks([...treatAsPublic, ...networks]);
-  return (address) => !isInternal(address) || isNamed(address);
-}
-
-export function destinationOf(addresses: Address[]): PinnedDestination {
-  return {
-    addresses: addresses.map(({ text }) => text),
-    isInternal: addresses.some((address) => isInternal(unwrapped(address))),
-  };
-}
+const actionOf = (result: AccessResult): AccessDecision["action"] => (result === "ambiguous" ? "Deny" : result.action);
 
 /**
- * Who may go where. The rules are asked about each address of the host, and those that they allow are pinned to the
- * request. Nothing else is dialled, so a name that resolves otherwise a moment later gains nothing.
+ * A proxy's access rules. They are evaluated for each address of the host, and the allowed addresses are pinned to the
+ * request. Nothing else is dialled, so DNS rebinding gains nothing.
  */
 export function compileProxyAccess(
   { config: { site }, secrets }: Bundle<SiteConfig>,
-  { settings, names, isLeftToParents, adminPort }: ProxyAccessDependencies,
-): ProxyAccess & { pinAddresses(request: ClientRequest): Promise<void> } {
+  settings: ForwardSettings,
+  { dns, isNeverDirect, adminPort }: ProxyAccessDependencies,
+): Omit<ProxyAccess, "pinKnownAddresses"> {
   const rules = site.access ?? [];
   const access = compileAccess(rules, secrets.values, {
     unmatched: UNMATCHED,
     letIn(rule, field) {
-      const reaches = compileReach(settings, networksNamedBy(rule));
+      const reaches = compileReachable(settings, networksNamedBy(rule));
       const refusal = deny(`${field}, which does not name this internal address in match.to,`, INTERNAL_DESTINATION);
-      return (addresses) => (!addresses ? TO_DIAL : addresses.every(reaches) ? ALLOW : refusal);
+      return (addresses) => (!addresses ? NEEDS_ADDRESSES : addresses.every(reaches) ? ALLOW : refusal);
     },
   });
-  const anyRuleReaches = compileReach(settings, rules.flatMap(networksNamedBy));
   const [tunnels, fetches] = (["connectPorts", "httpPorts"] as const).map((key) => ({
     opens: compilePorts(settings[key]),
     refusal: deny(`spec.forward.${key}`, CLOSED_PORT),
   }));
-  const intercepting = interceptingNames(site);
-  const needsAddresses = rules.some((rule) => usesMatchKey("to", rule));
+  const intercepting = interceptingListeners(site);
 
-  function judgeEach(visit: ClientRequest, proofs: AuthenticatedUsers, addresses: Address[]): AccessResult {
-    const judge = (some: Address[]): AccessResult => access.evaluate(visit, { proofs, addresses: some.map(unwrapped) });
-    const isAdmin = (address: Address): boolean => isOwn(address) && portOf(visit) === adminPort();
-    const rulings = addresses.map((address) => (isAdmin(address) ? OWN_ADMIN : judge([address])));
-    if (rulings.length === 0) rulings.push(judge([]));
-    visit.destination = destinationOf(addresses.filter((_, index) => rulings[index] === ALLOW));
-    return rulings.reduce((a, b) => (ACTIONS.indexOf(actionOf(b)) < ACTIONS.indexOf(actionOf(a)) ? b : a));
+  function evaluateAddresses(request: ClientRequest, users: AuthenticatedUsers, addresses: Address[]): AccessResult {
+    const resultFor = (some: Address[]): AccessResult =>
+      access.evaluate(request, { proofs: users, addresses: some.map(unwrapNat64) });
+    const isAdmin = (address: Address): boolean => isLoopback(address) && portOf(request) === adminPort();
+    const results = addresses.map((address) => (isAdmin(address) ? OWN_ADMIN : resultFor([address])));
+    if (results.length === 0) results.push(resultFor([]));
+    request.destination = pinnedDestinationOf(addresses.filter((_, index) => results[index] === ALLOW));
+    return results.reduce((a, b) => (ACTIONS.indexOf(actionOf(b)) < ACTIONS.indexOf(actionOf(a)) ? b : a));
   }
 
-  /** A request that can be refused without its address causes no look-up, which would carry its name outside. */
-  function judge(visit: ClientRequest, proofs: AuthenticatedUsers): AccessResult | Promise<AccessResult> {
+  /** A request that can be denied without its address causes no look-up, which would leak the name through DNS. */
+  function evaluate(request: ClientRequest, users: AuthenticatedUsers): AccessResult | Promise<AccessResult> {
     // A purge goes nowhere and has rules of its own, so only a Deny rule stops it.
-    if (isPurge(visit.method)) {
-      const ruling = access.evaluate(visit, { proofs, addresses: [] });
-      return ruling === UNMATCHED ? ALLOW : ruling;
+    if (isPurge(request.method)) {
+      const result = access.evaluate(request, { proofs: users, addresses: [] });
+      return result === UNMATCHED ? ALLOW : result;
     }
-    const early = access.evaluate(visit, { proofs });
+    const early = access.evaluate(request, { proofs: users });
     if (actionOf(early) === "Deny") return early;
-    const ports = (visit.method === "CONNECT" ? tunnels : fetches)!;
-    if (!ports.opens(portOf(visit))) return ports.refusal;
+    const ports = (request.method === "CONNECT" ? tunnels : fetches)!;
+    if (!ports.opens(portOf(request))) return ports.refusal;
     if (actionOf(early) !== "Resolve") return early;
-    const found = early === TO_DIAL && isLeftToParents(visit) ? (literalsOf(visit.host) ?? []) : names.find(visit.host);
-    if (Array.isArray(found)) return judgeEach(visit, proofs, found);
-    return found.then((addresses) => judgeEach(visit, proofs, addresses));
+    const found =
+      early === NEEDS_ADDRESSES && isNeverDirect(request)
+        ? (literalAddressesOf(request.host) ?? [])
+        : dns.resolve(request.host);
+    if (Array.isArray(found)) return evaluateAddresses(request, users, found);
+    return found.then((addresses) => evaluateAddresses(request, users, addresses));
   }
-
-  /** No rule has been evaluated for an internal request, so it may go wherever any rule would let a client go. */
-  function pin(request: ClientRequest, addresses: Address[] | undefined): void {
-    request.destination = addresses && destinationOf(addresses.filter((address) => anyRuleReaches(unwrapped(address))));
-  }
-  const needsLookUp = (request: ClientRequest): boolean => needsAddresses || !isLeftToParents(request);
 
   return {
     rules: access,
-    evaluate: judge,
-    pinKnownAddresses: (request) =>
-      pin(request, needsLookUp(request) ? names.recall(request.host) : literalsOf(request.host)),
-    pinAddresses: async (request) =>
-      pin(request, needsLookUp(request) ? await names.find(request.host) : literalsOf(request.host)),
+    evaluate,
     challenge: (request, refusal) =>
       intercepting.has(request.raw.connection.listener.name) ? CANNOT_LOG_IN : asProxyChallenge(refusal),
   };

@@ -9,38 +9,38 @@ import { createHttpBackend, type HttpBackendDependencies } from "../upstream/htt
 import type { HttpBackendSettings } from "../upstream/settings.ts";
 import type { UpstreamRequest } from "../upstream/upstream.ts";
 
-/** One that is pushed out finishes its requests and tunnels, and keeps no connection for more. */
-const REMEMBERED = 1024;
+/** A destination that is evicted finishes its requests and tunnels, and then closes its connections. */
+const MAX_ENTRIES = 1024;
 
 /** The servers that clients have asked for, each with connections of its own. */
 export class Destinations {
-  readonly #surroundings: Omit<HttpBackendDependencies, "resolver">;
-  readonly #retirement = new DrainingBackends();
+  readonly #deps: Omit<HttpBackendDependencies, "resolver">;
+  readonly #draining = new DrainingBackends();
   readonly #servers = new LRUCache<string, Backend>({
-    max: REMEMBERED,
-    dispose: (server) => this.#retirement.add(server),
+    max: MAX_ENTRIES,
+    dispose: (server) => this.#draining.add(server),
   });
   #settings: HttpBackendSettings | undefined;
 
-  constructor(surroundings: Omit<HttpBackendDependencies, "resolver">) {
-    this.#surroundings = surroundings;
+  constructor(deps: Omit<HttpBackendDependencies, "resolver">) {
+    this.#deps = deps;
   }
 
   get size(): number {
     return this.#servers.size;
   }
 
-  /** `settings` are those of an https destination. */
+  /** `settings` are those for an https destination. A change of them drains every destination. */
   configure(settings: HttpBackendSettings | undefined): void {
     if (JSON.stringify(settings) !== JSON.stringify(this.#settings)) this.#servers.clear();
     this.#settings = settings;
   }
 
   /** The addresses are part of the key, so no request reuses a connection to one that it may not reach. */
-  async fetch(request: Request, ask: UpstreamRequest, addresses: readonly string[]): Promise<Response> {
+  async fetch(request: Request, outgoing: UpstreamRequest, addresses: readonly string[]): Promise<Response> {
     const settings = this.#settings;
     if (!settings) throw new UpstreamFailure("shutting-down");
-    const isSecure = request.scheme === "https" && ask.method !== "CONNECT";
+    const isSecure = request.scheme === "https" && outgoing.method !== "CONNECT";
     const url = `${isSecure ? "https" : "http"}://${request.host}:${portOf(request)}`;
     if (addresses.length === 0 || !URL.canParse(url)) throw new UpstreamFailure("origin-unresolved");
     const key = `${url} ${addresses.toSorted().join()}`;
@@ -48,15 +48,15 @@ export class Destinations {
     if (!server) {
       server = createHttpBackend(
         { ...settings, url, tls: isSecure ? settings.tls : undefined, role: "destination" },
-        { ...this.#surroundings, resolver: async () => [...addresses] },
+        { ...this.#deps, resolver: async () => [...addresses] },
       );
       this.#servers.set(key, server);
     }
-    return server.fetch(request, ask);
+    return server.fetch(request, outgoing);
   }
 
   close(): Promise<void> {
     this.configure(undefined);
-    return this.#retirement.abort();
+    return this.#draining.abort();
   }
 }

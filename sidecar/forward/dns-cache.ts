@@ -4,25 +4,25 @@ import type { Clock } from "../runtime/clock.ts";
 import { hostnameOf } from "../upstream/dial.ts";
 import type { Resolver } from "../upstream/resolver.ts";
 
-const REMEMBERED = 4096;
+const MAX_ENTRIES = 4096;
 const MAX_PENDING = 1024;
 const MAX_ADDRESSES = 32;
-/** The system's resolver tells no TTL. */
+/** The system's resolver gives no TTL, so a fixed one is used. */
 const FRESH_FOR_MS = 5000;
-/** Until then a name that is in use is looked up again behind its requests, which do not wait. */
+/** Up to this age, a stale entry is used while it is refreshed in the background. */
 const USABLE_FOR_MS = 60_000;
 const LOOPBACK = ["127.0.0.1", "::1"].map((text) => parseAddress(text)!);
 
-interface Name {
+interface DnsEntry {
   addresses: Address[];
   foundAtMs: number;
 }
 
 /**
- * The addresses that a host stands for with no look-up: it is one, in any spelling that a URL allows (`0x7f.1`), or it
- * is localhost (RFC 6761 §6.3). None if no URL can hold it.
+ * The addresses of a host that needs no look-up: an IP literal in any spelling that a URL allows (`0x7f.1`), or
+ * localhost (RFC 6761 §6.3). Empty for an invalid literal, and undefined for a name.
  */
-export function literalsOf(host: string): Address[] | undefined {
+export function literalAddressesOf(host: string): Address[] | undefined {
   if (host === "localhost" || host.endsWith(".localhost")) return LOOPBACK;
   if (!/^\[|(^|\.)(\d+|0x[0-9a-f]*)$/.test(host)) return undefined;
   const url = URL.parse(`http://${host}`);
@@ -35,7 +35,7 @@ export class DnsCache {
   timeoutMs = 0;
   readonly #resolver: Resolver;
   readonly #clock: Clock;
-  readonly #known = new LRUCache<string, Name>({ max: REMEMBERED });
+  readonly #known = new LRUCache<string, DnsEntry>({ max: MAX_ENTRIES });
   readonly #pending = new Map<string, Promise<Address[]>>();
 
   constructor(resolver: Resolver, clock: Clock) {
@@ -43,14 +43,14 @@ export class DnsCache {
     this.#clock = clock;
   }
 
-  /** What was last found, with no look-up. */
-  recall(host: string): Address[] | undefined {
-    return literalsOf(host) ?? this.#known.peek(host)?.addresses;
+  /** The cached addresses, however old, with no look-up. */
+  peek(host: string): Address[] | undefined {
+    return literalAddressesOf(host) ?? this.#known.peek(host)?.addresses;
   }
 
-  find(host: string): Address[] | Promise<Address[]> {
+  resolve(host: string): Address[] | Promise<Address[]> {
     const known = this.#known.get(host);
-    if (!known) return literalsOf(host) ?? this.#lookUp(host);
+    if (!known) return literalAddressesOf(host) ?? this.#lookUp(host);
     const ageMs = this.#clock.steadyMs() - known.foundAtMs;
     if (ageMs < FRESH_FOR_MS) return known.addresses;
     const found = this.#lookUp(host);

@@ -9,25 +9,25 @@ import { isPurge, type Request } from "../http/request.ts";
 import { REQUEST_FAULTS } from "../listen/faults.ts";
 import { NOT_ABSOLUTE } from "./refusals.ts";
 
-interface Named {
+interface RequestTarget {
   scheme: Request["scheme"];
   authority: string;
   target: string;
 }
 
-/** What a site tells its own origins. A destination would take these from its own front, and misplace the request. */
-const FOR_ORIGINS = ["x-forwarded-proto", "x-forwarded-host", "x-forwarded-port", "x-real-ip"];
+/** Fields for a site's own origins. A destination would trust them as if its own reverse proxy had set them. */
+const ORIGIN_ONLY_FIELDS = ["x-forwarded-proto", "x-forwarded-host", "x-forwarded-port", "x-real-ip"];
 
 /** RFC 9112 §3.2. Where the target has an authority, Host does not count. */
-function namedBy(
-  { head: { method, target, headers }, connection: link }: RawRequest,
+function requestTargetOf(
+  { head: { method, target, headers }, connection }: RawRequest,
   intercepts: boolean,
-): Named | Problem {
+): RequestTarget | Problem {
   if (method === "CONNECT") {
     if (intercepts) return REQUEST_FAULTS.connect;
     return /:[0-9]+$/.test(target) ? { scheme: "https", authority: target, target: "" } : REQUEST_FAULTS.target;
   }
-  const own = link.secure ? "https" : "http";
+  const own = connection.secure ? "https" : "http";
   if (target.startsWith("/")) {
     if (!intercepts && !isPurge(method)) return NOT_ABSOLUTE;
     return { scheme: own, authority: headers.get("host") ?? "", target };
@@ -38,32 +38,31 @@ function namedBy(
   return { scheme, authority, target: rest.startsWith("/") ? rest : `/${rest}` };
 }
 
-export function interceptingNames({ listeners }: SiteSettings): Set<string> {
+export function interceptingListeners({ listeners }: SiteSettings): Set<string> {
   return new Set(listeners.filter(({ intercept }) => intercept).map(({ name }) => name));
 }
 
-/** Works out who asks a proxy for what. */
+/** Identifies a proxy request: its client, and the URL or tunnel that it asks for. */
 export function compileProxyIdentify(site: SiteSettings): Identifier["identify"] {
   const readForwarding = compileTrust(site);
+  const parseAuthority = compileAuthorityParser(undefined);
+  const intercepting = interceptingListeners(site);
+  const unsent = site.forward?.forwardedFor ? ORIGIN_ONLY_FIELDS : [...ORIGIN_ONLY_FIELDS, "x-forwarded-for"];
+  const stripForwarding: HeaderEdit = (headers) => headers.without(unsent);
 
-  const findPlace = compileAuthorityParser(undefined);
-  const intercepting = interceptingNames(site);
-  const unsent = site.forward?.forwardedFor ? FOR_ORIGINS : [...FOR_ORIGINS, "x-forwarded-for"];
-  const discreetly: HeaderEdit = (headers) => headers.without(unsent);
-
-  return (arrival) => {
-    const { head, connection: link } = arrival;
-    const named = namedBy(arrival, intercepting.has(link.listener.name));
+  return (raw) => {
+    const { head, connection } = raw;
+    const named = requestTargetOf(raw, intercepting.has(connection.listener.name));
     if (isProblem(named)) return named;
     if (named.target.includes("#")) return REQUEST_FAULTS.target;
-    const place = findPlace(named.scheme, named.authority);
-    if (!place) return REQUEST_FAULTS.host;
+    const authority = parseAuthority(named.scheme, named.authority);
+    if (!authority) return REQUEST_FAULTS.host;
     // A trusted proxy says who the client is. Only the request says where it goes.
-    const forwarding = readForwarding(link.ends.client, head.headers);
-    const visit = new ClientRequest(arrival, named.target, place, forwarding && { ...forwarding, port: undefined });
-    if (visit.unusualPath !== undefined && visit.path.includes("\0")) return REQUEST_FAULTS.target;
-    visit.isProxied = true;
-    visit.editHeaders(discreetly);
-    return visit;
+    const forwarding = readForwarding(connection.ends.client, head.headers);
+    const request = new ClientRequest(raw, named.target, authority, forwarding && { ...forwarding, port: undefined });
+    if (request.unusualPath !== undefined && request.path.includes("\0")) return REQUEST_FAULTS.target;
+    request.isProxied = true;
+    request.editHeaders(stripForwarding);
+    return request;
   };
 }

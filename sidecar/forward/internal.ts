@@ -18,17 +18,17 @@ const isSpecial = compileNetworks([
   "2002::/16",
 ]);
 const isGlobalIPv6 = compileNetworks(["2000::/3"]);
-/** A connection to one of these comes from loopback too. */
-export const isOwn = compileNetworks(["0.0.0.0/8", "127.0.0.0/8", "::/127"]);
+/** A connection to one of these addresses reaches this host, and appears to come from loopback. */
+export const isLoopback = compileNetworks(["0.0.0.0/8", "127.0.0.0/8", "::/127"]);
 const isNat64 = compileNetworks(["64:ff9b::/96"]);
 
-/** Where a connection to the address ends. In a cluster with DNS64, that of any IPv4 host is wrapped (RFC 6052). */
-export function unwrapped(address: Address): Address {
+/** Unwraps a NAT64 address (RFC 6052), which DNS64 gives for every IPv4 host. Any other is returned as it is. */
+export function unwrapNat64(address: Address): Address {
   if (!isNat64(address)) return address;
   return parseAddress([24, 16, 8, 0].map((shift) => (address.words[3]! >>> shift) & 0xff).join("."))!;
 }
 
-/** Loopback, link-local, private, multicast or reserved. */
-export function isInternal(address: Address): boolean {
+/** Whether the address is loopback, link-local, private, multicast or reserved. */
+export function isInternalAddress(address: Address): boolean {
   return isSpecial(address) || (address.family === 6 && !isGlobalIPv6(address));
 }

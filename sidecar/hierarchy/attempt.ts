@@ -9,16 +9,16 @@ import type { HierarchyMetrics } from "./metrics.ts";
 import type { Neighbour } from "./neighbour.ts";
 
 export interface AttemptRules extends EjectionRules {
-  meter: HierarchyMetrics;
-  /** Whether a purge has come since the neighbour got the copy that it has sent. */
-  isPurged(request: Request, ask: UpstreamRequest, copy: Response): boolean;
+  metrics: HierarchyMetrics;
+  /** Whether a purge here is newer than the cached copy that the neighbour has sent. */
+  isPurged(request: Request, outgoing: UpstreamRequest, copy: Response): boolean;
 }
 
-/** The parent's own challenge ends at this hop, as all such fields do. */
+/** The parent's own Proxy-Authenticate is hop-by-hop and has been dropped, so the client gets this one. */
 const CHALLENGE = { "Proxy-Authenticate": 'Basic realm="Parent proxy", charset="UTF-8"' };
 
-/** Why an answer is none that the client could use, if it is not. */
-function refusalIn(
+/** The failure that a response stands for, if the neighbour wants a login or has refused a tunnel. */
+function proxyRefusalOf(
   { status }: Response,
   { method }: UpstreamRequest,
   { forwardsCredentials }: Neighbour,
@@ -34,31 +34,31 @@ function refusalIn(
   return new UpstreamFailure(status === 403 ? "parent-denied" : "parent-no-tunnel", "sent", detail);
 }
 
-function withDirective(ask: UpstreamRequest, directive: string): UpstreamRequest {
-  const given = ask.headers.get("cache-control");
-  return { ...ask, headers: ask.headers.set("Cache-Control", given ? `${given}, ${directive}` : directive) };
+function withDirective(outgoing: UpstreamRequest, directive: string): UpstreamRequest {
+  const given = outgoing.headers.get("cache-control");
+  return { ...outgoing, headers: outgoing.headers.set("Cache-Control", given ? `${given}, ${directive}` : directive) };
 }
 
-/** Whether another cache's stored copy could be an answer. A login stays out of caches that would not fetch for it. */
-export function takesCopy({ fill, headers }: UpstreamRequest): boolean {
+/** Whether another cache's stored copy could answer the request. Credentials are never sent just to ask for one. */
+export function acceptsCachedCopy({ fill, headers }: UpstreamRequest): boolean {
   if (!fill || headers.has("authorization")) return false;
   const directives = parseCacheControl(headers.get("cache-control") ?? headers.get("pragma"));
   return !directives.has("no-cache") && directives.get("max-age") !== "0";
 }
 
-/** One request to one neighbour, whose health hears how it went. An error status is not its own, but passed on. */
+/** Sends one request to a neighbour, and updates its health. An error status that it relays is not its failure. */
 async function send(
   neighbour: Neighbour,
   request: Request,
-  ask: UpstreamRequest,
+  outgoing: UpstreamRequest,
   rules: AttemptRules,
 ): Promise<Response | UpstreamFailure> {
   const { name, origin, forwardsCredentials } = neighbour;
   const credentials = forwardsCredentials ? request.headers.get("proxy-authorization") : neighbour.credentials;
-  const headers = credentials ? ask.headers.append("Proxy-Authorization", credentials) : ask.headers;
+  const headers = credentials ? outgoing.headers.append("Proxy-Authorization", credentials) : outgoing.headers;
   try {
-    const response = await origin.backend.fetch(request, { ...ask, headers });
-    const refusal = refusalIn(response, ask, neighbour);
+    const response = await origin.backend.fetch(request, { ...outgoing, headers });
+    const refusal = proxyRefusalOf(response, outgoing, neighbour);
     if (refusal) {
       discard(response);
       throw refusal;
@@ -69,48 +69,44 @@ async function send(
   } catch (error) {
     if (!(error instanceof UpstreamFailure)) throw error;
     if (error.side === "client") return error;
-    rules.meter.fetched(name, "failed");
-    // A parent that is waiting for a slow destination is no more dead than one that reports it.
-    const isItsOwn = error.side === "origin" && (neighbour.kind === "sibling" || error.reason !== "origin-timeout");
-    if (isItsOwn) origin.health.failed(error, rules);
+    rules.metrics.fetched(name, "failed");
+    // A parent's timeout may be the fault of a slow destination, so it does not count against the parent.
+    const isAtFault = error.side === "origin" && (neighbour.kind === "sibling" || error.reason !== "origin-timeout");
+    if (isAtFault) origin.health.failed(error, rules);
     else origin.health.note(error);
     return error;
   }
 }
 
-/** A sibling's copy, if it has one. RFC 9111 §4 puts Age on whatever comes from a store, and on no refusal. */
-export async function askSibling(
+/** Fetches a sibling's cached copy, if it has one. RFC 9111 §4 puts Age on every stored response, and on no refusal. */
+export async function fetchFromSibling(
   sibling: Neighbour,
   request: Request,
-  ask: UpstreamRequest,
+  outgoing: UpstreamRequest,
   rules: AttemptRules,
 ): Promise<Response | undefined> {
-  const answer = await send(sibling, request, withDirective(ask, "only-if-cached"), rules);
-  if (answer instanceof UpstreamFailure) return undefined;
-  const isCopy = answer.status < 500 && answer.headers.has("age");
-  const result = !isCopy ? "not-held" : rules.isPurged(request, ask, answer) ? "purged" : "answered";
-  rules.meter.fetched(sibling.name, result);
-  return result === "answered" ? answer : void discard(answer);
+  const response = await send(sibling, request, withDirective(outgoing, "only-if-cached"), rules);
+  if (response instanceof UpstreamFailure) return undefined;
+  const isCopy = response.status < 500 && response.headers.has("age");
+  const result = !isCopy ? "not-held" : rules.isPurged(request, outgoing, response) ? "purged" : "answered";
+  rules.metrics.fetched(sibling.name, result);
+  return result === "answered" ? response : void discard(response);
 }
 
-/** A parent whose copy is older than a purge here is told to fetch a new one. */
-export async function askParent(
+/** Fetches through a parent. If its copy is older than a purge here, it is told to fetch a new one. */
+export async function fetchFromParent(
   parent: Neighbour,
   request: Request,
-  ask: UpstreamRequest,
+  outgoing: UpstreamRequest,
   rules: AttemptRules,
 ): Promise<Response | UpstreamFailure> {
-  let answer = await send(parent, request, ask, rules);
-  if (
-    !(answer instanceof UpstreamFailure) &&
-    ask.fill &&
-    answer.headers.has("age") &&
-    rules.isPurged(request, ask, answer)
-  ) {
-    discard(answer);
-    rules.meter.fetched(parent.name, "purged");
-    answer = await send(parent, request, withDirective(ask, "no-cache"), rules);
+  let result = await send(parent, request, outgoing, rules);
+  if (result instanceof UpstreamFailure) return result;
+  if (outgoing.fill && result.headers.has("age") && rules.isPurged(request, outgoing, result)) {
+    discard(result);
+    rules.metrics.fetched(parent.name, "purged");
+    result = await send(parent, request, withDirective(outgoing, "no-cache"), rules);
   }
-  if (!(answer instanceof UpstreamFailure)) rules.meter.fetched(parent.name, "answered");
-  return answer;
+  if (!(result instanceof UpstreamFailure)) rules.metrics.fetched(parent.name, "answered");
+  return result;
 }

@@ -1,6 +1,6 @@
 // The Cache Array Routing Protocol's hash (draft-vinod-carp-v1-03 §3), for which no library exists.
 
-export interface CarpMember {
+interface CarpMember {
   readonly name: string;
   readonly weight: number;
 }
@@ -31,11 +31,13 @@ function multipliersOf(weights: number[]): number[] {
 export function compileCarp(members: readonly CarpMember[]): (key: string) => (member: CarpMember) => number {
   const sorted = members.toSorted((a, b) => a.weight - b.weight);
   const multipliers = multipliersOf(sorted.map(({ weight }) => weight));
-  const terms = new Map(sorted.map(({ name }, index) => [name, [spread(hashOf(name)), multipliers[index]!] as const]));
+  const factors = new Map(
+    sorted.map(({ name }, index) => [name, [spread(hashOf(name)), multipliers[index]!] as const]),
+  );
   return (key) => {
     const keyHash = hashOf(key);
     return ({ name }) => {
-      const [hash, multiplier] = terms.get(name)!;
+      const [hash, multiplier] = factors.get(name)!;
       return spread(keyHash ^ hash) * multiplier;
     };
   };

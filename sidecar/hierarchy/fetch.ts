@@ -1,69 +1,56 @@
 import type { HierarchySettings } from "../../crds/site/hierarchy.ts";
 import type { Request } from "../http/request.ts";
 import { discard, type Response } from "../http/response.ts";
+import { Attempts } from "../upstream/failover.ts";
 import { UpstreamFailure } from "../upstream/failure.ts";
 import { isRetryable } from "../upstream/retryable.ts";
 import { proxyTargetOf, type Upstream, type UpstreamRequest } from "../upstream/upstream.ts";
-import { askParent, askSibling, type AttemptRules, takesCopy } from "./attempt.ts";
+import { acceptsCachedCopy, type AttemptRules, fetchFromParent, fetchFromSibling } from "./attempt.ts";
 import type { Neighbour } from "./neighbour.ts";
+import type { CacheQuery } from "./protocols.ts";
 import type { QueryClient, QueryTimeouts } from "./query-client.ts";
 import type { NextHop, NextHopSelector } from "./selection.ts";
 
-/** All that one configuration decides. */
+/** What one configuration says about how to fetch through neighbours. */
 export interface HierarchyRouting extends AttemptRules, QueryTimeouts {
-  chooser: NextHopSelector;
+  selector: NextHopSelector;
   balance: HierarchySettings["balance"];
   queries: QueryClient;
-
   retries: number;
   statuses: readonly number[];
 }
 
-/** What most responses vary by. Cookies stay out of datagrams. */
+/** The fields that a query carries: those that most responses vary by. Cookies stay out of datagrams. */
 const QUERIED_FIELDS = new Set(["accept", "accept-encoding", "accept-language", "user-agent"]);
 
-/** Those to ask for a copy: the first that says that it has one, then the siblings that cannot be queried. */
-async function holdersOf(
-  holders: Neighbour[],
-  url: string,
-  ask: UpstreamRequest,
-  routing: HierarchyRouting,
-): Promise<Neighbour[]> {
-  const queried = holders.filter(({ query }) => query);
-  const headers = ask.headers.filter((name) => QUERIED_FIELDS.has(name));
-  const first = await routing.queries.firstHolder(queried, { url, headers }, routing);
-  return [...(first ? [first] : []), ...holders.filter(({ query }) => !query)];
+/** The caches to try for a copy: the first to answer a query with a hit, then the siblings that take no queries. */
+async function likelyHits(caches: Neighbour[], query: CacheQuery, routing: HierarchyRouting): Promise<Neighbour[]> {
+  const queried = caches.filter((cache) => cache.query);
+  const first = await routing.queries.firstHit(queried, query, routing);
+  return [...(first ? [first] : []), ...caches.filter((cache) => !cache.query)];
 }
 
-/** Takes each way in turn until one answers well, or the request may not be sent again. */
-async function tryInTurn(
-  ways: NextHop[],
-  ask: UpstreamRequest,
-  routing: HierarchyRouting,
-  take: (way: NextHop) => Promise<Response | UpstreamFailure>,
-) {
+/** Tries each hop until one answers well, or the request may not be sent again. */
+async function tryHops(
+  hops: NextHop[],
+  outgoing: UpstreamRequest,
+  { retries, statuses }: HierarchyRouting,
+  fetchFrom: (hop: NextHop) => Promise<Response | UpstreamFailure>,
+): Promise<Response> {
   // Nothing of a tunnel is sent before it is open.
-  const mayRepeat = ask.method === "CONNECT" || isRetryable(ask);
-  let parentsLeft = routing.retries + 1;
-  let failure: UpstreamFailure | undefined;
-  // A parent's error page says more than ours, so the latest is kept in case nothing better comes.
-  let errorPage: Response | undefined;
-  for (const way of ways) {
-    if (way !== "direct" && parentsLeft-- <= 0) continue;
-    const answer = await take(way);
-    if (answer instanceof UpstreamFailure) {
-      failure = answer;
-      if (answer.side === "client" && errorPage) discard(errorPage);
-      if (answer.side === "client") throw answer;
-      if (answer.progress !== "unsent" && !mayRepeat) break;
-    } else {
-      if (errorPage) discard(errorPage);
-      if (way === "direct" || !mayRepeat || !routing.statuses.includes(answer.status)) return answer;
-      errorPage = answer;
+  const mayResend = outgoing.method === "CONNECT" || isRetryable(outgoing);
+  const attempts = new Attempts();
+  let parentsLeft = retries + 1;
+  for (const hop of hops) {
+    if (hop !== "direct" && parentsLeft-- <= 0) continue;
+    const result = await fetchFrom(hop);
+    if (result instanceof UpstreamFailure && result.side === "client") {
+      if (attempts.response) discard(attempts.response);
+      throw result;
     }
+    if (!attempts.record(result, mayResend, hop === "direct" ? [] : statuses)) break;
   }
-  if (errorPage) return errorPage;
-  throw failure ?? new UpstreamFailure("no-parent");
+  return attempts.finish("no-parent");
 }
 
 function asResult(error: unknown): UpstreamFailure {
@@ -71,32 +58,34 @@ function asResult(error: unknown): UpstreamFailure {
   throw error;
 }
 
-/** A miss goes: queries, a sibling that has a copy, then parents and the direct way in their order. */
+/** Queries the neighbours, takes a sibling's copy if there is one, and otherwise tries the parents or goes direct. */
 export async function fetchThroughHierarchy(
   routing: HierarchyRouting,
   request: Request,
-  ask: UpstreamRequest,
+  outgoing: UpstreamRequest,
   direct: Upstream,
 ): Promise<Response> {
-  const url = proxyTargetOf(request, ask);
-  const choice = routing.chooser.choose(request, url);
+  const url = proxyTargetOf(request, outgoing);
+  const { caches, hops } = routing.selector.select(request, url);
 
-  let holdingParent: Neighbour | undefined;
-  const mayBeHeld = choice.holders.length > 0 && takesCopy(ask);
-  for (const holder of mayBeHeld ? await holdersOf(choice.holders, url, ask, routing) : []) {
-    if (holder.kind === "parent") {
-      holdingParent = holder;
-      break;
+  let hitParent: Neighbour | undefined;
+  if (caches.length > 0 && acceptsCachedCopy(outgoing)) {
+    const headers = outgoing.headers.filter((name) => QUERIED_FIELDS.has(name));
+    for (const cache of await likelyHits(caches, { url, headers }, routing)) {
+      if (cache.kind === "parent") {
+        hitParent = cache;
+        break;
+      }
+      const copy = await fetchFromSibling(cache, request, outgoing, routing);
+      if (copy) return { ...copy, neighbour: { name: cache.name, chosenBy: "SiblingHit" } };
     }
-    const copy = await askSibling(holder, request, ask, routing);
-    if (copy) return { ...copy, neighbour: { name: holder.name, chosenBy: "SiblingHit" } };
   }
 
-  const ways = choice.ways().filter((way) => way !== holdingParent);
-  return tryInTurn(holdingParent ? [holdingParent, ...ways] : ways, ask, routing, async (way) => {
-    if (way === "direct") return direct.fetch(request, ask).catch(asResult);
-    const answer = await askParent(way, request, ask, routing);
-    const chosenBy = way === holdingParent ? "ParentHit" : routing.balance;
-    return answer instanceof UpstreamFailure ? answer : { ...answer, neighbour: { name: way.name, chosenBy } };
+  const others = hops().filter((hop) => hop !== hitParent);
+  return tryHops(hitParent ? [hitParent, ...others] : others, outgoing, routing, async (hop) => {
+    if (hop === "direct") return direct.fetch(request, outgoing).catch(asResult);
+    const result = await fetchFromParent(hop, request, outgoing, routing);
+    const chosenBy = hop === hitParent ? "ParentHit" : routing.balance;
+    return result instanceof UpstreamFailure ? result : { ...result, neighbour: { name: hop.name, chosenBy } };
   });
 }

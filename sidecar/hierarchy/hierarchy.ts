@@ -6,7 +6,7 @@ import type { Stage } from "../http/stage.ts";
 import { formatStamp } from "../purge/log/stamp.ts";
 import type { Purges } from "../purge/purges.ts";
 import type { Component, Context } from "../runtime/component.ts";
-import { DrainingBackends } from "../upstream/draining.ts";
+import { OriginSet } from "../upstream/draining.ts";
 import { UpstreamFailure } from "../upstream/failure.ts";
 import type { Upstream, UpstreamRequest } from "../upstream/upstream.ts";
 import { fetchThroughHierarchy, type HierarchyRouting } from "./fetch.ts";
@@ -17,23 +17,22 @@ import { compileNextHopSelector } from "./selection.ts";
 
 /** The client side of a hierarchy, which fetches through parents and siblings. */
 export interface Hierarchy extends Component {
-  /** The rest of the miss path is the direct way. */
+  /** Going direct means calling the rest of the miss path. */
   stage: Stage<Upstream>;
   metrics: HierarchyMetrics;
-  isLeftToParents(request: Request): boolean;
+  isNeverDirect(request: Request): boolean;
   status(): unknown[];
 }
 
 export function createHierarchy(context: Context, purges: Purges): Hierarchy {
   const { clock, log } = context;
   let neighbours: Neighbour[] = [];
-  let lines = new Map<string, NeighbourBackend>();
   let routing: HierarchyRouting | undefined;
-  const retirement = new DrainingBackends();
-  const meter = createHierarchyMetrics(context.metrics, () => neighbours);
-  const queries = new QueryClient(log, meter);
+  const backends = new OriginSet<NeighbourBackend>();
+  const metrics = createHierarchyMetrics(context.metrics, backends);
+  const queries = new QueryClient(log, metrics);
 
-  /** Neighbours hear of no purge, so a copy is judged by its Age, which may have been rounded down by a second. */
+  /** Neighbours are not sent purges, so a copy is dated by its Age, which may have been rounded down by a second. */
   function isPurged(request: Request, { target }: UpstreamRequest, { headers }: Response): boolean {
     const nowMs = clock.nowMs();
     const fetchedAtMs = nowMs - ((Number.parseInt(headers.get("age") ?? "", 10) || 0) + 1) * 1000;
@@ -42,69 +41,61 @@ export function createHierarchy(context: Context, purges: Purges): Hierarchy {
     return ["purged", "softly-purged"].includes(purges.statusOf(copy));
   }
 
-  function switchTo(next: Map<string, NeighbourBackend>): void {
-    for (const [key, { backend: source }] of lines) if (!next.has(key)) retirement.add(source);
-    lines = next;
-  }
-
   return {
     stage: (direct) => ({
       ...direct,
-      fetch(request, ask) {
-        // A call to a database carries its token, and a neighbour would hear of no write.
-        if (isStatement(request)) return direct.fetch(request, ask);
+      fetch(request, outgoing) {
+        // A database call carries its token, and a neighbour would not be purged by writes.
+        if (isStatement(request)) return direct.fetch(request, outgoing);
         return routing
-          ? fetchThroughHierarchy(routing, request, ask, direct)
+          ? fetchThroughHierarchy(routing, request, outgoing, direct)
           : Promise.reject(new UpstreamFailure("shutting-down"));
       },
     }),
-    metrics: meter,
-    isLeftToParents: (request) => routing?.chooser.isLeftToParents(request) ?? false,
+    metrics,
+    isNeverDirect: (request) => routing?.selector.isNeverDirect(request) ?? false,
 
     prepare(bundle) {
       const { site } = bundle.config;
-      const nextLines = new Map<string, NeighbourBackend>();
-      const nextNeighbours = compileNeighbours(bundle, (name, web) => {
-        const key = JSON.stringify([name, web]);
-        nextLines.set(key, lines.get(key) ?? openNeighbour(context, name, web));
-        return nextLines.get(key)!;
+      const nextBackends = new Map<string, NeighbourBackend>();
+      const nextNeighbours = compileNeighbours(bundle, (name, http) => {
+        const key = JSON.stringify([name, http]);
+        nextBackends.set(key, backends.current.get(key) ?? openNeighbour(context, name, http));
+        return nextBackends.get(key)!;
       });
       const next = site.hierarchy && {
         ...site.failover,
         ejectForMs: durationMs(site.failover.ejectFor),
         timeoutMs: durationMs(site.hierarchy.queryTimeout),
-        chooser: compileNextHopSelector(site.hierarchy, nextNeighbours),
+        selector: compileNextHopSelector(site.hierarchy, nextNeighbours),
         balance: site.hierarchy.balance,
-
         queries,
-        meter,
+        metrics,
         isPurged,
       };
       return {
         commit() {
           [neighbours, routing] = [nextNeighbours, next];
-          switchTo(nextLines);
+          backends.replace(nextBackends);
         },
       };
     },
 
     status: () =>
-      neighbours.map(({ name, kind, url, query, origin: { health, backend: source, unanswered } }) => ({
+      neighbours.map(({ name, kind, url, query, origin: { health, backend, unanswered } }) => ({
         name,
         kind,
         url,
         state: health.state,
         answersQueries: query && unanswered < (routing?.failures ?? 0),
-        ...source.load?.(),
+        ...backend.load?.(),
         lastFailure: health.lastFailure,
       })),
 
     close() {
       routing = undefined;
-
       queries.close();
-      switchTo(new Map());
-      return retirement.abort();
+      return backends.close();
     },
   };
 }

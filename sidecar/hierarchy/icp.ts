@@ -2,7 +2,7 @@
 
 export const ICP_OPCODES = { query: 1, hit: 2, miss: 3, hitObject: 23 };
 
-export interface IcpMessage {
+interface IcpMessage {
   opcode: number;
   id: number;
   url: string;

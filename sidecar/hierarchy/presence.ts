@@ -13,6 +13,7 @@ import type { Stage } from "../http/stage.ts";
 import type { PoolClient } from "../pool/client.ts";
 import { decodePeerRequest, encodePeerRequest, type PeerFetchMessage } from "../pool/wire.ts";
 import type { Current } from "../runtime/component.ts";
+import { waitAtMost } from "../runtime/deadline.ts";
 import { type Cache, NOT_STORED } from "../serve/cache.ts";
 import type { CacheQuery } from "./protocols.ts";
 
@@ -23,16 +24,17 @@ export interface PresenceDependencies {
   forward: Current<Pick<ForwardProxy, "pinAddresses"> | undefined>;
 }
 
-type Holding = "fresh" | "other-variant" | "none";
+type Presence = "fresh" | "other-variant" | "none";
 
-interface Finding {
+/** The reply to the `holds.1` call. Its field names and values go over the wire. */
+interface PresenceReply {
   key: string;
-  holding: Holding;
+  holding: Presence;
 }
 
 const TOPIC = "holds.1";
-/** A neighbour is better off with a quick no. */
-const OWNER_PATIENCE_MS = 1000;
+/** How long to wait for the owner. A quick miss serves a neighbour better than a late hit. */
+const OWNER_TIMEOUT_MS = 1000;
 const NEVER_ABORTS = new AbortController().signal;
 
 function withoutDirective(headers: Fields): Fields {
@@ -43,15 +45,15 @@ function withoutDirective(headers: Fields): Fields {
   return others?.length ? headers.set("Cache-Control", others.join(",")) : headers.without(["cache-control"]);
 }
 
-/** What the pool holds. Any replica may get a neighbour's question, and it answers for the entry's owner too. */
+/** Checks whether the pool has a response. Any replica may get a neighbour's query, so it also asks the key's owner. */
 export class PresenceCheck {
-  readonly #parts: PresenceDependencies;
+  readonly #deps: PresenceDependencies;
   readonly #replica: string;
 
-  constructor(parts: PresenceDependencies, replica: string) {
-    this.#parts = parts;
+  constructor(deps: PresenceDependencies, replica: string) {
+    this.#deps = deps;
     this.#replica = replica;
-    parts.pool.rpc.answer(TOPIC, (loan: PeerFetchMessage) => this.#here(decodePeerRequest(loan, NEVER_ABORTS).request));
+    deps.pool.rpc.answer(TOPIC, (loan: PeerFetchMessage) => this.#here(decodePeerRequest(loan, NEVER_ABORTS).request));
   }
 
   /** Whether the sender would get a stored copy if it asked for one. */
@@ -59,7 +61,7 @@ export class PresenceCheck {
     if (!/^https?:\/\//i.test(url)) return false;
     const request = await this.#admit({ url, headers: headers ?? Fields.none, client: sender });
     if (isProblem(request)) return false;
-    const holding = await this.#anywhere(request);
+    const holding = await this.#inPool(request);
     return holding === "fresh" || (holding === "other-variant" && !headers);
   }
 
@@ -71,7 +73,7 @@ export class PresenceCheck {
   };
 
   async #serveStored(request: ClientRequest, next: Handler<ClientRequest>): Promise<Response> {
-    if ((await this.#anywhere(request)) !== "fresh") return problemResponse(NOT_STORED);
+    if ((await this.#inPool(request)) !== "fresh") return problemResponse(NOT_STORED);
     // Otherwise this replica would not fetch the copy from its owner.
     request.editHeaders(withoutDirective);
     return next(request);
@@ -79,7 +81,7 @@ export class PresenceCheck {
 
   /** A query has no credentials, but the request that follows it may, so a missing login does not count against it. */
   async #admit(query: SyntheticRequest): Promise<Admitted> {
-    const { admission, forward } = this.#parts;
+    const { admission, forward } = this.#deps;
     const anonymous = await admission.dryRun(query);
     if (!isProblem(anonymous) || anonymous.reason !== "credentials-missing") return anonymous;
     const request = admission.internal(query);
@@ -87,26 +89,23 @@ export class PresenceCheck {
     return request;
   }
 
-  async #here(request: Request): Promise<Finding> {
-    const { key, result, reason } = await this.#parts.cache.explain(request);
+  async #here(request: Request): Promise<PresenceReply> {
+    const { key, result, reason } = await this.#deps.cache.explain(request);
     const isUsable = result === "hit" || reason === "offline" || reason === "max-stale";
     return { key, holding: isUsable ? "fresh" : reason === "vary" ? "other-variant" : "none" };
   }
 
-  async #anywhere(request: Request): Promise<Holding> {
-    const { pool } = this.#parts;
+  async #inPool(request: Request): Promise<Presence> {
+    const { pool } = this.#deps;
     const { key, holding } = await this.#here(request);
     const owner = pool.ownerOf(key);
     if (holding === "fresh" || owner === this.#replica) return holding;
-    const { promise: impatience, resolve } = Promise.withResolvers<undefined>();
-    const timer = setTimeout(resolve, OWNER_PATIENCE_MS, undefined);
     const asking = pool.rpc.call(
       owner,
       TOPIC,
       encodePeerRequest({ key, request }, this.#replica, true),
-    ) as Promise<Finding>;
-    const there = await Promise.race([asking.catch(() => undefined), impatience]);
-    clearTimeout(timer);
-    return there && there.holding !== "none" ? there.holding : holding;
+    ) as Promise<PresenceReply>;
+    const atOwner = await waitAtMost(OWNER_TIMEOUT_MS, asking).catch(() => undefined);
+    return atOwner && atOwner.holding !== "none" ? atOwner.holding : holding;
   }
 }

@@ -1,17 +1,17 @@
 import { Fields } from "../http/fields.ts";
 import * as htcp from "../listen/htcp.ts";
-import * as icp from "./icp.ts";
+import { ICP_OPCODES, readIcp, writeIcp } from "./icp.ts";
 
 export type ProtocolName = "Icp" | "Htcp";
 
-/** "Do you have this?" */
+/** A query that asks whether a cache has a fresh copy of a URL. */
 export interface CacheQuery {
   url: string;
-  /** Undefined: any variant. */
+  /** The request's headers, which select a variant. Undefined matches any variant. */
   headers: Fields | undefined;
 }
 
-export interface QueryProtocol {
+interface QueryProtocol {
   writeQuery(id: number, query: CacheQuery): Buffer;
   readQuery(datagram: Buffer): (CacheQuery & { reply(isHit: boolean): Buffer }) | undefined;
   readReply(datagram: Buffer): { id: number; isHit: boolean } | undefined;
@@ -22,27 +22,23 @@ const FIELD_LINE = /^[!#$%&'*+.^_`|~0-9A-Za-z-]+:[\t -~\x80-\xff]*$/;
 const NO_DETAIL = htcp.writeTexts(["", "", ""]);
 
 function fieldsIn(text: string): Fields {
-  const lines = text.split(/\r?\n/).filter((line) => FIELD_LINE.test(line));
-  return new Fields(lines.map((line) => `${line}\r\n`).join(""));
+  const lines = text.split(/\r?\n/).filter((backend) => FIELD_LINE.test(backend));
+  return new Fields(lines.map((backend) => `${backend}\r\n`).join(""));
 }
 
 export const QUERY_PROTOCOLS: Record<ProtocolName, QueryProtocol> = {
   Icp: {
-    writeQuery: (id, { url }) => icp.writeIcp({ opcode: icp.ICP_OPCODES.query, id, url }),
+    writeQuery: (id, { url }) => writeIcp({ opcode: ICP_OPCODES.query, id, url }),
     readQuery(datagram) {
-      const message = icp.readIcp(datagram);
-      if (message?.opcode !== icp.ICP_OPCODES.query) return undefined;
-      const reply = (isHit: boolean): Buffer =>
-        icp.writeIcp({ ...message, opcode: icp.ICP_OPCODES[isHit ? "hit" : "miss"] });
+      const message = readIcp(datagram);
+      if (message?.opcode !== ICP_OPCODES.query) return undefined;
+      const reply = (isHit: boolean): Buffer => writeIcp({ ...message, opcode: ICP_OPCODES[isHit ? "hit" : "miss"] });
       return { url: message.url, headers: undefined, reply };
     },
     readReply(datagram) {
-      const message = icp.readIcp(datagram);
-      if (!message || message.opcode === icp.ICP_OPCODES.query) return undefined;
-      return {
-        id: message.id,
-        isHit: message.opcode === icp.ICP_OPCODES.hit || message.opcode === icp.ICP_OPCODES.hitObject,
-      };
+      const message = readIcp(datagram);
+      if (!message || message.opcode === ICP_OPCODES.query) return undefined;
+      return { id: message.id, isHit: message.opcode === ICP_OPCODES.hit || message.opcode === ICP_OPCODES.hitObject };
     },
   },
 

@@ -12,7 +12,7 @@ const MAX_PENDING = 16_384;
 
 export interface QueryTimeouts {
   timeoutMs: number;
-  /** How many queries in a row a neighbour may leave unanswered before nobody waits for it. */
+  /** After this many unanswered queries in a row, a neighbour's replies are no longer waited for. */
   failures: number;
 }
 
@@ -23,28 +23,28 @@ interface Pending {
   settle(result: "hit" | "miss" | "silent"): void;
 }
 
-/** Asks neighbours over UDP. It sends from ports of its own, so that a reply comes back to the replica that asked. */
+/** Queries neighbours over UDP. It sends from its own ports, so that a reply comes back to the replica that asked. */
 export class QueryClient {
   readonly #log: Logger;
-  readonly #meter: HierarchyMetrics;
+  readonly #metrics: HierarchyMetrics;
   readonly #sockets = new Map<4 | 6, Socket>();
   readonly #pending = new Map<number, Pending>();
   #isClosed = false;
 
-  constructor(log: Logger, meter: HierarchyMetrics) {
+  constructor(log: Logger, metrics: HierarchyMetrics) {
     this.#log = log;
-    this.#meter = meter;
+    this.#metrics = metrics;
   }
 
-  /** The first that says that it has a copy. A silent one is still asked, so that its return is noticed. */
-  firstHolder(neighbours: Neighbour[], query: CacheQuery, patience: QueryTimeouts): Promise<Neighbour | undefined> {
+  /** The first neighbour to reply with a hit. One that has gone silent is still queried, to notice its return. */
+  firstHit(neighbours: Neighbour[], query: CacheQuery, timeouts: QueryTimeouts): Promise<Neighbour | undefined> {
     const bytes = query.url.length + (query.headers?.text.length ?? 0);
     if (this.#isClosed || bytes > MAX_QUERY_BYTES || this.#pending.size >= MAX_PENDING)
       return Promise.resolve(undefined);
     const { promise, resolve } = Promise.withResolvers<Neighbour | undefined>();
     const awaited = neighbours.flatMap((neighbour) => {
-      const isAwaited = neighbour.origin.unanswered < patience.failures;
-      const answered = this.#ask(neighbour, query, patience).then((isHit) => isHit && resolve(neighbour));
+      const isAwaited = neighbour.origin.unanswered < timeouts.failures;
+      const answered = this.#query(neighbour, query, timeouts).then((isHit) => isHit && resolve(neighbour));
       return isAwaited ? [answered] : [];
     });
     void Promise.all(awaited).then(() => resolve(undefined));
@@ -58,8 +58,8 @@ export class QueryClient {
     this.#sockets.clear();
   }
 
-  #ask(neighbour: Neighbour, query: CacheQuery, { timeoutMs, failures }: QueryTimeouts): Promise<boolean> {
-    const { name, origin: line } = neighbour;
+  #query(neighbour: Neighbour, query: CacheQuery, { timeoutMs, failures }: QueryTimeouts): Promise<boolean> {
+    const { name, origin: backend } = neighbour;
     let id: number;
     do id = randomInt(1, 2 ** 31);
     while (this.#pending.has(id));
@@ -69,12 +69,12 @@ export class QueryClient {
         settle: (result) => {
           clearTimeout(timer);
           this.#pending.delete(id);
-          this.#meter.queried(name, result);
-          const wasSilent = line.unanswered >= failures;
-          line.unanswered = result === "silent" ? line.unanswered + 1 : 0;
+          this.#metrics.queried(name, result);
+          const wasSilent = backend.unanswered >= failures;
+          backend.unanswered = result === "silent" ? backend.unanswered + 1 : 0;
           if (wasSilent && result !== "silent")
             this.#log.info({ neighbour: name }, "a neighbour answers queries again");
-          if (line.unanswered === failures) this.#log.warn({ neighbour: name }, "a neighbour answers no queries");
+          if (backend.unanswered === failures) this.#log.warn({ neighbour: name }, "a neighbour answers no queries");
           resolve(result === "hit");
         },
       };
@@ -88,11 +88,11 @@ export class QueryClient {
   }
 
   async #send(id: number, pending: Pending, query: CacheQuery): Promise<void> {
-    const { origin: line, query: where } = pending.neighbour;
-    const { family, text } = parseAddress((await line.addresses.next())[0]!)!;
+    const { origin: backend, query: endpoint } = pending.neighbour;
+    const { family, text } = parseAddress((await backend.addresses.next())[0]!)!;
     if (this.#pending.get(id) !== pending) return;
     pending.address = text;
-    this.#socketFor(family).send(QUERY_PROTOCOLS[where!.protocol].writeQuery(id, query), where!.port, text);
+    this.#socketFor(family).send(QUERY_PROTOCOLS[endpoint!.protocol].writeQuery(id, query), endpoint!.port, text);
   }
 
   #socketFor(family: 4 | 6): Socket {
@@ -107,8 +107,8 @@ export class QueryClient {
     for (const [name, protocol] of Object.entries(QUERY_PROTOCOLS)) {
       const reply = protocol.readReply(datagram);
       const pending = reply && this.#pending.get(reply.id);
-      const where = pending?.neighbour.query;
-      if (where?.protocol !== name || where.port !== sender.port) continue;
+      const endpoint = pending?.neighbour.query;
+      if (endpoint?.protocol !== name || endpoint.port !== sender.port) continue;
       if (pending!.address === parseAddress(sender.address)?.text) pending!.settle(reply!.isHit ? "hit" : "miss");
     }
   }

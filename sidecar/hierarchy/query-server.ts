@@ -1,35 +1,30 @@
 import type { Bundle, SiteConfig } from "../../crds/rendered.ts";
 import { type Address, compileNetworks } from "../http/address.ts";
-import type { ClientRequest } from "../http/client-request.ts";
-import type { Handler } from "../http/request.ts";
-import type { Stage } from "../http/stage.ts";
 import { type DatagramHandler, UdpPort } from "../listen/udp-port.ts";
 import type { Component, Context, PreparedChange } from "../runtime/component.ts";
 import type { HierarchyMetrics } from "./metrics.ts";
 import { PresenceCheck, type PresenceDependencies } from "./presence.ts";
 import { type ProtocolName, QUERY_PROTOCOLS } from "./protocols.ts";
 
-/** Each may wait for the disk, a name or another replica. */
-const MAX_AT_ONCE = 512;
+/** The most queries in progress. Each may wait for the disk, a DNS look-up or another replica. */
+const MAX_CONCURRENT = 512;
 
 /** The server side of a hierarchy, which tells other caches what the pool has. */
 export class QueryServer implements Component {
   /** Set while the site answers by HTCP. That port also takes purges, so it is not opened here. */
   htcpHandler: DatagramHandler | undefined;
-  readonly #holdings: PresenceCheck;
-  readonly #meter: HierarchyMetrics;
+  readonly onlyIfCached: PresenceCheck["onlyIfCached"];
+  readonly #presence: PresenceCheck;
+  readonly #metrics: HierarchyMetrics;
   readonly #icp: UdpPort;
   #isListed: (sender: Address) => boolean = () => false;
-  #atOnce = 0;
+  #concurrent = 0;
 
-  constructor(context: Context, dependencies: PresenceDependencies, meter: HierarchyMetrics) {
-    this.#holdings = new PresenceCheck(dependencies, context.host.replica);
-    this.#meter = meter;
+  constructor(context: Context, deps: PresenceDependencies, metrics: HierarchyMetrics) {
+    this.#presence = new PresenceCheck(deps, context.host.replica);
+    this.onlyIfCached = this.#presence.onlyIfCached;
+    this.#metrics = metrics;
     this.#icp = new UdpPort(context, "icp", this.#responder("Icp"));
-  }
-
-  get onlyIfCached(): Stage<Handler<ClientRequest>> {
-    return this.#holdings.onlyIfCached;
   }
 
   icpAddress(): string | undefined {
@@ -54,17 +49,17 @@ export class QueryServer implements Component {
     this.#icp.close();
   }
 
-  /** A stranger gets nothing, not even ICP's DENIED: a sender's address can be forged, to aim replies at another. */
+  /** An unlisted sender gets no reply, not even ICP's DENIED: its address may be forged, to aim replies at a victim. */
   #responder(protocol: ProtocolName): DatagramHandler {
     const label = protocol.toLowerCase();
     return async (datagram, sender) => {
-      if (!this.#isListed(sender)) return void this.#meter.answered(label, "refused");
+      if (!this.#isListed(sender)) return void this.#metrics.answered(label, "refused");
       const query = QUERY_PROTOCOLS[protocol].readQuery(datagram);
-      if (!query) return void this.#meter.answered(label, "malformed");
-      if (this.#atOnce >= MAX_AT_ONCE) return void this.#meter.answered(label, "dropped");
-      this.#atOnce++;
-      const isHit = await this.#holdings.has(query, sender).finally(() => this.#atOnce--);
-      this.#meter.answered(label, isHit ? "hit" : "miss");
+      if (!query) return void this.#metrics.answered(label, "malformed");
+      if (this.#concurrent >= MAX_CONCURRENT) return void this.#metrics.answered(label, "dropped");
+      this.#concurrent++;
+      const isHit = await this.#presence.has(query, sender).finally(() => this.#concurrent--);
+      this.#metrics.answered(label, isHit ? "hit" : "miss");
       return query.reply(isHit);
     };
   }

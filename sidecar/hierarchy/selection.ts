@@ -3,26 +3,26 @@ import { type DirectAction, hierarchyRuleScopes, type HierarchySettings } from "
 import { parseAddress } from "../http/address.ts";
 import type { Request } from "../http/request.ts";
 import { compileScope, type ScopeFacts } from "../http/scope.ts";
-import { BALANCERS } from "../upstream/balance.ts";
+import { nextByWeight } from "../upstream/balance.ts";
 import { compileCarp } from "./carp.ts";
 import type { Neighbour } from "./neighbour.ts";
 
 export type NextHop = Neighbour | "direct";
 
-export interface NextHopSelection {
-  /** Those that may be asked for a copy which they hold. */
-  holders: Neighbour[];
-  /** Who fetches it otherwise, in the order in which to try them. */
-  ways(): NextHop[];
+interface NextHopSelection {
+  /** The neighbours that may be asked for a cached copy. */
+  caches: Neighbour[];
+  /** Where to send the request otherwise, in order. Calling it advances round robin. */
+  hops(): NextHop[];
 }
 
 export interface NextHopSelector {
-  choose(request: Request, url: string): NextHopSelection;
-  /** Whether the request never goes direct, and its way does not depend on its host's address. */
-  isLeftToParents(request: Request): boolean;
+  select(request: Request, url: string): NextHopSelection;
+  /** Whether the request goes only to parents (Squid's `never_direct`), whatever its host's address is. */
+  isNeverDirect(request: Request): boolean;
 }
 
-const DIRECT: NextHopSelection = { holders: [], ways: () => ["direct"] };
+const DIRECT: NextHopSelection = { caches: [], hops: () => ["direct"] };
 
 const isUp = ({ origin }: Neighbour): boolean => origin.health.state === "up";
 
@@ -32,8 +32,8 @@ function compileBalance(
 ): (parents: Neighbour[], request: Request, url: string) => Neighbour[] {
   if (balance === "FirstUp") return (parents) => parents;
   if (balance === "RoundRobin") {
-    return (parents, request) => {
-      const first = parents.length > 0 ? BALANCERS.RoundRobin(parents, request, "") : undefined;
+    return (parents) => {
+      const first = parents.length > 0 ? nextByWeight(parents) : undefined;
       return parents.toSorted((a, b) => Number(b === first) - Number(a === first));
     };
   }
@@ -44,7 +44,7 @@ function compileBalance(
   };
 }
 
-/** Which ways a request may take, and in what order. */
+/** Decides which next hops a request may take, and in what order. */
 export function compileNextHopSelector(settings: HierarchySettings, neighbours: Neighbour[]): NextHopSelector {
   const rules = (settings.direct ?? []).map((rule) => ({ covers: compileScope(rule), action: rule.action }));
   const needsAddresses = hierarchyRuleScopes(settings).some((scope) => usesMatchKey("to", scope));
@@ -54,31 +54,26 @@ export function compileNextHopSelector(settings: HierarchySettings, neighbours: 
     addresses: needsAddresses ? (destination?.addresses ?? []).map((text) => parseAddress(text)!) : [],
     user,
   });
-  const directnessOf = (request: Request, facts: ScopeFacts): DirectAction =>
+  const directActionOf = (request: Request, facts: ScopeFacts): DirectAction =>
     rules.find(({ covers }) => covers(request, facts) === true)?.action ?? "Fallback";
 
   return {
-    isLeftToParents: (request) => !needsAddresses && directnessOf(request, factsOf(request)) === "Never",
+    isNeverDirect: (request) => !needsAddresses && directActionOf(request, factsOf(request)) === "Never",
 
-    choose(request, url) {
+    select(request, url) {
       const facts = factsOf(request);
-      const directness = directnessOf(request, facts);
-      if (directness === "Always") return DIRECT;
-      const willing = neighbours.filter((neighbour) => neighbour.takes(request, facts));
+      const directAction = directActionOf(request, facts);
+      if (directAction === "Always") return DIRECT;
+      const accepting = neighbours.filter((neighbour) => neighbour.accepts(request, facts));
       return {
-        holders: willing.filter((one) => isUp(one) && (one.query || one.kind === "sibling")),
-        ways() {
-          const parents = willing.filter(({ kind }) => kind === "parent");
-          const up = [false, true].flatMap((backup) =>
-            inOrder(
-              parents.filter((parent) => isUp(parent) && parent.backup === backup),
-              request,
-              url,
-            ),
-          );
+        caches: accepting.filter((one) => isUp(one) && (one.query || one.kind === "sibling")),
+        hops() {
+          const parents = accepting.filter(({ kind }) => kind === "parent");
+          const alive = (backup: boolean): Neighbour[] => parents.filter((one) => isUp(one) && one.backup === backup);
+          const up = [...inOrder(alive(false), request, url), ...inOrder(alive(true), request, url)];
           const dead = parents.filter((parent) => !isUp(parent));
-          if (directness === "Never") return [...up, ...dead];
-          return directness === "Prefer" ? ["direct", ...up, ...dead] : [...up, "direct", ...dead];
+          if (directAction === "Never") return [...up, ...dead];
+          return directAction === "Prefer" ? ["direct", ...up, ...dead] : [...up, "direct", ...dead];
         },
       };
     },

@@ -1,14 +1,10 @@
 import type { Bundle, SiteConfig } from "../../crds/rendered.ts";
 import type { OriginSettings } from "../../crds/site/origins.ts";
+import type { DatabaseBackendDependencies } from "../database/backend.ts";
 import { databaseIdOf } from "../database/catalog.ts";
 import { databaseBackendSettings } from "../database/settings.ts";
-import type { Purges } from "../purge/purges.ts";
-import type { Clock } from "../runtime/clock.ts";
 import type { Backend } from "../upstream/backend.ts";
-import type { UpstreamFailure } from "../upstream/failure.ts";
-import type { OriginHealth } from "../upstream/health.ts";
-import { createHttpBackend } from "../upstream/http1/backend.ts";
-import type { Resolver } from "../upstream/resolver.ts";
+import { createHttpBackend, type HttpBackendDependencies } from "../upstream/http1/backend.ts";
 import { httpBackendSettings } from "../upstream/settings.ts";
 import { openDirectory } from "./directory/directory.ts";
 
@@ -16,21 +12,11 @@ import { openDirectory } from "./directory/directory.ts";
 export interface OriginPlan {
   /** Its URL or folder, for the status, the log and the metrics. */
   name: string;
-  /** All that shapes it, as plain data. An origin whose identity survives an edit keeps its connections and health. */
+  /** Its settings as plain data. If an edit leaves them unchanged, it keeps its connections and health. */
   identity: unknown;
   /** Set for a database, which takes only the calls to its statements. */
   databaseId?: string;
-  open(dependencies: BackendDependencies): Backend | Promise<Backend>;
-}
-
-export interface BackendDependencies {
-  clock: Clock;
-  resolver: Resolver;
-  health: OriginHealth;
-  /** Where a database's writes hand in their purges. */
-  submit: Purges["submit"];
-  /** Called when a body fails after its head has been passed on. */
-  onCutShort(failure: UpstreamFailure): void;
+  open(deps: HttpBackendDependencies & DatabaseBackendDependencies): Backend | Promise<Backend>;
 }
 
 /** `field` says where the origin stands in the resource, for error messages. */
@@ -40,7 +26,7 @@ type OriginKind = (settings: OriginSettings, field: string, bundle: Bundle<SiteC
 const ORIGIN_KINDS = {
   url(settings, field, bundle) {
     const http = httpBackendSettings(settings.url!, settings, field, bundle);
-    return { name: http.url, identity: http, open: (dependencies) => createHttpBackend(http, dependencies) };
+    return { name: http.url, identity: http, open: (deps) => createHttpBackend(http, deps) };
   },
 
   directory({ directory, index, cacheControl }, field) {
@@ -48,7 +34,7 @@ const ORIGIN_KINDS = {
     return {
       name: folder.directory,
       identity: folder,
-      open: (dependencies) => openDirectory(folder, field, dependencies),
+      open: (deps) => openDirectory(folder, field, deps),
     };
   },
 
@@ -58,8 +44,7 @@ const ORIGIN_KINDS = {
       name: settings.database!.url,
       identity: database,
       databaseId: databaseIdOf(settings),
-      open: async (dependencies) =>
-        (await import("../database/backend.ts")).createDatabaseBackend(database, dependencies),
+      open: async (deps) => (await import("../database/backend.ts")).createDatabaseBackend(database, deps),
     };
   },
 } satisfies Partial<Record<keyof OriginSettings, OriginKind>>;

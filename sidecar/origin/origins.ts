@@ -1,113 +1,97 @@
+import { crc32 } from "node:zlib";
+import type { Match } from "../../crds/fields/match.ts";
 import { durationMs } from "../../crds/fields/units.ts";
-import type { OriginSettings } from "../../crds/site/origins.ts";
 import type { Request } from "../http/request.ts";
 import type { Purges } from "../purge/purges.ts";
 import type { Component, Context, PreparedChange } from "../runtime/component.ts";
 import type { Origin } from "../upstream/backend.ts";
-import { BALANCERS } from "../upstream/balance.ts";
-import { DrainingBackends } from "../upstream/draining.ts";
+import { type BalancerMember, BALANCERS } from "../upstream/balance.ts";
+import { OriginSet } from "../upstream/draining.ts";
 import { type FailoverRules, fetchFromGroup } from "../upstream/failover.ts";
 import { UpstreamFailure } from "../upstream/failure.ts";
 import { OriginHealth } from "../upstream/health.ts";
 import { createOriginMetrics } from "../upstream/metrics.ts";
 import { type Resolver, systemResolver } from "../upstream/resolver.ts";
 import type { Upstream } from "../upstream/upstream.ts";
-import { groupOrigins, type OriginGroup } from "./groups.ts";
+import { groupByMatch, type OriginGroup } from "./groups.ts";
 import { type OriginPlan, planOrigin } from "./kinds.ts";
 
-/** All that one configuration decides. */
-interface Routing {
-  members: { settings: OriginSettings; origin: Origin; databaseId: string | undefined }[];
-  groups: OriginGroup[];
-  /** By their ids. Only the calls to its statements reach a database. */
-  databases: Map<string, OriginGroup>;
-  failover: FailoverRules;
+interface OriginMember extends BalancerMember {
+  match: Match;
+  /** Set for a database. It is in no group, so that only calls to its statements reach it. */
+  databaseId: string | undefined;
 }
 
-export interface OriginsDependencies {
-  resolver?: Resolver;
-  /** Where a database's writes hand in their purges. */
-  submit: Purges["submit"];
-}
-
-/** A site's origins. A miss goes: group by match, origin by balance and health, try, fail over. */
+/** A site's origins. A miss goes to the first group that matches it, and is balanced and retried within that group. */
 export function createOrigins(
-  context: Context,
-  { resolver = systemResolver, submit }: OriginsDependencies,
+  { clock, log, metrics: registry }: Context,
+  { resolver = systemResolver, submit }: { resolver?: Resolver; submit: Purges["submit"] },
 ): Upstream & Component {
-  const { clock, log } = context;
-  /** By everything that shapes them, so that an edit elsewhere leaves their connections and health alone. */
-  let origins = new Map<string, Origin>();
-  let routing: Routing | undefined;
-  const retirement = new DrainingBackends();
-  const meter = createOriginMetrics(context.metrics, () => origins.values());
+  const origins = new OriginSet();
+  const metrics = createOriginMetrics(registry, origins);
+  let routing: { members: OriginMember[]; groups: OriginGroup<OriginMember>[]; failover: FailoverRules } | undefined;
 
-  const groupOf = (request: Request): OriginGroup | undefined =>
+  const groupOf = (request: Request): OriginGroup<OriginMember> | undefined =>
     routing?.groups.find(({ matches }) => matches(request));
+
+  /** Of several databases at one path, the first takes the calls. */
+  function databaseFor({ databaseId }: Request): OriginMember[] | undefined {
+    const member = routing?.members.find((one) => one.databaseId === databaseId);
+    return member && [member];
+  }
 
   async function open({ name, open: openBackend }: OriginPlan): Promise<Origin> {
     const health = new OriginHealth(clock, log.child({ origin: name }));
     const onCutShort = (failure: UpstreamFailure): void => {
-      meter.failed({ name }, failure.reason);
+      metrics.failed(name, failure.reason);
       health.note(failure);
     };
     return { name, health, backend: await openBackend({ clock, resolver, health, submit, onCutShort }) };
-  }
-
-  function switchTo(next: Map<string, Origin>): void {
-    for (const [key, { backend: source }] of origins) if (!next.has(key)) retirement.add(source);
-    for (const [key, origin] of next) if (!origins.has(key)) origin.backend.start?.();
-    origins = next;
   }
 
   return {
     async prepare(bundle): Promise<PreparedChange> {
       const { site } = bundle.config;
       const next = new Map<string, Origin>();
-      const members: Routing["members"] = [];
+      const members: OriginMember[] = [];
       for (const [index, settings] of (site.origins ?? []).entries()) {
         const plan = planOrigin(settings, `spec.origins[${index}]`, bundle);
         const key = JSON.stringify(plan.identity);
-        const origin = next.get(key) ?? origins.get(key) ?? (await open(plan));
+        const origin = next.get(key) ?? origins.current.get(key) ?? (await open(plan));
         next.set(key, origin);
-        members.push({ settings, origin, databaseId: plan.databaseId });
+        const { weight, backup = false, host = "", match = {} } = settings;
+        const seed = crc32(`${origin.name} ${host}`);
+        members.push({ origin, weight, backup, seed, currentWeight: 0, match, databaseId: plan.databaseId });
       }
       const ejectForMs = durationMs(site.failover.ejectFor);
-      const failover = { ...site.failover, ejectForMs, pick: BALANCERS[site.balance], meter };
-      const groups = groupOrigins(members.filter(({ databaseId }) => databaseId === undefined));
-      const databases = new Map<string, OriginGroup>();
-      // Reversed, so that the first database at a path takes its calls.
-      for (const member of members.toReversed())
-        if (member.databaseId) databases.set(member.databaseId, groupOrigins([member])[0]!);
-      const prepared = { members, groups, databases, failover };
+      const failover = { ...site.failover, ejectForMs, pick: BALANCERS[site.balance], metrics };
+      const grouped = members.filter(({ databaseId }) => databaseId === undefined);
+      const groups = groupByMatch(grouped, ({ match }) => match);
       return {
         commit() {
-          switchTo(next);
-          routing = prepared;
+          origins.replace(next);
+          routing = { members, groups, failover };
         },
       };
     },
 
-    fetch(request, ask) {
+    fetch(request, outgoing) {
       if (!routing) return Promise.reject(new UpstreamFailure("shutting-down"));
-      const group = request.databaseId === undefined ? groupOf(request) : routing.databases.get(request.databaseId);
-      if (!group) return Promise.reject(new UpstreamFailure("no-origin"));
-      return fetchFromGroup(group.members, request, ask, routing.failover);
+      const members = request.databaseId === undefined ? groupOf(request)?.members : databaseFor(request);
+      if (!members) return Promise.reject(new UpstreamFailure("no-origin"));
+      return fetchFromGroup(members, request, outgoing, routing.failover);
     },
 
     partition: (request) => groupOf(request)?.partition ?? "",
 
     status: () =>
-      (routing?.members ?? []).map(
-        ({ settings: { weight, backup = false }, origin: { name, health, backend: source } }) => {
-          return { name, state: health.state, weight, backup, ...source.load?.(), lastFailure: health.lastFailure };
-        },
-      ),
+      (routing?.members ?? []).map(({ weight, backup, origin: { name, health, backend } }) => {
+        return { name, state: health.state, weight, backup, ...backend.load?.(), lastFailure: health.lastFailure };
+      }),
 
-    async close() {
+    close() {
       routing = undefined;
-      switchTo(new Map());
-      await retirement.abort();
+      return origins.close();
     },
   };
 }

@@ -84,7 +84,7 @@ export function createSite(
   const hierarchy = config.add(hierarchyOnDemand(context, purges));
   const forward = config.add(
     forwardProxyOnDemand(context, network, {
-      isLeftToParents: (request) => hierarchy.current?.isLeftToParents(request) ?? false,
+      isNeverDirect: (request) => hierarchy.current?.isNeverDirect(request) ?? false,
       adminPort: () => (adminServer?.address() as AddressInfo | null)?.port,
     }),
   );

@@ -3,10 +3,10 @@ import type { Response } from "../http/response.ts";
 import type { OriginHealth } from "./health.ts";
 import type { UpstreamRequest } from "./upstream.ts";
 
-/** One place that content comes from. */
+/** Something that answers requests: a web server, a folder or a database. */
 export interface Backend {
-  /** One try. Rejects with a Failure. */
-  fetch(request: Request, ask: UpstreamRequest): Promise<Response>;
+  /** Makes one attempt. Rejects with an UpstreamFailure. */
+  fetch(request: Request, outgoing: UpstreamRequest): Promise<Response>;
   /** Begins its background work. */
   start?(): void;
   load?(): { active: number; idle: number; queued: number };
@@ -16,9 +16,9 @@ export interface Backend {
   abort?(): void;
 }
 
-/** A source and what is known of it. It outlives every edit that leaves its settings alone. */
+/** A backend with its name and health. It is kept through every edit that leaves its settings unchanged. */
 export interface Origin {
-  /** Its URL or folder. For operators, never for clients. */
+  /** Its URL or folder. It is shown to operators, never to clients. */
   readonly name: string;
   readonly backend: Backend;
   readonly health: OriginHealth;

@@ -1,14 +1,15 @@
 import { once } from "node:events";
 import { connect, isIP, type LookupFunction, type Socket } from "node:net";
 import { connect as connectTls, createSecureContext, type TLSSocket } from "node:tls";
-import { type FailureReason, reasonOf, UpstreamFailure } from "./failure.ts";
+import { startDeadline } from "../runtime/deadline.ts";
+import { type FailureReason, failureReasonOf, UpstreamFailure } from "./failure.ts";
 import type { ResolvedAddresses } from "./resolver.ts";
 import type { HttpBackendSettings } from "./settings.ts";
 
-/** Opens a connection that is ready for a request. Rejects with a Failure. */
+/** Opens a connection that is ready for a request. Rejects with an UpstreamFailure. */
 export type OriginDial = (preamble: Buffer | undefined, signal: AbortSignal) => Promise<Socket>;
 
-/** Starts a TCP connection to one of the addresses, which are the host's. */
+/** Starts a TCP connection to one of `addresses`, which the host has resolved to. */
 export type TcpDialler = (to: { host: string; port: number; addresses: string[] }) => Socket;
 
 /** How long one of several addresses is given before the next is tried. */
@@ -42,18 +43,14 @@ export function createDial(
   const parsed = new URL(url);
   const host = hostnameOf(parsed);
   const port = Number(parsed.port || (tls ? 443 : 80));
-  // Whatever the user gives as the CA is trusted, though it be an intermediate or the origin's own certificate.
+  // The configured CA is trusted even if it is an intermediate or the origin's own certificate.
   const secureContext =
     tls && createSecureContext({ ca: tls.ca, cert: tls.cert, key: tls.key, allowPartialTrustChain: Boolean(tls.ca) });
   const servername = tls?.serverName ?? (isIP(host) ? undefined : host);
   let session: Buffer | undefined;
 
   return async (preamble, cancelled) => {
-    const deadline = new AbortController();
-    const { signal } = deadline;
-    const stop = (): void => deadline.abort();
-    const timer = setTimeout(stop, timeouts.connectMs);
-    cancelled.addEventListener("abort", stop);
+    const { signal, clear } = startDeadline(timeouts.connectMs, cancelled);
     let socket: Socket | undefined;
     try {
       const found = await Promise.race([addresses.next(), once(signal, "abort").then(() => [])]);
@@ -70,14 +67,13 @@ export function createDial(
     } catch (error) {
       socket?.destroy();
       if (cancelled.aborted) throw new UpstreamFailure("client-left");
-      addresses.doubt();
+      addresses.expire();
       session = undefined;
       if (!signal.aborted) throw new UpstreamFailure(reasonWhileDialling(error as Error, socket), "unsent", error);
       const detail = `no connection within ${timeouts.connectMs} ms`;
       throw new UpstreamFailure(socket ? "origin-connect-timeout" : "origin-resolve-timeout", "unsent", detail);
     } finally {
-      clearTimeout(timer);
-      cancelled.removeEventListener("abort", stop);
+      clear();
     }
   };
 }
@@ -85,6 +81,6 @@ export function createDial(
 function reasonWhileDialling(error: NodeJS.ErrnoException, socket: Socket | TLSSocket | undefined): FailureReason {
   if (!socket) return "origin-unresolved";
   if ("encrypted" in socket)
-    return socket.authorizationError ? "origin-certificate" : (reasonOf(error) ?? "origin-tls");
-  return reasonOf(error) ?? (error.code === "ETIMEDOUT" ? "origin-connect-timeout" : "origin-unreachable");
+    return socket.authorizationError ? "origin-certificate" : (failureReasonOf(error) ?? "origin-tls");
+  return failureReasonOf(error) ?? (error.code === "ETIMEDOUT" ? "origin-connect-timeout" : "origin-unreachable");
 }

@@ -1,19 +1,37 @@
-import type { Backend } from "./backend.ts";
+import type { Backend, Origin } from "./backend.ts";
 
-/** The sources that get no new requests, and are finishing those that they have. */
+/** The backends that get no new requests, and are finishing those that they have. */
 export class DrainingBackends {
   readonly #finishing = new Map<Backend, Promise<void>>();
 
-  add(source: Backend): void {
-    const finished = source.retire?.();
+  add(backend: Backend): void {
+    const finished = backend.retire?.();
     if (!finished) return;
-    this.#finishing.set(source, finished);
-    void finished.then(() => this.#finishing.delete(source));
+    this.#finishing.set(backend, finished);
+    void finished.then(() => this.#finishing.delete(backend));
   }
 
   /** Fails what is still in flight, and waits until it has gone. */
   async abort(): Promise<void> {
-    for (const source of this.#finishing.keys()) source.abort?.();
+    for (const backend of this.#finishing.keys()) backend.abort?.();
     await Promise.all(this.#finishing.values());
+  }
+}
+
+/** The origins in use, keyed by their settings, so that an edit elsewhere leaves their connections and health alone. */
+export class OriginSet<Member extends Origin = Origin> {
+  current: ReadonlyMap<string, Member> = new Map();
+  readonly #draining = new DrainingBackends();
+
+  /** Starts the origins that are new, and drains those that are gone. */
+  replace(next: ReadonlyMap<string, Member>): void {
+    for (const [key, { backend }] of this.current) if (!next.has(key)) this.#draining.add(backend);
+    for (const [key, { backend }] of next) if (!this.current.has(key)) backend.start?.();
+    this.current = next;
+  }
+
+  close(): Promise<void> {
+    this.replace(new Map());
+    return this.#draining.abort();
   }
 }

@@ -1,7 +1,7 @@
 import { UpstreamError } from "./upstream.ts";
 
-/** Who must act. Only the origin's own failures count against its health. */
-export type FailureSide = "client" | "origin" | "site";
+/** The side that is at fault. Only the origin's own failures count against its health. */
+type FailureSide = "client" | "origin" | "site";
 
 /** By reason: the side at fault, the status, the error type of RFC 9209 §2.3, and what the client is told. */
 const FAILURES = {
@@ -40,10 +40,10 @@ const FAILURES = {
 
 export type FailureReason = keyof typeof FAILURES;
 
-/** How far a request got: not to the origin at all, onto a reused connection that proved dead, or further. */
+/** How far a request got. `unheard`: it was written to a reused connection, and no byte came back. */
 export type RequestProgress = "unsent" | "unheard" | "sent";
 
-/** Addresses and paths stay in the `cause`, which only the log sees. */
+/** A request that got no usable response. Addresses and paths stay in `cause`, which clients never see. */
 export class UpstreamFailure extends UpstreamError {
   readonly reason: FailureReason;
   readonly side: FailureSide;
@@ -79,8 +79,8 @@ const REASONS_BY_CODE: Record<string, FailureReason> = {
   UND_ERR_REQ_CONTENT_LENGTH_MISMATCH: "upload-cut-short",
 };
 
-/** The reason that an error of Node's or undici's names by itself, at whatever stage it comes. */
-export function reasonOf(error: Error & { code?: string }): FailureReason | undefined {
+/** The reason for an error of Node's or undici's, if its code alone decides that. */
+export function failureReasonOf(error: Error & { code?: string }): FailureReason | undefined {
   const { code = "", name, message } = error;
   if (code.startsWith("ERR_SSL_")) return code.includes("_ALERT_") ? "origin-tls-alert" : "origin-tls";
   if (name === "HTTPParserError" || message === "bad upgrade" || message === "bad response") return "origin-malformed";

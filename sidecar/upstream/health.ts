@@ -14,9 +14,9 @@ export interface FailureNote {
   detail: string;
 }
 
-const LOG_PAUSE_MS = 10_000;
+const LOG_INTERVAL_MS = 10_000;
 
-/** What one replica knows of one origin, from requests and from checks. */
+/** An origin's health as this replica sees it, from requests (passive) and from health checks (active). */
 export class OriginHealth {
   lastFailure: (FailureNote & { at: string }) | undefined;
   readonly #clock: Clock;
@@ -42,24 +42,24 @@ export class OriginHealth {
     this.#ejectedUntilMs = undefined;
   }
 
-  /** Only a success ends the run, so an origin that comes back still broken is ejected by its first failure. */
-  failed(trouble: FailureNote, { failures, ejectForMs }: EjectionRules): void {
-    this.note(trouble);
+  /** Only a success resets the count, so an origin that returns still broken is ejected by its first failure. */
+  failed(failure: FailureNote, { failures, ejectForMs }: EjectionRules): void {
+    this.note(failure);
     if (++this.#failuresInARow < failures || ejectForMs === 0) return;
     if (this.#ejectedUntilMs === undefined) this.#log.warn(this.lastFailure, "the origin is ejected");
     this.#ejectedUntilMs = this.#clock.steadyMs() + ejectForMs;
   }
 
-  /** Records a failure without holding it against the origin. An outage logs a line now and then, not one a request. */
-  note(trouble: FailureNote): void {
-    this.#remember(trouble);
+  /** Records a failure without counting it towards ejection. The log is throttled, so an outage cannot flood it. */
+  note(failure: FailureNote): void {
+    this.#remember(failure);
     if (this.#clock.steadyMs() < this.#quietUntilMs) return;
-    this.#quietUntilMs = this.#clock.steadyMs() + LOG_PAUSE_MS;
+    this.#quietUntilMs = this.#clock.steadyMs() + LOG_INTERVAL_MS;
     this.#log.warn(this.lastFailure, "a request to the origin failed");
   }
 
-  markDown(trouble: FailureNote): void {
-    this.#remember(trouble);
+  markDown(failure: FailureNote): void {
+    this.#remember(failure);
     if (!this.#down) this.#log.warn(this.lastFailure, "the origin fails its health check");
     this.#down = true;
   }

@@ -2,6 +2,7 @@ import { once } from "node:events";
 import { type IncomingMessage, request } from "node:http";
 import { connect, isIP, type Socket } from "node:net";
 import { connect as connectTls, type SecureContext } from "node:tls";
+import { formatProxyHeader } from "./proxy-protocol.ts";
 
 /** What a heartbeat sends, whichever address it goes to. */
 export interface ProbePlan {
@@ -17,8 +18,6 @@ export type ProbeResult =
   /** `unroutable`: this replica has no way to reach that family of addresses, which says nothing of the target. */
   | { outcome: "failed" | "unroutable"; message: string };
 
-/** Version 2, command LOCAL: the connection is the sender's own. */
-const PROXY_LOCAL = Buffer.from("0d0a0d0a000d0a515549540a20000000", "hex");
 const MAX_BODY_BYTES = 256 * 1024;
 const UNROUTABLE = ["ENETUNREACH", "EADDRNOTAVAIL", "EAFNOSUPPORT"];
 const CAUSES: Record<string, string | undefined> = {
@@ -33,16 +32,16 @@ function secure(socket: Socket, { host, tls }: ProbePlan): Socket {
   return connectTls({ socket, host: name, servername, secureContext: tls.context, rejectUnauthorized: tls.verify });
 }
 
-/** Asks on a new connection, as a new client would. Never rejects; an abort counts as a timeout. */
-export async function probe(address: string, plan: ProbePlan, signal: AbortSignal): Promise<ProbeResult> {
+/** Sends a GET on a new connection, as a new client would. Never rejects; an abort counts as a timeout. */
+export async function probeAddress(address: string, plan: ProbePlan, signal: AbortSignal): Promise<ProbeResult> {
   const socket = connect({ host: address, port: plan.port, signal }).on("error", () => {});
   try {
     await once(socket, "connect");
-    if (plan.proxyProtocol) await new Promise((written) => socket.write(PROXY_LOCAL, written));
+    if (plan.proxyProtocol) await new Promise((written) => socket.write(formatProxyHeader("V2"), written));
     const headers = { Host: plan.host, "User-Agent": "spindrift-heartbeat", Connection: "close" };
-    const asking = request({ createConnection: () => secure(socket, plan), path: plan.path, headers, signal });
-    asking.on("error", () => {}).end();
-    const [response] = (await once(asking, "response", { signal })) as [IncomingMessage];
+    const sent = request({ createConnection: () => secure(socket, plan), path: plan.path, headers, signal });
+    sent.on("error", () => {}).end();
+    const [response] = (await once(sent, "response", { signal })) as [IncomingMessage];
 
     // A short body is read to its end, so that the target does not log a client that hung up.
     let bytes = 0;

@@ -40,8 +40,8 @@ function version2(connection: Connection | undefined): Buffer {
 }
 
 /**
- * What opens a connection on behalf of a client, or with none, on the replica's own. Written by hand because no
- * well-kept library encodes both versions.
+ * The PROXY header for a client's connection, or without one, for the replica's own. Written by hand because no
+ * maintained library encodes both versions.
  */
 export function formatProxyHeader(version: "V1" | "V2", connection?: Connection): Buffer {
   return version === "V1" ? version1(connection) : version2(connection);

@@ -1,17 +1,20 @@
 import { lookup } from "node:dns/promises";
 import { isIP } from "node:net";
 import type { Clock } from "../runtime/clock.ts";
+import { waitAtMost } from "../runtime/deadline.ts";
 
-/** A name's addresses. Rejects with the code ENOTFOUND when it has none. */
+/** Resolves a name to its addresses. Rejects with the code ENOTFOUND when it has none. */
 export type Resolver = (hostname: string) => Promise<string[]>;
 
-/** The system's resolver knows /etc/hosts and a pod's search domains. It tells no TTL, hence a fixed one. */
+/**
+ * The system's resolver, which knows /etc/hosts and a pod's search domains. It gives no TTL, so a fixed one is used.
+ */
 export const systemResolver: Resolver = async (hostname) =>
   (await lookup(hostname, { all: true })).map(({ address }) => address);
 
 const FRESH_FOR_MS = 5000;
 /** How long a new connection waits for a slow resolver before it makes do with the addresses that it had. */
-const PATIENCE_MS = 500;
+const LOOKUP_WAIT_MS = 500;
 
 /** The addresses of one origin, looked up again while it is in use, one look-up at a time. */
 export class ResolvedAddresses {
@@ -24,7 +27,7 @@ export class ResolvedAddresses {
   #error: unknown;
   #freshUntilMs = -Infinity;
   #lookup: Promise<void> | undefined;
-  #turn = 0;
+  #rotation = 0;
 
   constructor(hostname: string, resolver: Resolver, clock: Clock) {
     this.#hostname = hostname;
@@ -37,40 +40,35 @@ export class ResolvedAddresses {
     if (this.#lookup || this.#clock.steadyMs() < this.#freshUntilMs) return;
     this.#lookup = this.#resolver(this.#hostname)
       .then(
-        (found) => this.#take(found),
+        (found) => this.#update(found),
         (error: NodeJS.ErrnoException) => {
           this.#error = error;
           // A resolver that is down says nothing about the origin, so what was known stays in use.
-          this.#take(error.code === "ENOTFOUND" ? [] : this.#known);
+          this.#update(error.code === "ENOTFOUND" ? [] : this.#known);
         },
       )
       .finally(() => (this.#lookup = undefined));
   }
 
-  /** After a failure to connect, which often means that the origin has moved. */
-  doubt(): void {
+  /** Forces a new look-up. Called after a failure to connect, which often means that the origin has moved. */
+  expire(): void {
     this.#freshUntilMs = -Infinity;
   }
 
-  /** In the order in which a new connection should try them. Each call starts with another. */
+  /** The addresses in the order in which a new connection should try them. Each call starts with a different one. */
   async next(): Promise<string[]> {
     this.refresh();
     if (this.#lookup && this.#known.length === 0) await this.#lookup;
-    else if (this.#lookup) {
-      const { promise: impatience, resolve } = Promise.withResolvers<void>();
-      const timer = setTimeout(resolve, PATIENCE_MS);
-      await Promise.race([this.#lookup, impatience]);
-      clearTimeout(timer);
-    }
+    else if (this.#lookup) await waitAtMost(LOOKUP_WAIT_MS, this.#lookup);
     if (this.#known.length === 0) throw this.#error ?? new Error(`${this.#hostname} has no address`);
-    // Taking turns across families would send every other connection to one that may have no route.
+    // Rotating across families would send every other connection to one that may have no route.
     const family = isIP(this.#known[0]!);
     const preferred = this.#known.filter((address) => isIP(address) === family).toSorted();
-    const start = this.#turn++ % preferred.length;
+    const start = this.#rotation++ % preferred.length;
     return [...new Set([...preferred.slice(start), ...preferred, ...this.#known])];
   }
 
-  #take(found: string[]): void {
+  #update(found: string[]): void {
     if (found.toSorted().join() !== this.#known.toSorted().join()) this.version++;
     this.#known = found;
     this.#freshUntilMs = found.length > 0 ? this.#clock.steadyMs() + FRESH_FOR_MS : -Infinity;

@@ -1,4 +1,4 @@
-import { durationMs, timerMs } from "../../crds/fields/units.ts";
+import { type Duration, durationMs, timerMs } from "../../crds/fields/units.ts";
 import type { Bundle, SiteConfig } from "../../crds/rendered.ts";
 import {
   type HealthCheckSettings,
@@ -15,7 +15,7 @@ export interface UpstreamTlsSettings {
   serverName?: string;
 }
 
-/** All that shapes a web origin, as plain data: two that are equal can share their connections. */
+/** The settings of a web origin, as plain data. Two origins with equal settings share their connections. */
 export interface HttpBackendSettings {
   url: string;
   host: string | undefined;
@@ -25,8 +25,13 @@ export interface HttpBackendSettings {
   /** Undefined for plain HTTP. */
   tls: UpstreamTlsSettings | undefined;
   proxyProtocol: OriginSettings["proxyProtocol"];
-  /** A destination is the far end of a tunnel too. A proxy is asked for whole URLs, and for tunnels. Absent: an origin. */
+  /** Absent for an origin. A CONNECT ends at a `destination`. A `proxy` is sent absolute URLs, and CONNECT itself. */
   role?: "destination" | "proxy";
+}
+
+/** A configured timeout as a delay for a timer. */
+export function timeoutMsOf(timeout: Duration): number {
+  return timerMs(Math.ceil(durationMs(timeout)));
 }
 
 export function upstreamTlsSettings(tls: OriginTls, field: string, { config, secrets }: Bundle): UpstreamTlsSettings {
@@ -56,7 +61,7 @@ export function httpBackendSettings(
 ): HttpBackendSettings {
   const { host, healthCheck, proxyProtocol, tls = {} } = origin;
   const timeouts = origin.timeouts ?? originTimeouts.parse({});
-  const ms = (name: keyof typeof timeouts): number => timerMs(Math.ceil(durationMs(timeouts[name])));
+  const ms = (name: keyof typeof timeouts): number => timeoutMsOf(timeouts[name]);
   // A check has no client, so it names the host that clients would.
   const checkedHost = host ?? bundle.config.site.hosts?.find((name) => !name.includes("*")) ?? new URL(url).host;
   return {

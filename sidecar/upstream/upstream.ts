@@ -18,7 +18,7 @@ export interface UpstreamRequest {
   onInterim?: (status: number, headers: Fields) => void;
   /** Set when the caller will discard the response's body, which then takes no memory. */
   discardsBody?: true;
-  /** Set on a fill, for a home: the key that the answer may be stored under, and whether the home's own copy will do. */
+  /** Set on a fill, for a home: the key to store the response under, and whether the home's cached copy will do. */
   fill?: { key: string; takesCopy: boolean };
 }
 
@@ -30,7 +30,7 @@ export function proxyTargetOf(request: Request, { method, target }: UpstreamRequ
 }
 
 export interface UpstreamResponse extends Response {
-  /** Set on a copy from the home's cache: where the purge log stood, and when, as the origin was asked for it. */
+  /** Set on a copy from the home's cache: the purge log's position, and the times, of the home's own fetch. */
   provenance?: { stamp: string; requestedAtMs: number; receivedAtMs: number };
 }
 
@@ -40,7 +40,7 @@ export interface Upstream {
    * Resolves at the response's head, with the body as a Buffer if all of it came along. `request` is the client's:
    * it chooses the origin and gives the Host. Rejects with an {@link UpstreamError} when there is no response.
    */
-  fetch(request: Request, ask: UpstreamRequest): Promise<UpstreamResponse>;
+  fetch(request: Request, outgoing: UpstreamRequest): Promise<UpstreamResponse>;
   /**
    * Names the group of origins that `request` would go to, where that depends on more than its URL. It joins the cache
    * key, so that one group's content never answers another's clients. Otherwise empty.
@@ -57,7 +57,7 @@ export class UpstreamError extends Error {
   }
 }
 
-/** An upstream that always goes to the current one, for those who hold it across commits. */
+/** An upstream that delegates to the current one, for callers that keep a reference across commits. */
 export function currentUpstream(upstream: Current<Upstream>): Upstream {
   return {
     fetch: (request, outgoing) => upstream.current.fetch(request, outgoing),

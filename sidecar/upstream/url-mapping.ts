@@ -3,7 +3,7 @@ import type { Fields } from "../http/fields.ts";
 import { UpstreamFailure } from "./failure.ts";
 
 /** A `..` segment, as any common server would read one. */
-const CLIMBS = /[/\\]\.\.(?:[/\\;#]|$)/;
+const DOT_DOT_SEGMENT = /[/\\]\.\.(?:[/\\;#]|$)/;
 
 /** Maps between the site's URLs and those of an origin that has a path prefix or a Host of its own. */
 export class OriginUrlMapping {
@@ -17,25 +17,25 @@ export class OriginUrlMapping {
     this.#host = host?.toLowerCase();
   }
 
-  inward(target: string): string {
+  originTarget(target: string): string {
     if (!target.startsWith("/")) throw new UpstreamFailure("bad-request");
     if (this.#prefix === "") return target;
-    if (CLIMBS.test(unescape(target.split("?", 1)[0]!))) throw new UpstreamFailure("bad-request");
+    if (DOT_DOT_SEGMENT.test(unescape(target.split("?", 1)[0]!))) throw new UpstreamFailure("bad-request");
     return this.#prefix + target;
   }
 
   /** Points the origin's references to itself back at the site. */
-  outward(headers: Fields, authority: string): Fields {
+  rewriteLocations(headers: Fields, authority: string): Fields {
     if (this.#prefix === "" && this.#host === undefined) return headers;
     for (const name of ["Location", "Content-Location"]) {
       const [reference] = headers.all(name.toLowerCase());
-      const mapped = reference && this.#onSite(reference, authority);
+      const mapped = reference && this.#toSiteUrl(reference, authority);
       if (mapped && mapped !== reference) headers = headers.set(name, mapped);
     }
     return headers;
   }
 
-  #onSite(reference: string, authority: string): string | undefined {
+  #toSiteUrl(reference: string, authority: string): string | undefined {
     const [, base = "", scheme, host, path = ""] = /^((https?:)?\/\/([^/?#]*))?(.*)$/is.exec(reference) ?? [];
     if (host !== undefined && host.toLowerCase() !== (this.#host ?? authority)) return undefined;
     if (!path.startsWith(`${this.#prefix}/`)) return undefined;

@@ -1,9 +1,14 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { argumentsOf, fromJson, fromQuery, toQuery } from "../../sidecar/database/arguments.ts";
+import {
+  checkArguments,
+  parseJsonBody,
+  parseQueryString,
+  formatQueryString,
+} from "../../sidecar/database/arguments.ts";
 
 const spell = (type: string, json: string) =>
-  argumentsOf([{ name: "a", type }], fromJson(Buffer.from(`{"a":${json}}`))).get("a");
+  checkArguments([{ name: "a", type }], parseJsonBody(Buffer.from(`{"a":${json}}`))).get("a");
 
 test.each([
   ["Integer", '"+007"', "7"],
@@ -38,7 +43,7 @@ test.each([
 });
 
 test("a JSON body may start with a byte-order mark", () => {
-  expect(fromJson(Buffer.from('\ufeff{"a":"é"}\r\n'))).toEqual([["a", "é"]]);
+  expect(parseJsonBody(Buffer.from('\ufeff{"a":"é"}\r\n'))).toEqual([["a", "é"]]);
 });
 
 test("any arguments come back from their query, so two calls with one key are the same call", () => {
@@ -46,7 +51,7 @@ test("any arguments come back from their query, so two calls with one key are th
   const value = fc.option(fc.oneof(fc.string({ unit: "binary" }), fc.constantFrom("", "1&b=2", "+ %41", "\ufeffa")));
   const holds = (a, b) => {
     const values = new Map(Object.entries({ a, b }));
-    expect(argumentsOf(parameters, fromQuery(toQuery(values).slice(1)))).toEqual(values);
+    expect(checkArguments(parameters, parseQueryString(formatQueryString(values).slice(1)))).toEqual(values);
   };
   fc.assert(fc.property(value, value, holds), { seed: 1, numRuns: 500 });
 });

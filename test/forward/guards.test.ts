@@ -92,7 +92,7 @@ test("a name that turns private is never dialled there", async () => {
   await using proxy = await startProxy();
   await proxy.get(URL_A);
   proxy.hosts.set("example.test", ["169.254.169.254"]);
-  // This request goes to the address that was judged, while the name is looked up again behind it.
+  // This request goes to the address that the rules allowed, while the name is looked up again behind it.
   proxy.clock.advance(10);
   await proxy.get("http://example.test:8080/");
   expect(outcomeOf(await proxy.get(URL_A))).toBe(REFUSED);

@@ -82,7 +82,7 @@ test.each([
   expect([await site.status(target), await site.header(target, "location")]).toEqual([301, location]);
 });
 
-test("conditions are judged in the order of RFC 9110", async () => {
+test("conditions are evaluated in the order of RFC 9110", async () => {
   await using site = await serve({ file: "0123456789" });
   const etag = await site.header("/file", "etag");
   const Range = "bytes=0-1";

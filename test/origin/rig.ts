@@ -9,7 +9,7 @@ import { LoopDetection } from "../../sidecar/upstream/loop-detection.ts";
 import { bundleOf, type BundleOptions } from "../harness/bundle.ts";
 import { testContext } from "../harness/context.ts";
 
-/** What the front door would make of a client's request. */
+/** What admission would make of a client's request. */
 export function requestOf(target: string, options = {}) {
   const { method = "GET", headers = {}, client = "192.0.2.7", server = "198.51.100.1", host = "site.test" } = options;
   return {
@@ -31,7 +31,7 @@ export async function bytesOf({ body }) {
   return Buffer.isBuffer(body) ? body : await buffer(body);
 }
 
-/** A site's origins with no cache or front door before them. */
+/** A site's origins with no cache or filters before them. */
 export async function startUpstream(site: object, options: BundleOptions & { resolver?; poolKey?: string } = {}) {
   const context = testContext();
   const origins = createOrigins(context, { resolver: options.resolver });

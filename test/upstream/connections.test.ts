@@ -77,7 +77,7 @@ describe("the cap", () => {
     expect(await site.problem("/second")).toMatchObject({ reason: "origin-busy" });
   });
 
-  test("frees the place of a client that leaves", async () => {
+  test("frees the queue slot of a client that leaves", async () => {
     await using origin = await startOrigin();
     await using site = await busy(origin, { connections: { max: 1 } });
     const client = new AbortController();
@@ -94,7 +94,7 @@ describe("the cap", () => {
     expect(await site.text("/second", { method: "POST" })).toBe("ok");
   });
 
-  test("holds, and loses no place, through answers, hang-ups and clients that leave", async () => {
+  test("holds, and loses no slot, through answers, hang-ups and clients that leave", async () => {
     let turn = 0;
     const answers = [OK, "HTTP/1.1 200 OK\r\nContent-Length: 9\r\n\r\ncut", OK, "", OK, "junk"];
     await using origin = await startRawOrigin((socket) => {

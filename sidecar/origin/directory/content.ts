@@ -13,10 +13,10 @@ const MAX_HASHED_BYTES = 64 * 1024 * 1024;
 const SETTLED_AFTER_MS = 100;
 
 /** One version of a file. */
-export interface FileContent {
+interface FileContent {
   etag: string;
   length: number;
-  /** A small file's bytes. */
+  /** All of the content, if the file is small. */
   whole?: Buffer;
 }
 
@@ -24,7 +24,7 @@ function versionOf({ dev, ino, size, mtimeNs, ctimeNs }: BigIntStats): string {
   return [dev, ino, size, mtimeNs, ctimeNs].join();
 }
 
-/** Fails rather than end, if the file is written to meanwhile. One that is replaced stays open as it was. */
+/** Reads a range, and fails if the file is written to meanwhile. A file that is replaced stays open as it was. */
 async function* chunksOf({ handle, stats }: OpenFile, { first, last }: ByteRange): AsyncGenerator<Buffer> {
   for (let position = first; position <= last;) {
     const chunk = Buffer.allocUnsafeSlow(Math.min(CHUNK_BYTES, last + 1 - position));
@@ -38,8 +38,8 @@ async function* chunksOf({ handle, stats }: OpenFile, { first, last }: ByteRange
   }
 }
 
-/** Closes the file when it is done or destroyed. */
-export function streamOf(file: OpenFile, range: ByteRange): Readable {
+/** Streams a range of the file, and closes the file when the stream ends or is destroyed. */
+export function streamFileRange(file: OpenFile, range: ByteRange): Readable {
   const body = Readable.from(chunksOf(file, range), { objectMode: false });
   return body.once("close", () => void file.handle.close().catch(() => {}));
 }
@@ -52,7 +52,7 @@ async function hashOf(file: OpenFile, length: number): Promise<string> {
   return quoted(sum.digest("base64url"));
 }
 
-/** Tags come from the bytes, because each replica may have its own copy of a file, with its own times. */
+/** ETags are hashes of the content, because each replica may have its own copy of a file, with its own times. */
 export function createContentReader(): (file: OpenFile) => Promise<FileContent> {
   const tags = new LRUCache<string, Promise<string>>({ max: 4096 });
   return async (file) => {

@@ -7,9 +7,9 @@ import type { Clock } from "../../runtime/clock.ts";
 import type { Backend } from "../../upstream/backend.ts";
 import { UpstreamFailure } from "../../upstream/failure.ts";
 import type { UpstreamRequest } from "../../upstream/upstream.ts";
-import { createContentReader, streamOf } from "./content.ts";
-import { plainResponse, respondWithFile } from "./response.ts";
-import { namesIn, type OpenFile, openWithin } from "./root.ts";
+import { createContentReader, streamFileRange } from "./content.ts";
+import { respondWithFile, statusResponse } from "./response.ts";
+import { type OpenFile, openWithin, safePathSegments } from "./root.ts";
 
 interface DirectorySettings {
   directory: string;
@@ -17,7 +17,7 @@ interface DirectorySettings {
   cacheControl: string | undefined;
 }
 
-/** Where the kubelet puts a ConfigMap's files. Their times tell when this pod got them, and differ in every other. */
+/** Matches the folder in which the kubelet puts a ConfigMap's files, whose times differ in every pod. */
 const PROJECTED = /\/\.\.\d{4}_\d\d_\d\d_[^/]*\//;
 const ALLOW = { Allow: "GET, HEAD" };
 
@@ -50,47 +50,51 @@ export async function openDirectory(
   if (fault) throw new Error(`${field}.directory is ${folder}, which ${fault}`);
   const contentOf = createContentReader();
 
-  async function serveFile(ask: UpstreamRequest, name: string, file: OpenFile, dateMs: number): Promise<Response> {
+  async function serveFile(outgoing: UpstreamRequest, name: string, file: OpenFile, dateMs: number): Promise<Response> {
     let streaming = false;
     try {
       const { etag, length, whole } = await contentOf(file);
       // RFC 9110 §8.8.2.1: never later than the response itself.
       const modifiedMs = Math.floor(Math.min(Number(file.stats.mtimeMs), dateMs) / 1000) * 1000;
       const lastModifiedMs = PROJECTED.test(file.realPath) ? undefined : modifiedMs;
-      return respondWithFile(ask, { name, length, etag, lastModifiedMs, dateMs, cacheControl }, (range) => {
+      return respondWithFile(outgoing, { name, length, etag, lastModifiedMs, dateMs, cacheControl }, (range) => {
         if (whole) return whole.subarray(range.first, range.last + 1);
         streaming = true;
-        return streamOf(file, range).on("error", (error) => error instanceof UpstreamFailure && onCutShort(error));
+        return streamFileRange(file, range).on(
+          "error",
+          (error) => error instanceof UpstreamFailure && onCutShort(error),
+        );
       });
     } finally {
       if (!streaming) await file.handle.close();
     }
   }
 
-  async function serve(ask: UpstreamRequest, dateMs: number): Promise<Response> {
-    if (ask.method !== "GET" && ask.method !== "HEAD") return plainResponse(ask, 405, ALLOW);
-    const [path = ""] = ask.target.split("?", 1);
-    const names = namesIn(path);
-    if (!names) return plainResponse(ask, 404);
+  async function serve(outgoing: UpstreamRequest, dateMs: number): Promise<Response> {
+    if (outgoing.method !== "GET" && outgoing.method !== "HEAD") return statusResponse(outgoing, 405, ALLOW);
+    const [path = ""] = outgoing.target.split("?", 1);
+    const segments = safePathSegments(path);
+    if (!segments) return statusResponse(outgoing, 404);
     if (path.endsWith("/")) {
       for (const name of index) {
-        const file = await openWithin(folder, [...names, name]);
-        if (typeof file === "object") return serveFile(ask, name, file, dateMs);
+        const file = await openWithin(folder, [...segments, name]);
+        if (typeof file === "object") return serveFile(outgoing, name, file, dateMs);
       }
-      return plainResponse(ask, 404);
+      return statusResponse(outgoing, 404);
     }
-    const found = await openWithin(folder, names);
-    if (found === undefined) return plainResponse(ask, 404);
-    if (found !== "folder") return serveFile(ask, names.at(-1)!, found, dateMs);
-    // Built from the names, so that `//example.org` cannot become a link to that host.
-    const location = `/${names.map((name) => `${encodeURIComponent(name)}/`).join("")}${ask.target.slice(path.length)}`;
-    return plainResponse(ask, 301, { Location: location, "Cache-Control": cacheControl });
+    const found = await openWithin(folder, segments);
+    if (found === undefined) return statusResponse(outgoing, 404);
+    if (found !== "folder") return serveFile(outgoing, segments.at(-1)!, found, dateMs);
+    // Built from the segments, so that `//example.org` cannot become a link to that host.
+    const folderPath = segments.map((name) => `${encodeURIComponent(name)}/`).join("");
+    const location = `/${folderPath}${outgoing.target.slice(path.length)}`;
+    return statusResponse(outgoing, 301, { Location: location, "Cache-Control": cacheControl });
   }
 
   return {
-    async fetch(_request, ask) {
+    async fetch(_request, outgoing) {
       const dateMs = clock.nowMs();
-      const response = await serve(ask, dateMs).catch((error: unknown) => Promise.reject(asFailure(error)));
+      const response = await serve(outgoing, dateMs).catch((error: unknown) => Promise.reject(asFailure(error)));
       return { ...response, headers: response.headers.append("Date", formatHttpDate(dateMs)) };
     },
   };

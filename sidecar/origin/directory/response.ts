@@ -7,14 +7,14 @@ import { type ByteRange, formatContentRange, parseRange } from "../../http/range
 import { NO_BODY, type Response } from "../../http/response.ts";
 import type { UpstreamRequest } from "../../upstream/upstream.ts";
 
-export interface Representation extends Validators {
+interface Representation extends Validators {
   name: string;
   length: number;
   cacheControl: string;
 }
 
 /** A response with no file in it. */
-export function plainResponse(
+export function statusResponse(
   { method }: UpstreamRequest,
   status: number,
   headers: Record<string, string> = {},
@@ -36,18 +36,19 @@ function contentType(name: string): string {
 
 /** The response to a GET or HEAD of a file, in the order of RFC 9110 §13.2.2. `read` is called at most once. */
 export function respondWithFile(
-  ask: UpstreamRequest,
+  outgoing: UpstreamRequest,
   file: Representation,
   read: (range: ByteRange) => Response["body"],
 ): Response {
   const { length, lastModifiedMs } = file;
-  if (preconditionFails(ask.headers, file)) return plainResponse(ask, 412);
+  if (preconditionFails(outgoing.headers, file)) return statusResponse(outgoing, 412);
   const validating = Fields.of({
     ETag: file.etag,
     "Last-Modified": lastModifiedMs === undefined ? undefined : formatHttpDate(lastModifiedMs),
     "Cache-Control": file.cacheControl,
   });
-  if (isNotModified(ask.headers, file)) return { status: 304, headers: validating, body: NO_BODY, length: undefined };
+  if (isNotModified(outgoing.headers, file))
+    return { status: 304, headers: validating, body: NO_BODY, length: undefined };
 
   const headers = validating.concat(
     Fields.of({
@@ -56,9 +57,10 @@ export function respondWithFile(
       "Accept-Ranges": "bytes",
     }),
   );
-  if (ask.method === "HEAD") return { status: 200, headers, body: NO_BODY, length };
-  const ranges = ifRangeHolds(ask.headers, file) ? parseRange(ask.headers.get("range"), length) : "ignore";
-  if (ranges === "unsatisfiable") return plainResponse(ask, 416, { "Content-Range": formatContentRange({ length }) });
+  if (outgoing.method === "HEAD") return { status: 200, headers, body: NO_BODY, length };
+  const ranges = ifRangeHolds(outgoing.headers, file) ? parseRange(outgoing.headers.get("range"), length) : "ignore";
+  if (ranges === "unsatisfiable")
+    return statusResponse(outgoing, 416, { "Content-Range": formatContentRange({ length }) });
   if (ranges === "ignore" || ranges.length > 1) {
     return { status: 200, headers, body: read({ first: 0, last: length - 1 }), length };
   }

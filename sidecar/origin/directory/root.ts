@@ -9,7 +9,7 @@ export interface OpenFile {
   realPath: string;
 }
 
-/** A file that may not be read is as good as absent: a client learns nothing of it. */
+/** Errors that are answered as 404. They include EACCES, so that a client learns nothing of a file it may not read. */
 const ABSENT = new Set(["ENOENT", "ENOTDIR", "ELOOP", "ENAMETOOLONG", "EACCES", "ENXIO"]);
 
 function orAbsent(error: NodeJS.ErrnoException): undefined {
@@ -17,9 +17,9 @@ function orAbsent(error: NodeJS.ErrnoException): undefined {
   throw error;
 }
 
-/** The names along a URL's path, or undefined if one of them is hidden or is no plain name. */
-export function namesIn(path: string): string[] | undefined {
-  const names: string[] = [];
+/** The decoded segments of a URL's path, or undefined if one of them is hidden or is not a plain file name. */
+export function safePathSegments(path: string): string[] | undefined {
+  const segments: string[] = [];
   for (const segment of path.split("/")) {
     if (segment === "") continue;
     let name: string;
@@ -29,11 +29,11 @@ export function namesIn(path: string): string[] | undefined {
     } catch {
       return undefined;
     }
-    const isHidden = name.startsWith(".") && !(name === ".well-known" && names.length === 0);
+    const isHidden = name.startsWith(".") && !(name === ".well-known" && segments.length === 0);
     if (isHidden || /[/\\\0]/.test(name)) return undefined;
-    names.push(name);
+    segments.push(name);
   }
-  return names;
+  return segments;
 }
 
 function isWithin(root: string, path: string): boolean {
@@ -61,9 +61,9 @@ async function openResolved(root: string, realPath: string): Promise<OpenFile | 
  * Opens a regular file below the folder, following links only while they end inside it. Throws if the folder itself
  * is gone. It is resolved each time, since a deployment may be a link that is switched.
  */
-export async function openWithin(folder: string, names: string[]): Promise<OpenFile | "folder" | undefined> {
+export async function openWithin(folder: string, segments: string[]): Promise<OpenFile | "folder" | undefined> {
   const once = async (root: string): Promise<OpenFile | "folder" | undefined> => {
-    const realPath = await realpath(join(root, ...names));
+    const realPath = await realpath(join(root, ...segments));
     return isWithin(root, realPath) ? openResolved(root, realPath) : undefined;
   };
   try {

@@ -2,7 +2,7 @@ import { lookup } from "node:dns/promises";
 import { once } from "node:events";
 import type { TargetReport } from "../../../crds/redirector/report.ts";
 import { parseAddress } from "../../http/address.ts";
-import { probe, type ProbeResult } from "../../upstream/probe.ts";
+import { probeAddress, type ProbeResult } from "../../upstream/probe.ts";
 import type { WatchPlan } from "./plan.ts";
 
 export type TargetHealth = Pick<TargetReport, "health" | "message" | "addresses">;
@@ -64,7 +64,7 @@ export class TargetWatch {
     const addresses = this.#probed;
     for (const address of this.#standings.keys()) if (!addresses.includes(address)) this.#standings.delete(address);
     const probing = addresses.map(async (address) => {
-      const result = await probe(address, this.plan.probe, deadline);
+      const result = await probeAddress(address, this.plan.probe, deadline);
       if (stop.aborted) return;
       this.counts[result.outcome === "alive" ? "success" : "failure"]++;
       this.#standings.set(address, standingAfter(this.#standings.get(address), result, failures));

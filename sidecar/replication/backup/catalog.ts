@@ -3,7 +3,7 @@ import { type CachePolicy, compileCachePolicy } from "../../cache/policy.ts";
 import { selectionOf, selects } from "../../cache/vary.ts";
 import { compileMatch, type Matcher } from "../../http/match.ts";
 import type { Request } from "../../http/request.ts";
-import { namesIn } from "../../origin/directory/root.ts";
+import { safePathSegments } from "../../origin/directory/root.ts";
 import { compilePartitions } from "../../origin/groups.ts";
 import type { HomeConfig } from "../home-config.ts";
 import type { BackupCopy, BackupStore } from "./store.ts";
@@ -46,7 +46,7 @@ export class DocumentNaming {
     const isFile = group !== undefined && this.#origins.every((one) => one.group !== group || one.isDirectory);
     if (!isFile) return { id: request.host + lookup.key.slice(request.keyBase.length), isFile, lookup };
     const [path = ""] = request.target.split("?", 1);
-    return { id: JSON.stringify([group, namesIn(path), path.endsWith("/")]), isFile, lookup };
+    return { id: JSON.stringify([group, safePathSegments(path), path.endsWith("/")]), isFile, lookup };
   }
 }
 

@@ -1,7 +1,7 @@
 import { readdir, realpath, stat } from "node:fs/promises";
 import { join, sep } from "node:path";
 import { DEFAULT_INDEX, type OriginSettings } from "../../../crds/site/origins.ts";
-import { namesIn } from "../../origin/directory/root.ts";
+import { safePathSegments } from "../../origin/directory/root.ts";
 import type { InventoryItem } from "./protocol.ts";
 
 interface Walk {
@@ -18,7 +18,7 @@ async function* below(walk: Walk, folder: string, url: string, path: string): As
   const names = await readdir(folder).catch((error: unknown) => (folder === root ? Promise.reject(error) : []));
   for (const name of names) {
     const own = `${path}/${encodeURIComponent(name)}`;
-    const real = namesIn(own) && (await realpath(join(folder, name)).catch(() => {}));
+    const real = safePathSegments(own) && (await realpath(join(folder, name)).catch(() => {}));
     if (!real || !(real + sep).startsWith(join(root, sep)) || above.includes(real)) continue;
     const stats = await stat(real).catch(() => {});
     if (stats?.isDirectory()) yield* below({ ...walk, above: [...above, real] }, real, url, own);

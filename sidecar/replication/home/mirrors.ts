@@ -3,7 +3,7 @@ import { createSecureContext } from "node:tls";
 import type { RemoteSettings } from "../../../crds/site/replication.ts";
 import type { HomeStatus } from "../../../crds/site/replication-status.ts";
 import type { Context } from "../../runtime/component.ts";
-import { probe, type ProbePlan } from "../../upstream/probe.ts";
+import { probeAddress, type ProbePlan } from "../../upstream/probe.ts";
 
 const PAUSE_MS = 5000;
 /** One failure is looked into at once, and two in a row count. */
@@ -61,7 +61,7 @@ export class MirrorProber {
     const parsed = new URL(url!);
     const [address, plan] = [addresses?.[0] ?? parsed.hostname.replace(/^\[|\]$/g, ""), planOf(parsed)];
     for (let failures = 0; !signal.aborted;) {
-      const result = await probe(address, plan, AbortSignal.any([signal, AbortSignal.timeout(PAUSE_MS)]));
+      const result = await probeAddress(address, plan, AbortSignal.any([signal, AbortSignal.timeout(PAUSE_MS)]));
       if (result.outcome === "alive") {
         failures = 0;
         watch.sighting = { state: "Up", lastSeen: new Date(this.#context.clock.nowMs()).toISOString() };

@@ -23,15 +23,16 @@ export interface HttpBackendDependencies {
   resolver: Resolver;
   dialler?: TcpDialler;
   health: OriginHealth;
-  onCutShort: Http1ExchangeOwner["onCutShort"];
+  /** Called when a body fails after its head has been passed on. */
+  onCutShort(failure: UpstreamFailure): void;
 }
 
-/** A request that cannot be sent twice reuses a connection only long before any origin would close it as idle. */
-const SURELY_OPEN_MS = 250;
+/** A request that cannot be retried reuses only a connection that is too fresh for any origin to close as idle. */
+const SAFE_IDLE_MS = 250;
 const NEW_ONLY = -1;
 const CHECK_FIELDS = Fields.of({ "User-Agent": "spindrift-health-check" });
 
-/** Read only once the request is on its way, and never destroyed: an early answer must still reach the client. */
+/** The request body. It is read lazily and never destroyed, so that an early response still reaches the client. */
 async function* upload(stream: Readable): AsyncGenerator<Buffer> {
   try {
     yield* stream.iterator({ destroyOnReturn: false });
@@ -40,8 +41,8 @@ async function* upload(stream: Readable): AsyncGenerator<Buffer> {
   }
 }
 
-/** A tunnel that carried HTTP would take further requests past the site's access rules. */
-function tunnelled(upgrade: string | undefined): string | undefined {
+/** Drops an upgrade to HTTP or TLS, which would take further requests past the site's access rules. */
+function allowedUpgrade(upgrade: string | undefined): string | undefined {
   return tokenList(upgrade).some((protocol) => /^(h2c?|http|tls)(\/|$)/.test(protocol)) ? undefined : upgrade;
 }
 
@@ -55,48 +56,48 @@ function metStaleConnection(
   return progress === "unsent" || (progress === "unheard" && reason === "origin-hung-up" && repeatable);
 }
 
-/** An origin with a URL. */
-export function createHttpBackend(settings: HttpBackendSettings, surroundings: HttpBackendDependencies): Backend {
-  const { clock, resolver, dialler, health, onCutShort } = surroundings;
+/** The backend for an origin with a URL. */
+export function createHttpBackend(settings: HttpBackendSettings, deps: HttpBackendDependencies): Backend {
+  const { clock, resolver, dialler, health, onCutShort } = deps;
   const { timeouts, proxyProtocol, healthCheck, role } = settings;
   const url = new URL(settings.url);
-  const mount = new OriginUrlMapping(url, settings.host);
+  const urls = new OriginUrlMapping(url, settings.host);
   const addresses = new ResolvedAddresses(hostnameOf(url), resolver, clock);
   const dial = createDial(settings, addresses, dialler);
   const connections = new ConnectionPool(settings, dial, addresses, clock);
   // A PROXY header speaks for one client, so its connection carries one request.
   const owner: Http1ExchangeOwner = {
-    release: proxyProtocol ? hangUp : (used) => connections.release(used),
+    release: proxyProtocol ? closeConnection : (used) => connections.release(used),
     onCutShort,
   };
   const retired = new AbortController();
   let checking: Promise<void> | undefined;
 
-  function hangUp({ socket }: OriginConnection): void {
+  function closeConnection({ socket }: OriginConnection): void {
     socket.destroy();
   }
 
   function send(
     connection: OriginConnection,
-    ask: UpstreamRequest,
+    outgoing: UpstreamRequest,
     path: string,
     host: string,
     reportTo: Http1ExchangeOwner,
   ): Promise<Response> {
-    const { method, body } = ask;
-    const headers = ask.headers.toRaw();
+    const { method, body } = outgoing;
+    const headers = outgoing.headers.toRaw();
     headers.push("host", host);
     if (body?.length !== undefined) headers.push("content-length", String(body.length));
-    const exchange = new Http1Exchange(connection, ask, reportTo);
+    const exchange = new Http1Exchange(connection, outgoing, reportTo);
     const options = {
       method,
       path,
       headers,
       // undici takes any async iterable, though its types do not say so.
       body: body && body.length !== 0 ? (upload(body.stream) as unknown as Readable) : null,
-      upgrade: tunnelled(ask.upgrade),
-      // Left to itself, undici also closes after a HEAD or an unexpected body, where faulty origins lose step.
-      reset: reportTo.release === hangUp || undefined,
+      upgrade: allowedUpgrade(outgoing.upgrade),
+      // When this is undefined, undici also closes after a HEAD or an unexpected body, which faulty origins misframe.
+      reset: reportTo.release === closeConnection || undefined,
       headersTimeout: timeouts.firstByteMs,
       bodyTimeout: timeouts.idleMs,
     };
@@ -104,11 +105,11 @@ export function createHttpBackend(settings: HttpBackendSettings, surroundings: H
     return exchange.response;
   }
 
-  /** On a new connection outside the cap: a busy origin is not down, and one that takes no connections is. */
+  /** Uses a new connection outside the limit, so that a busy origin passes and one that accepts no more fails. */
   async function probe(target: string, host: string, signal: AbortSignal): Promise<Response> {
     const connection = new OriginConnection(await dial(proxyProtocol && formatProxyHeader(proxyProtocol), signal), 0);
-    const ask = { method: "GET", target, headers: CHECK_FIELDS, signal };
-    return send(connection, ask, target, host, { release: hangUp, onCutShort() {} });
+    const outgoing = { method: "GET", target, headers: CHECK_FIELDS, signal };
+    return send(connection, outgoing, target, host, { release: closeConnection, onCutShort() {} });
   }
 
   async function openTunnel(signal: AbortSignal | undefined): Promise<Response> {
@@ -118,18 +119,18 @@ export function createHttpBackend(settings: HttpBackendSettings, surroundings: H
   }
 
   return {
-    async fetch(request, ask) {
-      const isTunnel = ask.method === "CONNECT";
-      if (isTunnel && role === "destination") return openTunnel(ask.signal);
-      const path = role === "proxy" ? proxyTargetOf(request, ask) : mount.inward(ask.target);
+    async fetch(request, outgoing) {
+      const isTunnel = outgoing.method === "CONNECT";
+      if (isTunnel && role === "destination") return openTunnel(outgoing.signal);
+      const path = role === "proxy" ? proxyTargetOf(request, outgoing) : urls.originTarget(outgoing.target);
       const host = isTunnel ? path : (settings.host ?? request.authority);
       const preamble = proxyProtocol && formatProxyHeader(proxyProtocol, request);
-      const repeatable = isRetryable(ask);
-      for (let maxIdleMs = repeatable ? Infinity : SURELY_OPEN_MS; ; maxIdleMs = NEW_ONLY) {
-        const connection = await connections.acquire({ maxIdleMs, preamble, signal: ask.signal });
+      const repeatable = isRetryable(outgoing);
+      for (let maxIdleMs = repeatable ? Infinity : SAFE_IDLE_MS; ; maxIdleMs = NEW_ONLY) {
+        const connection = await connections.acquire({ maxIdleMs, preamble, signal: outgoing.signal });
         try {
-          const response = await send(connection, ask, path, host, owner);
-          response.headers = mount.outward(response.headers, request.authority);
+          const response = await send(connection, outgoing, path, host, owner);
+          response.headers = urls.rewriteLocations(response.headers, request.authority);
           return response;
         } catch (error) {
           if (!metStaleConnection(error as UpstreamFailure, connection, repeatable)) throw error;

@@ -6,16 +6,16 @@ import type { HttpBackendSettings } from "../settings.ts";
 import { OriginConnection } from "./connection.ts";
 
 /** What a request needs of a connection. */
-export interface ConnectionRequest {
-  /** The longest that a reused one may have been idle. Below zero, it must be new. */
+interface ConnectionRequest {
+  /** The longest that a reused connection may have been idle. Below zero, the connection must be new. */
   maxIdleMs: number;
-  /** Bytes to open a new one with. */
+  /** The PROXY header to write first on a new connection. */
   preamble?: Buffer;
   signal?: AbortSignal;
 }
 
 interface Waiter {
-  need: ConnectionRequest;
+  wanted: ConnectionRequest;
   settle(result: OriginConnection | Promise<OriginConnection>): void;
 }
 
@@ -24,7 +24,7 @@ interface Waiter {
  * bounds no queue, and cannot say whether a request met a reused connection or give one a connection of its own.
  */
 export class ConnectionPool {
-  readonly #settings: Pick<HttpBackendSettings, "connections" | "timeouts">;
+  readonly #settings: HttpBackendSettings;
   readonly #dial: OriginDial;
   readonly #addresses: ResolvedAddresses;
   readonly #clock: Clock;
@@ -36,12 +36,7 @@ export class ConnectionPool {
   #drained: PromiseWithResolvers<void> | undefined;
   #aborted = false;
 
-  constructor(
-    settings: Pick<HttpBackendSettings, "connections" | "timeouts">,
-    dial: OriginDial,
-    addresses: ResolvedAddresses,
-    clock: Clock,
-  ) {
+  constructor(settings: HttpBackendSettings, dial: OriginDial, addresses: ResolvedAddresses, clock: Clock) {
     this.#settings = settings;
     this.#dial = dial;
     this.#addresses = addresses;
@@ -53,12 +48,12 @@ export class ConnectionPool {
     return { active: this.#open.size + this.#dialling.size - idle, idle, queued: this.#queue.size };
   }
 
-  /** Throws or rejects with a Failure. The caller must {@link release} the connection or destroy its socket. */
-  acquire(need: ConnectionRequest): OriginConnection | Promise<OriginConnection> {
+  /** Fails with an UpstreamFailure. The caller must {@link release} the connection or destroy its socket. */
+  acquire(wanted: ConnectionRequest): OriginConnection | Promise<OriginConnection> {
     if (this.#aborted) throw new UpstreamFailure("shutting-down");
-    if (need.signal?.aborted) throw new UpstreamFailure("client-left");
+    if (wanted.signal?.aborted) throw new UpstreamFailure("client-left");
     this.#addresses.refresh();
-    return this.#take(need) ?? this.#wait(need);
+    return this.#take(wanted) ?? this.#wait(wanted);
   }
 
   release(connection: OriginConnection): void {
@@ -84,17 +79,17 @@ export class ConnectionPool {
     for (const { socket } of this.#open) socket.destroy(new UpstreamFailure("shutting-down", "sent"));
   }
 
-  #take(need: ConnectionRequest): OriginConnection | Promise<OriginConnection> | undefined {
+  #take(wanted: ConnectionRequest): OriginConnection | Promise<OriginConnection> | undefined {
     for (let newest = this.#idle.at(-1); newest; newest = this.#idle.at(-1)) {
       if (newest.socket.destroyed || newest.version !== this.#addresses.version) this.#drop(newest);
-      else if (this.#clock.steadyMs() - newest.idleSinceMs! <= need.maxIdleMs) return this.#idle.pop();
+      else if (this.#clock.steadyMs() - newest.idleSinceMs! <= wanted.maxIdleMs) return this.#idle.pop();
       else break;
     }
     if (this.#open.size + this.#dialling.size >= this.#settings.connections.max) {
       if (!this.#idle[0]) return undefined;
       this.#drop(this.#idle[0]);
     }
-    return this.#connect(need);
+    return this.#connect(wanted);
   }
 
   async #connect({ preamble, signal }: ConnectionRequest): Promise<OriginConnection> {
@@ -120,7 +115,7 @@ export class ConnectionPool {
     }
   }
 
-  #wait(need: ConnectionRequest): Promise<OriginConnection> {
+  #wait(wanted: ConnectionRequest): Promise<OriginConnection> {
     const { connections, timeouts } = this.#settings;
     const busy = (detail: string): UpstreamFailure =>
       new UpstreamFailure("origin-busy", "unsent", `all ${connections.max} connections are in use, and ${detail}`);
@@ -129,22 +124,22 @@ export class ConnectionPool {
       const leave = (): void => waiter.settle(Promise.reject(new UpstreamFailure("client-left")));
       const timer = setTimeout(() => waiter.settle(Promise.reject(busy("none came free in time"))), timeouts.queueMs);
       const waiter: Waiter = {
-        need,
+        wanted,
         settle: (result) => {
           clearTimeout(timer);
-          need.signal?.removeEventListener("abort", leave);
+          wanted.signal?.removeEventListener("abort", leave);
           this.#queue.delete(waiter);
           resolve(result);
         },
       };
-      need.signal?.addEventListener("abort", leave);
+      wanted.signal?.addEventListener("abort", leave);
       this.#queue.add(waiter);
     });
   }
 
   #serveQueue(): void {
     for (const waiter of this.#queue) {
-      const taken = this.#take(waiter.need);
+      const taken = this.#take(waiter.wanted);
       if (!taken) return;
       waiter.settle(taken);
     }

@@ -11,7 +11,7 @@ const MAX_KEEP_IDLE_MS = 60_000;
 /** One socket to an origin, on which undici speaks HTTP/1.1, one request at a time. */
 export class OriginConnection {
   readonly socket: Socket;
-  /** That of the origin's addresses when it was opened. */
+  /** The version of the origin's resolved addresses when the connection was opened. */
   readonly version: number;
   /** Undefined until it has carried a request. */
   idleSinceMs: number | undefined;

@@ -3,10 +3,10 @@ import type { Dispatcher } from "undici";
 import { endToEnd } from "../../http/hop-by-hop.ts";
 import { NO_BODY, type Response } from "../../http/response.ts";
 import { intake } from "../../runtime/intake.ts";
-import { type FailureReason, reasonOf, type RequestProgress, UpstreamFailure } from "../failure.ts";
+import { type FailureReason, failureReasonOf, type RequestProgress, UpstreamFailure } from "../failure.ts";
 import type { UpstreamRequest } from "../upstream.ts";
 import type { OriginConnection } from "./connection.ts";
-import { fieldsOf, readHead, type ResponseHead } from "./head.ts";
+import { fieldsOfRawHeaders, readHead, type ResponseHead } from "./head.ts";
 
 type Controller = Dispatcher.DispatchController;
 
@@ -32,7 +32,7 @@ export interface Http1ExchangeOwner {
 export class Http1Exchange implements Dispatcher.DispatchHandler {
   readonly response: Promise<Response>;
   readonly #connection: OriginConnection;
-  readonly #ask: UpstreamRequest;
+  readonly #outgoing: UpstreamRequest;
   readonly #owner: Http1ExchangeOwner;
   #resolve!: (response: Response) => void;
   #reject!: (failure: UpstreamFailure) => void;
@@ -40,19 +40,19 @@ export class Http1Exchange implements Dispatcher.DispatchHandler {
   #controller: Controller | undefined;
   #interims = 0;
 
-  constructor(connection: OriginConnection, ask: UpstreamRequest, owner: Http1ExchangeOwner) {
+  constructor(connection: OriginConnection, outgoing: UpstreamRequest, owner: Http1ExchangeOwner) {
     this.#connection = connection;
-    this.#ask = ask;
+    this.#outgoing = outgoing;
     this.#owner = owner;
     this.response = new Promise((resolve, reject) => {
       this.#resolve = resolve;
       this.#reject = reject;
     });
-    if (ask.signal?.aborted) this.handleEvent();
-    else ask.signal?.addEventListener("abort", this);
+    if (outgoing.signal?.aborted) this.handleEvent();
+    else outgoing.signal?.addEventListener("abort", this);
   }
 
-  /** The signal's abort. */
+  /** Called when the request's signal aborts. */
   handleEvent(): void {
     this.#fail("client-left");
   }
@@ -70,12 +70,12 @@ export class Http1Exchange implements Dispatcher.DispatchHandler {
   onResponseStart(controller: Controller, status: number): void {
     if (this.#state.is !== "asking") return;
     if (status < 100 || status === 101) return this.#fail("origin-malformed", `its status is ${status}`);
-    const fields = fieldsOf(controller.rawHeaders as Buffer[]);
+    const fields = fieldsOfRawHeaders(controller.rawHeaders as Buffer[]);
     if (status < 200) {
-      if (++this.#interims <= MAX_INTERIMS) this.#ask.onInterim?.(status, endToEnd(fields));
+      if (++this.#interims <= MAX_INTERIMS) this.#outgoing.onInterim?.(status, endToEnd(fields));
       return;
     }
-    const head = readHead(this.#ask.method, status, fields);
+    const head = readHead(this.#outgoing.method, status, fields);
     if (!head) return this.#fail("origin-coding");
     this.#state = { is: "gathering", head, chunks: [] };
     queueMicrotask(() => this.#stream());
@@ -111,7 +111,7 @@ export class Http1Exchange implements Dispatcher.DispatchHandler {
   onRequestUpgrade(controller: Controller, status: number, _headers: unknown, tunnel: Duplex): void {
     if (this.#state.is !== "asking") return;
     this.#state = OVER;
-    const fields = fieldsOf(controller.rawHeaders as Buffer[]);
+    const fields = fieldsOfRawHeaders(controller.rawHeaders as Buffer[]);
     const headers = endToEnd(fields).append("Upgrade", fields.get("upgrade") ?? "");
     tunnel.allowHalfOpen = true;
     this.#answer({ status, headers, body: NO_BODY, length: undefined, tunnel });
@@ -119,7 +119,7 @@ export class Http1Exchange implements Dispatcher.DispatchHandler {
 
   onResponseError(_controller: Controller, error: Error): void {
     if (error instanceof UpstreamFailure) return this.#fail(error.reason, error.cause);
-    const reason = reasonOf(error);
+    const reason = failureReasonOf(error);
     if (this.#state.is === "asking") this.#fail(reason ?? "origin-hung-up", error);
     else this.#fail(reason === "origin-stalled" ? reason : "origin-cut-short", error);
   }
@@ -132,7 +132,7 @@ export class Http1Exchange implements Dispatcher.DispatchHandler {
       // undici has one parser for all connections, which a reader must not enter while it runs.
       read: () => void (controller.paused && queueMicrotask(() => controller.resume())),
       destroy: (error, done) => {
-        if (this.#state.is === "streaming") this.#hangUp();
+        if (this.#state.is === "streaming") this.#closeConnection();
         done(error);
       },
     });
@@ -144,22 +144,22 @@ export class Http1Exchange implements Dispatcher.DispatchHandler {
   }
 
   #answer(response: Response): void {
-    this.#ask.signal?.removeEventListener("abort", this);
+    this.#outgoing.signal?.removeEventListener("abort", this);
     this.#resolve(response);
   }
 
   #fail(reason: FailureReason, cause?: unknown): void {
     const state = this.#state;
     if (state.is === "over") return;
-    this.#hangUp();
-    this.#ask.signal?.removeEventListener("abort", this);
+    this.#closeConnection();
+    this.#outgoing.signal?.removeEventListener("abort", this);
     const failure = new UpstreamFailure(reason, state.is === "asking" ? state.progress : "sent", cause);
     if (state.is !== "streaming") return this.#reject(failure);
     if (failure.side === "origin") this.#owner.onCutShort(failure);
     state.body.destroy(failure);
   }
 
-  #hangUp(): void {
+  #closeConnection(): void {
     this.#state = OVER;
     // Not at once, since this may be called from within the parser.
     queueMicrotask(() => this.#connection.socket.destroy(new Error("the exchange was given up")));

@@ -14,7 +14,7 @@ export interface ResponseHead {
 const COMPRESSIONS = new Set(["gzip", "x-gzip", "deflate", "compress", "x-compress"]);
 
 /** From undici's raw names and values, so that case, order and bytes are kept. */
-export function fieldsOf(raw: Buffer[]): Fields {
+export function fieldsOfRawHeaders(raw: Buffer[]): Fields {
   let text = "";
   for (let i = 0; i < raw.length; i += 2)
     text += `${raw[i]!.toString("latin1")}: ${raw[i + 1]!.toString("latin1")}\r\n`;

@@ -2,16 +2,14 @@ import { setTimeout as pause } from "node:timers/promises";
 import { durationMs, timerMs } from "../../../crds/fields/units.ts";
 import type { HealthCheckSettings } from "../../../crds/site/origins.ts";
 import { discard, type Response } from "../../http/response.ts";
+import { startDeadline } from "../../runtime/deadline.ts";
 import type { UpstreamFailure } from "../failure.ts";
 import type { FailureNote, OriginHealth } from "../health.ts";
 
 type Probe = (signal: AbortSignal) => Promise<Response>;
 
 async function checkOnce(probe: Probe, timeoutMs: number, stopped: AbortSignal): Promise<FailureNote | undefined> {
-  const deadline = new AbortController();
-  const stop = (): void => deadline.abort();
-  const timer = setTimeout(stop, timeoutMs);
-  stopped.addEventListener("abort", stop);
+  const deadline = startDeadline(timeoutMs, stopped);
   try {
     const response = await probe(deadline.signal);
     discard(response);
@@ -20,8 +18,7 @@ async function checkOnce(probe: Probe, timeoutMs: number, stopped: AbortSignal):
     if (!deadline.signal.aborted) return error as UpstreamFailure;
     return { reason: "origin-timeout", detail: `no answer within ${timeoutMs} ms` };
   } finally {
-    clearTimeout(timer);
-    stopped.removeEventListener("abort", stop);
+    deadline.clear();
   }
 }
 
@@ -34,10 +31,10 @@ export async function runHealthChecks(
 ): Promise<void> {
   let [passes, failures] = [0, 0];
   while (!stopped.aborted) {
-    const trouble = await checkOnce(probe, timerMs(durationMs(check.timeout)), stopped);
+    const failure = await checkOnce(probe, timerMs(durationMs(check.timeout)), stopped);
     if (stopped.aborted) return;
-    [passes, failures] = trouble ? [0, failures + 1] : [passes + 1, 0];
-    if (trouble && failures >= check.failures) health.markDown(trouble);
+    [passes, failures] = failure ? [0, failures + 1] : [passes + 1, 0];
+    if (failure && failures >= check.failures) health.markDown(failure);
     if (passes >= check.successes) health.markUp();
     await pause(timerMs(durationMs(check.interval)), undefined, { signal: stopped }).catch(() => {});
   }

@@ -8,7 +8,7 @@ import { scratchFolder } from "../harness/up.ts";
 import { NEVER_DIRECT, startNeighbour } from "../hierarchy/rig.ts";
 import { BEARER, databaseOf, read, SECRETS, TOKEN, write } from "./rig.ts";
 
-/** Its database accepts connections and says nothing, so a call that gets past the gate ends in 504. */
+/** Its database accepts connections and says nothing, so a call that passes the checks ends in 504. */
 async function start({ match, hierarchy, ...more } = {}) {
   const stack = new AsyncDisposableStack();
   const socket = join(stack.use(scratchFolder()).path, "db");
