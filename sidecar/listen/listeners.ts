@@ -6,6 +6,7 @@ import { formatEndpoint } from "../http/address.ts";
 import type { Context, PreparedChange } from "../runtime/component.ts";
 import type { Acceptor } from "./acceptor.ts";
 import type { ClientConnections } from "./connections.ts";
+import type { HttpServerStatus } from "./metrics.ts";
 
 /** The kernel lowers it to its own maximum. */
 const BACKLOG = 65_535;
@@ -55,6 +56,16 @@ export class Listeners {
 
   addresses(): Record<string, string> {
     return Object.fromEntries(this.all.map(({ name, bound }) => [name, formatEndpoint(bound.address, bound.port)]));
+  }
+
+  certificates(): HttpServerStatus["certificates"] {
+    return this.all.flatMap(({ name, acceptor }) =>
+      (acceptor?.certificates ?? []).map(({ secretName, x509 }) => ({
+        listener: name,
+        secret: secretName,
+        expiresAt: x509.validToDate.toISOString(),
+      })),
+    );
   }
 
   async prepare(wanted: ListenerSpec[]): Promise<PreparedChange> {

@@ -63,13 +63,7 @@ export function createHttpServer(
   const status = (): HttpServerStatus => ({
     connections: { open: connections.size, accepted: counts.accepted, refused: { ...counts.refused } },
     requests: { fast: counts.fast, general: counts.general, http2: counts.http2 },
-    certificates: listeners.all.flatMap(({ name, acceptor }) =>
-      (acceptor?.certificates ?? []).map(({ secretName, x509 }) => ({
-        listener: name,
-        secret: secretName,
-        expiresAt: x509.validToDate.toISOString(),
-      })),
-    ),
+    certificates: listeners.certificates(),
   });
   publishListenerMetrics(context.metrics, status);
 

@@ -2,7 +2,7 @@
 import { execFile } from "node:child_process";
 import { join } from "node:path";
 import { promisify } from "node:util";
-import { loadTable } from "../../sidecar/redirect/routing/load.ts";
+import { loadRoutingTable } from "../../sidecar/redirect/routing/load.ts";
 import { COMMAND, redirector, scratchFolder, startUp } from "../harness/up.ts";
 import { freePort, startProgram } from "../origin/program.ts";
 import { ask, framed, HOST, queryPacket, startTargets } from "../redirect/harness.ts";
@@ -33,7 +33,7 @@ function* prefixesBetween(start: number, end: number) {
  */
 async function startGdnsd(folder: Folder, tables: Tables) {
   const sources = tables.paths.map((path) => ({ path }));
-  const table = await loadTable(sources, folder.path, new AbortController().signal);
+  const table = await loadRoutingTable(sources, folder.path, new AbortController().signal);
   const hops = TARGET_ASNS.map((asn) => table.hopsFrom(table.data.asns.indexOf(asn)));
   const { starts, values } = table.data.networks[4];
   const nets = [...values].flatMap((system, i) => {

@@ -6,7 +6,7 @@ import { afterAll, describe, expect, test } from "vitest";
 import { parseAddress } from "../../sidecar/http/address.ts";
 import { TableBuilder } from "../../sidecar/redirect/routing/builder.ts";
 import { createSourceReader } from "../../sidecar/redirect/routing/formats.ts";
-import { readSources } from "../../sidecar/redirect/routing/sources.ts";
+import { readRoutingSources } from "../../sidecar/redirect/routing/sources.ts";
 import { RoutingTable } from "../../sidecar/redirect/routing/table.ts";
 import { effort } from "../fuzz/damage.ts";
 import { scratchFolder } from "../harness/up.ts";
@@ -20,7 +20,7 @@ async function load(...contents: (Buffer | string)[]) {
   const paths = contents.map((_, i) => join(folder.path, String(i)));
   contents.forEach((content, i) => writeFileSync(paths[i], content));
   const sources = paths.map((path) => ({ path }));
-  return new RoutingTable(await readSources(sources, ""));
+  return new RoutingTable(await readRoutingSources(sources, ""));
 }
 
 const asnOf = (table: RoutingTable, address: string) => table.asnOf(table.systemOf(parseAddress(address)));

@@ -119,7 +119,7 @@ export async function repeat<Result>(times: number, call: (i: number) => Promise
 
 export const DNS = { zone: "example.org", nameservers: ["ns.example.net"] };
 
-/** An in-process replica. Its heartbeats come only from `beat()`, unless the spec sets an interval. */
+/** An in-process replica. Its heartbeats come only from `sendHeartbeats()`, unless the spec sets an interval. */
 export async function startRedirector(
   spec: object,
   { files = {}, secrets = {}, location = undefined, host = {} } = {},
@@ -160,8 +160,8 @@ export async function startRedirector(
     get: (target = "/", { headers = {}, ...options } = {}) =>
       send(listeners().http, target, { headers: { Host: HOST, ...headers }, ...options }),
     explain: async (address: string) => (await admin.inject({ url: "/explain", query: { address } })).json(),
-    async beat(times = 1) {
-      for (let i = 0; i < times; i++) await role.beat();
+    async sendHeartbeats(times = 1) {
+      for (let i = 0; i < times; i++) await role.sendHeartbeats();
     },
     async [Symbol.asyncDispose]() {
       await role.drain(0);

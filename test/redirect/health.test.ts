@@ -22,9 +22,9 @@ describe("heartbeats", () => {
       heartbeat: { failures: 3 },
     });
     targets.servers[0].status = status;
-    await server.beat(2);
+    await server.sendHeartbeats(2);
     expect(await server.addressesFor()).toEqual(["192.0.2.1"]);
-    await server.beat();
+    await server.sendHeartbeats();
     expect(await server.addressesFor()).toEqual(["192.0.2.2"]);
     expect(redirectorReport.parse(server.status()).targets).toMatchObject([
       { name: "a", health: "Down", enabled: true, message },
@@ -35,7 +35,7 @@ describe("heartbeats", () => {
     expect(metrics).toContain('spindrift_redirector_heartbeats_total{target="a",result="failure"} 3');
 
     targets.servers[0].status = 200;
-    await server.beat();
+    await server.sendHeartbeats();
     expect(await server.addressesFor()).toEqual(["192.0.2.1"]);
   });
 
@@ -44,7 +44,7 @@ describe("heartbeats", () => {
     await using server = await startRedirector({ targets: targets.specs });
     for (const status of [500, 404, 500, 302, 500, 401]) {
       targets.servers[0].status = status;
-      await server.beat();
+      await server.sendHeartbeats();
       expect(server.health()).toEqual(["Up"]);
     }
   });
@@ -76,7 +76,7 @@ describe("heartbeats", () => {
     await using server = await startRedirector({ targets: [{ name: "a", url: first.url, addresses }] });
     expect((await server.addressesFor()).sort()).toEqual(addresses);
     second.status = 502;
-    await server.beat(2);
+    await server.sendHeartbeats(2);
     expect(await server.addressesFor()).toEqual(["127.0.0.1"]);
     expect(server.status().targets[0]).toMatchObject({
       health: "Up",
@@ -149,7 +149,7 @@ describe("targets", () => {
     await server.edit({ targets: [{ ...targets.specs[0], ...out }, targets.specs[1]] });
     expect(await repeat(2, () => server.addressesFor())).toEqual([["192.0.2.2"], ["192.0.2.2"]]);
     targets.servers[0].status = 500;
-    await server.beat(2);
+    await server.sendHeartbeats(2);
     expect(server.status().targets[0]).toMatchObject({ enabled: false, health: "Down" });
   });
 
@@ -179,7 +179,7 @@ describe("targets", () => {
     expect((await server.get("/x")).headers.location).toBe("https://sorry.example.org/x");
 
     targets.servers[1].status = 200;
-    await server.beat();
+    await server.sendHeartbeats();
     expect(await server.addressesFor()).toEqual(["192.0.2.2"]);
     expect(await server.ask(HOST, "AAAA")).toMatchObject({ rcode: "NOERROR", data: [] });
   });
@@ -198,7 +198,7 @@ describe("siteRef", () => {
 
     for (const [address, target] of Object.entries({ "127.0.0.1": first, "127.0.0.2": second })) {
       await server.edit({}, at(first.port, address));
-      await server.beat();
+      await server.sendHeartbeats();
       expect(await server.addressesFor()).toEqual([address]);
       expect((await server.get("/x")).headers.location).toBe(`${target.url}/x`);
       expect(target.requests[0].host).toBe("wiki.example.org");

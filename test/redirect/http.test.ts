@@ -202,7 +202,11 @@ test("an edit reaches a connection that is open", async () => {
 test("a replica that is leaving still answers, and asks its clients to close", async () => {
   await using context = testContext();
   const redirector = resolveRedirector(redirectorSpec.parse(spec), undefined);
-  const http = new HttpRedirector(context, () => expect.unreachable());
+  const http = new HttpRedirector(context, {
+    get current() {
+      return expect.unreachable();
+    },
+  });
   await configure([http], { config: { redirector }, secrets: { values: {} } });
   await http.open();
   const options = { agent: new Agent({ keepAlive: true }), headers: { Host: "other.test" } };

@@ -28,7 +28,7 @@ const DEFAULTS = { dns: { ...DNS, rateLimit: { responsesPerSecond: 0 } } };
 async function given(spec: object, { down = "", each = [] } = {}) {
   targets.servers.forEach((target, i) => (target.status = down.includes("abc"[i]) ? 500 : 200));
   await server.edit({ ...DEFAULTS, targets: targets.specs.map((one, i) => ({ ...one, ...each[i] })), ...spec });
-  await server.beat(2);
+  await server.sendHeartbeats(2);
 }
 const weights = (...all: number[]) => ({ each: all.map((weight) => ({ weight })) });
 const count = (names: string[], name: string) => names.filter((one) => one === name).length;

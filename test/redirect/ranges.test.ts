@@ -2,7 +2,7 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { hopsFrom, LinkSet, UNREACHABLE } from "../../sidecar/redirect/routing/graph.ts";
 import { PrefixList } from "../../sidecar/redirect/routing/prefix-list.ts";
-import { findRange, scopeOf } from "../../sidecar/redirect/routing/ranges.ts";
+import { findRange, subnetScopeOf } from "../../sidecar/redirect/routing/ranges.ts";
 
 /** Nine bits vary, from the bit `skipped` on, so that every address can be tried. The bits before are all `fill`. */
 test.for([
@@ -44,7 +44,7 @@ test.for([
     ]);
     const found = values.map((_, n) => {
       const range = findRange(ranges, wordsOf(n));
-      return [ranges.values[range], Math.max(0, scopeOf(ranges, range, wordsOf(n)) - skipped)];
+      return [ranges.values[range], Math.max(0, subnetScopeOf(ranges, range, wordsOf(n)) - skipped)];
     });
     expect(found.join(" ")).toBe(expected.join(" "));
   });

@@ -4,7 +4,7 @@ import { createServer } from "node:http";
 import { gzipSync } from "node:zlib";
 import { afterAll, expect, test } from "vitest";
 import { redirectorReport } from "../../crds/redirector/report.ts";
-import { loadTable } from "../../sidecar/redirect/routing/load.ts";
+import { loadRoutingTable } from "../../sidecar/redirect/routing/load.ts";
 import { scratchFolder } from "../harness/up.ts";
 import { startRedirector, startTargets } from "./harness.ts";
 
@@ -78,7 +78,11 @@ test.for([
 ])("a failed download is reported without the URL's query, and leaves no file: %#", async ([cause, answer]) => {
   using publisher = await startPublisher(answer);
   using folder = scratchFolder();
-  const loading = loadTable([{ url: `${publisher.url}?signature=secret` }], folder.path, new AbortController().signal);
+  const loading = loadRoutingTable(
+    [{ url: `${publisher.url}?signature=secret` }],
+    folder.path,
+    new AbortController().signal,
+  );
   await expect(loading).rejects.toThrow(`(${publisher.url}): the download failed: ${cause}`);
   expect(readdirSync(folder.path)).toEqual([]);
 });
@@ -102,7 +106,7 @@ test("the serving thread does next to none of the work of a load", async () => {
   );
   using folder = scratchFolder({ table: lines.join("\n") });
   const [ownBefore, allBefore] = [process.threadCpuUsage(), process.cpuUsage()];
-  const table = await loadTable([{ path: `${folder.path}/table` }], folder.path, new AbortController().signal);
+  const table = await loadRoutingTable([{ path: `${folder.path}/table` }], folder.path, new AbortController().signal);
   expect(table.data.prefixes).toBe(lines.length);
   expect(process.threadCpuUsage(ownBefore).user).toBeLessThan(process.cpuUsage(allBefore).user / 4);
 });

@@ -1,16 +1,16 @@
-// By hand because dns-packet is not fast enough for every query, and cannot echo a label that holds a dot or is not UTF-8.
+// Written by hand: dns-packet is too slow for every query, and cannot echo a label that has a dot or is not UTF-8.
 import type { AddressBits } from "../routing/ranges.ts";
-import { CLIENT_SUBNET, DNS_HEADER_BYTES, DNSSEC_OK, FLAG, RCODE, TYPE } from "./codes.ts";
+import { CLIENT_SUBNET, DNS_FLAG, DNS_HEADER_BYTES, DNSSEC_OK, RCODE, RR_TYPE } from "./codes.ts";
 
 /** The client's network, as a resolver passes it on (RFC 7871). */
-export interface Subnet extends AddressBits {
+interface Subnet extends AddressBits {
   bits: number;
   /** Where the whole option lies in the packet. */
   start: number;
   end: number;
 }
 
-export interface Edns {
+interface Edns {
   payloadBytes: number;
   version: number;
   dnssecOk: boolean;
@@ -49,6 +49,7 @@ function skipName(packet: Buffer, start: number): number {
   return MALFORMED;
 }
 
+/** Reads the only question, and gives the offset after it. */
 function readQuestion(query: DnsQuery): number {
   const { packet } = query;
   let at = DNS_HEADER_BYTES;
@@ -97,15 +98,32 @@ function readOptions(packet: Buffer, from: number, end: number, edns: Edns): boo
   return true;
 }
 
+function skipQuestions(packet: Buffer, count: number): number {
+  let at = DNS_HEADER_BYTES;
+  for (let left = count; left > 0; left--) {
+    at = skipName(packet, at);
+    if (at === MALFORMED) return MALFORMED;
+    at += 4;
+  }
+  return at;
+}
+
+/** Reads the OPT record whose fixed fields start at `fields`, and says whether it is well formed. */
+function readOpt(query: DnsQuery, fields: number, end: number, isMisplaced: boolean): boolean {
+  const { packet } = query;
+  const version = packet[fields + 5]!;
+  const dnssecOk = (uint16(packet, fields + 6) & DNSSEC_OK) !== 0;
+  query.edns = { payloadBytes: uint16(packet, fields + 2), version, dnssecOk, subnet: undefined };
+  if (isMisplaced || end > packet.length) return false;
+  // Another version's options may have another form.
+  return version !== 0 || readOptions(packet, fields + 10, end, query.edns);
+}
+
 /** Fills in the query, and says whether the message is well formed. */
 function readSections(query: DnsQuery): boolean {
   const { packet } = query;
   const questions = uint16(packet, 4);
-  let at = questions === 1 ? readQuestion(query) : DNS_HEADER_BYTES;
-  for (let left = questions === 1 ? 0 : questions; left > 0 && at !== MALFORMED; left--) {
-    at = skipName(packet, at);
-    if (at !== MALFORMED) at += 4;
-  }
+  let at = questions === 1 ? readQuestion(query) : skipQuestions(packet, questions);
   if (at === MALFORMED) return false;
 
   const additionals = uint16(packet, 10);
@@ -113,14 +131,9 @@ function readSections(query: DnsQuery): boolean {
     const fields = skipName(packet, at);
     if (fields === MALFORMED || fields + 10 > packet.length) return false;
     const end = fields + 10 + uint16(packet, fields + 8);
-    if (uint16(packet, fields) === TYPE.OPT) {
+    if (uint16(packet, fields) === RR_TYPE.OPT) {
       const isMisplaced = query.edns !== undefined || fields !== at + 1 || left > additionals;
-      const version = packet[fields + 5]!;
-      const dnssecOk = (uint16(packet, fields + 6) & DNSSEC_OK) !== 0;
-      query.edns = { payloadBytes: uint16(packet, fields + 2), version, dnssecOk, subnet: undefined };
-      if (isMisplaced || end > packet.length) return false;
-      // Another version's options may have another form.
-      if (version === 0 && !readOptions(packet, fields + 10, end, query.edns)) return false;
+      if (!readOpt(query, fields, end, isMisplaced)) return false;
     }
     at = end;
   }
@@ -128,8 +141,8 @@ function readSections(query: DnsQuery): boolean {
 }
 
 /** Undefined for what must get no answer: a packet too short to have one, or a response. */
-export function readQuery(packet: Buffer): DnsQuery | undefined {
-  if (packet.length < DNS_HEADER_BYTES || uint16(packet, 2) & FLAG.QR) return undefined;
+export function readDnsQuery(packet: Buffer): DnsQuery | undefined {
+  if (packet.length < DNS_HEADER_BYTES || uint16(packet, 2) & DNS_FLAG.QR) return undefined;
   const flags = uint16(packet, 2);
   const query: DnsQuery = {
     packet,
@@ -141,9 +154,9 @@ export function readQuery(packet: Buffer): DnsQuery | undefined {
     class: 0,
     edns: undefined,
   };
-  const isSound = readSections(query);
+  const isValid = readSections(query);
   if (query.edns && query.edns.version > 0) query.fault = RCODE.BADVERS;
-  else if (flags & FLAG.OPCODE) query.fault = RCODE.NOTIMP;
-  else if (!isSound || query.type === TYPE.OPT) query.fault = RCODE.FORMERR;
+  else if (flags & DNS_FLAG.OPCODE) query.fault = RCODE.NOTIMP;
+  else if (!isValid || query.type === RR_TYPE.OPT) query.fault = RCODE.FORMERR;
   return query;
 }

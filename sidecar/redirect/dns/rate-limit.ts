@@ -1,9 +1,7 @@
 import { randomInt } from "node:crypto";
 import type { DnsSettings } from "../../../crds/redirector/dns.ts";
 import { mapNetworks } from "../routing/prefix-list.ts";
-import { type AddressBits, type NetworkMap, valueAt } from "../routing/ranges.ts";
-
-export type RateLimitAction = "send" | "slip" | "drop";
+import { type AddressBits, lookUpAddress, type NetworkMap } from "../routing/ranges.ts";
 
 const BUCKETS = 65536;
 
@@ -12,7 +10,10 @@ function mix(hash: number, word: number): number {
   return Math.imul(mixed ^ (mixed >>> 15), 0x85ebca6b) ^ (mixed >>> 13);
 }
 
-/** Token buckets in a table of fixed size, so that forged sources cannot make it grow. A newcomer takes a slot over. */
+/**
+ * Response rate limiting, as in BIND. The token buckets are in a table of fixed size, so that forged sources cannot
+ * make it grow. On a collision, the new key takes the slot over.
+ */
 export class ResponseRateLimit {
   readonly #settings: DnsSettings["rateLimit"];
   readonly #exempt: NetworkMap;
@@ -27,13 +28,13 @@ export class ResponseRateLimit {
     this.#exempt = mapNetworks(settings.exempt ?? []);
   }
 
-  /** `answer` is the same for replies that are alike. */
-  judge(source: AddressBits, answer: number, nowMs: number): RateLimitAction {
-    if (valueAt(this.#exempt, source) !== 0) return "send";
+  /** `responseClass` is the same for replies that share a limit. To slip is to send an empty, truncated reply. */
+  check(source: AddressBits, responseClass: number, nowMs: number): "send" | "slip" | "drop" {
+    if (lookUpAddress(this.#exempt, source) !== 0) return "send";
     const { responsesPerSecond: rate, slip } = this.#settings;
     const { family, words } = source;
     const network = family === 4 ? mix(this.#seed, words[0]! >>> 8) : mix(mix(~this.#seed, words[0]!), words[1]! >>> 8);
-    const key = mix(network, answer);
+    const key = mix(network, responseClass);
     const slot = key & (BUCKETS - 1);
     const earned = this.#keys[slot] === key ? ((nowMs - this.#filledAtMs[slot]!) * rate) / 1000 : rate;
     const tokens = Math.min(rate, this.#tokens[slot]! + earned);

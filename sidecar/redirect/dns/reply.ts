@@ -1,8 +1,8 @@
-import { CLASS, DNS_HEADER_BYTES, DNSSEC_OK, FLAG, POINTER, TYPE } from "./codes.ts";
+import { DNS_FLAG, DNS_HEADER_BYTES, DNSSEC_OK, NAME_POINTER, RR_CLASS, RR_TYPE } from "./codes.ts";
 import type { DnsQuery } from "./query.ts";
 
-/** What crosses any IPv6 path in one piece. */
-export const MAX_UDP_BYTES = 1232;
+/** The largest reply that crosses any IPv6 path unfragmented. */
+const MAX_UDP_BYTES = 1232;
 const PLAIN_UDP_BYTES = 512;
 const MAX_TCP_BYTES = 65535;
 
@@ -33,15 +33,15 @@ export class ReplyWriter {
 
   /** `owner` is the offset of a name in the reply, and `record` all that follows a record's name. */
   answer(owner: number, record: Uint8Array): void {
-    this.#uint16(POINTER | owner);
+    this.#uint16(NAME_POINTER | owner);
     this.#append(record, 0, record.length);
     this.#answers++;
   }
 
   address(owner: number, ttl: number, address: Uint8Array): void {
-    this.#uint16(POINTER | owner);
-    this.#uint16(address.length === 4 ? TYPE.A : TYPE.AAAA);
-    this.#uint16(CLASS.IN);
+    this.#uint16(NAME_POINTER | owner);
+    this.#uint16(address.length === 4 ? RR_TYPE.A : RR_TYPE.AAAA);
+    this.#uint16(RR_CLASS.IN);
     this.#uint16(ttl >>> 16);
     this.#uint16(ttl);
     this.#uint16(address.length);
@@ -59,7 +59,7 @@ export class ReplyWriter {
     if (!edns) return;
     const { subnet } = edns;
     this.#bytes[this.length++] = 0;
-    this.#uint16(TYPE.OPT);
+    this.#uint16(RR_TYPE.OPT);
     this.#uint16(MAX_UDP_BYTES);
     this.#uint16((rcode >> 4) << 8);
     this.#uint16(edns.dnssecOk ? DNSSEC_OK : 0);
@@ -76,11 +76,11 @@ export class ReplyWriter {
     const offered = Math.max(query.edns?.payloadBytes ?? 0, PLAIN_UDP_BYTES);
     if (this.length > (isUdp ? Math.min(offered, MAX_UDP_BYTES) : MAX_TCP_BYTES)) {
       this.begin(query);
-      return this.finish(query, rcode, flags | FLAG.TC, scope, isUdp);
+      return this.finish(query, rcode, flags | DNS_FLAG.TC, scope, isUdp);
     }
     const size = this.length;
     this.length = 2;
-    this.#uint16(FLAG.QR | (query.flags & (FLAG.OPCODE | FLAG.RD | FLAG.CD)) | flags | (rcode & 15));
+    this.#uint16(DNS_FLAG.QR | (query.flags & (DNS_FLAG.OPCODE | DNS_FLAG.RD | DNS_FLAG.CD)) | flags | (rcode & 15));
     this.#uint16(query.questionEnd > DNS_HEADER_BYTES ? 1 : 0);
     this.#uint16(this.#answers);
     this.#uint16(this.#authorities);

@@ -1,6 +1,6 @@
 import type { Bundle, RedirectorConfig } from "../../../crds/rendered.ts";
 import { formatEndpoint } from "../../http/address.ts";
-import type { Component, Context, PreparedChange } from "../../runtime/component.ts";
+import type { Component, Context, Current, PreparedChange } from "../../runtime/component.ts";
 import type { Steering } from "../steer/steering.ts";
 import { ResponseRateLimit } from "./rate-limit.ts";
 import { DnsCounts, DnsResponder } from "./responder.ts";
@@ -38,12 +38,12 @@ async function listen(host: string | undefined, wanted: number, respond: Respond
 export class DnsServer implements Component<RedirectorConfig> {
   readonly counts = new DnsCounts();
   readonly #context: Context;
-  readonly #steering: () => Steering;
+  readonly #steering: Current<Steering>;
   #listener: Listener | undefined;
   #responder: DnsResponder | undefined;
   #closing: Promise<unknown> = Promise.resolve();
 
-  constructor(context: Context, steering: () => Steering) {
+  constructor(context: Context, steering: Current<Steering>) {
     this.#context = context;
     this.#steering = steering;
   }

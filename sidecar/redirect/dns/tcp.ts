@@ -3,13 +3,13 @@ import { type AddressInfo, createServer, type Socket } from "node:net";
 import { parseAddress } from "../../http/address.ts";
 import type { Respond } from "./udp.ts";
 
-export interface TcpLimits {
+interface TcpLimits {
   /** How long a connection may go without a whole query. */
   idleMs: number;
   connections: number;
 }
 
-export interface TcpListener {
+interface TcpListener {
   address: AddressInfo;
   close(): Promise<void>;
 }

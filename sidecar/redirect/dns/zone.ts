@@ -2,14 +2,14 @@ import { crc32 } from "node:zlib";
 import { type Answer, encode } from "dns-packet";
 import { type Duration, durationMs } from "../../../crds/fields/units.ts";
 import { type DnsSettings, isInZone, normalizeDnsName, recordData, zoneOf } from "../../../crds/redirector/dns.ts";
-import { DNS_HEADER_BYTES, TYPE } from "./codes.ts";
+import { DNS_HEADER_BYTES, RR_TYPE } from "./codes.ts";
 
 export interface ZoneNode {
   /** Tells nodes apart in the rate limit. Counted from 1. */
   id: number;
-  /** Its place in `hosts`, if its addresses come from the targets. */
+  /** Its index in `hosts`, if its addresses come from the targets. */
   host: number | undefined;
-  /** Encoded, less their names, by type. A name that only has descendants has none. */
+  /** The encoded records without their names, by type. Empty for a name that only has descendants. */
   records: Map<number, Buffer[]>;
   /** The name that its CNAME leads to. */
   alias: string | undefined;
@@ -17,7 +17,7 @@ export interface ZoneNode {
 
 const WILDCARD = "\x01*";
 
-/** As a query's name is held: in wire form, one character a byte. */
+/** A name in the form in which a query's is held: wire format, one character a byte. */
 function wireName(name: string): string {
   return `${name.replace(/([^.]+)\.?/g, (_, label: string) => String.fromCharCode(label.length) + label)}\0`;
 }
@@ -90,7 +90,7 @@ export class Zone {
       const node = this.find(wireName(server));
       const hasAddress =
         typeof node === "object" &&
-        (node.host !== undefined || node.records.has(TYPE.A) || node.records.has(TYPE.AAAA));
+        (node.host !== undefined || node.records.has(RR_TYPE.A) || node.records.has(RR_TYPE.AAAA));
       return isInZone(server, name) && !hasAddress;
     });
   }

@@ -5,117 +5,107 @@ import { durationMs } from "../../../crds/fields/units.ts";
 import type { ResolvedTarget } from "../../../crds/redirector/targets.ts";
 import type { Bundle, RedirectorConfig } from "../../../crds/rendered.ts";
 import type { Component, PreparedChange } from "../../runtime/component.ts";
-import { planWatch } from "./plan.ts";
-import { type TargetHealth, TargetWatch } from "./watch.ts";
+import { startDeadline } from "../../runtime/deadline.ts";
+import { TargetChecker, type TargetHealth } from "./checker.ts";
+import { planHealthCheck } from "./plan.ts";
 
-export type WatchedTarget = TargetHealth & { spec: ResolvedTarget };
+export type CheckedTarget = TargetHealth & { spec: ResolvedTarget };
 
 /** No target can have this name. */
-export const FALLBACK = "(fallback)";
+export const FALLBACK_NAME = "(fallback)";
 
 const MAX_TIMEOUT_MS = 10_000;
 
-/** Probes every target at each beat, and says when what it knows has changed. */
+/** Probes every target at each interval. */
 export class Heartbeats implements Component<RedirectorConfig> {
+  /** Incremented whenever the health or the addresses of a target change. */
+  version = 0;
+  /** Resolves when the latest round of heartbeats has ended. */
+  round = Promise.resolve();
   readonly #log: Logger;
-  readonly #changed: () => void;
-  #watches = new Map<string, { spec: ResolvedTarget; watch: TargetWatch; told?: string }>();
-  #fallback: { spec: ResolvedTarget; watch: TargetWatch } | undefined;
-  #rhythm = { intervalMs: 0, failures: 0, key: "" };
+  #checkers = new Map<string, TargetChecker>();
+  #fallback: TargetChecker | undefined;
+  /** An edit restarts the rounds only if it changes `key`. */
+  #schedule = { intervalMs: 0, failures: 0, key: "" };
   #timer: NodeJS.Timeout | undefined;
   #stop = new AbortController();
-  /** The latest beat. */
-  beating = Promise.resolve();
 
-  constructor(log: Logger, changed: () => void) {
+  constructor(log: Logger) {
     this.#log = log;
-    this.#changed = changed;
   }
 
   prepare({ config: { redirector }, secrets }: Bundle<RedirectorConfig>): PreparedChange {
-    const { targets, fallback, heartbeat, hosts } = redirector;
+    const { targets, heartbeat, hosts } = redirector;
     const ref = heartbeat.tls?.caSecretRef;
     const ca = ref && secrets.values[ref.name]?.[ref.key];
     const tls = { context: createSecureContext({ ca }), verify: !heartbeat.tls?.insecureSkipVerify };
-    const spare = fallback && { name: FALLBACK, weight: 1, disabled: false, ...fallback };
-    const plans = [...targets, ...(spare ? [spare] : [])].map((spec) => planWatch(spec, redirector, tls));
+    const fallback = redirector.fallback && { name: FALLBACK_NAME, weight: 1, disabled: false, ...redirector.fallback };
+    const plans = [...targets, ...(fallback ? [fallback] : [])].map((spec) => planHealthCheck(spec, redirector, tls));
     const key = JSON.stringify([targets.map(({ name }) => name), plans, heartbeat, hosts[0], ca]);
-    const watched = (
-      spec: ResolvedTarget,
-      i: number,
-      kept?: { watch: TargetWatch },
-    ): { spec: ResolvedTarget; watch: TargetWatch } => ({
-      ...kept,
-      spec,
-      watch: Object.assign(kept?.watch ?? new TargetWatch(plans[i]!), { plan: plans[i]! }),
-    });
+    const checkerFor = (spec: ResolvedTarget, i: number, kept: TargetChecker | undefined): TargetChecker =>
+      kept ? Object.assign(kept, { spec, plan: plans[i]! }) : new TargetChecker(spec, plans[i]!);
     return {
       commit: () => {
-        this.#watches = new Map(targets.map((spec, i) => [spec.name, watched(spec, i, this.#watches.get(spec.name))]));
-        this.#fallback = spare && watched(spare, targets.length, this.#fallback);
-        if (key === this.#rhythm.key) return;
-        this.#rhythm = { intervalMs: durationMs(heartbeat.interval), failures: heartbeat.failures, key };
+        const kept = this.#checkers;
+        this.#checkers = new Map(targets.map((spec, i) => [spec.name, checkerFor(spec, i, kept.get(spec.name))]));
+        this.#fallback = fallback && checkerFor(fallback, targets.length, this.#fallback);
+        if (key === this.#schedule.key) return;
+        this.#schedule = { intervalMs: durationMs(heartbeat.interval), failures: heartbeat.failures, key };
         this.#halt();
         this.#stop = new AbortController();
-        this.#timer = setInterval(() => this.beat(), this.#rhythm.intervalMs);
-        void this.beat();
+        this.#timer = setInterval(() => this.sendRound(), this.#schedule.intervalMs);
+        void this.sendRound();
       },
     };
   }
 
-  beat(): Promise<void> {
-    const { intervalMs, failures } = this.#rhythm;
+  sendRound(): Promise<void> {
+    const { intervalMs, failures } = this.#schedule;
     const stop = this.#stop.signal;
-    const over = new AbortController();
-    const end = (): void => {
-      clearTimeout(timer);
-      stop.removeEventListener("abort", end);
-      over.abort();
-    };
-    // The verdict comes before the next beat, and the deadline also ends bodies that are still arriving.
-    const timer = setTimeout(end, Math.min(intervalMs * 0.75, MAX_TIMEOUT_MS));
-    setMaxListeners(0, stop, over.signal);
-    stop.addEventListener("abort", end);
+    // The deadline falls before the next round. It is never cleared, since it also ends bodies that are still arriving.
+    const deadline = startDeadline(Math.min(intervalMs * 0.75, MAX_TIMEOUT_MS), stop).signal;
+    setMaxListeners(0, stop, deadline);
 
-    const beats = [...this.#watches].map(async ([name, { watch }]) => {
-      await watch.beat(failures, over.signal, stop, () => this.#tell(name));
-      this.#tell(name);
+    const checks = [...this.#checkers].map(async ([name, checker]) => {
+      await checker.check(failures, deadline, stop, () => this.#reportChange(name));
+      this.#reportChange(name);
     });
-    const spare = this.#fallback?.watch;
-    if (spare && !spare.plan.listed) beats.push(spare.resolve(over.signal).then(() => this.#tellOfFallback()));
-    return (this.beating = Promise.all(beats).then(() => {}));
+    const fallback = this.#fallback;
+    if (fallback && !fallback.plan.listed) {
+      checks.push(fallback.resolve(deadline).then(() => void this.#noteChange(fallback, this.fallback())));
+    }
+    return (this.round = Promise.all(checks).then(() => {}));
   }
 
-  #tell(name: string): void {
-    const known = this.#watches.get(name);
-    if (!known) return;
-    const now = known.watch.health();
-    const told = JSON.stringify([now.health, now.addresses.map(({ address, health }) => [address, health])]);
-    if (told === known.told) return;
-    known.told = told;
-    const isSound = [now, ...now.addresses].every(({ health }) => health !== "Down");
-    this.#log[isSound ? "info" : "warn"]({ target: name, ...now }, "target health changed");
-    this.#changed();
+  /** Says whether `state` differs from the last one for that checker, and if so increments the version. */
+  #noteChange(checker: TargetChecker, state: unknown): boolean {
+    const json = JSON.stringify(state);
+    if (json === checker.reported) return false;
+    checker.reported = json;
+    this.version++;
+    return true;
   }
 
-  #toldOfFallback = "";
-  #tellOfFallback(): void {
-    const before = this.#toldOfFallback;
-    this.#toldOfFallback = JSON.stringify(this.fallback());
-    if (this.#toldOfFallback !== before) this.#changed();
+  #reportChange(name: string): void {
+    const checker = this.#checkers.get(name);
+    if (!checker) return;
+    const now = checker.health();
+    if (!this.#noteChange(checker, [now.health, now.addresses.map(({ address, health }) => [address, health])])) return;
+    const isHealthy = [now, ...now.addresses].every(({ health }) => health !== "Down");
+    this.#log[isHealthy ? "info" : "warn"]({ target: name, ...now }, "target health changed");
   }
 
-  targets(): WatchedTarget[] {
-    return [...this.#watches.values()].map(({ spec, watch }) => ({ spec, ...watch.health() }));
+  targets(): CheckedTarget[] {
+    return [...this.#checkers.values()].map((checker) => ({ spec: checker.spec, ...checker.health() }));
   }
 
-  /** It gets no heartbeats, since there is nowhere to go after it. */
-  fallback(): WatchedTarget | undefined {
-    return this.#fallback && { spec: this.#fallback.spec, ...this.#fallback.watch.health() };
+  /** The fallback gets no heartbeats, since there is nowhere to go after it. */
+  fallback(): CheckedTarget | undefined {
+    return this.#fallback && { spec: this.#fallback.spec, ...this.#fallback.health() };
   }
 
-  counts(): [name: string, counts: TargetWatch["counts"]][] {
-    return [...this.#watches].map(([name, { watch }]) => [name, watch.counts]);
+  counts(): [name: string, counts: TargetChecker["counts"]][] {
+    return [...this.#checkers].map(([name, { counts }]) => [name, counts]);
   }
 
   #halt(): void {
@@ -125,6 +115,6 @@ export class Heartbeats implements Component<RedirectorConfig> {
 
   async close(): Promise<void> {
     this.#halt();
-    await this.beating;
+    await this.round;
   }
 }

@@ -3,11 +3,12 @@ import type { RedirectorSettings } from "../../../crds/redirector.ts";
 import { normalizeDnsName } from "../../../crds/redirector/dns.ts";
 import type { ResolvedTarget } from "../../../crds/redirector/targets.ts";
 import { parseAddress } from "../../http/address.ts";
+import { hostnameOf } from "../../upstream/dial.ts";
 import type { ProbePlan } from "../../upstream/probe.ts";
 
-/** How one target is watched. */
-export interface WatchPlan {
-  /** The addresses to give out. Undefined: those that get heartbeats. */
+/** How one target's health is checked. */
+export interface HealthCheckPlan {
+  /** The addresses to give to clients. If undefined, those that get heartbeats are given. */
   listed: string[] | undefined;
   /** Where heartbeats go: these addresses, or those of this name. */
   probed: string[] | string;
@@ -17,31 +18,37 @@ export interface WatchPlan {
 /** A name that means nothing on the Internet, so that the listed addresses cannot be its own. */
 const INTERNAL_NAME = /^[^.]+$|\.svc(\.cluster\.local)?$/;
 
-export function planWatch(
-  target: Pick<ResolvedTarget, "url" | "addresses" | "heartbeatUrl" | "heartbeatHost" | "proxyProtocol">,
-  { hosts, heartbeat, http }: Pick<RedirectorSettings, "hosts" | "heartbeat" | "http">,
+function probedOf(name: string, listed: string[] | undefined): HealthCheckPlan["probed"] {
+  const literal = parseAddress(name)?.text;
+  if (literal !== undefined) return listed?.includes(literal) ? listed : [literal];
+  return INTERNAL_NAME.test(name) ? name : (listed ?? name);
+}
+
+/** The Host that the target's clients send. It is the steered name, unless a redirect sends them to a public URL. */
+function clientHostOf({ url, heartbeatUrl }: ResolvedTarget, { hosts, http }: RedirectorSettings): string {
+  if (http && url !== undefined && heartbeatUrl === undefined) {
+    const name = hostnameOf(new URL(url));
+    if (!isIP(name) && !INTERNAL_NAME.test(name)) return new URL(url).host;
+  }
+  return normalizeDnsName(hosts.find((host) => !host.startsWith("*")) ?? hosts[0]!.replace("*", "www"));
+}
+
+export function planHealthCheck(
+  target: ResolvedTarget,
+  redirector: RedirectorSettings,
   tls: ProbePlan["tls"],
-): WatchPlan {
-  const given = target.heartbeatUrl ?? target.url;
-  const url = given === undefined ? undefined : new URL(given);
-  const name = url?.hostname.replace(/^\[|\]$/g, "");
+): HealthCheckPlan {
+  const { heartbeat } = redirector;
+  const { heartbeatUrl = target.url, proxyProtocol = false } = target;
   const listed = target.addresses && [...new Set(target.addresses.map((text) => parseAddress(text)!.text))];
+  const host = heartbeat.host ?? target.heartbeatHost ?? clientHostOf(target, redirector);
+  const probe = { port: 80, host, path: heartbeat.path, proxyProtocol, tls: undefined };
+  if (heartbeatUrl === undefined) return { listed, probed: listed ?? [], probe };
 
-  let probed: WatchPlan["probed"] = listed ?? name ?? [];
-  const literal = name === undefined ? undefined : parseAddress(name)?.text;
-  if (literal !== undefined) probed = listed?.includes(literal) ? listed : [literal];
-  else if (name !== undefined && INTERNAL_NAME.test(name)) probed = name;
-
-  const isPublic = target.heartbeatUrl === undefined && name !== undefined && !isIP(name) && !INTERNAL_NAME.test(name);
-  const steered = normalizeDnsName(hosts.find((host) => !host.startsWith("*")) ?? hosts[0]!.replace("*", "www"));
-  const isSecure = url?.protocol === "https:";
-  const probe = {
-    port: Number(url?.port || (isSecure ? 443 : 80)),
-    // As its clients will: only a redirect changes the name that they ask for.
-    host: heartbeat.host ?? target.heartbeatHost ?? (http && isPublic ? url!.host : steered),
-    path: (url?.pathname.replace(/\/$/, "") ?? "") + heartbeat.path,
-    proxyProtocol: target.proxyProtocol ?? false,
-    tls: isSecure ? tls : undefined,
-  };
-  return { listed, probed, probe };
+  const url = new URL(heartbeatUrl);
+  const isSecure = url.protocol === "https:";
+  const port = Number(url.port || (isSecure ? 443 : 80));
+  const path = url.pathname.replace(/\/$/, "") + heartbeat.path;
+  const probed = probedOf(hostnameOf(url), listed);
+  return { listed, probed, probe: { ...probe, port, path, tls: isSecure ? tls : undefined } };
 }

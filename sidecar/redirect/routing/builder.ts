@@ -2,19 +2,19 @@ import { type Graph, LinkSet } from "./graph.ts";
 import { type Prefix, PrefixList } from "./prefix-list.ts";
 import type { NetworkMap } from "./ranges.ts";
 
-/** Buffers only, so that a thread hands it over with no copy. */
+/** A routing table as buffers, which a worker thread can transfer without a copy. */
 export interface TableData {
-  /** Addresses to systems. */
+  /** Maps an address to its system, which is an index in `asns`. */
   networks: NetworkMap;
   graph: Graph;
-  /** The number of each system. The first stands for an unknown one. */
+  /** The AS number of each system. Index 0 stands for an unknown one. */
   asns: Uint32Array<ArrayBuffer>;
   prefixes: number;
   links: number;
 }
 
 /** In a path, stands for an AS set: its members are in no order, so nothing is adjacent across it. */
-export const GAP = 0;
+export const AS_SET_GAP = 0;
 
 /** Each is over ten times what the Internet has. */
 const LIMITS = { prefixes: 16_000_000, links: 8_000_000, "autonomous systems": 2_000_000 };
@@ -28,8 +28,8 @@ export class TableBuilder {
   readonly #prefixes = new PrefixList();
   readonly #links = new LinkSet();
   readonly #systems = new Map<number, number>([[0, 0]]);
-  /** Counts what readers have given, repeats too. */
-  facts = 0;
+  /** How many prefixes and links the readers have given, repeats included. */
+  recordCount = 0;
 
   #system(asn: number): number {
     let system = this.#systems.get(asn);
@@ -42,7 +42,7 @@ export class TableBuilder {
   }
 
   prefix(prefix: Prefix, asn: number): void {
-    this.facts++;
+    this.recordCount++;
     // A default route tells where one router sends the rest, not where any client is.
     if (prefix.bits === 0 || asn === 0) return;
     this.#prefixes.add(prefix, this.#system(asn));
@@ -50,8 +50,8 @@ export class TableBuilder {
   }
 
   link(a: number, b: number): void {
-    this.facts++;
-    if (a === GAP || b === GAP || a === b) return;
+    this.recordCount++;
+    if (a === AS_SET_GAP || b === AS_SET_GAP || a === b) return;
     this.#links.add(this.#system(a), this.#system(b));
     checkLimit("links", this.#links.size);
   }
@@ -70,7 +70,7 @@ export class TableBuilder {
   }
 }
 
-/** Takes a dump's paths, those of one prefix together. The origin is the best path's, or the one that most give. */
+/** Collects a dump's AS paths, grouped by prefix. A prefix's origin AS is the best path's, or else the commonest. */
 export class PathCollector {
   readonly #table: TableBuilder;
   readonly #votes = new Map<number, number>();
@@ -86,7 +86,7 @@ export class PathCollector {
     this.#prefix = prefix;
     for (let i = 1; i < path.length; i++) this.#table.link(path[i - 1]!, path[i]!);
     // A path that ends in a set belongs to the system that aggregated it.
-    const origin = path.findLast((asn) => asn !== GAP);
+    const origin = path.findLast((asn) => asn !== AS_SET_GAP);
     if (origin !== undefined) this.#votes.set(origin, isBest ? Infinity : (this.#votes.get(origin) ?? 0) + 1);
   }
 

@@ -19,9 +19,9 @@ function createTextReader(encoding: string, table: TableBuilder): RoutingFileRea
   let format: RoutingFileReader<string> | undefined;
   let rest = "";
   let number = 0;
-  /** The line that was taken for the start of a router's output, for want of another format. */
+  /** The line that was assumed to start `show ip bgp` output, because no other format matched it. */
   let unrecognised: number | undefined;
-  const factsBefore = table.facts;
+  const recordsBefore = table.recordCount;
 
   function readLine(line: string): void {
     number++;
@@ -48,7 +48,7 @@ function createTextReader(encoding: string, table: TableBuilder): RoutingFileRea
     end() {
       readLine((rest + decoder.decode()).replace(/[\r\x1a]+$/, ""));
       format?.end();
-      if (unrecognised === undefined || table.facts > factsBefore) return;
+      if (unrecognised === undefined || table.recordCount > recordsBefore) return;
       throw new Error(`line ${unrecognised} is neither pfx2as nor as-rel, and no route of \`show ip bgp\` follows it`);
     },
   };
@@ -56,7 +56,7 @@ function createTextReader(encoding: string, table: TableBuilder): RoutingFileRea
 
 /** Reads one uncompressed source into the table, in the format that its first bytes show. */
 export function createSourceReader(table: TableBuilder): RoutingFileReader<Buffer> {
-  const factsBefore = table.facts;
+  const recordsBefore = table.recordCount;
   let head = Buffer.alloc(0);
   let reader: RoutingFileReader<Buffer> | undefined;
   const start = (): RoutingFileReader<Buffer> => {
@@ -73,7 +73,7 @@ export function createSourceReader(table: TableBuilder): RoutingFileReader<Buffe
     end() {
       if (head.length === 0) throw new Error("it is empty");
       (reader ?? start()).end();
-      if (table.facts > factsBefore) return;
+      if (table.recordCount > recordsBefore) return;
       throw new Error("it holds no routes; give `show ip bgp` text, an MRT table dump, pfx2as or as-rel");
     },
   };

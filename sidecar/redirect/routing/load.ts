@@ -11,7 +11,11 @@ const WORKER = new URL(`./worker${extname(import.meta.filename)}`, import.meta.u
 const DEADLINE_MS = 3_600_000;
 
 /** Reads the sources in a thread of their own, which has ended by the time this settles. */
-export async function loadTable(sources: RoutingSource[], dataDir: string, signal: AbortSignal): Promise<RoutingTable> {
+export async function loadRoutingTable(
+  sources: RoutingSource[],
+  dataDir: string,
+  signal: AbortSignal,
+): Promise<RoutingTable> {
   const scratchFile = join(dataDir, "routing-download");
   const downloads = sources.some(({ url }) => url !== undefined);
   if (downloads) await mkdir(dataDir, { recursive: true });

@@ -1,5 +1,5 @@
 // RFC 6396 and RFC 8050. By hand because npm has no streaming reader for them.
-import { GAP, PathCollector, type RoutingFileReader, type TableBuilder } from "./builder.ts";
+import { AS_SET_GAP, PathCollector, type RoutingFileReader, type TableBuilder } from "./builder.ts";
 import type { Prefix } from "./prefix-list.ts";
 
 const HEADER_BYTES = 12;
@@ -41,7 +41,7 @@ function readSegments(record: Buffer, from: number, end: number, asnBytes: numbe
   for (let at = from; at < end;) {
     const type = record[at];
     const next = within(at + 2 + record.readUInt8(at + 1) * asnBytes, end);
-    if (type === AS_SET) path.push(GAP);
+    if (type === AS_SET) path.push(AS_SET_GAP);
     if (type === AS_SEQUENCE) for (at += 2; at < next; at += asnBytes) path.push(record.readUIntBE(at, asnBytes));
     at = next;
   }

@@ -117,7 +117,7 @@ export class PrefixList {
   }
 }
 
-/** Maps an address to the place, counted from 1, of its most specific network. Of two equal ones, the first wins. */
+/** Maps an address to the position, counted from 1, of its most specific network. Of two equal ones, the first wins. */
 export function mapNetworks(networks: readonly string[]): NetworkMap {
   const list = new PrefixList();
   for (let i = networks.length; i > 0; i--) {

@@ -1,4 +1,4 @@
-// By hand because no library holds a million prefixes in a few buffers that can move between threads.
+// Written by hand because no library holds a million prefixes in a few buffers that can move between threads.
 import type { Address } from "../../http/address.ts";
 
 export type AddressBits = Pick<Address, "family" | "words">;
@@ -26,7 +26,7 @@ export function findRange({ starts, values }: Ranges, words: readonly number[]):
   return low;
 }
 
-export function valueAt(map: NetworkMap, { family, words }: AddressBits): number {
+export function lookUpAddress(map: NetworkMap, { family, words }: AddressBits): number {
   return map[family].values[findRange(map[family], words)]!;
 }
 
@@ -54,7 +54,7 @@ function bitsBeforeFinalZeros(words: Uint32Array, at: number, width: number): nu
 }
 
 /** The length of the widest network around the address that lies wholly in its run. */
-export function scopeOf({ starts, values }: Ranges, index: number, words: readonly number[]): number {
+export function subnetScopeOf({ starts, values }: Ranges, index: number, words: readonly number[]): number {
   const width = words.length;
   const at = index * width;
   const pastStart = Math.min(sharedBits(words, 0, starts, at, width) + 1, bitsBeforeFinalZeros(starts, at, width));

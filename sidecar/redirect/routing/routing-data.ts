@@ -2,8 +2,9 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { durationMs, timerMs } from "../../../crds/fields/units.ts";
 import type { RedirectorSettings } from "../../../crds/redirector.ts";
 import type { RoutingReport } from "../../../crds/redirector/report.ts";
-import type { Context } from "../../runtime/component.ts";
-import { loadTable } from "./load.ts";
+import type { Bundle, RedirectorConfig } from "../../../crds/rendered.ts";
+import type { Component, Context, PreparedChange } from "../../runtime/component.ts";
+import { loadRoutingTable } from "./load.ts";
 import type { RoutingTable } from "./table.ts";
 
 type Settings = RedirectorSettings["routing"];
@@ -11,16 +12,10 @@ type Settings = RedirectorSettings["routing"];
 const FIRST_RETRY_MS = 2000;
 const LAST_RETRY_MS = 15 * 60_000;
 
-export interface RoutingWatcher {
-  /** May take its time over a new table, which is not in use yet. */
-  warm(table: RoutingTable): Promise<void>;
-  changed(): void;
-}
-
 /** Keeps the last good table, and loads the next one when it is due. */
-export class RoutingData {
+export class RoutingData implements Component<RedirectorConfig> {
   readonly #context: Context;
-  readonly #watcher: RoutingWatcher;
+  readonly #warm: (table: RoutingTable) => Promise<void>;
   #settings: Settings;
   #stop = new AbortController();
   #running = Promise.resolve();
@@ -29,12 +24,17 @@ export class RoutingData {
   loaded: { table: RoutingTable; atMs: number } | undefined;
   readonly loads = { success: 0, failure: 0 };
 
-  constructor(context: Context, watcher: RoutingWatcher) {
+  /** `warm` is awaited with each new table before that table is put to use. */
+  constructor(context: Context, warm: (table: RoutingTable) => Promise<void>) {
     this.#context = context;
-    this.#watcher = watcher;
+    this.#warm = warm;
   }
 
-  configure(settings: Settings): void {
+  prepare({ config }: Bundle<RedirectorConfig>): PreparedChange {
+    return { commit: () => this.#configure(config.redirector.routing) };
+  }
+
+  #configure(settings: Settings): void {
     if (JSON.stringify(settings) === JSON.stringify(this.#settings)) return;
     this.#settings = settings;
     this.#stop.abort();
@@ -49,15 +49,14 @@ export class RoutingData {
     while (!signal.aborted) {
       let waitMs = durationMs(reloadAfter);
       try {
-        const table = await loadTable(sources, host.dataDir, signal);
-        await this.#watcher.warm(table);
+        const table = await loadRoutingTable(sources, host.dataDir, signal);
+        await this.#warm(table);
         signal.throwIfAborted();
         this.loaded = { table, atMs: clock.nowMs() };
         this.#fault = undefined;
         this.loads.success++;
         retryMs = FIRST_RETRY_MS;
         log.info({ prefixes: table.data.prefixes, links: table.data.links }, "routing data loaded");
-        this.#watcher.changed();
       } catch (error) {
         if (signal.aborted) return;
         const fault = (error as Error).message.slice(0, 1024);
@@ -74,7 +73,7 @@ export class RoutingData {
     }
   }
 
-  /** Resolves once a load has ended, well or not. */
+  /** Resolves once the first load has succeeded or failed. */
   async settled(): Promise<void> {
     if (this.#settings) await this.#attempted.promise;
   }

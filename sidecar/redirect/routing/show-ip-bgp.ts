@@ -1,4 +1,4 @@
-import { GAP, PathCollector, type RoutingFileReader, type TableBuilder } from "./builder.ts";
+import { AS_SET_GAP, PathCollector, type RoutingFileReader, type TableBuilder } from "./builder.ts";
 import { parseAsn } from "./caida.ts";
 import { parsePrefix, type Prefix } from "./prefix-list.ts";
 
@@ -33,7 +33,7 @@ function pathText(row: string, weightEnd: number): string {
 function parsePath(text: string): number[] {
   // Round and square brackets hold the systems inside a confederation.
   const plain = /[{([]/.test(text)
-    ? text.replace(/\([^()]*\)|\[[^[\]]*\]/g, " ").replace(/\{[^{}]*\}/g, ` ${GAP} `)
+    ? text.replace(/\([^()]*\)|\[[^[\]]*\]/g, " ").replace(/\{[^{}]*\}/g, ` ${AS_SET_GAP} `)
     : text;
   return plain.match(/\S+/g)?.map(parseAsn) ?? [];
 }

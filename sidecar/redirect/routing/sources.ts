@@ -49,12 +49,8 @@ async function readFile(path: string, table: TableBuilder): Promise<void> {
     else if (!magic.startsWith("1f8b08")) await consume(file.createReadStream({ start: 0 }));
     else {
       const gunzip = createGunzip({ chunkSize: 64 * 1024 });
-      await consume(
-        file
-          .createReadStream({ start: 0 })
-          .on("error", (error) => gunzip.destroy(error))
-          .pipe(gunzip),
-      );
+      const packed = file.createReadStream({ start: 0 }).on("error", (error) => gunzip.destroy(error));
+      await consume(packed.pipe(gunzip));
     }
     reader.end();
   } finally {
@@ -63,7 +59,7 @@ async function readFile(path: string, table: TableBuilder): Promise<void> {
 }
 
 /** Builds one table from all sources, or throws and names the one at fault. Downloads pass through `scratchFile`. */
-export async function readSources(sources: RoutingSource[], scratchFile: string): Promise<TableData> {
+export async function readRoutingSources(sources: RoutingSource[], scratchFile: string): Promise<TableData> {
   const table = new TableBuilder();
   for (const [i, { path, url }] of sources.entries()) {
     try {
@@ -71,7 +67,7 @@ export async function readSources(sources: RoutingSource[], scratchFile: string)
       await readFile(path ?? scratchFile, table);
     } catch (error) {
       const { code = "", message } = error as NodeJS.ErrnoException;
-      // A query may hold a signature.
+      // The query is left out of the message, since it may hold a signature.
       const name = (path ?? url?.replace(/\?.*/, ""))?.slice(0, 512);
       throw new Error(`spec.routing.sources[${i}] (${name}): ${CAUSES[code] ?? message}`, { cause: error });
     }

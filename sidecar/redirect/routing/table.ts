@@ -1,9 +1,9 @@
 import { LRUCache } from "lru-cache";
 import type { TableData } from "./builder.ts";
 import { hopsFrom } from "./graph.ts";
-import { type AddressBits, valueAt } from "./ranges.ts";
+import { type AddressBits, lookUpAddress } from "./ranges.ts";
 
-/** A loaded map of the Internet. A "system" is an autonomous system's place in `asns`; 0 is an unknown one. */
+/** A loaded map of the Internet. A "system" is an autonomous system's index in `asns`; 0 is an unknown one. */
 export class RoutingTable {
   readonly data: TableData;
   readonly #hops = new LRUCache<number, Uint8Array>({
@@ -16,7 +16,7 @@ export class RoutingTable {
   }
 
   systemOf(address: AddressBits): number {
-    return valueAt(this.data.networks, address);
+    return lookUpAddress(this.data.networks, address);
   }
 
   asnOf(system: number): number | undefined {
@@ -29,7 +29,7 @@ export class RoutingTable {
     return [...new Set(systems)].filter((system) => system > 0);
   }
 
-  /** Indexed by system. */
+  /** The number of AS hops from that system to each of the others, indexed by system. */
   hopsFrom(system: number): Uint8Array {
     return this.#hops.memo(system);
   }

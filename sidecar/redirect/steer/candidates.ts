@@ -2,7 +2,7 @@ import ipaddr from "ipaddr.js";
 import type { ResolvedTarget } from "../../../crds/redirector/targets.ts";
 import { redirectHosts } from "../../../crds/shared/address.ts";
 import { parseAddress } from "../../http/address.ts";
-import type { WatchedTarget } from "../health/heartbeats.ts";
+import type { CheckedTarget } from "../health/heartbeats.ts";
 import { UNREACHABLE } from "../routing/graph.ts";
 import type { RoutingTable } from "../routing/table.ts";
 
@@ -21,24 +21,25 @@ export interface Candidate {
   name: string;
   weight: number;
   destinations: SteeringDestination[];
-  /** From each of its autonomous systems to all others. */
+  /** For each of its autonomous systems, the number of hops to every other. */
   hops: Uint8Array[];
-  tally: Record<AnswerKind, number>;
+  /** How often it has come first in an answer. */
+  counter: Record<AnswerKind, number>;
 }
 
-export function isEnabled({ weight, disabled }: ResolvedTarget): boolean {
+export function isTargetEnabled({ weight, disabled }: ResolvedTarget): boolean {
   return weight > 0 && !disabled;
 }
 
-export function systemsOf({ spec, addresses }: WatchedTarget, table: RoutingTable): number[] {
+export function systemsOf({ spec, addresses }: CheckedTarget, table: RoutingTable): number[] {
   return table.systemsOf({ asn: spec.asn, addresses: addresses.map(({ address }) => parseAddress(address)!) });
 }
 
-export function hopsOf(target: WatchedTarget, table: RoutingTable | undefined): Uint8Array[] {
+export function hopTablesOf(target: CheckedTarget, table: RoutingTable | undefined): Uint8Array[] {
   return table ? systemsOf(target, table).map((system) => table.hopsFrom(system)) : [];
 }
 
-export function distance(hops: Uint8Array[], system: number): number {
+export function fewestHops(hops: Uint8Array[], system: number): number {
   let least = UNREACHABLE;
   for (const from of hops) least = Math.min(least, from[system]!);
   return least;
@@ -53,9 +54,9 @@ function locations({ url, heartbeatUrl }: ResolvedTarget, addresses: string[]): 
 
 /** Takes only the addresses that have this health, or all if none is given. */
 export function destinationsOf(
-  target: WatchedTarget,
+  target: CheckedTarget,
   kind: AnswerKind,
-  health?: WatchedTarget["health"],
+  health?: CheckedTarget["health"],
 ): SteeringDestination[] {
   const addresses = target.addresses.filter((one) => (health ?? one.health) === one.health).map((one) => one.address);
   if (kind === "HTTP") return locations(target.spec, addresses).map((text) => ({ text, bytes: new Uint8Array() }));

@@ -7,16 +7,16 @@ export class TargetCounters {
   readonly #byTarget = new Map<string, TargetCounter>();
 
   of(name: string): TargetCounter {
-    const tally = this.#byTarget.get(name) ?? { A: 0, AAAA: 0, HTTP: 0 };
-    this.#byTarget.set(name, tally);
-    return tally;
+    const counter = this.#byTarget.get(name) ?? { A: 0, AAAA: 0, HTTP: 0 };
+    this.#byTarget.set(name, counter);
+    return counter;
   }
 
   keepOnly(names: string[]): void {
     for (const name of this.#byTarget.keys()) if (!names.includes(name)) this.#byTarget.delete(name);
   }
 
-  all(): [name: string, tally: TargetCounter][] {
+  all(): [name: string, counter: TargetCounter][] {
     return [...this.#byTarget];
   }
 }

@@ -1,21 +1,21 @@
 import type { RedirectExplanation, TargetReport } from "../../../crds/redirector/report.ts";
 import type { Address } from "../../http/address.ts";
-import type { WatchedTarget } from "../health/heartbeats.ts";
+import type { CheckedTarget } from "../health/heartbeats.ts";
 import { UNREACHABLE } from "../routing/graph.ts";
-import { valueAt } from "../routing/ranges.ts";
-import { type AnswerKind, distance, hopsOf, isEnabled, systemsOf } from "./candidates.ts";
+import { lookUpAddress } from "../routing/ranges.ts";
+import { type AnswerKind, fewestHops, hopTablesOf, isTargetEnabled, systemsOf } from "./candidates.ts";
 import type { Steering, SteeringDecision } from "./steering.ts";
 
-export function reportTarget({ spec, ...health }: WatchedTarget): TargetReport {
-  return { name: spec.name, enabled: isEnabled(spec), ...health, ...(spec.warning && { warning: spec.warning }) };
+export function reportTarget({ spec, ...health }: CheckedTarget): TargetReport {
+  return { name: spec.name, enabled: isTargetEnabled(spec), ...health, ...(spec.warning && { warning: spec.warning }) };
 }
 
 /** What the first host's next client at that address would get. It changes nothing. */
 export function explainSteering(steering: Steering, kinds: AnswerKind[], client: Address): RedirectExplanation {
-  const { policy, pins, table, targets } = steering.situation;
+  const { policy, pins, table, targets } = steering.input;
   const system = table?.systemOf(client) ?? 0;
   const asn = table?.asnOf(system);
-  const pin = pins.networks[valueAt(pins.map, client) - 1]?.network;
+  const pin = pins.networks[lookUpAddress(pins.map, client) - 1]?.network;
   const unknown = !table
     ? "no routing data is loaded"
     : asn
@@ -37,13 +37,13 @@ export function explainSteering(steering: Steering, kinds: AnswerKind[], client:
 
   const answers = kinds.map((kind) => {
     const { candidates, destinations, reason } = steering.decide(0, kind, client, false);
-    const given = candidates.filter((one) => one.destinations.some((place) => destinations.includes(place)));
+    const given = candidates.filter((one) => one.destinations.some((each) => destinations.includes(each)));
     const passedPin = pin !== undefined && reason !== "pinned" && given.length > 0;
     const why = `${passedPin ? `No target pinned to ${pin} can give this answer. ` : ""}${sentences[reason]}`;
     return { kind, targets: given.map(({ name }) => name), values: destinations.map(({ text }) => text), reason, why };
   });
   const described = targets.map((target) => {
-    const hops = distance(hopsOf(target, table), system);
+    const hops = fewestHops(hopTablesOf(target, table), system);
     return {
       ...reportTarget(target),
       weight: target.spec.weight,

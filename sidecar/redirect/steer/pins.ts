@@ -3,10 +3,10 @@ import { mapNetworks } from "../routing/prefix-list.ts";
 import type { NetworkMap } from "../routing/ranges.ts";
 
 export interface Pins {
-  /** Addresses to places in `networks`, counted from 1. */
+  /** Maps an address to its position in `networks`, counted from 1. */
   map: NetworkMap;
   networks: { network: string; pin: number }[];
-  /** The names in each pin. */
+  /** The target names of each pin. */
   targets: string[][];
 }
 

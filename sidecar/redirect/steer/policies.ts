@@ -1,16 +1,17 @@
 import type { RedirectorSettings } from "../../../crds/redirector.ts";
+import { nextByWeight } from "../../upstream/balance.ts";
 import { UNREACHABLE } from "../routing/graph.ts";
-import { type Candidate, distance } from "./candidates.ts";
+import { type Candidate, fewestHops } from "./candidates.ts";
 
 export type PolicyName = RedirectorSettings["policy"];
 
 export interface Ranking {
-  /** Only those that are as good as the first, because resolvers shuffle the addresses in an answer. */
+  /** The best candidates. Worse ones are left out, because resolvers shuffle the addresses in an answer. */
   candidates: readonly Candidate[];
   reason: "first-live" | "in-turn" | "by-weight" | "nearest" | "nearer-are-full" | "list-order";
 }
 
-/** Ranks for a client in that autonomous system. Nothing is remembered of it unless `advance` is set. */
+/** Ranks the candidates for a client in that autonomous system. Without `advance`, no state changes. */
 export type SteeringPolicy = (system: number, advance: boolean) => Ranking;
 
 const NEAREST_CONSIDERED = 5;
@@ -33,20 +34,9 @@ function roundRobin(candidates: Candidate[]): SteeringPolicy {
   };
 }
 
-/** Each earns its weight at every turn and the richest pays the total, which spreads a heavy target's turns evenly. */
 function weightedRoundRobin(candidates: Candidate[]): SteeringPolicy {
-  const weights = candidates.map(({ weight }) => weight);
-  const total = weights.reduce((sum, weight) => sum + weight);
-  const credits = [...weights];
-  return (_, advance) => {
-    let richest = 0;
-    for (let i = 1; i < credits.length; i++) if (credits[i]! > credits[richest]!) richest = i;
-    if (advance) {
-      for (let i = 0; i < credits.length; i++) credits[i]! += weights[i]!;
-      credits[richest]! -= total;
-    }
-    return { candidates: [candidates[richest]!], reason: "by-weight" };
-  };
+  const members = candidates.map((candidate) => ({ candidate, weight: candidate.weight, currentWeight: 0 }));
+  return (_, advance) => ({ candidates: [nextByWeight(members, advance).candidate], reason: "by-weight" });
 }
 
 function nearest(candidates: Candidate[]): SteeringPolicy {
@@ -55,7 +45,7 @@ function nearest(candidates: Candidate[]): SteeringPolicy {
     let least = UNREACHABLE;
     let best: Candidate[] = [];
     for (const candidate of candidates) {
-      const hops = distance(candidate.hops, system);
+      const hops = fewestHops(candidate.hops, system);
       if (hops === least) best.push(candidate);
       if (hops >= least) continue;
       least = hops;
@@ -72,7 +62,7 @@ function balancedNearest(candidates: Candidate[]): SteeringPolicy {
   /** Its share of recent clients, over its share of weight. */
   const load = (i: number): number => (recent[i]! * totalWeight) / (Math.max(clients, 1) * candidates[i]!.weight);
   return (system, advance) => {
-    const hops = candidates.map((candidate) => distance(candidate.hops, system));
+    const hops = candidates.map((candidate) => fewestHops(candidate.hops, system));
     const near = hops
       .map((_, i) => i)
       .sort((a, b) => hops[a]! - hops[b]!)

@@ -1,27 +1,27 @@
-import type { WatchedTarget } from "../health/heartbeats.ts";
-import { type AddressBits, findRange, scopeOf } from "../routing/ranges.ts";
+import type { CheckedTarget } from "../health/heartbeats.ts";
+import { type AddressBits, findRange, subnetScopeOf } from "../routing/ranges.ts";
 import type { RoutingTable } from "../routing/table.ts";
 import {
   ANSWER_KINDS,
   type AnswerKind,
   type Candidate,
   destinationsOf,
-  hopsOf,
-  isEnabled,
+  hopTablesOf,
+  isTargetEnabled,
   type SteeringDestination,
 } from "./candidates.ts";
 import type { TargetCounters } from "./counters.ts";
 import type { Pins } from "./pins.ts";
 import { type PolicyName, type Ranking, STEERING_POLICIES, type SteeringPolicy } from "./policies.ts";
 
-export interface SteeringInput {
+interface SteeringInput {
   policy: PolicyName;
   pins: Pins;
   maxAddresses: number;
-  targets: WatchedTarget[];
-  fallback: WatchedTarget | undefined;
+  targets: CheckedTarget[];
+  fallback: CheckedTarget | undefined;
   table: RoutingTable | undefined;
-  tallies: TargetCounters;
+  counters: TargetCounters;
 }
 
 export interface SteeringDecision {
@@ -33,23 +33,23 @@ export interface SteeringDecision {
   scope: number;
 }
 
-interface Pool {
+interface CandidatePool {
   candidates: Candidate[];
-  /** Set when no target lives. */
+  /** Set when no live target can give this kind of answer. */
   reason?: "fallback" | "all-down" | "other-family" | "nowhere";
 }
 
-interface Group {
+interface Rotation {
   policy: SteeringPolicy;
   size: number;
-  /** Which of its destinations each candidate gives first next time. */
-  turns: Map<Candidate, number>;
+  /** For each candidate, the index of the destination that it gives first next time. */
+  offsets: Map<Candidate, number>;
 }
 
-/** Who can get clients: live targets, else those not yet probed, else the fallback, else all that are enabled. */
-function poolOf(kind: AnswerKind, { targets, fallback, table, tallies }: SteeringInput): Pool {
-  const enabled = targets.filter(({ spec }) => isEnabled(spec));
-  const tiers: [WatchedTarget[], WatchedTarget["health"] | undefined, Pool["reason"]][] = [
+/** The targets that can get clients: live ones, else those not yet probed, else the fallback, else all enabled ones. */
+function poolOf(kind: AnswerKind, { targets, fallback, table, counters }: SteeringInput): CandidatePool {
+  const enabled = targets.filter(({ spec }) => isTargetEnabled(spec));
+  const tiers: [CheckedTarget[], CheckedTarget["health"] | undefined, CandidatePool["reason"]][] = [
     [enabled.filter(({ health }) => health === "Up"), "Up", undefined],
     [enabled.filter(({ health }) => health === "Unknown"), "Unknown", undefined],
     [fallback ? [fallback] : [], undefined, "fallback"],
@@ -60,7 +60,7 @@ function poolOf(kind: AnswerKind, { targets, fallback, table, tallies }: Steerin
       const { name, weight } = target.spec;
       const destinations = destinationsOf(target, kind, health);
       if (destinations.length === 0) return [];
-      return [{ name, weight, destinations, hops: hopsOf(target, table), tally: tallies.of(name) }];
+      return [{ name, weight, destinations, hops: hopTablesOf(target, table), counter: counters.of(name) }];
     });
     if (candidates.length > 0) return { candidates, reason };
     if (members.some(({ addresses }) => addresses.length > 0)) return { candidates, reason: "other-family" };
@@ -69,85 +69,85 @@ function poolOf(kind: AnswerKind, { targets, fallback, table, tallies }: Steerin
 }
 
 /** Takes one from each candidate in turn, so that a client that fails over reaches another target. */
-function gather(
+function pickDestinations(
   candidates: readonly Candidate[],
-  most: number,
-  { turns }: Group,
+  limit: number,
+  { offsets }: Rotation,
   advance: boolean,
 ): SteeringDestination[] {
   const found: SteeringDestination[] = [];
-  for (let round = 0, more = true; more && found.length < most; round++) {
+  for (let round = 0, more = true; more && found.length < limit; round++) {
     more = false;
-    for (let i = 0; i < candidates.length && found.length < most; i++) {
+    for (let i = 0; i < candidates.length && found.length < limit; i++) {
       const { destinations } = candidates[i]!;
       if (round >= destinations.length) continue;
       more ||= round + 1 < destinations.length;
-      const turn = destinations.length > 1 ? (turns.get(candidates[i]!) ?? 0) : 0;
-      const next = destinations[(turn + round) % destinations.length]!;
+      const offset = destinations.length > 1 ? (offsets.get(candidates[i]!) ?? 0) : 0;
+      const next = destinations[(offset + round) % destinations.length]!;
       if (!found.some(({ text }) => text === next.text)) found.push(next);
     }
   }
   const first = candidates[0]!;
-  if (advance && first.destinations.length > 1) turns.set(first, (turns.get(first) ?? 0) + 1);
+  if (advance && first.destinations.length > 1) offsets.set(first, (offsets.get(first) ?? 0) + 1);
   return found;
 }
 
-/** Decides where clients go in one situation. Another is made whenever health, settings or routing data change. */
+/** Decides where clients go. A new one is made whenever health, settings or routing data change. */
 export class Steering {
-  readonly situation: SteeringInput;
-  readonly #pools: Record<AnswerKind, Pool>;
+  readonly input: SteeringInput;
+  readonly #pools: Record<AnswerKind, CandidatePool>;
   /** The table, if the policy looks at it. */
   readonly #table: RoutingTable | undefined;
   /** Each host, kind and pin has a rotation of its own, or steady patterns of queries would skew the shares. */
-  readonly #groups = new Map<number, Group | null>();
+  readonly #rotations = new Map<number, Rotation | null>();
 
-  constructor(situation: SteeringInput) {
-    this.situation = situation;
-    this.#table = situation.policy === "AS" || situation.policy === "BalancedAS" ? situation.table : undefined;
-    const seen = { ...situation, table: this.#table };
+  constructor(input: SteeringInput) {
+    this.input = input;
+    this.#table = input.policy === "AS" || input.policy === "BalancedAS" ? input.table : undefined;
+    const seen = { ...input, table: this.#table };
     this.#pools = { A: poolOf("A", seen), AAAA: poolOf("AAAA", seen), HTTP: poolOf("HTTP", seen) };
   }
 
   /** Pin -1 stands for all candidates. Null if the pin has no live target. */
-  #group(host: number, kind: AnswerKind, pin: number): Group | null {
-    const { pins, policy } = this.situation;
+  #rotation(host: number, kind: AnswerKind, pin: number): Rotation | null {
+    const { pins, policy } = this.input;
     const key = (host * (pins.targets.length + 1) + pin + 1) * ANSWER_KINDS.length + ANSWER_KINDS.indexOf(kind);
-    let group = this.#groups.get(key);
-    if (group === undefined) {
+    let rotation = this.#rotations.get(key);
+    if (rotation === undefined) {
       const { candidates, reason } = this.#pools[kind];
       const members = pin < 0 ? candidates : pins.targets[pin]!.flatMap((n) => candidates.filter((c) => c.name === n));
       const make = STEERING_POLICIES[reason === undefined ? policy : "RoundRobin"];
-      group = members.length > 0 ? { policy: make(members), size: members.length, turns: new Map() } : null;
-      this.#groups.set(key, group);
+      rotation = members.length > 0 ? { policy: make(members), size: members.length, offsets: new Map() } : null;
+      this.#rotations.set(key, rotation);
     }
-    return group;
+    return rotation;
   }
 
-  /** `host` is a place in `hosts`. With `advance` off, it only tells what the next such client would get. */
+  /** `host` is an index in `hosts`. With `advance` off, it only tells what the next such client would get. */
   decide(host: number, kind: AnswerKind, { family, words }: AddressBits, advance: boolean): SteeringDecision {
-    const { pins, maxAddresses } = this.situation;
+    const { pins, maxAddresses } = this.input;
     const pool = this.#pools[kind];
-    let pinned: Group | null = null;
+    let pinned: Rotation | null = null;
     let scope = 0;
     if (pool.reason === undefined && pins.networks.length > 0) {
       const range = findRange(pins.map[family], words);
-      const place = pins.map[family].values[range]!;
-      if (place > 0) pinned = this.#group(host, kind, pins.networks[place - 1]!.pin);
-      scope = scopeOf(pins.map[family], range, words);
+      const networkNumber = pins.map[family].values[range]!;
+      if (networkNumber > 0) pinned = this.#rotation(host, kind, pins.networks[networkNumber - 1]!.pin);
+      scope = subnetScopeOf(pins.map[family], range, words);
     }
-    const group = pinned ?? this.#group(host, kind, -1);
-    if (!group) return { candidates: [], destinations: [], reason: pool.reason ?? "nowhere", scope };
+    const rotation = pinned ?? this.#rotation(host, kind, -1);
+    if (!rotation) return { candidates: [], destinations: [], reason: pool.reason ?? "nowhere", scope };
 
     let system = 0;
     if (this.#table && pool.reason === undefined) {
       const ranges = this.#table.data.networks[family];
       const range = findRange(ranges, words);
       system = ranges.values[range]!;
-      if (!pinned || group.size > 1) scope = Math.max(scope, scopeOf(ranges, range, words));
+      if (!pinned || rotation.size > 1) scope = Math.max(scope, subnetScopeOf(ranges, range, words));
     }
-    const { candidates, reason } = group.policy(system, advance);
-    if (advance) candidates[0]!.tally[kind]++;
-    const destinations = gather(candidates, kind === "HTTP" ? 1 : maxAddresses, group, advance);
+    const { candidates, reason } = rotation.policy(system, advance);
+    if (advance) candidates[0]!.counter[kind]++;
+    const destinations = pickDestinations(candidates, kind === "HTTP" ? 1 : maxAddresses, rotation, advance);
     return { candidates, destinations, reason: pool.reason ?? (pinned ? "pinned" : reason), scope };
   }
 }

@@ -1,6 +1,6 @@
 // Loads the tables named in the arguments, in a process that does nothing else, and prints what that took.
 import { monitorEventLoopDelay } from "node:perf_hooks";
-import { loadTable } from "../../../sidecar/redirect/routing/load.ts";
+import { loadRoutingTable } from "../../../sidecar/redirect/routing/load.ts";
 
 const sources = process.argv.slice(2).map((path) => ({ path }));
 const delay = monitorEventLoopDelay();
@@ -9,7 +9,7 @@ let peak = before;
 const sampling = setInterval(() => (peak = Math.max(peak, process.memoryUsage.rss())), 5);
 const [startedMs, cpuBefore] = [performance.now(), process.cpuUsage()];
 delay.enable();
-const { data } = await loadTable(sources, "", new AbortController().signal);
+const { data } = await loadRoutingTable(sources, "", new AbortController().signal);
 const seconds = (performance.now() - startedMs) / 1000;
 const { user, system } = process.cpuUsage(cpuBefore);
 clearInterval(sampling);
