@@ -1,7 +1,7 @@
 import { gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
 import { growthOf } from "./growth.ts";
-import { judge } from "./judge.ts";
+import { verifyResponse } from "./verify.ts";
 import { Ledger, MAX_DELAY_MS } from "./ledger.ts";
 import { bodyOf, etagOf, PAGES } from "./pages.ts";
 
@@ -9,13 +9,13 @@ const ME = "reader-1;";
 const [[page], [lenient], [personal], [varied]] = [PAGES.hot, PAGES.lenient, PAGES.private, PAGES.varied];
 const body = bodyOf(page, 0, "everybody");
 
-/** Judges a true copy of version 0, but for the changes, when version 1 is out. */
+/** Verifies a true copy of version 0, but for the changes, when version 1 is out. */
 function verdict({ of = page, reader = "everybody", asking = {}, sentMs = 100, purge, headers, ...changes } = {}) {
   const ledger = new Ledger();
   ledger.purged(of, ledger.publish(of), { atMs: 100, ...purge });
-  const asked = { page: of, method: "GET", headers: { "x-reader": ME, cookie: "team=1", ...asking }, sentMs };
+  const sent = { page: of, method: "GET", headers: { "x-reader": ME, cookie: "team=1", ...asking }, sentMs };
   const answer = { status: 200, bytes: bodyOf(of, 0, reader), complete: true, ...changes };
-  return judge(ledger, asked, { ...answer, headers: { etag: etagOf(0, reader), ...headers } })?.kind;
+  return verifyResponse(ledger, sent, { ...answer, headers: { etag: etagOf(0, reader), ...headers } })?.kind;
 }
 
 const mixed = Buffer.concat([body.subarray(0, 2048), bodyOf(page, 1, "everybody").subarray(2048)]);

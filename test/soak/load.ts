@@ -1,17 +1,35 @@
-import { Agent } from "node:http";
+import { Agent, type IncomingMessage } from "node:http";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { ReadyReplica } from "../../cli/up/pool.ts";
 import { open, send } from "../harness/client.ts";
 import { ask } from "../redirect/harness.ts";
 import type { Dice } from "./dice.ts";
-import { type Answer, type Asked, judge } from "./judge.ts";
+import { type SentRequest, verifyResponse } from "./verify.ts";
 import type { Ledger } from "./ledger.ts";
 import { etagOf, KINDS, type Page, PAGES } from "./pages.ts";
 import type { Report } from "./report.ts";
 import { HOST, nameOf, TARGETS, type World } from "./world.ts";
 
-const PATIENCE_MS = 20_000;
+const TIMEOUT_MS = 20_000;
 const WEIGHTED_KINDS = Object.entries(KINDS).flatMap(([kind, { weight }]) => Array(weight).fill(kind));
+
+/** Reads a body as a client of that manner would: one that leaves stops early, and one that dawdles starts late. */
+async function readBody(response: IncomingMessage, manner: string, signal: AbortSignal) {
+  const chunks = [];
+  let complete = manner !== "leave";
+  try {
+    if (manner === "dawdle") await sleep(1500);
+    for await (const chunk of response) if (chunks.push(chunk) && manner === "leave") break;
+  } catch {
+    complete = false;
+  }
+  // When a request is aborted, Node drops what is unread of a response that has all come, and ends it as if whole.
+  return { bytes: Buffer.concat(chunks), complete: complete && !signal.aborted };
+}
+
+function reasonIn(cacheStatus: string) {
+  return /detail=([\w-]+)/.exec(cacheStatus)?.[1] ?? (/\bhit\b/.test(cacheStatus) ? "hit" : "other");
+}
 
 /** The clients and the editor. With `plant`, the editor purges the wrong URL. */
 export function createLoad(world: World, ledger: Ledger, report: Report, dice: Dice, plant: boolean) {
@@ -20,32 +38,23 @@ export function createLoad(world: World, ledger: Ledger, report: Report, dice: D
   const anyCache = () => dice.pick(world.replicas("home", "edge"));
   let readers = 0;
 
-  /** Gives the answer, once it is judged, or nothing if no head came. */
+  /** Gives the response, once it has been verified, or nothing if no head came. */
   async function read(replica: ReadyReplica, page: Page, { method = "GET", headers: more = {}, manner = "" } = {}) {
     const reader = `reader-${++readers};`;
     const headers = { host: HOST, "x-reader": reader, cookie: `team=${readers % 3}`, ...more };
     if (page.kind === "authorized") headers.authorization = `Bearer ${reader}`;
-    const asked: Asked = { page, method, headers, sentMs: performance.now() };
-    const options = { method, headers, agent: manner !== "once" && agent, signal: AbortSignal.timeout(PATIENCE_MS) };
+    const sent: SentRequest = { page, method, headers, sentMs: performance.now() };
+    const options = { method, headers, agent: manner !== "once" && agent, signal: AbortSignal.timeout(TIMEOUT_MS) };
     const response = await open(replica.listeners.http, page.path, options).catch(() => undefined);
     if (!response) return void report.count("responses", "none");
 
-    const chunks = [];
-    let complete = manner !== "leave";
-    try {
-      if (manner === "dawdle") await sleep(1500);
-      for await (const chunk of response) if (chunks.push(chunk) && manner === "leave") break;
-    } catch {
-      complete = false;
-    }
-    // When a request is aborted, Node drops what is unread of a response that has all come, and ends it as if whole.
-    if (options.signal.aborted) complete = false;
     const { statusCode: status } = response;
-    const answer: Answer = { status, headers: response.headers, bytes: Buffer.concat(chunks), complete };
+    const received = { status, headers: response.headers, ...(await readBody(response, manner, options.signal)) };
+    const { complete } = received;
     const cacheStatus = response.headers["cache-status"];
     report.count("responses", complete || manner === "leave" ? String(status) : "broken off");
-    report.count("cache", /detail=([\w-]+)/.exec(cacheStatus)?.[1] ?? (/\bhit\b/.test(cacheStatus) ? "hit" : "other"));
-    const violation = judge(ledger, asked, answer);
+    report.count("cache", reasonIn(cacheStatus));
+    const violation = verifyResponse(ledger, sent, received);
     if (violation) {
       const request = `${method} ${page.path} ${JSON.stringify(more)} at ${nameOf(replica)}`;
       report.violate(
@@ -53,7 +62,7 @@ export function createLoad(world: World, ledger: Ledger, report: Report, dice: D
         `${request} got ${status} ${response.headers.etag} (${cacheStatus}): ${violation.message}`,
       );
     }
-    return answer;
+    return received;
   }
 
   function browse() {
@@ -84,7 +93,7 @@ export function createLoad(world: World, ledger: Ledger, report: Report, dice: D
     };
     const target = (plant ? "/elsewhere" : page.path) + (by === "prefix" ? ".*" : "");
     const headers = { host: HOST, ...conventions[by] };
-    const options = { method: "PURGE", headers, agent, signal: AbortSignal.timeout(PATIENCE_MS) };
+    const options = { method: "PURGE", headers, agent, signal: AbortSignal.timeout(TIMEOUT_MS) };
     const { status } = await send(replica.listeners.http, target, options).catch(() => ({ status: "none" }));
     const outcome = { status, atMs: performance.now(), soft: by === "soft" };
     pages.forEach((one, index) => ledger.purged(one, versions[index], outcome));
@@ -99,7 +108,7 @@ export function createLoad(world: World, ledger: Ledger, report: Report, dice: D
   /** True if the Redirector answered. */
   async function seek(replica = dice.pick(world.replicas("front"))) {
     const { path } = anyPage();
-    const options = { headers: { host: HOST }, agent, signal: AbortSignal.timeout(PATIENCE_MS) };
+    const options = { headers: { host: HOST }, agent, signal: AbortSignal.timeout(TIMEOUT_MS) };
     const { status, headers } = await send(replica.listeners.http, path, options).catch(() => ({ status: "none" }));
     report.count("redirects", String(status));
     const redirected = TARGETS.some((target) => headers?.location === target + path);

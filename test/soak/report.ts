@@ -1,4 +1,4 @@
-import type { Violation } from "./judge.ts";
+import type { Violation } from "./verify.ts";
 
 const MOST_SHOWN = 10;
 
