@@ -1,6 +1,6 @@
 import { usesEsi } from "../../crds/policy/esi.ts";
 import type { Esi } from "../esi/assembler.ts";
-import type { EsiDependencies } from "../esi/fragment.ts";
+import type { EsiDependencies } from "../esi/subrequest.ts";
 import type { ProxyAccessDependencies } from "../forward/access.ts";
 import type { ForwardProxy, Network } from "../forward/forward.ts";
 import type { Hierarchy } from "../hierarchy/hierarchy.ts";
@@ -26,7 +26,7 @@ export function esiOnDemand(context: Context, dependencies: EsiDependencies): On
 export function forwardProxyOnDemand(
   context: Context,
   network: Network,
-  site: Pick<ProxyAccessDependencies, "isLeftToParents" | "adminPort">,
+  site: Pick<ProxyAccessDependencies, "isNeverDirect" | "adminPort">,
 ): OnDemand<ForwardProxy> {
   return new OnDemand(
     (config) => config.site.mode === "Forward",
