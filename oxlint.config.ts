@@ -6,10 +6,13 @@ export const SIDECAR_LAYERS = [
   ["database", "origin", "esi", "forward", "hierarchy", "warm", "strategy", "replication", "redirect", "admin", "site"],
 ].flat();
 
-function mayNotImport(files: string, folders: string[]) {
+function mayNotImport(files: string, folders: string[], ...morePatterns: object[]) {
   const regex = `\\.\\./(${folders.join("|")})/`;
   const message = "That folder comes later in the order that docs/architecture.md gives.";
-  return { files: [files], rules: { "no-restricted-imports": ["error", { patterns: [{ regex, message }] }] } };
+  return {
+    files: [files],
+    rules: { "no-restricted-imports": ["error", { patterns: [{ regex, message }, ...morePatterns] }] },
+  };
 }
 
 export default defineConfig({
@@ -31,7 +34,10 @@ export default defineConfig({
       files: ["crds/**", "operator/**", "sidecar/**", "cli/**/*.ts"],
       rules: { "typescript/explicit-module-boundary-types": "error" },
     },
-    mayNotImport("crds/**", ["operator", "sidecar", "cli"]),
+    mayNotImport("crds/**", ["operator", "sidecar", "cli"], {
+      group: ["@kubernetes/*"],
+      message: "A sidecar would load it.",
+    }),
     mayNotImport("operator/**", ["sidecar", "cli"]),
     mayNotImport("sidecar/**", ["operator", "cli"]),
     ...SIDECAR_LAYERS.map((layer, index) =>

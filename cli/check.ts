@@ -6,7 +6,7 @@ export interface CheckOptions extends FileOptions {
   allowMissing?: boolean;
 }
 
-/** The resources in the files. Throws a refusal that lists their faults, if they have any. */
+/** The resources in the files. Throws a CliError that lists their errors, if they have any. */
 export function checkedResources(
   options: CheckOptions,
   files = readInputFiles(options.filename),

@@ -2,10 +2,9 @@ import { isIP } from "node:net";
 import type { AdaptationExplanation, CacheExplanation } from "../crds/explanation.ts";
 import type { RedirectExplanation } from "../crds/redirector/report.ts";
 import { formatBytes } from "../sidecar/admin/page/browser/figures.ts";
-import { CliError } from "./files/diagnostic.ts";
+import { CliError, formatTable } from "./output.ts";
 import { callAdmin, callAnyReplica } from "./running/admin.ts";
 import { type FindOptions, findPool } from "./running/find.ts";
-import { formatTable } from "./running/table.ts";
 
 export interface ExplainOptions extends FindOptions {
   method?: string;
@@ -81,7 +80,7 @@ async function explainRequest(url: string, options: ExplainOptions): Promise<Cac
   return second?.status === 200 && body.result !== "hit" ? second.body : body;
 }
 
-/** A URL is a question for a site, and a client's address one for a Redirector. */
+/** A site explains a URL, and a Redirector explains a client's address. */
 export async function explainCommand(subject: string, options: ExplainOptions): Promise<void> {
   const print = <Body>(body: Body, describe: (body: Body) => string): void =>
     console.log(options.output === "json" ? JSON.stringify(body, null, 2) : describe(body));

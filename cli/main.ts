@@ -1,5 +1,5 @@
 import { enableCompileCache } from "node:module";
-import { CliError } from "./files/diagnostic.ts";
+import { CliError } from "./output.ts";
 import { createProgram } from "./program.ts";
 
 // This halves a replica's start. Node's default folder is in /tmp, where another user could plant code.

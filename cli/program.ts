@@ -1,6 +1,6 @@
 import { existsSync, readFileSync } from "node:fs";
 import { Argument, Command, Option } from "commander";
-import { DEFAULT_DATA_DIR, IS_KUBECTL_PLUGIN } from "./surroundings.ts";
+import { DEFAULT_DATA_DIR, IS_KUBECTL_PLUGIN } from "./defaults.ts";
 
 function version(): string {
   // Compiled, this file lies one folder deeper.

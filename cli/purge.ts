@@ -1,4 +1,4 @@
-import { CliError, printable } from "./files/diagnostic.ts";
+import { CliError, printable } from "./output.ts";
 import { callAnyReplica } from "./running/admin.ts";
 import { type FindOptions, findPool } from "./running/find.ts";
 

@@ -1,6 +1,7 @@
 import { stringify } from "yaml";
-import { hashJson } from "../operator/plan/digest.ts";
-import { type FileOptions, ManifestSet, type PlannedPool } from "./files/manifest-set.ts";
+import { hashJson } from "../operator/plan/json.ts";
+import type { PlannedPool } from "../operator/plan/plan.ts";
+import { type FileOptions, ManifestSet } from "./files/manifest-set.ts";
 
 /**
  * The operator keys the secrets' digest with a random key of its own. With the fixed key here, that digest and the

@@ -1,11 +1,9 @@
 import { formatAge, formatBytes, formatCount, formatShare } from "../sidecar/admin/page/browser/figures.ts";
 import { countersOf, hitRatioOf, type ReplicaStatus } from "../sidecar/admin/page/browser/report.ts";
 import { alertsOf } from "../sidecar/admin/page/browser/alerts.ts";
-import { printable } from "./files/diagnostic.ts";
-import { callAdmin } from "./running/admin.ts";
+import { formatTable, printable } from "./output.ts";
+import { type AdminEndpoint, callAdmin, type RunningPool } from "./running/admin.ts";
 import { type FindOptions, findPools } from "./running/find.ts";
-import { formatTable } from "./running/table.ts";
-import type { AdminEndpoint, RunningPool } from "./running/target.ts";
 
 type Unreached = Pick<ReplicaStatus, "kind" | "name" | "namespace" | "replica"> & { error: string };
 type StatusResult = ReplicaStatus | Unreached;

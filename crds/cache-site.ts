@@ -1,12 +1,18 @@
 import { z } from "zod";
 import { logLevel } from "./fields/log-level.ts";
+import { hostPattern } from "./fields/network.ts";
 import { objectName } from "./fields/reference.ts";
-import { withRules } from "./fields/rule.ts";
+import { nonEmptyList, withRules } from "./fields/rule.ts";
+import { access, accessLog } from "./site/access.ts";
+import { errorPages } from "./site/error-pages.ts";
 import { forwardFields, forwardRules } from "./site/forward.ts";
-import { frontendFields } from "./site/frontend.ts";
+import { headerFields } from "./site/header-rules.ts";
 import { hierarchyFields, hierarchyRules } from "./site/hierarchy.ts";
+import { limits } from "./site/limits.ts";
+import { listeners, trustFields } from "./site/listeners.ts";
 import { originFields } from "./site/origins.ts";
 import { purgeFields } from "./site/purge.ts";
+import { rateFields } from "./site/rates.ts";
 import { replicationFields, replicationRules } from "./site/replication.ts";
 import { storeFields } from "./site/store.ts";
 import { warm } from "./site/warm.ts";
@@ -15,7 +21,17 @@ import { workloadFields } from "./site/workload.ts";
 /** The part of a CacheSite that its replicas act on. */
 export const siteSettings = z.strictObject({
   ...forwardFields,
-  ...frontendFields,
+  hosts: nonEmptyList(hostPattern, 256)
+    .optional()
+    .describe("The hosts that this site serves; others get 421. The first serves requests with no Host. Absent: any."),
+  listeners: listeners.prefault([{ name: "http", port: 8080 }]).describe("Where clients connect."),
+  ...trustFields,
+  limits,
+  access,
+  ...rateFields,
+  ...headerFields,
+  errorPages,
+  accessLog,
   ...originFields,
   ...hierarchyFields,
   ...storeFields,

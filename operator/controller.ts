@@ -1,23 +1,22 @@
 import { once } from "node:events";
-import { type CustomKindName, kinds } from "../crds/kinds.ts";
 import type { ClusterAccess } from "./apply/apply.ts";
 import type { LeaderTerm } from "./leader-election.ts";
 import type { OperatorMetrics } from "./metrics.ts";
 import type { PoolKind } from "./plan/resource.ts";
 import { type OperatorSettings, reconcile, type ReconcileHistory, type ReconcileOutcome } from "./reconcile.ts";
-import { recordEvent } from "./status/events.ts";
 import { type LastReports, nextPollMs, pollReplicas } from "./status/replicas.ts";
-import { type FinishedPass, reportPolicy, reportPool } from "./status/report.ts";
-import { createDependencyTracker } from "./watch/dependencies.ts";
+import { type FinishedPass, recordEvent, reportPolicy, reportPool } from "./status/report.ts";
+import { ObjectIndex } from "./watch/object-index.ts";
 import {
+  CUSTOM_KINDS,
   type LiveObject,
   objectKey,
   type ObjectRef,
   parseObjectKey,
   refTo,
+  resourcesAffectedBy,
   type WatchedKind,
 } from "./watch/objects.ts";
-import { resourcesAffectedBy } from "./watch/owners.ts";
 import { createWorkQueue } from "./work-queue.ts";
 
 interface ControllerOptions extends ClusterAccess {
@@ -39,14 +38,15 @@ export async function runController(options: ControllerOptions, term: LeaderTerm
   const { settings, metrics, ...cluster } = options;
   const { cache, log } = cluster;
   const states = new Map<string, ResourceState>();
-  const dependencies = createDependencyTracker();
+  /** The keys of resources, under each object that their last plan looked for. */
+  const dependents = new ObjectIndex<string>();
   const reconcileQueue = createWorkQueue({ concurrency: 8, work: runPass, onError });
   const statusQueue = createWorkQueue({ concurrency: 32, work: updateStatus, onError });
 
   async function runPass(key: string): Promise<undefined> {
     const ref = parseObjectKey(key) as ObjectRef<PoolKind>;
     const resource = cache.get(ref);
-    dependencies.forget(key);
+    dependents.remove(key);
     if (states.get(key)?.uid !== resource?.metadata.uid) states.delete(key);
     if (!resource || resource.metadata.deletionTimestamp || !cache.isSynced(ref.namespace)) return;
 
@@ -54,7 +54,7 @@ export async function runController(options: ControllerOptions, term: LeaderTerm
     const history: ResourceState = states.get(key) ?? { uid, lastWrites: new Map(), lastReports: new Map() };
     states.set(key, history);
     const countPass = metrics.startPass(ref.kind);
-    const track = (object: ObjectRef): void => dependencies.add(key, objectKey(object));
+    const track = (object: ObjectRef): void => dependents.add(objectKey(object), key, key);
     const report = async (outcome: ReconcileOutcome): Promise<void> => {
       countPass(outcome.state);
       history.lastPass = { generation, outcome, endedAtMs: performance.now() };
@@ -77,13 +77,13 @@ export async function runController(options: ControllerOptions, term: LeaderTerm
     const history = states.get(key);
     if (!history?.lastPass) return;
 
-    const replicas = await pollReplicas(cache.podsOf(ref), history.lastReports, term.signal);
+    const replicas = await pollReplicas(cache.membersOf(ref), history.lastReports, term.signal);
     const resource = cache.get(ref);
     if (resource?.metadata.uid !== history.uid || resource.metadata.deletionTimestamp) return;
     const { lastPass } = history;
     const { state } = await reportPool(cluster, resource, lastPass, replicas);
     if (replicas.length === 0) return;
-    if (state === "ready" && lastPass.outcome.state === "applied") history.lastGood = lastPass.outcome;
+    if (state === "ready" && lastPass.outcome.state === "applied") history.lastGood = lastPass.outcome.plan;
     return nextPollMs(kind, replicas, state === "reconciling" ? performance.now() - lastPass.endedAtMs : undefined);
   }
 
@@ -97,18 +97,16 @@ export async function runController(options: ControllerOptions, term: LeaderTerm
   }
 
   function onChange(kind: WatchedKind, object: LiveObject, before: LiveObject | undefined): void {
-    for (const key of dependencies.dependentsOf(objectKey(refTo(kind, object)))) reconcileQueue.add(key);
+    for (const key of dependents.get(objectKey(refTo(kind, object)))) reconcileQueue.add(key);
     for (const ref of resourcesAffectedBy(kind, object, before)) enqueue(ref);
   }
 
   function enqueueAll(): void {
-    for (const kind of Object.keys(kinds) as CustomKindName[]) {
-      for (const resource of cache.all(kind)) enqueue(refTo(kind, resource));
-    }
+    for (const kind of CUSTOM_KINDS) for (const resource of cache.all(kind)) enqueue(refTo(kind, resource));
   }
 
   cache.setListener({ onChange, onSync: enqueueAll });
-  metrics.setLeading(() => reconcileQueue.depth + statusQueue.depth);
+  metrics.setLeading({ cache, queueDepth: () => reconcileQueue.depth + statusQueue.depth });
   enqueueAll();
   await once(term.signal, "abort");
   cache.setListener(undefined);

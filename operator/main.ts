@@ -13,7 +13,7 @@ import { type LeaderTerm, LEASE_TIMEOUT_MS, runLeaderElection } from "./leader-e
 import { createOperatorMetrics } from "./metrics.ts";
 import type { NetworkIsolation } from "./plan/objects.ts";
 import type { SidecarImage } from "./plan/pod.ts";
-import { type ClusterCache, createClusterCache } from "./watch/cluster-cache.ts";
+import { createClusterCache } from "./watch/cluster-cache.ts";
 
 export interface OperatorOptions extends SidecarImage {
   /** Absent or empty: the whole cluster. */
@@ -37,10 +37,10 @@ export async function runOperator(options: OperatorOptions): Promise<void> {
   });
 
   const connection = defaultConnection();
-  const metrics = createOperatorMetrics(() => cache);
+  const metrics = createOperatorMetrics();
   const watcher = createKubernetesClient(connection, metrics.countRequest);
   const newClient = createObjectClient.bind(undefined, connection, metrics.countRequest);
-  const cache: ClusterCache = createClusterCache(watcher, newClient(), namespaces, log);
+  const cache = createClusterCache(watcher, newClient(), namespaces, log);
 
   const admin = fastify({ forceCloseConnections: true })
     .get("/healthz", () => "ok\n")

@@ -1,25 +1,25 @@
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from "prom-client";
-import { type CustomKindName, kinds } from "../crds/kinds.ts";
 import type { ApiRequestCounter } from "../crds/shared/kubernetes-client.ts";
-import { readyCondition } from "./status/conditions.ts";
+import { readyCondition } from "./status/readiness.ts";
 import type { ClusterCache } from "./watch/cluster-cache.ts";
+import { CUSTOM_KINDS } from "./watch/objects.ts";
 
 export interface OperatorMetrics {
   registry: Registry;
   countRequest: ApiRequestCounter;
   /** Returns what to call when the pass ends. */
   startPass(kind: string): (outcome: string) => void;
-  /** Given a way to read the queues' depth while this copy leads, and undefined when it stops. */
-  setLeading(depth: (() => number) | undefined): void;
+  /** Called with what the gauges read when this copy starts to lead, and with undefined when it stops. */
+  setLeading(leader: { cache: ClusterCache; queueDepth(): number } | undefined): void;
 }
 
-export function createOperatorMetrics(cache: () => Pick<ClusterCache, "all">): OperatorMetrics {
+export function createOperatorMetrics(): OperatorMetrics {
   const registry = new Registry();
   const registers = [registry];
-  let depth: (() => number) | undefined;
+  let leader: Parameters<OperatorMetrics["setLeading"]>[0];
 
   collectDefaultMetrics({ register: registry });
-  // Gauges whose names end in _total, which Prometheus keeps for counters.
+  // These are gauges, and Prometheus reserves the suffix _total for counters.
   for (const what of ["handles", "requests", "resources"]) registry.removeSingleMetric(`nodejs_active_${what}_total`);
 
   const requests = new Counter({
@@ -41,36 +41,18 @@ export function createOperatorMetrics(cache: () => Pick<ClusterCache, "all">): O
     buckets: [0.005, 0.025, 0.1, 0.5, 2, 10],
     registers,
   });
-  const gauge = (name: string, help: string, read: () => number): Gauge =>
-    new Gauge({
-      name,
-      help,
-      registers,
-      collect() {
-        this.set(read());
-      },
-    });
-  gauge("spindrift_operator_leader", "1 on the copy that holds the Lease.", () => (depth ? 1 : 0));
-  gauge("spindrift_operator_queue_depth", "Resources that wait for a pass or a report.", () => depth?.() ?? 0);
-  registry.registerMetric(
-    new Gauge({
-      name: "spindrift_operator_resource_ready",
-      help: "1 if the resource is Ready, else 0, with the condition's reason. Only the leader reports it.",
-      labelNames: ["kind", "resource_namespace", "name", "reason"],
-      registers: [],
-      collect() {
-        this.reset();
-        for (const kind of depth ? (Object.keys(kinds) as CustomKindName[]) : []) {
-          for (const { metadata, status } of cache().all(kind)) {
-            const { reason = "Unseen", status: ready } = readyCondition(status) ?? {};
-            this.set(
-              { kind, resource_namespace: metadata.namespace, name: metadata.name, reason },
-              Number(ready === "True"),
-            );
-          }
-        }
-      },
-    }),
+  function gauge(name: string, help: string, collect: (gauge: Gauge) => void, labelNames: string[] = []): void {
+    const metric: Gauge = new Gauge({ name, help, labelNames, registers, collect: () => collect(metric) });
+  }
+  gauge("spindrift_operator_leader", "1 on the copy that holds the Lease.", (metric) => metric.set(leader ? 1 : 0));
+  gauge("spindrift_operator_queue_depth", "Resources that wait for a pass or a report.", (metric) =>
+    metric.set(leader?.queueDepth() ?? 0),
+  );
+  gauge(
+    "spindrift_operator_resource_ready",
+    "1 if the resource is Ready, else 0, with the condition's reason. Only the leader reports it.",
+    (metric) => setReadiness(metric, leader?.cache),
+    ["kind", "resource_namespace", "name", "reason"],
   );
 
   return {
@@ -86,6 +68,19 @@ export function createOperatorMetrics(cache: () => Pick<ClusterCache, "all">): O
         passes.inc({ kind, outcome });
       };
     },
-    setLeading: (read) => void (depth = read),
+    setLeading: (next) => void (leader = next),
   };
+}
+
+function setReadiness(metric: Gauge, cache: ClusterCache | undefined): void {
+  metric.reset();
+  for (const kind of CUSTOM_KINDS) {
+    for (const { metadata, status } of cache?.all(kind) ?? []) {
+      const { reason = "Unseen", status: ready } = readyCondition(status) ?? {};
+      metric.set(
+        { kind, resource_namespace: metadata.namespace, name: metadata.name, reason },
+        ready === "True" ? 1 : 0,
+      );
+    }
+  }
 }

@@ -1,22 +1,20 @@
 import { FALLBACK_FILE } from "../crds/pod-layout.ts";
-import type { Bundle } from "../crds/rendered.ts";
 import { isApiError } from "../crds/shared/kubernetes-client.ts";
 import { applyObjects, type ClusterAccess, type LastWrites, NotOwnedError, scaleOnly } from "./apply/apply.ts";
 import { encodeFallback, readOrCreatePoolKey, withFallback } from "./apply/generated-secret.ts";
-import { type FieldError, formatFieldError } from "./plan/field-error.ts";
-import type { ObjectKind, PlannedObject } from "./plan/objects.ts";
-import { type PlanOptions, planPool, type PoolPlan } from "./plan/plan.ts";
-import { objectsName, type ReferenceLookup } from "./plan/resource.ts";
+import { type FieldError, formatFieldErrors } from "./plan/field-error.ts";
+import type { ObjectKind } from "./plan/objects.ts";
+import { type PlannedPool, type PlanOptions, planPool, type PoolPlan } from "./plan/plan.ts";
+import { objectsName } from "./plan/resource.ts";
 import { loadLookup } from "./watch/lookup.ts";
-import type { LiveObject, LivePool, ObjectRef } from "./watch/objects.ts";
-import { isOwnedBy } from "./watch/owners.ts";
-import { workloadFor } from "./workload/select.ts";
+import { isOwnedBy, type LiveObject, type LivePool, type ObjectRef } from "./watch/objects.ts";
+import { workloadFor } from "./workload/workload.ts";
 
 export type OperatorSettings = Omit<PlanOptions, "poolKey">;
 
 /** How a pass over a resource ended. */
 export type ReconcileOutcome =
-  | { state: "applied"; bundle: Bundle; objects: PlannedObject[]; repaired: ObjectKind[] }
+  | { state: "applied"; plan: PlannedPool; repaired: ObjectKind[] }
   | { state: "suspended" }
   /** Someone must act. `retry` is set where no watch would show that they have. */
   | { state: "refused"; reason: FieldError["reason"] | "NotOwned" | "ApplyRefused"; message: string; retry?: boolean }
@@ -26,7 +24,7 @@ export type ReconcileOutcome =
 export interface ReconcileHistory {
   lastWrites: LastWrites;
   /** The last plan that every replica ran. */
-  lastGood?: { bundle: Bundle; objects: PlannedObject[] };
+  lastGood?: PlannedPool;
 }
 
 interface Pass {
@@ -37,12 +35,6 @@ interface Pass {
   track(ref: ObjectRef): void;
   /** Has the status written. It does not wait for the replicas, so that a silent pod delays no edit. */
   report(outcome: ReconcileOutcome): Promise<void>;
-}
-
-interface Observed {
-  /** The generated Secret, which holds the pool's key and the fallback bundle. */
-  secret: LiveObject | undefined;
-  lookup: ReferenceLookup;
 }
 
 /** One pass over a CacheSite or a Redirector: observe, plan, apply, report. */
@@ -60,7 +52,8 @@ export async function reconcile(cluster: ClusterAccess, pass: Pass): Promise<voi
   await report(outcome);
 }
 
-async function observe({ cache }: ClusterAccess, { resource, track }: Pass): Promise<Observed> {
+/** Reads what the resource names, and its generated Secret, which holds the pool's key and the fallback bundle. */
+async function observe({ cache }: ClusterAccess, { resource, track }: Pass) {
   const { namespace } = resource.metadata;
   const secret = await cache.getWithData({ kind: "Secret", namespace, name: objectsName(resource) });
   const lookup = await loadLookup(cache, resource, track);
@@ -71,7 +64,7 @@ async function apply(
   cluster: ClusterAccess,
   pass: Pass,
   plan: PoolPlan,
-  secret: Observed["secret"],
+  secret?: LiveObject,
 ): Promise<ReconcileOutcome> {
   const { resource: owner, history } = pass;
   const workload = workloadFor(owner);
@@ -79,15 +72,15 @@ async function apply(
     const reason = (plan.errors.find((error) => error.reason === "InvalidSpec") ?? plan.errors[0]!).reason;
     // A Secret that has gone missing must not keep an autoscaler from answering load.
     if (reason !== "InvalidSpec") await scaleOnly(cluster, owner, workload);
-    return { state: "refused", reason, message: plan.errors.map(formatFieldError).join("; ") };
+    return { state: "refused", reason, message: formatFieldErrors(plan.errors) };
   }
   const objects = withFallback(plan.objects, fallbackFor(pass, secret));
   const repaired = await applyObjects(cluster, objects, { owner, workload, lastWrites: history.lastWrites });
-  return { state: "applied", bundle: plan.bundle, objects: plan.objects, repaired };
+  return { state: "applied", plan, repaired };
 }
 
 /** While the replicas reject the current bundle, the last good one, for a pod that starts meanwhile. */
-function fallbackFor({ resource, history }: Pass, secret: Observed["secret"]): string | undefined {
+function fallbackFor({ resource, history }: Pass, secret?: LiveObject): string | undefined {
   if (!resource.status?.conditions?.some(({ reason }) => reason === "ConfigurationRejected")) return undefined;
   return history.lastGood ? encodeFallback(history.lastGood) : secret?.data?.[FALLBACK_FILE];
 }

@@ -12,8 +12,8 @@ import {
   visit,
   type YAMLError,
 } from "yaml";
-import { decodeText } from "./decode.ts";
-import type { Diagnostic, FieldPath, FileLocation } from "./diagnostic.ts";
+import type { Diagnostic, FieldPath, FileLocation } from "../output.ts";
+import { decodeText } from "./sources.ts";
 
 /** One YAML document, or one item of a list. */
 export interface YamlDocument {
@@ -68,7 +68,7 @@ function offsetOf(document: Document, path: FieldPath): number {
 }
 
 function syntaxError(document: Document, text: string): { offset: number; message: string } | undefined {
-  // Later errors are mostly echoes of the first. An unknown tag (`!secret x`) is only a warning to the library.
+  // Later errors mostly follow from the first. An unknown tag (`!secret x`) is only a warning to the library.
   const error = document.errors[0] ?? document.warnings.find(({ code }) => code === "TAG_RESOLVE_FAILED");
   if (error && SPECIAL_SPACE.test(text.slice(text.lastIndexOf("\n", error.pos[0]) + 1).split("\n", 1)[0]!)) {
     return { offset: error.pos[0], message: PLAIN_SPACES };

@@ -1,10 +1,9 @@
 import { kinds } from "../../crds/kinds.ts";
-import { bundleWarnings, type PlanOptions, planPool, type PoolPlan } from "../../operator/plan/plan.ts";
-import { resolveRedirectorSpec } from "../../operator/plan/redirector.ts";
-import type { ExposedPort, ResolvedSpec } from "../../operator/plan/resolved-spec.ts";
+import { decodeBase64Values } from "../../operator/plan/json.ts";
+import { bundleWarnings, type PlannedPool, type PlanOptions, planPool } from "../../operator/plan/plan.ts";
 import type { PoolKind, PoolResource, ReferenceLookup } from "../../operator/plan/resource.ts";
-import { resolveSiteSpec } from "../../operator/plan/site.ts";
-import { cliErrorOf, type Diagnostic, formatDiagnostic } from "./diagnostic.ts";
+import { objectKey } from "../../operator/watch/objects.ts";
+import { cliErrorOf, type Diagnostic, formatDiagnostic } from "../output.ts";
 import { type Manifest, namespaceName, readManifests } from "./manifests.ts";
 import { readInputFiles } from "./sources.ts";
 
@@ -15,24 +14,19 @@ export interface FileOptions {
 }
 
 export type PoolManifest = Manifest & { kind: PoolKind };
-export type PlannedPool = Exclude<PoolPlan, { errors: unknown }> & { ports: ExposedPort[] };
 
 export interface FilePlanOptions extends PlanOptions {
   /** Where a site runs, for a Redirector that names it. */
   locationOf?(site: Manifest): Partial<ReturnType<ReferenceLookup["site"]>>;
-  /** Takes it that whatever is not in the files is in the cluster. */
+  /** Assumes that whatever is not in the files is in the cluster. */
   allowMissing?: boolean;
-}
-
-export function manifestId({ kind, namespace, name }: Pick<Manifest, "kind" | "namespace" | "name">): string {
-  return `${kind}/${namespace}/${name}`;
 }
 
 export function resourceOf({ kind, name, namespace, body }: PoolManifest): PoolResource {
   return { kind, metadata: { name, namespace }, spec: body.spec };
 }
 
-/** Lines for stderr, about what runs and is likely a mistake. */
+/** The plan's warnings as lines for stderr. */
 export function warningsAbout(manifest: PoolManifest, { bundle }: PlannedPool): string[] {
   return bundleWarnings(bundle).map((warning) => `warning: ${formatDiagnostic(manifest.locate(warning))}`);
 }
@@ -40,8 +34,7 @@ export function warningsAbout(manifest: PoolManifest, { bundle }: PlannedPool): 
 function dataOf({ kind, body }: Manifest): Record<string, string> {
   const { data = {}, stringData, binaryData = {} } = body as Record<string, Record<string, string> | undefined>;
   const [encoded, plain] = kind === "Secret" ? [data, stringData] : [binaryData, data];
-  const decoded = Object.entries(encoded).map(([key, value]) => [key, Buffer.from(value, "base64").toString()]);
-  return { ...Object.fromEntries(decoded), ...plain };
+  return { ...decodeBase64Values(encoded), ...plain };
 }
 
 /** The resources in a set of files, which stand in for a cluster's when the operator's planner looks something up. */
@@ -55,9 +48,9 @@ export class ManifestSet {
     const { error } = namespaceName.safeParse(namespace);
     if (error) throw cliErrorOf([{ file: `--namespace ${namespace}`, message: error.issues[0]!.message }]);
     const { manifests, errors } = readManifests(files.sources, namespace);
-    // What a file that cannot be read holds is unknown, so anything more would be guesses about missing references.
+    // An unreadable file may hold anything, so references cannot be checked.
     if (files.errors.length + errors.length > 0) throw cliErrorOf([...files.errors, ...errors]);
-    this.#byId = Map.groupBy(manifests, manifestId);
+    this.#byId = Map.groupBy(manifests, objectKey);
     this.resources = manifests.filter(({ kind }) => kind in kinds);
     this.#errors = this.resources.flatMap((manifest) => this.#errorsOf(manifest));
     if (this.resources.length === 0) {
@@ -71,7 +64,7 @@ export class ManifestSet {
     return this.resources.filter((manifest): manifest is PoolManifest => manifest.kind !== "ReplicaPolicy");
   }
 
-  /** Plans every CacheSite and Redirector, or throws a refusal that lists every fault in the files. */
+  /** Plans every CacheSite and Redirector, or throws a CliError that lists every error in the files. */
   planAll(optionsFor: (manifest: PoolManifest) => FilePlanOptions): Map<PoolManifest, PlannedPool> {
     const plans = new Map<PoolManifest, PlannedPool>();
     const errors = [...this.#errors];
@@ -92,7 +85,7 @@ export class ManifestSet {
     const broken: Diagnostic[] = [];
     const find = <Found>(kind: Manifest["kind"], take: (found: Manifest) => Found) => {
       return (name: string): Found | undefined => {
-        const found = this.#byId.get(manifestId({ kind, name, namespace: manifest.namespace })) ?? [];
+        const found = this.#byId.get(objectKey({ kind, name, namespace: manifest.namespace })) ?? [];
         broken.push(...found.flatMap((each) => this.#errorsOf(each)));
         return found[0]?.errors.length === 0 ? take(found[0]) : undefined;
       };
@@ -105,19 +98,14 @@ export class ManifestSet {
       site: find("CacheSite", (site) => ({ spec: site.body.spec, ...options.locationOf?.(site) })),
     };
     const result = planPool(resourceOf(manifest), lookup, options);
-    if (!("errors" in result)) {
-      const draft = manifest.kind === "CacheSite" ? resolveSiteSpec : resolveRedirectorSpec;
-      return broken.length > 0
-        ? broken
-        : { ...result, ports: (draft(resourceOf(manifest), lookup) as ResolvedSpec).ports };
-    }
+    if (!("errors" in result)) return broken.length > 0 ? broken : result;
     const excused = options.allowMissing || broken.length > 0;
     const own = result.errors.filter(({ reason }) => !(excused && reason === "ReferenceNotFound"));
     return [...broken, ...own.map(({ path, message }) => manifest.locate({ path, message }))];
   }
 
   #errorsOf(manifest: Manifest): Diagnostic[] {
-    const first = this.#byId.get(manifestId(manifest))?.[0] ?? manifest;
+    const first = this.#byId.get(objectKey(manifest))?.[0] ?? manifest;
     if (first === manifest) return manifest.errors;
     const path = ["metadata", "name"];
     const { file, line } = first.locate({ path, message: "" });

@@ -1,12 +1,11 @@
 import { z } from "zod";
 import { objectName } from "../../crds/fields/reference.ts";
 import { API_VERSION, type CustomKindName, GROUP, kinds } from "../../crds/kinds.ts";
-import { isRecord } from "../../operator/plan/digest.ts";
-import type { Diagnostic, FieldPath } from "./diagnostic.ts";
+import { isRecord } from "../../operator/plan/json.ts";
+import type { Diagnostic, FieldPath } from "../output.ts";
 import { parseDocuments, type YamlDocument } from "./documents.ts";
 import type { InputFile } from "./sources.ts";
-import { closestMatch } from "./spelling.ts";
-import { type FieldIssue, schemaIssues } from "./validate.ts";
+import { closestMatch, type FieldIssue, schemaIssues } from "./validate.ts";
 
 /** A resource of one of our kinds, a Secret or a ConfigMap, as it stands in a file. */
 export interface Manifest {
@@ -98,7 +97,7 @@ function manifestOf(kind: Manifest["kind"], { value, locationOf }: YamlDocument,
   return { kind, name: String(name), namespace: String(namespace), file: locationOf([]).file, body, errors, locate };
 }
 
-/** The resources in the files. `faults` holds what belongs to no one resource. */
+/** The resources in the files. `errors` holds what belongs to no one resource. */
 export function readManifests(
   sources: InputFile[],
   namespace: string,

@@ -1,7 +1,18 @@
+import { distance } from "fastest-levenshtein";
 import type { z } from "zod";
 import { type StructuralSchema, structuralSchema, walkSchema } from "../../crds/generate/structural.ts";
-import { type FieldPath, formatPath } from "./diagnostic.ts";
-import { closestMatch } from "./spelling.ts";
+import { type FieldPath, formatPath } from "../output.ts";
+
+/** The choice that `word` was most likely meant to be, if any is close. */
+export function closestMatch(word: string, choices: readonly string[]): string | undefined {
+  const fold = (text: string): string => text.toLowerCase().replace(/[-_]/g, "");
+  const folded = fold(word.slice(0, 100));
+  const [best] = choices
+    .map((choice) => ({ choice, edits: distance(folded, fold(choice)) }))
+    .toSorted((a, b) => a.edits - b.edits);
+  // Two swapped letters count as two edits.
+  return best && best.edits <= Math.max(folded.length > 3 ? 2 : 1, folded.length / 3) ? best.choice : undefined;
+}
 
 export interface FieldIssue {
   path: FieldPath;
@@ -37,7 +48,7 @@ function amount(origin: string, count: number | bigint): string {
   return unit ? `${count}${unit}${count === 1 ? "" : "s"}` : String(count);
 }
 
-/** Words for the faults that a schema gives no remedy of its own for. */
+/** Messages for the issues that a schema has none of its own for. */
 function remedy(issue: z.core.$ZodRawIssue): string | undefined {
   switch (issue.code) {
     case "invalid_type":

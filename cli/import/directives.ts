@@ -1,6 +1,19 @@
 import { compileGlobs } from "../../sidecar/http/match.ts";
-import { closestMatch } from "../files/spelling.ts";
-import { type Directive, ImportError, type ImportReport, type UnsupportedGroup } from "./report.ts";
+import { closestMatch } from "../files/validate.ts";
+import type { ConfigFiles } from "./files.ts";
+import { type Directive, ImportError, type ImportReport, type NoteOutcome, type UnsupportedGroup } from "./report.ts";
+import type { ResourceSet } from "./resources.ts";
+
+/** What an importer works with. It throws an ImportError if the file describes no site. */
+export interface ImportJob {
+  file: string;
+  text: string;
+  /** The name that the user gave the resources. */
+  name: string | undefined;
+  files: ConfigFiles;
+  report: ImportReport;
+  resources: ResourceSet;
+}
 
 /** What an importer knows of its program's directives. The migration page lists the same. */
 export interface Vocabulary {
@@ -33,6 +46,8 @@ export interface Sourced<Value> {
   source?: Directive;
 }
 
+export type ArgumentReader<Value> = (args: string[], source: Directive) => Value;
+
 /** The directives of a file or a section, by name. */
 export class ConfigBlock {
   readonly report: ImportReport;
@@ -49,24 +64,24 @@ export class ConfigBlock {
     return this.#list.filter(({ key }) => keys.includes(key));
   }
 
-  /** What `read` makes of each. Those that it finds unfit are reported. */
-  each<Value>(names: string, read: (args: string[], source: Directive) => Value): Required<Sourced<Value>>[] {
+  /** What `read` makes of each. One for which it throws an ImportError is reported and left out. */
+  each<Value>(names: string, read: ArgumentReader<Value>): Required<Sourced<Value>>[] {
     return this.all(...words(names)).flatMap(
       (source) => this.report.attempt(source, () => ({ value: read(source.args, source), source })) ?? [],
     );
   }
 
   /** For a directive of which the last one counts. */
-  last<Value>(names: string, read: (args: string[], source: Directive) => Value): Required<Sourced<Value>> | undefined {
+  last<Value>(names: string, read: ArgumentReader<Value>): Required<Sourced<Value>> | undefined {
     const found = this.each(names, read);
     const last = found.pop();
     for (const { source } of found) this.report.notNeeded(source, `line ${last!.source.line} replaces it`);
     return last;
   }
 
-  /** Reports directives that this configuration gives no use for. */
-  dismiss(names: string, reason: string): void {
-    for (const directive of this.all(...words(names))) this.report.notNeeded(directive, reason);
+  /** Reports every directive of these names: by default, as having no use in this configuration. */
+  noteAll(names: string, reason: string, outcome: NoteOutcome = "not needed"): void {
+    for (const directive of this.all(...words(names))) this.report.note(directive, outcome, reason);
   }
 }
 

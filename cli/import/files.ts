@@ -1,8 +1,7 @@
 import { isUtf8 } from "node:buffer";
 import { existsSync, globSync, readFileSync, statSync } from "node:fs";
 import { dirname, isAbsolute, join, resolve } from "node:path";
-import { decodeText } from "../files/decode.ts";
-import { STANDARD_INPUT } from "../files/sources.ts";
+import { decodeText, STANDARD_INPUT } from "../files/sources.ts";
 import { MIB } from "./amounts.ts";
 import { ImportError } from "./report.ts";
 

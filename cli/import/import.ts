@@ -1,7 +1,7 @@
 import { kinds } from "../../crds/kinds.ts";
 import { checkedResources } from "../check.ts";
-import { CliError, printable } from "../files/diagnostic.ts";
 import { STANDARD_INPUT } from "../files/sources.ts";
+import { CliError, printable } from "../output.ts";
 import { importCern } from "./cern/cern.ts";
 import { ConfigFiles } from "./files.ts";
 import { importGlobule } from "./globule/globule.ts";
@@ -24,7 +24,7 @@ function assertValid(yaml: string): void {
   }
 }
 
-/** Throws a refusal if the file cannot be read, or describes no site. */
+/** Throws a CliError if the file cannot be read, or describes no site. */
 export function convert(format: ImportFormat, path: string, name?: string): { yaml: string; notes: ImportNote[] } {
   if (name !== undefined && (name.length > MAX_NAME_LENGTH || !kinds.CacheSite.nameRule!.pattern.test(name))) {
     throw new CliError(

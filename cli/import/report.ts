@@ -1,4 +1,4 @@
-import { printable } from "../files/diagnostic.ts";
+import { printable } from "../output.ts";
 
 /** One logical line of the old configuration. */
 export interface Directive {

@@ -1,14 +1,14 @@
 import { Document, isScalar, visit } from "yaml";
 import { API_VERSION, type CustomKindName, kinds } from "../../crds/kinds.ts";
 import { ADMIN_PORT, PEER_PORT } from "../../crds/rendered.ts";
-import { type FieldPath, formatPath } from "../files/diagnostic.ts";
 import { schemaIssues } from "../files/validate.ts";
+import { type FieldPath, formatPath } from "../output.ts";
 import type { Sourced } from "./directives.ts";
 import type { Directive, ImportReport } from "./report.ts";
 
 type Tree = Record<PropertyKey, unknown>;
 
-/** What can be left out, if the schema refuses it, with no door left open. */
+/** A value that is dropped if the schema refuses it. Dropping one never widens access. */
 interface Optional {
   path: string[];
   source: Directive | undefined;
@@ -132,7 +132,7 @@ function yamlOf(resource: object): string {
 /** All that an import makes. */
 export class ResourceSet {
   readonly #specs: SpecBuilder[] = [];
-  readonly #secrets: { name: string; type?: string; data: Record<string, string> }[] = [];
+  readonly #secrets = new Map<string, object>();
   readonly #names = new Map<string, Set<string>>();
 
   add(kind: CustomKindName, name: string): SpecBuilder {
@@ -150,21 +150,14 @@ export class ResourceSet {
 
   /** Gives the Secret's name. */
   addSecret(name: string, data: Record<string, string>, type?: string): string {
-    this.#secrets.push({ name: this.#claim("Secret", name), type, data });
-    return this.#secrets.at(-1)!.name;
+    const metadata = { name: this.#claim("Secret", name) };
+    this.#secrets.set(metadata.name, { apiVersion: "v1", kind: "Secret", metadata, type, stringData: data });
+    return metadata.name;
   }
 
   toYaml(report: ImportReport): string {
     const resources = JSON.stringify(this.#specs.map((spec) => spec.build(report)));
-    const secrets = this.#secrets
-      .filter(({ name }) => resources.includes(JSON.stringify(name)))
-      .map(({ name, type, data }) => ({
-        apiVersion: "v1",
-        kind: "Secret",
-        metadata: { name },
-        type,
-        stringData: data,
-      }));
+    const secrets = [...this.#secrets].flatMap(([name, secret]) => (resources.includes(`"${name}"`) ? secret : []));
     return [...(JSON.parse(resources) as object[]), ...secrets].map(yamlOf).join("---\n");
   }
 

@@ -2,9 +2,8 @@ import { Duplex, PassThrough, Writable } from "node:stream";
 import { ApiException, CoreV1Api, KubeConfig, PortForward, type V1Pod } from "@kubernetes/client-node";
 import { ADMIN_PORT } from "../../crds/rendered.ts";
 import { COMPONENTS, LABELS } from "../../operator/plan/resource.ts";
-import { CliError } from "../files/diagnostic.ts";
-import { withTimeout } from "./deadline.ts";
-import type { AdminEndpoint, FoundPools, RunningPool } from "./target.ts";
+import { CliError } from "../output.ts";
+import { type AdminEndpoint, type FoundPools, type RunningPool, withTimeout } from "./admin.ts";
 
 const LIST_TIMEOUT_MS = 15_000;
 const OR_LOCAL = "for a site under `spindrift up`, run this from the same folder, or give --data-dir or --admin";

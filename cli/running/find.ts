@@ -2,13 +2,12 @@ import { once } from "node:events";
 import { existsSync } from "node:fs";
 import { connect } from "node:net";
 import { splitEndpoint } from "../../crds/shared/address.ts";
-import { dialable } from "../endpoint.ts";
-import { CliError, printable } from "../files/diagnostic.ts";
-import { DEFAULT_DATA_DIR, IS_KUBECTL_PLUGIN } from "../surroundings.ts";
+import { DEFAULT_DATA_DIR, IS_KUBECTL_PLUGIN } from "../defaults.ts";
+import { CliError, printable } from "../output.ts";
 import { runningIn } from "../up/data-dir.ts";
-import { callAdmin } from "./admin.ts";
+import { dialable } from "../up/ports.ts";
+import { type AdminEndpoint, callAdmin, type FoundPools, type RunningPool } from "./admin.ts";
 import type { ClusterOptions } from "./cluster.ts";
-import type { AdminEndpoint, FoundPools, RunningPool } from "./target.ts";
 
 /** The options of every command that acts on something that runs. */
 export interface FindOptions extends ClusterOptions {

@@ -4,7 +4,7 @@ import { join, resolve } from "node:path";
 import { z } from "zod";
 import { objectsName, type PoolKind } from "../../operator/plan/resource.ts";
 import { writeFileAtomicSync } from "../../sidecar/runtime/atomic-write.ts";
-import { CliError } from "../files/diagnostic.ts";
+import { CliError } from "../output.ts";
 
 const RECORD_FILE = "running.json";
 const RECORD_VERSION = 1;

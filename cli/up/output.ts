@@ -1,8 +1,8 @@
 import type { RenderedConfig, SiteConfig } from "../../crds/rendered.ts";
 import { splitEndpoint } from "../../crds/shared/address.ts";
-import { dialable } from "../endpoint.ts";
-import { printable } from "../files/diagnostic.ts";
+import { printable } from "../output.ts";
 import type { ReadyReplica } from "./pool.ts";
+import { dialable } from "./ports.ts";
 import type { Revision } from "./revision.ts";
 
 export interface UpOutput {

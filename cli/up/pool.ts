@@ -1,7 +1,8 @@
 import { join } from "node:path";
 import { SITE_ENVIRONMENT } from "../../operator/plan/environment.ts";
+import type { PlannedPool } from "../../operator/plan/plan.ts";
 import { objectsName } from "../../operator/plan/resource.ts";
-import { type PlannedPool, type PoolManifest, resourceOf } from "../files/manifest-set.ts";
+import { type PoolManifest, resourceOf } from "../files/manifest-set.ts";
 import type { PoolFolder } from "./data-dir.ts";
 import { type BoundPort, samePort } from "./ports.ts";
 import { LocalReplica, type LocalReplicaOptions } from "./replica.ts";
@@ -34,7 +35,7 @@ export class LocalPool {
   readonly folder: PoolFolder;
   readonly #manifest: PoolManifest;
   readonly #options: LocalPoolOptions;
-  /** By index. One that has been let go leaves a gap. */
+  /** By index. One that has been stopped leaves a gap. */
   readonly #replicas = new Map<number, LocalReplica>();
   #wanted = 0;
   /** The declared ports that replica 0 holds, or may still hold. */
@@ -92,7 +93,7 @@ export class LocalPool {
     for (const replica of this.#replicas.values()) replica.process?.kill();
   }
 
-  /** Forgets replicas that have ended for good, and tells the rest, and the other commands, who is there. */
+  /** Forgets retired replicas that have exited, and publishes the members to the rest and to the data folder. */
   refresh(): void {
     for (const [index, replica] of this.#replicas)
       if (replica.retired && !replica.process) this.#replicas.delete(index);

@@ -1,7 +1,8 @@
 import { createSocket } from "node:dgram";
 import { once } from "node:events";
 import { createServer } from "node:net";
-import type { ExposedPort } from "../../operator/plan/resolved-spec.ts";
+import { isWildcardHost, splitEndpoint } from "../../crds/shared/address.ts";
+import type { ExposedPort } from "../../operator/plan/resource.ts";
 
 export type BoundPort = Pick<ExposedPort, "protocol" | "port">;
 
@@ -29,4 +30,10 @@ export async function tryBind(address: string, { protocol, port }: BoundPort): P
   } finally {
     await new Promise<unknown>((closed) => socket.close(() => closed(undefined)));
   }
+}
+
+/** Where this machine reaches a listener that may be bound to every address. */
+export function dialable(endpoint: string): string {
+  const { host, port } = splitEndpoint(endpoint);
+  return isWildcardHost(host) ? `127.0.0.1:${port}` : endpoint;
 }

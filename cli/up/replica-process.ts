@@ -11,7 +11,7 @@ import {
 const COMMAND = join(import.meta.dirname, `../main${extname(import.meta.filename)}`);
 const STOP_TIMEOUT_MS = 30_000;
 const PROBE_PERIOD_MS = 1000;
-/** Probes are counted, not timed, so that a runner that was suspended itself blames nobody. */
+/** Probes are counted, not timed, so that suspending the runner does not mark replicas unresponsive. */
 const MAX_MISSED_PROBES = 10;
 
 export interface ProcessOptions {
@@ -22,7 +22,7 @@ export interface ProcessOptions {
   onListening(): void;
   onReport(report: ReplicaReport): void;
   onChange(): void;
-  /** `failed`: it gave up by itself, and was not ended from outside. */
+  /** `failed`: it exited with an error or did not start, as opposed to being killed. */
   onExit(how: string, failed: boolean): void;
 }
 
@@ -62,17 +62,17 @@ export class ReplicaProcess {
     return this.#child.pid;
   }
 
-  /** It lives and does not answer, as a pod that fails its readiness probe. */
+  /** It runs but does not answer, like a pod that fails its readiness probe. */
   get unresponsive(): boolean {
     return this.#missedProbes >= MAX_MISSED_PROBES;
   }
 
-  /** It has acted on every order. */
+  /** It has acknowledged every message. */
   get upToDate(): boolean {
     return this.#pendingOrders === 0;
   }
 
-  /** Before it listens, orders are dropped: `onListening` is the time to send the current ones. */
+  /** Before it listens, messages are dropped: `onListening` is the time to send the current ones. */
   send(message: RunnerMessage): void {
     if (!this.#listening) return;
     if (message.type !== "probe") this.#pendingOrders++;

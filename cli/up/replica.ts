@@ -3,8 +3,7 @@ import type { Bundle, ReplicaReport } from "../../crds/rendered.ts";
 import { splitEndpoint } from "../../crds/shared/address.ts";
 import type { Member } from "../../sidecar/runtime/host/host.ts";
 import { LOCAL_PROTOCOL_VERSION, type ReplicaPlacement } from "../../sidecar/runtime/host/local.ts";
-import { dialable } from "../endpoint.ts";
-import { tryBind } from "./ports.ts";
+import { dialable, tryBind } from "./ports.ts";
 import { type ProcessOptions, ReplicaProcess } from "./replica-process.ts";
 
 /** A replica that has served this long is not in a crash loop. */
@@ -19,7 +18,7 @@ export interface LocalReplicaOptions extends Pick<ProcessOptions, "environment" 
   warn(message: string): void;
 }
 
-/** One place in a pool, which is filled again whenever its process ends. */
+/** One replica under `up`. Its process is restarted whenever it ends. */
 export class LocalReplica {
   readonly name: string;
   readonly #options: LocalReplicaOptions;
@@ -44,7 +43,7 @@ export class LocalReplica {
     this.#startAfter(0);
   }
 
-  /** It serves its bundle, and knows who else is in the pool, unless it has stopped listening. */
+  /** Whether it serves its bundle and has the pool's current members. An unresponsive one need not have them. */
   get settled(): boolean {
     const { report, upToDate, unresponsive } = this.process ?? {};
     return (

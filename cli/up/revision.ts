@@ -1,13 +1,9 @@
 import { dirname, resolve } from "node:path";
-import { isRecord } from "../../operator/plan/digest.ts";
-import { cliErrorOf, type Diagnostic } from "../files/diagnostic.ts";
-import {
-  type FileOptions,
-  manifestId,
-  ManifestSet,
-  type PlannedPool,
-  type PoolManifest,
-} from "../files/manifest-set.ts";
+import { isRecord } from "../../operator/plan/json.ts";
+import type { PlannedPool } from "../../operator/plan/plan.ts";
+import { objectKey } from "../../operator/watch/objects.ts";
+import { type FileOptions, ManifestSet, type PoolManifest } from "../files/manifest-set.ts";
+import { cliErrorOf, type Diagnostic } from "../output.ts";
 import { declaredPorts } from "./pool.ts";
 import { samePort } from "./ports.ts";
 
@@ -20,10 +16,10 @@ const LOCAL_PATHS = [
 
 export const LOCAL_PLAN = { image: "spindrift", poolKey: "", allowAnyPort: true };
 
-/** One state of the files, in which nothing is wrong that can be told without running it. */
+/** One version of the files, which has passed every check that needs no running replica. */
 export interface Revision {
   manifests: ManifestSet;
-  /** By {@link manifestId}. The plans tell ports and replicas; the bundles that run are planned with each pool's own key. */
+  /** By object key. These plans give ports and replicas. The bundles that run are planned with each pool's own key. */
   pools: Map<string, { manifest: PoolManifest; planned: PlannedPool }>;
 }
 
@@ -44,7 +40,7 @@ function portConflicts(plans: Map<PoolManifest, PlannedPool>): Diagnostic[] {
   });
 }
 
-/** Throws a refusal that lists what is wrong. */
+/** Throws a CliError that lists what is wrong. */
 export function readRevision(options: FileOptions): Revision {
   const manifests = new ManifestSet(options);
   for (const { body, file } of manifests.pools) {
@@ -52,15 +48,11 @@ export function readRevision(options: FileOptions): Revision {
   }
   const plans = manifests.planAll(() => LOCAL_PLAN);
   const errors = portConflicts(plans);
-  if (plans.size === 0) {
-    errors.push({
-      file: options.filename.join(", "),
-      message: "there is nothing to run; add a CacheSite or a Redirector",
-    });
-  }
+  const file = options.filename.join(", ");
+  if (plans.size === 0) errors.push({ file, message: "there is nothing to run; add a CacheSite or a Redirector" });
   if (errors.length > 0) throw cliErrorOf(errors);
   return {
     manifests,
-    pools: new Map([...plans].map(([manifest, planned]) => [manifestId(manifest), { manifest, planned }])),
+    pools: new Map([...plans].map(([manifest, planned]) => [objectKey(manifest), { manifest, planned }])),
   };
 }

@@ -1,19 +1,21 @@
 import { networkInterfaces } from "node:os";
 import { isWildcardHost, splitEndpoint } from "../../crds/shared/address.ts";
-import { cliErrorOf, type Diagnostic, formatDiagnostic } from "../files/diagnostic.ts";
-import { manifestId, type PlannedPool, type PoolManifest } from "../files/manifest-set.ts";
+import type { PlannedPool } from "../../operator/plan/plan.ts";
+import { objectKey } from "../../operator/watch/objects.ts";
+import type { PoolManifest } from "../files/manifest-set.ts";
+import { cliErrorOf, type Diagnostic, formatDiagnostic } from "../output.ts";
 import { PoolFolder } from "./data-dir.ts";
 import { declaredPorts, LocalPool, type LocalPoolOptions, type ReadyReplica } from "./pool.ts";
 import { samePort, tryBind } from "./ports.ts";
 import { LOCAL_PLAN, type Revision } from "./revision.ts";
 
-/** A replica that is frozen cannot show that it has gone back, and must not hold up the news of a refusal. */
+/** A refusal is printed once the replicas have rolled back, or after this long, since one may be frozen. */
 const ROLLBACK_TIMEOUT_MS = 3000;
 
 export interface RunnerOptions extends Omit<LocalPoolOptions, "onChange"> {
   dataDir: string;
   onReady(replicas: ReadyReplica[], revision: Revision): void;
-  /** A replica could not take an edition. `fatal`: there is no earlier one to go back to. */
+  /** A replica rejected a revision. `fatal`: there is no earlier one to roll back to. */
   onRefused(message: string, fatal: boolean): void;
 }
 
@@ -24,15 +26,15 @@ function externalAddress(bindAddress: string): string {
   return all.find((one) => one?.family === "IPv4" && !one.internal)?.address ?? "127.0.0.1";
 }
 
-/** A refusal names its field where it can, as in `spec.origins[0].directory: …`. */
+/** A replica's message may name a field, as in `spec.origins[0].directory: …`. */
 function locateRejection(manifest: PoolManifest, message: string): Diagnostic {
   const steps = /\bspec(\.\w+|\[\d+\])+/.exec(message)?.[0].match(/\w+/g) ?? [];
   return { ...manifest.locate({ path: steps, message }), path: [] };
 }
 
 /**
- * Brings the processes in line with the files. An edition is on trial until every replica has taken it. Until then
- * nothing is stopped that could stay, so that going back to the last good edition loses no entry.
+ * Brings the processes in line with the files. Until every replica has taken a revision, nothing is stopped that could
+ * stay, so that rolling back to the last good revision loses no entry.
  */
 export class Runner {
   readonly #options: RunnerOptions;
@@ -48,12 +50,12 @@ export class Runner {
     this.#options = options;
   }
 
-  /** Whether the edition would stop a resource that runs. */
+  /** Whether the revision would stop a resource that runs. */
   drops(revision: Revision): boolean {
     return this.#wanted?.pools.keys().some((id) => !revision.pools.has(id)) ?? false;
   }
 
-  /** Puts an edition on trial, or throws a refusal if it cannot work on this machine. */
+  /** Starts to roll out a revision, or throws a CliError if it cannot work on this machine. */
   async tryRevision(revision: Revision): Promise<void> {
     const errors = await this.#checkPorts(revision);
     if (errors.length > 0) throw cliErrorOf(errors);
@@ -125,15 +127,15 @@ export class Runner {
     if (wanted && settled) this.#announce(wanted);
   }
 
-  /** Gives a workload its plan, once its ports are free. True if it has settled on it. */
+  /** Gives a pool its plan, once its ports are free. True if it has settled on it. */
   #advance({ manifests, pools }: Revision, manifest: PoolManifest, mayStart: boolean): boolean {
-    const pool = this.#pools.get(manifestId(manifest));
+    const pool = this.#pools.get(objectKey(manifest));
     if (!pool) return false;
     const planned = manifests.plan(manifest, {
       ...LOCAL_PLAN,
       poolKey: pool.folder.poolKey,
       locationOf: (site) => {
-        const listeners = Object.entries(this.#pools.get(manifestId(site))?.listeners ?? {});
+        const listeners = Object.entries(this.#pools.get(objectKey(site))?.listeners ?? {});
         const ports = Object.fromEntries(listeners.map(([name, endpoint]) => [name, splitEndpoint(endpoint).port]));
         return { addresses: [externalAddress(this.#options.bindAddress)], ports };
       },
@@ -143,19 +145,19 @@ export class Runner {
         other !== pool && other.ports.some((held) => declaredPorts(planned).some((port) => samePort(held, port))),
     );
     for (const [id, holder] of holders) if (!pools.get(id)?.planned.replicas) holder.scaleDown(0);
-    if (holders.length > 0 || (!mayStart && !this.#lastGood?.pools.has(manifestId(manifest)))) return false;
+    if (holders.length > 0 || (!mayStart && !this.#lastGood?.pools.has(objectKey(manifest)))) return false;
     const portsBefore = pool.ports.length;
     pool.apply(planned);
-    // Another workload, whose turn has passed, may be waiting for a port that this one has just let go.
+    // A pool earlier in this pass may be waiting for a port that this one has just released.
     if (pool.ports.length < portsBefore) queueMicrotask(() => this.#reconcile());
     return pool.settled;
   }
 
-  /** A workload that the edition leaves as it was may be failing for reasons of its own, which refuse nothing. */
+  /** Only a pool that the revision changes can reject it. Any other is failing for reasons of its own. */
   #rejectionOf({ manifest, planned }: { manifest: PoolManifest; planned: PlannedPool }): Diagnostic[] {
-    const before = this.#lastGood?.pools.get(manifestId(manifest))?.planned;
+    const before = this.#lastGood?.pools.get(objectKey(manifest))?.planned;
     const changed = before?.bundle.config.serial !== planned.bundle.config.serial || before.replicas < planned.replicas;
-    const rejection = changed && this.#pools.get(manifestId(manifest))?.rejection;
+    const rejection = changed && this.#pools.get(objectKey(manifest))?.rejection;
     return rejection ? [locateRejection(manifest, rejection)] : [];
   }
 

@@ -1,7 +1,7 @@
 import { isIP } from "node:net";
-import { CliError, printable } from "../files/diagnostic.ts";
 import { type FileOptions, warningsAbout } from "../files/manifest-set.ts";
 import { STANDARD_INPUT } from "../files/sources.ts";
+import { CliError, printable } from "../output.ts";
 import { humanOutput, jsonOutput, type UpOutput } from "./output.ts";
 import { tryBind } from "./ports.ts";
 import { readRevision, type Revision } from "./revision.ts";
@@ -44,7 +44,7 @@ function stopOnSignals(stop: AbortController, runner: Runner): void {
   for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, onSignal);
 }
 
-/** Runs until a signal comes. Throws a refusal if the files cannot be run to begin with. */
+/** Runs until a signal comes. Throws a CliError if the files cannot be run to begin with. */
 export async function up(options: UpOptions): Promise<void> {
   const bindAddress = options.address === "localhost" ? "127.0.0.1" : options.address.replace(/^\[(.*)\]$/, "$1");
   const output = options.json ? jsonOutput : humanOutput(options.filename);

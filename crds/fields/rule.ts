@@ -18,7 +18,7 @@ export interface ValidationRule<Value> {
   isValid: (value: Value) => boolean;
   /** Says what to do about it. */
   message: string;
-  /** The field to blame, below the value that the rule is on. */
+  /** The field at fault, below the value that the rule is on. */
   field?: string;
 }
 

@@ -1,11 +1,10 @@
 import type { Logger } from "pino";
 import { isApiError } from "../../crds/shared/kubernetes-client.ts";
 import type { ObjectClient } from "../api/client.ts";
-import { hashJson } from "../plan/digest.ts";
+import { hashJson } from "../plan/json.ts";
 import { OBJECT_VERSIONS, type ObjectKind, type PlannedObject } from "../plan/objects.ts";
 import type { ClusterCache } from "../watch/cluster-cache.ts";
-import { type LiveObject, type LivePool, refTo } from "../watch/objects.ts";
-import { isOwnedBy } from "../watch/owners.ts";
+import { isOwnedBy, type LiveObject, type LivePool, refTo } from "../watch/objects.ts";
 import type { Workload } from "../workload/workload.ts";
 import { containsDesired } from "./drift.ts";
 import { overwrite } from "./overwrite.ts";

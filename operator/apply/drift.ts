@@ -1,4 +1,4 @@
-import { isRecord } from "../plan/digest.ts";
+import { isRecord } from "../plan/json.ts";
 
 /** Maps that an extra key changes the meaning of. */
 const CLOSED_MAPS = new Set(["selector"]);

@@ -1,9 +1,9 @@
 import { randomBytes } from "node:crypto";
 import { FALLBACK_FILE, SHAPE_FILE } from "../../crds/pod-layout.ts";
-import { type Bundle, SECRETS_FILE } from "../../crds/rendered.ts";
-import { canonicalJson } from "../plan/digest.ts";
+import { SECRETS_FILE } from "../../crds/rendered.ts";
+import { canonicalJson, decodeBase64Values } from "../plan/json.ts";
 import type { PlannedObject } from "../plan/objects.ts";
-import { decodeBase64Values } from "../watch/lookup.ts";
+import type { PlannedPool } from "../plan/plan.ts";
 import type { LiveObject } from "../watch/objects.ts";
 
 /** Kubernetes' bound on a Secret's data, in base64. */
@@ -23,7 +23,7 @@ export function readOrCreatePoolKey(secret: LiveObject | undefined): string {
 type Data = Record<string, string>;
 
 /** A plan's bundle as the value of the Secret's fallback key. */
-export function encodeFallback({ bundle, objects }: { bundle: Bundle; objects: PlannedObject[] }): string {
+export function encodeFallback({ bundle, objects }: PlannedPool): string {
   const data = objects.find(({ kind }) => kind === "ConfigMap")?.data as Data;
   return Buffer.from(canonicalJson({ ...bundle, shape: data[SHAPE_FILE] })).toString("base64");
 }

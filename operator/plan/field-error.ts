@@ -5,7 +5,7 @@ export type SpecPath = (string | number)[];
 /** Something that the author of a resource must put right. */
 export interface FieldError {
   reason: "InvalidSpec" | "ReferenceNotFound" | "InvalidReference";
-  /** The field to blame, from the top of the resource: `["spec", "origins", 0, "url"]`. */
+  /** The field at fault, from the top of the resource: `["spec", "origins", 0, "url"]`. */
   path: SpecPath;
   /** Says what to do about it, and never quotes a Secret's value. */
   message: string;
@@ -26,6 +26,8 @@ export function schemaErrors(
     return issue.keys.map((key) => invalidSpec([...path, key], unknownField));
   });
 }
+
+export const formatFieldErrors = (errors: FieldError[]): string => errors.map(formatFieldError).join("; ");
 
 /** `spec.origins[0].url: write a URL…` */
 export function formatFieldError({ path, message }: Pick<FieldError, "path" | "message">): string {

@@ -2,12 +2,10 @@ import type { V1ObjectMeta, V1PodTemplateSpec } from "@kubernetes/client-node";
 import { API_VERSION } from "../../crds/kinds.ts";
 import { SHAPE_FILE } from "../../crds/pod-layout.ts";
 import { ADMIN_PORT, type Bundle, CONFIG_FILE, PEER_PORT, SECRETS_FILE } from "../../crds/rendered.ts";
-import { workloadFor } from "../workload/select.ts";
-import { backupClaimSpec } from "./claim.ts";
-import { canonicalJson } from "./digest.ts";
-import { podShapeHash } from "./pod.ts";
-import type { ResolvedSpec } from "./resolved-spec.ts";
-import { managedLabels, objectsName, podSelectorLabels, type PoolResource } from "./resource.ts";
+import { workloadFor } from "../workload/workload.ts";
+import { canonicalJson } from "./json.ts";
+import { backupClaimSpec, podShapeHash } from "./pod.ts";
+import { managedLabels, objectsName, podSelectorLabels, type PoolResource, type ResolvedSpec } from "./resource.ts";
 
 export const OBJECT_VERSIONS = {
   PersistentVolumeClaim: "v1",

@@ -1,16 +1,13 @@
 import { kinds } from "../../crds/kinds.ts";
-import { type Bundle, RENDERED_VERSION } from "../../crds/rendered.ts";
-import { hashJson, hmacJson } from "./digest.ts";
+import { ADMIN_PORT, type Bundle, PEER_PORT, RENDERED_VERSION } from "../../crds/rendered.ts";
 import { type FieldError, invalidSpec } from "./field-error.ts";
+import { hashJson, hmacJson } from "./json.ts";
 import { type NetworkIsolation, type PlannedObject, planObjects } from "./objects.ts";
 import { generatedPod, type SidecarImage } from "./pod.ts";
 import { customisedPod } from "./pod-template.ts";
-import { validatePorts } from "./ports.ts";
-import { resolveRedirectorSpec } from "./redirector.ts";
 import { type ReferencedData, resolveReferences } from "./references.ts";
-import type { ResolvedSpec } from "./resolved-spec.ts";
-import type { PoolResource, ReferenceLookup } from "./resource.ts";
-import { resolveSiteSpec } from "./site.ts";
+import { resolveRedirectorSpec, resolveSiteSpec } from "./resolve.ts";
+import type { ExposedPort, PoolResource, ReferenceLookup, ResolvedSpec } from "./resource.ts";
 
 export interface PlanOptions extends SidecarImage {
   /** Random, and the same for every plan of one resource. */
@@ -21,12 +18,18 @@ export interface PlanOptions extends SidecarImage {
   isolation?: NetworkIsolation;
 }
 
-export type PoolPlan = { errors: FieldError[] } | { bundle: Bundle; objects: PlannedObject[]; replicas: number };
+export interface PlannedPool {
+  bundle: Bundle;
+  objects: PlannedObject[];
+  replicas: number;
+  ports: ExposedPort[];
+}
+export type PoolPlan = PlannedPool | { errors: FieldError[] };
 
 /** Kubernetes holds at most 1 MiB in a ConfigMap or a Secret. */
 const MAX_RENDERED_BYTES = 1_000_000;
 
-/** What a resource comes to, or all that is wrong with it. The same input always gives the same plan. */
+/** A resource's configuration and objects, or all that is wrong with it. The same input gives the same plan. */
 export function planPool(resource: PoolResource, lookup: ReferenceLookup, options: PlanOptions): PoolPlan {
   const resolved = (resource.kind === "CacheSite" ? resolveSiteSpec : resolveRedirectorSpec)(resource, lookup);
   if ("errors" in resolved) return { errors: [...validateName(resource), ...resolved.errors] };
@@ -44,10 +47,10 @@ export function planPool(resource: PoolResource, lookup: ReferenceLookup, option
   if (errors.length > 0 || "errors" in customised) return { errors };
 
   const objects = planObjects(resource, { resolved, bundle, pod: customised.pod, isolation: options.isolation });
-  return { bundle, objects, replicas: resolved.workload.replicas };
+  return { bundle, objects, replicas: resolved.workload.replicas, ports: resolved.ports };
 }
 
-/** What is likely a mistake in a resource that can run all the same. */
+/** Likely mistakes that do not keep the resource from running. */
 export function bundleWarnings({ config }: Bundle): Pick<FieldError, "path" | "message">[] {
   const targets = config.kind === "Redirector" ? config.redirector.targets : [];
   return targets.flatMap(({ warning }) => (warning ? { path: ["spec", "siteRef"], message: warning } : []));
@@ -78,4 +81,30 @@ function validateSize({ config, secrets }: Bundle): FieldError[] {
   return Object.entries({ ConfigMaps: config, Secrets: secrets })
     .filter(([, content]) => Buffer.byteLength(JSON.stringify(content)) > MAX_RENDERED_BYTES)
     .map(([kind]) => invalidSpec(["spec"], `with what it takes from ${kind} this is over 1 MB; make those smaller`));
+}
+
+const OWN_PORTS = [
+  { name: "admin", port: ADMIN_PORT },
+  { name: "peer", port: PEER_PORT },
+];
+
+/** What keeps these ports from sharing one pod and one Service. */
+function validatePorts(ports: ExposedPort[], allowAnyPort: boolean): FieldError[] {
+  return ports.flatMap(({ name, protocol, port, servicePort, path }, index) => {
+    const earlier = ports.slice(0, index);
+    const alike = earlier.filter((other) => other.protocol === protocol);
+    const refuse = (field: string, message: string): FieldError[] => [invalidSpec([...path, field], message)];
+    if ([...OWN_PORTS, ...earlier].some((other) => other.name === name)) {
+      return refuse("name", `the pod has another port named ${name}; choose another name`);
+    }
+    if (port === 0) {
+      return allowAnyPort ? [] : refuse("port", "port 0 works only under `spindrift up`; choose a port such as 8080");
+    }
+    const holder = [...(protocol === "TCP" ? OWN_PORTS : []), ...alike].find((other) => other.port === port);
+    if (holder) return refuse("port", `port ${port} is taken by the ${holder.name} listener; choose another`);
+    const clashing = alike.find((other) => other.servicePort === servicePort);
+    return clashing
+      ? refuse("servicePort", `the Service's port ${servicePort} is taken by ${clashing.name}; choose another`)
+      : [];
+  });
 }

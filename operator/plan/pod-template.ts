@@ -1,7 +1,7 @@
 import type { V1Container, V1PodSpec, V1PodTemplateSpec } from "@kubernetes/client-node";
 import type { WorkloadSpec } from "../../crds/site/workload.ts";
-import { hashJson, isRecord } from "./digest.ts";
 import { type FieldError, invalidSpec, type SpecPath } from "./field-error.ts";
+import { hashJson, isRecord } from "./json.ts";
 import { SIDECAR_CONTAINER, TEMPLATE_HASH } from "./pod.ts";
 import { POD_SPEC_PATH, validatePodSecurity } from "./pod-security.ts";
 

@@ -1,10 +1,17 @@
 import type { V1Container, V1PodTemplateSpec, V1Probe, V1Volume } from "@kubernetes/client-node";
+import { sizeBytes } from "../../crds/fields/units.ts";
 import { CONFIG_DIR, CREDENTIALS_DIR, DATA_DIR, DRAIN_GRACE_SECONDS, POD_VARIABLES } from "../../crds/pod-layout.ts";
 import { ADMIN_PORT, PEER_PORT } from "../../crds/rendered.ts";
-import { backupClaimSpec, volumeSizeFor } from "./claim.ts";
-import { hashJson } from "./digest.ts";
-import { MEBIBYTE, type ResolvedSpec } from "./resolved-spec.ts";
-import { managedLabels, objectsName, podSelectorLabels, type PoolResource } from "./resource.ts";
+import { backupOf } from "../../crds/site/backup.ts";
+import { hashJson } from "./json.ts";
+import {
+  managedLabels,
+  MEBIBYTE,
+  objectsName,
+  podSelectorLabels,
+  type PoolResource,
+  type ResolvedSpec,
+} from "./resource.ts";
 
 export const SIDECAR_CONTAINER = "spindrift";
 
@@ -113,7 +120,7 @@ function volumes(name: string, resolved: ResolvedSpec): V1Volume[] {
       name: "spindrift-token",
       projected: {
         sources: [
-          // This very lifetime is the one that the API server extends, so the token outlasts an outage.
+          // The API server extends the life of tokens of exactly 3607 s, so this one outlasts an outage.
           { serviceAccountToken: { path: "token", expirationSeconds: 3607 } },
           { configMap: { name: "kube-root-ca.crt", items: [{ key: "ca.crt", path: "ca.crt" }] } },
           { downwardAPI: { items: [namespace] } },
@@ -122,4 +129,20 @@ function volumes(name: string, resolved: ResolvedSpec): V1Volume[] {
     },
     { name: "data", ...data },
   ];
+}
+
+/** The size of a data volume that holds this much, with room for the purge log and for files being written. */
+function volumeSizeFor(bytes: number): string {
+  return `${Math.ceil((bytes * 1.25) / MEBIBYTE) + 1024}Mi`;
+}
+
+/** The spec of a Backup's PersistentVolumeClaim. Undefined for any other resource. */
+export function backupClaimSpec({ settings, diskBytes }: ResolvedSpec): object | undefined {
+  const backup = settings.kind === "CacheSite" ? backupOf(settings.site.replicaOf) : undefined;
+  if (!backup) return undefined;
+  return {
+    accessModes: ["ReadWriteOnce"],
+    storageClassName: backup.storageClassName,
+    resources: { requests: { storage: volumeSizeFor(diskBytes + sizeBytes(backup.size)) } },
+  };
 }

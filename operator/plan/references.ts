@@ -36,7 +36,7 @@ function resolve(
     return { reason: "InvalidSpec", message: `${name} is the name of the generated ${kind}; give yours another` };
   }
   const all = kind === "Secret" ? lookup.secret(name) : lookup.configMap(name);
-  if (!all) return { reason: "ReferenceNotFound", message: notFoundMessage(kind, name, resource) };
+  if (!all) return notFound(kind, name, resource);
   const missing = keys?.find((key) => !Object.hasOwn(all, key));
   if (missing !== undefined) {
     return { reason: "ReferenceNotFound", message: `${kind} ${name} has no key ${missing}; add it, or name another` };
@@ -46,6 +46,7 @@ function resolve(
   return problem ? { reason: "InvalidReference", message: `${kind} ${name}: ${problem}` } : { data };
 }
 
-export function notFoundMessage(kind: string, name: string, { metadata }: PoolResource): string {
-  return `there is no ${kind} ${name} in namespace ${metadata.namespace}; create it, or correct the name`;
+export function notFound(kind: string, name: string, { metadata }: PoolResource): Omit<FieldError, "path"> {
+  const message = `there is no ${kind} ${name} in namespace ${metadata.namespace}; create it, or correct the name`;
+  return { reason: "ReferenceNotFound", message };
 }

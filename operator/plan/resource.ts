@@ -1,4 +1,8 @@
+import type { DataReference } from "../../crds/fields/reference.ts";
 import type { SiteLocation } from "../../crds/redirector/resolve.ts";
+import type { RenderedConfig } from "../../crds/rendered.ts";
+import type { WorkloadSpec } from "../../crds/site/workload.ts";
+import type { SpecPath } from "./field-error.ts";
 
 export type PoolKind = "CacheSite" | "Redirector";
 
@@ -44,3 +48,31 @@ export function podSelectorLabels({ kind, metadata }: Pick<PoolResource, "kind" 
 export function managedLabels(resource: PoolResource): Record<string, string> {
   return { ...podSelectorLabels(resource), [LABELS.managedBy]: FIELD_MANAGER };
 }
+
+/** A port of the pod that the Service exposes. */
+export interface ExposedPort {
+  name: string;
+  protocol: "TCP" | "UDP";
+  port: number;
+  servicePort: number;
+  /** The object in the resource that declares it. */
+  path: SpecPath;
+}
+
+type Settings<Config> = Config extends unknown
+  ? Omit<Config, "version" | "name" | "namespace" | "serial" | "secretsDigest" | "configMaps">
+  : never;
+
+/** A valid CacheSite or Redirector with its defaults and policy, before Secrets and ConfigMaps are copied in. */
+export interface ResolvedSpec {
+  settings: Settings<RenderedConfig>;
+  references: DataReference[];
+  workload: WorkloadSpec;
+  ports: ExposedPort[];
+  memoryLimitBytes: number;
+  environment: Record<string, string>;
+  /** What the data volume must hold. */
+  diskBytes: number;
+}
+
+export const MEBIBYTE = 2 ** 20;

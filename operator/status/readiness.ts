@@ -1,4 +1,5 @@
 import type { Bundle } from "../../crds/rendered.ts";
+import { MAX_MESSAGE_LENGTH, type StatusCondition } from "../../crds/status.ts";
 import { formatFieldError } from "../plan/field-error.ts";
 import { bundleWarnings } from "../plan/plan.ts";
 import type { ReconcileOutcome } from "../reconcile.ts";
@@ -11,6 +12,8 @@ export interface ResourceReadiness {
   reason: string;
   message: string;
 }
+
+const READY_STATUS = { ready: "True", suspended: "Unknown", reconciling: "False", stalled: "False" } as const;
 
 export function assessReadiness(
   outcome: ReconcileOutcome,
@@ -25,7 +28,7 @@ export function assessReadiness(
     case "failed":
       return { state: "reconciling", reason: "ApplyFailed", message: `${outcome.message}; trying again` };
     case "applied":
-      return assessRollout(outcome.bundle, rollout, replicas);
+      return assessRollout(outcome.plan.bundle, rollout, replicas);
   }
 }
 
@@ -62,4 +65,31 @@ function withoutSecrets(message: string, { secrets }: Bundle): string {
     .flatMap((value) => value.split("\n").map((line) => line.trim()))
     .filter((line) => line.length >= 4)
     .reduce((text, line) => text.replaceAll(line, "[secret]"), message);
+}
+
+export const boundedMessage = (message: string): string => message.slice(0, MAX_MESSAGE_LENGTH).toWellFormed();
+
+/** By the kstatus convention: Ready is always there, and Reconciling and Stalled only while they hold. */
+export function statusConditions(
+  readiness: ResourceReadiness,
+  generation: number,
+  before: StatusCondition[] = [],
+  now = new Date(),
+): StatusCondition[] {
+  const { state, reason } = readiness;
+  const message = boundedMessage(readiness.message);
+  const condition = (type: string, status: StatusCondition["status"]): StatusCondition => {
+    const since = before.find((old) => old.type === type && old.status === status)?.lastTransitionTime;
+    const lastTransitionTime = since ?? now.toISOString().replace(/\.\d+/, "");
+    return { type, status, reason, message, observedGeneration: generation, lastTransitionTime };
+  };
+  return [
+    condition("Ready", READY_STATUS[state]),
+    ...(state === "reconciling" ? [condition("Reconciling", "True")] : []),
+    ...(state === "stalled" ? [condition("Stalled", "True")] : []),
+  ];
+}
+
+export function readyCondition(status: { conditions?: StatusCondition[] } | undefined): StatusCondition | undefined {
+  return status?.conditions?.find(({ type }) => type === "Ready");
 }

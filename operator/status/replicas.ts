@@ -52,7 +52,7 @@ export async function pollReplicas(
       const ready = status?.conditions?.some(({ type, status }) => type === "Ready" && status === "True") ?? false;
       const replica = { name: metadata.name, templateHash: metadata.annotations?.[TEMPLATE_HASH], ready };
       const sidecar = status?.containerStatuses?.find(({ name }) => name === SIDECAR_CONTAINER);
-      if (!status?.podIP || !sidecar?.state?.running) return { ...replica, trouble: podProblem(pod) };
+      if (!status?.podIP || !sidecar?.state?.running) return { ...replica, problem: podProblem(pod) };
 
       const containerId = `${metadata.uid}/${sidecar.restartCount}`;
       let problem = podProblem(pod);
@@ -63,7 +63,7 @@ export async function pollReplicas(
         return earlier.get(containerId);
       });
       if (report) lastReports.set(containerId, report);
-      return { ...replica, report, trouble: problem };
+      return { ...replica, report, problem };
     }),
   );
 }

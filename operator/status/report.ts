@@ -1,20 +1,25 @@
 import { API_VERSION, type CustomKindName } from "../../crds/kinds.ts";
 import { replicaPolicySpec } from "../../crds/replica-policy.ts";
-import { MAX_LISTED, type ReplicaPolicyStatus } from "../../crds/status.ts";
+import { MAX_LISTED, type ReplicaPolicyStatus, type StatusCondition } from "../../crds/status.ts";
 import type { ClusterAccess } from "../apply/apply.ts";
-import { canonicalJson } from "../plan/digest.ts";
-import { formatFieldError, schemaErrors } from "../plan/field-error.ts";
-import { podSelectorLabels } from "../plan/resource.ts";
+import { formatFieldErrors, schemaErrors } from "../plan/field-error.ts";
+import { canonicalJson } from "../plan/json.ts";
+import { FIELD_MANAGER, podSelectorLabels } from "../plan/resource.ts";
 import type { ReconcileOutcome } from "../reconcile.ts";
 import { serviceLocation } from "../watch/lookup.ts";
-import { type LivePool, type ObjectRef, refTo } from "../watch/objects.ts";
-import { workloadFor } from "../workload/select.ts";
-import { readyCondition, statusConditions } from "./conditions.ts";
-import { eventFor, recordEvent } from "./events.ts";
-import { assessReadiness, type ResourceReadiness } from "./readiness.ts";
+import { type LiveObject, type LivePool, type ObjectRef, refTo } from "../watch/objects.ts";
+import { workloadFor } from "../workload/workload.ts";
+import { aggregateReplication, aggregateTargetHealth } from "./aggregate.ts";
+import {
+  assessReadiness,
+  boundedMessage,
+  readyCondition,
+  type ResourceReadiness,
+  statusConditions,
+} from "./readiness.ts";
 import type { ObservedReplica } from "./replicas.ts";
-import { aggregateReplicationStatus } from "./replication.ts";
-import { aggregateTargetHealth } from "./targets.ts";
+
+const MAX_EVENT_LENGTH = 1024;
 
 /** A pass over one generation of a resource. */
 export interface FinishedPass {
@@ -32,8 +37,10 @@ export async function reportPool(
   const workload = workloadFor(resource);
   const rollout = workload.rollout(workload.kind && cluster.cache.getOwned(workload.kind, resource));
   const readiness = assessReadiness(outcome, rollout, replicas);
-  const serial = outcome.state === "applied" ? outcome.bundle.config.serial : resource.status?.serial;
+  const serial = outcome.state === "applied" ? outcome.plan.bundle.config.serial : resource.status?.serial;
   const service = cluster.cache.getOwned("Service", resource);
+  const aggregated =
+    kind === "Redirector" ? aggregateTargetHealth(replicas, serial) : aggregateReplication(replicas, resource.status);
   await writeStatus(cluster, refTo(kind, resource), readiness, generation, {
     serial,
     replicas: replicas.length,
@@ -43,9 +50,7 @@ export async function reportPool(
       .map((pair) => pair.join("="))
       .join(","),
     addresses: service && serviceLocation(service).addresses.slice(0, MAX_LISTED),
-    ...(kind === "Redirector"
-      ? aggregateTargetHealth(replicas, serial)
-      : aggregateReplicationStatus(replicas, resource.status)),
+    ...aggregated,
   });
   return readiness;
 }
@@ -54,9 +59,9 @@ export async function reportPolicy(cluster: ClusterAccess, ref: ObjectRef<"Repli
   const policy = cluster.cache.get(ref);
   if (!policy) return;
   const { error } = replicaPolicySpec.safeParse(policy.spec ?? {});
-  const sites = cluster.cache.sitesOf(ref).map(({ metadata }) => metadata.name);
+  const sites = cluster.cache.membersOf(ref).map(({ metadata }) => metadata.name);
   const readiness: ResourceReadiness = error
-    ? { state: "stalled", reason: "InvalidSpec", message: schemaErrors(error).map(formatFieldError).join("; ") }
+    ? { state: "stalled", reason: "InvalidSpec", message: formatFieldErrors(schemaErrors(error)) }
     : { state: "ready", reason: "Valid", message: `used by ${sites.length} site${sites.length === 1 ? "" : "s"}` };
   await writeStatus(cluster, ref, readiness, policy.metadata.generation ?? 0, { sites: sites.slice(0, MAX_LISTED) });
 }
@@ -88,4 +93,44 @@ async function writeStatus(
 /** The server keeps the conditions in an order of its own. */
 function comparable(status: ReplicaPolicyStatus | undefined): string {
   return canonicalJson({ ...status, conditions: status?.conditions?.toSorted((a, b) => a.type.localeCompare(b.type)) });
+}
+
+interface ResourceEvent {
+  type: "Normal" | "Warning";
+  reason: string;
+  message: string;
+}
+
+/** The event for a change of the Ready condition. Progress is not one, nor is a change in a policy's count of sites. */
+function eventFor(kind: string, now: ResourceReadiness, before?: StatusCondition): ResourceEvent | undefined {
+  const { state, reason, message } = now;
+  const isSame = before?.reason === reason && (kind === "ReplicaPolicy" || before.message === boundedMessage(message));
+  if (isSame || reason === "Progressing") return undefined;
+  return { type: state === "ready" || state === "suspended" ? "Normal" : "Warning", reason, message };
+}
+
+/** Logs an event and records it in the cluster. An Event that cannot be written is not worth failing a pass for. */
+export async function recordEvent(
+  { client, log }: ClusterAccess,
+  kind: string,
+  { metadata }: LiveObject,
+  event: ResourceEvent,
+): Promise<void> {
+  const { name, namespace, uid } = metadata;
+  const { type, reason, message } = event;
+  log[type === "Warning" ? "warn" : "info"]({ kind, namespace, name, reason }, message);
+  const now = new Date().toISOString();
+  const body = {
+    metadata: { generateName: `${name}-` },
+    involvedObject: { apiVersion: API_VERSION, kind, namespace, name, uid },
+    source: { component: FIELD_MANAGER },
+    ...event,
+    message: message.slice(0, MAX_EVENT_LENGTH),
+    firstTimestamp: now,
+    lastTimestamp: now,
+    count: 1,
+  };
+  await client.create({ kind: "Event", namespace }, body).catch((error: unknown) => {
+    log.debug({ kind, namespace, name, cause: String(error) }, "cannot record an Event");
+  });
 }

@@ -3,22 +3,23 @@ import { createInformer, type Informer } from "../../crds/shared/informer.ts";
 import type { KubernetesClient } from "../../crds/shared/kubernetes-client.ts";
 import type { ObjectClient } from "../api/client.ts";
 import { FIELD_MANAGER, LABELS, objectsName } from "../plan/resource.ts";
-import { createObjectIndex } from "./object-index.ts";
+import { ObjectIndex } from "./object-index.ts";
 import {
   collectionPath,
+  groupOf,
   isCustomKind,
   isDataLoaded,
+  isOwnedBy,
   type LiveObject,
   type LiveObjectOf,
-  type LivePod,
   type LivePool,
   objectKey,
   type ObjectRef,
+  refTo,
   trimForCache,
   WATCHED_KINDS,
   type WatchedKind,
 } from "./objects.ts";
-import { isOwnedBy, ownerOfPod, policyRefOf } from "./owners.ts";
 
 export interface CacheListener {
   onChange(kind: WatchedKind, object: LiveObject, before: LiveObject | undefined): void;
@@ -36,8 +37,8 @@ export interface ClusterCache {
   all<Kind extends WatchedKind>(kind: Kind): LiveObjectOf<Kind>[];
   /** Like `get`, but reads a Secret's or a ConfigMap's data from the API server, once for each version. */
   getWithData(ref: ObjectRef): Promise<LiveObject | undefined>;
-  podsOf(owner: ObjectRef): LivePod[];
-  sitesOf(policy: ObjectRef): LiveObject[];
+  /** The pods of a CacheSite or a Redirector, or the sites of a ReplicaPolicy, sorted by name. */
+  membersOf(resource: ObjectRef): LiveObject[];
   record(kind: WatchedKind, object: LiveObject): void;
   setListener(listener: CacheListener | undefined): void;
   run(signal: AbortSignal): Promise<void>;
@@ -52,8 +53,7 @@ export function createClusterCache(
   namespaces: string[],
   log: Logger,
 ): ClusterCache {
-  const pods = createObjectIndex<LivePod>(ownerOfPod);
-  const sites = createObjectIndex<LiveObject>(policyRefOf);
+  const members = new ObjectIndex<LiveObject>();
   const synced = new Set<string>();
   let listener: CacheListener | undefined;
 
@@ -68,14 +68,23 @@ export function createClusterCache(
       selector: metadataOnly || isCustomKind(kind) ? {} : { labelSelector: `${LABELS.managedBy}=${FIELD_MANAGER}` },
       transform: (object) => trimForCache(kind, object),
       onChange(now, before) {
-        if (kind === "Pod") pods.update(now, before);
-        if (kind === "CacheSite") sites.update(now, before);
-        const object = now ?? before;
-        if (object) listener?.onChange(kind, object, before);
+        const object = (now ?? before)!;
+        const id = objectKey(refTo(kind, object));
+        const group = now && groupOf(kind, now);
+        members.remove(id);
+        if (group) members.add(objectKey(group), id, now);
+        listener?.onChange(kind, object, before);
       },
       onSync() {
         lastCause = undefined;
-        if (synced.has(scope) || [...(scopes.get(scope)?.values() ?? [])].some((informer) => !informer.synced)) return;
+        if (
+          synced.has(scope) ||
+          scopes
+            .get(scope)!
+            .values()
+            .some((informer) => !informer.synced)
+        )
+          return;
         synced.add(scope);
         listener?.onSync();
       },
@@ -102,7 +111,7 @@ export function createClusterCache(
       const object = cache.get({ kind, namespace: owner.metadata.namespace, name: objectsName(owner) });
       return object && isOwnedBy(object, owner) ? object : undefined;
     },
-    all: (kind) => [...scopes.values()].flatMap((informers) => [...(informers.get(kind)?.values() ?? [])]) as never,
+    all: (kind) => [...scopes.values()].flatMap((informers) => [...informers.get(kind)!.values()]) as never,
     async getWithData(ref) {
       const known = cache.get(ref);
       if (!known || isDataLoaded(known) || (ref.kind !== "Secret" && ref.kind !== "ConfigMap")) return known;
@@ -110,8 +119,7 @@ export function createClusterCache(
       if (read) cache.record(ref.kind, read);
       return read;
     },
-    podsOf: (owner) => pods.get(objectKey(owner)),
-    sitesOf: (policy) => sites.get(objectKey(policy)),
+    membersOf: (resource) => members.get(objectKey(resource)),
     record: (kind, object) => informerFor(kind, object.metadata.namespace)?.record(object),
     setListener: (next) => void (listener = next),
     async run(signal) {

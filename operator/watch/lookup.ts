@@ -1,6 +1,7 @@
 import { referencesIn } from "../../crds/fields/reference.ts";
 import { kinds } from "../../crds/kinds.ts";
 import type { SiteLocation } from "../../crds/redirector/resolve.ts";
+import { decodeBase64Values } from "../plan/json.ts";
 import { objectsName, type PoolResource, type ReferenceLookup } from "../plan/resource.ts";
 import type { ClusterCache } from "./cluster-cache.ts";
 import type { LiveObject, LiveObjectOf, LiveService, ObjectRef, WatchedKind } from "./objects.ts";
@@ -46,10 +47,6 @@ export async function loadLookup(
       return site && { spec: site.spec, ...(service && serviceLocation(service)) };
     },
   };
-}
-
-export function decodeBase64Values(data: Record<string, string> = {}): Record<string, string> {
-  return Object.fromEntries(Object.entries(data).map(([key, value]) => [key, Buffer.from(value, "base64").toString()]));
 }
 
 /** A LoadBalancer that has no address yet has none here: its cluster IP is no use to the clients that it is for. */

@@ -1,28 +1,24 @@
-import { type LiveObject, objectKey, type ObjectRef } from "./objects.ts";
+/** Items under any number of keys, so that finding those of one key takes no scan of them all. */
+export class ObjectIndex<Item> {
+  readonly #itemsByKey = new Map<string, Map<string, Item>>();
+  readonly #keysById = new Map<string, string[]>();
 
-export interface ObjectIndex<Item> {
-  update(now: Item | undefined, before: Item | undefined): void;
-  /** Sorted by name. */
-  get(key: string): Item[];
-}
+  add(key: string, id: string, item: Item): void {
+    this.#itemsByKey.set(key, (this.#itemsByKey.get(key) ?? new Map()).set(id, item));
+    this.#keysById.set(id, [...(this.#keysById.get(id) ?? []), key]);
+  }
 
-/** Objects by what they belong to, so that finding one resource's does not take a scan of everyone's. */
-export function createObjectIndex<Item extends LiveObject>(
-  groupOf: (item: Item) => ObjectRef | undefined,
-): ObjectIndex<Item> {
-  const groups = new Map<string, Map<string, Item>>();
-  return {
-    update(now, before) {
-      const left = before && groupOf(before);
-      if (left) {
-        const members = groups.get(objectKey(left));
-        members?.delete(before.metadata.name);
-        if (members?.size === 0) groups.delete(objectKey(left));
-      }
-      const joined = now && groupOf(now);
-      if (joined)
-        groups.set(objectKey(joined), (groups.get(objectKey(joined)) ?? new Map()).set(now.metadata.name, now));
-    },
-    get: (key) => [...(groups.get(key)?.values() ?? [])].sort((a, b) => (a.metadata.name < b.metadata.name ? -1 : 1)),
-  };
+  /** Removes the item from under all its keys. */
+  remove(id: string): void {
+    for (const key of this.#keysById.get(id) ?? []) {
+      const items = this.#itemsByKey.get(key);
+      if (items?.delete(id) && items.size === 0) this.#itemsByKey.delete(key);
+    }
+    this.#keysById.delete(id);
+  }
+
+  /** Sorted by id. */
+  get(key: string): Item[] {
+    return [...(this.#itemsByKey.get(key) ?? [])].sort(([a], [b]) => (a < b ? -1 : 1)).map(([, item]) => item);
+  }
 }

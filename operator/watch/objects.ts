@@ -2,7 +2,7 @@ import type { V1ObjectMeta, V1Pod, V1Service } from "@kubernetes/client-node";
 import { API_VERSION, type CustomKindName, kinds } from "../../crds/kinds.ts";
 import type { CacheSiteStatus, RedirectorStatus, ReplicaPolicyStatus } from "../../crds/status.ts";
 import { OBJECT_VERSIONS, type ObjectKind } from "../plan/objects.ts";
-import type { PoolKind } from "../plan/resource.ts";
+import { COMPONENTS, LABELS, type PoolKind } from "../plan/resource.ts";
 
 /** An object as the API server has it. */
 export interface LiveObject {
@@ -41,7 +41,8 @@ export interface ObjectRef<Kind extends ApiKind = WatchedKind> {
 
 type Named = { metadata: { namespace: string; name: string } };
 
-export const WATCHED_KINDS = [...Object.keys(kinds), ...Object.keys(OBJECT_VERSIONS), "Pod"] as WatchedKind[];
+export const CUSTOM_KINDS = Object.keys(kinds) as CustomKindName[];
+export const WATCHED_KINDS = [...CUSTOM_KINDS, ...Object.keys(OBJECT_VERSIONS), "Pod"] as WatchedKind[];
 
 export function isCustomKind(kind: ApiKind): kind is CustomKindName {
   return kind in kinds;
@@ -91,4 +92,34 @@ export function trimForCache(kind: WatchedKind, object: LiveObject): LiveObject 
 export function isDataLoaded(object: LiveObject): boolean {
   const { kind } = object as { kind?: string };
   return kind === "Secret" || kind === "ConfigMap";
+}
+
+const POOL_KINDS = Object.keys(COMPONENTS) as PoolKind[];
+
+/** The resource that a pod runs for, or the policy that a site names. */
+export function groupOf(kind: WatchedKind, object: LiveObject): ObjectRef | undefined {
+  const { namespace, labels = {} } = object.metadata;
+  const poolKind = kind === "Pod" ? POOL_KINDS.find((one) => COMPONENTS[one] === labels[LABELS.component]) : undefined;
+  const policy = kind === "CacheSite" && (object as LivePool).spec?.policyRef?.name;
+  if (policy) return { kind: "ReplicaPolicy", namespace, name: policy };
+  const name = labels[LABELS.instance];
+  return poolKind && name ? { kind: poolKind, namespace, name } : undefined;
+}
+
+/** The resource whose objects have this one's name, whether or not it owns this one. */
+function ownerByName({ metadata: { namespace, name } }: LiveObject): ObjectRef<PoolKind> | undefined {
+  const kind = POOL_KINDS.find((one) => name.endsWith(`-${COMPONENTS[one]}`));
+  return kind && { kind, namespace, name: name.slice(0, name.lastIndexOf("-")) };
+}
+
+/** The resources whose objects or status may be out of date after this object has changed. */
+export function resourcesAffectedBy(kind: WatchedKind, object: LiveObject, before = object): ObjectRef[] {
+  const own = isCustomKind(kind) ? refTo(kind, object) : kind === "Pod" ? undefined : ownerByName(object);
+  return [groupOf(kind, object), groupOf(kind, before), own].filter((ref) => ref !== undefined);
+}
+
+export function isOwnedBy(object: LiveObject, owner: LiveObject): boolean {
+  return (
+    object.metadata.ownerReferences?.some(({ uid, controller }) => controller && uid === owner.metadata.uid) ?? false
+  );
 }

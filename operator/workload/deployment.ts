@@ -1,6 +1,5 @@
 import type { V1DeploymentSpec, V1DeploymentStatus } from "@kubernetes/client-node";
-import { backupClaimSpec } from "../plan/claim.ts";
-import { TEMPLATE_HASH } from "../plan/pod.ts";
+import { backupClaimSpec, TEMPLATE_HASH } from "../plan/pod.ts";
 import { podSelectorLabels } from "../plan/resource.ts";
 import type { LiveObject } from "../watch/objects.ts";
 import type { Workload } from "./workload.ts";

@@ -1,8 +1,8 @@
 import type { V1PodTemplateSpec } from "@kubernetes/client-node";
 import type { ObjectBody, ObjectKind, PlannedObject } from "../plan/objects.ts";
-import type { ResolvedSpec } from "../plan/resolved-spec.ts";
-import type { PoolResource } from "../plan/resource.ts";
+import type { PoolResource, ResolvedSpec } from "../plan/resource.ts";
 import type { LiveObject } from "../watch/objects.ts";
+import { deploymentWorkload } from "./deployment.ts";
 
 /** How far a workload has come in replacing and scaling its pods. */
 export interface Rollout {
@@ -27,4 +27,9 @@ export interface Workload<Live extends LiveObject = LiveObject> {
   /** A merge patch that changes the replica count and nothing else. Undefined if there is nothing to change. */
   scalePatch(live: Live, replicas: number): object | undefined;
   rollout(live: Live | undefined): Rollout;
+}
+
+/** The one place where a resource's workload is chosen. The spec may be invalid, since its status is still reported. */
+export function workloadFor(_resource: PoolResource): Workload {
+  return deploymentWorkload;
 }

@@ -2,7 +2,7 @@ import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { stringify } from "yaml";
 import { ManifestSet } from "../../cli/files/manifest-set.ts";
-import { CliError } from "../../cli/files/diagnostic.ts";
+import { CliError } from "../../cli/output.ts";
 import { scratchFolder, spindrift } from "../harness/up.ts";
 
 const SITE = `apiVersion: spindrift.dev/v1alpha1

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { cacheSiteSpec } from "../../crds/cache-site.ts";
 import { referencesIn } from "../../crds/fields/reference.ts";
-import { resolveSiteSpec } from "../../operator/plan/site.ts";
+import { resolveSiteSpec } from "../../operator/plan/resolve.ts";
 import { basicAuth } from "./rig.ts";
 
 const origins = [{ url: "http://origin.test" }];

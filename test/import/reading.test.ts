@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { CliError } from "../../cli/files/diagnostic.ts";
+import { CliError } from "../../cli/output.ts";
 import { logicalLines } from "../../cli/import/files.ts";
 import { scratchFolder, spindrift } from "../harness/up.ts";
 import { imported, NAMED_FILES, sample, SAMPLES } from "./rig.ts";

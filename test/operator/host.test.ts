@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { pino } from "pino";
 import { expect, onTestFinished, test } from "vitest";
 import { encodeFallback, withFallback } from "../../operator/apply/generated-secret.ts";
-import { decodeBase64Values } from "../../operator/watch/lookup.ts";
+import { decodeBase64Values } from "../../operator/plan/json.ts";
 import { createKubernetesHost } from "../../sidecar/runtime/host/kubernetes.ts";
 import { createBundleFeed } from "../../sidecar/runtime/host/kubernetes/bundles.ts";
 import { membersIn } from "../../sidecar/runtime/host/kubernetes/members.ts";

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
-import { statusConditions } from "../../operator/status/conditions.ts";
-import { aggregateTargetHealth } from "../../operator/status/targets.ts";
-import { assessReadiness } from "../../operator/status/readiness.ts";
+import { aggregateTargetHealth } from "../../operator/status/aggregate.ts";
+import { assessReadiness, statusConditions } from "../../operator/status/readiness.ts";
+import { pollReplicas } from "../../operator/status/replicas.ts";
 import { deploymentWorkload } from "../../operator/workload/deployment.ts";
 import { planned } from "./planning.ts";
 
@@ -21,7 +21,7 @@ const rejecting = { ...good, report: { serial: "old", rejected: { serial, messag
 function readiness(replicas, status = {}) {
   const rolledOut = { observedGeneration: 3, replicas: 2, updatedReplicas: 2, ...status };
   return assessReadiness(
-    { state: "applied", bundle },
+    { state: "applied", plan: { bundle } },
     deploymentWorkload.rollout({ ...Deployment, metadata: { generation: 3 }, status: rolledOut }),
     replicas,
   );
@@ -52,7 +52,7 @@ test("a Redirector that is ready still says that its site would turn clients awa
   const warned = { ...bundle, config: { serial, kind: "Redirector", redirector } };
   const status = { observedGeneration: 3, replicas: 2, updatedReplicas: 2 };
   const rollout = deploymentWorkload.rollout({ ...Deployment, metadata: { generation: 3 }, status });
-  expect(assessReadiness({ state: "applied", bundle: warned }, rollout, [good, good])).toMatchObject({
+  expect(assessReadiness({ state: "applied", plan: { bundle: warned } }, rollout, [good, good])).toMatchObject({
     state: "ready",
     message: expect.stringContaining("; warning: spec.siteRef: they get 421"),
   });
@@ -79,4 +79,11 @@ test("a target shows the worst health that a replica sees", () => {
   expect(aggregateTargetHealth([seeing("Up"), seeing("Down")], serial).targets).toMatchObject([
     { name: "t", health: "Down" },
   ]);
+});
+
+test("a rollout that waits on a pod says what is wrong with it", async () => {
+  const waiting = { reason: "ImagePullBackOff", message: "no such image" };
+  const status = { containerStatuses: [{ name: "spindrift", state: { waiting } }] };
+  const replicas = await pollReplicas([{ metadata: { ...pod.metadata, name: "b" }, status }], new Map());
+  expect(readiness(replicas).message).toContain("pod b: container spindrift is in ImagePullBackOff: no such image");
 });

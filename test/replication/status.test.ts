@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { cacheSiteSpec } from "../../crds/cache-site.ts";
-import { aggregateReplicationStatus } from "../../operator/status/replication.ts";
+import { aggregateReplication } from "../../operator/status/aggregate.ts";
 import { startOrigin } from "../harness/origin.ts";
 import { until } from "../harness/pool.ts";
 import { startSites } from "../harness/sites.ts";
@@ -64,7 +64,7 @@ test("a resource's status stands still while all is well, and keeps when a remot
   const { home, remote, clock } = sites;
   await until(() => home.status().remotes[0].purgesBehind === 0);
   const statuses = () =>
-    JSON.parse(JSON.stringify([home, remote].map((site) => aggregateReplicationStatus(reportsOf(site)))));
+    JSON.parse(JSON.stringify([home, remote].map((site) => aggregateReplication(reportsOf(site)))));
   const settled = statuses();
   expect(settled).toEqual([
     { remotes: [{ name: "tokyo", role: "Replica", state: "Up", replicas: 1, purgesBehind: 0 }] },
@@ -77,10 +77,10 @@ test("a resource's status stands still while all is well, and keeps when a remot
 
   await remote.replicas[0].stop();
   await until(() => home.status().remotes[0].state === "Down");
-  const down = aggregateReplicationStatus(reportsOf(home));
+  const down = aggregateReplication(reportsOf(home));
   await home.replicas[0].stop();
   await home.add();
-  expect(aggregateReplicationStatus(reportsOf(home), down).remotes[0]).toMatchObject({ state: "Down", lastSeen });
+  expect(aggregateReplication(reportsOf(home), down).remotes[0]).toMatchObject({ state: "Down", lastSeen });
 });
 
 const origins = [{ url: "http://origin" }];

@@ -1,10 +1,10 @@
+import { RE2JS } from "re2js";
 import type { ConfigBlock } from "../directives.ts";
-import { type AclRule, writeAccess } from "../match/access.ts";
-import { addressRange, networksOf } from "../match/ranges.ts";
-import { all, ALL_REQUESTS, any, exactly, not, type RequestSet, unknown } from "../match/request-set.ts";
-import type { Directive } from "../report.ts";
+import { type AclRule, fromNetwork, writeAccess } from "../match/access.ts";
+import { urlCondition } from "../match/patterns.ts";
+import { all, ALL_REQUESTS, any, NO_REQUESTS, not, type RequestSet, unknown } from "../match/request-set.ts";
+import { type Directive, ImportError } from "../report.ts";
 import type { SpecBuilder } from "../resources.ts";
-import { templateCondition } from "./templates.ts";
 
 /** A directive with the lines between its braces. */
 export interface CernDirective extends Directive {
@@ -18,27 +18,18 @@ function clientsOf(template: string): RequestSet {
   const [found, start = "", last] = NETWORK.exec(template) ?? [];
   if (!found) return unknown("a client is matched by its network, and not by its name");
   const bytes = [...start.split("."), last].filter(Boolean).map(Number);
-  if (bytes.length === 0) return ALL_REQUESTS;
-  return exactly({
-    from: networksOf([addressRange(`${[...bytes, 0, 0, 0].slice(0, 4).join(".")}/${8 * bytes.length}`)]),
-  });
+  return bytes.length === 0 ? ALL_REQUESTS : fromNetwork(bytes);
 }
 
 /** Who passes a protection setup. Only a mask of addresses, for all methods alike, can be carried over. */
 function admittedBy(body: Directive[] | undefined): RequestSet {
   const masks = body?.filter(({ key }) => key.endsWith("mask")) ?? [];
   const [, list] = /^(?:all|anybody|anyone|anonymous)?@\(?([^()@]*)\)?$/i.exec(masks[0]?.args.join("") ?? "") ?? [];
-  if (
-    masks.length !== 1 ||
-    masks[0]!.key !== "mask" ||
-    list === undefined ||
-    body!.some(({ key }) => key === "acloverride")
-  ) {
-    return unknown(
-      "only a Protection in this file with one Mask of addresses is read; for a login, write an Authenticate rule",
-    );
-  }
-  return any(list.split(",").map(clientsOf));
+  const isPlain = masks.length === 1 && masks[0]!.key === "mask" && !body!.some(({ key }) => key === "acloverride");
+  if (isPlain && list !== undefined) return any(list.split(",").map(clientsOf));
+  return unknown(
+    "only a Protection in this file with one Mask of addresses is read; for a login, write an Authenticate rule",
+  );
 }
 
 export function writeCernAccess(conf: ConfigBlock, site: SpecBuilder): void {
@@ -63,11 +54,17 @@ export function writeCernAccess(conf: ConfigBlock, site: SpecBuilder): void {
   );
   const rules = lines.flatMap(({ value }) => value ?? []);
   for (const setup of setups) if (!named.has(setup)) report.notNeeded(setup, "no Protect for http URLs names it");
-  if (!rules.some(({ allows }) => allows)) {
-    report.toDo(
-      undefined,
-      "no Pass rule lets an http URL through, so every request is denied; add an Allow rule to access",
-    );
-  }
+  const remedy = "no Pass rule lets an http URL through, so every request is denied; add an Allow rule to access";
+  if (!rules.some(({ allows }) => allows)) report.toDo(undefined, remedy);
   writeAccess(site, rules, report);
+}
+
+/** The proxied requests that a template such as `http://host/*` takes in. CERN httpd made no tunnels. */
+export function templateCondition(template: string | undefined, isForCache: boolean): RequestSet {
+  if (!template) throw new ImportError("it has no template");
+  if (/^(\*|http:\*|http:\/\/\*)$/i.test(template)) return ALL_REQUESTS;
+  if (!/^(\*|http)/i.test(template)) return NO_REQUESTS;
+  const folded = template.replace(/^http:\/\/[^/*]*/i, (start) => start.toLowerCase());
+  const text = `^${folded.split("*").map(RE2JS.quote).join(".*")}$`;
+  return urlCondition({ text, ignoresCase: false }, { schemes: { http: {} }, hasTunnels: false, isForCache });
 }

@@ -1,8 +1,7 @@
 import { asSize, KIB, MIB, parseBytes, parsePort } from "../amounts.ts";
-import { ConfigBlock, onOff, reportUnsupported, words } from "../directives.ts";
+import { ConfigBlock, type ImportJob, onOff, reportUnsupported, words } from "../directives.ts";
 import { logicalLines } from "../files.ts";
-import { openDestinations } from "../forward.ts";
-import type { ImportJob } from "../job.ts";
+import { openDestinations } from "../match/access.ts";
 import { isHost } from "../match/patterns.ts";
 import { ImportError } from "../report.ts";
 import { portFields, type SpecBuilder } from "../resources.ts";
@@ -38,7 +37,7 @@ function writeParent(conf: ConfigBlock, site: SpecBuilder): void {
       throw new ImportError("its value is not a URL such as http://proxy:8080/");
     return url.origin;
   });
-  if (!parent) return conf.dismiss("no_proxy", "there is no http_proxy");
+  if (!parent) return conf.noteAll("no_proxy", "there is no http_proxy");
   site.append("hierarchy.parents", { ...parent, value: { name: "parent", url: parent.value } });
   conf.each("no_proxy", (args, source) => {
     for (const entry of args.join(",").split(",").filter(Boolean)) {
@@ -66,23 +65,21 @@ export function importCern(job: ImportJob): void {
   writeCernAccess(conf, site);
   writeParent(conf, site);
   site.set("accessLog.format", "Combined");
-  conf.each("CacheAccessLog", (_, source) =>
-    report.changed(source, "hits are in the one access log, on standard output, marked at the line's end"),
+  conf.noteAll(
+    "CacheAccessLog",
+    "hits are in the one access log, on standard output, marked at the line's end",
+    "changed",
   );
 
   const policy = resources.addPolicy(site);
+  conf.noteAll("CacheRoot", "the disk is in the replica's own volume", "changed");
   // Naming a folder for the cache turns it on.
-  const roots = conf.each("CacheRoot", (_, source) =>
-    report.changed(source, "the disk is in the replica's own volume"),
-  );
-  if (!(conf.last("Caching", onOff)?.value ?? roots.length > 0)) {
-    conf.dismiss(FOR_THE_CACHE, "nothing is cached without Caching On or a CacheRoot");
+  if (!(conf.last("Caching", onOff)?.value ?? conf.all("CacheRoot").length > 0)) {
+    conf.noteAll(FOR_THE_CACHE, "nothing is cached without Caching On or a CacheRoot");
     return policy.set("strategy", "PureProxy");
   }
-  site.trySet(
-    "store.disk",
-    conf.last("CacheSize", (args) => asSize(parseBytes(args, MIB))) ?? { value: asSize(DEFAULT_DISK_BYTES) },
-  );
+  const disk = conf.last("CacheSize", (args) => asSize(parseBytes(args, MIB)));
+  site.trySet("store.disk", disk ?? { value: asSize(DEFAULT_DISK_BYTES) });
   const largest = conf.last("CacheLimit_2", (args, source) => {
     report.changed(source, "a larger response is still stored, in slices, if its origin serves ranges");
     return asSize(parseBytes(args, KIB));

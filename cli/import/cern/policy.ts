@@ -1,11 +1,17 @@
 import { asDuration, DAY_SECONDS, parseSeconds, readDuration } from "../amounts.ts";
 import { type ConfigBlock, onOff } from "../directives.ts";
-import { heuristicSettings, PLAIN_SETTINGS } from "../heuristic.ts";
 import { any, not, type RequestSet } from "../match/request-set.ts";
-import { type ImportedCacheRule, combined, uncached, writeRules } from "../match/rules.ts";
+import {
+  type ImportedCacheRule,
+  combined,
+  heuristicSettings,
+  PLAIN_SETTINGS,
+  uncached,
+  writeRules,
+} from "../match/rules.ts";
 import { type Directive, ImportError } from "../report.ts";
 import type { SpecBuilder } from "../resources.ts";
-import { templateCondition } from "./templates.ts";
+import { templateCondition } from "./access.ts";
 
 const LIFETIMES = { CacheClean: "maxTtl", CacheUnused: "removeUnusedAfter", CacheDefaultExpiry: "defaultTtl" };
 
@@ -24,11 +30,8 @@ function rulesFor(conf: ConfigBlock, name: string, field: string): ImportedCache
     // With no default, a response with no Last-Modified has no lifetime either, and the others keep theirs.
     const value = field === "defaultTtl" && seconds === 0 ? undefined : asDuration(seconds);
     if (field === "defaultTtl" && regions.length > 0) {
-      conf.report.note(
-        source,
-        value ? "changed" : "not needed",
-        value ? "defaultTtl also holds for responses that have Last-Modified" : "zero is the default",
-      );
+      if (value) conf.report.changed(source, "defaultTtl also holds for responses that have Last-Modified");
+      else conf.report.notNeeded(source, "zero is the default");
     }
     return regions.map(({ match }) => ({ match, settings: value ? { [field]: value } : {}, source }));
   });

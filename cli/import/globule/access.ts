@@ -1,6 +1,5 @@
 import { UNREAD } from "../files.ts";
-import { type AclRule, writeAccess } from "../match/access.ts";
-import { addressRange, networksOf } from "../match/ranges.ts";
+import { type AclRule, fromNetwork, writeAccess } from "../match/access.ts";
 import {
   all,
   ALL_REQUESTS,
@@ -20,35 +19,26 @@ import type { ApacheServer } from "./server.ts";
 
 const SCRIPTS = ["*.php", "*.php/*", "*.phtml", "*.cgi", "*.cgi/*"];
 
-function clientsOf(values: string[]): RequestSet {
-  return any(
-    values.map((text) => {
-      if (text.toLowerCase() === "all") return ALL_REQUESTS;
-      // Apache takes the first one to three bytes for a network.
-      const bytes = /^\d+(\.\d+){0,2}\.?$/.test(text) ? text.split(".").filter(Boolean) : undefined;
-      try {
-        const network = bytes ? `${[...bytes, 0, 0, 0].slice(0, 4).join(".")}/${8 * bytes.length}` : text;
-        return exactly({ from: networksOf([addressRange(network === "localhost" ? "127.0.0.1" : network)]) });
-      } catch (error) {
-        if (error instanceof ImportError)
-          return unknown("a client is matched by its address, and not by its name or a variable");
-        throw error;
-      }
-    }),
-  );
+function clientOf(text: string): RequestSet {
+  if (text.toLowerCase() === "all") return ALL_REQUESTS;
+  try {
+    // Apache takes the first one to three bytes for a network.
+    if (/^\d+(\.\d+){0,2}\.?$/.test(text)) return fromNetwork(text.split(".").filter(Boolean));
+    return fromNetwork(text === "localhost" ? "127.0.0.1" : text);
+  } catch (error) {
+    if (!(error instanceof ImportError)) throw error;
+    return unknown("a client is matched by its address, and not by its name or a variable");
+  }
 }
+
+const clientsOf = (values: string[]): RequestSet => any(values.map(clientOf));
 
 function byOrder(lines: Directive[]): RequestSet {
   const listed = (key: string): RequestSet =>
     clientsOf(lines.flatMap((line) => (line.key === key ? line.args.slice(1) : [])));
-  const order =
-    lines
-      .findLast(({ key }) => key === "order")
-      ?.args.join("")
-      .toLowerCase() ?? "deny,allow";
-  return order === "deny,allow"
-    ? any([not(listed("deny")), listed("allow")])
-    : all([listed("allow"), not(listed("deny"))]);
+  const order = lines.findLast(({ key }) => key === "order")?.args.join("") ?? "deny,allow";
+  const [allowed, notDenied] = [listed("allow"), not(listed("deny"))];
+  return order.toLowerCase() === "deny,allow" ? any([notDenied, allowed]) : all([allowed, notDenied]);
 }
 
 function byRequire(lines: Directive[]): RequestSet {
@@ -62,7 +52,7 @@ function byRequire(lines: Directive[]): RequestSet {
   );
 }
 
-/** Apache's two ways to guard a place. A request must pass both, and within each the last section decides. */
+/** Apache's two kinds of access control. A request must pass both, and within each the last section decides. */
 const GUARDS: [names: string[], allowed: (lines: Directive[]) => RequestSet][] = [
   [["order", "allow", "deny"], byOrder],
   [["require"], byRequire],
@@ -99,11 +89,12 @@ function denials(server: ApacheServer, [names, allowed]: (typeof GUARDS)[number]
   return { allows: false, when: { lower: upper, upper, caveats: isReported ? [] : caveats } };
 }
 
+const sectionsAround = ({ section, sections }: ApacheServer): Section[] =>
+  [section.parent, section, ...sections].filter((one) => one !== undefined);
+
 /** A directory origin would give away the source of what Apache ran. */
 function scriptsOf(server: ApacheServer): AclRule {
-  const everywhere = [server.section.parent, server.section, ...server.sections].flatMap(
-    (section) => section?.directives ?? [],
-  );
+  const everywhere = sectionsAround(server).flatMap(({ directives }) => directives);
   const runs = ({ key, args }: Directive): boolean =>
     /^(addhandler|sethandler|scriptalias|action|globuledatabase)$/.test(key) ||
     (/^(addtype|loadmodule)$/.test(key) && /php|cgi/i.test(args.join(" ")));
@@ -132,16 +123,10 @@ export function writeApacheAccess(
   servesFiles: boolean,
   first: AclRule[] = [],
 ): void {
-  const gaps = [server.section.parent, server.section, ...server.sections].flatMap((section) =>
-    section?.directives.some(({ key }) => key === UNREAD)
-      ? [{ allows: false, when: exactly(...requestsIn(section, server).upper.map(({ match }) => match)) }]
-      : [],
-  );
-  const rules = [
-    ...gaps,
-    ...first,
-    ...GUARDS.map((guard) => denials(server, guard)),
-    ...(servesFiles ? [scriptsOf(server)] : []),
-  ];
+  const unread = sectionsAround(server).filter(({ directives }) => directives.some(({ key }) => key === UNREAD));
+  const matchesIn = (section: Section) => requestsIn(section, server).upper.map(({ match }) => match);
+  const rules: AclRule[] = unread.map((section) => ({ allows: false, when: exactly(...matchesIn(section)) }));
+  rules.push(...first, ...GUARDS.map((guard) => denials(server, guard)));
+  if (servesFiles) rules.push(scriptsOf(server));
   writeAccess(site, rules, server.report);
 }

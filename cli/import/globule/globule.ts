@@ -1,6 +1,5 @@
-import { reportUnsupported, words } from "../directives.ts";
+import { type ImportJob, reportUnsupported, words } from "../directives.ts";
 import { UNREAD } from "../files.ts";
-import type { ImportJob } from "../job.ts";
 import { type Directive, ImportError } from "../report.ts";
 import { importHome } from "./home.ts";
 import { descendantsOf, readApache } from "./read.ts";

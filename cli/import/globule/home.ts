@@ -9,25 +9,22 @@ import { writeDatabases } from "./database.ts";
 import type { Section } from "./read.ts";
 import { writeRedirector } from "./redirector.ts";
 import { byPrecedence, requestsIn } from "./sections.ts";
-import { type ApacheServer, parseUrl, remoteName, sectionPath, siteName } from "./server.ts";
+import {
+  type ApacheServer,
+  parseUrl,
+  remoteName,
+  remotePrefix,
+  reportMovedPath,
+  sectionPath,
+  siteName,
+} from "./server.ts";
 import { asInterval, heartbeatOf, linkSecret, wholeSeconds, writeSiteSettings } from "./settings.ts";
 
 const DEFAULT_ADAPTATION_SECONDS = 1200;
 const STRATEGIES = { Ttl: "Ttl", Alex: "Alex", Invalidate: "Invalidate", PureProxy: "PureProxy" };
 const REMOTES = "GlobuleReplicaIs GlobuleDisabledReplicaIs GlobuleBackupIs GlobuleMirrorIs";
 
-export const parseWeight = (text: string | undefined): number => parseInteger(text, 0, 32_767, "its weight");
-
-/** Globule puts a remote's path in place of the exported one. Spindrift puts a prefix before the whole path. */
-function baseOf(url: URL, exported: string, source: Directive, { report }: ApacheServer): string {
-  const path = url.pathname.replace(/\/*$/, "/");
-  if (path.endsWith(exported)) return url.origin + path.slice(0, -exported.length);
-  report.changed(
-    source,
-    `a path keeps its start at a remote, so clients find ${exported} at ${path.slice(0, -1)}${exported}`,
-  );
-  return url.origin + path.slice(0, -1);
-}
+const parseWeight = (text: string | undefined): number => parseInteger(text, 0, 32_767, "its weight");
 
 function writeRemotes(server: ApacheServer, exports: Section[], site: SpecBuilder): void {
   const [names, done] = [new Set<string>(), new Set<Directive>()];
@@ -42,10 +39,12 @@ function writeRemotes(server: ApacheServer, exports: Section[], site: SpecBuilde
         source.key === "globulebackupis" ? "Backup" : source.key === "globulemirroris" ? "Mirror" : "Replica";
       const weight = role === "Mirror" ? parseWeight(second) : third === undefined ? undefined : parseWeight(third);
       const name = distinct(remoteName(url), names);
+      const [path, exported] = [url.pathname.replace(/\/*$/, "/"), sectionPath(section)];
+      reportMovedPath(server, source, path, exported);
       const value = {
         name,
         role,
-        url: baseOf(url, sectionPath(section), source, server),
+        url: url.origin + remotePrefix(path, exported),
         weight,
         disabled: source.key === "globuledisabledreplicais" || undefined,
         secretRef: role === "Mirror" ? undefined : linkSecret(server, `link-${name}`, second),
@@ -128,14 +127,9 @@ export function importHome(server: ApacheServer, own: Section[]): boolean {
   writeRemotes(server, exports, site);
   writeApacheAccess(server, site, kind === "directory");
   writePolicy(server, switches, conf, site);
-  for (const section of exports) {
-    server.within(section).each("GlobuleRedirectorIs", (_, source) => {
-      report.changed(
-        source,
-        "a Redirector needs no link to its site; run this one there, with the site and its remotes under targets",
-      );
-    });
-  }
+  const unlinked =
+    "a Redirector needs no link to its site; run this one there, with the site and its remotes under targets";
+  for (const section of exports) server.within(section).noteAll("GlobuleRedirectorIs", unlinked, "changed");
   const weight = conf.last("GlobuleOriginWeight", ([text]) => parseWeight(text));
   const url = host !== undefined && aliases.length > 0 ? parseUrl(`http://${host}:${server.port}`).origin : undefined;
   const redirector = writeRedirector(server, conf, site.name, site.has("remotes"));

@@ -1,6 +1,6 @@
 import { isAbsolute, join, resolve } from "node:path";
+import type { ImportJob } from "../directives.ts";
 import { includeChain, logicalLines, UNREAD } from "../files.ts";
-import type { ImportJob } from "../job.ts";
 import { type Directive, ImportError } from "../report.ts";
 
 /** The file itself, or a `<Location>` or the like, whose key is its name without brackets. */
@@ -30,7 +30,7 @@ export function readApache({ file: mainFile, text: mainText, files, report }: Im
   let serverRoot = "";
 
   /** Undefined for a section that is not a condition. Every module is taken to be loaded. */
-  function holds({ key, args: [test = ""] }: Directive): boolean | undefined {
+  function evaluate({ key, args: [test = ""] }: Directive): boolean | undefined {
     if (key === "ifdefine") return defined.has(test.replace(/^!/, "")) !== test.startsWith("!");
     return key === "ifmodule" || key === "ifversion" ? !test.startsWith("!") : undefined;
   }
@@ -56,7 +56,7 @@ export function readApache({ file: mainFile, text: mainText, files, report }: Im
 
   /** The section that takes the lines after an opening tag. Undefined if they are skipped. */
   function enter(tag: Directive, parent: Section): Section | undefined {
-    const condition = holds(tag);
+    const condition = evaluate(tag);
     if (condition === false) report.dropped(tag, "its condition is taken to be false, so all within it is passed over");
     if (condition !== undefined) return condition ? parent : undefined;
     parent.sections.push({ ...tag, directives: [], sections: [], parent });

@@ -5,7 +5,15 @@ import { slug } from "../resources.ts";
 import { writeApacheAccess } from "./access.ts";
 import type { Section } from "./read.ts";
 import { writeRedirector } from "./redirector.ts";
-import { type ApacheServer, parseUrl, remoteName, sectionPath, siteName } from "./server.ts";
+import {
+  type ApacheServer,
+  parseUrl,
+  remoteName,
+  remotePrefix,
+  reportMovedPath,
+  sectionPath,
+  siteName,
+} from "./server.ts";
 import { DEFAULT_DISK_BYTES, linkSecret, writeSiteSettings } from "./settings.ts";
 
 const PREFIX = /^(\/[A-Za-z0-9_~-][A-Za-z0-9_.~-]*)*$/;
@@ -15,13 +23,12 @@ export function importRemote(server: ApacheServer, section: Section, source: Dir
   const { host, resources, report } = server;
   const home = parseUrl(source.args[0]);
   const [exported, local] = [home.pathname.replace(/\/*$/, "/"), sectionPath(section)];
-  const prefix = local.slice(0, local.endsWith(exported) ? -exported.length : -1);
+  const prefix = remotePrefix(local, exported);
   if (!PREFIX.test(prefix) || local.length + exported.length > 256)
     throw new ImportError("its Location is not a plain path");
   const name = remoteName(parseUrl(`http://${host ?? "remote"}:${server.port}${local}`));
   const secretRef = linkSecret(server, `link-${name}`, source.args[1]);
-  if (!local.endsWith(exported))
-    report.changed(source, `a path keeps its start at a remote, so clients find ${exported} at ${prefix}${exported}`);
+  reportMovedPath(server, source, local, exported);
   if (host === undefined)
     report.toDo(source, "there is no ServerName; set replicaOf.name to this remote's name at its home");
 

@@ -4,11 +4,11 @@ import { all, ALL_REQUESTS, NO_REQUESTS, type RequestSet, unknown } from "../mat
 import type { Section } from "./read.ts";
 import type { ApacheServer } from "./server.ts";
 
-const TRAFFIC = { schemes: {}, hasTunnels: false, isForCache: false };
+const URLS = { schemes: {}, hasTunnels: false, isForCache: false };
 const KINDS = ["directory", "files", "location", "if", "elseif", "else"];
 
 const searched = (text: string): RequestSet =>
-  pathCondition({ text: text.replace(/^\(\?i\)/, ""), ignoresCase: text.startsWith("(?i)") }, TRAFFIC);
+  pathCondition({ text: text.replace(/^\(\?i\)/, ""), ignoresCase: text.startsWith("(?i)") }, URLS);
 
 /** In Apache's wildcards, neither `*` nor `?` crosses a slash. */
 const fromWildcards = (text: string): string =>

@@ -1,7 +1,6 @@
 import { httpUrl } from "../../../crds/fields/network.ts";
 import { parsePort } from "../amounts.ts";
-import { ConfigBlock, type Sourced } from "../directives.ts";
-import type { ImportJob } from "../job.ts";
+import { type ArgumentReader, ConfigBlock, type ImportJob, type Sourced } from "../directives.ts";
 import { isHost } from "../match/patterns.ts";
 import { type Directive, ImportError } from "../report.ts";
 import { slug } from "../resources.ts";
@@ -49,6 +48,15 @@ export function sectionPath({ key, args: [path = "/"] }: Section): string {
   return key === "location" && path.startsWith("/") ? path.replace(/\/*$/, "/") : "/";
 }
 
+/** Globule puts a remote's path in place of the exported one. Spindrift puts a prefix before the whole path. */
+export const remotePrefix = (path: string, exported: string): string =>
+  path.slice(0, path.endsWith(exported) ? -exported.length : -1);
+
+export function reportMovedPath({ report }: ApacheServer, source: Directive, path: string, exported: string): void {
+  const reason = `a path keeps its start at a remote, so clients find ${exported} at ${path.slice(0, -1)}${exported}`;
+  if (!path.endsWith(exported)) report.changed(source, reason);
+}
+
 class TrackedBlock extends ConfigBlock {
   seen = new Set<Directive>();
 
@@ -59,10 +67,7 @@ class TrackedBlock extends ConfigBlock {
   }
 
   /** An inner section overrides an outer one, which still counts elsewhere. */
-  override last<Value>(
-    names: string,
-    read: (args: string[], source: Directive) => Value,
-  ): Required<Sourced<Value>> | undefined {
+  override last<Value>(names: string, read: ArgumentReader<Value>): Required<Sourced<Value>> | undefined {
     return this.each(names, read).at(-1);
   }
 }
@@ -107,12 +112,11 @@ export function serversOf(root: Section, job: ImportJob, seen: Set<Directive>): 
         return port;
       },
       get documentRoot() {
-        return (
-          only(chain(section)).last("DocumentRoot", ([path = ""]) => {
-            if (!/^[^\0]{1,1024}$/.test(path)) throw new ImportError("it names no folder");
-            return path.replace(/(?<=.)\/+$/, "");
-          })?.value ?? DEFAULT_DOCUMENT_ROOT
-        );
+        const given = only(chain(section)).last("DocumentRoot", ([path = ""]) => {
+          if (!/^[^\0]{1,1024}$/.test(path)) throw new ImportError("it names no folder");
+          return path.replace(/(?<=.)\/+$/, "");
+        });
+        return given?.value ?? DEFAULT_DOCUMENT_ROOT;
       },
     };
   });

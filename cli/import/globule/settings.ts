@@ -1,6 +1,6 @@
 import { validateLinkSecret } from "../../../crds/site/replication.ts";
 import { asDuration, asSize, MIB, parseBytes, parseSeconds } from "../amounts.ts";
-import { type ConfigBlock, oneOf, type Sourced } from "../directives.ts";
+import { ConfigBlock, oneOf, type Sourced } from "../directives.ts";
 import { ImportError } from "../report.ts";
 import { portFields, type SpecBuilder } from "../resources.ts";
 import type { ApacheServer } from "./server.ts";
@@ -30,10 +30,8 @@ export function writeLogLevel(conf: ConfigBlock, spec: SpecBuilder): void {
 /** What a home and a remote have in common. */
 export function writeSiteSettings(server: ApacheServer, conf: ConfigBlock, site: SpecBuilder): void {
   site.set("listeners", [{ name: "http", ...portFields(server.port) }]);
-  site.trySet(
-    "displayName",
-    conf.last("GlobuleFancyServerName", (args) => args.join(" ")),
-  );
+  const displayName = conf.last("GlobuleFancyServerName", (args) => args.join(" "));
+  site.trySet("displayName", displayName);
   const memory = conf.last("GlobuleMemSize", (args, source) => {
     server.report.changed(source, "store.memory holds the documents too, so more of it makes the site faster");
     return asSize(parseBytes(args));

@@ -76,7 +76,7 @@ function plainPathFrom(items: RegexNode[], ignoresCase: boolean): RequestSet {
 }
 
 /** `where` is what else the pattern asks of the request. */
-function pathFrom(items: RegexNode[], ignoresCase: boolean, traffic: UrlSpace, where = ALL_REQUESTS): RequestSet {
+function pathFrom(items: RegexNode[], ignoresCase: boolean, urls: UrlSpace, where = ALL_REQUESTS): RequestSet {
   const at = items.findIndex((item) => isChar(item, "?=&") || /^\[[\\?&;]+\]/.test(sourceOf([item])));
   const whole = all([where, plainPathFrom(items, ignoresCase)]);
   if (at < 0) return whole;
@@ -88,7 +88,7 @@ function pathFrom(items: RegexNode[], ignoresCase: boolean, traffic: UrlSpace, w
   const path = plainPathFrom(start, ignoresCase);
   const lower = isChar(items[at], "?") ? [] : whole.lower;
   const isAnyUrl = path === ALL_REQUESTS && where.lower.some(({ match }) => !match.hosts);
-  if (traffic.isForCache && isAnyUrl) return { lower, upper: lower, caveats: [QUERY_LEFT_OUT] };
+  if (urls.isForCache && isAnyUrl) return { lower, upper: lower, caveats: [QUERY_LEFT_OUT] };
   return { lower, upper: all([where, path]).upper, caveats: [NO_QUERY] };
 }
 
@@ -115,9 +115,9 @@ function* divisions(items: RegexNode[]): Generator<[authority: RegexNode[], path
   }
 }
 
-function urlFrom(items: RegexNode[], ignoresCase: boolean, traffic: UrlSpace): RequestSet {
+function urlFrom(items: RegexNode[], ignoresCase: boolean, urls: UrlSpace): RequestSet {
   if (/^\^?\.?\.\*(\.\.\*)?$/.test(sourceOf(items)) || sourceOf(items) === ".*..*") return ALL_REQUESTS;
-  const schemes = Object.entries(traffic.schemes);
+  const schemes = Object.entries(urls.schemes);
   const folded = items.map((item): RegexNode =>
     ignoresCase && item.is === "char" ? { is: "char", char: item.char.toLowerCase() } : item,
   );
@@ -130,15 +130,13 @@ function urlFrom(items: RegexNode[], ignoresCase: boolean, traffic: UrlSpace): R
       ...divisions(rest),
     ]);
     const usualPort = scheme === "http" ? 80 : 443;
-    return any(
-      ways.map(([host, path]) => pathFrom(path, ignoresCase, traffic, authorityFrom(host, usualPort, traffic))),
-    );
+    return any(ways.map(([host, path]) => pathFrom(path, ignoresCase, urls, authorityFrom(host, usualPort, urls))));
   });
   const isAlike = new Set(bySchemes.map((one) => JSON.stringify(one))).size === 1;
   const fetched = isAlike ? bySchemes[0]! : any(bySchemes.map((one, index) => all([one, exactly(schemes[index]![1])])));
-  if (!traffic.hasTunnels) return fetched;
+  if (!urls.hasTunnels) return fetched;
   const hasNoHost = items.some((item) => isChar(item, "/")) || /^[a-z_]+:\.\*$/i.test(sourceOf(items));
-  const tunnels = hasNoHost ? NO_REQUESTS : authorityFrom(items, undefined, traffic);
+  const tunnels = hasNoHost ? NO_REQUESTS : authorityFrom(items, undefined, urls);
   // A tunnel has no path, so only a region with none must be kept from taking it in.
   const notTunnel = (regions: RequestSet["lower"]): RequestSet["lower"] =>
     regions.map((one) =>
@@ -148,12 +146,12 @@ function urlFrom(items: RegexNode[], ignoresCase: boolean, traffic: UrlSpace): R
   return any([withPaths, all([tunnels, exactly({ methods: ["CONNECT"] })])]);
 }
 
-export const urlCondition = (pattern: PosixPattern, traffic: UrlSpace): RequestSet =>
-  reading(pattern, (items) => urlFrom(items, pattern.ignoresCase, traffic));
+export const urlCondition = (pattern: PosixPattern, urls: UrlSpace): RequestSet =>
+  reading(pattern, (items) => urlFrom(items, pattern.ignoresCase, urls));
 
 /** For a pattern that is searched for in the path and the query. */
-export const pathCondition = (pattern: PosixPattern, traffic: UrlSpace): RequestSet =>
-  reading(pattern, (items) => pathFrom(items, pattern.ignoresCase, traffic));
+export const pathCondition = (pattern: PosixPattern, urls: UrlSpace): RequestSet =>
+  reading(pattern, (items) => pathFrom(items, pattern.ignoresCase, urls));
 
 export const hostCondition = (pattern: PosixPattern): RequestSet => reading(pattern, hostFrom);
 

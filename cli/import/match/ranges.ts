@@ -13,7 +13,7 @@ export const ALL_IPV6: Interval = [IPV6.start, IPV6.start + (1n << 128n) - 1n];
 export const ALL_ADDRESSES: Interval = [0n, ALL_IPV6[1]];
 
 /** Sorted, with none that touch. */
-export function united(ranges: Interval[]): Interval[] {
+function united(ranges: Interval[]): Interval[] {
   const result: Interval[] = [];
   for (const [first, last] of ranges.toSorted(([a], [b]) => Number(a - b))) {
     const open = result.at(-1);

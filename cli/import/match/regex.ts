@@ -52,7 +52,7 @@ function countsOf(token: string): [min: number, max: number] {
 }
 
 /** The alternatives of a POSIX extended regular expression. */
-export function parseRegex(pattern: string): RegexNode[][] {
+function parseRegex(pattern: string): RegexNode[][] {
   if (pattern.length > MAX_LENGTH) throw new ImportError(`it is over ${MAX_LENGTH} characters long`);
   const open: RegexNode[][][] = [[[]]];
   for (const token of pattern.match(TOKEN) ?? []) {

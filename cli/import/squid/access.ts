@@ -1,10 +1,8 @@
 import { readHtpasswd } from "../../../crds/site/htpasswd.ts";
 import { parseInteger } from "../amounts.ts";
-import type { ConfigBlock } from "../directives.ts";
+import type { ConfigBlock, ImportJob } from "../directives.ts";
 import { UNREAD } from "../files.ts";
-import { openDestinations } from "../forward.ts";
-import type { ImportJob } from "../job.ts";
-import { type AclRule, writeAccess } from "../match/access.ts";
+import { type AclRule, openDestinations, writeAccess } from "../match/access.ts";
 import { all, ALL_REQUESTS, exactly } from "../match/request-set.ts";
 import { type Directive, ImportError } from "../report.ts";
 import { unquoted } from "./read.ts";
@@ -35,8 +33,8 @@ export function readLogins(
       if (!args[0]?.includes("ncsa_auth") || !args[1])
         throw new ImportError("passwords come from an htpasswd file, and from no helper");
       const htpasswd = files.readNamed(unquoted(args[1]));
-      const fault = htpasswd.length > 200_000 ? "the htpasswd file is too large for a Secret" : readHtpasswd(htpasswd);
-      if (typeof fault === "string") throw new ImportError(fault);
+      const parsed = htpasswd.length > 200_000 ? "the htpasswd file is too large for a Secret" : readHtpasswd(htpasswd);
+      if (typeof parsed === "string") throw new ImportError(parsed);
       found.secretRef = { name: resources.addSecret(`${name}-users`, { htpasswd }), key: "htpasswd" };
     } else report.notNeeded(source, "no helper runs, and users' names keep their letter case");
   });
@@ -45,8 +43,8 @@ export function readLogins(
 
 /** A line that denies by `maxconn` is a cap, and not a rule. */
 function asConnectionCap({ acls, spec, report }: SquidSite, source: Directive): boolean {
-  const [verdict = "", ...names] = source.args;
-  const acl = verdict.toLowerCase() === "deny" && names.map((name) => acls.find(name, "maxconn")).find(Boolean);
+  const [action = "", ...names] = source.args;
+  const acl = action.toLowerCase() === "deny" && names.map((name) => acls.find(name, "maxconn")).find(Boolean);
   const cap =
     acl &&
     !spec.has("limits.connectionsPerClient") &&
@@ -59,10 +57,10 @@ function asConnectionCap({ acls, spec, report }: SquidSite, source: Directive): 
 
 function laterDenials({ conf, acls, report }: SquidSite): AclRule[] {
   const denials = Object.entries(LATER_LISTS).flatMap(([names, difference]) => {
-    const rules = conf.all(...names.split(" ")).map((source) => acls.rule(source));
+    const rules = acls.list(names);
     const when = acls.deniedBy(rules);
     const source = (rules.find(({ allows }) => !allows) ?? rules[0])?.source;
-    if (when.upper.length === 0) conf.dismiss(names, "the list denies nothing");
+    if (when.upper.length === 0) conf.noteAll(names, "the list denies nothing");
     else if (difference) report.closed(source, difference);
     return when.upper.length > 0 ? [{ allows: false, when, source }] : [];
   });

@@ -72,10 +72,8 @@ const destination: Reader = (values, { mode, fixed }) => {
   // A request goes to an origin whatever its host, so such a rule is left with the hosts that are addresses themselves.
   const literals = { "127.0.0.1": ["127.*", "localhost"], "::1": ["[::1]"], "169.254.0.0": ["169.254.*"] };
   const hosts = Object.entries(literals).filter(([one]) => shared(ranges, [addressRange(one)]).length > 0);
-  return listing(
-    "hosts",
-    hosts.flatMap(([, globs]) => globs),
-  );
+  const globs = hosts.flatMap(([, own]) => own);
+  return listing("hosts", globs);
 };
 
 /** What is left of a condition about hosts where every URL has the same. */
@@ -109,12 +107,8 @@ const holdsPort = (ranges: Interval[], port: number): boolean =>
   ranges.some(([first, last]) => first <= port && port <= last);
 
 function listeners(all: SquidPort[], isMeant: (port: SquidPort) => boolean): RequestSet {
-  return all.every(isMeant)
-    ? ALL_REQUESTS
-    : listing(
-        "ports",
-        all.filter(isMeant).map(({ number }) => portFields(number).port),
-      );
+  const meant = all.filter(isMeant).map(({ number }) => portFields(number).port);
+  return meant.length === all.length ? ALL_REQUESTS : listing("ports", meant);
 }
 
 const localPort: Reader = (values, { ports }) =>
@@ -160,10 +154,8 @@ const READERS: Record<string, Reader> = {
   method(values, { mode }) {
     const methods = values.map(({ text }) => text.toUpperCase());
     if (!methods.every((method) => token.safeParse(method).success)) throw new ImportError("a value is not a method");
-    return listing(
-      "methods",
-      methods.filter((method) => method !== "CONNECT" || mode === "Forward"),
-    );
+    const served = methods.filter((method) => method !== "CONNECT" || mode === "Forward");
+    return listing("methods", served);
   },
   browser: header("User-Agent"),
   referer_regex: header("Referer"),

@@ -1,4 +1,4 @@
-import { type ConfigBlock, onOff } from "../directives.ts";
+import { type ConfigBlock, onOff, words } from "../directives.ts";
 import { type ConfigFiles, logicalLines } from "../files.ts";
 import type { AclRule } from "../match/access.ts";
 import type { PosixPattern } from "../match/patterns.ts";
@@ -16,7 +16,7 @@ import {
 import { type Directive, ImportError } from "../report.ts";
 import { aclCondition, type AclContext } from "./acl-types.ts";
 import { unquoted } from "./read.ts";
-import { urlSpaceOf } from "./traffic.ts";
+import { urlSpaceOf } from "./site.ts";
 
 const BUILT_IN = new Map([
   ["localhost", "src 127.0.0.1 ::1"],
@@ -69,45 +69,38 @@ export class Acls {
   }
 
   /** For `allow|deny [!]name...`. A line that says neither may have meant to deny. */
-  rule(source: Directive, [verdict = "", ...names] = source.args, use: AclUse = "access"): AclRule {
-    const allows = verdict.toLowerCase() === "allow";
-    const isWhole = (allows || verdict.toLowerCase() === "deny") && names.length > 0;
+  rule(source: Directive, [action = "", ...names] = source.args, use: AclUse = "access"): AclRule {
+    const allows = action.toLowerCase() === "allow";
+    const isWhole = (allows || action.toLowerCase() === "deny") && names.length > 0;
     const when = isWhole ? this.allOf(names, use) : unknown("it is not allow or deny with the names of ACLs");
     return { allows, when, source };
   }
 
+  /** The rules of a list such as `http_access`, under any of its names. */
+  list(names: string, use: AclUse = "access"): AclRule[] {
+    return this.#conf.all(...words(names)).map((source) => this.rule(source, source.args, use));
+  }
+
   /** What a list allows. Where no line matches, Squid does the opposite of the last. */
   allowedBy(rules: AclRule[], whenEmpty: boolean, wanted: "lower" | "upper" = "lower"): RequestSet {
-    for (const { when, source } of rules.filter((one) => one.when.caveats.length > 0)) {
-      const isQueryLeftOut = when.caveats.every((caveat) => caveat === QUERY_LEFT_OUT);
-      if (isQueryLeftOut) this.#conf.report.changed(source, QUERY_LEFT_OUT);
-      else
-        this.#conf.report.closed(
-          source,
-          `it is read in the way that gives less away, since ${when.caveats.join("; ")}`,
-        );
+    const { report } = this.#conf;
+    const inexact = rules.filter(({ when }) => when.caveats.length > 0);
+    for (const { when, source } of inexact) {
+      if (when.caveats.every((caveat) => caveat === QUERY_LEFT_OUT)) report.changed(source, QUERY_LEFT_OUT);
+      else report.closed(source, `it is read in the way that gives less away, since ${when.caveats.join("; ")}`);
     }
     const otherwise = rules.length > 0 ? !rules.at(-1)!.allows : whenEmpty;
-    const allowed = chosenBy(
-      rules.map(({ allows, when }) => ({ result: allows, when })),
-      otherwise,
-    );
-    if (allowed.caveats.length > 0 && rules.every(({ when }) => when.caveats.length === 0)) {
-      this.#conf.report.closed(
-        rules[0]?.source,
-        `the list is read in the way that gives less away, since ${allowed.caveats[0]}`,
-      );
-    }
-    return { lower: allowed[wanted], upper: allowed[wanted], caveats: [] };
+    const outcomes = rules.map(({ allows, when }) => ({ result: allows, when }));
+    const { [wanted]: regions, caveats } = chosenBy(outcomes, otherwise);
+    if (caveats.length > 0 && inexact.length === 0)
+      report.closed(rules[0]?.source, `the list is read in the way that gives less away, since ${caveats[0]}`);
+    return { lower: regions, upper: regions, caveats: [] };
   }
 
   /** As {@link allowedBy}, for what it denies: that or more. */
   deniedBy(rules: AclRule[]): RequestSet {
-    return this.allowedBy(
-      rules.map((one) => ({ ...one, allows: !one.allows })),
-      false,
-      "upper",
-    );
+    const inverted = rules.map((one) => ({ ...one, allows: !one.allows }));
+    return this.allowedBy(inverted, false, "upper");
   }
 
   #named(written: string, use: AclUse): RequestSet {

@@ -12,8 +12,8 @@ const clientsOf = ({ match }: Region): Interval[] => match.from?.map(addressRang
 const listed = (ranges: Interval[]): string[] => networksOf(ranges).slice(0, MAX_NETWORKS);
 
 /** The networks that a list allows whatever they ask for. */
-export function clientsAllowed({ conf, acls, report }: SquidSite, name: string): string[] {
-  const rules = conf.all(name).map((source) => acls.rule(source));
+export function clientsAllowed({ acls, report }: SquidSite, name: string): string[] {
+  const rules = acls.list(name);
   const regions = acls.allowedBy(rules, false).lower.flatMap(subtracted);
   const usable = regions.filter(
     ({ match, except }) => except.length === 0 && matchKeys(match).every((key) => key === "from"),
@@ -74,7 +74,7 @@ type UdpAccess = { port: number; from: string[] };
 
 function udpAccess(site: SquidSite, portName: string, listName: string): UdpAccess {
   const port = site.conf.last(portName, integerIn(0, 65_535))?.value ?? 0;
-  if (!port) site.conf.dismiss(listName, "its protocol has no port");
+  if (!port) site.conf.noteAll(listName, "its protocol has no port");
   return { port, from: port ? clientsAllowed(site, listName) : [] };
 }
 
@@ -109,7 +109,7 @@ export function writePurgeAndQueries(site: SquidSite, rules: AclRule[]): void {
   const portIfUsed = ({ port, from }: UdpAccess) => (from.length > 0 ? { port } : undefined);
   const ports = { icp: isIcpPortTaken ? undefined : portIfUsed(icp), htcp: portIfUsed(htcp) };
   if (from.length > 0 && (ports.icp ?? ports.htcp)) spec.set("hierarchy.answer", { from, ...ports });
-  if (icp.from.length === 0) conf.dismiss("icp_port", "nobody may ask by ICP, and queries of its own need no port");
+  if (icp.from.length === 0) conf.noteAll("icp_port", "nobody may ask by ICP, and queries of its own need no port");
   else if (isIcpPortTaken) report.dropped(conf.all("icp_port").at(-1), "HTCP has this port");
-  if (!usesHtcp) conf.dismiss("htcp_port", "nobody may use HTCP, and queries of its own need no port");
+  if (!usesHtcp) conf.noteAll("htcp_port", "nobody may use HTCP, and queries of its own need no port");
 }

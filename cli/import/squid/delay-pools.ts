@@ -46,10 +46,8 @@ export function writeDelayPools(site: SquidSite): void {
   for (const [, own] of [...Map.groupBy(lines, ({ value }) => value)].toSorted(([a], [b]) => a - b)) {
     const named = (key: string): Directive[] => own.flatMap(({ source }) => (source.key === key ? [source] : []));
     const source = named("delay_parameters").at(-1);
-    const when = acls.allowedBy(
-      named("delay_access").map((line) => acls.rule(line, line.args.slice(1), "cache")),
-      false,
-    );
+    const rules = named("delay_access").map((line) => acls.rule(line, line.args.slice(1), "cache"));
+    const when = acls.allowedBy(rules, false);
     const buckets =
       (source && report.attempt(source, () => bucketsOf(site, named("delay_class").at(-1), source))) ?? {};
     if (Object.keys(buckets).length === 0 || when.lower.length === 0) {

@@ -64,15 +64,9 @@ function bestDirect({ conf, report }: SquidSite): RequestSet {
 
 function writeDirect(site: SquidSite): void {
   const { conf, acls, spec, report } = site;
-  const list = (name: string, side: "lower" | "upper"): RequestSet =>
-    acls.allowedBy(
-      conf.all(name).map((source) => acls.rule(source)),
-      false,
-      side,
-    );
   const ways = {
-    Always: list("always_direct", "lower"),
-    Never: list("never_direct", "upper"),
+    Always: acls.allowedBy(acls.list("always_direct"), false),
+    Never: acls.allowedBy(acls.list("never_direct"), false, "upper"),
     Prefer: bestDirect(site),
   };
   const rules = Object.entries(ways).flatMap(([action, { lower: least }]) =>

@@ -103,7 +103,7 @@ export function writeListeners(site: SquidSite): AclRule[] {
   }
   spec.set("listeners", listeners);
   if (!ports.some(({ options }) => options.has("require-proxy-header"))) {
-    site.conf.dismiss("proxy_protocol_access", `no port of ${spec.name} has require-proxy-header`);
+    site.conf.noteAll("proxy_protocol_access", `no port of ${spec.name} has require-proxy-header`);
   }
   const defaultSite = ports.find((port) => port.defaultSite)?.defaultSite;
   if (site.mode === "Reverse" && defaultSite) spec.set("hosts", [defaultSite, "*"]);

@@ -89,11 +89,9 @@ export function writeOrigins(site: SquidSite, peers: CachePeer[]): void {
   for (const peer of peers.filter((one) => one.sharing && (one.sharing !== sharing || sharing === "UserHash"))) {
     report.changed(peer.source, `a site's origins share one balance: ${BALANCES[sharing!] ?? sharing}`);
   }
-  spec.trySet(
-    "failover.retries",
-    conf.last("forward_max_tries", ([text]) => Math.min(parseInteger(text, 1, 1000) - 1, 10)),
-  );
-  conf.each("always_direct", ([verdict]) => {
-    if (verdict?.toLowerCase() === "allow") throw new ImportError(`${spec.name} sends every request to its origins`);
+  const retries = conf.last("forward_max_tries", ([text]) => Math.min(parseInteger(text, 1, 1000) - 1, 10));
+  spec.trySet("failover.retries", retries);
+  conf.each("always_direct", ([action]) => {
+    if (action?.toLowerCase() === "allow") throw new ImportError(`${spec.name} sends every request to its origins`);
   });
 }

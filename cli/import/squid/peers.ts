@@ -8,7 +8,7 @@ import { all, type Region } from "../match/request-set.ts";
 import { type Directive, ImportError } from "../report.ts";
 import type { AclUse } from "./acls.ts";
 import { identitySecret } from "./listeners.ts";
-import { SquidOptions } from "./options.ts";
+import { SquidOptions } from "./read.ts";
 import type { SquidSite } from "./site.ts";
 
 export interface CachePeer {
@@ -65,21 +65,14 @@ export function readPeers(conf: ConfigBlock): CachePeer[] {
 
 /** The requests that may go to the peer. */
 export function regionsOf({ conf, acls }: SquidSite, { name }: CachePeer, use: AclUse): Region[] {
-  const isOwn = ({ args }: Directive): boolean => args[0]?.toLowerCase() === name.toLowerCase();
-  const byAcl = conf
-    .all("cache_peer_access")
-    .filter(isOwn)
-    .map((line) => acls.rule(line, line.args.slice(1), use));
-  const byDomain = conf
-    .all("cache_peer_domain", "cache_host_domain")
-    .filter(isOwn)
-    .flatMap((source) =>
-      source.args.slice(1).map((text): AclRule => ({
-        allows: !text.startsWith("!"),
-        when: acls.domain(text.replace(/^!/, ""), source),
-        source,
-      })),
-    );
+  const linesFor = (...names: string[]): Directive[] =>
+    conf.all(...names).filter(({ args }) => args[0]?.toLowerCase() === name.toLowerCase());
+  const byAcl = linesFor("cache_peer_access").map((line) => acls.rule(line, line.args.slice(1), use));
+  const byDomain = linesFor("cache_peer_domain", "cache_host_domain").flatMap((source) =>
+    source.args.slice(1).map((text): AclRule => {
+      return { allows: !text.startsWith("!"), when: acls.domain(text.replace(/^!/, ""), source), source };
+    }),
+  );
   return all([acls.allowedBy(byAcl, true), acls.allowedBy(byDomain, true)]).lower;
 }
 

@@ -1,14 +1,11 @@
 import { asDuration, DAY_SECONDS, parseInteger, parseSeconds } from "../amounts.ts";
 import { onOff } from "../directives.ts";
-import { heuristicSettings, PLAIN_SETTINGS } from "../heuristic.ts";
 import { urlCondition } from "../match/patterns.ts";
-import { type ImportedCacheRule, uncached, writeRules } from "../match/rules.ts";
+import { type ImportedCacheRule, heuristicSettings, PLAIN_SETTINGS, uncached, writeRules } from "../match/rules.ts";
 import { type Directive, ImportError } from "../report.ts";
 import type { SpecBuilder } from "../resources.ts";
-import { SquidOptions } from "./options.ts";
-import { unquoted } from "./read.ts";
-import type { SquidSite } from "./site.ts";
-import { urlSpaceOf } from "./traffic.ts";
+import { SquidOptions, unquoted } from "./read.ts";
+import { type SquidSite, urlSpaceOf } from "./site.ts";
 
 const NEGATIVE_STATUSES = [400, 403, 404, 405, 414, 500, 501, 502, 503, 504];
 /** What Squid does where no refresh_pattern matches. */
@@ -104,11 +101,11 @@ export function writePolicy(site: SquidSite): void {
       offline.source,
       "copies never expire and misses are still fetched, as in Squid; to fetch nothing, set offline",
     );
-    conf.dismiss("refresh_pattern", "under offline_mode nothing expires");
+    conf.noteAll("refresh_pattern", "under offline_mode nothing expires");
     rules = [{ match: {}, settings: { minTtl: "never" } }];
   }
-  for (const names of [["cache", "no_cache"], ["store_miss"], ["send_hit"]]) {
-    const list = conf.all(...names).map((source) => acls.rule(source, source.args, "cache"));
+  for (const names of ["cache no_cache", "store_miss", "send_hit"]) {
+    const list = acls.list(names, "cache");
     rules = uncached(acls.deniedBy(list).upper, rules, list[0]?.source, report);
   }
   for (const [field, value] of Object.entries(general)) policy.set(field, value);

@@ -2,7 +2,7 @@ import { parsePort } from "../amounts.ts";
 import { type ConfigBlock, onOff } from "../directives.ts";
 import { isHost } from "../match/patterns.ts";
 import { type Directive, ImportError } from "../report.ts";
-import { SquidOptions } from "./options.ts";
+import { SquidOptions } from "./read.ts";
 
 export type SiteMode = "Reverse" | "Forward";
 
@@ -37,7 +37,7 @@ export function readAccelerator(conf: ConfigBlock): Accelerator | undefined {
   });
   if (!host) {
     const rest = "httpd_accel_port httpd_accel_single_host httpd_accel_uses_host_header httpd_accel_with_proxy";
-    conf.dismiss(rest, "there is no httpd_accel_host");
+    conf.noteAll(rest, "there is no httpd_accel_host");
     return undefined;
   }
   const port = conf.last("httpd_accel_port", ([text]) => (/^(0|virtual)$/i.test(text ?? "") ? 80 : parsePort(text)));

@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
+import type { ImportJob } from "../directives.ts";
 import { includeChain, logicalLines, UNREAD } from "../files.ts";
-import type { ImportJob } from "../job.ts";
-import { type Directive, ImportError } from "../report.ts";
+import { type Directive, ImportError, type ImportReport } from "../report.ts";
 
 const MAX_DEPTH = 16;
 /** Quotes are kept: in an ACL they make a file's name of a value. */
@@ -11,7 +11,7 @@ const MACROS: Record<string, string> = { process_number: "1", process_name: "squ
 export const unquoted = (token: string): string =>
   /^".*"$/.test(token) ? token.slice(1, -1).replace(/\\(["\\])/g, "$1") : token;
 
-function holds(args: string[]): boolean {
+function evaluate(args: string[]): boolean {
   const [, left, right] = /^(-?\d+) ?= ?(-?\d+)$/.exec(args.join(" ")) ?? [];
   if (left === undefined && !/^(true|false)$/i.test(args.join(" ")))
     throw new ImportError("its condition cannot be read");
@@ -50,7 +50,7 @@ export function readSquid({ file: mainFile, text: mainText, files, report }: Imp
       if (name === "") continue;
       if (directive.key === "if") {
         branches.push(false);
-        orGap(directive, () => void branches.splice(-1, 1, holds(args)));
+        orGap(directive, () => void branches.splice(-1, 1, evaluate(args)));
       } else if (["else", "endif"].includes(directive.key)) {
         if (branches.length === 0) throw new ImportError(`${file}:${line} has ${name} with no if`);
         const taken = branches.pop();
@@ -64,4 +64,34 @@ export function readSquid({ file: mainFile, text: mainText, files, report }: Imp
 
   readFile(mainFile, mainText, [resolve(mainFile)]);
   return found;
+}
+
+/** The `name` and `name=value` words at the end of a directive. Those that nobody asks for are reported. */
+export class SquidOptions {
+  readonly #values = new Map<string, string>();
+  readonly #asked = new Set<string>();
+
+  constructor(args: string[]) {
+    for (const arg of args) {
+      const [name = "", ...value] = arg.split("=");
+      this.#values.set(name.toLowerCase(), value.join("="));
+    }
+  }
+
+  /** The value under any of these spellings: empty if it has none, and undefined if it is absent. */
+  take(...names: string[]): string | undefined {
+    for (const name of names) this.#asked.add(name);
+    return names.map((name) => this.#values.get(name)).find((value) => value !== undefined);
+  }
+
+  has(...names: string[]): boolean {
+    return this.take(...names) !== undefined;
+  }
+
+  reportRest(source: Directive | undefined, report: ImportReport): void {
+    const rest = [...this.#values.keys()].filter((name) => !this.#asked.has(name));
+    // What does not look like an option may be the rest of a password.
+    const names = rest.map((name) => (/^[a-z-]{1,40}$/.test(name) ? name : "an unknown option"));
+    if (rest.length > 0) report.changed(source, `no field stands for ${names.join(", ")}`);
+  }
 }

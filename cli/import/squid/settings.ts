@@ -51,10 +51,8 @@ function writeStore(site: SquidSite): void {
 
 function writeLimits({ conf, spec }: SquidSite): void {
   spec.trySet("limits.headerSize", conf.last("request_header_max_size", readSize));
-  spec.trySet(
-    "limits.bodySize",
-    conf.last("request_body_max_size", (args) => asSize(parseBytes(args) || MIB * MIB)),
-  );
+  const bodySize = conf.last("request_body_max_size", (args) => asSize(parseBytes(args) || MIB * MIB));
+  spec.trySet("limits.bodySize", bodySize);
   spec.trySet("limits.headerTimeout", readTimeout(conf, "request_timeout"));
   spec.trySet("limits.sendTimeout", readTimeout(conf, "write_timeout"));
   spec.trySet("limits.idleTimeout", readTimeout(conf, "client_idle_pconn_timeout persistent_request_timeout"));
@@ -68,11 +66,8 @@ function writeLog({ conf, spec, report }: SquidSite): void {
     if (where.toLowerCase() === "none" && rest.length > 0 && String(rest) !== "all")
       throw new ImportError("every request is logged, or none");
     if (where.toLowerCase() === "none") return "None";
-    const format = (
-      rest.find((arg) => arg.startsWith("logformat="))?.slice(10) ??
-      rest.find((arg) => !arg.includes("=")) ??
-      "squid"
-    ).toLowerCase();
+    const named = rest.find((arg) => arg.startsWith("logformat="))?.slice(10) ?? rest.find((arg) => !arg.includes("="));
+    const format = named?.toLowerCase() ?? "squid";
     const isKnown = ["squid", "combined"].includes(format);
     report.changed(
       source,
@@ -104,9 +99,7 @@ function writeForwarding({ conf, spec, report, mode }: SquidSite): void {
 
 /** The directives that each have a field of their own. */
 export function writeSettings(site: SquidSite): void {
-  site.spec.trySet(
-    "displayName",
-    site.conf.last("visible_hostname", ([name = ""]) => name),
-  );
+  const hostname = site.conf.last("visible_hostname", ([name = ""]) => name);
+  site.spec.trySet("displayName", hostname);
   for (const write of [writeStore, writeLimits, writeLog, writeForwarding]) write(site);
 }

@@ -1,6 +1,5 @@
-import { ConfigBlock, reportUnsupported } from "../directives.ts";
+import { ConfigBlock, type ImportJob, reportUnsupported } from "../directives.ts";
 import { UNREAD } from "../files.ts";
-import type { ImportJob } from "../job.ts";
 import { type Directive, ImportError, ImportReport } from "../report.ts";
 import { readLogins, writeSquidAccess } from "./access.ts";
 import { Acls } from "./acls.ts";
@@ -9,12 +8,11 @@ import { writeDelayPools } from "./delay-pools.ts";
 import { writeHeaders } from "./headers.ts";
 import { writeHierarchy } from "./hierarchy.ts";
 import { writeListeners } from "./listeners.ts";
-import { SquidOptions } from "./options.ts";
 import { writeOrigins } from "./origins.ts";
 import { type CachePeer, readPeers } from "./peers.ts";
 import { writePolicy } from "./policy.ts";
 import { type Accelerator, readAccelerator, readPorts, type SiteMode, type SquidPort } from "./ports.ts";
-import { readSquid } from "./read.ts";
+import { readSquid, SquidOptions } from "./read.ts";
 import { writeSettings } from "./settings.ts";
 import type { SquidSite } from "./site.ts";
 import { SQUID } from "./vocabulary.ts";
@@ -99,13 +97,13 @@ export function importSquid(job: ImportJob): void {
     for (const write of [writeDelayPools, writeHeaders, writeSettings, writePolicy]) write(site);
   }
 
-  dismissUnused(conf, [...modes.keys()], peers, neighbours, origins);
+  reportUnused(conf, [...modes.keys()], peers, neighbours, origins);
   for (const line of conf.all("acl"))
     if (!used.has(line)) report.notNeeded(line, "nothing that was carried over uses it");
 }
 
 /** Reports the directives for a mode or a kind of peer that the configuration does not have. */
-function dismissUnused(
+function reportUnused(
   conf: ConfigBlock,
   modes: string[],
   peers: CachePeer[],
@@ -113,9 +111,9 @@ function dismissUnused(
   origins: CachePeer[],
 ): void {
   for (const [mode, names] of Object.entries(ONLY_FOR))
-    if (!modes.includes(mode)) conf.dismiss(names, `it matters only in ${mode} mode`);
-  if (neighbours.length === 0) conf.dismiss(FOR_NEIGHBOURS, "there are no neighbours");
-  if (peers.length + origins.length === 0) conf.dismiss("always_direct peer_connect_timeout", "there is no cache_peer");
+    if (!modes.includes(mode)) conf.noteAll(names, `it matters only in ${mode} mode`);
+  if (neighbours.length === 0) conf.noteAll(FOR_NEIGHBOURS, "there are no neighbours");
+  if (peers.length + origins.length === 0) conf.noteAll("always_direct peer_connect_timeout", "there is no cache_peer");
   for (const { source } of peers.filter(({ role }) => role === "origin" && !modes.includes("Reverse")))
     conf.report.dropped(source, "a proxy has no origins, and no port has accel");
 }

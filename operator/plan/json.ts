@@ -19,3 +19,7 @@ export function hashJson(value: unknown): string {
 export function hmacJson(value: unknown, key: string): string {
   return createHmac("sha256", key).update(canonicalJson(value)).digest("hex").slice(0, 32);
 }
+
+export function decodeBase64Values(data: Record<string, string> = {}): Record<string, string> {
+  return Object.fromEntries(Object.entries(data).map(([key, value]) => [key, Buffer.from(value, "base64").toString()]));
+}
