@@ -53,6 +53,7 @@ export function createObjectClient(
   { timeoutMs = 15_000, term }: ClientOptions = {},
 ): ObjectClient {
   const { httpApi } = k8s.createConfiguration();
+  const basePath = new URL(server).pathname.replace(/\/$/, "");
   // The library makes a connection pool for each request. One is kept until it fails, as when a certificate changes.
   let pool: ReturnType<k8s.RequestContext["getDispatcher"]>;
 
@@ -72,7 +73,7 @@ export function createObjectClient(
       if (status >= 300) throw KubernetesApiError.fromResponse(status, await response.body.text());
       return response;
     } finally {
-      count?.(request.getHttpMethod(), request.getUrl().slice(server.length).split("?")[0]!, status);
+      count?.(request.getHttpMethod(), new URL(request.getUrl()).pathname.slice(basePath.length), status);
       if (status === 0 || status === 401) pool = undefined;
     }
   }

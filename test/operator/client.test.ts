@@ -19,7 +19,8 @@ async function startClient({ answer = (response, body) => response.end(body || "
   await once(listener.listen(0, "127.0.0.1"), "listening");
   onTestFinished(() => listener.close().closeAllConnections());
 
-  const server = `https://127.0.0.1:${listener.address().port}`;
+  // Parsing shortens this URL, as it drops the `:443` of the one that a pod is given.
+  const server = `https://127.0.0.1:0${listener.address().port}`;
   const config = new KubeConfig();
   config.loadFromClusterAndUser({ name: "test", server, skipTLSVerify: true }, { name: "test", token: "t0ken" });
   const count = (...request) => seen.counted.push(request.join(" "));
