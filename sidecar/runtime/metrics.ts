@@ -38,3 +38,19 @@ export function publishGauge(
     },
   });
 }
+
+/** Publishes the series that `read` gives at each scrape: as a counter if the name ends in `_total`, else as a gauge. */
+export function publishSeries(
+  registry: Registry,
+  name: string,
+  help: string,
+  labelNames: string[],
+  read: () => [labels: Record<string, string>, value: number | undefined][],
+): void {
+  function collect(this: Pick<Counter, "reset" | "inc">): void {
+    this.reset();
+    for (const [labels, value] of read()) if (value !== undefined) this.inc(labels, value);
+  }
+  const options = { name, help, labelNames, registers: [registry], collect };
+  void (name.endsWith("_total") ? new Counter(options) : new Gauge(options));
+}
