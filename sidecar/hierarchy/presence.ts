@@ -13,6 +13,7 @@ import type { Stage } from "../http/stage.ts";
 import type { PoolClient } from "../pool/client.ts";
 import { decodePeerRequest, encodePeerRequest, type PeerFetchMessage } from "../pool/wire.ts";
 import type { Current } from "../runtime/component.ts";
+import type { RpcMethod } from "../runtime/rpc.ts";
 import { type Cache, NOT_STORED } from "../serve/cache.ts";
 import type { CacheQuery } from "./protocols.ts";
 
@@ -30,7 +31,7 @@ interface Finding {
   holding: Holding;
 }
 
-const TOPIC = "holds.1";
+const HOLDS: RpcMethod<PeerFetchMessage, Finding> = { name: "holds.1" };
 /** A neighbour is better off with a quick no. */
 const OWNER_PATIENCE_MS = 1000;
 const NEVER_ABORTS = new AbortController().signal;
@@ -51,7 +52,7 @@ export class PresenceCheck {
   constructor(parts: PresenceDependencies, replica: string) {
     this.#parts = parts;
     this.#replica = replica;
-    parts.pool.rpc.answer(TOPIC, (loan: PeerFetchMessage) => this.#here(decodePeerRequest(loan, NEVER_ABORTS).request));
+    parts.pool.rpc.handle(HOLDS, (loan) => this.#here(decodePeerRequest(loan, NEVER_ABORTS).request));
   }
 
   /** Whether the sender would get a stored copy if it asked for one. */
@@ -100,11 +101,7 @@ export class PresenceCheck {
     if (holding === "fresh" || owner === this.#replica) return holding;
     const { promise: impatience, resolve } = Promise.withResolvers<undefined>();
     const timer = setTimeout(resolve, OWNER_PATIENCE_MS, undefined);
-    const asking = pool.rpc.call(
-      owner,
-      TOPIC,
-      encodePeerRequest({ key, request }, this.#replica, true),
-    ) as Promise<Finding>;
+    const asking = pool.rpc.call(owner, HOLDS, encodePeerRequest({ key, request }, this.#replica, true));
     const there = await Promise.race([asking.catch(() => undefined), impatience]);
     clearTimeout(timer);
     return there && there.holding !== "none" ? there.holding : holding;

@@ -1,13 +1,13 @@
-import { isSilent, type PeerState } from "../purge/sync/peer-state.ts";
+import type { PeerState } from "../purge/sync/peer-state.ts";
 import type { PurgeSync } from "../purge/sync/sync.ts";
 import type { Member } from "../runtime/host/host.ts";
 import { ownershipKey } from "./pool.ts";
 
-/** How long a replica that failed a request is passed over. One that stays silent is passed over for longer. */
-const SHUN_MS = 3000;
+/** How long a replica that failed a request is skipped. One that has gone silent is skipped until it responds again. */
+const EJECTION_MS = 3000;
 /** Replicas that started this close together may have become ready in either order. */
-const SIBLING_MS = 60_000;
-const MAX_FORMER_OWNERS = 4;
+const START_ORDER_SLACK_MS = 60_000;
+const MAX_PREVIOUS_OWNERS = 4;
 
 /** FNV-1a. This and {@link scoreOf} are part of the peer protocol, since all replicas must rank alike. */
 function hashOf(text: string): number {
@@ -29,82 +29,80 @@ export function scoreOf(key: string): (name: string) => number {
   return (name) => scramble(keyHash ^ scramble(hashOf(name)));
 }
 
-function isLeaving({ listed, known }: PeerState): boolean {
-  return listed?.state === "leaving" || known?.state === "leaving";
+function isLeaving({ listed, identity }: PeerState): boolean {
+  return listed?.state === "leaving" || identity?.state === "leaving";
 }
 
 /** Which replica fills a key, and which may hold it from before. */
 export class Ownership {
-  readonly #exchange: PurgeSync;
-  readonly #shunned = new WeakMap<PeerState, { run: string | undefined; untilMs: number }>();
+  readonly #sync: PurgeSync;
+  readonly #ejected = new WeakMap<PeerState, { incarnation: string | undefined; untilMs: number }>();
   #isListedReady = false;
 
-  constructor(exchange: PurgeSync) {
-    this.#exchange = exchange;
+  constructor(sync: PurgeSync) {
+    this.#sync = sync;
   }
 
   setMembers(members: Member[]): void {
-    this.#isListedReady = members.some(({ name, state }) => name === this.#exchange.self.name && state === "ready");
+    this.#isListedReady = members.some(({ name, state }) => name === this.#sync.self.name && state === "ready");
   }
 
-  shun(contact: PeerState): void {
-    this.#shunned.set(contact, { run: contact.known?.run, untilMs: performance.now() + SHUN_MS });
+  eject(peer: PeerState): void {
+    this.#ejected.set(peer, { incarnation: peer.identity?.incarnation, untilMs: performance.now() + EJECTION_MS });
   }
 
   get isReady(): boolean {
-    return this.#isListedReady && this.#exchange.self.state !== "leaving";
+    return this.#isListedReady && this.#sync.self.state !== "leaving";
   }
 
   get isAnyLeaving(): boolean {
-    return this.#exchange.peers.pool.values().some(isLeaving);
+    return this.#sync.peers.pool.values().some(isLeaving);
   }
 
-  /** Undefined when it is this replica, which also stands in when no other can. */
+  /** Undefined if the owner is this replica, which is also the fallback when no other is available. */
   ownerOf(key: string): PeerState | undefined {
     const score = scoreOf(key);
-    let best = this.isReady ? score(this.#exchange.self.name) : -1;
+    let best = this.isReady ? score(this.#sync.self.name) : -1;
     let owner: PeerState | undefined;
-    for (const contact of this.#exchange.peers.pool.values()) {
-      const points = score(contact.name);
-      if (points <= best || contact.listed?.state !== "ready" || isLeaving(contact) || !this.#answers(contact))
-        continue;
-      [best, owner] = [points, contact];
+    for (const peer of this.#sync.peers.pool.values()) {
+      const points = score(peer.name);
+      if (points <= best || !peer.isReady || isLeaving(peer) || !this.#isAvailable(peer)) continue;
+      [best, owner] = [points, peer];
     }
     return owner;
   }
 
   /** Who should have the key once this replica has left. One that is still starting is better than nobody. */
-  heirOf(key: string): PeerState | undefined {
-    return this.ownerOf(key) ?? this.#ranked(key).find((contact) => contact.met && !isLeaving(contact));
+  successorOf(key: string): PeerState | undefined {
+    return this.ownerOf(key) ?? this.#ranked(key).find((peer) => peer.hasSynced && !isLeaving(peer));
   }
 
   /**
-   * Those that may have owned the key before, likeliest first. No history is needed: a replica can have owned it only if
-   * it is older than all that outrank it, or has just stopped owning because it is leaving.
+   * The replicas that may have owned the key before, likeliest first. No history is needed: a replica can have owned it
+   * only if it is older than all that outrank it, or if it is leaving.
    */
-  formerOwnersOf(key: string): PeerState[] {
-    let eldestMs = this.#exchange.self.startedMs;
-    const former = this.#ranked(key).filter((contact, rank) => {
-      const startedMs = contact.known?.startedMs ?? -Infinity;
-      if (isLeaving(contact)) return true;
-      if (contact.listed?.state !== "ready") return false;
-      const mayHaveOwned = startedMs <= eldestMs + (rank < 2 ? SIBLING_MS : 0);
-      if (contact.known) eldestMs = Math.min(eldestMs, startedMs);
+  previousOwnersOf(key: string): PeerState[] {
+    let oldestMs = this.#sync.self.startedMs;
+    const previous = this.#ranked(key).filter((peer, rank) => {
+      const startedMs = peer.identity?.startedMs ?? -Infinity;
+      if (isLeaving(peer)) return true;
+      if (!peer.isReady) return false;
+      const mayHaveOwned = startedMs <= oldestMs + (rank < 2 ? START_ORDER_SLACK_MS : 0);
+      if (peer.identity) oldestMs = Math.min(oldestMs, startedMs);
       return mayHaveOwned;
     });
-    return former.slice(0, MAX_FORMER_OWNERS);
+    return previous.slice(0, MAX_PREVIOUS_OWNERS);
   }
 
   #ranked(key: string): PeerState[] {
     const score = scoreOf(key);
-    const answering = [...this.#exchange.peers.pool.values()].filter((contact) => this.#answers(contact));
-    const scored = answering.map((contact) => ({ contact, points: score(contact.name) }));
-    return scored.sort((a, b) => b.points - a.points).map(({ contact }) => contact);
+    const available = [...this.#sync.peers.pool.values()].filter((peer) => this.#isAvailable(peer));
+    return available.sort((a, b) => score(b.name) - score(a.name));
   }
 
-  #answers(contact: PeerState): boolean {
-    if (contact.stopped || isSilent(contact)) return false;
-    const shunned = this.#shunned.get(contact);
-    return !shunned || shunned.run !== contact.known?.run || performance.now() > shunned.untilMs;
+  #isAvailable(peer: PeerState): boolean {
+    if (peer.isStopped || peer.isSilent) return false;
+    const ejection = this.#ejected.get(peer);
+    return !ejection || ejection.incarnation !== peer.identity?.incarnation || performance.now() > ejection.untilMs;
   }
 }

@@ -2,14 +2,14 @@ import type { Request } from "../http/request.ts";
 import type { Response } from "../http/response.ts";
 import type { Entry } from "../store/store.ts";
 
-/** A response as the origin gave it, passed between replicas with what the cache needs to judge it. */
+/** A response as the origin gave it, passed between replicas with its fill's stamp and times. */
 export interface PeerResponse {
   response: Response;
   stamp: string;
   /** By the clock of whoever holds this value. */
   requestedAtMs: number;
   receivedAtMs: number;
-  /** Whether it came from the lender's store, with no word from the origin. */
+  /** Whether it came from the peer's store, without a request to the origin. */
   hit: boolean;
 }
 
@@ -31,15 +31,15 @@ export interface Peers {
   /**
    * Asks the key's owner, which fills if it must. On the owner, asks whoever owned the key before for what it has
    * stored. Undefined, at once or within a bounded time, means "ask the origin". Never rejects.
-   * `forPeer` is set when this replica is itself lending, and then no peer is asked to fill.
+   * `forPeer` is set when this replica is itself serving a peer, and then no peer is asked to fill.
    */
-  fetchFromPeer(wanted: PeerRequest, forPeer: boolean): Promise<PeerFetchResult | undefined> | undefined;
+  fetchFromPeer(request: PeerRequest, forPeer: boolean): Promise<PeerFetchResult | undefined> | undefined;
 }
 
 /** What the pool needs from the cache. */
 export interface PeerSource {
   /** Answers a peer's {@link Peers.fetchFromPeer}. With `storedOnly`, gives undefined in place of going upstream. */
-  servePeer(wanted: PeerRequest, storedOnly: boolean): Promise<PeerResponse | undefined>;
+  servePeer(request: PeerRequest, storedOnly: boolean): Promise<PeerResponse | undefined>;
   /** Stores an entry that a leaving replica hands over, unless a newer one is here or it was purged. */
   storeHandedOver(entry: Entry): void;
 }

@@ -1,11 +1,13 @@
-import { isSilent } from "../purge/sync/peer-state.ts";
-import type { PurgeSync } from "../purge/sync/sync.ts";
+import type { Registry } from "prom-client";
+import type { PurgeService } from "../purge/service.ts";
 import type { Member } from "../runtime/host/host.ts";
+import { publishSeries } from "../runtime/metrics.ts";
 
+/** One entry of `pool.members` in `/status`. */
 export interface MemberStatus {
   name: string;
   peer: string;
-  /** `unlisted`: the member list does not name it, but it has been heard of. */
+  /** `unlisted`: the member list does not name it, but it or another replica has reported it. */
   state: Member["state"] | "unlisted";
   answering: boolean;
   /** Why the last attempt to connect to it failed. */
@@ -13,13 +15,24 @@ export interface MemberStatus {
 }
 
 /** This replica comes first. */
-export function membersOf({ self, peers: contacts }: PurgeSync, faults: Map<string, string>): MemberStatus[] {
-  const others = Array.from(contacts.pool.values(), (contact): MemberStatus => {
-    const { name, address, listed, stopped, known } = contact;
-    const answering = !stopped && !isSilent(contact) && known?.state !== undefined;
-    const fault = answering ? undefined : faults.get(address);
-    return { name, peer: address, state: listed?.state ?? "unlisted", answering, ...(fault && { fault }) };
+export function membersOf({ sync: { self, peers }, transport }: PurgeService): MemberStatus[] {
+  const others = Array.from(peers.pool.values(), ({ name, address, listed, isStopped, isSilent, identity }) => {
+    const answering = !isStopped && !isSilent && identity?.state !== undefined;
+    const fault = answering ? undefined : transport.errors.get(address);
+    return { name, peer: address, state: listed?.state ?? "unlisted", answering, ...(fault && { fault }) } as const;
   });
   const own = { name: self.name, peer: self.address, state: self.state, answering: true };
   return [own, ...others.sort((a, b) => a.name.localeCompare(b.name))];
+}
+
+export function publishMembers(registry: Registry, service: PurgeService): void {
+  const help = "Replicas that this one knows of, itself included.";
+  publishSeries(registry, "spindrift_pool_members", help, ["state"], () => {
+    const members = membersOf(service);
+    const answering = members.filter((member) => member.answering).length;
+    return Object.entries({ answering, silent: members.length - answering }).map(([state, count]) => [
+      { state },
+      count,
+    ]);
+  });
 }

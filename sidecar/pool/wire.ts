@@ -7,19 +7,22 @@ import { PEER_PROTOCOL } from "../purge/sync/transport.ts";
 import type { Entry } from "../store/store.ts";
 import type { PeerRequest, PeerResponse } from "./pool.ts";
 
+/* The formats of fetches and handovers between replicas. Every field name in this file's messages is a wire name. */
+
 export const PEER_FETCH_PATH = `/${PEER_PROTOCOL}/borrow`;
 export const ENTRIES_PATH = `/${PEER_PROTOCOL}/entries`;
 export const HEAD_FIELD = "spindrift-head";
 /** An owner that is waiting for the origin sends a 102 this often, to show that it is alive. */
 export const KEEPALIVE_MS = 200;
 
-type Plain = Pick<
+type RequestFields = Pick<
   Request,
   "method" | "scheme" | "host" | "authority" | "keyBase" | "target" | "path" | "port" | "user" | "destination"
 >;
 
-/** The body of a request to borrow. */
-export interface PeerFetchMessage extends Plain {
+/** The body of a request for an entry. */
+export interface PeerFetchMessage extends RequestFields {
+  /** The name of the replica that sends it. */
   asker: string;
   storedOnly: boolean;
   key: string;
@@ -30,7 +33,8 @@ export interface PeerFetchMessage extends Plain {
   upstreamHeaders: string;
 }
 
-function plainOf({ method, scheme, host, authority, keyBase, target, path, port, user, destination }: Plain): Plain {
+function requestFieldsOf(from: RequestFields): RequestFields {
+  const { method, scheme, host, authority, keyBase, target, path, port, user, destination } = from;
   return { method, scheme, host, authority, keyBase, target, path, port, user, destination };
 }
 
@@ -41,7 +45,7 @@ export function encodePeerRequest(
 ): PeerFetchMessage {
   const { client, ends, headers } = request;
   return {
-    ...plainOf(request),
+    ...requestFieldsOf(request),
     asker,
     storedOnly,
     key,
@@ -53,16 +57,16 @@ export function encodePeerRequest(
   };
 }
 
-export function decodePeerRequest(loan: PeerFetchMessage, signal: AbortSignal): PeerRequest {
-  const { key, range, ends } = loan;
-  const upstreamHeaders = new Fields(loan.upstreamHeaders);
+export function decodePeerRequest(message: PeerFetchMessage, signal: AbortSignal): PeerRequest {
+  const { key, range, ends } = message;
+  const upstreamHeaders = new Fields(message.upstreamHeaders);
   const request: Request = {
-    ...plainOf(loan),
-    databaseId: databaseIdIn(loan.keyBase),
+    ...requestFieldsOf(message),
+    databaseId: databaseIdIn(message.keyBase),
     signal,
-    client: parseAddress(loan.client)!,
+    client: parseAddress(message.client)!,
     ends: { clientPort: ends[0], server: parseAddress(ends[1])!, serverPort: ends[2] },
-    headers: new Fields(loan.headers),
+    headers: new Fields(message.headers),
     upstreamHeaders: () => upstreamHeaders,
     body: undefined,
     upgrade: undefined,
@@ -71,69 +75,61 @@ export function decodePeerRequest(loan: PeerFetchMessage, signal: AbortSignal): 
   return { key, range, request };
 }
 
-/** A copy, less its body. Times count from the request to borrow, so clocks need not agree and transit never makes a copy younger. */
-export interface PeerResponseHead extends Pick<
-  Response,
-  "status" | "length" | "dated" | "outcome" | "neighbour" | "problem"
-> {
-  headers: string;
+/** A fill's times count from the start of the fetch, so clocks need not agree and transit makes no copy younger. */
+export interface RelativeProvenance {
   stamp: string;
-  hit: boolean;
   requestedMs: number;
   receivedMs: number;
 }
 
-export function formatHead(
-  { response, stamp, hit, requestedAtMs, receivedAtMs }: PeerResponse,
-  askedAtMs: number,
-): string {
-  const { status, length, dated, outcome, neighbour, problem, headers } = response;
-  const times = { requestedMs: requestedAtMs - askedAtMs, receivedMs: receivedAtMs - askedAtMs };
-  const head: PeerResponseHead = {
-    status,
-    length,
-    dated,
-    outcome,
-    neighbour,
-    problem,
-    headers: headers.text,
-    stamp,
-    hit,
-    ...times,
-  };
+type Provenance = Pick<PeerResponse, "stamp" | "requestedAtMs" | "receivedAtMs">;
+
+export function encodeProvenance(from: Provenance, startMs: number): RelativeProvenance {
+  return { stamp: from.stamp, requestedMs: from.requestedAtMs - startMs, receivedMs: from.receivedAtMs - startMs };
+}
+
+export function decodeProvenance({ stamp, requestedMs, receivedMs }: RelativeProvenance, startMs: number): Provenance {
+  return { stamp, requestedAtMs: startMs + requestedMs, receivedAtMs: startMs + receivedMs };
+}
+
+type ResponseFields = Pick<Response, "status" | "length" | "dated" | "outcome" | "neighbour" | "problem">;
+
+/** A {@link PeerResponse} without its body. */
+type PeerResponseHead = ResponseFields & RelativeProvenance & { headers: string; hit: boolean };
+
+function responseFieldsOf({ status, length, dated, outcome, neighbour, problem }: ResponseFields): ResponseFields {
+  return { status, length, dated, outcome, neighbour, problem };
+}
+
+export function formatHead(copy: PeerResponse, startMs: number): string {
+  const { response, hit } = copy;
+  const provenance = encodeProvenance(copy, startMs);
+  const head: PeerResponseHead = { ...responseFieldsOf(response), headers: response.headers.text, hit, ...provenance };
   return Buffer.from(JSON.stringify(head)).toString("base64");
 }
 
-export function parsePeerResponse(field: string, body: Response["body"], askedAtMs: number): PeerResponse {
+export function parsePeerResponse(field: string, body: Response["body"], startMs: number): PeerResponse {
   const head = JSON.parse(Buffer.from(field, "base64").toString()) as PeerResponseHead;
-  const { status, length, dated, outcome, neighbour, problem, stamp, hit } = head;
-  const response = { status, length, dated, outcome, neighbour, problem, headers: new Fields(head.headers), body };
-  return {
-    response,
-    stamp,
-    hit,
-    requestedAtMs: askedAtMs + head.requestedMs,
-    receivedAtMs: askedAtMs + head.receivedMs,
-  };
+  const response = { ...responseFieldsOf(head), headers: new Fields(head.headers), body };
+  return { response, hit: head.hit, ...decodeProvenance(head, startMs) };
 }
 
-type Label = Pick<Entry, "key" | "variant" | "url" | "tags" | "status" | "head" | "notes" | "stamp"> & {
+type EntryMetadata = Pick<Entry, "key" | "variant" | "url" | "tags" | "status" | "head" | "notes" | "stamp"> & {
   requestedAgoMs: number;
   receivedAgoMs: number;
 };
 
-/** Entries that are handed over: for each, the lengths of its label and its body, then those two. */
+/** Entries that are handed over: for each, the lengths of its metadata and its body, and then those two. */
 export function formatEntries(entries: Entry[], nowMs: number): Buffer[] {
-  return entries.flatMap(
-    ({ key, variant, url, tags, status, head, notes, stamp, body, requestedAtMs, receivedAtMs }) => {
-      const ages = { requestedAgoMs: nowMs - requestedAtMs, receivedAgoMs: nowMs - receivedAtMs };
-      const label: Label = { key, variant, url, tags, status, head, notes, stamp, ...ages };
-      const framed = Buffer.from(`${" ".repeat(8)}${JSON.stringify(label)}`);
-      framed.writeUInt32BE(framed.length - 8, 0);
-      framed.writeUInt32BE(body.length, 4);
-      return [framed, body];
-    },
-  );
+  return entries.flatMap((entry) => {
+    const { key, variant, url, tags, status, head, notes, stamp, body } = entry;
+    const ages = { requestedAgoMs: nowMs - entry.requestedAtMs, receivedAgoMs: nowMs - entry.receivedAtMs };
+    const metadata: EntryMetadata = { key, variant, url, tags, status, head, notes, stamp, ...ages };
+    const framed = Buffer.from(`${" ".repeat(8)}${JSON.stringify(metadata)}`);
+    framed.writeUInt32BE(framed.length - 8, 0);
+    framed.writeUInt32BE(body.length, 4);
+    return [framed, body];
+  });
 }
 
 export function* parseEntries(bytes: Buffer, nowMs: number): Generator<Entry> {
@@ -141,8 +137,8 @@ export function* parseEntries(bytes: Buffer, nowMs: number): Generator<Entry> {
     const bodyAt = at + 8 + bytes.readUInt32BE(at);
     const end = bodyAt + bytes.readUInt32BE(at + 4);
     if (end > bytes.length) throw new Error("a handed-over entry is cut short");
-    const label = JSON.parse(bytes.toString("utf8", at + 8, bodyAt)) as Label;
-    const { key, variant, url, tags, status, head, notes, stamp } = label;
+    const metadata = JSON.parse(bytes.toString("utf8", at + 8, bodyAt)) as EntryMetadata;
+    const { key, variant, url, tags, status, head, notes, stamp } = metadata;
     yield {
       key,
       variant,
@@ -152,8 +148,8 @@ export function* parseEntries(bytes: Buffer, nowMs: number): Generator<Entry> {
       head,
       body: bytes.subarray(bodyAt, end),
       notes,
-      requestedAtMs: nowMs - label.requestedAgoMs,
-      receivedAtMs: nowMs - label.receivedAgoMs,
+      requestedAtMs: nowMs - metadata.requestedAgoMs,
+      receivedAtMs: nowMs - metadata.receivedAgoMs,
       stamp,
       checked: 0,
       view: undefined,

@@ -1,20 +1,26 @@
+import { Histogram } from "prom-client";
 import type { Response } from "../http/response.ts";
 import type { Context } from "../runtime/component.ts";
+import { publishCounter, publishGauge } from "../runtime/metrics.ts";
 import type { Entry } from "../store/store.ts";
 import { plainSpelling, type PurgeOrder } from "./log/purge.ts";
-import { publishPurgeMetrics } from "./metrics.ts";
 import type { PurgeService } from "./service.ts";
 import type { PurgeOutcome } from "./sync/pending-acks.ts";
 import { tagsOf } from "./tags.ts";
 
 declare module "../store/store.ts" {
   interface Entry {
-    /** How far into the purge log the entry has been checked. It is 0 on a new entry. */
+    /** The position in the purge log up to which the entry has been checked. It is 0 on a new entry. */
     checked: number;
   }
 }
 
 export type Purgeable = Pick<Entry, "url" | "tags" | "stamp" | "checked" | "requestedAtMs">;
+
+/** Describes a copy that is not in the store, so that the log can say whether it has been purged. */
+export function purgeableOf(url: string, tags: Entry["tags"], from: Pick<Entry, "stamp" | "requestedAtMs">): Purgeable {
+  return { url, tags, stamp: from.stamp, requestedAtMs: from.requestedAtMs, checked: 0 };
+}
 
 /**
  * - `valid`: no purge has touched it.
@@ -26,7 +32,7 @@ export type PurgeStatus = "valid" | "softly-purged" | "unproven" | "purged";
 
 /** What the rest of a site needs from the purge log. */
 export interface Purges {
-  /** Where the log stands. A fill takes this before it asks the origin. It means the same on every replica. */
+  /** The log's current version. A fill takes it before it asks the origin. It means the same on every replica. */
   stamp(): string;
   /** On the hit path. May move the entry's `stamp` forward and set its `checked`. */
   statusOf(entry: Purgeable): PurgeStatus;
@@ -63,13 +69,26 @@ function replyTo(outcome: PurgeOutcome | undefined, maxDelayMs: number): Omit<Pu
 }
 
 export function createPurges({ metrics }: Context, service: PurgeService): Purges {
-  const { log, sync: exchange } = service;
-  const { counts, durations } = publishPurgeMetrics(metrics, service);
+  const { log, sync } = service;
+  const counts = { done: 0, pending: 0, unconfirmed: 0, forbidden: 0, "not-understood": 0 };
+  publishCounter(metrics, "spindrift_purges_total", "Purges that this replica was sent.", "result", counts);
+  publishGauge(metrics, "spindrift_purge_lag_seconds", "How far back this replica may have missed a purge.", (gauge) =>
+    gauge.set(service.status().lagSeconds),
+  );
+  publishGauge(metrics, "spindrift_purge_up_to_date", "1 while the lag is within purge.maxDelay, else 0.", (gauge) =>
+    gauge.set(Number(service.status().upToDate)),
+  );
+  const durations = new Histogram({
+    name: "spindrift_purge_duration_seconds",
+    help: "The time from accepting a purge to answering it.",
+    buckets: [0.001, 0.005, 0.025, 0.1, 0.5, 1, 2.5],
+    registers: [metrics],
+  });
 
   async function submit(orders: PurgeOrder[]): Promise<PurgeReply> {
     const stopTimer = durations.startTimer();
     const outcome = await service.submit(orders);
-    const reply = replyTo(outcome, exchange.peers.maxDelayMs);
+    const reply = replyTo(outcome, sync.peers.maxDelayMs);
     stopTimer();
     counts[RESULTS[reply.status]]++;
     return { ...reply, unreached: outcome?.unreached ?? [] };
@@ -77,7 +96,7 @@ export function createPurges({ metrics }: Context, service: PurgeService): Purge
 
   return {
     stamp: () => log.stamp(),
-    statusOf: (entry) => exchange.statusOf(entry),
+    statusOf: (entry) => sync.statusOf(entry),
     softlyPurgedAtMs: (entry) => log.softlyPurgedAtMs(entry),
     tagsOf,
     submit,

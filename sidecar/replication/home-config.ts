@@ -6,7 +6,7 @@ import { referencesIn } from "../../crds/fields/reference.ts";
 import type { Bundle, SiteConfig } from "../../crds/rendered.ts";
 import { replicaPolicySpec } from "../../crds/replica-policy.ts";
 import { catalogsOf, statementCatalog } from "../database/catalog.ts";
-import { backupKeyOf, type LinkKey } from "./link/keys.ts";
+import { type AuthorizedRemote, backupKeyOf } from "./link/keys.ts";
 
 export const HOME_CONFIG_TOPIC = "terms.1";
 
@@ -18,7 +18,10 @@ const rules = siteSettings.pick({
   responseHeaders: true,
 });
 
-/** What a home's remotes serve by. It is strict: a remote that ignored a rule that it did not know could let anybody in. */
+/**
+ * The part of a home's configuration that governs its remotes. The field names are on the wire and in a remote's saved
+ * copy. It is strict, because a remote that ignored an unknown rule could let anybody in.
+ */
 export const homeConfigSchema = z.strictObject({
   policy: replicaPolicySpec,
   rules,
@@ -34,7 +37,7 @@ export const homeConfigSchema = z.strictObject({
   /** Only a Backup is told these. */
   forBackup: z
     .strictObject({
-      /** The remotes that may link to it, and the keys that they will show. */
+      /** The remotes that may link to it, with their keys. See {@link authorizedRemotesOf}. */
       guests: z.array(
         z.strictObject({ name: z.string(), keys: z.array(z.strictObject({ identity: z.string(), psk: z.base64() })) }),
       ),
@@ -71,9 +74,9 @@ export function homeConfigOf(bundle: Bundle<SiteConfig>): HomeConfig {
   };
 }
 
-export function backupConfigOf(site: SiteSettings, guests: Map<string, { keys: LinkKey[] }>): HomeConfig["forBackup"] {
+export function backupConfigOf(site: SiteSettings, remotes: Map<string, AuthorizedRemote>): HomeConfig["forBackup"] {
   return {
-    guests: Array.from(guests, ([name, { keys }]) => ({
+    guests: Array.from(remotes, ([name, { keys }]) => ({
       name,
       keys: keys.map(backupKeyOf).map(({ identity, psk }) => ({ identity, psk: psk.toString("base64") })),
     })),
@@ -81,6 +84,15 @@ export function backupConfigOf(site: SiteSettings, guests: Map<string, { keys: L
     sitemaps: site.warm?.sitemaps,
     isSecure: site.listeners.some(({ tls }) => tls !== undefined),
   };
+}
+
+/** The remotes that may link to a Backup. Without the home's configuration there are none. */
+export function authorizedRemotesOf(config: HomeConfig | undefined): Map<string, AuthorizedRemote> {
+  const remotes = new Map<string, AuthorizedRemote>();
+  for (const { name, keys } of config?.forBackup?.guests ?? []) {
+    remotes.set(name, { role: "Replica", keys: keys.map((key) => ({ ...key, psk: Buffer.from(key.psk, "base64") })) });
+  }
+  return remotes;
 }
 
 /**

@@ -11,7 +11,7 @@ import { type RequestFilter, requestFilters, type ResponseFilter, responseFilter
 import type { Handler } from "../http/request.ts";
 import { chain, type Stage } from "../http/stage.ts";
 import { purgeMethods } from "../purge/api/purge-methods.ts";
-import type { PurgeApi } from "../purge/api/rules.ts";
+import type { PurgeApi } from "../purge/api/api.ts";
 import { acceptLinks } from "../replication/link/accept-links.ts";
 import type { LinkServer } from "../replication/link/server.ts";
 import type { Remote } from "../replication/remote/remote.ts";

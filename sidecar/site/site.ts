@@ -111,7 +111,7 @@ export function createSite(
   // What uses the cache: other replicas, sites and caches, ESI, and background work.
   const poolServer = config.add(createPoolServer(context, { ...replication, tls: peerTls, cache }));
   const home = config.add(homeOnDemand(context, replication, cache));
-  const linkServer = config.derive(() => home.current?.linkServer ?? remote.current?.backup?.server.linkServer);
+  const linkServer = config.derive(() => home.current?.linkServer ?? remote.current?.backup?.linkServer);
   const queryServer = config.add(queryServerOnDemand(context, hierarchy, { pool, cache, admission, forward }));
   const purgeApi = config.add(createPurgeApi(purges, policy.urlsOf));
   const htcp = config.add(

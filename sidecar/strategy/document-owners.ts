@@ -1,60 +1,60 @@
+import { HOME } from "../purge/sync/sites.ts";
+import type { RpcMethod } from "../runtime/rpc.ts";
 import type { StrategyDependencies } from "./dependencies.ts";
 
 /**
- * Each document has a keeper: the replica of the home that owns its URL. Whoever holds or serves the document tells its
- * keeper so, which is how the origin is asked once, and a strategy chosen once, for all sites.
+ * Each document has an owner: the replica of the home that owns its URL. Every replica that holds or serves the
+ * document reports to that owner, so that the origin is asked once, and a strategy is chosen once, for all sites.
  */
 export interface DocumentRef {
   /** `scheme://authority/target`, as in a cache key. */
   url: string;
 }
 
-export interface OwnerCall<Item, Reply> {
+interface OwnerCall<Item, Reply> {
+  /** The name of the RPC method, both between sites and within the home's pool. */
   name: string;
-  /** Whether this replica's items are for its home's keepers, and not those of its own pool. */
+  /** Whether this replica's items go to the owners at its home, and not to those in its own pool. */
   isForHome(): boolean;
-  /** Runs on the keeper, and gives a reply for each item. `site` is the remote's name, or empty for its own. */
-  keep(items: Item[], site: string): Promise<Reply[]>;
+  /** Runs on the owner, and gives a reply for each item. `site` is the remote's name, or empty for the owner's own. */
+  handle(items: Item[], site: string): Reply[] | Promise<Reply[]>;
 }
 
-/** Gives a reply for each item, or null where its keeper was not reached before the signal. Never rejects. */
+/** Gives a reply for each item, or null where its owner was not reached before the signal. Never rejects. */
 export type CallOwners<Item, Reply> = (items: Item[], signal: AbortSignal) => Promise<(Reply | null)[]>;
 
-export function openOwnerCall<Item extends DocumentRef, Reply>(
+export function registerOwnerCall<Item extends DocumentRef, Reply>(
   { pool, links }: Pick<StrategyDependencies, "pool" | "links">,
-  { name, isForHome, keep }: OwnerCall<Item, Reply>,
+  { name, isForHome, handle }: OwnerCall<Item, Reply>,
 ): CallOwners<Item, Reply> {
-  async function spread(items: Item[], site: string): Promise<(Reply | null)[]> {
+  const toHome: RpcMethod<Item[], (Reply | null)[]> = { name };
+  const toOwner: RpcMethod<{ items: Item[]; site: string }, Reply[]> = { name };
+
+  async function fanOut(items: Item[], site: string, signal?: AbortSignal): Promise<(Reply | null)[]> {
     const replies = new Map<Item, Reply | undefined>();
-    const calls = Array.from(
-      Map.groupBy(items, ({ url }) => pool.ownerOf(url)),
-      async ([keeper, own]) => {
-        const answered = (await pool.rpc.call(keeper, name, { items: own, site })) as Reply[];
-        own.forEach((item, index) => replies.set(item, answered[index]));
-      },
-    );
+    const byOwner = Map.groupBy(items, ({ url }) => pool.ownerOf(url));
+    const calls = Array.from(byOwner, async ([owner, owned]) => {
+      const response = await pool.rpc.call(owner, toOwner, { items: owned, site }, signal);
+      owned.forEach((item, index) => replies.set(item, response[index]));
+    });
     await Promise.allSettled(calls);
     return items.map((item) => replies.get(item) ?? null);
   }
 
-  pool.rpc.answer(name, ({ items, site }: { items: Item[]; site: string }) => keep(items, site));
-  links.handle(name, (items, { site }) => spread(items as Item[], site));
+  pool.rpc.handle(toOwner, ({ items, site }) => handle(items, site));
+  links.rpc.handle(toHome, (items, { site }) => fanOut(items, site));
   return async (items, signal) => {
     if (items.length === 0) return [];
-    const told = isForHome() ? (links.call(name, items, signal) as Promise<(Reply | null)[]>) : spread(items, "");
-    const { promise, resolve } = Promise.withResolvers<(Reply | null)[]>();
-    const giveUp = (): void => resolve(items.map(() => null));
-    signal.addEventListener("abort", giveUp);
-    told.then(resolve, giveUp);
-    return promise.finally(() => signal.removeEventListener("abort", giveUp));
+    if (!isForHome()) return fanOut(items, "", signal);
+    return links.rpc.call(HOME, toHome, items, signal).catch(() => items.map(() => null));
   };
 }
 
 /** Well under what a call may carry, even if every character must be escaped. */
 const BATCH_BYTES = 128 * 1024;
 
-/** Takes items only as each batch is asked for, so that none has waited for the batches before it. */
-export function* batchesOf<Item>(items: Iterable<Item | undefined>, most: number): Generator<Item[]> {
+/** Reads the items lazily, so that a batch is current when it is sent. An undefined item is skipped. */
+export function* batchesOf<Item>(items: Iterable<Item | undefined>, maxItems: number): Generator<Item[]> {
   let batch: Item[] = [];
   let bytes = 0;
   let seen = 0;
@@ -63,8 +63,8 @@ export function* batchesOf<Item>(items: Iterable<Item | undefined>, most: number
       batch.push(item);
       bytes += JSON.stringify(item).length;
     }
-    // An empty batch lets the caller yield to clients while it passes over many that are of no interest.
-    if (batch.length < most && bytes < BATCH_BYTES && ++seen < 500) continue;
+    // An empty batch lets the caller yield to clients during a long stretch of skipped items.
+    if (batch.length < maxItems && bytes < BATCH_BYTES && ++seen < 500) continue;
     yield batch;
     [batch, bytes, seen] = [[], 0, 0];
   }

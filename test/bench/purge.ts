@@ -106,7 +106,7 @@ async function measurePool(plan: typeof FULL) {
   await timeAcks(pool, "warm-up", samples);
   const stages = { "almost empty": await timeAcks(pool, "empty", samples) };
   await inParallel(entries - hot, (index) => pool.get(index, `/cold/${index}/`));
-  // A replica keeps its own copy of what it has borrowed three times.
+  // A replica keeps its own copy of what it has fetched from a peer three times.
   await inParallel(hot, async (index) => {
     for (let times = 0; times < 4; times++) await pool.get(0, `/images/${index}`);
   });

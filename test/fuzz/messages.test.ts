@@ -69,14 +69,14 @@ test("a purge message that a site lets in leaves its log able to purge, and to p
       return;
     }
     letIn++;
-    const { purges: records, lacked, check, forgottenMs } = message.ask ?? message.answer;
+    const { purges: records, missing, check, forgottenMs } = message.request ?? message.response;
     const log = new PurgeLog("own", () => 100);
-    log.raise({ forgottenMs });
-    log.learn((records ?? lacked?.purges ?? []).map(fromRecord));
+    log.advanceHorizon({ forgottenMs });
+    log.merge((records ?? missing?.purges ?? []).map(fromRecord));
     const copy = { url: "h/b", tags: [], stamp: log.stamp(), requestedAtMs: 0, checked: 0 };
     log.accept({ effect: "hard", scope: "url", names: ["h/b"] });
     expect(log.statusOf(copy)).toBe("purged");
-    const sent = log.lackedBy(parseVector(check?.vector ?? "")).map(toRecord);
+    const sent = log.missingFrom(parseVector(check?.vector ?? "")).map(toRecord);
     parseBridgeMessage({ to: "edge/a", ask: { ...ask, purges: [...sent] } });
   };
   fc.assert(fc.property(damagedJson({ to: "home/a", ask }, { to: "home/a", answer }), holds), effort(600));

@@ -39,7 +39,7 @@ export async function until(holds: () => unknown) {
 
 /**
  * Whole replicas in this process, before one scripted origin, with a relay on each path between two of them. The pool
- * plays the member list's part. Ages and leases go by `clock`; beats and patience take real time. Loopback may purge.
+ * plays the member list's part. Ages and leases go by `clock`; ticks and timeouts take real time. Loopback may purge.
  */
 export async function startPool({ replicas: count = 3, clock = new TestClock(), ...options }: PoolOptions = {}) {
   const origin = await startOrigin({ clock });
@@ -51,7 +51,7 @@ export async function startPool({ replicas: count = 3, clock = new TestClock(), 
   /** Those that are running, oldest first. */
   const replicas = [];
   let current: BundleOptions = options;
-  let runs = 0;
+  let starts = 0;
 
   const named = (name: string) => replicas.find((replica) => replica.name === name);
   const linksOf = (one, others = [...names].map((name) => ({ name }))) =>
@@ -71,7 +71,7 @@ export async function startPool({ replicas: count = 3, clock = new TestClock(), 
     for (const { host } of replicas) host.setMembers([...members.values()]);
   }
 
-  async function wire(name: string) {
+  async function addRelays(name: string) {
     if (names.has(name)) return;
     const others = [...names];
     names.add(name);
@@ -83,18 +83,18 @@ export async function startPool({ replicas: count = 3, clock = new TestClock(), 
 
   /** Starts a replica, and resolves when it is ready and listed so. Give a stopped one's `name` and `dataDir` to restart it. */
   async function add({ name = `replica-${names.size}`, dataDir, poolKey, cutFrom = [] }: JoinOptions = {}) {
-    // A run is told from the one before by when it started.
-    clock.advance(runs < count ? 0 : 0.001);
-    dataDir ??= join(folder.path, `run-${runs}`);
-    runs++;
+    // A process is told from the one before by when it started.
+    clock.advance(starts < count ? 0 : 0.001);
+    dataDir ??= join(folder.path, `run-${starts}`);
+    starts++;
     mkdirSync(dataDir, { recursive: true });
-    await wire(name);
+    await addRelays(name);
     for (const link of linksOf({ name }, cutFrom)) link.hold();
 
     const context = testContext({ clock, replica: name, dataDir, members: null });
     let isDead = false;
     const route = (address: string) => {
-      if (isDead) return grave.address;
+      if (isDead) return deadEnd.address;
       const link = links.get(`${name} ${nameAt.get(address)}`);
       // Where nothing listens, the refusal must be the system's own.
       return link && (link.isHeld() || named(nameAt.get(address))?.peer === address) ? link.address : address;
@@ -143,9 +143,9 @@ export async function startPool({ replicas: count = 3, clock = new TestClock(), 
         list(replica);
       },
 
-      /** As on SIGKILL: nobody hears another word, it stays listed, and `dataDir` becomes a copy of its folder as it was. */
+      /** As on SIGKILL: it sends nothing more, it stays listed, and `dataDir` becomes a copy of its folder as it was. */
       async kill() {
-        replica.dataDir = join(folder.path, `remains-${runs++}`);
+        replica.dataDir = join(folder.path, `remains-${starts++}`);
         cpSync(dataDir, replica.dataDir, { recursive: true });
         isDead = true;
         remove();
@@ -166,7 +166,7 @@ export async function startPool({ replicas: count = 3, clock = new TestClock(), 
       const { members: seen, purges } = replica.status().pool;
       return purges.upToDate && replicas.every(({ name }) => seen.some((one) => one.name === name && one.answering));
     });
-  /** Resolves when every running replica is up to date and hears all the others. */
+  /** Resolves when every running replica is up to date and reaches all the others. */
   const settled = () => until(isSettled);
 
   function ownerOf(target: string) {
@@ -174,7 +174,7 @@ export async function startPool({ replicas: count = 3, clock = new TestClock(), 
     return replicas.toSorted((a, b) => score(b.name) - score(a.name))[0];
   }
 
-  const grave = await startLink(() => undefined);
+  const deadEnd = await startLink(() => undefined);
   for (let index = 0; index < count; index++) await add();
   // A remote that has no link is never up to date.
   await until(() => isSettled() || replicas.some((replica) => replica.status().replicaOf?.state === "Down"));
@@ -222,7 +222,7 @@ export async function startPool({ replicas: count = 3, clock = new TestClock(), 
       for (const link of links.values()) link.reset();
       for (const link of links.values()) link.release();
       await Promise.all(running.map(({ role }) => role.drain(0)));
-      for (const link of [grave, ...links.values()]) link.close();
+      for (const link of [deadEnd, ...links.values()]) link.close();
       folder[Symbol.dispose]();
     },
   };

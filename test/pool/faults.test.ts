@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test } from "vitest";
 import { startPool, until } from "../harness/pool.ts";
-import { borrows, pages, servePages, sweep, waiting } from "./traffic.ts";
+import { peerFetches, pages, servePages, sweep, waiting } from "./traffic.ts";
 
 const FAULTS = [
   ["dead", (_pool, owner) => owner.kill()],
@@ -19,7 +19,7 @@ test.each(FAULTS)("with a %s owner there is no error, one fill, and one attempt 
   expect([answers.map(({ body }) => body), pool.origin.count(first)]).toEqual([[first, first], 1]);
 
   expect(await sweep({ replicas: others }, rest)).toEqual([]);
-  for (const replica of others) expect(await borrows(replica, "failed")).toBeLessThanOrEqual(2);
+  for (const replica of others) expect(await peerFetches(replica, "failed")).toBeLessThanOrEqual(2);
 });
 
 test.each(FAULTS)("an owner that is %s while the origin thinks costs no error", async (_, strike) => {
@@ -35,7 +35,7 @@ test.each(FAULTS)("an owner that is %s while the origin thinks costs no error", 
   await struck;
 });
 
-/** Strikes the owner when a borrower's client has read "first ", and gives what that client reads after it. */
+/** Strikes the owner when another replica's client has read "first ", and gives what that client reads after it. */
 async function restAfter(strike, body: string, headers = {}) {
   await using pool = await startPool();
   const held = pool.origin.hold("/a");
@@ -88,7 +88,7 @@ test("an owner that thaws is asked again", async () => {
   await until(async () => {
     await other.purge("/a");
     await other.get("/a");
-    return (await borrows(other, "fill")) > 0;
+    return (await peerFetches(other, "fill")) > 0;
   });
   expect((await owner.get("/a")).cacheStatus).toMatch(/^spindrift; hit/);
 });

@@ -3,7 +3,7 @@ import { brotliDecompressSync, gunzipSync, gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
 import { startPool, until } from "../harness/pool.ts";
 import { startSite } from "../harness/site.ts";
-import { borrows, pages, serveFile, servePages, sweep, times, waiting } from "./traffic.ts";
+import { peerFetches, pages, serveFile, servePages, sweep, times, waiting } from "./traffic.ts";
 
 const everywhere = (pool, each: number, ask) =>
   Promise.all(pool.replicas.flatMap((replica) => times(each, (index) => ask(replica, index))));
@@ -133,7 +133,7 @@ test("stale copies on every replica lead to one refresh in the background", asyn
   expect(pool.origin.count("/a")).toBe(2);
 });
 
-test("a copy is as old on the borrower as on its owner", async () => {
+test("a copy is as old on the replica that fetched it as on its owner", async () => {
   await using pool = await startPool();
   pool.origin.answer("/a", "body", { maxAge: 60 });
   await pool.ownerOf("/a").get("/a");
@@ -185,7 +185,7 @@ test("a hot entry is served by whichever replica is asked, and a cold one is not
   pool.origin.answer("/a", "body", { maxAge: 60 });
   const [other] = pool.othersThan("/a");
   for (let round = 0; round < 10; round++) await other.get("/a");
-  expect(await borrows(other)).toBe(3);
+  expect(await peerFetches(other)).toBe(3);
   pool.cut(other);
   expect((await other.get("/a")).cacheStatus).toBe("spindrift; hit; ttl=60");
   expect(pool.origin.count("/a")).toBe(1);

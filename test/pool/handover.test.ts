@@ -45,13 +45,13 @@ test("scaling from 3 to 2 to 5, and then to 1 at once, refetches nothing", async
   expect(await refetched(pool)).toBe(0);
 });
 
-test("an heir that is frozen is passed over", async () => {
+test("a successor that is frozen is passed over", async () => {
   await using pool = await warmPool();
-  const [leaving, frozen, heir] = pool.replicas;
+  const [leaving, frozen, successor] = pool.replicas;
   const owned = TARGETS.filter((target) => pool.ownerOf(target) === leaving).length;
   pool.cut(frozen, [leaving]);
   await leaving.stop();
-  expect(await heir.metric("spindrift_pool_handover_entries_total", { direction: "received" })).toBe(owned);
+  expect(await successor.metric("spindrift_pool_handover_entries_total", { direction: "received" })).toBe(owned);
 });
 
 test("variants, slices, ages and tags survive a handover, and what was purged does not", async () => {
@@ -68,15 +68,18 @@ test("variants, slices, ages and tags survive a handover, and what was purged do
   await old.purge("/gone");
   pool.origin.answer("/gone", "new", { maxAge: 60 });
   await pool.advance(20);
-  const heir = await pool.add();
+  const successor = await pool.add();
   await old.stop();
 
-  expect((await shapes(heir)).map(({ body, headers }) => `${body} ${headers.age}`)).toEqual(["round 20", "flat 20"]);
-  expect((await heir.get("/file")).bytes.equals(file)).toBe(true);
+  expect((await shapes(successor)).map(({ body, headers }) => `${body} ${headers.age}`)).toEqual([
+    "round 20",
+    "flat 20",
+  ]);
+  expect((await successor.get("/file")).bytes.equals(file)).toBe(true);
   expect(pool.origin.requests).toHaveLength(4);
-  expect((await heir.get("/gone")).body).toBe("new");
-  await heir.purge("/", { "Surrogate-Key": "tag" });
-  await shapes(heir);
+  expect((await successor.get("/gone")).body).toBe("new");
+  await successor.purge("/", { "Surrogate-Key": "tag" });
+  await shapes(successor);
   expect(pool.origin.count("/a")).toBe(4);
 });
 

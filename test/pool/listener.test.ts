@@ -11,20 +11,20 @@ import { send } from "../harness/client.ts";
 import { HOST, startPool } from "../harness/pool.ts";
 import { pages, servePages, sweep } from "./traffic.ts";
 
-function channelWith(poolKey = bundleOf().secrets.poolKey) {
-  const channel = new PeerTls();
-  channel.setPoolKey(poolKey);
-  return channel;
+function tlsWith(poolKey = bundleOf().secrets.poolKey) {
+  const tls = new PeerTls();
+  tls.setPoolKey(poolKey);
+  return tls;
 }
 
-async function post(channel: PeerTls, { peer }, path: string, body: object) {
+async function post(tls: PeerTls, { peer }, path: string, body: object) {
   const headers = { "content-type": "application/json" };
-  const call = request({ method: "POST", path, headers, createConnection: () => channel.dial(peer) });
+  const call = request({ method: "POST", path, headers, createConnection: () => tls.dial(peer) });
   return (await once(call.end(JSON.stringify(body)), "response"))[0];
 }
 
 /** Written out, since releases that share a pool must go on reading it. */
-const LOAN_V1 = {
+const FETCH_V1 = {
   asker: "older",
   storedOnly: false,
   key: `http://${HOST}/a`,
@@ -46,18 +46,18 @@ test("only a holder of the pool's key is answered", async () => {
   await using pool = await startPool({ replicas: 1 });
   const [replica] = pool.replicas;
   pool.origin.answer("/a", "body", { maxAge: 60 });
-  await expect(post(channelWith("another key"), replica, "/v1/borrow", LOAN_V1)).rejects.toThrow(/SSL|alert/);
+  await expect(post(tlsWith("another key"), replica, "/v1/borrow", FETCH_V1)).rejects.toThrow(/SSL|alert/);
   await expect(send(replica.peer, "/v1/borrow", { method: "POST" })).rejects.toThrow(/hang up|ECONNRESET|Parse/);
   expect(pool.origin.requests).toEqual([]);
 
-  const lent = await post(channelWith(), replica, "/v1/borrow", { ...LOAN_V1, fromALaterRelease: true });
-  const { response, hit } = parsePeerResponse(lent.headers["spindrift-head"], Buffer.concat(await lent.toArray()), 0);
+  const reply = await post(tlsWith(), replica, "/v1/borrow", { ...FETCH_V1, fromALaterRelease: true });
+  const { response, hit } = parsePeerResponse(reply.headers["spindrift-head"], Buffer.concat(await reply.toArray()), 0);
   expect([response.status, String(response.body), hit]).toEqual([200, "body", false]);
 });
 
 test("the peers' paths mean nothing on a client listener", async () => {
   await using pool = await startPool({ replicas: 1 });
-  const answer = await pool.replicas[0].request("/v1/borrow", { method: "POST", body: JSON.stringify(LOAN_V1) });
+  const answer = await pool.replicas[0].request("/v1/borrow", { method: "POST", body: JSON.stringify(FETCH_V1) });
   expect([answer.body, pool.origin.requests.map(({ target }) => target)]).toEqual(["not scripted", ["/v1/borrow"]]);
 });
 
@@ -72,13 +72,13 @@ test("a replica with another key gets nothing from the pool and gives nothing, a
 
 test("a request in an unknown protocol is told which ones are spoken", async () => {
   await using pool = await startPool({ replicas: 1 });
-  const refusal = await post(channelWith(), pool.replicas[0], "/v2/borrow", {});
+  const refusal = await post(tlsWith(), pool.replicas[0], "/v2/borrow", {});
   expect([refusal.statusCode, await json(refusal)]).toEqual([404, { protocols: ["v1"] }]);
 });
 
 test("a member that no longer speaks this protocol is passed over, and the status says why", async () => {
   await using pool = await startPool({ replicas: 1 });
-  await using future = createServer(channelWith().serverOptions(), (_, response) => response.writeHead(404).end());
+  await using future = createServer(tlsWith().serverOptions(), (_, response) => response.writeHead(404).end());
   await once(future.listen(0, "127.0.0.1"), "listening");
   servePages(pool);
   pool.list({ name: "future", peer: `127.0.0.1:${future.address().port}` }, "ready");

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { startPool } from "../harness/pool.ts";
-import { borrows, times, waiting } from "./traffic.ts";
+import { peerFetches, times, waiting } from "./traffic.ts";
 
 const PERSONAL = [
   ["private", { "Cache-Control": "private, max-age=60" }],
@@ -59,7 +59,7 @@ test("requests that cannot be cached make no detour through a peer", async () =>
   for (const headers of [{ Cookie: "session=1" }, { Authorization: "Bearer 1" }, { "X-Live": "1" }]) {
     await other.get("/a", headers);
   }
-  expect([await borrows(other), pool.origin.count("/a")]).toEqual([0, 4]);
+  expect([await peerFetches(other), pool.origin.count("/a")]).toEqual([0, 4]);
 });
 
 test("a URL whose response turns out to be private makes one detour, and no more until it is shared again", async () => {
@@ -67,13 +67,13 @@ test("a URL whose response turns out to be private makes one detour, and no more
   pool.origin.answer("/a", "mine", { headers: { "Cache-Control": "private" } });
   const [other] = pool.othersThan("/a");
   for (let round = 0; round < 5; round++) await other.get("/a");
-  expect([await borrows(other), pool.origin.count("/a")]).toEqual([1, 5]);
+  expect([await peerFetches(other), pool.origin.count("/a")]).toEqual([1, 5]);
 
   pool.origin.answer("/a", "ours", { maxAge: 60 });
   await other.get("/a");
   await pool.advance(61);
   await other.get("/a");
-  expect(await borrows(other)).toBe(2);
+  expect(await peerFetches(other)).toBe(2);
 });
 
 test("a page that is validated for every request makes one detour", async () => {
@@ -81,5 +81,5 @@ test("a page that is validated for every request makes one detour", async () => 
   pool.origin.answer("/a", "body", { headers: { "Cache-Control": "no-cache", ETag: '"1"' } });
   const [other] = pool.othersThan("/a");
   for (let round = 0; round < 5; round++) await other.get("/a");
-  expect([await borrows(other), pool.origin.count("/a")]).toEqual([1, 5]);
+  expect([await peerFetches(other), pool.origin.count("/a")]).toEqual([1, 5]);
 });

@@ -28,7 +28,7 @@ export function serveFile({ origin }, content: Buffer) {
 export const waiting = ({ replicas }, count: number) =>
   until(() => replicas.reduce((sum, replica) => sum + replica.status().cache.waiting, 0) === count);
 
-export const borrows = (replica, result?: string) =>
+export const peerFetches = (replica, result?: string) =>
   replica.metric("spindrift_pool_borrows_total", result && { result });
 
 /** Asks for each target at a replica that `shift` picks, a few at a time, and gives the targets that came back wrong. */

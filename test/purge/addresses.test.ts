@@ -11,7 +11,7 @@ function pods(wildcard: string) {
   const clock = new TestClock();
   const running = new Map();
   const post = [];
-  let runs = 0;
+  let incarnations = 0;
   function deliver() {
     while (post.length > 0) post.shift()();
   }
@@ -20,37 +20,37 @@ function pods(wildcard: string) {
     kill: (name) => running.delete(peerOf(name)),
     start(name) {
       clock.advance(0.01);
-      const exchange = new PurgeSync({
-        self: { name, address: wildcard, lineage: name, startedMs: clock.nowMs() },
-        log: new PurgeLog(`run${++runs}`, () => clock.nowMs()),
+      const sync = new PurgeSync({
+        self: { name, address: wildcard, journalId: name, startedMs: clock.nowMs() },
+        log: new PurgeLog(`run${++incarnations}`, () => clock.nowMs()),
         clock,
         realMs: () => clock.steadyMs(),
         maxDelayMs: 10_000,
         persist() {},
-        send(address, ask, refused) {
-          // A new pod's own first connections may be slower than word of it.
-          if (exchange.self.address === wildcard) return;
+        send(address, request, onRefused) {
+          // A new pod's own first connections may be slower than gossip about it.
+          if (sync.self.address === wildcard) return;
           post.push(() => {
-            const other = address === wildcard ? exchange : running.get(address);
-            const answer = other ? other.answer(ask) : refused();
-            if (answer) exchange.hear(answer);
+            const other = address === wildcard ? sync : running.get(address);
+            const response = other ? other.handleRequest(request) : onRefused();
+            if (response) sync.handleResponse(response);
           });
         },
       });
-      running.set(peerOf(name), exchange);
-      return exchange;
+      running.set(peerOf(name), sync);
+      return sync;
     },
-    list(exchange, names = ["a", "b", "c"]) {
-      exchange.self.address = peerOf(exchange.self.name);
-      exchange.setMembers(MEMBERS.filter(({ name }) => names.includes(name)));
+    list(sync, names = ["a", "b", "c"]) {
+      sync.self.address = peerOf(sync.self.name);
+      sync.setMembers(MEMBERS.filter(({ name }) => names.includes(name)));
       deliver();
     },
-    unreachedBy(exchange) {
+    unreachedBy(sync) {
       let unreached;
-      for (let beat = 0; beat < 12; beat++) {
-        if (beat === 4) exchange.submit([{ effect: "hard", scope: "url", names: ["h/"] }], (r) => ({ unreached } = r));
+      for (let tick = 0; tick < 12; tick++) {
+        if (tick === 4) sync.submit([{ effect: "hard", scope: "url", names: ["h/"] }], (r) => ({ unreached } = r));
         clock.advance(0.5);
-        for (const each of running.values()) each.beat();
+        for (const each of running.values()) each.tick();
         deliver();
       }
       return unreached;
@@ -58,17 +58,20 @@ function pods(wildcard: string) {
   };
 }
 
-test.each(["[::]:7000", "0.0.0.0:7000"])("word of a pod that knows itself only as %s does not hide it", (wildcard) => {
-  const pool = pods(wildcard);
-  const [a, c] = [pool.start("a"), pool.start("c")];
-  pool.list(a);
-  const b = pool.start("b");
-  pool.list(c);
-  a.check(peerOf("c"));
-  pool.deliver();
-  pool.list(b);
-  expect(pool.unreachedBy(a)).toEqual([]);
-});
+test.each(["[::]:7000", "0.0.0.0:7000"])(
+  "gossip about a pod that knows itself only as %s does not hide it",
+  (wildcard) => {
+    const pool = pods(wildcard);
+    const [a, c] = [pool.start("a"), pool.start("c")];
+    pool.list(a);
+    const b = pool.start("b");
+    pool.list(c);
+    a.check(peerOf("c"));
+    pool.deliver();
+    pool.list(b);
+    expect(pool.unreachedBy(a)).toEqual([]);
+  },
+);
 
 test("a pod that dies before it knows its address is found again where the list has it", () => {
   const pool = pods("[::]:7000");
@@ -83,21 +86,21 @@ test("a pod that dies before it knows its address is found again where the list 
 });
 
 /** `b` speaks to `a` before it knows its address, and the list that `a` has never names it. */
-function strangers() {
+function withUnlistedPod() {
   const pool = pods("[::]:7000");
   const [a, b] = ["a", "b"].map(pool.start);
   pool.list(a, ["a"]);
-  a.meet({ ...b.self });
+  a.addPeer({ ...b.self });
   return { pool, a, b };
 }
 
 test("a purge names a pod that is known only by its wildcard as unreached", () => {
-  const { pool, a } = strangers();
+  const { pool, a } = withUnlistedPod();
   expect(pool.unreachedBy(a)).toEqual(["b"]);
 });
 
 test("a pod that learns its address is reached there, though the list here lacks it", () => {
-  const { pool, a, b } = strangers();
+  const { pool, a, b } = withUnlistedPod();
   pool.list(b, ["a", "b"]);
   expect(pool.unreachedBy(a)).toEqual([]);
   pool.unreachedBy(a);

@@ -94,7 +94,7 @@ test("a second purge of a URL catches the refill that followed the first", async
   }
 });
 
-test("a copy from a peer that has not heard yet is not used", async () => {
+test("a copy from a peer that lacks the purge is not used", async () => {
   await using pool = await startPool({ site: { purge: { from: ["127.0.0.0/8"], maxDelay: "1s" } } });
   const owner = pool.ownerOf("/p");
   const [asker, purger] = pool.othersThan("/p");
@@ -107,7 +107,7 @@ test("a copy from a peer that has not heard yet is not used", async () => {
   await until(() => asker.status().pool.purges.kept === 1);
   expect((await asker.get("/p")).body).toBe("new");
   expect((await purging).body).toContain(owner.name);
-  // It hears by way of the third replica.
+  // It gets the purge by way of the third replica.
   await until(() => owner.status().pool.purges.kept === 1);
   expect((await owner.get("/p")).body).toBe("new");
 });

@@ -8,7 +8,7 @@ import { testContext } from "../harness/context.ts";
 
 const BYTES = 10_000;
 
-/** One run on the context's folder. */
+/** One process on the context's folder. */
 function start({ host, log: logger }, source: string) {
   const log = new PurgeLog(source, () => 0, { ...LOG_LIMITS, bytes: BYTES });
   const journal = new PurgeJournal(host.dataDir, log, logger, BYTES);
@@ -31,7 +31,7 @@ const rewrite = (opened: object) => (text: string) =>
     return `${crc32(changed).toString(16).padStart(8, "0")} ${changed}`;
   });
 
-test("a run that never closed its journal passes every purge on, in bounded space", async () => {
+test("a process that never closed its journal passes every purge on, in bounded space", async () => {
   await using context = testContext();
   using first = start(context, "first");
   const ancient = first.copyOf("h/0");
@@ -63,7 +63,7 @@ test.for<[string, (text: string) => string]>([
   expect([second.loss, third.loss]).toEqual([reason, undefined]);
 });
 
-test("purging goes on where the journal cannot be written, and the next run is told", async () => {
+test("purging goes on where the journal cannot be written, and the next process is told", async () => {
   await using context = testContext();
   const blocker = join(context.host.dataDir, "purges");
   writeFileSync(blocker, "a file in the folder's place");

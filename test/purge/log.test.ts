@@ -7,10 +7,10 @@ const hard = (scope: PurgeOrder["scope"], ...names: string[]): PurgeOrder => ({ 
 const copyOf = (log: PurgeLog, url: string) => ({ url, tags: [], stamp: log.stamp(), requestedAtMs: 0, checked: 0 });
 
 test("a copy meets only the latest of a source's purges of one name, however many there were", () => {
-  const marks = new PurgeIndex();
+  const index = new PurgeIndex();
   const orders = [hard("url", "h/a/b"), hard("prefix", "h/a/"), hard("tag", "t"), hard("everything")];
-  for (let seq = 1; seq <= 10_000; seq++) marks.add({ ...orders[seq % 4], source: "s", seq, atMs: seq, position: seq });
-  const found = marks.find("h/a/b", ["t"], 0).map(({ seq }) => seq);
+  for (let seq = 1; seq <= 10_000; seq++) index.add({ ...orders[seq % 4], source: "s", seq, atMs: seq, position: seq });
+  const found = index.find("h/a/b", ["t"], 0).map(({ seq }) => seq);
   expect(found.toSorted((a, b) => a - b)).toEqual([9997, 9998, 9999, 10_000]);
 });
 
@@ -30,8 +30,8 @@ test("a stamp does not grow with the replicas that have come and gone", () => {
   const log = new PurgeLog("s", () => 0);
   const copy = copyOf(log, "h/kept");
   for (let hour = 1; hour <= 1000; hour++) {
-    log.learn([{ ...hard("url", "h/other"), source: `run-${hour}`, seq: 1, atMs: hour * 3_600_000 }]);
-    log.settle(10_000);
+    log.merge([{ ...hard("url", "h/other"), source: `run-${hour}`, seq: 1, atMs: hour * 3_600_000 }]);
+    log.compact(10_000);
     expect(log.statusOf(copy)).toBe("valid");
   }
   expect(log.stamp().length).toBeLessThan(64);
@@ -44,6 +44,6 @@ test.for([
 ])("a purge whose %s only a later release knows has everything revalidated", ([, record]) => {
   const log = new PurgeLog("s", () => 0);
   const copy = copyOf(log, "h/page");
-  log.learn([fromRecord(record)]);
+  log.merge([fromRecord(record)]);
   expect([log.statusOf(copy), log.statusOf(copyOf(log, "h/page"))]).toEqual(["unproven", "valid"]);
 });

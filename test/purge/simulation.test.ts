@@ -10,10 +10,10 @@ const HISTORIES = Number(process.env.PURGE_HISTORIES ?? 2000);
 const LINKED: Settings["remotes"][] = [{ a: true }, { a: false }, { a: true, b: false }, { a: true, b: true }];
 const SHAPES = { "a pool": [undefined], "linked sites": LINKED };
 
-function search(layouts: Settings["remotes"][], histories: number, plant?: Settings["plant"]) {
+function search(layouts: Settings["remotes"][], histories: number, injectBug?: Settings["injectBug"]) {
   const seen = { done: 0, pending: 0, hits: 0 };
   for (let seed = 1; seed <= histories; seed++) {
-    const history = play(seed, { plant, remotes: layouts[seed % layouts.length] });
+    const history = play(seed, { injectBug, remotes: layouts[seed % layouts.length] });
     for (const kind of Object.keys(seen)) seen[kind] += history[kind];
   }
   return seen;
@@ -33,31 +33,30 @@ test("a seed always gives the same history", () => {
 });
 
 describe("the simulation catches", () => {
-  const BUGS: Record<string, Settings["plant"]> = {
-    "an answer that does not wait for the others"({ exchange }) {
-      const submit = exchange.submit.bind(exchange);
-      exchange.submit = (orders, done) => submit(orders, () => {}) ?? done({ unreached: [], isBounded: true });
+  const BUGS: Record<string, Settings["injectBug"]> = {
+    "an answer that does not wait for the others"({ sync }) {
+      const submit = sync.submit.bind(sync);
+      sync.submit = (orders, done) => submit(orders, () => {}) ?? done({ unreached: [], isBounded: true });
     },
-    "a lease that never ends"({ exchange }) {
-      exchange.lease.holds = () => true;
+    "a lease that never ends"({ sync }) {
+      sync.lease.holds = () => true;
     },
-    "a lease that any one replica can renew"({ exchange: { peers: contacts } }) {
-      const heardMs = contacts.heardMs.bind(contacts);
-      contacts.heardMs = (among) =>
-        Math.max(heardMs(among), ...contacts.everyone.values().map((contact) => contact.heardMs));
+    "a lease that any one replica can renew"({ sync: { peers } }) {
+      const syncedMs = peers.syncedMs.bind(peers);
+      peers.syncedMs = (among) => Math.max(syncedMs(among), ...peers.all.values().map((peer) => peer.syncedMs));
     },
-    "a lost replica that is forgotten without a doubt"({ exchange }) {
-      exchange.peers.onLost = () => {};
+    "a lost replica that is forgotten without a revalidation"({ sync }) {
+      sync.peers.removeAllListeners("lost");
     },
-    "a restart that forgets whom it must hear from"({ exchange }) {
-      exchange.resume = () => {};
+    "a restart that forgets whom it must sync with"({ sync }) {
+      sync.resume = () => {};
     },
     "a journal that is not written"({ log }) {
-      log.onAdd = () => {};
+      log.removeAllListeners("added");
     },
     "a copy that is stamped when it arrives"({ log }) {
-      const judge = log.statusOf.bind(log);
-      log.statusOf = (copy) => judge(copy.checked === 0 ? Object.assign(copy, { stamp: log.stamp() }) : copy);
+      const statusOf = log.statusOf.bind(log);
+      log.statusOf = (copy) => statusOf(copy.checked === 0 ? Object.assign(copy, { stamp: log.stamp() }) : copy);
     },
   };
 
@@ -65,25 +64,24 @@ describe("the simulation catches", () => {
     expect(() => search(SHAPES["a pool"], 2000, BUGS[name])).toThrow(/serves the old body/);
   });
 
-  const BUGS_BETWEEN_SITES: Record<string, Settings["plant"]> = {
-    "a 200 that leaves out a site with no link"({ exchange }) {
-      const setSites = exchange.setSites.bind(exchange);
-      exchange.setSites = (sites, atHome) => setSites({ ...sites, others: [] }, atHome);
-      exchange.setSites(exchange.peers.sites);
+  const BUGS_BETWEEN_SITES: Record<string, Settings["injectBug"]> = {
+    "a 200 that leaves out a site with no link"({ sync }) {
+      const setSites = sync.setSites.bind(sync);
+      sync.setSites = (sites, atHome) => setSites({ ...sites, others: [] }, atHome);
+      sync.setSites(sync.peers.sites);
     },
-    "a home that does not wait for a remote that takes purges"({ exchange: { peers: contacts } }) {
-      const heardMs = contacts.heardMs.bind(contacts);
-      contacts.heardMs = (among = () => true) =>
-        heardMs((contact) => among(contact) && (contact.site ?? HOME) === HOME);
+    "a home that does not wait for a remote that takes purges"({ sync: { peers } }) {
+      const syncedMs = peers.syncedMs.bind(peers);
+      peers.syncedMs = (among = () => true) => syncedMs((peer) => among(peer) && (peer.site ?? HOME) === HOME);
     },
-    "a remote that does not count its home's lag"({ exchange }) {
-      const hear = exchange.hear.bind(exchange);
-      exchange.hear = (answer) => hear({ ...answer, lagMs: 0 });
+    "a remote that does not count its home's lag"({ sync }) {
+      const handleResponse = sync.handleResponse.bind(sync);
+      sync.handleResponse = (response) => handleResponse({ ...response, lagMs: 0 });
     },
-    "a remote that goes on promising when the home has given it up"({ exchange, pod }) {
-      const submit = exchange.submit.bind(exchange);
+    "a remote that goes on promising when the home has given it up"({ sync, pod }) {
+      const submit = sync.submit.bind(sync);
       if (pod.site === HOME) return;
-      exchange.submit = (orders, done) => submit(orders, (receipt) => done({ ...receipt, isBounded: true }));
+      sync.submit = (orders, done) => submit(orders, (outcome) => done({ ...outcome, isBounded: true }));
     },
   };
 

@@ -14,21 +14,27 @@ function start({ atHome = 1, takesPurges = true } = {}) {
   return { world, home, remote };
 }
 
-/** Fills a copy, and gives the way to judge it. */
-function fill({ run }: Pod) {
-  const copy = { url: "h/", tags: [], stamp: run.log.stamp(), requestedAtMs: run.clock.nowMs(), checked: 0 };
-  return () => run.exchange.statusOf(copy);
+/** Fills a copy, and gives a function that reads its purge status. */
+function fill({ proc }: Pod) {
+  const copy = {
+    url: "h/",
+    tags: [],
+    stamp: proc.log.stamp(),
+    requestedAtMs: proc.clock.nowMs(),
+    checked: 0,
+  };
+  return () => proc.sync.statusOf(copy);
 }
 
-function purge({ run, world }: Pod) {
-  let receipt;
-  run.exchange.submit([{ effect: "hard", scope: "url", names: ["h/"] }], (given) => (receipt = given));
-  while (!receipt) world.pass(1);
-  return receipt;
+function purge({ proc, world }: Pod) {
+  let outcome;
+  proc.sync.submit([{ effect: "hard", scope: "url", names: ["h/"] }], (given) => (outcome = given));
+  while (!outcome) world.pass(1);
+  return outcome;
 }
 
 function stop(pod: Pod) {
-  pod.run.exchange.close();
+  pod.proc.sync.close();
   pod.kill();
   pod.world.list(pod, undefined);
 }
@@ -36,50 +42,50 @@ function stop(pod: Pod) {
 test.for([
   ["takes no purges", "valid", false],
   ["takes purges", "unproven", true],
-] as const)("a home that gives up a remote that %s holds its copies %s", ([, standing, takesPurges]) => {
+] as const)("a home that gives up a remote that %s holds its copies %s", ([, status, takesPurges]) => {
   const { world, home } = start({ takesPurges });
-  const judge = fill(home[0]);
+  const statusOf = fill(home[0]);
   world.cuts.add("a>home").add("home>a");
   world.pass(5 * MAX_DELAY_MS);
-  const { peers: contacts, lease } = home[0].run.exchange;
-  expect([contacts.everyone.size, lease.holds(), judge()]).toEqual([0, true, standing]);
+  const { peers, lease } = home[0].proc.sync;
+  expect([peers.all.size, lease.holds(), statusOf()]).toEqual([0, true, status]);
 });
 
-test("a home's new replica takes over the wait for a remote that it has never heard", () => {
+test("a home's new replica takes over the wait for a remote that has never reached it", () => {
   const { world, home, remote } = start();
   world.cuts.add("a>home").add("home>a");
-  const heir = world.addPod();
+  const successor = world.addPod();
   world.pass(100);
   stop(home[0]);
-  const judge = fill(heir);
+  const statusOf = fill(successor);
   expect(purge(remote)).toEqual({ unreached: ["home"], isBounded: true });
   world.pass(MAX_DELAY_MS);
-  expect([heir.run.exchange.lease.holds(), judge()]).toEqual([true, "unproven"]);
+  expect([successor.proc.sync.lease.holds(), statusOf()]).toEqual([true, "unproven"]);
 });
 
 test("a rollout of the home revalidates nothing for a remote that has long been away", () => {
   const { world, home } = start();
   world.cuts.add("a>home").add("home>a");
   world.pass(3 * MAX_DELAY_MS);
-  const heir = world.addPod();
+  const successor = world.addPod();
   world.pass(100);
   stop(home[0]);
-  const judge = fill(heir);
+  const statusOf = fill(successor);
   world.pass(3 * MAX_DELAY_MS);
-  expect(judge()).toBe("valid");
+  expect(statusOf()).toBe("valid");
 });
 
 test("a home's new replica does not vouch for one whose purges it never got", () => {
   const { world, home, remote } = start();
-  const judge = fill(remote);
+  const statusOf = fill(remote);
   world.cuts.add("a>home").add("home>a");
   expect(purge(home[0]).unreached).toEqual(["a"]);
   world.pass(MAX_DELAY_MS);
-  const heir = world.addPod();
-  // All that the heir hears of it is a goodbye.
-  home[0].run.exchange.setMembers([{ name: heir.name, peer: heir.name, state: "starting" }]);
+  const successor = world.addPod();
+  // All that the successor gets from it is a goodbye.
+  home[0].proc.sync.setMembers([{ name: successor.name, peer: successor.name, state: "starting" }]);
   stop(home[0]);
   world.cuts.clear();
   world.pass(3 * MAX_DELAY_MS);
-  expect([remote.run.exchange.lease.holds(), judge()]).toEqual([true, "unproven"]);
+  expect([remote.proc.sync.lease.holds(), statusOf()]).toEqual([true, "unproven"]);
 });

@@ -155,7 +155,7 @@ test("private responses never reach it, and a page that turns private leaves it"
   expect((await tokyo.get("/open", { authorization: "Bearer 1" })).status).toBe(502);
 });
 
-test("a purge is fetched at once, an expired page at the next survey, and one that is gone is dropped", async () => {
+test("a purge is fetched at once, an expired page at the next full sync, and one that is gone is dropped", async () => {
   await using sites = await startVault({ backup: { sitemaps: ["http://site.test/pages.txt"] } });
   const { origin, home, clock } = sites;
   const paths = ["/purged", "/expires", "/gone", "/lasts"];

@@ -37,7 +37,7 @@ test("a copy from a backup is brought up to date when the home returns, however 
   await until(async () => (await tokyo.get("/page")).headers["cache-status"].startsWith("spindrift; hit"));
 });
 
-test("a backup also stands in for the origin of a home that is up", async () => {
+test("a backup also serves in place of the origin of a home that is up", async () => {
   await using sites = await withPage();
   await sites.origin.close();
   sites.clock.advance(7200);

@@ -31,7 +31,7 @@ test("a copy lives no longer for having passed through the home", async () => {
   expect((await remote.get("/page")).body).toBe("new");
 });
 
-test("a stale copy is renewed from the home's, with no body and no word from the origin", async () => {
+test("a stale copy is renewed from the home's, with no body and no request to the origin", async () => {
   await using sites = await startSites();
   const { home, remote, origin, clock } = sites;
   origin.answer("/page", "page", { maxAge: 2, headers: { ETag: '"1"' } });
@@ -44,7 +44,7 @@ test("a stale copy is renewed from the home's, with no body and no word from the
   expect((await remote.get("/page")).cacheStatus).toContain("hit");
 });
 
-test("the origin's word to the CDN reaches the remote, and no client", async () => {
+test("the origin's directives for the CDN reach the remote, and no client", async () => {
   await using sites = await startSites();
   const { remote, origin } = sites;
   const headers = { "Surrogate-Key": "news", "Surrogate-Control": "max-age=60", "Cache-Control": "no-cache" };

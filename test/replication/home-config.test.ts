@@ -39,7 +39,7 @@ test("the home's policy governs a remote, edits too, unless that names its own",
   expect((await oslo.get("/page")).cacheStatus).toContain("ttl=300");
 });
 
-test("the home's access rules judge a remote's true client, even for what the remote has stored", async () => {
+test("the home's access rules check a remote's true client, even for what the remote has stored", async () => {
   const access = [
     { action: "Allow", match: { from: ["10.0.0.0/8"] } },
     { action: "Deny", match: { paths: ["/internal/*"] } },
@@ -85,7 +85,7 @@ test("a rule on a port of the home's holds at a remote that listens on another",
   expect((await sites.remote.get("/page")).status).toBe(403);
 });
 
-test("the terms hold no secret but those of the access rules", () => {
+test("the home's configuration holds no secret but those of the access rules", () => {
   const site = { ...staff.site, purge: { tokenSecretRef: { name: "staff", key: "token" } } };
   const secrets = { staff: { users: `ann:${HASH}`, token: "purge" }, links: { oslo: "other" } };
   expect(homeConfigOf(bundleOf({ site, secrets })).secrets).toEqual(staff.secrets);

@@ -5,7 +5,7 @@ import { createServer as createTlsServer } from "node:tls";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { WebSocket } from "ws";
 import { dialLink, WrongSecret } from "../../sidecar/replication/link/dial.ts";
-import { keysOf } from "../../sidecar/replication/link/keys.ts";
+import { linkKeysOf } from "../../sidecar/replication/link/keys.ts";
 import { LINK_PATH, LINK_PROTOCOL } from "../../sidecar/replication/link/protocol.ts";
 import { bundleOf } from "../harness/bundle.ts";
 import { until } from "../harness/pool.ts";
@@ -45,7 +45,7 @@ test("a url that leads to a plain web server is told so", async () => {
 
 test("one remote's secret does not pass for another's", async () => {
   await using sites = await startSites({ remotes: { tokyo: {}, oslo: {} } });
-  const [key] = keysOf("tokyo", { name: "links", key: "tokyo" }, "spec", bundleOf(secrets(SECRET)));
+  const [key] = linkKeysOf("tokyo", { name: "links", key: "tokyo" }, "spec", bundleOf(secrets(SECRET)));
   const as = (site: string) =>
     dialLink(
       { url: `http://${sites.home.replicas[0].address}` },
@@ -54,7 +54,7 @@ test("one remote's secret does not pass for another's", async () => {
       AbortSignal.any([]),
     );
   await expect(as("oslo")).rejects.toBeInstanceOf(WrongSecret);
-  (await as("tokyo")).wire.destroy(new Error("done"));
+  (await as("tokyo")).connection.destroy(new Error("done"));
 });
 
 test("the wire shows neither the secret nor the content, and a recording of it does nothing", async () => {
@@ -145,9 +145,9 @@ test("a link gets past the home's hosts, access rules and HTTPS redirect, and no
   expect((await sites.home.get(`${LINK_PATH}?remote=tokyo`)).status).toBe(403);
 
   const upgrade = { connection: "upgrade", upgrade: "websocket" };
-  const ask = (more) => sites.home.get(`${LINK_PATH}?remote=tokyo`, { ...upgrade, ...more });
-  expect((await ask({ "sec-websocket-protocol": "spindrift.99" })).body).toContain("upgrade the older");
-  expect((await ask({ "sec-websocket-protocol": LINK_PROTOCOL })).body).toContain("not a WebSocket's");
+  const request = (more) => sites.home.get(`${LINK_PATH}?remote=tokyo`, { ...upgrade, ...more });
+  expect((await request({ "sec-websocket-protocol": "spindrift.99" })).body).toContain("upgrade the older");
+  expect((await request({ "sec-websocket-protocol": LINK_PROTOCOL })).body).toContain("not a WebSocket's");
   expect(sites.origin.requests).toEqual([]);
 });
 

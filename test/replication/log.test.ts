@@ -17,7 +17,7 @@ async function visit(remote, ...targets: string[]) {
   await until(() => counted() === before + targets.length);
 }
 
-/** Cuts the link at the moment that the replica writes the target's record, so that its word of that is lost. */
+/** Cuts the link at the moment that the replica writes the target's record, so that its acknowledgement is lost. */
 function cutAsWritten(replica, relay, target: string) {
   const { accessLog } = replica;
   const write = accessLog.write.bind(accessLog);

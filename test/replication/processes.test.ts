@@ -114,7 +114,7 @@ test("a home, two replicas, a backup and a Redirector come through cut links and
   expect(await world.purge("/a")).toMatchObject({ status: 202, body: expect.stringContaining("paris") });
   await until(async () => (await get("tokyo", "/a")).body === "/a v2");
   await until(async () => (await sighting("paris")).state === "Down");
-  // A home whose remotes were slow to start has put a doubt in its log, which paris may not have confirmed either.
+  // A home whose remotes were slow to start has put a revalidation in its log, which paris may not have confirmed either.
   await until(async () => [1, 2].includes((await sighting("paris")).purgesBehind));
   expect((await get("paris", "/a")).body).toBe("/a v2");
   world.ways.paris.release();

@@ -13,7 +13,7 @@ async function startStocked({ home = quick, ...options }: SitesOptions = {}) {
   const pools = [sites.home, ...Object.values(sites.remotes)];
   const bodies = (target: string) =>
     Promise.all(pools.flatMap(({ replicas }) => replicas.map(async (one) => (await one.get(target)).body)));
-  /** Resolves when every replica has heard from every other. */
+  /** Resolves when every replica has synced with every other. */
   async function inStep() {
     for (const pool of pools) {
       await pool.settled();

@@ -22,7 +22,7 @@ test("every replica of the home lists a remote that is linked to only one of the
 
 test("a cut link shows at both ends, with when it was last seen and how far it is behind", async () => {
   const site = { purge: { from: ["127.0.0.1"], maxDelay: "1s" } };
-  // Losing a remote that takes purges would add a doubt to the count.
+  // Losing a remote that takes purges would add a revalidation to the count.
   await using sites = await startSites({ home: { site }, remotes: { tokyo: { site: { purge: undefined } } } });
   const { home, remote, clock } = sites;
   const sighting = () => home.status().remotes[0];

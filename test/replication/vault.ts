@@ -26,7 +26,7 @@ export async function startVault({ home = {}, backup = {}, tokyo = {} } = {}) {
     vault,
     tokyo: sites.remotes.tokyo,
     report,
-    /** An edit also starts a survey. */
+    /** An edit also starts a full sync. */
     editBackup,
     holds: (documents: number) => until(() => report().state === "Complete" && report().documents === documents),
 

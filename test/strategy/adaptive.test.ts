@@ -73,7 +73,7 @@ test("thin evidence changes nothing", async () => {
   expect(await world.explain(rare.path)).toMatchObject({ strategy: "Invalidate", evidence: "none" });
 });
 
-test("documents that are each too rare to judge are judged together", async () => {
+test("documents that are each too rare to evaluate are evaluated together", async () => {
   const rare = Array.from({ length: 60 }, (_, n) => ({ ...ASSET, path: `/${n}`, requestEveryMs: 15 * MINUTE }));
   await using world = await learn(rare);
   expect(await world.explain("/never-asked-for")).toMatchObject({ strategy: "Invalidate", evidence: "rule" });
@@ -97,7 +97,7 @@ test("history is bounded in documents and in time", async () => {
 test("a slightly better strategy waits for a whole window to agree, and a far better one does not", () => {
   const estimates = (alex: number) => {
     const totals = { PureProxy: 500, Ttl: 100, Alex: alex, Invalidate: 500 };
-    return Object.fromEntries(Object.entries(totals).map(([choice, total]) => [choice, { total, doubt: 0 }]));
+    return Object.fromEntries(Object.entries(totals).map(([choice, total]) => [choice, { total, margin: 0 }]));
   };
   const after = (costs: number[]) => costs.map(estimates).reduce(reconsider, { choice: "Ttl" }).choice;
   expect(after(Array(20).fill(85))).toBe("Ttl");

@@ -6,7 +6,7 @@ import { startSites } from "../harness/sites.ts";
 import { scratchFolder } from "../harness/up.ts";
 
 const YEAR = 365 * 86_400;
-/** Beats come in real time, but a document is asked about again only when the clock has moved a beat. */
+/** Heartbeats come in real time, but a document is checked again only when the clock has moved an interval. */
 const BEATING = { strategy: "Invalidate", heartbeat: { interval: "100ms", maxChecksPerSecond: 1000 } };
 
 /** A page that answers conditions, until `publish` changes it. */

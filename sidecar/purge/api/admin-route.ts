@@ -3,7 +3,7 @@ import { z } from "zod";
 import { compileNetworks, parseAddress } from "../../http/address.ts";
 import { plainSpelling, type PurgeOrder } from "../log/purge.ts";
 import { splitTags } from "../tags.ts";
-import type { PurgeApi, PurgeUrl } from "./rules.ts";
+import type { PurgeApi, PurgeUrl } from "./api.ts";
 
 const isLoopback = compileNetworks(["127.0.0.0/8", "::1"]);
 
@@ -37,13 +37,17 @@ const purgeBody = z.strictObject({
   soft: z.boolean().default(false),
 });
 
-function ordersIn({ urls, prefixes, tags, everything, soft }: z.infer<typeof purgeBody>, desk: PurgeApi): PurgeOrder[] {
+function ordersIn({ urls, prefixes, tags, everything, soft }: z.infer<typeof purgeBody>, api: PurgeApi): PurgeOrder[] {
   const effect = soft ? "soft" : "hard";
   if (everything) return [{ effect, scope: "everything", names: [] }];
-  const read = desk.rules().readingsOf;
+  const { resolve } = api.rules();
   const orders: PurgeOrder[] = [
-    { effect, scope: "url", names: urls.flatMap(read).flatMap(({ host, target }) => desk.namesOf(host, target)) },
-    { effect, scope: "prefix", names: prefixes.flatMap(read).map(({ host, target }) => plainSpelling(host + target)) },
+    { effect, scope: "url", names: urls.flatMap(resolve).flatMap(api.namesOf) },
+    {
+      effect,
+      scope: "prefix",
+      names: prefixes.flatMap(resolve).map(({ host, target }) => plainSpelling(host + target)),
+    },
     { effect, scope: "tag", names: tags.flatMap(splitTags) },
   ];
   return orders.filter(({ names }) => names.length > 0);
@@ -56,20 +60,20 @@ function isLocalTool({ socket, headers }: FastifyRequest): boolean {
 }
 
 /** `POST /purge`, which `spindrift purge` calls. */
-export function routePurge(admin: FastifyInstance, desk: PurgeApi): void {
+export function routePurge(admin: FastifyInstance, api: PurgeApi): void {
   admin.post("/purge", async (request, reply) => {
     const refuse = (status: number, message: string): unknown => {
-      desk.countRefusal(status === 403 ? "forbidden" : "not-understood");
+      api.countRefusal(status === 403 ? "forbidden" : "not-understood");
       return reply.code(status).send({ message });
     };
     if (!isLocalTool(request)) return refuse(403, "Only a program on the replica's own machine may purge here.");
     const { data, error } = purgeBody.safeParse(request.body);
     if (error) return refuse(400, `${error.issues[0]!.path.join(".") || "body"}: ${error.issues[0]!.message}`);
-    const foreign = [...data.urls, ...data.prefixes].find((url) => desk.rules().readingsOf(url).length === 0);
+    const foreign = [...data.urls, ...data.prefixes].find((url) => api.rules().resolve(url).length === 0);
     if (foreign) return refuse(400, `This site does not serve ${foreign.host}; see spec.hosts.`);
-    const orders = ordersIn(data, desk);
+    const orders = ordersIn(data, api);
     if (orders.length === 0) return refuse(400, "Nothing is named: give urls, prefixes, tags or everything.");
-    const { status, unreached, message } = await desk.submit(orders);
+    const { status, unreached, message } = await api.submit(orders);
     return reply.code(status).send({ unreached, message });
   });
 }

@@ -11,7 +11,7 @@ export type PurgeTarget =
 const EVERYTHING = /^\^?\.[*+]\$?$/;
 /** An expression that matches only itself. A bare dot counts as a dot, because senders do not escape theirs. */
 const LITERAL = /^(?:[^\\^$*+?()[\]{}|]|\\[^0-9A-Za-z])+$/;
-/** Only as a whole choice: with text joined on, it would be read as a tag that nobody named. */
+/** Magento's pattern for one tag. It must be a whole alternative, or adjoining text would become part of the tag. */
 const MAGENTO_TAG = /(?<![^|\t ,])(?:\(\(\^\|,\)([^()]+)\(,\|\$\)\)|\(\^\|,\)([^()]+)\(,\|\$\))(?![^|\t ,])/g;
 
 /** Fields that list tags as they are, and fields that give an expression for them. */

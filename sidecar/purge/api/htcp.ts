@@ -5,37 +5,36 @@ import { HTCP_OPCODES, type HtcpMessage, readHtcp, replyTo, specifierOf } from "
 import { type DatagramHandler, UdpPort } from "../../listen/udp-port.ts";
 import type { Component, Context, Current } from "../../runtime/component.ts";
 import { splitUrl } from "./admin-route.ts";
-import type { PurgeApi } from "./rules.ts";
+import type { PurgeApi } from "./api.ts";
 
 /** The site's one HTCP port, which follows `spec.purge.htcp` and `spec.hierarchy.answer.htcp` through edits. */
 export interface HtcpPort extends Component {
   address(): string | undefined;
-  close(): Promise<void>;
 }
 
-/** A CLR request (RFC 2756 §6.5). Its method does not count: MediaWiki says HEAD and means the GET entry. */
-async function clear(message: HtcpMessage | undefined, sender: Address, desk: PurgeApi): Promise<Buffer | undefined> {
-  if (!desk.rules().allows(sender, Fields.none)) return void desk.countRefusal("forbidden");
+/** Handles a CLR request (RFC 2756 §6.5). Its method is ignored: MediaWiki says HEAD and means the GET entry. */
+async function clear(message: HtcpMessage | undefined, sender: Address, api: PurgeApi): Promise<Buffer | undefined> {
+  if (!api.rules().allows(sender, Fields.none)) return void api.countRefusal("forbidden");
   const url = message?.opcode === HTCP_OPCODES.clr && !message.isReply ? specifierOf(message)?.url : undefined;
   const named = url === undefined ? undefined : splitUrl(url);
-  const readings = named ? desk.rules().readingsOf(named) : [];
-  if (!message || readings.length === 0) return void desk.countRefusal("not-understood");
-  const names = readings.flatMap(({ host, target }) => desk.namesOf(host, target));
-  const { status } = await desk.submit([{ effect: "hard", scope: "url", names }]);
+  const urls = named ? api.rules().resolve(named) : [];
+  if (!message || urls.length === 0) return void api.countRefusal("not-understood");
+  const names = urls.flatMap(api.namesOf);
+  const { status } = await api.submit([{ effect: "hard", scope: "url", names }]);
   return message.flag && status !== 503 ? replyTo(message, 0) : undefined;
 }
 
 /** `queries` answers what is not a purge, on a site that answers its neighbours by HTCP. */
 export function createHtcpPort(
   context: Context,
-  desk: PurgeApi,
+  api: PurgeApi,
   queries: Current<DatagramHandler | undefined>,
 ): HtcpPort {
   let takesPurges = false;
   const port = new UdpPort(context, "htcp", async (datagram, sender) => {
     const message = readHtcp(datagram);
     if (queries.current && message?.opcode !== HTCP_OPCODES.clr) return queries.current(datagram, sender);
-    return takesPurges ? clear(message, sender, desk) : void desk.countRefusal("forbidden");
+    return takesPurges ? clear(message, sender, api) : void api.countRefusal("forbidden");
   });
   return {
     async prepare({ config: { site } }) {

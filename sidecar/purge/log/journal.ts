@@ -4,6 +4,7 @@ import { uptime } from "node:os";
 import { join } from "node:path";
 import { crc32 } from "node:zlib";
 import type { Logger } from "pino";
+import { decodePeer, encodePeer, type WirePeer } from "../sync/codec.ts";
 import type { RememberedPeer } from "../sync/messages.ts";
 import { LOG_LIMITS, type LogHorizon, type PurgeLog } from "./log.ts";
 import { fromRecord, type Purge, type PurgeRecord, toRecord, weightOf } from "./purge.ts";
@@ -11,13 +12,14 @@ import { fromRecord, type Purge, type PurgeRecord, toRecord, weightOf } from "./
 const VERSION = 1;
 const RETRY_MS = 10_000;
 
-/** One line of a file, behind its checksum. */
+/** One line of a file, after its checksum. These field names are the released format, and appear only in this file. */
 interface Line {
-  /** Starts each file, and each run's part of one. */
+  /** Starts each file, and each process's part of one. `lineage` is the journal's ID. */
   opened?: { version: number; lineage: string; boot: string };
   purges?: PurgeRecord[];
   horizon?: LogHorizon;
-  company?: RememberedPeer[];
+  /** The watched peers. */
+  company?: WirePeer[];
   closed?: true;
 }
 
@@ -37,36 +39,37 @@ function currentBoot(): string {
 }
 
 /**
- * Keeps the purge log across restarts, in two files that take turns, so that nothing is ever rewritten. A line is written
- * before its purge is answered but not synced: only a crash of the whole machine can lose it, and the next run can tell.
+ * Keeps the purge log across restarts, in two append-only files that rotate. A line is written before its purge is
+ * answered, but not synced: only a crash of the whole machine can lose it, and the next process detects that.
  */
 export class PurgeJournal {
-  lineage = randomBytes(6).toString("base64url");
-  /** Those that the replica was last in touch with. */
-  company: RememberedPeer[] = [];
+  /** Stays the same across restarts, unless the files may have lost a purge. */
+  id = randomBytes(6).toString("base64url");
+  /** The peers that the replica last watched. */
+  watched: RememberedPeer[] = [];
   readonly #log: PurgeLog;
   readonly #logger: Logger;
   readonly #folder: string;
   readonly #paths: { previous: string; current: string };
   readonly #boot = currentBoot();
-  readonly #turnBytes: number;
+  readonly #rotateBytes: number;
   #file: number | undefined;
   #retryAtMs = Infinity;
   #bytes = 0;
   #unwritten: Purge[] = [];
   #horizon: Partial<LogHorizon> = {};
 
-  constructor(dataDir: string, log: PurgeLog, logger: Logger, turnBytes: number = LOG_LIMITS.bytes) {
+  constructor(dataDir: string, log: PurgeLog, logger: Logger, rotateBytes: number = LOG_LIMITS.bytes) {
     this.#folder = join(dataDir, "purges");
     this.#paths = { previous: join(this.#folder, "previous.log"), current: join(this.#folder, "current.log") };
     this.#log = log;
     this.#logger = logger;
-    this.#turnBytes = turnBytes;
+    this.#rotateBytes = rotateBytes;
   }
 
   /**
-   * Fills the log from the files and carries them on. If they may lack a purge, `onLoss` is told why, and what it
-   * adds to the log goes into the first line of the new journal, so that a second crash cannot hide the loss.
+   * Replays the files into the log, and opens them for appending. If they may lack a purge, `onLoss` is told why. What
+   * it adds to the log goes into the first line of the new journal, so that a second crash cannot hide the loss.
    */
   open(onLoss: (reason: string) => void): void {
     let loss: string | undefined;
@@ -76,44 +79,44 @@ export class PurgeJournal {
       loss = `it cannot be read: ${(error as Error).message}`;
     }
     if (loss) onLoss(loss);
-    this.#log.onAdd = (purge) => this.#unwritten.push(purge);
-    this.#attempt(() => (loss ? this.#startAfresh() : this.#begin({})));
+    this.#log.on("added", (purge) => this.#unwritten.push(purge));
+    this.#tryWrite(() => (loss ? this.#recreate() : this.#openFile({})));
   }
 
   /** Writes what has changed. */
-  write(company: RememberedPeer[] = this.company): void {
+  write(watched: RememberedPeer[] = this.watched): void {
     const { horizon } = this.#log;
     const hasMoved = horizon.settledMs !== this.#horizon.settledMs || horizon.forgottenMs !== this.#horizon.forgottenMs;
     const isRetrying = this.#file === undefined;
-    if (this.#unwritten.length === 0 && !hasMoved && company === this.company && !isRetrying) return;
+    if (this.#unwritten.length === 0 && !hasMoved && watched === this.watched && !isRetrying) return;
     const line: Line = { purges: this.#unwritten.map(toRecord) };
     if (hasMoved) line.horizon = this.#horizon = { ...horizon };
-    if (company !== this.company) line.company = this.company = company;
+    if (watched !== this.watched) line.company = (this.watched = watched).map(encodePeer);
     this.#unwritten = [];
     if (isRetrying && performance.now() < this.#retryAtMs) return;
-    this.#attempt(() => {
-      if (isRetrying) return this.#startAfresh();
+    this.#tryWrite(() => {
+      if (isRetrying) return this.#recreate();
       this.#append(line);
-      if (this.#bytes < this.#turnBytes) return;
+      if (this.#bytes < this.#rotateBytes) return;
       renameSync(this.#paths.current, this.#paths.previous);
       this.#bytes = 0;
-      this.#begin({ purges: this.#log.summary().map(toRecord) });
+      this.#openFile({ purges: this.#log.summary().map(toRecord) });
     });
   }
 
   close(): void {
     if (this.#file !== undefined) {
-      this.#attempt(() => {
+      this.#tryWrite(() => {
         fsyncSync(this.#file!);
         this.#append({ closed: true });
       });
     }
-    this.#release();
+    this.#closeFile();
     this.#retryAtMs = Infinity;
   }
 
   #replay(): string | undefined {
-    let run: Line["opened"];
+    let opened: Line["opened"];
     let isClosed = false;
     for (const path of [this.#paths.previous, this.#paths.current]) {
       this.#bytes = 0;
@@ -121,35 +124,39 @@ export class PurgeJournal {
       for (const text of texts.slice(0, -1)) {
         if (Number.parseInt(text.slice(0, 8), 16) !== crc32(text.slice(9))) return "it is damaged";
         const line = JSON.parse(text.slice(9)) as Line;
-        run = line.opened ?? run;
-        if (run?.version !== VERSION) return "another release wrote it";
-        this.#log.restore((line.purges ?? []).map(fromRecord));
-        this.#log.raise(line.horizon ?? {});
+        opened = line.opened ?? opened;
+        if (opened?.version !== VERSION) return "another release wrote it";
+        this.#restore(line);
         this.#count(line, text);
-        this.company = line.company ?? this.company;
         isClosed = line.closed === true;
       }
       if (texts.at(-1) !== "") return "it is cut short";
     }
-    if (!run || this.#bytes === 0) return "it is missing";
-    if (!isClosed && run.boot !== this.#boot) return "the machine stopped while it was open";
-    this.lineage = run.lineage;
+    if (!opened || this.#bytes === 0) return "it is missing";
+    if (!isClosed && opened.boot !== this.#boot) return "the machine stopped while it was open";
+    this.id = opened.lineage;
     return undefined;
   }
 
-  #startAfresh(): void {
+  #restore({ purges = [], horizon, company }: Line): void {
+    this.#log.restore(purges.map(fromRecord));
+    this.#log.advanceHorizon(horizon ?? {});
+    if (company) this.watched = company.map(decodePeer);
+  }
+
+  #recreate(): void {
     mkdirSync(this.#folder, { recursive: true });
     this.#remove();
     this.#bytes = 0;
-    this.#begin({ purges: Array.from(this.#log.lackedBy(new Map()), toRecord) });
+    this.#openFile({ purges: Array.from(this.#log.missingFrom(new Map()), toRecord) });
   }
 
-  #begin(line: Line): void {
-    this.#release();
+  #openFile(line: Line): void {
+    this.#closeFile();
     this.#file = openSync(this.#paths.current, "a", 0o600);
-    const opened = { version: VERSION, lineage: this.lineage, boot: this.#boot };
-    this.#append({ opened, ...line, horizon: this.#log.horizon, company: this.company });
-    // Or a crash of the machine could leave the previous run's tidy ending as the last word.
+    const opened = { version: VERSION, lineage: this.id, boot: this.#boot };
+    this.#append({ opened, ...line, horizon: this.#log.horizon, company: this.watched.map(encodePeer) });
+    // Without this, after a crash of the machine the file could still end in the previous process's `closed` line.
     if (!line.purges) fsyncSync(this.#file);
   }
 
@@ -159,20 +166,20 @@ export class PurgeJournal {
     this.#count(line, text);
   }
 
-  /** A file takes as much as the log holds, so the two together always reach as far back as the log does. */
+  /** Counts a line as the log counts its purges, so that the two files always reach as far back as the log does. */
   #count({ purges = [], company }: Line, text: string): void {
     this.#bytes += company ? text.length : purges.reduce((bytes, record) => bytes + weightOf(fromRecord(record)), 1);
   }
 
   /** A journal with a hole would be trusted, so one that cannot be written is removed. Purging goes on without it. */
-  #attempt(work: () => void): void {
+  #tryWrite(work: () => void): void {
     try {
       work();
     } catch (error) {
       this.#logger.error({ err: error }, "cannot write the purge journal; a restart will revalidate what is on disk");
       this.#retryAtMs = performance.now() + RETRY_MS;
       try {
-        this.#release();
+        this.#closeFile();
         this.#remove();
       } catch {
         // The folder itself is out of reach, and the error above has said so.
@@ -180,7 +187,7 @@ export class PurgeJournal {
     }
   }
 
-  #release(): void {
+  #closeFile(): void {
     const file = this.#file;
     this.#file = undefined;
     if (file !== undefined) closeSync(file);

@@ -1,14 +1,22 @@
+import { EventEmitter } from "node:events";
 import { LRUCache } from "lru-cache";
 import type { Purgeable, PurgeStatus } from "../purges.ts";
-import { memberListDigest } from "../sync/messages.ts";
 import { type Purge, type PurgeOrder, REVALIDATE_ALL, weightOf } from "./purge.ts";
 import { type IndexedPurge, PurgeIndex } from "./purge-index.ts";
-import { covers, formatStamp, formatVector, parseStamp, type Stamp, type VersionVector } from "./stamp.ts";
+import {
+  covers,
+  formatStamp,
+  formatVector,
+  parseStamp,
+  protocolDigest,
+  type Stamp,
+  type VersionVector,
+} from "./stamp.ts";
 
 export interface LogLimits {
-  /** The memory for purges. The oldest give way to a gap. */
+  /** The memory for purges. Beyond it, the oldest are replaced by a gap. */
   bytes: number;
-  /** How many sources are remembered, unless more than that are unsettled. */
+  /** How many sources are remembered. Those that were active after `settledMs` are kept even beyond this. */
   sources: number;
   /** How far a source's last purge must lie behind the newest before stamps leave it out. Clocks may differ by this. */
   settleMs: number;
@@ -16,7 +24,7 @@ export interface LogLimits {
 
 export const LOG_LIMITS: LogLimits = { bytes: 24 * 2 ** 20, sources: 256, settleMs: 3_600_000 };
 
-/** The two times by which the log stays small however many replicas come and go. */
+/** The two times that keep the log small however many replicas come and go. The field names are in the journal. */
 export interface LogHorizon {
   /** Stamps leave out the sources that have been quiet since this time. */
   settledMs: number;
@@ -26,28 +34,26 @@ export interface LogHorizon {
 
 interface Source {
   last: Purge;
-  /** Stands for the purges before `kept`. */
+  /** Replaces the purges before `kept`, which have been dropped. */
   gap: IndexedPurge | undefined;
   kept: Map<number, IndexedPurge>;
 }
 
 /**
- * The purges that one replica knows: a numbered run from each source. Nothing walks the store. An entry carries a stamp
- * of where the log stood, and is judged against what came later when it is next used.
+ * The purges that one replica knows: a numbered sequence from each source. A purge never walks the store. Each entry
+ * carries a stamp of the log's version, and is checked against the later purges when it is next used.
  */
-export class PurgeLog {
-  /** The source under which this run numbers the purges that it accepts. */
+export class PurgeLog extends EventEmitter<{ added: [Purge] }> {
+  /** The source under which this process numbers the purges that it accepts. */
   readonly source: string;
   readonly horizon: LogHorizon = { settledMs: 0, forgottenMs: 0 };
-  /** Set in a remote, whose doubts concern no other site. */
+  /** This site's name, if it is a remote. A remote's {@link revalidateAll} applies to no other site. */
   site: string | undefined;
-  /** Told of each purge as it joins the log. */
-  onAdd: (purge: Purge) => void = () => {};
 
   readonly #limits: LogLimits;
   readonly #nowMs: () => number;
   readonly #sources = new Map<string, Source>();
-  readonly #marks = new PurgeIndex();
+  readonly #index = new PurgeIndex();
   readonly #parsed = new LRUCache<string, Stamp>({ max: 256 });
   /** The kept purges by position. */
   readonly #kept = new Map<number, IndexedPurge>();
@@ -55,13 +61,14 @@ export class PurgeLog {
   #newestMs = 0;
   #position = 1;
   #oldestPosition = 1;
-  /** An entry that was last checked before this position may have missed a purge that is no longer in `#marks`. */
-  #wholeFrom = 1;
+  /** An entry that was last checked before this position may have missed a purge that is no longer in the index. */
+  #completeFrom = 1;
   #stamp: string | undefined;
   #vector: string | undefined;
-  #digest = { vector: "", digest: memberListDigest("") };
+  #digest = { vector: "", digest: protocolDigest("") };
 
   constructor(source: string, nowMs: () => number, limits: LogLimits = LOG_LIMITS) {
+    super();
     this.source = source;
     this.#nowMs = nowMs;
     this.#limits = limits;
@@ -75,15 +82,15 @@ export class PurgeLog {
     return this.#sources.get(source)?.last.seq ?? 0;
   }
 
-  /** All that this log has, as text. */
+  /** The log's version vector, as text. */
   vector(): string {
     return (this.#vector ??= formatVector(this.#entries(-1)));
   }
 
-  /** Sums up the vector. */
+  /** A digest of the vector. */
   digest(): string {
     const vector = this.vector();
-    if (vector !== this.#digest.vector) this.#digest = { vector, digest: memberListDigest(vector) };
+    if (vector !== this.#digest.vector) this.#digest = { vector, digest: protocolDigest(vector) };
     return this.#digest.digest;
   }
 
@@ -92,17 +99,17 @@ export class PurgeLog {
     return (this.#stamp ??= formatStamp({ settledMs, vector: new Map(this.#entries(settledMs)) }));
   }
 
-  /** What the known purges say of the entry. Whether others may be unknown is for the caller to say. */
+  /** The entry's status according to the purges in this log. Whether the log is complete is the lease's concern. */
   statusOf(entry: Purgeable): PurgeStatus {
     if (entry.checked === this.#position) return "valid";
-    const marks = this.#marks.find(entry.url, entry.tags, entry.checked);
-    if (marks.length > 0 || entry.checked < this.#wholeFrom) {
+    const matches = this.#index.find(entry.url, entry.tags, entry.checked);
+    if (matches.length > 0 || entry.checked < this.#completeFrom) {
       const stamp = this.#stampOf(entry);
-      const missed = marks.filter((mark) => !covers(stamp, mark)).map(({ effect }) => effect);
+      const missed = matches.filter((indexed) => !covers(stamp, indexed)).map(({ effect }) => effect);
       if (missed.includes("hard")) return "purged";
-      if (missed.includes("doubt") || !this.#reachesBackTo(stamp)) return "unproven";
+      if (missed.includes("revalidate") || !this.#reachesBackTo(stamp)) return "unproven";
       if (missed.length > 0) return "softly-purged";
-      // A peer's copy may have outlived purges that are still on their way here, and must not lose the proof.
+      // A peer's stamp may cover purges that have not arrived here yet. Restamping would expose the copy to them.
       for (const [source, seq] of stamp.vector) if (seq > this.seqOf(source)) return "valid";
     }
     entry.stamp = this.stamp();
@@ -112,8 +119,10 @@ export class PurgeLog {
 
   softlyPurgedAtMs(entry: Purgeable): number {
     const stamp = this.#stampOf(entry);
-    const marks = this.#marks.find(entry.url, entry.tags, entry.checked);
-    return Math.min(...marks.filter((mark) => mark.effect === "soft" && !covers(stamp, mark)).map(({ atMs }) => atMs));
+    const matches = this.#index.find(entry.url, entry.tags, entry.checked);
+    return Math.min(
+      ...matches.filter((indexed) => indexed.effect === "soft" && !covers(stamp, indexed)).map(({ atMs }) => atMs),
+    );
   }
 
   accept({ effect, scope, names }: PurgeOrder): Purge {
@@ -123,18 +132,18 @@ export class PurgeLog {
     return purge;
   }
 
-  /** Has all that is stored revalidated. */
+  /** Adds a purge that makes every stored copy be revalidated. */
   revalidateAll(): Purge {
     return this.accept(this.site === undefined ? REVALIDATE_ALL : { ...REVALIDATE_ALL, names: [this.site] });
   }
 
-  /** Takes those that carry on their source's run, and ignores repeats and those that come out of turn. */
-  learn(purges: Iterable<Purge>): void {
-    // Stamps from here have claimed to cover the time of a late one, and did not.
+  /** Adds the purges that come next in their source's sequence, and ignores repeats and those that are out of order. */
+  merge(purges: Iterable<Purge>): void {
+    // A purge from before `settledMs` would wrongly count as covered by the stamps already given out.
     if (this.restore(purges).isLate) this.revalidateAll();
   }
 
-  /** As {@link learn}, for purges that this log's own journal kept. */
+  /** As {@link merge}, for purges that this log's own journal kept. */
   restore(purges: Iterable<Purge>): { isLate: boolean } {
     let isLate = false;
     for (const purge of purges) {
@@ -147,38 +156,38 @@ export class PurgeLog {
   }
 
   /** Moves the horizon up to another log's or to a saved one. */
-  raise({ settledMs = 0, forgottenMs = 0 }: Partial<LogHorizon>): void {
+  advanceHorizon({ settledMs = 0, forgottenMs = 0 }: Partial<LogHorizon>): void {
     const { horizon } = this;
     if (settledMs <= horizon.settledMs && forgottenMs <= horizon.forgottenMs) return;
-    if (forgottenMs > horizon.forgottenMs) this.#wholeFrom = ++this.#position;
+    if (forgottenMs > horizon.forgottenMs) this.#completeFrom = ++this.#position;
     horizon.forgottenMs = Math.max(horizon.forgottenMs, forgottenMs);
     horizon.settledMs = Math.max(horizon.settledMs, settledMs, forgottenMs);
     this.#newestMs = Math.max(this.#newestMs, horizon.settledMs);
     this.#stamp = undefined;
     for (const [id, source] of this.#sources) {
       if (source.last.atMs > horizon.forgottenMs || id === this.source) continue;
-      for (const mark of source.kept.values()) this.#drop(source, mark);
+      for (const indexed of source.kept.values()) this.#drop(source, indexed);
       this.#sources.delete(id);
       this.#vector = undefined;
     }
   }
 
   /** Shortens stamps and forgets the oldest sources. Call it only while no purge older than `lagMs` can be missing. */
-  settle(lagMs: number): void {
+  compact(lagMs: number): void {
     const { settleMs, sources } = this.#limits;
     const settledMs = this.#newestMs - lagMs - settleMs;
-    if (settledMs - this.horizon.settledMs > settleMs) this.raise({ settledMs });
+    if (settledMs - this.horizon.settledMs > settleMs) this.advanceHorizon({ settledMs });
     if (this.#sources.size <= sources) return;
     const lastTimes = Array.from(this.#sources.values(), ({ last }) => last.atMs).sort((a, b) => b - a);
-    this.raise({ forgottenMs: Math.min(lastTimes[sources]!, this.horizon.settledMs) });
+    this.advanceHorizon({ forgottenMs: Math.min(lastTimes[sources]!, this.horizon.settledMs) });
   }
 
   /** The purges that a log with this vector lacks, each source's in order. */
-  *lackedBy(vector: VersionVector): Generator<Purge> {
+  *missingFrom(vector: VersionVector): Generator<Purge> {
     for (const source of this.#sources.keys()) yield* this.after(source, vector.get(source) ?? 0);
   }
 
-  /** A gap for each source, which together stand for the whole log. */
+  /** A gap for each source. Together they can replace the whole log. */
   summary(): Purge[] {
     return Array.from(this.#sources.values(), ({ last }) => ({ ...last, ...REVALIDATE_ALL, effect: "gap" }));
   }
@@ -193,35 +202,35 @@ export class PurgeLog {
 
   #add(purge: Purge): void {
     const { source: id, seq, atMs, effect, scope, names } = purge;
-    const mark: IndexedPurge = { source: id, seq, atMs, effect, scope, names, position: ++this.#position };
-    const source = this.#sources.get(id) ?? { last: mark, gap: undefined, kept: new Map() };
+    const indexed: IndexedPurge = { source: id, seq, atMs, effect, scope, names, position: ++this.#position };
+    const source = this.#sources.get(id) ?? { last: indexed, gap: undefined, kept: new Map() };
     this.#sources.set(id, source);
-    source.last = mark;
+    source.last = indexed;
     this.#newestMs = Math.max(this.#newestMs, atMs);
     this.#stamp = this.#vector = undefined;
     if (effect === "gap") {
-      source.gap = mark;
-      this.#wholeFrom = mark.position;
+      source.gap = indexed;
+      this.#completeFrom = indexed.position;
     } else {
-      source.kept.set(seq, mark);
-      this.#kept.set(mark.position, mark);
-      if (effect !== "doubt" || (names[0] ?? this.site) === this.site) this.#marks.add(mark);
-      this.#bytes += weightOf(mark);
+      source.kept.set(seq, indexed);
+      this.#kept.set(indexed.position, indexed);
+      if (effect !== "revalidate" || (names[0] ?? this.site) === this.site) this.#index.add(indexed);
+      this.#bytes += weightOf(indexed);
     }
     while (this.#bytes > this.#limits.bytes) {
       const oldest = this.#kept.get(this.#oldestPosition++);
       if (oldest) this.#drop(this.#sources.get(oldest.source)!, oldest);
     }
-    this.onAdd(purge);
+    this.emit("added", purge);
   }
 
-  #drop(source: Source, mark: IndexedPurge): void {
-    source.kept.delete(mark.seq);
-    this.#kept.delete(mark.position);
-    this.#marks.remove(mark);
-    this.#bytes -= weightOf(mark);
-    this.#wholeFrom = Math.max(this.#wholeFrom, mark.position);
-    if (mark.seq > (source.gap?.seq ?? 0)) source.gap = { ...mark, ...REVALIDATE_ALL, effect: "gap" };
+  #drop(source: Source, indexed: IndexedPurge): void {
+    source.kept.delete(indexed.seq);
+    this.#kept.delete(indexed.position);
+    this.#index.remove(indexed);
+    this.#bytes -= weightOf(indexed);
+    this.#completeFrom = Math.max(this.#completeFrom, indexed.position);
+    if (indexed.seq > (source.gap?.seq ?? 0)) source.gap = { ...indexed, ...REVALIDATE_ALL, effect: "gap" };
   }
 
   #reachesBackTo(stamp: Stamp): boolean {

@@ -1,51 +1,51 @@
 import { plainSpelling, type Purge } from "./purge.ts";
 
-/** A purge, and where it stands in the order in which this replica learnt of them. */
+/** A purge with its position in this replica's log, which is the order in which the purges arrived here. */
 export interface IndexedPurge extends Purge {
   readonly position: number;
 }
 
-/** The marks on each name. One hides its source's earlier marks of the same effect, so the lists stay short. */
+/** The purges of each name. A purge replaces its source's earlier ones of the same effect, so the lists stay short. */
 class Table {
-  readonly #marks = new Map<string, IndexedPurge[]>();
-  /** The position of the newest mark. */
+  readonly #byName = new Map<string, IndexedPurge[]>();
+  /** The position of the newest purge. */
   newest = 0;
 
-  /** Whether the name is new. */
-  add(name: string, mark: IndexedPurge): boolean {
-    this.newest = mark.position;
-    const marks = this.#marks.get(name);
-    const others = marks?.filter(({ source, effect }) => source !== mark.source || effect !== mark.effect);
-    this.#marks.set(name, others ? others.concat(mark) : [mark]);
-    return !marks;
+  /** Returns whether this is the name's first purge. */
+  add(name: string, purge: IndexedPurge): boolean {
+    this.newest = purge.position;
+    const purges = this.#byName.get(name);
+    const others = purges?.filter(({ source, effect }) => source !== purge.source || effect !== purge.effect);
+    this.#byName.set(name, others ? others.concat(purge) : [purge]);
+    return !purges;
   }
 
-  /** Whether the name went with it. */
-  remove(name: string, mark: IndexedPurge): boolean {
-    const marks = this.#marks.get(name);
-    if (!marks?.includes(mark)) return false;
-    if (marks.length === 1) return this.#marks.delete(name);
-    this.#marks.set(name, marks.toSpliced(marks.indexOf(mark), 1));
+  /** Returns whether this was the name's last purge. */
+  remove(name: string, purge: IndexedPurge): boolean {
+    const purges = this.#byName.get(name);
+    if (!purges?.includes(purge)) return false;
+    if (purges.length === 1) return this.#byName.delete(name);
+    this.#byName.set(name, purges.toSpliced(purges.indexOf(purge), 1));
     return false;
   }
 
   collect(name: string, after: number, found: IndexedPurge[]): void {
-    const marks = this.#marks.get(name);
-    if (marks) for (const mark of marks) if (mark.position > after) found.push(mark);
+    const purges = this.#byName.get(name);
+    if (purges) for (const purge of purges) if (purge.position > after) found.push(purge);
   }
 }
 
-/** Marks on prefixes. A URL is looked up only at the lengths that some prefix has in one of the URL's folders. */
+/** The purges of prefixes. A URL is looked up only at the lengths of the prefixes that end in one of its folders. */
 class PrefixTable extends Table {
   /** For each folder, how many prefixes of each length end in it. */
   readonly #lengths = new Map<string, Map<number, number>>();
 
-  override add(prefix: string, mark: IndexedPurge): boolean {
-    return super.add(prefix, mark) && this.#count(prefix, 1);
+  override add(prefix: string, purge: IndexedPurge): boolean {
+    return super.add(prefix, purge) && this.#count(prefix, 1);
   }
 
-  override remove(prefix: string, mark: IndexedPurge): boolean {
-    return super.remove(prefix, mark) && this.#count(prefix, -1);
+  override remove(prefix: string, purge: IndexedPurge): boolean {
+    return super.remove(prefix, purge) && this.#count(prefix, -1);
   }
 
   override collect(url: string, after: number, found: IndexedPurge[]): void {
@@ -75,17 +75,17 @@ export class PurgeIndex {
   readonly #tags = new Table();
   readonly #everything = new Table();
 
-  add(mark: IndexedPurge): void {
-    if (mark.scope === "everything") this.#everything.add("", mark);
-    else for (const name of mark.names) this.#tableOf(mark.scope, name).add(name, mark);
+  add(purge: IndexedPurge): void {
+    if (purge.scope === "everything") this.#everything.add("", purge);
+    else for (const name of purge.names) this.#tableOf(purge.scope, name).add(name, purge);
   }
 
-  remove(mark: IndexedPurge): void {
-    if (mark.scope === "everything") this.#everything.remove("", mark);
-    else for (const name of mark.names) this.#tableOf(mark.scope, name).remove(name, mark);
+  remove(purge: IndexedPurge): void {
+    if (purge.scope === "everything") this.#everything.remove("", purge);
+    else for (const name of purge.names) this.#tableOf(purge.scope, name).remove(name, purge);
   }
 
-  /** Those past the position `after`. */
+  /** The purges that name this URL or one of these tags, and whose position is greater than `after`. */
   find(url: string, tags: readonly string[], after: number): IndexedPurge[] {
     const found: IndexedPurge[] = [];
     const plain = plainSpelling(url);

@@ -3,10 +3,10 @@ export interface PurgeOrder {
   /**
    * - `hard`: the copies are never used again.
    * - `soft`: they count as stale.
-   * - `doubt`: a purge may have been lost, so they are revalidated. One with a name holds only in that remote.
-   * - `gap`: a doubt that stands for all its source's purges up to its own number, which are no longer kept.
+   * - `revalidate`: a purge may have been lost, so they are revalidated. With a name, only in the remote of that name.
+   * - `gap`: like `revalidate`, in place of its source's purges up to this `seq`, which are no longer kept.
    */
-  readonly effect: "hard" | "soft" | "doubt" | "gap";
+  readonly effect: "hard" | "soft" | "revalidate" | "gap";
   readonly scope: "url" | "prefix" | "tag" | "everything";
   /** Tags, or URLs and prefixes in their {@link plainSpelling}. One that starts with `/` holds for every host. */
   readonly names: readonly string[];
@@ -14,34 +14,35 @@ export interface PurgeOrder {
 
 /** An order in the log. */
 export interface Purge extends PurgeOrder {
-  /** The run of a replica that accepted it. */
+  /** The incarnation of the replica that accepted it. */
   readonly source: string;
   /** Counts from 1 for each source. */
   readonly seq: number;
-  /** The time by its source's clock, raised if need be to follow every purge that the source knew. */
+  /** The time by its source's clock, raised if necessary to be later than every purge that the source knew. */
   readonly atMs: number;
 }
 
-export const REVALIDATE_ALL: PurgeOrder = { effect: "doubt", scope: "everything", names: [] };
+export const REVALIDATE_ALL: PurgeOrder = { effect: "revalidate", scope: "everything", names: [] };
 
 const MAX_PIECE_BYTES = 64 * 1024;
-const EFFECTS: readonly unknown[] = ["hard", "soft", "doubt", "gap"];
-const SCOPES: readonly unknown[] = ["url", "prefix", "tag", "everything"];
+const EFFECTS = ["hard", "soft", "revalidate", "gap"] as const;
+const SCOPES = ["url", "prefix", "tag", "everything"] as const;
+const WIRE_EFFECTS = { hard: "hard", soft: "soft", revalidate: "doubt", gap: "gap" };
 
-/** A purge on the wire and in the journal. A later release may add members at the end. */
-export type PurgeRecord = [source: string, seq: number, atMs: number, effect: string, scope: string, names: string[]];
+/** A purge on the wire and in the journal, in the order of {@link toRecord}. A later release may add members. */
+export type PurgeRecord = [string, number, number, string, string, string[], ...unknown[]];
 
 export function toRecord({ source, seq, atMs, effect, scope, names }: Purge): PurgeRecord {
-  return [source, seq, atMs, effect, scope, names as string[]];
+  return [source, seq, atMs, WIRE_EFFECTS[effect], scope, [...names]];
 }
 
-/** A kind of purge that only a later release knows becomes a doubt, which is safe whatever it meant. */
-export function fromRecord([source, seq, atMs, effect, scope, names]: PurgeRecord): Purge {
-  const isWhole = /^[\w-]+$/.test(source) && Number.isSafeInteger(seq) && Number.isSafeInteger(atMs);
-  if (!isWhole || !names.every((name) => typeof name === "string")) throw new Error("a purge record is malformed");
-  const order =
-    EFFECTS.includes(effect) && SCOPES.includes(scope) ? ({ effect, scope, names } as PurgeOrder) : REVALIDATE_ALL;
-  return { source, seq, atMs, effect: order.effect, scope: order.scope, names: order.names };
+/** A kind of purge that only a later release knows becomes {@link REVALIDATE_ALL}, which is safe whatever it meant. */
+export function fromRecord([source, seq, atMs, wireEffect, wireScope, names]: PurgeRecord): Purge {
+  const isValid = /^[\w-]+$/.test(source) && Number.isSafeInteger(seq) && Number.isSafeInteger(atMs);
+  if (!isValid || !names.every((name) => typeof name === "string")) throw new Error("a purge record is malformed");
+  const effect = EFFECTS.find((known) => WIRE_EFFECTS[known] === wireEffect);
+  const scope = SCOPES.find((known) => known === wireScope);
+  return effect && scope ? { source, seq, atMs, effect, scope, names } : { source, seq, atMs, ...REVALIDATE_ALL };
 }
 
 /** Roughly what the purge and its place in the index take in memory. */

@@ -1,11 +1,12 @@
+import { hash } from "node:crypto";
 import type { Purge } from "./purge.ts";
 
 /** The number of the last purge known from each source. */
 export type VersionVector = Map<string, number>;
 
-/** The purges that an entry is known to have outlived. */
+/** The version of the purge log at which an entry was known to be valid. No purge that it covers applies to it. */
 export interface Stamp {
-  /** Stands for the sources that are left out, so that a stamp does not grow with every replica that ever ran. */
+  /** Covers the purges up to this time of sources that `vector` omits, so that it need not list every past process. */
   readonly settledMs: number;
   readonly vector: VersionVector;
 }
@@ -33,6 +34,11 @@ export function parseStamp(text: string): Stamp | undefined {
   const settledMs = Number.parseInt(settled ?? "", 36);
   if (version !== VERSION || vector === undefined || Number.isNaN(settledMs)) return undefined;
   return { settledMs, vector: parseVector(vector) };
+}
+
+/** Lets two replicas compare long lists in a short message. It is part of the sync protocol. */
+export function protocolDigest(text: string): string {
+  return hash("sha256", text, "base64url").slice(0, 16);
 }
 
 export function covers({ settledMs, vector }: Stamp, { source, seq, atMs }: Purge): boolean {

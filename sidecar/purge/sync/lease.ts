@@ -1,31 +1,35 @@
 import type { Clock } from "../../runtime/clock.ts";
 import type { Purgeable } from "../purges.ts";
-import { isSilent, PATIENCE_BEATS } from "./peer-state.ts";
+import { ACK_TIMEOUT_TICKS } from "./peer-state.ts";
 import type { PeerTable } from "./peer-table.ts";
 import { HOME } from "./sites.ts";
 
 /**
- * Whether this replica can show that it has missed no purge for longer than `maxDelay`. It needs word from every replica
- * that may take one, not from a majority: a replica that is cut off alone still answers 202 and so makes a promise for
- * all the others.
+ * Holds while this replica can show that it has missed no purge for longer than `maxDelay`. Renewing it takes a check
+ * with every replica that may accept a purge, and not just a majority: a replica that is cut off alone still answers
+ * 202, which is a promise on behalf of all the others.
  */
 export class PurgeLease {
-  /** When the others came to know of this run, so that none answers 200 without it. */
+  /** When the others learnt of this process. From then on none of them answers 200 without its acknowledgement. */
   joinedAtMs: number | undefined;
-  /** The member list has named this replica, so any member that it lacks will see this one in its own. */
-  isListed = false;
-  readonly #contacts: PeerTable;
+  readonly #peers: PeerTable;
   readonly #clock: Clock;
   readonly #realMs: () => number;
+  #isListed = false;
   #untilMs = -Infinity;
-  #lastBeat = { steadyMs: Infinity, realMs: Infinity };
-  /** After a pause, the beats for which to listen for replicas that have come meanwhile. */
-  #wakingBeats = 0;
+  #lastTick = { steadyMs: Infinity, realMs: Infinity };
+  /** After a pause: how many more ticks to wait for messages from replicas that started meanwhile. */
+  #resumeTicks = 0;
 
-  constructor(contacts: PeerTable, clock: Clock, realMs: () => number) {
-    this.#realMs = realMs;
-    this.#contacts = contacts;
+  constructor(peers: PeerTable, clock: Clock, realMs: () => number) {
+    this.#peers = peers;
     this.#clock = clock;
+    this.#realMs = realMs;
+  }
+
+  /** The member list has named this replica, so any replica that starts later will find this one in its own list. */
+  markListed(): void {
+    this.#isListed = true;
   }
 
   holds(): boolean {
@@ -33,63 +37,60 @@ export class PurgeLease {
     return steadyMs < this.#untilMs && !this.#wasPaused(steadyMs);
   }
 
-  /** A replica that has been frozen knows as little of who is in the pool as one that has just started. */
-  beat(): void {
+  /** A process that was paused knows as little about the pool's members as a new one, so it bootstraps again. */
+  tick(): void {
     const steadyMs = this.#clock.steadyMs();
     if (this.#wasPaused(steadyMs)) {
-      this.#wakingBeats = PATIENCE_BEATS;
+      this.#resumeTicks = ACK_TIMEOUT_TICKS;
       this.#untilMs = -Infinity;
-      this.#contacts.isFounding = true;
-      for (const contact of this.#contacts.everyone.values()) contact.awaited = true;
-    } else if (this.#wakingBeats > 0) this.#wakingBeats--;
-    this.#lastBeat = { steadyMs, realMs: this.#realMs() };
+      this.#peers.setBootstrapping(true);
+    } else if (this.#resumeTicks > 0) this.#resumeTicks--;
+    this.#lastTick = { steadyMs, realMs: this.#realMs() };
   }
 
-  /** Without a lease, a copy is good for `maxDelay` from its fill, since any purge that it missed is younger still. */
+  /** Without a lease, a copy may be used for `maxDelay` after its fill, since any purge that it missed is younger. */
   covers({ requestedAtMs }: Purgeable): boolean {
     if (this.holds()) return true;
-    // A remote's copy may have been behind already when it was filled.
-    if (this.#contacts.sites.own !== HOME) return false;
+    // At a remote, the copy may already have been out of date when it came from the home's cache.
+    if (this.#peers.sites.own !== HOME) return false;
     const ageMs = this.#clock.nowMs() - requestedAtMs;
-    return requestedAtMs > (this.joinedAtMs ?? Infinity) && ageMs >= 0 && ageMs < this.#contacts.maxDelayMs;
+    return requestedAtMs > (this.joinedAtMs ?? Infinity) && ageMs >= 0 && ageMs < this.#peers.maxDelayMs;
   }
 
-  /** The time up to which every purge is known. */
-  heardMs(): number {
-    const { sites, everyone } = this.#contacts;
-    if (this.joinedAtMs === undefined || this.#wakingBeats > 0) return -Infinity;
-    if (sites.own === HOME) return this.#contacts.heardMs();
-    // A remote's list of the home's replicas is only as new as its last word with one of them.
-    const atHome = everyone.values().filter(({ site, known }) => site === HOME && known?.state !== "starting");
-    return Math.min(this.#contacts.heardMs(), Math.max(...atHome.map(({ checkedMs, lagMs }) => checkedMs - lagMs)));
+  /** The time up to which every purge is in the log here. */
+  syncedMs(): number {
+    const { sites, all } = this.#peers;
+    if (this.joinedAtMs === undefined || this.#resumeTicks > 0) return -Infinity;
+    if (sites.own === HOME) return this.#peers.syncedMs();
+    // A remote's list of the home's replicas is only as recent as its last check with one of them.
+    const atHome = all.values().filter(({ site, identity }) => site === HOME && identity?.state !== "starting");
+    return Math.min(this.#peers.syncedMs(), Math.max(...atHome.map(({ checkedMs, lagMs }) => checkedMs - lagMs)));
   }
 
-  /** Whether every known replica of the pool has either answered or had its chance. */
+  /** Whether every known replica of the pool has responded, stopped or timed out. */
   hasTriedAll(): boolean {
-    return this.#contacts.pool.values().every((contact) => contact.met || contact.stopped || isSilent(contact));
+    return this.#peers.pool.values().every((peer) => peer.hasSynced || peer.isStopped || peer.isSilent);
   }
 
-  /** Call it after anything has changed in the contacts. */
-  review(): void {
+  /** Recomputes the lease. Call it after any change to the peer table. */
+  update(): void {
     if (this.joinedAtMs === undefined && !this.#canJoin()) return;
     this.joinedAtMs ??= this.#clock.nowMs();
-    this.#untilMs = this.heardMs() + this.#contacts.maxDelayMs;
-    if (!this.#contacts.isFounding || this.#untilMs === -Infinity) return;
-    this.#contacts.isFounding = false;
-    for (const contact of this.#contacts.everyone.values()) contact.awaited = false;
+    this.#untilMs = this.syncedMs() + this.#peers.maxDelayMs;
+    if (this.#peers.isBootstrapping && this.#untilMs !== -Infinity) this.#peers.setBootstrapping(false);
   }
 
-  /** An injected clock can jump while the process runs, which is no pause. */
+  /** Real time must have passed too, because a test's clock can jump while the process runs. */
   #wasPaused(steadyMs: number): boolean {
-    const { maxDelayMs } = this.#contacts;
-    return steadyMs - this.#lastBeat.steadyMs >= maxDelayMs && this.#realMs() - this.#lastBeat.realMs >= maxDelayMs;
+    const { maxDelayMs } = this.#peers;
+    return steadyMs - this.#lastTick.steadyMs >= maxDelayMs && this.#realMs() - this.#lastTick.realMs >= maxDelayMs;
   }
 
   #canJoin(): boolean {
     if (!this.hasTriedAll()) return false;
-    const contacts = [...this.#contacts.pool.values()];
-    // One that has joined passes word of this run on, which serves in place of the list while the API server is down.
-    if (contacts.some(({ met, known }) => met && known?.state === "ready")) return true;
-    return this.isListed && contacts.every(({ met, listed }) => met || listed?.state !== "ready");
+    const pool = [...this.#peers.pool.values()];
+    // A peer that has joined tells the others about this process, which works even while the API server is down.
+    if (pool.some((peer) => peer.hasSynced && peer.identity?.state === "ready")) return true;
+    return this.#isListed && pool.every((peer) => peer.hasSynced || !peer.isReady);
   }
 }

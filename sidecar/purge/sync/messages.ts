@@ -1,67 +1,81 @@
-import { hash } from "node:crypto";
 import type { Member } from "../../runtime/host/host.ts";
 import { type Purge, type PurgeRecord, toRecord, weightOf } from "../log/purge.ts";
 
-/** One run of one replica, as it describes itself. */
+/*
+ * The messages of the sync protocol. Every field name is also its wire name, except those that `codec.ts` maps.
+ * Messages may be lost, repeated and reordered. A later release may add fields, which this one ignores.
+ */
+
+/** One process of one replica, as it describes itself. */
 export interface ReplicaIdentity {
   name: string;
   address: string;
-  /** Its source in the log. */
-  run: string;
-  /** Shared by the runs that have carried on one journal, and so lost no purge between them. */
-  lineage: string;
+  /** A random ID for this process, which is also the `source` of the purges that it accepts. */
+  incarnation: string;
+  /** The same for successive incarnations that kept one intact journal, and so lost no purge between them. */
+  journalId: string;
   startedMs: number;
   state: Member["state"];
-  /** It promises other sites nothing about the purges that it takes. */
+  /** Set in a remote that takes no purges from clients, so that other sites' leases need not wait for it. */
   isPassive?: boolean;
 }
 
-/** Messages may be lost, repeated and reordered. A later release may add fields, which this one ignores. */
+/** A peer as the journal or another replica describes it. */
+export type RememberedPeer = Omit<ReplicaIdentity, "state">;
+
 export interface SyncRequest {
   from: ReplicaIdentity;
-  /** By the asker's steady clock. The answer repeats it, and a lease runs from it. */
-  askedMs: number;
-  /** Sums up the runs that the asker is in touch with. */
-  company: string;
+  /** By the sender's steady clock. The response echoes it, and the lease runs from it. */
+  sentMs: number;
+  /** A digest of the incarnations that the sender watches, and its own. */
+  watchedDigest: string;
+  /** From the sender's log horizon. */
   forgottenMs: number;
-  /** Those that the asker accepted and the other is not known to have. */
+  /** The sender's own purges that the receiver has not acknowledged. */
   purges: PurgeRecord[];
-  /** Asks whether the asker lacks anything. With a vector, asks for it too. */
+  /** Asks for a digest of the receiver's version vector or, given the sender's vector, for the missing purges. */
   check?: { vector?: string };
-  /** The asker will accept no purge after this one of its own. */
+  /** Set in a goodbye: the sequence number of the last purge that the sender will ever accept. */
   last?: number;
 }
 
 export interface SyncResponse {
   from: ReplicaIdentity;
-  /** The asker's run. */
+  /** The requester's incarnation. */
   to: string;
-  askedMs: number;
-  /** How many of the asker's own purges the answerer has. */
+  sentMs: number;
+  /** How many of the requester's own purges the responder has. */
   acked: number;
   forgottenMs: number;
-  /** The answerer's company, if it is not the asker's. The asker must reach these too. */
-  company?: RememberedPeer[];
-  /** With `company`: runs that have ended, and whose answered purges the answerer has. */
+  /** The peers that the responder watches, if the digests differ. The requester must reach these too. */
+  watched?: RememberedPeer[];
+  /** Sent with `watched`: incarnations that have ended, and all of whose answered purges the responder has. */
   ended?: string[];
   /** From a replica of the home: how far back it may have missed a remote's purge. */
   lagMs?: number;
-  /** From a replica of the home that has just started: the remotes that it has no word of yet. */
-  unmet?: string[];
-  /** Sums up the answerer's vector, for a check without one. */
+  /** From a replica of the home that has just started: the remotes that it has not synced with yet. */
+  unsyncedSites?: string[];
+  /** The response to a check without a vector. */
   digest?: string;
-  /** For a check with a vector: what it lacks, and whether more remains. */
-  lacked?: PurgeBatch;
+  /** The response to a check with a vector. */
+  missing?: PurgeBatch;
+}
+
+/** A request or a response on its way to a replica of another site. */
+export interface Envelope {
+  /** As `site/replica`. */
+  to: string;
+  request?: SyncRequest;
+  response?: SyncResponse;
 }
 
 export interface PurgeBatch {
   purges: PurgeRecord[];
+  /** Whether some did not fit. */
   more: boolean;
 }
 
-export type RememberedPeer = Omit<ReplicaIdentity, "state">;
-
-/** As many of the purges as one message carries. */
+/** As many of the purges as fit in one message. */
 export function batchOf(purges: Iterable<Purge>, roomBytes: number = 512 * 1024): PurgeBatch {
   const records: PurgeRecord[] = [];
   for (const purge of purges) {
@@ -70,8 +84,4 @@ export function batchOf(purges: Iterable<Purge>, roomBytes: number = 512 * 1024)
     roomBytes -= weightOf(purge);
   }
   return { purges: records, more: false };
-}
-
-export function memberListDigest(text: string): string {
-  return hash("sha256", text, "base64url").slice(0, 16);
 }

@@ -3,91 +3,76 @@ import type { Member } from "../../runtime/host/host.ts";
 import type { RememberedPeer, ReplicaIdentity } from "./messages.ts";
 import { siteOf } from "./sites.ts";
 
-/** A replica is waited for over this many whole beats before a purge is answered without it. */
-export const PATIENCE_BEATS = 4;
+/** How many whole ticks a purge waits for a peer's acknowledgement before it is answered without it. */
+export const ACK_TIMEOUT_TICKS = 4;
 
-export function beatMs(maxDelayMs: number): number {
-  return Math.min(2000, maxDelayMs / 2) / PATIENCE_BEATS;
+export function tickMs(maxDelayMs: number): number {
+  return Math.min(2000, maxDelayMs / 2) / ACK_TIMEOUT_TICKS;
 }
 
-/** Another replica: a listed member, or one that the list has not caught up with. */
-export interface PeerState {
+/** What this replica knows of one other replica, which the member list may not name yet. */
+export class PeerState {
   readonly name: string;
-  /** Undefined in this replica's own pool. */
+  /** Undefined for a peer in this replica's own pool. */
   readonly site: string | undefined;
   address: string;
+  /** Its entry in the member list. */
   listed: Member | undefined;
-  /** Its latest run that has spoken to this replica, or to this replica's previous run. */
-  known: (RememberedPeer & Partial<ReplicaIdentity>) | undefined;
-  /** Its latest run that others have spoken of. */
-  rumoured: string | undefined;
-  /** Beats since anyone last spoke of it. */
-  unmentionedBeats: number;
-  /** Whatever it had at this time is in the log here. */
-  heardMs: number;
-  /** How far it then lagged behind the remotes that take purges, if it is a replica of the home. */
-  lagMs: number;
-  /** When the last complete check with it began. */
-  checkedMs: number;
-  /** Whether a check has ever been completed with it. */
-  met: boolean;
-  /** It may know of purges from before this run began, so nothing older than this run is valid until it is met. */
-  awaited: boolean;
-  /** Its port refuses, or it said goodbye. */
-  stopped: boolean;
-  /** It can have answered no purge that is missing here: it never ran, it ended in touch, or a doubt stands for it. */
-  cleared: boolean;
-  /** Counted in beats, so that a pause of this replica's own is not held against it. */
-  silentBeats: number;
-  /** Counts signs of life, to tell a refusal that they have overtaken. */
-  signs: number;
-  /** How many of this run's purges it has. Undefined until it says. */
+  /** Its latest incarnation that has sent a message here. One that was restored or handed on has no `state`. */
+  identity: (RememberedPeer & Partial<ReplicaIdentity>) | undefined;
+  /** Its latest incarnation that other replicas have mentioned. */
+  gossipedIncarnation: string | undefined;
+  ticksSinceGossip = Infinity;
+  /** Every purge that it had at this time is in the log here. */
+  syncedMs: number;
+  /** For a replica of the home: how far it then lagged behind the remotes that take purges. */
+  lagMs = 0;
+  /** When the last complete check with it began. -Infinity until there has been one. */
+  checkedMs = -Infinity;
+  /** It may have purges from before this process started or resumed, so there is no lease until a check completes. */
+  needsCheck: boolean;
+  /** Its port refuses connections, or it said goodbye. */
+  isStopped = false;
+  /**
+   * It may have answered a purge that is missing here. False if it never ran, if it ended while in sync, or if a
+   * revalidation of everything has made up for losing it.
+   */
+  isWatched = false;
+  /** Silence is counted in ticks and not in time, so that a pause of this process is not held against the peer. */
+  silentTicks = 0;
+  /** Incremented on each sign of life, so that a late ECONNREFUSED can be ignored. */
+  livenessCount = 0;
+  /** How many of this process's purges it has acknowledged. Undefined until its first response. */
   acked: number | undefined;
-  /** Purges are on their way to it, and later ones wait to go together. */
-  pushing: boolean;
-}
+  /** A push to it is in flight, and later purges wait to go in one batch. */
+  isPushing = false;
 
-export function isSilent({ silentBeats }: PeerState): boolean {
-  return silentBeats > PATIENCE_BEATS;
-}
+  constructor(name: string, address: string, syncedMs: number, needsCheck: boolean) {
+    this.name = name;
+    this.site = siteOf(name);
+    this.address = address;
+    this.syncedMs = syncedMs;
+    this.needsCheck = needsCheck;
+  }
 
-export function isReady({ listed }: PeerState): boolean {
-  return listed?.state === "ready";
-}
+  get isSilent(): boolean {
+    return this.silentTicks > ACK_TIMEOUT_TICKS;
+  }
 
-/** Whether it may be serving, so that a purge is not done without it. A new run checks in before it serves. */
-export function mustHear(contact: PeerState): boolean {
-  return isReady(contact) || !contact.stopped;
-}
+  get isReady(): boolean {
+    return this.listed?.state === "ready";
+  }
 
-/**
- * Where to dial a contact that is said to be at `stated`. Until the list names it, a pod knows only the wildcard that it
- * binds. Every pod has the same port, so whoever dialled that would reach itself, and never be refused or answered.
- */
-export function addressFor({ address }: PeerState, stated: string): string {
-  const { host, port } = splitEndpoint(stated);
-  return isWildcardHost(host) && address.endsWith(`:${port}`) ? address : stated;
-}
+  get hasSynced(): boolean {
+    return this.checkedMs > -Infinity;
+  }
 
-export function newPeerState(name: string, address: string, heardMs: number, awaited: boolean): PeerState {
-  return {
-    name,
-    site: siteOf(name),
-    address,
-    listed: undefined,
-    known: undefined,
-    rumoured: undefined,
-    unmentionedBeats: Infinity,
-    heardMs,
-    lagMs: 0,
-    checkedMs: -Infinity,
-    met: false,
-    awaited,
-    stopped: false,
-    cleared: true,
-    silentBeats: 0,
-    signs: 0,
-    acked: undefined,
-    pushing: false,
-  };
+  /**
+   * Where to dial this peer, which is said to be at `stated`. Until the member list names it, a pod knows only the
+   * wildcard address that it binds. Every pod has the same port, so a replica that dialled that would reach itself.
+   */
+  addressFor(stated: string): string {
+    const { host, port } = splitEndpoint(stated);
+    return isWildcardHost(host) && this.address.endsWith(`:${port}`) ? this.address : stated;
+  }
 }

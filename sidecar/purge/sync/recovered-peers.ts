@@ -4,56 +4,57 @@ import type { PeerState } from "./peer-state.ts";
 import type { PeerTable } from "./peer-table.ts";
 import { HOME, siteOf } from "./sites.ts";
 
-/** Carries the duty to wait for a replica from one run to the next, and from one of the home's replicas to another. */
+/** Carries the duty to watch a peer across a restart, and from one of the home's replicas to another. */
 export class RecoveredPeers {
-  readonly #contacts: PeerTable;
-  #kept: RememberedPeer[] = [];
-  /** The previous run's company, until the member list has been compared with it. */
+  readonly #peers: PeerTable;
+  #persisted: RememberedPeer[] = [];
+  /** The names that the previous incarnation watched, until the first member list has been compared with them. */
   #expected: Set<string> | undefined;
-  #isResumed = false;
+  #hasOldCopies = false;
 
-  constructor(contacts: PeerTable) {
-    this.#contacts = contacts;
+  constructor(peers: PeerTable) {
+    this.#peers = peers;
   }
 
-  /** With `hasDisk`, what the previous run's company took meanwhile matters to what has been stored. */
-  resume(company: RememberedPeer[], hasDisk: boolean): void {
-    this.#isResumed = hasDisk;
-    if (hasDisk) this.#expected = new Set(company.map(({ name }) => name));
+  /** `hasOldCopies`: copies from before the restart may exist, so the purges accepted meanwhile matter. */
+  resume(watched: RememberedPeer[], hasOldCopies: boolean): void {
+    this.#hasOldCopies = hasOldCopies;
+    if (hasOldCopies) this.#expected = new Set(watched.map(({ name }) => name));
   }
 
-  /** Whether the first list names a stranger, which may have run, and taken purges, only while this replica did not. */
-  meetsStranger(members: Member[]): boolean {
+  /** Whether the first member list has an unknown replica, which may have accepted purges while this one was down. */
+  hasUnknownMember(members: Member[]): boolean {
     const expected = this.#expected;
     this.#expected = undefined;
     return members.some(({ name }) => expected?.has(name) === false);
   }
 
   /**
-   * Word of a run, from the journal or from a third party that did not know of it at `sinceMs`. Gives the contact if it
-   * is worth asking at once.
+   * Takes a peer that is known second-hand: from the journal, or from a replica that did not yet know it at `sinceMs`.
+   * Decides whether to watch it or to treat it as gossip. Returns the peer if it should be checked at once.
    */
-  hearOf(companion: RememberedPeer, sinceMs: number): PeerState | undefined {
-    const { name, run, startedMs, isPassive } = companion;
-    const contacts = this.#contacts;
-    // A run is owed only once, or replicas that restart together would hand a dead one round for ever.
-    if (contacts.hasWatched(run)) return contacts.rumour(companion);
-    const { known, cleared = true } = contacts.everyone.get(name) ?? {};
-    // Whoever the others still wait for may hold a purge that all of them missed while they were down.
-    if (this.#isResumed && contacts.isFounding && !known) return contacts.owe(companion);
-    // A remote counts on the whole home to miss it, and the one replica that it has spoken to may soon be gone.
-    const countsOnUs = contacts.sites.own === HOME && siteOf(name) !== undefined && !isPassive;
-    const isUnwatched = cleared && (known?.startedMs ?? -Infinity) < startedMs;
-    return countsOnUs && isUnwatched ? contacts.owe(companion, sinceMs) : contacts.rumour(companion);
+  add(remembered: RememberedPeer, sinceMs: number): PeerState | undefined {
+    const { name, incarnation, startedMs, isPassive } = remembered;
+    const peers = this.#peers;
+    // An incarnation is watched only once, or replicas that restart together would pass a dead one round for ever.
+    if (peers.everWatched.has(incarnation)) return peers.recordGossip(remembered);
+    const { identity, isWatched } = peers.all.get(name) ?? {};
+    // A peer that the others still watch may hold a purge that all of them missed while they were down.
+    if (this.#hasOldCopies && peers.isBootstrapping && !identity) return peers.watch(remembered);
+    // A remote relies on the whole home to notice its silence, and the one replica that it reached may soon be gone.
+    const reliesOnHome = peers.sites.own === HOME && siteOf(name) !== undefined && !isPassive;
+    const isNew = !isWatched && (identity?.startedMs ?? -Infinity) < startedMs;
+    return reliesOnHome && isNew ? peers.watch(remembered, sinceMs) : peers.recordGossip(remembered);
   }
 
-  /** What the journal should hold. The same array until that changes. */
-  toKeep(company: RememberedPeer[], isLeaving: boolean): RememberedPeer[] {
-    if (!isLeaving) this.#kept = company;
-    // When a whole pool stops, each replica must remember the others, which may have outlasted it by a purge.
-    else if (company.some(({ run }) => !this.#kept.some((old) => old.run === run))) {
-      this.#kept = [...this.#kept.filter((old) => !company.some(({ name }) => name === old.name)), ...company];
+  /** The peers that the journal should hold. Returns the same array until they change. */
+  toPersist(watched: RememberedPeer[], isLeaving: boolean): RememberedPeer[] {
+    const before = this.#persisted;
+    if (!isLeaving) this.#persisted = watched;
+    // A leaving replica drops nobody: when a whole pool stops, any of the others may accept one more purge.
+    else if (watched.some(({ incarnation }) => !before.some((old) => old.incarnation === incarnation))) {
+      this.#persisted = [...before.filter((old) => !watched.some(({ name }) => name === old.name)), ...watched];
     }
-    return this.#kept;
+    return this.#persisted;
   }
 }

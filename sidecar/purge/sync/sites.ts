@@ -1,19 +1,19 @@
-/** Stands for the home among the names of sites. */
+/** The home's name wherever sites are named. */
 export const HOME = "home";
 
-/** Where a pool stands among linked sites. Their replicas all take part in one exchange, under names like `tokyo/wiki-0`. */
+/** This site's place among linked sites. Replicas of other sites are peers too, with names like `tokyo/wiki-0`. */
 export interface SiteTopology {
   /** {@link HOME}, or this site's name among the home's remotes. */
   own: string;
-  /** Those that a purge must reach before it is done. */
+  /** The sites that a purge must reach before it is answered with 200. */
   others: readonly string[];
-  /** A remote that takes no purges from clients is waited for by no other site's lease. */
+  /** Whether this is a remote that takes no purges from clients. No other site's lease waits for such a remote. */
   isPassive: boolean;
 }
 
 export const ALONE: SiteTopology = { own: HOME, others: [], isPassive: false };
 
-/** Undefined for a replica of this pool. */
+/** The site in a peer's name. Undefined for a replica of this pool. */
 export function siteOf(name: string): string | undefined {
   const slash = name.indexOf("/");
   return slash < 0 ? undefined : name.slice(0, slash);

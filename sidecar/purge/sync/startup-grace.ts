@@ -3,39 +3,40 @@ import type { PeerTable } from "./peer-table.ts";
 import { HOME } from "./sites.ts";
 
 /**
- * A remote that is cut off answers 202 for `maxDelay` after its last word with the home, counting on the home to miss
- * it. A home that has started since knows of no such word, so it doubts once if a remote stays away for that long.
+ * A remote that is cut off answers 202 for `maxDelay` after its last check with the home, and relies on the home to
+ * notice its silence. A home that has started since does not know of that remote, so it revalidates everything once if
+ * any remote stays away for its first `maxDelay`.
  */
 export class StartupGrace {
-  readonly #contacts: PeerTable;
+  readonly #peers: PeerTable;
   readonly #clock: Clock;
   readonly #startedMs: number;
-  /** The remotes whose replicas are known here. Undefined once the vigil is over. */
-  #met: Set<string> | undefined = new Set();
+  /** The remotes whose replicas are known here. Undefined once the grace period is over. */
+  #synced: Set<string> | undefined = new Set();
 
-  constructor(contacts: PeerTable, clock: Clock) {
-    this.#contacts = contacts;
+  constructor(peers: PeerTable, clock: Clock) {
+    this.#peers = peers;
     this.#clock = clock;
     this.#startedMs = clock.steadyMs();
   }
 
-  unmet(): string[] {
-    const { own, others } = this.#contacts.sites;
-    return own === HOME ? others.filter((site) => this.#met?.has(site) === false) : [];
+  unsyncedSites(): string[] {
+    const { own, others } = this.#peers.sites;
+    return own === HOME ? others.filter((site) => this.#synced?.has(site) === false) : [];
   }
 
-  /** A check is complete with a replica of that remote, or with one of this pool that still waits for `unmet`. */
-  checked(site: string | undefined, unmet: string[] = []): void {
-    for (const remote of this.unmet()) {
-      if (site === undefined ? !unmet.includes(remote) : site === remote) this.#met!.add(remote);
+  /** Records a complete check with a replica of that remote, or with one of this pool that lacks `unsyncedSites`. */
+  recordCheck(site: string | undefined, unsyncedSites: string[] = []): void {
+    for (const remote of this.unsyncedSites()) {
+      if (site === undefined ? !unsyncedSites.includes(remote) : site === remote) this.#synced!.add(remote);
     }
   }
 
-  /** True at most once: when the time is up and a remote is still unmet. */
-  endsInDoubt(): boolean {
-    if (!this.#met || this.#clock.steadyMs() - this.#startedMs < this.#contacts.maxDelayMs) return false;
-    const isAnyUnmet = this.unmet().length > 0;
-    this.#met = undefined;
-    return isAnyUnmet;
+  /** Ends the grace period if its time is up. Returns true, at most once, if a remote has stayed away throughout. */
+  expire(): boolean {
+    if (!this.#synced || this.#clock.steadyMs() - this.#startedMs < this.#peers.maxDelayMs) return false;
+    const isAnyUnsynced = this.unsyncedSites().length > 0;
+    this.#synced = undefined;
+    return isAnyUnsynced;
   }
 }

@@ -1,9 +1,20 @@
+import { EventEmitter } from "node:events";
 import { request } from "node:http";
 import type { Socket } from "node:net";
 import { createInterface } from "node:readline";
-import type { Logger } from "pino";
-import type { SyncRequest, SyncResponse } from "./messages.ts";
-import type { PurgeSync } from "./sync.ts";
+import type { Context } from "../../runtime/component.ts";
+import {
+  decodeEnvelope,
+  decodeSyncRequest,
+  decodeSyncResponse,
+  encodeEnvelope,
+  encodeSyncRequest,
+  encodeSyncResponse,
+  type WireEnvelope,
+  type WireSyncRequest,
+  type WireSyncResponse,
+} from "./codec.ts";
+import type { Envelope, SyncRequest, SyncResponse } from "./messages.ts";
 
 /** Opens an authenticated connection to the peer listener at `host:port`. */
 export type PeerDial = (address: string) => Socket;
@@ -12,70 +23,73 @@ export type PeerDial = (address: string) => Socket;
 export const PEER_PROTOCOL = "v1";
 export const SYNC_PATH = `/${PEER_PROTOCOL}/purges`;
 const UPGRADE = "spindrift-purges";
-/** A link that has answered nothing for this long may have lost its route, and is dialled again. */
+/** A connection with no response for this long may have lost its route, and is dialled again. */
 const REDIAL_MS = 5000;
 const IDLE_MS = 30_000;
 const GOODBYE_MS = 1000;
-/** Past these, messages are dropped, which the exchange allows. */
+/** Beyond these limits messages are dropped, which the protocol allows. */
 const MAX_QUEUED = 8;
 const MAX_UNSENT_BYTES = 2 ** 20;
 
-/** A message to or from another site, which one replica carries for another. It has no answer. */
-interface Relayed {
-  relay: unknown;
-  via: string;
+/** One line from the replica that dialled: a request, or an envelope to pass on, which gets no response. */
+type RequestLine = WireSyncRequest | { relay: WireEnvelope; via: string };
+
+interface TransportEvents {
+  response: [SyncResponse];
+  /** Another replica of the pool has passed on a message to or from another site. */
+  relay: [envelope: Envelope, via: string];
+  /** A connection that had been working has closed. */
+  disconnect: [address: string];
 }
 
-interface Link {
+interface Connection {
   socket: Socket;
   /** Messages that wait for the upgrade. Undefined after it. */
-  queue: (SyncRequest | Relayed)[] | undefined;
-  refused?: () => void;
+  queue: RequestLine[] | undefined;
+  onRefused?: () => void;
   unansweredSinceMs: number | undefined;
-  hasAnswered: boolean;
+  hasResponded: boolean;
 }
 
-/** Carries the exchange's messages as lines of JSON, over one lasting connection to each other replica. */
-export class SyncTransport {
-  readonly #links = new Map<string, Link>();
+/** Carries the sync messages as lines of JSON, over one long-lived connection to each other replica. */
+export class SyncTransport extends EventEmitter<TransportEvents> {
+  /** Why each address could not be reached at the last attempt, for the status. */
+  readonly errors = new Map<string, string>();
+  readonly #connections = new Map<string, Connection>();
   readonly #dial: PeerDial;
-  readonly #exchange: () => PurgeSync;
-  readonly #log: Logger;
+  readonly #context: Context;
   #isClosed = false;
-  /** The last reason that each address could not be reached, for the status. */
-  readonly faults = new Map<string, string>();
-  onRelay: (message: unknown, via: string) => void = () => {};
 
-  constructor(dial: PeerDial, exchange: () => PurgeSync, log: Logger) {
+  constructor(context: Context, dial: PeerDial) {
+    super();
+    this.#context = context;
     this.#dial = dial;
-    this.#exchange = exchange;
-    this.#log = log;
   }
 
-  send(address: string, ask: SyncRequest, refused: () => void): void {
-    const link = this.#post(address, ask);
-    link.refused = refused;
-    link.unansweredSinceMs ??= performance.now();
+  send(address: string, request: SyncRequest, onRefused: () => void): void {
+    const connection = this.#write(address, encodeSyncRequest(request));
+    connection.onRefused = onRefused;
+    connection.unansweredSinceMs ??= performance.now();
   }
 
-  relay(address: string, message: unknown): void {
-    if (!this.#isClosed) this.#post(address, { relay: message, via: this.#exchange().self.name });
+  relay(address: string, envelope: Envelope): void {
+    if (!this.#isClosed) this.#write(address, { relay: encodeEnvelope(envelope), via: this.#context.host.replica });
   }
 
-  /** Takes a connection that another replica has dialled. */
-  accept(socket: Socket): void {
+  /** Serves a connection that another replica has dialled. */
+  accept(socket: Socket, handle: (request: SyncRequest) => SyncResponse | undefined): void {
     socket.write(`HTTP/1.1 101 Switching Protocols\r\nConnection: Upgrade\r\nUpgrade: ${UPGRADE}\r\n\r\n`);
-    this.#read<SyncRequest | Relayed>(socket, (message) => {
-      if ("relay" in message) return this.onRelay(message.relay, message.via);
-      const answer = this.#exchange().answer(message);
-      if (answer) write(socket, answer);
+    this.#read<RequestLine>(socket, (message) => {
+      if ("relay" in message) return void this.emit("relay", decodeEnvelope(message.relay), message.via);
+      const response = handle(decodeSyncRequest(message));
+      if (response) writeLine(socket, encodeSyncResponse(response));
     });
   }
 
   /** Gives the last messages a moment to arrive. */
   async close(): Promise<void> {
     this.#isClosed = true;
-    const closings = Array.from(this.#links.values(), async ({ socket, queue }) => {
+    const closings = Array.from(this.#connections.values(), async ({ socket, queue }) => {
       if (socket.destroyed) return;
       const deadline = setTimeout(() => socket.destroy(), GOODBYE_MS);
       if (!queue) socket.end();
@@ -85,65 +99,64 @@ export class SyncTransport {
     await Promise.all(closings);
   }
 
-  #post(address: string, message: SyncRequest | Relayed): Link {
-    let link = this.#links.get(address);
-    if (performance.now() - (link?.unansweredSinceMs ?? Infinity) > REDIAL_MS) link!.socket.destroy();
-    if (!link || link.socket.destroyed) link = this.#open(address);
-    if (!link.queue) write(link.socket, message);
-    else if (link.queue.push(message) > MAX_QUEUED) link.queue.shift();
-    return link;
+  #write(address: string, message: RequestLine): Connection {
+    let connection = this.#connections.get(address);
+    if (performance.now() - (connection?.unansweredSinceMs ?? Infinity) > REDIAL_MS) connection!.socket.destroy();
+    if (!connection || connection.socket.destroyed) connection = this.#open(address);
+    if (!connection.queue) writeLine(connection.socket, message);
+    else if (connection.queue.push(message) > MAX_QUEUED) connection.queue.shift();
+    return connection;
   }
 
-  #open(address: string): Link {
+  #open(address: string): Connection {
     const socket = this.#dial(address);
-    const link: Link = { socket, queue: [], unansweredSinceMs: undefined, hasAnswered: false };
-    this.#links.set(address, link);
+    const connection: Connection = { socket, queue: [], unansweredSinceMs: undefined, hasResponded: false };
+    this.#connections.set(address, connection);
     socket.once("close", () => {
-      if (this.#links.get(address) === link) this.#links.delete(address);
-      // A process that has just died refuses, and the sooner that is seen the less it can have hidden.
-      if (link.hasAnswered) this.#exchange().check(address);
+      if (this.#connections.get(address) === connection) this.#connections.delete(address);
+      if (connection.hasResponded) this.emit("disconnect", address);
     });
     request({ path: SYNC_PATH, headers: { connection: "Upgrade", upgrade: UPGRADE }, createConnection: () => socket })
       .on("error", (error: NodeJS.ErrnoException) => {
         socket.destroy();
-        this.faults.set(address, error.code ?? error.message);
-        if (error.code === "ECONNREFUSED") link.refused?.();
+        this.errors.set(address, error.code ?? error.message);
+        if (error.code === "ECONNREFUSED") connection.onRefused?.();
       })
       .on("response", () => {
         socket.destroy();
-        this.faults.set(address, `it does not speak protocol ${PEER_PROTOCOL}`);
+        this.errors.set(address, `it does not speak protocol ${PEER_PROTOCOL}`);
       })
       .on("upgrade", () => {
-        this.faults.delete(address);
-        this.#read<SyncResponse>(socket, (answer) => {
-          Object.assign(link, { unansweredSinceMs: undefined, hasAnswered: true });
-          this.#exchange().hear(answer);
+        this.errors.delete(address);
+        this.#read<WireSyncResponse>(socket, (response) => {
+          Object.assign(connection, { unansweredSinceMs: undefined, hasResponded: true });
+          this.emit("response", decodeSyncResponse(response));
         });
-        for (const message of link.queue!) write(socket, message);
-        link.queue = undefined;
+        for (const message of connection.queue!) writeLine(socket, message);
+        connection.queue = undefined;
         if (this.#isClosed) socket.end();
       })
       .end();
-    return link;
+    return connection;
   }
 
-  #read<Message>(socket: Socket, take: (message: Message) => void): void {
+  #read<Message>(socket: Socket, onMessage: (message: Message) => void): void {
     socket.on("error", () => socket.destroy()).on("end", () => socket.end());
     socket.setNoDelay(true).setTimeout(IDLE_MS, () => socket.destroy());
     createInterface({ input: socket, terminal: false })
       .on("error", () => socket.destroy())
       .on("line", (line) => {
         try {
-          take(JSON.parse(line) as Message);
+          onMessage(JSON.parse(line) as Message);
         } catch (error) {
-          // A connection that ends within a line gives half of one.
-          if (socket.readable) this.#log.warn({ err: error }, "a peer sent a message that makes no sense");
+          // A connection that ends in the middle of a line yields half a message, which is not worth a warning.
+          if (socket.readable) this.#context.log.warn({ err: error }, "a peer sent a message that makes no sense");
           socket.destroy();
         }
       });
   }
 }
 
-function write(socket: Socket, message: SyncRequest | SyncResponse | Relayed): void {
+function writeLine(socket: Socket, message: RequestLine | WireSyncResponse): void {
   if (socket.writable && socket.writableLength < MAX_UNSENT_BYTES) socket.write(`${JSON.stringify(message)}\n`);
 }

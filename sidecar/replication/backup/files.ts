@@ -8,20 +8,20 @@ interface Walk {
   root: string;
   indexNames: string[];
   /** The real paths of the folders that lead here, so that a link to one of them is not followed for ever. */
-  above: string[];
+  ancestors: string[];
 }
 
-async function* below(walk: Walk, folder: string, url: string, path: string): AsyncGenerator<InventoryItem> {
-  const { root, indexNames, above } = walk;
+async function* filesBelow(walk: Walk, folder: string, url: string, path: string): AsyncGenerator<InventoryItem> {
+  const { root, indexNames, ancestors } = walk;
   const indexes: string[] = [];
-  // A folder may go, or be closed to this user, and then the origin serves nothing from it either.
+  // A folder that is gone or unreadable is skipped, since the origin serves nothing from it either.
   const names = await readdir(folder).catch((error: unknown) => (folder === root ? Promise.reject(error) : []));
   for (const name of names) {
     const own = `${path}/${encodeURIComponent(name)}`;
     const real = namesIn(own) && (await realpath(join(folder, name)).catch(() => {}));
-    if (!real || !(real + sep).startsWith(join(root, sep)) || above.includes(real)) continue;
+    if (!real || !(real + sep).startsWith(join(root, sep)) || ancestors.includes(real)) continue;
     const stats = await stat(real).catch(() => {});
-    if (stats?.isDirectory()) yield* below({ ...walk, above: [...above, real] }, real, url, own);
+    if (stats?.isDirectory()) yield* filesBelow({ ...walk, ancestors: [...ancestors, real] }, real, url, own);
     if (!stats?.isFile()) continue;
     const edition = [stats.ino, stats.size, stats.mtimeMs, stats.ctimeMs].join();
     if (indexNames.includes(name)) indexes.push(edition);
@@ -42,6 +42,11 @@ export async function* filesOf(
     const root = await realpath(directory);
     const taken = origins.flatMap((origin) => origin.match?.hosts ?? []);
     const host = match?.hosts?.[0] ?? siteHosts?.find((name) => !taken.includes(name)) ?? siteHosts?.[0] ?? "localhost";
-    yield* below({ root, indexNames: index, above: [root] }, root, `http://${host.replaceAll("*", "any")}`, "");
+    yield* filesBelow(
+      { root, indexNames: index, ancestors: [root] },
+      root,
+      `http://${host.replaceAll("*", "any")}`,
+      "",
+    );
   }
 }

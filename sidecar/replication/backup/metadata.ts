@@ -2,16 +2,17 @@ import { crc32 } from "node:zlib";
 import { z } from "zod";
 import type { Fields } from "../../http/fields.ts";
 
-/** All that a backup knows of one copy. Its format's version is in the name of the shelf's folder. */
-const label = z.object({
-  /** Shared by the copies that can stand in for each other. */
+/** A copy's metadata. The field names are on disk, and the format's version is in the name of the Backup's folder. */
+const schema = z.object({
+  /** The same for all the variants of one document. */
   id: z.string(),
   /** The request that fetches it. */
   url: z.string(),
   headers: z.string(),
   isFile: z.boolean(),
+  /** The document's version: a file's inode, size and times, or a page's validator. */
   edition: z.string().optional(),
-  /** As in a store's entry, less any choice by coding: the shelf holds plain bytes. */
+  /** As in a store's entry, but never varying by Accept-Encoding, because bodies are stored decoded. */
   entry: z.object({
     key: z.string(),
     variant: z.string(),
@@ -27,7 +28,7 @@ const label = z.object({
   /** Absent when the copy was purged or damaged, and has yet to be fetched again. */
   body: z.object({ file: z.string().regex(/^[0-9a-f-]+\.body$/), length: z.int(), crc: z.int() }).optional(),
 });
-export type BackupMetadata = z.infer<typeof label>;
+export type BackupMetadata = z.infer<typeof schema>;
 
 export function formatMetadata(value: BackupMetadata): string {
   const text = JSON.stringify(value);
@@ -37,7 +38,7 @@ export function formatMetadata(value: BackupMetadata): string {
 /** Undefined if it is damaged. */
 export function parseMetadata(line: string): BackupMetadata | undefined {
   const text = line.slice(line.indexOf(" ") + 1);
-  return line.startsWith(`${crc32(text)} {`) ? label.safeParse(JSON.parse(text)).data : undefined;
+  return line.startsWith(`${crc32(text)} {`) ? schema.safeParse(JSON.parse(text)).data : undefined;
 }
 
 /** What tells one version of a page from the next, in whatever coding. */

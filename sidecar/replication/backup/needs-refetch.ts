@@ -6,20 +6,21 @@ import type { BackupStore } from "./store.ts";
 const pathIn = (name: string): string => name.replace(/^[^/]*/, "").replace(/\?.*/s, "");
 
 /**
- * A file has one copy for every host and query, so a purge under any of them bars that copy there. This marks the
- * files that the purges after `known` may have named, so that they are fetched again.
+ * Marks the files that the purges after `known` may have named. A file has one copy for all hosts and queries, so a
+ * purge under any of them makes the copy unusable under that one until it is fetched again.
  */
-export function filesToRefetch(shelf: BackupStore, log: PurgeLog, known: VersionVector): void {
+export function markFilesForRefetch(copies: BackupStore, log: PurgeLog, known: VersionVector): void {
   const named = { url: new Set<string>(), prefix: new Set<string>() };
-  for (const { scope, names } of log.lackedBy(known)) {
+  for (const { scope, names } of log.missingFrom(known)) {
     if (scope !== "url" && scope !== "prefix") continue;
     for (const name of names) named[name.includes("?") ? "url" : scope].add(pathIn(name));
   }
   if (named.url.size + named.prefix.size === 0) return;
   const lengths = [...new Set(Array.from(named.prefix, ({ length }) => length))];
-  for (const copy of shelf.all()) {
+  for (const copy of copies.all()) {
     if (!copy.isFile) continue;
     const path = pathIn(plainSpelling(copy.entry.url));
-    if (named.url.has(path) || lengths.some((length) => named.prefix.has(path.slice(0, length)))) copy.isSuspect = true;
+    if (named.url.has(path) || lengths.some((length) => named.prefix.has(path.slice(0, length))))
+      copy.needsRefetch = true;
   }
 }

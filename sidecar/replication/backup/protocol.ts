@@ -1,24 +1,20 @@
 import { z } from "zod";
-import { backupReport } from "../../../crds/site/replication-status.ts";
+import { backupReport, type BackupReport } from "../../../crds/site/replication-status.ts";
+import type { RpcMethod } from "../../runtime/rpc.ts";
 
-/** A backup asks for an {@link InventoryOverview}, and says how it stands. */
-export const OVERVIEW_CALL = "backup-overview.1";
-/** A backup asks for a {@link InventoryPage}, and a replica of the home passes that on to the one that is named. */
-export const LIST_CALL = "backup-list.1";
-
-export const overviewRequest = z.object({ report: backupReport });
+/* The calls by which a Backup learns what to copy. Every field name is a wire name, and an `edition` is a version. */
 
 export interface InventoryOverview {
-  /** Each has a store of its own to list. */
+  /** The home's ready replicas, each of which has its own store to list. */
   replicas: string[];
-  /** The one that answered, and a text that changes when it sees a file change. */
+  /** The replica that responded, and a value that changes whenever it sees a file change. */
   files: { replica: string; edition: string };
 }
 
-export const listRequest = z.object({
+const listRequest = z.object({
   replica: z.string().max(253),
   of: z.enum(["files", "store"]),
-  /** Only what it has stored since then, by its own clock. */
+  /** Lists only what the replica has stored since then, by its own clock. */
   sinceMs: z.number().optional(),
   /** From the page before. */
   cursor: z.string().max(64).optional(),
@@ -37,6 +33,14 @@ export interface InventoryItem {
 export interface InventoryPage {
   items: InventoryItem[];
   nowMs: number;
-  /** Absent on the last. */
+  /** Absent on the last page. */
   cursor?: string;
 }
+
+/** A Backup reports its state, and learns where to list documents. */
+export const GET_OVERVIEW: RpcMethod<{ report: BackupReport }, InventoryOverview> = {
+  name: "backup-overview.1",
+  schema: z.object({ report: backupReport }),
+};
+/** The replica at the home's end of the link passes this on to the one that the request names. */
+export const LIST_DOCUMENTS: RpcMethod<ListRequest, InventoryPage> = { name: "backup-list.1", schema: listRequest };

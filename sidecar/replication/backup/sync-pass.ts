@@ -1,107 +1,105 @@
 import { setImmediate as yieldToClients } from "node:timers/promises";
-import type { BackupSettings } from "../../../crds/site/backup.ts";
+import { HOME } from "../../purge/sync/sites.ts";
 import { pagesOf } from "../../warm/walk.ts";
-import type { SiteLinks } from "../link/links.ts";
-import { copyAt } from "./catalog.ts";
 import type { Copier } from "./copier.ts";
-import { type InventoryItem, type InventoryPage, LIST_CALL, type ListRequest } from "./protocol.ts";
-import { type BackupCopy, BackupFull, type BackupStore } from "./store.ts";
+import type { BackupDependencies } from "./dependencies.ts";
+import { copyAt } from "./naming.ts";
+import { type InventoryItem, type InventoryPage, LIST_DOCUMENTS, type ListRequest } from "./protocol.ts";
+import { type BackupCopy, BackupFull } from "./store.ts";
 
-const AT_ONCE = 4;
-const STEPS_PER_TURN = 500;
+const CONCURRENCY = 4;
+const STEPS_PER_YIELD = 500;
 
-export interface SyncPassDependencies {
-  shelf: BackupStore;
-  copier: Copier;
-  links: SiteLinks;
-  signal: AbortSignal;
-}
-
-/** What a round could not do, and the first cause of each kind. */
-export interface Shortfall {
+/** How many documents a pass could not copy, and the first error of each kind. */
+export interface SyncErrors {
   missing: number;
   noRoom?: string;
   failure?: string;
 }
 
-/** One go at bringing the shelf up to date. No step rejects: what fails is counted, and the rest goes on. */
+/** One pass at bringing the copies up to date. No step rejects: what fails is counted, and the rest goes on. */
 export class SyncPass {
-  readonly shortfall: Shortfall = { missing: 0 };
-  readonly #parts: SyncPassDependencies;
+  readonly errors: SyncErrors = { missing: 0 };
+  readonly #deps: BackupDependencies;
+  readonly #copier: Copier;
 
-  constructor(parts: SyncPassDependencies) {
-    this.#parts = parts;
+  constructor(deps: BackupDependencies, copier: Copier) {
+    [this.#deps, this.#copier] = [deps, copier];
   }
 
   /** Copies the files that are new or changed, and asks about those that are no longer listed. */
   async files(replica: string): Promise<void> {
-    const { shelf, copier } = this.#parts;
-    const unlisted = new Set(Iterator.from(shelf.all()).flatMap(({ id, isFile }) => (isFile ? [id] : [])));
+    const { copies } = this.#deps;
+    const unlisted = new Set(Iterator.from(copies.all()).flatMap(({ id, isFile }) => (isFile ? [id] : [])));
     const isListed = await this.#each(this.#list({ replica, of: "files" }), "the home's files", (item) => {
-      const place = copier.placeOf(item);
-      if (!place?.isFile) return undefined;
-      unlisted.delete(place.id);
-      const held = copyAt(shelf, place);
-      return held?.body && held.edition === item.edition ? undefined : copier.copy(item, place);
+      const location = this.#copier.locate(item);
+      if (!location?.isFile) return undefined;
+      unlisted.delete(location.id);
+      const existing = copyAt(copies, location);
+      return existing?.body && existing.edition === item.edition ? undefined : this.#copier.copy(item, location);
     });
     if (isListed) await this.renew(({ id }) => unlisted.has(id));
   }
 
-  /** Copies what one replica of the home has stored. Resolves to when it began, by that one's clock, if it got through. */
+  /** Copies what one replica of the home has stored. Resolves to when its list began, unless that was cut short. */
   async stored(replica: string, sinceMs?: number): Promise<number | undefined> {
-    let beganMs: number | undefined;
-    const items = this.#list({ replica, of: "store", sinceMs }, ({ nowMs }) => (beganMs ??= nowMs));
-    return (await this.#each(items, `the store of ${replica}`, (item) => this.#page(item))) ? beganMs : undefined;
+    let startedMs: number | undefined;
+    const items = this.#list({ replica, of: "store", sinceMs }, ({ nowMs }) => (startedMs ??= nowMs));
+    return (await this.#each(items, `the store of ${replica}`, (item) => this.#copyPage(item))) ? startedMs : undefined;
   }
 
-  /** `isGuess`: nobody has said that there is a sitemap at those URLs, so it is no fault if there is none. */
-  async sitemaps(urls: NonNullable<BackupSettings["sitemaps"]>, isGuess: boolean): Promise<void> {
-    const { copier, signal } = this.#parts;
+  /** Copies the sitemaps, and the pages that they list. */
+  async sitemaps(): Promise<void> {
+    const { config, signal } = this.#deps;
+    const { urls, isGuess } = config.current.sitemaps;
     const unanswered = new Set<string>();
     const pages = pagesOf(urls, {
       signal,
-      isOwn: (url) => /^https?:\/\//i.test(url) && copier.placeOf({ url }) !== undefined,
+      isOwn: (url) => /^https?:\/\//i.test(url) && this.#copier.locate({ url }) !== undefined,
       get: async (url) => {
-        await this.#page({ url })?.catch((error: Error) => this.#note(url, error));
+        await this.#copyPage({ url })?.catch((error: Error) => this.#recordError(url, error));
         unanswered.add(url);
-        const { response } = await copier.ask(copier.placeOf({ url })!);
+        const { response } = await this.#copier.fetch(this.#copier.locate({ url })!);
         unanswered.delete(url);
         return response;
       },
       onFault: (url, reason) => {
-        if (!isGuess || !urls.includes(url) || unanswered.has(url)) this.#note(`the sitemap ${url}`, new Error(reason));
+        if (!isGuess || !urls.includes(url) || unanswered.has(url))
+          this.#recordError(`the sitemap ${url}`, new Error(reason));
       },
     });
     async function* items(): AsyncGenerator<InventoryItem> {
       for await (const url of pages) if (/^https?:\/\//i.test(url)) yield { url };
     }
-    await this.#each(items(), "the sitemaps", (item) => this.#page(item));
+    await this.#each(items(), "the sitemaps", (item) => this.#copyPage(item));
   }
 
   async renew(isDue: (copy: BackupCopy) => boolean): Promise<void> {
-    const { shelf, copier } = this.#parts;
-    async function* copies(): AsyncGenerator<BackupCopy> {
-      // A list of its own, since a copy that is renewed would come round again.
-      yield* Array.from(shelf.all());
+    const { copies } = this.#deps;
+    async function* snapshot(): AsyncGenerator<BackupCopy> {
+      // A renewed copy is inserted again, so a live iterator would meet it twice.
+      yield* Array.from(copies.all());
     }
-    await this.#each(copies(), "the shelf", (copy) =>
-      shelf.has(copy) && isDue(copy) ? copier.renew(copy) : undefined,
+    await this.#each(snapshot(), "the shelf", (copy) =>
+      copies.has(copy) && isDue(copy) ? this.#copier.renew(copy) : undefined,
     );
   }
 
-  #page(item: InventoryItem): Promise<void> | undefined {
-    const { shelf, copier } = this.#parts;
-    const place = copier.placeOf(item);
-    if (!place || place.isFile) return undefined;
-    const held = copyAt(shelf, place);
-    return held && (item.edition ?? held.edition) === held.edition ? undefined : copier.copy(item, place);
+  #copyPage(item: InventoryItem): Promise<void> | undefined {
+    const { copies } = this.#deps;
+    const location = this.#copier.locate(item);
+    if (!location || location.isFile) return undefined;
+    const existing = copyAt(copies, location);
+    return existing && (item.edition ?? existing.edition) === existing.edition
+      ? undefined
+      : this.#copier.copy(item, location);
   }
 
   async *#list(request: ListRequest, onPage?: (page: InventoryPage) => void): AsyncGenerator<InventoryItem> {
-    const { links, signal } = this.#parts;
+    const { links, signal } = this.#deps;
     let cursor: string | undefined;
     do {
-      const page = (await links.call(LIST_CALL, { ...request, cursor }, signal)) as InventoryPage;
+      const page = await links.rpc.call(HOME, LIST_DOCUMENTS, { ...request, cursor }, signal);
       onPage?.(page);
       yield* page.items;
       ({ cursor } = page);
@@ -109,31 +107,31 @@ export class SyncPass {
   }
 
   /** Resolves to whether the list could be read to its end. */
-  async #each<One extends InventoryItem>(
-    list: AsyncGenerator<One>,
+  async #each<Item extends InventoryItem>(
+    list: AsyncGenerator<Item>,
     listName: string,
-    step: (one: One) => Promise<void> | undefined,
+    step: (item: Item) => Promise<void> | undefined,
   ): Promise<boolean> {
-    const { links, signal } = this.#parts;
+    const { links, signal } = this.#deps;
     let steps = 0;
     const work = async (): Promise<void> => {
       for (let next = await list.next(); !next.done; next = await list.next()) {
         const { value } = next;
         signal.throwIfAborted();
         if (links.live.size === 0) throw new Error("there is no link to the home");
-        await step(value)?.catch((error: Error) => this.#note(value.url, error));
-        if (++steps % STEPS_PER_TURN === 0) await yieldToClients();
+        await step(value)?.catch((error: Error) => this.#recordError(value.url, error));
+        if (++steps % STEPS_PER_YIELD === 0) await yieldToClients();
       }
     };
-    const ends = await Promise.allSettled(Array.from({ length: AT_ONCE }, work));
-    const broken = ends.find((end) => end.status === "rejected");
-    if (broken) this.shortfall.failure ??= `${listName}: ${(broken.reason as Error).message}`;
+    const results = await Promise.allSettled(Array.from({ length: CONCURRENCY }, work));
+    const broken = results.find((result) => result.status === "rejected");
+    if (broken) this.errors.failure ??= `${listName}: ${(broken.reason as Error).message}`;
     return !broken;
   }
 
-  #note(what: string, error: Error): void {
-    this.shortfall.missing++;
-    if (error instanceof BackupFull) this.shortfall.noRoom ??= error.message;
-    else this.shortfall.failure ??= `${what.slice(0, 256)}: ${error.message}`;
+  #recordError(what: string, error: Error): void {
+    this.errors.missing++;
+    if (error instanceof BackupFull) this.errors.noRoom ??= error.message;
+    else this.errors.failure ??= `${what.slice(0, 256)}: ${error.message}`;
   }
 }

@@ -1,17 +1,17 @@
-import { setTimeout as sleep } from "node:timers/promises";
 import { createSecureContext } from "node:tls";
 import type { RemoteSettings } from "../../../crds/site/replication.ts";
 import type { HomeStatus } from "../../../crds/site/replication-status.ts";
 import type { Context } from "../../runtime/component.ts";
+import { pause } from "../../runtime/wait.ts";
 import { probe, type ProbePlan } from "../../upstream/probe.ts";
 
-const PAUSE_MS = 5000;
-/** One failure is looked into at once, and two in a row count. */
-const SECOND_LOOK_MS = 500;
+const INTERVAL_MS = 5000;
+/** A failed probe is retried after this long, and it takes two failures in a row to mark the mirror as down. */
+const RETRY_MS = 500;
 
-interface Watch {
-  place: string;
-  sighting: HomeStatus;
+interface ProbeState {
+  target: string;
+  status: HomeStatus;
   stop: AbortController;
   done?: Promise<void>;
 }
@@ -26,49 +26,49 @@ function planOf(url: URL): ProbePlan {
 /** Probes the remotes that have no link, for the home's status. A Redirector has heartbeats of its own. */
 export class MirrorProber {
   readonly #context: Context;
-  readonly #watches = new Map<string, Watch>();
+  readonly #probes = new Map<string, ProbeState>();
 
   constructor(context: Context) {
     this.#context = context;
   }
 
-  watch(mirrors: RemoteSettings[]): void {
-    const placeOf = ({ url, addresses }: RemoteSettings): string => `${url} ${addresses?.[0]}`;
-    for (const [name, { place, stop }] of this.#watches) {
-      if (mirrors.some((mirror) => mirror.name === name && placeOf(mirror) === place)) continue;
+  setMirrors(mirrors: RemoteSettings[]): void {
+    const targetOf = ({ url, addresses }: RemoteSettings): string => `${url} ${addresses?.[0]}`;
+    for (const [name, { target, stop }] of this.#probes) {
+      if (mirrors.some((mirror) => mirror.name === name && targetOf(mirror) === target)) continue;
       stop.abort();
-      this.#watches.delete(name);
+      this.#probes.delete(name);
     }
-    for (const mirror of mirrors.filter(({ name }) => !this.#watches.has(name))) {
-      const watch: Watch = { place: placeOf(mirror), sighting: { state: "Unknown" }, stop: new AbortController() };
-      watch.done = this.#run(mirror, watch);
-      this.#watches.set(mirror.name, watch);
+    for (const mirror of mirrors.filter(({ name }) => !this.#probes.has(name))) {
+      const state: ProbeState = { target: targetOf(mirror), status: { state: "Unknown" }, stop: new AbortController() };
+      state.done = this.#run(mirror, state);
+      this.#probes.set(mirror.name, state);
     }
   }
 
-  sighting(name: string): HomeStatus {
-    return this.#watches.get(name)?.sighting ?? { state: "Unknown" };
+  status(name: string): HomeStatus {
+    return this.#probes.get(name)?.status ?? { state: "Unknown" };
   }
 
   async close(): Promise<void> {
-    const running = Array.from(this.#watches.values(), ({ done }) => done);
-    this.watch([]);
+    const running = Array.from(this.#probes.values(), ({ done }) => done);
+    this.setMirrors([]);
     await Promise.all(running);
   }
 
-  async #run({ url, addresses }: RemoteSettings, watch: Watch): Promise<void> {
-    const { signal } = watch.stop;
+  async #run({ url, addresses }: RemoteSettings, state: ProbeState): Promise<void> {
+    const { signal } = state.stop;
     const parsed = new URL(url!);
     const [address, plan] = [addresses?.[0] ?? parsed.hostname.replace(/^\[|\]$/g, ""), planOf(parsed)];
     for (let failures = 0; !signal.aborted;) {
-      const result = await probe(address, plan, AbortSignal.any([signal, AbortSignal.timeout(PAUSE_MS)]));
+      const result = await probe(address, plan, AbortSignal.any([signal, AbortSignal.timeout(INTERVAL_MS)]));
       if (result.outcome === "alive") {
         failures = 0;
-        watch.sighting = { state: "Up", lastSeen: new Date(this.#context.clock.nowMs()).toISOString() };
+        state.status = { state: "Up", lastSeen: new Date(this.#context.clock.nowMs()).toISOString() };
       } else if (++failures > 1) {
-        watch.sighting = { ...watch.sighting, state: "Down", reason: "Unreachable", message: result.message };
+        state.status = { ...state.status, state: "Down", reason: "Unreachable", message: result.message };
       }
-      await sleep(failures === 1 ? SECOND_LOOK_MS : PAUSE_MS, undefined, { signal }).catch(() => {});
+      await pause(failures === 1 ? RETRY_MS : INTERVAL_MS, signal);
     }
   }
 }

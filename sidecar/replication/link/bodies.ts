@@ -21,7 +21,7 @@ export function cancel(stream: Http2Stream): void {
   stream.destroy();
 }
 
-/** Call it as the stream opens. What it returns gives the rest of the stream as a body that fails if it is cut short. */
+/** Call it as the stream opens. The returned function gives the rest as a body that fails if it is cut short. */
 export function expectBody(stream: Http2Stream): () => Readable {
   let isWhole = false;
   stream.once("trailers", () => (isWhole = true));

@@ -2,6 +2,7 @@ import { once } from "node:events";
 import { connect as connectHttp2 } from "node:http2";
 import { connect as connectTls } from "node:tls";
 import { WebSocket } from "ws";
+import { pskClientOptions } from "../../pool/peer-tls.ts";
 import type { UpstreamTlsSettings } from "../../upstream/settings.ts";
 import { LinkConnection } from "./connection.ts";
 import { readFrame, toFrame } from "./frames.ts";
@@ -15,7 +16,6 @@ import {
   LINK_PATH,
   LINK_PROTOCOL,
   REFUSAL_FIELD,
-  TLS,
   WEBSOCKET,
 } from "./protocol.ts";
 
@@ -26,7 +26,7 @@ export interface LinkTarget {
 }
 
 export interface DialledLink {
-  wire: LinkConnection;
+  connection: LinkConnection;
   theirs: Hello;
 }
 
@@ -53,27 +53,22 @@ function openSocket({ url, tls }: LinkTarget, remote: string, signal: AbortSigna
   });
 }
 
-async function shakeHands(wire: LinkConnection, key: LinkKey, ours: Hello): Promise<DialledLink> {
-  const secured = connectTls({
-    ...TLS,
-    socket: wire.carrier,
-    pskCallback: () => key,
-    // A server may answer with a certificate in place of the key, and none of those is trusted.
-    ca: [],
-    checkServerIdentity: (_host, { raw }) => (raw ? new WrongSecret() : undefined),
-  });
+async function handshake(connection: LinkConnection, key: LinkKey, ours: Hello): Promise<DialledLink> {
+  const secured = connectTls({ ...pskClientOptions(key, () => new WrongSecret()), socket: connection.stream });
   secured.on("error", (error: NodeJS.ErrnoException) => {
-    wire.destroy(/^ERR_SSL_.*ALERT|CERT/.test(error.code ?? "") && !secured.authorized ? new WrongSecret() : error);
+    connection.destroy(
+      /^ERR_SSL_.*ALERT|CERT/.test(error.code ?? "") && !secured.authorized ? new WrongSecret() : error,
+    );
   });
   await once(secured, "secureConnect");
-  wire.carry(connectHttp2("https://home", { ...HTTP2, createConnection: () => secured }));
-  const control = wire.open(HELLO_PATH);
+  connection.attach(connectHttp2("https://home", { ...HTTP2, createConnection: () => secured }));
+  const control = connection.open(HELLO_PATH);
   control.write(toFrame(ours));
-  const greeting = await readFrame(control);
-  if (greeting === undefined) throw new Error("the connection was closed");
-  const theirs = hello.parse(greeting);
-  wire.establish(control);
-  return { wire, theirs };
+  const frame = await readFrame(control);
+  if (frame === undefined) throw new Error("the connection was closed");
+  const theirs = hello.parse(frame);
+  connection.establish(control);
+  return { connection, theirs };
 }
 
 /** `ours.site` is this site's name among the home's remotes. `signal` ends the attempt, and the link if there is one. */
@@ -83,12 +78,12 @@ export async function dialLink(
   ours: Hello,
   signal: AbortSignal,
 ): Promise<DialledLink> {
-  const wire = await openSocket(destination, ours.site, signal);
-  const shaken = shakeHands(wire, key, ours).catch((error: Error) => {
-    wire.destroy(error);
-    return wire.ended;
+  const connection = await openSocket(destination, ours.site, signal);
+  const handshaking = handshake(connection, key, ours).catch((error: Error) => {
+    connection.destroy(error);
+    return connection.ended;
   });
-  const outcome = await Promise.race([shaken, wire.ended]);
+  const outcome = await Promise.race([handshaking, connection.ended]);
   if (outcome instanceof Error) throw outcome;
   return outcome;
 }

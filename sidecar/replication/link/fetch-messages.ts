@@ -1,7 +1,9 @@
 import type { Problem } from "../../http/local-response.ts";
 import type { Response } from "../../http/response.ts";
-import type { PeerFetchMessage } from "../../pool/wire.ts";
+import type { PeerFetchMessage, RelativeProvenance } from "../../pool/wire.ts";
 import type { UpstreamRequest } from "../../upstream/upstream.ts";
+
+/* The frames of a remote's fetch from its home or a Backup. Every field name is a wire name. */
 
 /** What a remote would have asked an origin. The request's body follows it. */
 export interface FetchRequest extends Pick<UpstreamRequest, "method" | "target" | "upgrade" | "fill"> {
@@ -11,18 +13,17 @@ export interface FetchRequest extends Pick<UpstreamRequest, "method" | "target" 
   body?: { length: number | undefined };
 }
 
-/** A copy from the home's cache. Times count from the errand's arrival, so transit never makes a copy younger. */
-interface Provenance {
-  stamp: string;
-  requestedMs: number;
-  receivedMs: number;
-}
-
-/** What the home sends back: any number of `interim`, then one of the others. A body follows `head`. */
+/**
+ * What the home sends back: any number of `interim`, then one of the others. A body follows `head`, which has `copy` if
+ * the response came through the home's cache.
+ */
 export type FetchReply =
   | { is: "interim"; status: number; headers: string }
   | { is: "problem"; problem: Problem }
-  | ({ is: "head"; headers: string; copy?: Provenance; isSmall: boolean } & Pick<Response, "status" | "length">);
+  | ({ is: "head"; headers: string; copy?: RelativeProvenance; isSmall: boolean } & Pick<
+      Response,
+      "status" | "length"
+    >);
 
-/** A body that the home has whole, up to this size, is awaited whole. */
+/** A remote buffers a body of up to this size that the home has whole, and can retry if the link breaks within it. */
 export const SMALL_BYTES = 64 * 1024;

@@ -1,8 +1,8 @@
 import type { Readable } from "node:stream";
 
-export const MAX_MESSAGE_BYTES = 4 * 2 ** 20;
+const MAX_MESSAGE_BYTES = 4 * 2 ** 20;
 
-/** A JSON value after its length. Heads travel so too, since HTTP/2's own fields hold less than an origin may send. */
+/** A JSON value preceded by its length. HTTP heads travel as frames too, since they may exceed HTTP/2's limits. */
 export function toFrame(message: unknown): Buffer {
   const frame = Buffer.from(`    ${JSON.stringify(message)}`);
   const length = frame.length - 4;
@@ -11,13 +11,14 @@ export function toFrame(message: unknown): Buffer {
   return frame;
 }
 
-function stirred(stream: Readable): Promise<void> {
+/** Resolves at the first of these events. Unlike `events.once`, it ignores errors. */
+export function firstEvent(stream: Readable, events: string[]): Promise<void> {
   return new Promise((resolve) => {
     const wake = (): void => {
-      stream.off("readable", wake).off("end", wake).off("close", wake);
+      for (const event of events) stream.off(event, wake);
       resolve();
     };
-    stream.on("readable", wake).on("end", wake).on("close", wake);
+    for (const event of events) stream.on(event, wake);
   });
 }
 
@@ -29,13 +30,13 @@ async function readBytes(stream: Readable, length: number): Promise<Buffer | und
     if (piece) {
       pieces.push(piece);
       left -= piece.length;
-    } else await stirred(stream);
+    } else await firstEvent(stream, ["readable", "end", "close"]);
   }
   return Buffer.concat(pieces);
 }
 
-/** Leaves what follows in the stream. Undefined if the stream stops first. */
-export async function readFrame(stream: Readable): Promise<unknown> {
+/** Reads one frame, and leaves what follows in the stream. Undefined if the stream ends first. */
+export async function readFrame<Message = unknown>(stream: Readable): Promise<Message | undefined> {
   const length = (await readBytes(stream, 4))?.readUInt32BE();
   if (length === undefined) return undefined;
   if (length > MAX_MESSAGE_BYTES) throw new RangeError(`a message of ${length} bytes is too long for a link`);

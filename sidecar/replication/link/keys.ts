@@ -10,7 +10,17 @@ export interface LinkKey {
   psk: Buffer;
 }
 
-/** What a remote shows a backup. The home hands these to its backups, which cannot work back to a remote's own key. */
+/** A remote that may link to this site. */
+export interface AuthorizedRemote {
+  role: "Replica" | "Backup";
+  keys: LinkKey[];
+}
+
+export function hasKey(keys: LinkKey[], key: LinkKey): boolean {
+  return keys.some(({ identity }) => identity === key.identity);
+}
+
+/** The key with which a remote links to a Backup. A Backup gets it from the home, and cannot derive the original. */
 export function backupKeyOf({ psk }: LinkKey): LinkKey {
   return keyFrom(psk, "backup");
 }
@@ -22,9 +32,9 @@ function keyFrom(secret: string | Buffer, salt: string): LinkKey {
 }
 
 /** The remote's name goes into each key, so that one remote's handshake is of no use under another's name. */
-export function keysOf(remote: string, { name, key }: KeyRef, field: string, { secrets }: Bundle): LinkKey[] {
+export function linkKeysOf(remote: string, { name, key }: KeyRef, field: string, { secrets }: Bundle): LinkKey[] {
   const text = secrets.values[name]?.[key] ?? "";
-  const fault = validateLinkSecret(text);
-  if (fault) throw new Error(`${field}.secretRef names ${name}, but ${fault}`);
+  const problem = validateLinkSecret(text);
+  if (problem) throw new Error(`${field}.secretRef names ${name}, but ${problem}`);
   return linkSecrets(text).map((secret) => keyFrom(secret, remote));
 }

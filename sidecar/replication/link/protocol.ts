@@ -17,7 +17,7 @@ export const FETCH_PATH = "/fetch";
 export const CALL_PATH = "/calls/";
 export const TOPIC_PATH = "/topics/";
 
-/** The first message, each way. */
+/** The first message, each way. The field names are wire names. */
 export const hello = z.object({
   site: z.string().max(253),
   replica: z.string().max(253),
@@ -28,9 +28,8 @@ export type Hello = z.infer<typeof hello>;
 export const HANDSHAKE_MS = 10_000;
 export const HEARTBEAT_MS = 1000;
 /** A link over which nothing has come for this many heartbeats is dead. */
-export const SILENT_BEATS = 6;
+export const MAX_MISSED_HEARTBEATS = 6;
 
-export const TLS = { minVersion: "TLSv1.3", ciphers: "TLS_AES_128_GCM_SHA256" } as const;
 export const WEBSOCKET = { perMessageDeflate: false, maxPayload: 32 * 2 ** 20 };
 /** A stream's window is both what one slow reader can pin in memory and what one body can move in a round trip. */
 export const HTTP2 = {

@@ -1,18 +1,18 @@
-import { setTimeout as sleep } from "node:timers/promises";
 import type { SiteSettings } from "../../../crds/cache-site.ts";
 import type { PurgeService } from "../../purge/service.ts";
 import { HOME, type SiteTopology } from "../../purge/sync/sites.ts";
 import type { Component } from "../../runtime/component.ts";
+import { pollUntil } from "../../runtime/wait.ts";
 import type { SiteLinks, TopicChannel } from "../link/links.ts";
-import { type Envelope, parseBridgeMessage, PURGE_TOPIC } from "./messages.ts";
+import { encodeBridgeMessage, parseBridgeMessage, PURGE_TOPIC } from "./messages.ts";
 import { type PurgeLink, PurgeRouter } from "./router.ts";
 
-const CHECK_IN_MS = 3000;
+const FIRST_LEASE_MS = 3000;
 const GOODBYE_MS = 1000;
 
 /** Carries purges between this site and those that it is linked to. */
 export interface PurgeBridge extends Component {
-  /** A remote with a link waits, for a bounded time, until it may trust what it stores. */
+  /** In a remote with a link, waits a bounded time for the purge lease, so that stored copies can be used. */
   start(): Promise<void>;
   /** Tells the other sites that this replica takes no more purges. Call it while the links are still open. */
   stop(): Promise<void>;
@@ -24,65 +24,59 @@ function sitesOf({ replicaOf, remotes = [], purge }: SiteSettings): SiteTopology
   return { own: HOME, others, isPassive: false };
 }
 
-function gateOn(channel: TopicChannel): PurgeLink {
+function purgeLinkOn(channel: TopicChannel): PurgeLink {
   const { role, site } = channel.link.other;
   let isFull = false;
   return {
     site: role === "Home" ? HOME : site,
     send(message) {
-      // The exchange repeats what it needs to, so a slow link is not made slower.
-      if ((isFull && !("roster" in message)) || channel.send(message) || isFull) return;
+      // Envelopes are dropped while the link is congested, since the protocol sends again whatever is still needed.
+      if (isFull && !("homeMembers" in message)) return;
+      if (channel.send(encodeBridgeMessage(message)) || isFull) return;
       isFull = true;
       void channel.drained().then(() => (isFull = false));
     },
   };
 }
 
-async function waitFor(isDone: () => boolean, limitMs: number): Promise<void> {
-  const deadlineMs = performance.now() + limitMs;
-  while (!isDone() && performance.now() < deadlineMs) await sleep(5);
-}
-
 export function createPurgeBridge(service: PurgeService, links: SiteLinks): PurgeBridge {
-  const { sync: exchange } = service;
-  const border = new PurgeRouter({
-    exchange,
-    relay: (address, letter) => service.transport.relay(address, letter),
-    onRoster: ({ maxDelayMs }) => service.setMaxDelay({ home: maxDelayMs }),
-  });
-  let answersSinceClose = 0;
-  service.sendAbroad = (address, ask) => border.send(address, ask);
-  service.on("members", (members) => border.setMembers(members));
-  service.transport.onRelay = (letter, via) => border.relayed(letter as Envelope, via);
+  const { sync, transport } = service;
+  const router = new PurgeRouter(sync, (address, envelope) => transport.relay(address, envelope));
+  let responsesSinceClose = 0;
+  service.on("crossSiteRequest", (to, request) => router.send(to, request));
+  service.on("members", (members) => router.setMembers(members));
+  transport.on("relay", (envelope, via) => router.handleRelayed(envelope, via));
 
   links.topic(PURGE_TOPIC, (channel) => {
-    // A backup's links are for its copies alone; purges always go by way of the home.
-    if (exchange.peers.sites.own !== HOME && channel.link.other.role !== "Home") return { message() {} };
-    const gate = gateOn(channel);
-    border.open(gate);
+    // Links to a backup carry only its copies. Purges always go through the home.
+    if (sync.peers.sites.own !== HOME && channel.link.other.role !== "Home") return {};
+    const link = purgeLinkOn(channel);
+    router.addLink(link);
     return {
       message(raw) {
         const message = parseBridgeMessage(raw);
-        if (exchange.isClosed && "answer" in message) answersSinceClose++;
-        border.take(gate, message);
+        if (sync.isClosed && "response" in message) responsesSinceClose++;
+        if (link.site === HOME && "homeMembers" in message)
+          service.setMaxDelay({ home: message.homeMembers.maxDelayMs });
+        router.handle(link, message);
       },
-      close: () => border.close(gate),
+      close: () => router.removeLink(link),
     };
   });
-  const isLinkedRemote = (): boolean => exchange.peers.sites.own !== HOME && links.live.size > 0;
+  const isLinkedRemote = (): boolean => sync.peers.sites.own !== HOME && links.live.size > 0;
 
   return {
     prepare: ({ config }) => ({
       commit() {
         const sites = sitesOf(config.site);
         if (sites.own === HOME) service.setMaxDelay({ home: undefined });
-        border.setSites(sites);
+        router.setSites(sites);
       },
     }),
-    start: () => waitFor(() => !isLinkedRemote() || exchange.lease.holds(), CHECK_IN_MS),
+    start: () => pollUntil(() => !isLinkedRemote() || sync.lease.holds(), FIRST_LEASE_MS),
     stop() {
-      exchange.close();
-      return waitFor(() => !isLinkedRemote() || answersSinceClose > 0, GOODBYE_MS);
+      sync.close();
+      return pollUntil(() => !isLinkedRemote() || responsesSinceClose > 0, GOODBYE_MS);
     },
   };
 }

@@ -1,145 +1,154 @@
 import { LRUCache } from "lru-cache";
-import type { RememberedPeer, SyncRequest } from "../../purge/sync/messages.ts";
+import type { Envelope, RememberedPeer, SyncRequest } from "../../purge/sync/messages.ts";
 import { ALONE, HOME, siteOf, type SiteTopology } from "../../purge/sync/sites.ts";
 import type { PurgeSync } from "../../purge/sync/sync.ts";
 import type { Member } from "../../runtime/host/host.ts";
-import { type BridgeMessage, type Envelope, type HomeMembers, senderOf } from "./messages.ts";
+import type { BridgeMessage, HomeMembers } from "./messages.ts";
 
-/** This end of one link. */
+/** This end of one link between sites. */
 export interface PurgeLink {
   /** The site at the other end. */
   site: string;
-  /** Need not deliver. */
+  /** May lose an envelope. */
   send(message: BridgeMessage): void;
 }
 
-export interface PurgeRouterOptions {
-  exchange: PurgeSync;
-  /** Hands a letter to another replica of this pool, which gives it to {@link PurgeRouter.relayed}. */
-  relay(address: string, letter: Envelope): void;
-  onRoster?(roster: HomeMembers): void;
+/** Sends an envelope to another replica of this pool, which passes it to {@link PurgeRouter.handleRelayed}. */
+type Relay = (address: string, envelope: Envelope) => void;
+
+function senderOf({ request, response }: Envelope): string {
+  return (request ?? response)!.from.name;
 }
 
 /**
- * Lets the purge exchange reach the replicas of other sites as if they were of this pool. A remote's replica sends all
- * its letters up its one link. The home's replica passes each on by the way that its addressee was last heard from.
+ * Lets the sync protocol reach the replicas of other sites as if they were in this pool. A remote's replica sends every
+ * envelope over its one link. A home's replica forwards each by the route on which its recipient last sent something.
  */
 export class PurgeRouter {
-  readonly #options: PurgeRouterOptions;
-  readonly #exchange: PurgeSync;
-  readonly #gates = new Set<PurgeLink>();
-  /** Those that have brought a roster. */
-  readonly #greeted = new WeakSet<PurgeLink>();
-  /** A gate, or the name of the replica that has one. */
-  readonly #ways = new LRUCache<string, PurgeLink | string>({ max: 4096 });
+  readonly #sync: PurgeSync;
+  readonly #relay: Relay;
+  readonly #links = new Set<PurgeLink>();
+  /** The links over which the home has sent its members at least once. */
+  readonly #announced = new WeakSet<PurgeLink>();
+  /** For each replica of a remote: its link, or the name of the replica of this pool that has its link. */
+  readonly #routes = new LRUCache<string, PurgeLink | string>({ max: 4096 });
   #sites = ALONE;
   #members: Member[] | undefined;
-  #roster: HomeMembers | undefined;
+  #homeMembers: HomeMembers | undefined;
 
-  constructor(options: PurgeRouterOptions) {
-    this.#options = options;
-    this.#exchange = options.exchange;
+  constructor(sync: PurgeSync, relay: Relay) {
+    this.#sync = sync;
+    this.#relay = relay;
   }
 
   /** For a remote, `others` is empty: it learns them from its home. */
   setSites(sites: SiteTopology): void {
-    if (sites.own !== this.#sites.own) this.#roster = undefined;
+    if (sites.own !== this.#sites.own) this.#homeMembers = undefined;
     this.#sites = sites;
-    this.#apply();
-    this.announce();
+    this.#applySites();
+    this.#announce(this.#links);
   }
 
   setMembers(members: Member[]): void {
     this.#members = members;
-    this.announce();
+    this.#announce(this.#links);
   }
 
-  /** Sends the roster, if this is a home. */
-  announce(gates: Iterable<PurgeLink> = this.#gates): void {
-    if (this.#sites.own !== HOME || !this.#members) return;
-    const members = this.#members.map(({ name, state }) => ({ name, state }));
-    const { self, peers: contacts } = this.#exchange;
-    const roster = { from: this.#abroad(self), members, remotes: this.#sites.others, maxDelayMs: contacts.maxDelayMs };
-    for (const gate of gates) gate.send({ roster });
+  addLink(link: PurgeLink): void {
+    this.#links.add(link);
+    this.#announce([link]);
   }
 
-  open(gate: PurgeLink): void {
-    this.#gates.add(gate);
-    this.announce([gate]);
+  removeLink(link: PurgeLink): void {
+    this.#links.delete(link);
   }
 
-  close(gate: PurgeLink): void {
-    this.#gates.delete(gate);
+  send(to: string, request: SyncRequest): void {
+    this.#forward({ to, request: { ...request, from: this.#qualify(request.from) } });
   }
 
-  send(to: string, ask: SyncRequest): void {
-    this.#forward({ to, ask: { ...ask, from: this.#abroad(ask.from) } });
-  }
-
-  /** Takes what has come over a link. */
-  take(gate: PurgeLink, message: BridgeMessage): void {
-    if ("roster" in message) {
-      if (gate.site !== HOME) throw new Error("only a home sends a roster");
-      const isNewLink = !this.#greeted.has(gate);
-      this.#greeted.add(gate);
-      this.#roster = message.roster;
-      this.#options.onRoster?.(message.roster);
-      this.#apply();
-      this.#exchange.meet(message.roster.from);
-      // The home does not know the way here yet.
-      if (isNewLink) this.#exchange.check();
-      return;
+  /** Handles a message that has come over a link. */
+  handle(link: PurgeLink, message: BridgeMessage): void {
+    if ("homeMembers" in message) return this.#setHomeMembers(link, message.homeMembers);
+    if (link.site !== HOME) {
+      const sender = senderOf(message);
+      if (siteOf(sender) !== link.site) throw new Error(`${link.site} wrote as ${sender}`);
+      this.#routes.set(sender, link);
     }
-    const sender = senderOf(message);
-    if (gate.site !== HOME && siteOf(sender) !== gate.site) throw new Error(`${gate.site} wrote as ${sender}`);
-    if (gate.site !== HOME) this.#ways.set(sender, gate);
     if (!this.#deliver(message) && this.#sites.own === HOME) this.#forward(message);
   }
 
-  /** Takes what another replica of this pool has passed on. It goes to no third one, so nothing can circle. */
-  relayed(letter: Envelope, via: string): void {
-    if (siteOf(senderOf(letter)) !== HOME) this.#ways.set(senderOf(letter), via);
-    const way = this.#ways.get(letter.to);
-    if (!this.#deliver(letter) && typeof way === "object") way.send(letter);
+  /** Handles an envelope from another replica of this pool. It is never relayed again, so that it cannot loop. */
+  handleRelayed(envelope: Envelope, via: string): void {
+    if (siteOf(senderOf(envelope)) !== HOME) this.#routes.set(senderOf(envelope), via);
+    const route = this.#routes.get(envelope.to);
+    if (!this.#deliver(envelope) && typeof route === "object") route.send(envelope);
   }
 
-  #apply(): void {
+  /** A home sends its members to its remotes. */
+  #announce(links: Iterable<PurgeLink>): void {
+    if (this.#sites.own !== HOME || !this.#members) return;
+    const members = this.#members.map(({ name, state }) => ({ name, state }));
+    const { self, peers } = this.#sync;
+    const homeMembers = {
+      from: this.#qualify(self),
+      members,
+      remotes: this.#sites.others,
+      maxDelayMs: peers.maxDelayMs,
+    };
+    for (const link of links) link.send({ homeMembers });
+  }
+
+  #setHomeMembers(link: PurgeLink, homeMembers: HomeMembers): void {
+    if (link.site !== HOME) throw new Error("only a home sends a roster");
+    const isNewLink = !this.#announced.has(link);
+    this.#announced.add(link);
+    this.#homeMembers = homeMembers;
+    this.#applySites();
+    this.#sync.addPeer(homeMembers.from);
+    // The home has no route to this replica until it gets a message over the new link.
+    if (isNewLink) this.#sync.check();
+  }
+
+  #applySites(): void {
     const { own } = this.#sites;
-    if (own === HOME) return this.#exchange.setSites(this.#sites);
-    const { members = [], remotes = [] } = this.#roster ?? {};
-    this.#exchange.setSites(
+    if (own === HOME) return this.#sync.setSites(this.#sites);
+    const { members = [], remotes = [] } = this.#homeMembers ?? {};
+    this.#sync.setSites(
       { ...this.#sites, others: [HOME, ...remotes.filter((site) => site !== own)] },
       members.map(({ name, state }) => ({ name: `${HOME}/${name}`, peer: `${HOME}/${name}`, state })),
     );
   }
 
-  /** False if the letter is for someone else. */
-  #deliver(letter: Envelope): boolean {
-    const { to, ask, answer } = letter;
-    const exchange = this.#exchange;
+  /** Returns false if the envelope is for another replica. */
+  #deliver({ to, request, response }: Envelope): boolean {
     const { own } = this.#sites;
-    if (to !== `${own}/${exchange.self.name}`) return false;
-    // Until it has the roster, a remote cannot tell whom it must hear from.
-    if (own !== HOME && !this.#roster) return true;
-    // Each pool knows its own replicas by better addresses.
-    if (answer) exchange.hear({ ...answer, company: answer.company?.filter(({ name }) => siteOf(name) !== own) });
-    const reply = ask && exchange.answer(ask);
+    if (to !== `${own}/${this.#sync.self.name}`) return false;
+    // Until it has the home's members, a remote cannot tell which replicas it must sync with.
+    if (own !== HOME && !this.#homeMembers) return true;
+    if (response) {
+      // This pool's own replicas are left out, because it knows them by their real addresses.
+      const watched = response.watched?.filter(({ name }) => siteOf(name) !== own);
+      this.#sync.handleResponse({ ...response, watched });
+    }
+    const reply = request && this.#sync.handleRequest(request);
     if (!reply) return true;
-    const company = reply.company?.map((companion) => this.#abroad(companion));
-    this.#forward({ to: ask.from.name, answer: { ...reply, from: this.#abroad(reply.from), company } });
+    const watched = reply.watched?.map((peer) => this.#qualify(peer));
+    this.#forward({ to: request.from.name, response: { ...reply, from: this.#qualify(reply.from), watched } });
     return true;
   }
 
-  #forward(letter: Envelope): void {
-    if (this.#sites.own !== HOME) return [...this.#gates].at(-1)?.send(letter);
-    const way = siteOf(letter.to) === HOME ? letter.to.slice(HOME.length + 1) : this.#ways.get(letter.to);
-    if (typeof way === "object") return way.send(letter);
-    const mate = way && this.#exchange.peers.pool.get(way);
-    if (mate) this.#options.relay(mate.address, letter);
+  #forward(envelope: Envelope): void {
+    if (this.#sites.own !== HOME) return [...this.#links].at(-1)?.send(envelope);
+    const route = siteOf(envelope.to) === HOME ? envelope.to.slice(HOME.length + 1) : this.#routes.get(envelope.to);
+    if (typeof route === "object") return route.send(envelope);
+    const nextHop = route && this.#sync.peers.pool.get(route);
+    if (nextHop) this.#relay(nextHop.address, envelope);
   }
 
-  #abroad<Named extends RememberedPeer>(named: Named): Named {
-    const name = siteOf(named.name) === undefined ? `${this.#sites.own}/${named.name}` : named.name;
-    return { ...named, name, address: name };
+  /** Between sites, both the name and the address of a replica are `site/replica`. */
+  #qualify<Peer extends RememberedPeer>(peer: Peer): Peer {
+    const name = siteOf(peer.name) === undefined ? `${this.#sites.own}/${peer.name}` : peer.name;
+    return { ...peer, name, address: name };
   }
 }

@@ -12,9 +12,9 @@ export class BackupLinks {
   #uplinks = new Map<string, Uplink>();
   #closing: Promise<unknown> = Promise.resolve();
 
-  constructor(context: Context, takeTerms: (message: unknown) => Promise<void>) {
+  constructor(context: Context, onHomeConfig: (message: unknown) => Promise<void>) {
     [this.#context, this.#links] = [context, new SiteLinks(context.log)];
-    this.#links.topic(HOME_CONFIG_TOPIC, () => ({ message: takeTerms }));
+    this.#links.topic(HOME_CONFIG_TOPIC, () => ({ message: onHomeConfig }));
   }
 
   /** In the order in which to try them. */
@@ -22,22 +22,22 @@ export class BackupLinks {
     return [...this.#uplinks.values()];
   }
 
-  /** `home` is the route to the home, whose trust holds for its backups too, each under its own name. */
+  /** `home` is the route to the home. Its trusted certificates apply to the backups too, but not its `serverName`. */
   link(urls: string[], home: UplinkRoute): void {
-    const shared = {
+    const route = {
       ...home,
       keys: home.keys.map(backupKeyOf),
       tls: home.tls && { ...home.tls, serverName: undefined },
     };
-    const former = this.#uplinks;
+    const previous = this.#uplinks;
     this.#uplinks = new Map();
     for (const url of new Set(urls)) {
-      const uplink = former.get(url) ?? new Uplink(this.#context, this.#links, { ...shared, url }, "Backup");
-      uplink.setRoute({ ...shared, url });
+      const uplink = previous.get(url) ?? new Uplink(this.#context, this.#links, { ...route, url }, "Backup");
+      uplink.setRoute({ ...route, url });
       this.#uplinks.set(url, uplink);
-      former.delete(url);
+      previous.delete(url);
     }
-    this.#closing = Promise.all([this.#closing, ...former.values().map((uplink) => uplink.close())]);
+    this.#closing = Promise.all([this.#closing, ...previous.values().map((uplink) => uplink.close())]);
   }
 
   status(): BackupLinkStatus[] | undefined {

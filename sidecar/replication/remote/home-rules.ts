@@ -28,19 +28,19 @@ interface CompiledHomeRules {
 /** Treats a request that a remote's own filters have let in as its home would: under the home's URL and filters. */
 export class HomeRules {
   readonly #compiler: FilterCompiler;
-  /** With none, no client can be told from one whom the home keeps out, so all are rejected. */
+  /** Without the home's rules nobody can tell which clients it would refuse, so every request is rejected. */
   #current: CompiledHomeRules | undefined;
 
   constructor(context: Context) {
     this.#compiler = new FilterCompiler(context);
   }
 
-  get isOpen(): boolean {
+  get hasRules(): boolean {
     return this.#current !== undefined;
   }
 
   prepare(home: HomeConfig | undefined, site: SiteSettings): PreparedChange {
-    if (!home) return { commit: () => this.shut() };
+    if (!home) return { commit: () => this.clear() };
     const mapping = new HomeUrlMapping(site.replicaOf!.pathPrefix, home);
     const { filters, commit } = this.#compiler.prepare({
       site: { ...home.rules, trustedProxies: site.trustedProxies },
@@ -62,7 +62,7 @@ export class HomeRules {
   }
 
   /** Rejects every request from now until the next commit. */
-  shut(): void {
+  clear(): void {
     this.#current = undefined;
   }
 
@@ -74,7 +74,7 @@ export class HomeRules {
       if (isProblem(atHome)) return atHome;
       request.atHome = atHome;
       const admitted = filter?.(atHome) ?? atHome;
-      return request.purpose === "dry-run" ? Promise.resolve(admitted).then(namingTheHome) : admitted;
+      return request.purpose === "dry-run" ? Promise.resolve(admitted).then(attributeToHome) : admitted;
     };
   }
 
@@ -105,6 +105,6 @@ export class HomeRules {
   }
 }
 
-function namingTheHome(admitted: Admitted): Admitted {
+function attributeToHome(admitted: Admitted): Admitted {
   return isProblem(admitted) ? { ...admitted, message: `At the home: ${admitted.message}` } : admitted;
 }

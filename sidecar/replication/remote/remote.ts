@@ -1,7 +1,6 @@
-import { prettifyError } from "zod";
 import { sizeBytes } from "../../../crds/fields/units.ts";
 import type { Bundle, SiteConfig } from "../../../crds/rendered.ts";
-import { backupOf } from "../../../crds/site/backup.ts";
+import { backupOf, type BackupSettings } from "../../../crds/site/backup.ts";
 import type { HomeStatus } from "../../../crds/site/replication-status.ts";
 import type { Stage } from "../../http/stage.ts";
 import { compilePartitions } from "../../origin/groups.ts";
@@ -13,21 +12,21 @@ import { upstreamTlsSettings } from "../../upstream/settings.ts";
 import type { Upstream } from "../../upstream/upstream.ts";
 import type { Backup } from "../backup/backup.ts";
 import type { ReplicationDependencies } from "../dependencies.ts";
-import { HOME_CONFIG_TOPIC, type HomeConfig, homeConfigSchema as termsSchema, withHomeConfig } from "../home-config.ts";
-import { keysOf } from "../link/keys.ts";
+import { HOME_CONFIG_TOPIC, type HomeConfig, withHomeConfig } from "../home-config.ts";
+import { linkKeysOf } from "../link/keys.ts";
 import type { Subscriber } from "../link/links.ts";
 import { LogShipper } from "../log/shipper.ts";
 import type { ReplicationReport } from "../metrics.ts";
 import { PROGRESS_TOPIC, reportProgress } from "../purge/progress.ts";
 import { BackupLinks } from "./backup-links.ts";
-import { type BackupFetch, withBackups } from "./fallback.ts";
+import { fetchOver } from "./fetch.ts";
+import { HomeConfigReceiver } from "./home-config-receiver.ts";
 import { HomeRules } from "./home-rules.ts";
-import { loadHomeConfig, saveHomeConfig } from "./saved-home-config.ts";
 import { Uplink, type UplinkRoute } from "./uplink.ts";
-import { createHomeUpstream, fetchOverUplink } from "./upstream.ts";
+import { type BackupFetch, refetchingPurged, withBackups } from "./upstream.ts";
 
-/** How long a starting replica waits to hear from its home, before it takes clients by what it had saved. */
-const FIRST_WORD_MS = 5000;
+/** How long a starting replica waits for its home's configuration, before it takes clients with the saved one. */
+const FIRST_CONFIG_MS = 5000;
 
 function routeOf(bundle: Bundle<SiteConfig>): UplinkRoute {
   const { name, url, secretRef, tls } = bundle.config.site.replicaOf!;
@@ -35,7 +34,7 @@ function routeOf(bundle: Bundle<SiteConfig>): UplinkRoute {
   return {
     name,
     url,
-    keys: keysOf(name, secretRef, field, bundle),
+    keys: linkKeysOf(name, secretRef, field, bundle),
     tls: tls && upstreamTlsSettings(tls, field, bundle),
   };
 }
@@ -46,198 +45,163 @@ export interface RemoteDependencies extends ReplicationDependencies {
   reapplyConfig(): Promise<void>;
 }
 
-/** This replica's part in a site that copies another. */
+/** What a replica does in a site that has a home. */
 export class Remote implements Component {
   /** Takes the place of the rest of the miss path. */
   readonly homeThenBackups: Stage<Upstream>;
   readonly homeRules: HomeRules;
-  readonly shipper: LogShipper;
-  uplink: Uplink | undefined;
   /** Set while this site is a Backup. */
   backup: Backup | undefined;
-  /** Why the home's terms are not in force, if they came and could not be taken. */
-  termsFault: string | undefined;
+  /** Where access records go besides this site's own log. */
+  accessLog: AccessRecordSink | undefined;
 
   readonly #context: Context;
-  readonly #shared: RemoteDependencies;
-  readonly #fromHome: Upstream;
-  readonly #backups: BackupLinks;
-  readonly #heard = Promise.withResolvers<void>();
-  #terms: HomeConfig | undefined;
+  readonly #deps: RemoteDependencies;
+  readonly #homeConfig: HomeConfigReceiver;
+  readonly #shipper: LogShipper;
+  readonly #home: Upstream;
+  readonly #backupLinks: BackupLinks;
+  readonly #firstConfig = Promise.withResolvers<void>();
+  #uplink: Uplink | undefined;
   #route: UplinkRoute | undefined;
   #backupUrls: string[] = [];
-
   #partition: Upstream["partition"] = () => "";
   #isStarted = false;
-  /** Whether the terms have come over the present link. */
-  #isTold = false;
-  #saving: Promise<void> = Promise.resolve();
-  #retiring: Promise<unknown> = Promise.resolve();
+  /** Whether the home's configuration has arrived over the current link. */
+  #linkHasConfig = false;
+  #closingBackup: Promise<unknown> = Promise.resolve();
 
-  constructor(context: Context, shared: RemoteDependencies) {
-    [this.#context, this.#shared] = [context, shared];
+  constructor(context: Context, deps: RemoteDependencies) {
+    [this.#context, this.#deps] = [context, deps];
     this.homeRules = new HomeRules(context);
-    this.shipper = new LogShipper(shared.links, context.log);
-    this.#backups = new BackupLinks(context, (message) => this.#borrowTerms(message));
-    this.#fromHome = createHomeUpstream({
-      clock: context.clock,
-      purges: shared.purges,
-      uplink: () => this.uplink,
-
-      partition: (request) => this.#partition(request),
+    this.#homeConfig = new HomeConfigReceiver(context, {
+      apply: deps.reapplyConfig,
+      revoke: () => this.homeRules.clear(),
     });
-    this.homeThenBackups = () => withBackups(this.#fromHome, () => this.#standIns(), shared.purgeService.log);
+    this.#shipper = new LogShipper(deps.links, context.log);
+    // A Backup's copy of the configuration may be out of date, so it is used only if the home has sent none.
+    this.#backupLinks = new BackupLinks(context, async (message) => {
+      if (!this.#homeConfig.current && !this.#homeConfig.error) await this.#receiveConfig(message);
+    });
+    const overUplink: Upstream = {
+      fetch: (request, outgoing) => fetchOver(this.#uplink, context.clock)(request, outgoing),
+      partition: (request) => this.#partition(request),
+    };
+    this.#home = refetchingPurged(overUplink, deps.purges);
+    this.homeThenBackups = () => withBackups(this.#home, () => this.#backupFetches(), deps.purgeService.log);
   }
 
   /** The configuration that this site is to run on: the given one, with what the home has last sent. */
   async withHomeConfig(bundle: Bundle<SiteConfig>): Promise<Bundle<SiteConfig>> {
-    if (!this.#route) {
-      const saved = await loadHomeConfig(this.#context.host.dataDir, routeOf(bundle).keys);
-      this.#terms = termsSchema.safeParse(saved).data;
-    }
-    return this.#terms ? withHomeConfig(bundle, this.#terms) : bundle;
-  }
-
-  /** Where access records go besides this site's own log. */
-  get accessLog(): AccessRecordSink | undefined {
-    return this.shipper.format && this.shipper;
+    if (!this.#route) await this.#homeConfig.load(routeOf(bundle).keys);
+    return this.#homeConfig.current ? withHomeConfig(bundle, this.#homeConfig.current) : bundle;
   }
 
   async prepare(bundle: Bundle<SiteConfig> & { home?: HomeConfig }): Promise<PreparedChange> {
     const route = routeOf(bundle);
-    const terms = bundle.home;
-    const front = this.homeRules.prepare(terms, bundle.config.site);
-    const replicaOf = bundle.config.site.replicaOf!;
+    const { home, config } = bundle;
+    const rulesChange = this.homeRules.prepare(home, config.site);
+    const replicaOf = config.site.replicaOf!;
     const { shipAccessLog, backups = [] } = replicaOf;
     const settings = backupOf(replicaOf);
-    const backup = settings && (this.backup ?? (await this.#newBackup()));
-    const asBackup = backup?.prepare(replicaOf, settings!, terms);
-    const partition = compilePartitions(terms?.origins ?? []);
+    const backup = settings && (this.backup ?? (await this.#newBackup(settings)));
+    const backupChange = backup?.prepare(replicaOf, settings!, home);
+    const partition = compilePartitions(home?.origins ?? []);
     return {
       commit: () => {
-        front.commit();
-        this.shipper.format = shipAccessLog && terms && compileAccessLogFormat(terms.rules.accessLog);
-        this.shipper.bufferBytes = sizeBytes(shipAccessLog?.buffer ?? 0);
+        rulesChange.commit();
+        const format = shipAccessLog && home && compileAccessLogFormat(home.rules.accessLog);
+        this.#shipper.configure(format, sizeBytes(shipAccessLog?.buffer ?? 0));
+        this.accessLog = format && this.#shipper;
         [this.#partition, this.#route] = [partition, route];
-        const { links, purgeService } = this.#shared;
-        links.topic(HOME_CONFIG_TOPIC, () => this.#followTerms());
+        const { links, purgeService } = this.#deps;
+        links.topic(HOME_CONFIG_TOPIC, () => this.#subscribeToConfig());
         links.topic(PROGRESS_TOPIC, (channel) => reportProgress(channel, purgeService.log));
-        if (!backup) this.#retiring = Promise.all([this.#retiring, this.backup?.close()]);
+        if (!backup) this.#closingBackup = Promise.all([this.#closingBackup, this.backup?.close()]);
         [this.backup, this.#backupUrls] = [backup, backups];
-        asBackup?.commit();
-        if (terms) this.#save(terms);
+        backupChange?.commit();
+        this.#homeConfig.commit(route.keys, home);
         if (this.#isStarted) this.#link();
       },
     };
   }
 
   status(): ReplicationReport["replicaOf"] {
-    const state = this.uplink?.state;
-    const roundTripMs = state?.is === "up" ? state.wire.roundTripMs : undefined;
-    const accessLog = this.shipper.bufferBytes > 0 ? this.shipper.report : undefined;
-    const [backup, backups] = [this.backup?.status(), this.#backups.status()];
-    return { url: this.#route!.url, ...this.#sighting(), backup, backups, roundTripMs, accessLog };
-  }
-
-  #sighting(): HomeStatus {
-    const { uplink, termsFault } = this;
-    const seen = { lastSeen: uplink?.lastSeenMs === undefined ? undefined : new Date(uplink.lastSeenMs).toISOString() };
-    if (uplink?.state.is === "down") return { state: "Down", ...uplink.state.fault, ...seen };
-    if (termsFault) return { state: "Down", reason: "RulesRefused", message: termsFault, ...seen };
-    return { state: uplink?.state.is === "up" && this.#isTold ? "Up" : "Unknown", ...seen };
+    const state = this.#uplink?.state;
+    const roundTripMs = state?.is === "up" ? state.connection.roundTripMs : undefined;
+    const [backup, backups, accessLog] = [this.backup?.status(), this.#backupLinks.status(), this.#shipper.status()];
+    return { url: this.#route!.url, ...this.#linkStatus(), backup, backups, roundTripMs, accessLog };
   }
 
   async start(): Promise<void> {
     this.#isStarted = true;
     const uplink = this.#link();
-    const deadline = AbortSignal.timeout(FIRST_WORD_MS);
-    deadline.addEventListener("abort", () => this.#heard.resolve());
+    const deadline = AbortSignal.timeout(FIRST_CONFIG_MS);
+    deadline.addEventListener("abort", () => this.#firstConfig.resolve());
     await uplink.settled(deadline);
-    const others = this.#backups.uplinks;
-    if (uplink.state.is !== "up") await Promise.all(others.map((other) => other.settled(deadline)));
-    const mayBorrow = !this.homeRules.isOpen && others.some(({ state }) => state.is === "up");
-    if (uplink.state.is === "up" || mayBorrow) await this.#heard.promise;
+    const backups = this.#backupLinks.uplinks;
+    if (uplink.state.is !== "up") await Promise.all(backups.map((backup) => backup.settled(deadline)));
+    const needsBackup = !this.homeRules.hasRules && backups.some(({ state }) => state.is === "up");
+    if (uplink.state.is === "up" || needsBackup) await this.#firstConfig.promise;
     await this.backup?.start();
   }
 
   async close(): Promise<void> {
-    this.#heard.resolve();
-    await this.shipper.close();
-    await Promise.all([this.backup?.close(), this.#retiring, this.#backups.close(), this.uplink?.close()]);
+    this.#firstConfig.resolve();
+    await this.#shipper.close();
+    await Promise.all([this.backup?.close(), this.#closingBackup, this.#backupLinks.close(), this.#uplink?.close()]);
     await this.homeRules.close();
-    await this.#saving;
+    await this.#homeConfig.close();
   }
 
-  /** The home sends its terms when a link opens, and after each edit. */
-  #followTerms(): Subscriber {
-    this.#isTold = false;
+  #linkStatus(): HomeStatus {
+    const { state, lastSeenMs } = this.#uplink ?? {};
+    const { error } = this.#homeConfig;
+    const lastSeen = lastSeenMs === undefined ? undefined : new Date(lastSeenMs).toISOString();
+    if (state?.is === "down") return { state: "Down", ...state.fault, lastSeen };
+    if (error) return { state: "Down", reason: "RulesRefused", message: error, lastSeen };
+    return { state: state?.is === "up" && this.#linkHasConfig ? "Up" : "Unknown", lastSeen };
+  }
+
+  /** The home sends its configuration when a link opens, and after each edit. */
+  #subscribeToConfig(): Subscriber {
+    this.#linkHasConfig = false;
     return {
       message: async (message) => {
-        await this.#takeTerms(message);
-        if (!this.#isTold) this.backup?.relinked();
-        this.#isTold = true;
+        await this.#receiveConfig(message);
+        // Anything may have changed at the home while there was no link.
+        if (!this.#linkHasConfig) this.backup?.syncer.requestFullSync();
+        this.#linkHasConfig = true;
       },
     };
   }
 
-  /** A backup's terms are second-hand, so they count only until the home's own have been heard. */
-  async #borrowTerms(message: unknown): Promise<void> {
-    if (!this.#terms && !this.termsFault) await this.#takeTerms(message);
+  async #receiveConfig(message: unknown): Promise<void> {
+    await this.#homeConfig.receive(message);
+    this.#firstConfig.resolve();
   }
 
-  async #takeTerms(message: unknown): Promise<void> {
-    try {
-      const { data, error } = termsSchema.safeParse(message);
-      if (error)
-        throw new Error(`${prettifyError(error).replace(/\s+/g, " ")}; upgrade this site to the home's release`);
-      if (JSON.stringify(data) !== JSON.stringify(this.#terms)) {
-        this.#terms = data;
-        await this.#shared.reapplyConfig();
-      }
-      this.termsFault = undefined;
-    } catch (error) {
-      this.termsFault = `the home's rules cannot be taken, so no client is served: ${(error as Error).message}`;
-      this.#terms = undefined;
-      this.homeRules.shut();
-      this.#context.log.error({ cause: this.termsFault }, "the home's rules are refused");
-      this.#save(null);
-    }
-    this.#heard.resolve();
-  }
-
-  async #newBackup(): Promise<Backup> {
+  async #newBackup(settings: BackupSettings): Promise<Backup> {
     const { Backup } = await import("../backup/backup.ts");
-    // Two must never write to one folder.
-    await this.#retiring;
-    return new Backup(this.#context, this.#shared, {
-      upstream: this.#shared.loops.stage(this.#fromHome),
+    // Two Backups must never write to one folder.
+    await this.#closingBackup;
+    return new Backup(this.#context, settings, {
+      ...this.#deps,
+      upstream: this.#deps.loops.stage(this.#home),
       requestFor: (url, headers) => this.homeRules.requestFor(url, headers),
-      isLinked: () => this.#sighting().state === "Up",
+      isLinked: () => this.#linkStatus().state === "Up",
     });
   }
 
-  #standIns(): BackupFetch[] {
-    const { backup } = this;
-    const others = this.#backups.uplinks.map(
-      (uplink): BackupFetch =>
-        (request, ask) =>
-          fetchOverUplink(uplink, request, ask, this.#context.clock),
-    );
-    return backup ? [(request, ask) => backup.fetch(request, ask), ...others] : others;
+  #backupFetches(): BackupFetch[] {
+    const others = this.#backupLinks.uplinks.map((uplink) => fetchOver(uplink, this.#context.clock));
+    return this.backup ? [this.backup.fetch, ...others] : others;
   }
 
   #link(): Uplink {
     void this.backup?.start();
-    this.#backups.link(this.#backupUrls, this.#route!);
-    this.uplink?.setRoute(this.#route!);
-    return (this.uplink ??= new Uplink(this.#context, this.#shared.links, this.#route!));
-  }
-
-  #save(terms: HomeConfig | null): void {
-    const { host, log } = this.#context;
-    const { keys } = this.#route!;
-    this.#saving = this.#saving
-      .then(() => saveHomeConfig(host.dataDir, keys, terms))
-      .catch((err: unknown) => log.warn({ err }, "the home's rules could not be saved for a restart"));
+    this.#backupLinks.link(this.#backupUrls, this.#route!);
+    this.#uplink?.setRoute(this.#route!);
+    return (this.#uplink ??= new Uplink(this.#context, this.#deps.links, this.#route!));
   }
 }

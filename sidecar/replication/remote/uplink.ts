@@ -1,14 +1,14 @@
 import { EventEmitter, once } from "node:events";
-import { setTimeout as sleep } from "node:timers/promises";
 import type { Context } from "../../runtime/component.ts";
+import { pause } from "../../runtime/wait.ts";
 import type { LinkConnection } from "../link/connection.ts";
 import { type DialledLink, dialLink, type LinkTarget, WrongSecret } from "../link/dial.ts";
-import type { LinkKey } from "../link/keys.ts";
-import type { SiteLink, SiteLinks } from "../link/links.ts";
+import { hasKey, type LinkKey } from "../link/keys.ts";
+import type { SiteLinks } from "../link/links.ts";
 import { TOPIC_PATH } from "../link/protocol.ts";
 
-const FIRST_PAUSE_MS = 50;
-const LONGEST_PAUSE_MS = 2000;
+const FIRST_BACKOFF_MS = 50;
+const MAX_BACKOFF_MS = 2000;
 
 export interface UplinkRoute extends LinkTarget {
   /** This site's name among the home's remotes. */
@@ -16,15 +16,13 @@ export interface UplinkRoute extends LinkTarget {
   keys: LinkKey[];
 }
 
-export interface UplinkFault {
+interface UplinkFault {
   reason: "WrongSecret" | "Unreachable";
   message: string;
 }
 
-export type UplinkState =
-  | { is: "dialling" }
-  | { is: "up"; link: SiteLink; wire: LinkConnection; key: LinkKey }
-  | { is: "down"; fault: UplinkFault };
+type UplinkState =
+  { is: "dialling" } | { is: "up"; connection: LinkConnection; key: LinkKey } | { is: "down"; fault: UplinkFault };
 
 function faultOf(error: Error, { url }: UplinkRoute): UplinkFault {
   return error instanceof WrongSecret
@@ -41,18 +39,18 @@ export class Uplink {
   readonly #links: SiteLinks;
   readonly #role: "Home" | "Backup";
   readonly #changes = new EventEmitter().setMaxListeners(0);
-  /** Retired ones too, until their last body is read. */
-  readonly #wires = new Set<LinkConnection>();
+  /** Includes retired connections, until their last body is read. */
+  readonly #connections = new Set<LinkConnection>();
   readonly #running: Promise<void>;
   #route: UplinkRoute | undefined;
-  #interruption = new AbortController();
+  #attempt = new AbortController();
 
   constructor(context: Context, links: SiteLinks, route: UplinkRoute, role: "Home" | "Backup" = "Home") {
     [this.#context, this.#links, this.#route, this.#role] = [context, links, route, role];
     this.#running = this.#run();
   }
 
-  /** The link stays if the new route would have led to it. */
+  /** An open link is kept if the new route has the same target and still has its key. */
   setRoute(route: UplinkRoute): void {
     const { state } = this;
     const before = this.#route;
@@ -60,9 +58,9 @@ export class Uplink {
     const isSame = (omit: object): boolean =>
       JSON.stringify({ ...before, ...omit }) === JSON.stringify({ ...route, ...omit });
     if (state.is !== "up") {
-      if (!isSame({})) this.#interruption.abort();
-    } else if (!isSame({ keys: [] }) || !route.keys.some(({ identity }) => identity === state.key.identity)) {
-      state.wire.retire("spec.replicaOf has changed");
+      if (!isSame({})) this.#attempt.abort();
+    } else if (!isSame({ keys: [] }) || !hasKey(route.keys, state.key)) {
+      state.connection.retire("spec.replicaOf has changed");
     }
   }
 
@@ -75,72 +73,68 @@ export class Uplink {
 
   async close(): Promise<void> {
     this.#route = undefined;
-    this.#interruption.abort();
-    for (const wire of this.#wires) wire.destroy(new Error("this replica has stopped"));
+    this.#attempt.abort();
+    for (const connection of this.#connections) connection.destroy(new Error("this replica has stopped"));
     this.#changes.emit("change");
     await this.#running;
   }
 
   async #run(): Promise<void> {
-    for (let setbacks = 0; this.#route;) {
+    for (let failures = 0; this.#route;) {
       const route = this.#route;
-      const { signal } = (this.#interruption = new AbortController());
+      const { signal } = (this.#attempt = new AbortController());
       const startMs = performance.now();
       try {
         const { closed } = await this.#connect(route, signal);
         if (!closed.aborted) await once(closed, "abort");
-        if (performance.now() - startMs > LONGEST_PAUSE_MS) setbacks = 0;
+        if (performance.now() - startMs > MAX_BACKOFF_MS) failures = 0;
       } catch (error) {
-        // A replica of the home that is leaving may take the next attempt too, so requests wait out a few.
-        const isPassing = this.state.is === "dialling" && this.lastSeenMs !== undefined && setbacks < 3;
-        if (!signal.aborted && !isPassing) this.#fail(faultOf(error as Error, route));
+        // The first attempts after a link closes may reach the same leaving replica, so the state stays `dialling`.
+        const isTransient = this.state.is === "dialling" && this.lastSeenMs !== undefined && failures < 3;
+        if (!signal.aborted && !isTransient) this.#fail(faultOf(error as Error, route));
       }
-      const pauseMs = Math.min(FIRST_PAUSE_MS * (2 ** setbacks++ - 1), LONGEST_PAUSE_MS);
-      await sleep(pauseMs * (0.5 + Math.random() / 2), undefined, { signal }).catch(() => {});
+      const backoffMs = Math.min(FIRST_BACKOFF_MS * (2 ** failures++ - 1), MAX_BACKOFF_MS);
+      await pause(backoffMs * (0.5 + Math.random() / 2), signal);
     }
   }
 
   /** Tries each value of the secret in turn. */
-  async #connect(route: UplinkRoute, signal: AbortSignal, [key, ...others] = route.keys): Promise<SiteLink> {
+  async #connect(route: UplinkRoute, signal: AbortSignal, [key, ...others] = route.keys): Promise<LinkConnection> {
     const ours = { site: route.name, replica: this.#context.host.replica, topics: this.#links.topics };
     try {
       signal.throwIfAborted();
-      return this.#adopt(await dialLink(route, key!, ours, signal), key!);
+      return this.#addLink(await dialLink(route, key!, ours, signal), key!);
     } catch (error) {
       if (error instanceof WrongSecret && others.length > 0) return this.#connect(route, signal, others);
       throw error;
     }
   }
 
-  #adopt({ wire, theirs }: DialledLink, key: LinkKey): SiteLink {
+  #addLink({ connection, theirs }: DialledLink, key: LinkKey): LinkConnection {
     const links = this.#links;
-    const other = { site: theirs.site, role: this.#role, replica: theirs.replica };
-    const link: SiteLink = { other, closed: wire.closed, destroy: (error) => wire.destroy(error) };
-    this.#wires.add(wire);
-    void wire.ended.then(() => this.#wires.delete(wire));
-    wire.closed.throwIfAborted();
-    wire.onHeard = () => (this.lastSeenMs = this.#context.clock.nowMs());
-    wire.onHeard();
-    wire.closed.addEventListener("abort", () => this.#become({ is: "dialling" }));
-    links.add(link, (path) => wire.open(path));
+    const link = { other: { site: theirs.site, role: this.#role, replica: theirs.replica }, connection };
+    this.#connections.add(connection);
+    void connection.ended.then(() => this.#connections.delete(connection));
+    connection.closed.throwIfAborted();
+    this.lastSeenMs = this.#context.clock.nowMs();
+    connection.on("alive", () => (this.lastSeenMs = this.#context.clock.nowMs()));
+    connection.closed.addEventListener("abort", () => this.#setState({ is: "dialling" }));
+    links.add(link);
     for (const topic of links.topics.filter((name) => theirs.topics.includes(name))) {
-      void links.run(topic, link, wire.open(TOPIC_PATH + topic));
+      void links.runTopic(topic, link, connection.open(TOPIC_PATH + topic));
     }
-    if (!wire.closed.aborted) this.#become({ is: "up", link, wire, key });
-    return link;
+    if (!connection.closed.aborted) this.#setState({ is: "up", connection, key });
+    return connection;
   }
 
   #fail(fault: UplinkFault): void {
-    const isNews = this.state.is !== "down" || this.state.fault.message !== fault.message;
-    if (isNews)
-      this.#context.log.warn(
-        { cause: fault.message },
-        `there is no link to ${this.#role === "Home" ? "the home" : "a backup"}`,
-      );
-    this.#become({ is: "down", fault });
+    const isNew = this.state.is !== "down" || this.state.fault.message !== fault.message;
+    const other = this.#role === "Home" ? "the home" : "a backup";
+    if (isNew) this.#context.log.warn({ cause: fault.message }, `there is no link to ${other}`);
+    this.#setState({ is: "down", fault });
   }
 
-  #become(state: UplinkState): void {
+  #setState(state: UplinkState): void {
     this.state = state;
     this.#changes.emit("change");
   }

@@ -1,42 +1,65 @@
 import { LRUCache } from "lru-cache";
 import type { AdaptiveChoice } from "../../../crds/policy/adaptation.ts";
+import type { Clock } from "../../runtime/clock.ts";
+import { flatten } from "../../runtime/flatten.ts";
 import type { DocumentRef } from "../document-owners.ts";
 import type { ReplayHistory } from "./replay.ts";
-import { addRun, type RequestBurst, type Update } from "./timeline.ts";
+import { addBurst, type RequestBurst, type Update } from "./timeline.ts";
 import type { VersionObservation } from "./versions.ts";
 
 /** What a replica has seen of one document. */
 export interface DocumentStats {
   /** Where the policy states its rule. */
   source: string;
-  /** Its keeper's last answer. */
-  verdict: StatsReply;
+  /** Its owner's last reply. */
+  reply: StatsReply;
   /** These two are emptied by each report. */
-  runs: RequestBurst[];
+  bursts: RequestBurst[];
   updates: Update[];
   /** The last response from upstream for each variant. */
-  looks: Map<number, VersionObservation> | undefined;
-  traits: Pick<ReplayHistory, "bytes" | "dated" | "checkable"> | undefined;
-  delayMs: number | undefined;
+  versions?: Map<number, VersionObservation>;
+  traits?: Pick<ReplayHistory, "bytes" | "dated" | "checkable">;
+  delayMs?: number;
 }
 
-/** A page's news, for its keeper. Times count from the report, so that clocks need not agree. */
+/**
+ * What a replica has seen of a document since its last report to the owner. The field names are wire names. Times count
+ * from the report, so that clocks need not agree.
+ */
 export interface StatsReport extends DocumentRef, Pick<DocumentStats, "source" | "updates" | "traits"> {
   choice: StatsReply["own"];
+  /** The request bursts. See {@link burstsIn}. */
   runs: [firstMs: number, lastMs: number, count: number][];
   delayMs: number;
 }
 
-/** A keeper's answer to a report. */
+/** An owner's reply to a report. The field names are wire names. */
 export interface StatsReply {
   own?: AdaptiveChoice;
   /** For the rule's documents that have none of their own. */
   common?: AdaptiveChoice;
 }
 
-const NO_VERDICT: StatsReply = {};
-/** Bounds the URLs, which clients choose. */
+export function burstsIn({ runs }: StatsReport, nowMs: number): RequestBurst[] {
+  return runs.map(([firstMs, lastMs, count]) => ({ firstMs: nowMs + firstMs, lastMs: nowMs + lastMs, count }));
+}
+
+const NO_REPLY: StatsReply = {};
+/** Bounds the memory for URLs, whose length clients choose. */
 const BYTES_PER_DOCUMENT = 1024;
+
+/** The same entries in a cache for `max` documents. An LRUCache cannot be resized in place. */
+export function resized<Value extends object>(
+  cache: LRUCache<string, Value>,
+  max: number,
+  averageBytes: number,
+  sizeCalculation: (value: Value, url: string) => number,
+): LRUCache<string, Value> {
+  if (max === cache.max) return cache;
+  const next = new LRUCache({ max, maxSize: Math.max(max, 256) * averageBytes, sizeCalculation });
+  cache.rforEach((value, url) => next.set(url, value));
+  return next;
+}
 
 function averaged(before: number | undefined, latest: number): number {
   return before === undefined ? latest : before + (latest - before) / 8;
@@ -44,85 +67,72 @@ function averaged(before: number | undefined, latest: number): number {
 
 /** One replica's record of the documents that it serves under Adaptive. */
 export class AccessStats {
-  grainMs = Infinity;
-  /** By the rule's source: what some keeper last said, for documents that their own has said nothing of. */
+  /** By the rule's source: the last common choice from any owner, for documents that have had no reply yet. */
   readonly #common = new Map<string, AdaptiveChoice>();
-  #pages = new LRUCache<string, DocumentStats>({ max: 1 });
+  #documents = new LRUCache<string, DocumentStats>({ max: 1 });
   #delayMs: number | undefined;
+  #bucketMs = Infinity;
 
-  resize(max: number): void {
-    if (max === this.#pages.max) return;
-    const pages = new LRUCache<string, DocumentStats>({
-      max,
-      maxSize: Math.max(max, 256) * BYTES_PER_DOCUMENT,
-      sizeCalculation: (_page, url) => url.length,
-    });
-    this.#pages.rforEach((page, url) => pages.set(url, page));
-    this.#pages = pages;
+  configure(maxDocuments: number, bucketMs: number): void {
+    this.#bucketMs = bucketMs;
+    this.#documents = resized(this.#documents, maxDocuments, BYTES_PER_DOCUMENT, (_stats, url) => url.length);
   }
 
   choiceFor(url: string, source: string): AdaptiveChoice | undefined {
-    return this.#choiceOf(this.#pages.peek(url)?.verdict ?? NO_VERDICT, source);
+    return this.#choiceOf(this.#documents.peek(url)?.reply ?? NO_REPLY, source);
   }
 
-  pageFor(url: string, source: string): DocumentStats {
-    let page = this.#pages.get(url);
-    if (page) return page;
-    page = {
-      source,
-      verdict: NO_VERDICT,
-      runs: [],
-      updates: [],
-      looks: undefined,
-      traits: undefined,
-      delayMs: undefined,
-    };
+  statsFor(url: string, source: string): DocumentStats {
+    let document = this.#documents.get(url);
+    if (document) return document;
+    document = { source, reply: NO_REPLY, bursts: [], updates: [] };
     // A copy, since the request's text would otherwise keep its whole head alive.
-    this.#pages.set(Buffer.from(url, "latin1").toString("latin1"), page);
-    return page;
+    this.#documents.set(flatten(url), document);
+    return document;
   }
 
   /** On the hit path. Gives the document's strategy. */
-  noteRequest(url: string, source: string, nowMs: number): AdaptiveChoice | undefined {
-    const page = this.pageFor(url, source);
-    page.source = source;
-    if (this.grainMs !== Infinity) addRun(page.runs, { firstMs: nowMs, lastMs: nowMs, count: 1 }, this.grainMs);
-    return this.#choiceOf(page.verdict, source);
+  recordRequest(url: string, source: string, nowMs: number): AdaptiveChoice | undefined {
+    const document = this.statsFor(url, source);
+    document.source = source;
+    if (this.#bucketMs !== Infinity)
+      addBurst(document.bursts, { firstMs: nowMs, lastMs: nowMs, count: 1 }, this.#bucketMs);
+    return this.#choiceOf(document.reply, source);
   }
 
-  noteDelay(page: DocumentStats, delayMs: number): void {
-    page.delayMs = averaged(page.delayMs, delayMs);
+  recordDelay(document: DocumentStats, delayMs: number): void {
+    document.delayMs = averaged(document.delayMs, delayMs);
     this.#delayMs = averaged(this.#delayMs, delayMs);
   }
 
-  /** Takes the news out of each page as it is reached. Gives undefined for a page that has none. */
-  *reports(nowMs: () => number): Generator<StatsReport | undefined> {
-    // Use reorders them meanwhile.
-    const pages = [...this.#pages.entries()];
-    for (const [url, page] of pages) {
-      const { source, verdict, runs, updates, traits, delayMs = this.#delayMs ?? 0 } = page;
-      if (runs.length + updates.length === 0) {
+  /** Moves each document's new requests and updates into a report, lazily. Yields undefined for one that has none. */
+  *reports(clock: Clock): Generator<StatsReport | undefined> {
+    // A snapshot, because requests reorder the cache meanwhile.
+    const documents = [...this.#documents.entries()];
+    for (const [url, document] of documents) {
+      const { source, reply, bursts, updates, traits, delayMs = this.#delayMs ?? 0 } = document;
+      if (bursts.length + updates.length === 0) {
         yield undefined;
         continue;
       }
-      const atMs = nowMs();
-      [page.runs, page.updates] = [[], []];
+      const atMs = clock.nowMs();
+      [document.bursts, document.updates] = [[], []];
       yield {
         url,
         source,
-        choice: verdict.own,
+        choice: reply.own,
         traits,
         delayMs,
-        runs: runs.map(({ firstMs, lastMs, count }) => [firstMs - atMs, lastMs - atMs, count]),
+        runs: bursts.map(({ firstMs, lastMs, count }) => [firstMs - atMs, lastMs - atMs, count]),
         updates: updates.map((update) => ({ ...update, atMs: update.atMs - atMs })),
       };
     }
   }
 
-  hear({ url, source }: StatsReport, verdict: StatsReply): void {
-    const page = this.#pages.peek(url);
-    if (page) page.verdict = verdict;
-    if (verdict.common) this.#common.set(source, verdict.common);
+  applyReply({ url, source }: StatsReport, reply: StatsReply): void {
+    const document = this.#documents.peek(url);
+    if (document) document.reply = reply;
+    if (reply.common) this.#common.set(source, reply.common);
   }
 
   #choiceOf({ own, common }: StatsReply, source: string): AdaptiveChoice | undefined {

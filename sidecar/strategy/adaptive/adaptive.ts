@@ -11,24 +11,23 @@ import { PeriodicTask } from "../../runtime/periodic-task.ts";
 import type { RuleSelector } from "../../serve/cache.ts";
 import type { Upstream } from "../../upstream/upstream.ts";
 import type { StrategyDependencies } from "../dependencies.ts";
-import { batchesOf, type DocumentRef, openOwnerCall } from "../document-owners.ts";
-import { countAdaptation } from "../metrics.ts";
+import { batchesOf, type DocumentRef, registerOwnerCall } from "../document-owners.ts";
 import { AccessStats, type StatsReply, type StatsReport } from "./access-stats.ts";
 import { observeUpstream } from "./observer.ts";
 import { StrategySelector } from "./selector.ts";
-import { RUNS_PER_WINDOW, WINDOW_INTERVALS } from "./timeline.ts";
+import { BURSTS_PER_WINDOW, WINDOW_INTERVALS } from "./timeline.ts";
 
-/** A choice reaches a replica in the answer to its next report. */
+/** A choice reaches a replica in the reply to its next report. */
 export const REPORTS_PER_INTERVAL = 8;
 const BATCH_SIZE = 200;
 
 export interface Adaptive extends RuleSelector, Component {
-  /** Notes how long upstream takes, and when documents change. It is off while nothing is being adapted. */
+  /** Records how long upstream takes, and when documents change. It is off while nothing is being adapted. */
   readonly observer: Stage<Upstream> | undefined;
   reporting: PeriodicTask;
   adapting: PeriodicTask;
 
-  /** Undefined if the request is not under Adaptive, or its keeper cannot be reached. */
+  /** Undefined if the request is not under Adaptive, or its owner cannot be reached. */
   explain(request: Request): Promise<AdaptationExplanation | undefined>;
 }
 
@@ -36,55 +35,50 @@ function urlOf({ keyBase, target }: Request, { key }: CacheRule): string {
   return keyBase + key.targetOf(target);
 }
 
-/** Every replica notes what it serves and reports to keepers, which replay it all and answer with their choices. */
-export function createAdaptive({ clock, log, metrics }: Context, parts: StrategyDependencies): Adaptive {
-  const notebook = new AccessStats();
-  const adapter = new StrategySelector(clock);
-  adapter.onSwitch = countAdaptation(metrics, () => adapter.census());
+/** Every replica reports what it serves to the documents' owners, which replay it all and reply with their choices. */
+export function createAdaptive({ clock, log, metrics }: Context, deps: StrategyDependencies): Adaptive {
+  const stats = new AccessStats();
+  const selector = new StrategySelector(clock, metrics);
   let adapted: CachePolicy | undefined;
-  let isGoverned = false;
+  let followsHome = false;
 
   // A remote with a policy of its own adapts by itself.
-  const isForHome = (): boolean => isGoverned;
-  const report = openOwnerCall<StatsReport, StatsReply>(parts, {
+  const isForHome = (): boolean => followsHome;
+  const report = registerOwnerCall<StatsReport, StatsReply>(deps, {
     name: "adaptive-report.1",
     isForHome,
-    keep: async (reports, site) => reports.map((each) => adapter.take(each, site, site === "")),
+    handle: (reports, site) => reports.map((each) => selector.record(each, site)),
   });
-  const ask = openOwnerCall<DocumentRef & { source: string }, AdaptationExplanation>(parts, {
+  const explainAtOwner = registerOwnerCall<DocumentRef & { source: string }, AdaptationExplanation>(deps, {
     name: "adaptive-explain.1",
     isForHome,
-    keep: async (asked) => asked.map(({ url, source }) => adapter.explain(url, source)),
+    handle: (documents) => documents.map(({ url, source }) => selector.explain(url, source)),
   });
 
-  const adapting = new PeriodicTask(log, (signal) => adapter.adapt(signal));
+  const adapting = new PeriodicTask(log, (signal) => selector.adapt(signal));
   const reporting = new PeriodicTask(log, async (signal) => {
-    for (const batch of batchesOf(
-      notebook.reports(() => clock.nowMs()),
-      BATCH_SIZE,
-    )) {
+    for (const batch of batchesOf(stats.reports(clock), BATCH_SIZE)) {
       await yieldToClients(undefined, { signal });
-      const verdicts = await report(batch, signal);
-      verdicts.forEach((verdict, index) => verdict && notebook.hear(batch[index]!, verdict));
+      const replies = await report(batch, signal);
+      replies.forEach((reply, index) => reply && stats.applyReply(batch[index]!, reply));
     }
   });
 
   function apply({ site, hasOwnPolicy, policy: { adaptation, heartbeat } }: SiteConfig, policy: CachePolicy): void {
-    isGoverned = site.replicaOf !== undefined && !hasOwnPolicy;
+    followsHome = site.replicaOf !== undefined && !hasOwnPolicy;
     const rules = new Map(policy.rules.filter(({ choices }) => choices).map((rule) => [rule.source, rule]));
     const intervalMs = rules.size > 0 ? durationMs(adaptation.interval) : Infinity;
     const windowMs = WINDOW_INTERVALS * intervalMs;
     adapted = intervalMs === Infinity ? undefined : policy;
-    notebook.grainMs = windowMs / RUNS_PER_WINDOW;
-    notebook.resize(rules.size > 0 ? adaptation.maxDocuments : 1);
-    adapter.configure({ ...adaptation, windowMs, heartbeatMs: durationMs(heartbeat.interval), rules });
+    stats.configure(rules.size > 0 ? adaptation.maxDocuments : 1, windowMs / BURSTS_PER_WINDOW);
+    selector.configure({ ...adaptation, windowMs, heartbeatMs: durationMs(heartbeat.interval), rules });
     reporting.every(intervalMs / REPORTS_PER_INTERVAL);
     adapting.every(intervalMs);
   }
 
   return {
     get observer() {
-      return adapted && observeUpstream({ notebook, purges: parts.purges, clock, policy: adapted });
+      return adapted && observeUpstream({ stats, purges: deps.purges, clock, policy: adapted });
     },
     reporting,
     adapting,
@@ -93,20 +87,23 @@ export function createAdaptive({ clock, log, metrics }: Context, parts: Strategy
       const { source, choices } = rule;
       const url = urlOf(request, rule);
       const counts = isClient && adapted !== undefined && !bypassOf(request, choices!.Ttl);
-      const choice = counts ? notebook.noteRequest(url, source, clock.nowMs()) : notebook.choiceFor(url, source);
+      const choice = counts ? stats.recordRequest(url, source, clock.nowMs()) : stats.choiceFor(url, source);
       return choice ? choices![choice] : rule;
     },
 
-    prepare: ({ config }) => ({ commit: () => apply(config, parts.policy.current) }),
+    prepare: ({ config }) => ({ commit: () => apply(config, deps.policy.current) }),
 
     async close() {
       await Promise.all([reporting.close(), adapting.close()]);
     },
 
     async explain(request) {
-      const rule = parts.policy.current.ruleFor(request);
+      const rule = deps.policy.current.ruleFor(request);
       if (!rule.choices) return undefined;
-      const [explanation] = await ask([{ url: urlOf(request, rule), source: rule.source }], AbortSignal.timeout(3000));
+      const [explanation] = await explainAtOwner(
+        [{ url: urlOf(request, rule), source: rule.source }],
+        AbortSignal.timeout(3000),
+      );
       return explanation ?? undefined;
     },
   };

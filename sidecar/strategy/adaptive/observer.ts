@@ -11,17 +11,17 @@ import { validatorsOf } from "../../http/conditions.ts";
 import { tokenList } from "../../http/hop-by-hop.ts";
 import type { Response } from "../../http/response.ts";
 import type { Stage } from "../../http/stage.ts";
-import type { Purges } from "../../purge/purges.ts";
+import { purgeableOf, type Purges } from "../../purge/purges.ts";
 import type { Clock } from "../../runtime/clock.ts";
 import type { Upstream } from "../../upstream/upstream.ts";
 import type { AccessStats, DocumentStats } from "./access-stats.ts";
 import { addUpdate } from "./timeline.ts";
 import { updatesBetween, type VersionObservation } from "./versions.ts";
 
-const MOST_VARIANTS = 4;
+const MAX_VARIANTS = 4;
 
-export interface ObserverDependencies {
-  notebook: AccessStats;
+interface ObserverDependencies {
+  stats: AccessStats;
   purges: Purges;
   clock: Clock;
   policy: CachePolicy;
@@ -41,28 +41,28 @@ function measure(response: Response, done: (checksum: number, bytes: number) => 
   response.body = pipeline(body, tap, (error) => error || done(checksum, bytes));
 }
 
-function noteLook(
+function recordVersion(
   purges: Purges,
-  page: DocumentStats,
+  document: DocumentStats,
   url: string,
   variant: number,
   seen: Omit<VersionObservation, "changed">,
 ): void {
-  const looks = (page.looks ??= new Map());
-  const before = looks.get(variant);
-  const look = { ...seen, changed: before !== undefined && before.version !== seen.version };
-  const standing =
-    before && look.changed && purges.statusOf({ ...before, url, requestedAtMs: before.atMs, checked: 0 });
-  for (const update of updatesBetween(before, look, standing === "purged" || standing === "softly-purged")) {
-    addUpdate(page.updates, update);
+  const versions = (document.versions ??= new Map());
+  const before = versions.get(variant);
+  const observed = { ...seen, changed: before !== undefined && before.version !== seen.version };
+  const copy = before && observed.changed && purgeableOf(url, before.tags, { ...before, requestedAtMs: before.atMs });
+  const status = copy && purges.statusOf(copy);
+  for (const update of updatesBetween(before, observed, status === "purged" || status === "softly-purged")) {
+    addUpdate(document.updates, update);
   }
-  looks.delete(variant);
-  looks.set(variant, look);
-  if (looks.size > MOST_VARIANTS) looks.delete(looks.keys().next().value!);
+  versions.delete(variant);
+  versions.set(variant, observed);
+  if (versions.size > MAX_VARIANTS) versions.delete(versions.keys().next().value!);
 }
 
 function observe(
-  { notebook, purges, clock }: ObserverDependencies,
+  { stats, purges, clock }: ObserverDependencies,
   lookup: Lookup,
   response: Response,
   delayMs: number,
@@ -73,43 +73,39 @@ function observe(
   const received = { status, fields, instructions: instructionsOf(fields), requestedAtMs: atMs, receivedAtMs: atMs };
   // One user's page differs from another's without having changed.
   if (![200, 206, 304].includes(status) || privateReason(received, rule, authorized ? { authorized } : {})) return;
-  const page = notebook.pageFor(request.keyBase + target, rule.source);
-  notebook.noteDelay(page, delayMs);
+  const document = stats.statsFor(request.keyBase + target, rule.source);
+  stats.recordDelay(document, delayMs);
 
   const { etag, lastModifiedMs: modifiedMs } = validatorsOf(fields);
   const variant = variantOf(tokenList(fields.get("vary")), lookup);
   const seen = { atMs, modifiedMs, stamp: purges.stamp(), tags: purges.tagsOf(fields) };
-  const note = (version: number, coding = ""): void =>
-    noteLook(purges, page, request.host + target, crc32(key + variant + coding), { ...seen, version });
+  const record = (version: number, coding = ""): void =>
+    recordVersion(purges, document, request.host + target, crc32(key + variant + coding), { ...seen, version });
   const validator = etag?.replace(/^W\//, "") ?? fields.get("last-modified");
-  if (validator !== undefined) note(crc32(validator));
+  if (validator !== undefined) record(crc32(validator));
   if (status === 304) return;
 
   const checkable = isCheckable({ key, status: 200 }, fields, selectionOf(variant), authorized ? { authorized } : {});
-  const traits = { bytes: response.length ?? page.traits?.bytes ?? 0, dated: modifiedMs !== undefined, checkable };
-  page.traits = traits;
+  const traits = { bytes: response.length ?? document.traits?.bytes ?? 0, dated: modifiedMs !== undefined, checkable };
+  document.traits = traits;
   if (status !== 200 || (validator !== undefined && response.length !== undefined)) return;
   measure(response, (checksum, bytes) => {
     traits.bytes = bytes;
-    if (validator === undefined) note(checksum, fields.get("content-encoding"));
+    if (validator === undefined) record(checksum, fields.get("content-encoding"));
   });
 }
 
-/** Notes, for documents under Adaptive, how long upstream takes and when they change. */
-export function observeUpstream(parts: ObserverDependencies): Stage<Upstream> {
+/** Records, for documents under Adaptive, how long upstream takes and when they change. */
+export function observeUpstream(deps: ObserverDependencies): Stage<Upstream> {
   return (upstream) => ({
     ...upstream,
-    fetch(request, ask) {
-      const rule = ask.method === "GET" ? parts.policy.ruleFor(request).choices?.Ttl : undefined;
-      if (!rule || isStatement(request) || bypassOf(request, rule)) return upstream.fetch(request, ask);
-      const askedMs = parts.clock.steadyMs();
-      return upstream.fetch(request, ask).then((response) => {
-        observe(
-          parts,
-          lookupOf(request, rule, upstream.partition(request)),
-          response,
-          parts.clock.steadyMs() - askedMs,
-        );
+    fetch(request, outgoing) {
+      const rule = outgoing.method === "GET" ? deps.policy.ruleFor(request).choices?.Ttl : undefined;
+      if (!rule || isStatement(request) || bypassOf(request, rule)) return upstream.fetch(request, outgoing);
+      const startMs = deps.clock.steadyMs();
+      return upstream.fetch(request, outgoing).then((response) => {
+        const lookup = lookupOf(request, rule, upstream.partition(request));
+        observe(deps, lookup, response, deps.clock.steadyMs() - startMs);
         return response;
       });
     },

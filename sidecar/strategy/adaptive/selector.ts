@@ -1,29 +1,32 @@
 import { setImmediate as yieldToClients } from "node:timers/promises";
 import { LRUCache } from "lru-cache";
+import type { Registry } from "prom-client";
 import type { AdaptationExplanation } from "../../../crds/explanation.ts";
-import type { AdaptationSettings, AdaptiveChoice } from "../../../crds/policy/adaptation.ts";
+import { type AdaptationSettings, ADAPTIVE_CHOICES, type AdaptiveChoice } from "../../../crds/policy/adaptation.ts";
 import type { CacheRule } from "../../cache/policy.ts";
 import type { Clock } from "../../runtime/clock.ts";
-import type { StatsReply, StatsReport } from "./access-stats.ts";
+import { publishCounter, publishSeries } from "../../runtime/metrics.ts";
+import { burstsIn, resized, type StatsReply, type StatsReport } from "./access-stats.ts";
 import { betterThan, type CurrentChoice, type Estimates, pooled, reconsider } from "./choice.ts";
 import { costsOf, estimatesOf, isApplicable, type ReplayHistory, type ReplaySettings } from "./replay.ts";
-import { addRun, addUpdate, countOf, RUNS_PER_WINDOW } from "./timeline.ts";
+import { addBurst, addUpdate, BURSTS_PER_WINDOW, countOf } from "./timeline.ts";
 
-export interface StrategySelectorSettings extends Omit<AdaptationSettings, "interval"> {
+interface StrategySelectorSettings extends Omit<AdaptationSettings, "interval"> {
   windowMs: number;
   heartbeatMs: number;
   /** Those that say Adaptive, by source. */
   rules: Map<string, CacheRule>;
 }
 
-interface Dossier extends ReplayHistory {
+interface DocumentHistory extends ReplayHistory {
   source: string;
-  /** Undefined while it goes with the rest of its rule's documents. */
+  /** Undefined while the document follows its rule's common choice. */
   own: CurrentChoice | undefined;
 }
 
-interface Weighed {
+interface Evaluated {
   url: string;
+  source: string;
   requests: number;
   estimates: Estimates;
 }
@@ -32,135 +35,130 @@ interface Weighed {
 const COMMON_EVIDENCE = 10;
 /** The memory for histories, on average. A busy document's takes more, and so leaves room for fewer. */
 const BYTES_PER_DOCUMENT = 3 * 1024;
-const TURN_MS = 5;
+const SLICE_MS = 5;
 
-function weigh({ demand, updates }: Dossier, url: string): number {
+function sizeOf({ demand, updates }: DocumentHistory, url: string): number {
   return demand
     .values()
-    .reduce((bytes, { runs }) => bytes + 200 + 90 * runs.length, 400 + url.length + 90 * updates.length);
+    .reduce((bytes, { bursts }) => bytes + 200 + 90 * bursts.length, 400 + url.length + 90 * updates.length);
 }
 
 function requestsOf({ demand }: ReplayHistory): number {
-  return demand.values().reduce((sum, { runs }) => sum + countOf(runs), 0);
+  return demand.values().reduce((sum, { bursts }) => sum + countOf(bursts), 0);
 }
 
 function forgetRequests({ demand }: ReplayHistory, beforeMs: number): void {
   for (const [site, each] of demand) {
-    each.runs = each.runs.filter(({ lastMs }) => lastMs >= beforeMs);
-    if (each.runs.length === 0) demand.delete(site);
+    each.bursts = each.bursts.filter(({ lastMs }) => lastMs >= beforeMs);
+    if (each.bursts.length === 0) demand.delete(site);
   }
 }
 
-/** A keeper's side of Adaptive: gathers every site's history of its documents, and chooses their strategies. */
+/** The owner's side of Adaptive: gathers every site's history of its documents, and chooses their strategies. */
 export class StrategySelector {
-  onSwitch: (choice: AdaptiveChoice) => void = () => {};
+  readonly #switches: Record<string, number> = {};
   readonly #clock: Clock;
   readonly #common = new Map<string, CurrentChoice>();
   #settings: StrategySelectorSettings | undefined;
-  #dossiers = new LRUCache<string, Dossier>({ max: 1 });
+  #histories = new LRUCache<string, DocumentHistory>({ max: 1 });
 
-  constructor(clock: Clock) {
+  constructor(clock: Clock, metrics: Registry) {
     this.#clock = clock;
+    const documents = "Documents that this replica has chosen a strategy for.";
+    publishSeries(metrics, "spindrift_adaptive_documents", documents, ["strategy"], () =>
+      Object.entries(this.#countByChoice()).map(([strategy, count]) => [{ strategy }, count]),
+    );
+    const switches = "Changes of a document's strategy, by the new one.";
+    publishCounter(metrics, "spindrift_adaptive_switches_total", switches, "strategy", this.#switches);
   }
 
   configure(settings: StrategySelectorSettings): void {
     this.#settings = settings;
     const max = settings.rules.size > 0 ? settings.maxDocuments : 1;
-    if (max === this.#dossiers.max) return;
-    const maxSize = Math.max(max, 256) * BYTES_PER_DOCUMENT;
-    const dossiers = new LRUCache<string, Dossier>({ max, maxSize, sizeCalculation: weigh });
-    this.#dossiers.rforEach((dossier, url) => dossiers.set(url, dossier));
-    this.#dossiers = dossiers;
+    this.#histories = resized(this.#histories, max, BYTES_PER_DOCUMENT, sizeOf);
   }
 
-  /** `seesOrigin`: a remote sees changes only as late as the home passes them on, so its word on them is not taken. */
-  take(report: StatsReport, site: string, seesOrigin: boolean): StatsReply {
+  /** `site` is the remote's name, or empty for this site. */
+  record(report: StatsReport, site: string): StatsReply {
     const { url, source, choice, traits } = report;
     const nowMs = this.#clock.nowMs();
-    const grainMs = (this.#settings?.windowMs ?? Infinity) / RUNS_PER_WINDOW;
+    const bucketMs = (this.#settings?.windowMs ?? Infinity) / BURSTS_PER_WINDOW;
     const blank = { demand: new Map(), updates: [], bytes: 0, dated: false, checkable: false, own: undefined };
-    // A new object, so that it is weighed again. A new keeper learns the choice from those who were told it.
-    const dossier: Dossier = { ...blank, ...this.#dossiers.get(url), ...traits, source };
-    dossier.own ??= choice && { choice };
-    const runs = dossier.demand.get(site)?.runs ?? [];
-    for (const [firstMs, lastMs, count] of report.runs) {
-      addRun(runs, { firstMs: nowMs + firstMs, lastMs: nowMs + lastMs, count }, grainMs);
-    }
-    if (report.runs.length > 0) dossier.demand.set(site, { runs, delayMs: report.delayMs });
-    for (const update of seesOrigin ? report.updates : []) {
-      const isFull = addUpdate(dossier.updates, { ...update, atMs: nowMs + update.atMs });
+    // A new object, so that the cache computes its size again. A new owner learns the current choice from the reports.
+    const history: DocumentHistory = { ...blank, ...this.#histories.get(url), ...traits, source };
+    history.own ??= choice && { choice };
+    const bursts = history.demand.get(site)?.bursts ?? [];
+    const reported = burstsIn(report, nowMs);
+    for (const burst of reported) addBurst(bursts, burst, bucketMs);
+    if (reported.length > 0) history.demand.set(site, { bursts, delayMs: report.delayMs });
+    // A remote sees a change only when the home passes it on, so the updates that it reports are ignored.
+    for (const update of site === "" ? report.updates : []) {
+      const isFull = addUpdate(history.updates, { ...update, atMs: nowMs + update.atMs });
       // Requests from before the oldest update that is kept would seem to have met a document that never changed.
-      if (isFull) forgetRequests(dossier, dossier.updates[0]!.atMs);
+      if (isFull) forgetRequests(history, history.updates[0]!.atMs);
     }
-    this.#dossiers.set(url, dossier);
-    return { own: dossier.own?.choice, common: this.#common.get(source)?.choice };
+    this.#histories.set(url, history);
+    return { own: history.own?.choice, common: this.#common.get(source)?.choice };
   }
 
   async adapt(signal: AbortSignal): Promise<void> {
-    const followers = new Map<string, Weighed[]>();
-    let turnEndsMs = 0;
-    // Reports reorder them meanwhile.
-    const urls = [...this.#dossiers.keys()];
+    const followers: Evaluated[] = [];
+    let sliceEndsMs = 0;
+    // A snapshot, because reports reorder the cache meanwhile.
+    const urls = [...this.#histories.keys()];
     for (const url of urls) {
-      if (performance.now() > turnEndsMs) {
+      if (performance.now() > sliceEndsMs) {
         await yieldToClients();
-        turnEndsMs = performance.now() + TURN_MS;
+        sliceEndsMs = performance.now() + SLICE_MS;
       }
       if (signal.aborted) return;
-      const dossier = this.#dossiers.peek(url);
-      const terms = dossier && this.#refresh(dossier);
-      if (!terms) continue;
-      const { own, source } = dossier;
-      const [requests, estimates] = [requestsOf(dossier), estimatesOf(dossier, terms)];
-      if (!own)
-        followers
-          .set(source, followers.get(source) ?? [])
-          .get(source)!
-          .push({ url, requests, estimates });
-      else if (requests >= this.#settings!.minRequests) this.#settle(dossier, reconsider(own, estimates));
+      const history = this.#histories.peek(url);
+      const settings = history && this.#trimToWindow(history);
+      if (!settings) continue;
+      const { own, source } = history;
+      const [requests, estimates] = [requestsOf(history), estimatesOf(history, settings)];
+      if (!own) followers.push({ url, source, requests, estimates });
+      else if (requests >= this.#settings!.minRequests) this.#setChoice(history, reconsider(own, estimates));
     }
-    for (const [source, weighed] of followers) this.#adaptFollowers(source, weighed);
+    for (const [source, ofRule] of Map.groupBy(followers, (each) => each.source)) this.#adaptFollowers(source, ofRule);
   }
 
-  /** Chooses for them together, and then lets each go its own way if that is clearly better. */
-  #adaptFollowers(source: string, followers: Weighed[]): void {
+  /** Makes a rule's common choice, and then gives a document its own if that is clearly better for it. */
+  #adaptFollowers(source: string, followers: Evaluated[]): void {
     const { minRequests, initial } = this.#settings!;
     if (followers.reduce((sum, { requests }) => sum + requests, 0) >= COMMON_EVIDENCE * minRequests) {
       const [before, together] = [this.#common.get(source), pooled(followers.map(({ estimates }) => estimates))];
-      this.#common.set(
-        source,
-        before ? reconsider(before, together) : { choice: betterThan(initial, together, 1) ?? initial },
-      );
+      const next = before ? reconsider(before, together) : { choice: betterThan(initial, together, 1) ?? initial };
+      this.#common.set(source, next);
     }
     for (const { url, requests, estimates } of followers) {
       const choice = requests >= minRequests && betterThan(this.#commonFor(source), estimates);
-      const dossier = this.#dossiers.peek(url);
-      if (choice && dossier) this.#settle(dossier, { choice });
+      const history = this.#histories.peek(url);
+      if (choice && history) this.#setChoice(history, { choice });
     }
   }
 
-  #settle(dossier: Dossier, own: CurrentChoice): void {
-    if (own.choice !== dossier.own?.choice) this.onSwitch(own.choice);
-    dossier.own = own;
+  #setChoice(history: DocumentHistory, own: CurrentChoice): void {
+    if (own.choice !== history.own?.choice) this.#switches[own.choice] = (this.#switches[own.choice] ?? 0) + 1;
+    history.own = own;
   }
 
   explain(url: string, source: string): AdaptationExplanation {
-    const dossier = this.#dossiers.peek(url);
-    const terms = dossier && this.#refresh(dossier);
-    const strategy = dossier?.own?.choice ?? this.#commonFor(source);
-    const evidence = dossier?.own ? "document" : this.#common.has(source) ? "rule" : "none";
-    if (!terms) return { strategy, evidence, requests: 0, updates: 0, costs: {} };
-    const costs = Object.entries(costsOf(dossier, terms)).filter(([choice]) =>
-      isApplicable(choice as AdaptiveChoice, dossier, terms),
-    );
-    const updates = dossier.updates.filter(({ atMs }) => atMs >= terms.nowMs - this.#settings!.windowMs).length;
-    return { strategy, evidence, requests: requestsOf(dossier), updates, costs: Object.fromEntries(costs) };
+    const history = this.#histories.peek(url);
+    const settings = history && this.#trimToWindow(history);
+    const strategy = history?.own?.choice ?? this.#commonFor(source);
+    const evidence = history?.own ? "document" : this.#common.has(source) ? "rule" : "none";
+    if (!settings) return { strategy, evidence, requests: 0, updates: 0, costs: {} };
+    const all = costsOf(history, settings);
+    const costs = ADAPTIVE_CHOICES.filter((one) => isApplicable(one, history, settings)).map((one) => [one, all[one]]);
+    const updates = history.updates.filter(({ atMs }) => atMs >= settings.nowMs - this.#settings!.windowMs).length;
+    return { strategy, evidence, requests: requestsOf(history), updates, costs: Object.fromEntries(costs) };
   }
 
   /** How many documents have each strategy as their own. */
-  census(): Record<AdaptiveChoice, number> {
+  #countByChoice(): Record<AdaptiveChoice, number> {
     const counts = { PureProxy: 0, Ttl: 0, Alex: 0, Invalidate: 0 };
-    for (const { own } of this.#dossiers.values()) if (own) counts[own.choice]++;
+    for (const { own } of this.#histories.values()) if (own) counts[own.choice]++;
     return counts;
   }
 
@@ -168,17 +166,15 @@ export class StrategySelector {
     return this.#common.get(source)?.choice ?? this.#settings!.initial;
   }
 
-  /** Drops what has left the window, but for the last update before it, by which Alex goes. Undefined: it has no rule. */
-  #refresh(dossier: Dossier): ReplaySettings | undefined {
+  /** Drops what has left the window, except the last update, which Alex needs. Undefined if the rule is gone. */
+  #trimToWindow(history: DocumentHistory): ReplaySettings | undefined {
     const { rules, windowMs, heartbeatMs, weights } = this.#settings!;
     const nowMs = this.#clock.nowMs();
-    forgetRequests(dossier, nowMs - windowMs);
-    const startMs = Math.min(nowMs - windowMs, ...dossier.demand.values().map(({ runs }) => runs[0]!.firstMs));
-    dossier.updates.splice(
-      0,
-      dossier.updates.findLastIndex(({ atMs }) => atMs < startMs),
-    );
-    const rule = rules.get(dossier.source);
+    forgetRequests(history, nowMs - windowMs);
+    const startMs = Math.min(nowMs - windowMs, ...history.demand.values().map(({ bursts }) => bursts[0]!.firstMs));
+    const lastBefore = history.updates.findLastIndex(({ atMs }) => atMs < startMs);
+    history.updates.splice(0, lastBefore);
+    const rule = rules.get(history.source);
     return rule && { rule, heartbeatMs, weights, nowMs };
   }
 }

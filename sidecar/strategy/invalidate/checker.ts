@@ -1,5 +1,4 @@
 import { hash } from "node:crypto";
-import { setTimeout as sleep } from "node:timers/promises";
 import type { CachePolicy } from "../../cache/policy.ts";
 import { capabilityOf } from "../../cache/template.ts";
 import { weakMatch } from "../../http/conditions.ts";
@@ -8,59 +7,67 @@ import type { Request } from "../../http/request.ts";
 import { discard, type Response } from "../../http/response.ts";
 import type { Purges } from "../../purge/purges.ts";
 import type { Clock } from "../../runtime/clock.ts";
-import type { Current } from "../../runtime/component.ts";
+import type { Context, Current } from "../../runtime/component.ts";
+import { publishCounter } from "../../runtime/metrics.ts";
+import { Pacer } from "../../runtime/wait.ts";
 import { type Upstream, UpstreamError } from "../../upstream/upstream.ts";
 import type { StoredCopy } from "./stored-copies.ts";
 
-export type CheckResult = "unchanged" | "changed" | "failed";
+type CheckResult = "unchanged" | "changed" | "failed";
 
-/** Under a whole heartbeat, so that a holder whose beat comes a little early is not passed over. */
+/** A check is remembered for a little under an interval, so that a report that comes slightly early is not skipped. */
 const REMEMBERED_HEARTBEATS = 0.9;
-const MOST_REMEMBERED = 200_000;
+const MAX_REMEMBERED = 200_000;
 
-export interface CheckerDependencies {
+interface CheckerDependencies {
   policy: Current<CachePolicy>;
   upstream: Upstream;
   purges: Purges;
-  clock: Clock;
   /** Undefined if the site does not serve the URL. */
   requestFor(url: string, headers: Fields): Request | undefined;
-  onFinding(finding: CheckResult): void;
 }
 
-export function checkResultOf(asked: Fields, { status, headers }: Pick<Response, "status" | "headers">): CheckResult {
+function checkResultOf(conditions: Fields, { status, headers }: Pick<Response, "status" | "headers">): CheckResult {
   if (status >= 500 || status === 408 || status === 429) return "failed";
   if (status !== 200) return status === 304 ? "unchanged" : "changed";
   // Many applications send validators and ignore conditions.
-  const etag = asked.get("if-none-match");
+  const etag = conditions.get("if-none-match");
   const isSame = etag
     ? weakMatch(etag, headers.get("etag"))
-    : asked.get("if-modified-since") === headers.get("last-modified");
+    : conditions.get("if-modified-since") === headers.get("last-modified");
   return isSame ? "unchanged" : "changed";
 }
 
-/** A keeper's side of the heartbeat: asks the origin about each copy once, however many hold it, and purges what changed. */
+/** The owner's side of the heartbeat: revalidates each copy once, however many hold it, and purges what has changed. */
 export class HeartbeatChecker {
-  heartbeatMs = Infinity;
-  checksPerSecond = 1;
-  readonly #parts: CheckerDependencies;
+  readonly #clock: Clock;
+  readonly #deps: CheckerDependencies;
   readonly #stopping = new AbortController();
-  /** When each copy was last asked about, oldest first. */
-  readonly #askedAtMs = new Map<string, number>();
-  #nextTurnMs = 0;
+  /** When each copy was last checked, oldest first. */
+  readonly #checkedAtMs = new Map<string, number>();
+  readonly #pacer = new Pacer();
+  readonly #counts: Record<string, number> = {};
+  #heartbeatMs = Infinity;
+  #checksPerSecond = 1;
 
-  constructor(parts: CheckerDependencies) {
-    this.#parts = parts;
+  constructor({ clock, metrics }: Context, deps: CheckerDependencies) {
+    [this.#clock, this.#deps] = [clock, deps];
+    const help = "Conditional requests that asked the origin whether a held document has changed.";
+    publishCounter(metrics, "spindrift_heartbeat_checks_total", help, "finding", this.#counts);
   }
 
-  /** Resolves when they are checked, which holds the holder back to this replica's rate. */
-  async check(holdings: StoredCopy[]): Promise<void> {
-    if (this.heartbeatMs === Infinity) return;
+  configure(heartbeatMs: number, checksPerSecond: number): void {
+    [this.#heartbeatMs, this.#checksPerSecond] = [heartbeatMs, checksPerSecond];
+  }
+
+  /** Resolves when they have been checked, which limits the reporting replica to this one's rate. */
+  async check(copies: StoredCopy[]): Promise<void> {
+    if (this.#heartbeatMs === Infinity) return;
     const checks: Promise<void>[] = [];
-    for (const holding of holdings) {
-      if (!this.#isDue(holding)) continue;
-      await this.#turn();
-      checks.push(this.#ask(holding));
+    for (const copy of copies) {
+      if (!this.#isDue(copy)) continue;
+      await this.#pacer.wait(this.#checksPerSecond, this.#stopping.signal);
+      checks.push(this.#revalidate(copy));
     }
     await Promise.all(checks);
   }
@@ -70,45 +77,36 @@ export class HeartbeatChecker {
   }
 
   #isDue({ url, headers }: StoredCopy): boolean {
-    const nowMs = this.#parts.clock.steadyMs();
-    for (const [id, atMs] of this.#askedAtMs) {
-      if (nowMs - atMs < REMEMBERED_HEARTBEATS * this.heartbeatMs && this.#askedAtMs.size < MOST_REMEMBERED) break;
-      this.#askedAtMs.delete(id);
+    const nowMs = this.#clock.steadyMs();
+    for (const [id, atMs] of this.#checkedAtMs) {
+      if (nowMs - atMs < REMEMBERED_HEARTBEATS * this.#heartbeatMs && this.#checkedAtMs.size < MAX_REMEMBERED) break;
+      this.#checkedAtMs.delete(id);
     }
     const id = hash("sha256", `${url}\n${headers}`, "base64");
-    if (this.#askedAtMs.has(id)) return false;
-    this.#askedAtMs.set(id, nowMs);
+    if (this.#checkedAtMs.has(id)) return false;
+    this.#checkedAtMs.set(id, nowMs);
     return true;
   }
 
-  async #turn(): Promise<void> {
-    const { signal } = this.#stopping;
-    const nowMs = performance.now();
-    const turnMs = Math.max(nowMs, this.#nextTurnMs);
-    this.#nextTurnMs = turnMs + 1000 / this.checksPerSecond;
-    if (turnMs - nowMs >= 1) await sleep(turnMs - nowMs, undefined, { signal: AbortSignal.any([signal]) });
-    signal.throwIfAborted();
-  }
-
-  async #ask(holding: StoredCopy): Promise<void> {
-    const { upstream, purges, requestFor, onFinding } = this.#parts;
-    const asked = new Fields(holding.headers);
-    const request = requestFor(holding.url, asked);
+  async #revalidate(copy: StoredCopy): Promise<void> {
+    const { upstream, purges, requestFor, policy } = this.#deps;
+    const conditions = new Fields(copy.headers);
+    const request = requestFor(copy.url, conditions);
     if (!request) return;
     const { target, host } = request;
     const headers = request
       .upstreamHeaders()
-      .set("Surrogate-Capability", capabilityOf(this.#parts.policy.current.ruleFor(request).esi));
-    let finding: CheckResult = "failed";
+      .set("Surrogate-Capability", capabilityOf(policy.current.ruleFor(request).esi));
+    let result: CheckResult = "failed";
     try {
       const signal = AbortSignal.any([this.#stopping.signal]);
       const response = await upstream.fetch(request, { method: "GET", target, headers, signal, discardsBody: true });
       discard(response);
-      finding = checkResultOf(asked, response);
+      result = checkResultOf(conditions, response);
     } catch (error) {
       if (!(error instanceof UpstreamError) && !this.#stopping.signal.aborted) throw error;
     }
-    if (finding === "changed") await purges.invalidate([host + target]);
-    onFinding(finding);
+    if (result === "changed") await purges.invalidate([host + target]);
+    this.#counts[result] = (this.#counts[result] ?? 0) + 1;
   }
 }

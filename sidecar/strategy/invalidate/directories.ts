@@ -1,27 +1,26 @@
-import { resolve } from "node:path";
 import type { Logger } from "pino";
 import { DEFAULT_INDEX, type OriginSettings } from "../../../crds/site/origins.ts";
 import { type PurgeOrder, REVALIDATE_ALL } from "../../purge/log/purge.ts";
-import { FolderWatch } from "./folder-watch.ts";
+import { OriginWatcher } from "./folder-watch.ts";
 
 /** A file that is being written changes many times. Its purges go together. */
-const GATHER_MS = 50;
+const DEBOUNCE_MS = 50;
 /** Past this many at once, everything is revalidated, which keeps the copies of the files that did not change. */
-const MOST_PATHS = 1000;
+const MAX_PATHS = 1000;
 
 /** As the purge log spells a path: one character for each byte. */
-function spell(path: string): string {
+function toPurgeName(path: string): string {
   return Buffer.from(path).toString("latin1").replaceAll("%", "%25").replaceAll("?", "%3F");
 }
 
 /** The purges for files or folders at these paths, on any host and with any query. */
-export function ordersFor(paths: string[], indexNames: ReadonlySet<string>): PurgeOrder[] {
+function ordersFor(paths: string[], indexNames: ReadonlySet<string>): PurgeOrder[] {
   const folders = paths.flatMap((path) => {
     const nameAt = path.lastIndexOf("/") + 1;
     return indexNames.has(path.slice(nameAt)) ? [path.slice(0, nameAt)] : [];
   });
-  const urls = [...paths, ...folders].map(spell);
-  const prefixes = [...urls.map((url) => `${url}?`), ...paths.map((path) => `${spell(path)}/`)];
+  const urls = [...paths, ...folders].map(toPurgeName);
+  const prefixes = [...urls.map((url) => `${url}?`), ...paths.map((path) => `${toPurgeName(path)}/`)];
   return [
     { effect: "hard", scope: "url", names: urls },
     { effect: "hard", scope: "prefix", names: prefixes },
@@ -32,7 +31,7 @@ export function ordersFor(paths: string[], indexNames: ReadonlySet<string>): Pur
 export class DirectoryWatcher {
   readonly #log: Logger;
   readonly #submit: (orders: PurgeOrder[]) => Promise<unknown>;
-  readonly #watches = new Map<string, FolderWatch>();
+  readonly #watcher: OriginWatcher;
   #indexNames = new Set<string>();
   #changed: Set<string> | "everything" = new Set();
   #timer: NodeJS.Timeout | undefined;
@@ -40,19 +39,14 @@ export class DirectoryWatcher {
   constructor(log: Logger, submit: (orders: PurgeOrder[]) => Promise<unknown>) {
     this.#log = log;
     this.#submit = submit;
+    const warning = "cannot watch all of a directory; the heartbeat finds the rest";
+    this.#watcher = new OriginWatcher(log, warning, (path) => this.#onChange(path));
   }
 
   /** Watches these and no others. What changed in one while it was not watched is unknown, so all is revalidated. */
   async watch(origins: OriginSettings[]): Promise<void> {
-    const roots = new Set(origins.flatMap(({ directory }) => (directory === undefined ? [] : resolve(directory))));
     this.#indexNames = new Set(origins.flatMap(({ index = [DEFAULT_INDEX] }) => index));
-    const steps: Promise<void>[] = [];
-    for (const [root, watch] of this.#watches) {
-      if (!roots.has(root) && this.#watches.delete(root)) steps.push(watch.close());
-    }
-    const added = [...roots].filter((root) => !this.#watches.has(root));
-    await Promise.all([...steps, ...added.map((root) => this.#start(root))]);
-    if (added.length > 0) await this.#send([REVALIDATE_ALL]);
+    if (await this.#watcher.watch(origins)) await this.#send([REVALIDATE_ALL]);
   }
 
   async close(): Promise<void> {
@@ -60,22 +54,11 @@ export class DirectoryWatcher {
     await this.#flush();
   }
 
-  #start(directory: string): Promise<void> {
-    const watch = new FolderWatch(directory, {
-      changed: (path) => this.#note(path),
-      replaced: () => this.#note(undefined),
-      failed: (err) =>
-        this.#log.warn({ err, directory }, "cannot watch all of a directory; the heartbeat finds the rest"),
-    });
-    this.#watches.set(directory, watch);
-    return watch.start();
-  }
-
-  #note(path: string | undefined): void {
-    if (path === undefined || this.#changed === "everything" || this.#changed.add(path).size > MOST_PATHS) {
+  #onChange(path: string | undefined): void {
+    if (path === undefined || this.#changed === "everything" || this.#changed.add(path).size > MAX_PATHS) {
       this.#changed = "everything";
     }
-    this.#timer ??= setTimeout(() => void this.#flush(), GATHER_MS);
+    this.#timer ??= setTimeout(() => void this.#flush(), DEBOUNCE_MS);
   }
 
   async #flush(): Promise<void> {

@@ -1,85 +1,111 @@
 // Written by hand: Node's recursive watch and chokidar hold a watcher and a stat for each file, and follow no switched link.
 import { type FSWatcher, watch } from "node:fs";
 import { lstat, readdir } from "node:fs/promises";
-import { basename, dirname, join } from "node:path";
+import { basename, dirname, join, resolve } from "node:path";
+import type { Logger } from "pino";
+import type { OriginSettings } from "../../../crds/site/origins.ts";
 
 /** Each takes one of the kernel's inotify watches. Changes in further folders are left to the heartbeat. */
-const MOST_FOLDERS = 8192;
+const MAX_FOLDERS = 8192;
 /** What the kubelet switches to update a ConfigMap's volume. */
 const KUBELET_LINK = "..data";
 
-export interface FolderEvents {
-  /** The path is from the root, and starts with a slash. */
-  changed(path: string): void;
-  /** Anything may have changed. */
-  replaced(): void;
-  failed(error: unknown): void;
-}
+/** `path` is from the root, and starts with a slash. Undefined: anything may have changed. */
+type OnChange = (path: string | undefined) => void;
 
 function isHidden(name: string): boolean {
   return name.startsWith(".") && name !== ".well-known";
 }
 
-/** Tells of changes below a directory origin's root. */
-export class FolderWatch {
+/** Reports the changes in all of a site's directory origins. */
+export class OriginWatcher {
+  readonly #watches = new Map<string, FolderWatch>();
+  readonly #newWatch: (directory: string) => FolderWatch;
+
+  /** `warning` is logged once for each directory that cannot be watched in full. */
+  constructor(log: Logger, warning: string, onChange: OnChange) {
+    this.#newWatch = (directory) =>
+      new FolderWatch(directory, onChange, (err) => log.warn({ err, directory }, warning));
+  }
+
+  /** Watches these origins and no others. Once they are watched, resolves to whether any of them is new. */
+  async watch(origins: OriginSettings[]): Promise<boolean> {
+    const roots = new Set(origins.flatMap(({ directory }) => (directory === undefined ? [] : resolve(directory))));
+    const added = roots.difference(this.#watches);
+    const steps: Promise<void>[] = [];
+    for (const [root, folder] of this.#watches) {
+      if (!roots.has(root) && this.#watches.delete(root)) steps.push(folder.close());
+    }
+    for (const root of added) {
+      const folder = this.#newWatch(root);
+      this.#watches.set(root, folder);
+      steps.push(folder.start());
+    }
+    await Promise.all(steps);
+    return added.size > 0;
+  }
+}
+
+/** Reports the changes below one root. */
+class FolderWatch {
   readonly #root: string;
-  readonly #events: FolderEvents;
+  readonly #onChange: OnChange;
+  readonly #onError: (error: unknown) => void;
   /** By path from the root, which is the empty one. */
   readonly #watchers = new Map<string, FSWatcher>();
   #parent: FSWatcher | undefined;
-  #work: Promise<void> = Promise.resolve();
+  #queue: Promise<void> = Promise.resolve();
   #isClosed = false;
   #hasFailed = false;
 
-  constructor(root: string, events: FolderEvents) {
-    this.#root = root;
-    this.#events = events;
+  constructor(root: string, onChange: OnChange, onError: (error: unknown) => void) {
+    [this.#root, this.#onChange, this.#onError] = [root, onChange, onError];
   }
 
   /** Resolves once every folder is watched. */
   start(): Promise<void> {
     // A release is often put in place by switching a link, or by renaming a folder, that is the root itself.
     this.#parent = this.#open(dirname(this.#root), (name) => name === basename(this.#root) && this.#replace());
-    return this.#then(() => this.#add(""));
+    return this.#enqueue(() => this.#add(""));
   }
 
   async close(): Promise<void> {
     this.#isClosed = true;
     this.#parent?.close();
     this.#remove("");
-    await this.#work;
+    await this.#queue;
   }
 
-  #then(step: () => Promise<void>): Promise<void> {
-    return (this.#work = this.#work.then(() => (this.#isClosed ? undefined : step())));
+  #enqueue(step: () => Promise<void>): Promise<void> {
+    return (this.#queue = this.#queue.then(() => (this.#isClosed ? undefined : step())));
   }
 
   #replace(): void {
-    void this.#then(async () => {
+    void this.#enqueue(async () => {
       this.#remove("");
       await this.#add("");
-      this.#events.replaced();
+      this.#onChange(undefined);
     });
   }
 
-  #notice(folder: string, name: string, isRenamed: boolean): void {
-    if (name === KUBELET_LINK) return this.#events.replaced();
+  #handleEvent(folder: string, name: string, isRenamed: boolean): void {
+    if (name === KUBELET_LINK) return this.#onChange(undefined);
     if (isHidden(name)) return;
     const path = `${folder}/${name}`;
-    if (!isRenamed) return this.#events.changed(path);
-    void this.#then(async () => {
+    if (!isRenamed) return this.#onChange(path);
+    void this.#enqueue(async () => {
       if (this.#watchers.has(path)) this.#remove(path);
       if ((await lstat(join(this.#root, path)).catch(() => {}))?.isDirectory()) await this.#add(path);
-      // Only now, so that it covers what was written in a new folder before that was watched.
-      this.#events.changed(path);
+      // Reported only now, so that it covers what was written in a new folder before that was watched.
+      this.#onChange(path);
     });
   }
 
   async #add(folder: string): Promise<void> {
     if (this.#isClosed) return;
-    if (this.#watchers.size >= MOST_FOLDERS) return this.#fail(new Error(`it has over ${MOST_FOLDERS} folders`));
+    if (this.#watchers.size >= MAX_FOLDERS) return this.#fail(new Error(`it has over ${MAX_FOLDERS} folders`));
     const path = join(this.#root, folder);
-    const watcher = this.#open(path, (name, isRenamed) => this.#notice(folder, name, isRenamed));
+    const watcher = this.#open(path, (name, isRenamed) => this.#handleEvent(folder, name, isRenamed));
     if (!watcher) return;
     this.#watchers.set(folder, watcher);
     for (const child of await readdir(path, { withFileTypes: true }).catch(() => [])) {
@@ -95,9 +121,9 @@ export class FolderWatch {
     }
   }
 
-  #open(path: string, notice: (name: string, isRenamed: boolean) => void): FSWatcher | undefined {
+  #open(path: string, onEvent: (name: string, isRenamed: boolean) => void): FSWatcher | undefined {
     try {
-      const watcher = watch(path, { persistent: false }, (event, name) => name && notice(name, event === "rename"));
+      const watcher = watch(path, { persistent: false }, (event, name) => name && onEvent(name, event === "rename"));
       return watcher.on("error", (error) => this.#fail(error));
     } catch (error) {
       if ((error as NodeJS.ErrnoException).code !== "ENOENT") this.#fail(error);
@@ -106,7 +132,7 @@ export class FolderWatch {
   }
 
   #fail(error: unknown): void {
-    if (!this.#hasFailed) this.#events.failed(error);
+    if (!this.#hasFailed) this.#onError(error);
     this.#hasFailed = true;
   }
 }

@@ -6,13 +6,13 @@ import { Fields } from "../../http/fields.ts";
 import { isProblem } from "../../http/local-response.ts";
 import type { Request } from "../../http/request.ts";
 import type { Component, Context } from "../../runtime/component.ts";
+import { publishGauge } from "../../runtime/metrics.ts";
 import { PeriodicTask } from "../../runtime/periodic-task.ts";
 import type { Cache } from "../../serve/cache.ts";
 import type { Entry, Store } from "../../store/store.ts";
 import type { Upstream } from "../../upstream/upstream.ts";
 import type { StrategyDependencies } from "../dependencies.ts";
-import { openOwnerCall } from "../document-owners.ts";
-import { countHeartbeats } from "../metrics.ts";
+import { registerOwnerCall } from "../document-owners.ts";
 import { HeartbeatChecker } from "./checker.ts";
 import { DirectoryWatcher } from "./directories.ts";
 import { reportStoredCopies, type StoredCopy } from "./stored-copies.ts";
@@ -25,7 +25,7 @@ export interface Invalidate extends Component {
   start(): Promise<void>;
 }
 
-export interface InvalidateDependencies extends StrategyDependencies {
+interface InvalidateDependencies extends StrategyDependencies {
   store: Store;
   upstream: Upstream;
   cache: Pick<Cache, "ruleFor">;
@@ -33,8 +33,9 @@ export interface InvalidateDependencies extends StrategyDependencies {
 }
 
 /** How the home learns of the changes that nobody purges: by asking the origin, and by watching directories. */
-export function createInvalidate({ clock, log, metrics }: Context, parts: InvalidateDependencies): Invalidate {
-  const { store, upstream, purges, policy, cache, admission } = parts;
+export function createInvalidate(context: Context, deps: InvalidateDependencies): Invalidate {
+  const { clock, log, metrics } = context;
+  const { store, upstream, purges, policy, cache, admission } = deps;
   let config: SiteConfig;
   let isRunning = false;
 
@@ -43,48 +44,40 @@ export function createInvalidate({ clock, log, metrics }: Context, parts: Invali
     return isProblem(request) ? undefined : request;
   }
 
-  const counts = countHeartbeats(metrics);
-  const checker = new HeartbeatChecker({
-    upstream,
-    purges,
-    clock,
-    requestFor,
-    policy,
-    onFinding: counts.found,
-  });
+  let heartbeatSeconds = 0;
+  const help = "How long it last took to have all of this replica's documents checked.";
+  publishGauge(metrics, "spindrift_heartbeat_duration_seconds", help, (gauge) => gauge.set(heartbeatSeconds));
+  const checker = new HeartbeatChecker(context, { upstream, purges, requestFor, policy });
   const directories = new DirectoryWatcher(log, purges.submit);
-  let standing = new Set<CacheRule>();
+  let currentRules = new Set<CacheRule>();
 
-  const tell = openOwnerCall<StoredCopy, never>(parts, {
+  const report = registerOwnerCall<StoredCopy, never>(deps, {
     name: "holdings.1",
     isForHome: () => config.site.replicaOf !== undefined,
-    keep: (holdings) => checker.check(holdings).then(() => []),
+    handle: (copies) => checker.check(copies).then(() => []),
   });
 
-  function ruleOver(entry: Entry): CacheRule | undefined {
+  function ruleOf(entry: Entry): CacheRule | undefined {
     const { rule } = entry.view ?? {};
-    if (rule && standing.has(rule)) return rule;
+    if (rule && currentRules.has(rule)) return rule;
     const request = requestFor(entry.key, Fields.none);
     return request && cache.ruleFor(request);
   }
 
   const heartbeat = new PeriodicTask(log, async (signal) => {
     const startMs = performance.now();
-    // A second's worth at most, so that no call waits long behind the other replicas'.
-    await reportStoredCopies(
-      { store, purges, clock, ruleOver, tell },
-      Math.min(BATCH_SIZE, checker.checksPerSecond),
-      signal,
-    );
-    counts.took((performance.now() - startMs) / 1000);
+    // At most a second's worth of checks, so that no call waits long behind the other replicas'.
+    const batchSize = Math.min(BATCH_SIZE, config.policy.heartbeat.maxChecksPerSecond);
+    await reportStoredCopies({ store, purges, clock, ruleOf, report }, batchSize, signal);
+    heartbeatSeconds = (performance.now() - startMs) / 1000;
   });
 
   function apply({ site, policy: spec }: SiteConfig): Promise<void> {
     const isUsed = policy.current.uses("Invalidate");
-    standing = new Set(policy.current.rules.flatMap((rule) => (rule.choices ? Object.values(rule.choices) : rule)));
-    checker.heartbeatMs = spec.offline ? Infinity : durationMs(spec.heartbeat.interval);
-    checker.checksPerSecond = spec.heartbeat.maxChecksPerSecond;
-    heartbeat.every(isUsed ? checker.heartbeatMs : Infinity);
+    currentRules = new Set(policy.current.rules.flatMap((rule) => (rule.choices ? Object.values(rule.choices) : rule)));
+    const heartbeatMs = spec.offline ? Infinity : durationMs(spec.heartbeat.interval);
+    checker.configure(heartbeatMs, spec.heartbeat.maxChecksPerSecond);
+    heartbeat.every(isUsed ? heartbeatMs : Infinity);
     return directories.watch(isUsed ? (site.origins ?? []) : []);
   }
 

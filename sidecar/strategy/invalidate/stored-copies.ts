@@ -10,22 +10,22 @@ import type { Clock } from "../../runtime/clock.ts";
 import type { Entry, Store } from "../../store/store.ts";
 import { batchesOf, type CallOwners, type DocumentRef } from "../document-owners.ts";
 
-/** A copy that some replica holds, as the request that would revalidate it. */
+/** A copy that some replica holds, as the request that would revalidate it. The field names are wire names. */
 export interface StoredCopy extends DocumentRef {
   /** The text of its fields, conditions included. */
   headers: string;
 }
 
-export interface StoredCopiesDependencies {
+interface StoredCopiesDependencies {
   store: Store;
   purges: Purges;
   clock: Clock;
-  /** The rule that the entry was last used under, if that still stands, or else that of a plain GET of it. */
-  ruleOver(entry: Entry): CacheRule | undefined;
-  tell: CallOwners<StoredCopy, unknown>;
+  /** The rule that the entry was last used under, if that is still in the policy, or else that of a plain GET of it. */
+  ruleOf(entry: Entry): CacheRule | undefined;
+  report: CallOwners<StoredCopy, unknown>;
 }
 
-function holdingOf(entry: Entry, { selection }: EntryView): StoredCopy {
+function describe(entry: Entry, { selection }: EntryView): StoredCopy {
   const stored = new Fields(entry.head);
   let headers = fieldsSelecting(selection)!;
   // Servers give each coding an ETag of its own.
@@ -36,26 +36,26 @@ function holdingOf(entry: Entry, { selection }: EntryView): StoredCopy {
 }
 
 /**
- * One heartbeat: names each copy that this replica holds under Invalidate to its keeper. A keeper remembers nothing
- * between heartbeats, so no restart, eviction or change of owner can leave a copy unwatched.
+ * One heartbeat: reports each copy that this replica holds under Invalidate to its owner. An owner remembers nothing
+ * between heartbeats, so no restart, eviction or change of owner can leave a copy unchecked.
  */
 export async function reportStoredCopies(
-  holder: StoredCopiesDependencies,
+  deps: StoredCopiesDependencies,
   batchSize: number,
   signal: AbortSignal,
 ): Promise<void> {
-  const { store, purges, clock, ruleOver, tell } = holder;
-  function* holdings(): Generator<StoredCopy | undefined> {
+  const { store, purges, clock, ruleOf, report } = deps;
+  function* copies(): Generator<StoredCopy | undefined> {
     for (const entry of store.entries()) {
-      const rule = isPlainKey(entry.key) ? ruleOver(entry) : undefined;
+      const rule = isPlainKey(entry.key) ? ruleOf(entry) : undefined;
       const view = rule?.strategy === "Invalidate" && !rule.offline ? viewOf(entry, rule) : undefined;
-      const isHeld = view?.checked && purges.statusOf(entry) === "valid";
-      if (isHeld) entry.vouchedAtMs = clock.nowMs();
-      yield isHeld ? holdingOf(entry, view) : undefined;
+      const isReported = view?.checked && purges.statusOf(entry) === "valid";
+      if (isReported) entry.vouchedAtMs = clock.nowMs();
+      yield isReported ? describe(entry, view) : undefined;
     }
   }
-  for (const batch of batchesOf(holdings(), batchSize)) {
+  for (const batch of batchesOf(copies(), batchSize)) {
     await yieldToClients(undefined, { signal });
-    await tell(batch, signal);
+    await report(batch, signal);
   }
 }

@@ -6,6 +6,7 @@ import { parseAddress } from "../../../sidecar/http/address.ts";
 import { isNotModified } from "../../../sidecar/http/conditions.ts";
 import { Fields } from "../../../sidecar/http/fields.ts";
 import { chain } from "../../../sidecar/http/stage.ts";
+import { PeerRpc } from "../../../sidecar/pool/rpc.ts";
 import { PurgeLog } from "../../../sidecar/purge/log/log.ts";
 import { Configurator } from "../../../sidecar/runtime/configurator.ts";
 import { createCache } from "../../../sidecar/serve/cache.ts";
@@ -40,8 +41,8 @@ const CLIENT = parseAddress("127.0.0.1");
 
 function requestFor(url: string, headers = Fields.none) {
   const target = url.slice(`http://${HOST}`.length);
-  const place = { scheme: "http", host: HOST, authority: HOST, keyBase: `http://${HOST}`, port: 8080 };
-  return { ...place, method: "GET", target, path: target, client: CLIENT, headers, upstreamHeaders: () => headers };
+  const authority = { scheme: "http", host: HOST, authority: HOST, keyBase: `http://${HOST}`, port: 8080 };
+  return { ...authority, method: "GET", target, path: target, client: CLIENT, headers, upstreamHeaders: () => headers };
 }
 
 export async function startWorld(documents: Document[], policy: object) {
@@ -56,11 +57,11 @@ export async function startWorld(documents: Document[], policy: object) {
 
   const origin = {
     partition: () => "",
-    async fetch(request, ask) {
-      const { bytes, delayMs, version, modifiedMs, validators = "both" } = states.get(ask.target);
+    async fetch(request, outgoing) {
+      const { bytes, delayMs, version, modifiedMs, validators = "both" } = states.get(outgoing.target);
       const etag = validators === "none" ? undefined : `"${version}"`;
       const modified = validators === "both" ? new Date(modifiedMs).toUTCString() : undefined;
-      const status = isNotModified(ask.headers, { etag }) ? 304 : 200;
+      const status = isNotModified(outgoing.headers, { etag }) ? 304 : 200;
       const body = Buffer.alloc(status === 200 ? bytes : 0, `${version} `);
       const headers = Fields.of({ ETag: etag, "Last-Modified": modified, "X-Version": version });
       score.bytes += HEAD_BYTES + body.length;
@@ -80,40 +81,39 @@ export async function startWorld(documents: Document[], policy: object) {
     submit,
     invalidate: (names) => submit([{ effect: "hard", scope: "url", names }]),
   };
-  const handlers = new Map();
-  const calls = { answer: handlers.set.bind(handlers), call: (_replica, topic, body) => handlers.get(topic)(body) };
+  const rpc = new PeerRpc({ self: { name: "world" } });
   const store = createStore(context);
   const current = new CurrentPolicy();
-  const shared = { policy: current, purges, pool: { rpc: calls, ownerOf: () => "world" }, links: { handle() {} } };
+  const deps = { policy: current, purges, pool: { rpc, ownerOf: () => "world" }, links: { rpc: { handle() {} } } };
   const config = new Configurator();
   config.add(store);
   config.add(current);
-  const adaptive = config.add(createAdaptive(context, shared));
+  const adaptive = config.add(createAdaptive(context, deps));
   const upstream = currentUpstream(config.derive(() => chain(adaptive.observer)(origin)));
   const alone = { peers: { fetchFromPeer() {} }, loops: { check() {} } };
-  const cache = config.add(createCache(context, { ...shared, ...alone, store, upstream, adaptive }));
+  const cache = config.add(createCache(context, { ...deps, ...alone, store, upstream, adaptive }));
   const admission = { internal: ({ url, headers }) => requestFor(url, headers) };
-  const invalidate = config.add(createInvalidate(context, { ...shared, store, upstream, cache, admission }));
+  const invalidate = config.add(createInvalidate(context, { ...deps, store, upstream, cache, admission }));
   const bundle = bundleOf({ policy: { ...policy, heartbeat: { maxChecksPerSecond: 10_000, ...policy.heartbeat } } });
   await config.apply(async () => bundle);
   await invalidate.start();
 
   const { heartbeat, adaptation } = bundle.config.policy;
   const intervalMs = durationMs(adaptation.interval);
-  const routines = [
+  const tasks = [
     [current.current.uses("Invalidate") ? durationMs(heartbeat.interval) : Infinity, invalidate.heartbeat],
     [intervalMs / REPORTS_PER_INTERVAL, adaptive.reporting],
     [intervalMs, adaptive.adapting],
-  ].map(([everyMs, routine]) => {
-    routine.every(Infinity);
-    return { everyMs, routine, dueMs: everyMs };
+  ].map(([everyMs, task]) => {
+    task.every(Infinity);
+    return { everyMs, task, dueMs: everyMs };
   });
 
   async function runUntil(atMs: number) {
-    for (let next; (next = routines.reduce((one, other) => (other.dueMs < one.dueMs ? other : one))).dueMs <= atMs;) {
+    for (let next; (next = tasks.reduce((one, other) => (other.dueMs < one.dueMs ? other : one))).dueMs <= atMs;) {
       [passedMs, waitedMs] = [next.dueMs, 0];
       next.dueMs += next.everyMs;
-      await next.routine.run();
+      await next.task.run();
     }
     [passedMs, waitedMs] = [atMs, 0];
   }

@@ -4,16 +4,16 @@ import { World } from "../../purge/simulation/world.ts";
 
 const WINDOW_MS = 2000;
 
-/** What the real exchange sends in a simulated pool of that size, as JSON before TLS. */
+/** What the real sync protocol sends in a simulated pool of that size, as JSON before TLS. */
 export function simulateTraffic(replicas: number, purgesPerSecond: number) {
   let sent: { messages: number; bytes: number } | undefined;
   const tap = (message: object) => {
     if (sent) sent = { messages: sent.messages + 1, bytes: sent.bytes + JSON.stringify(message).length + 1 };
   };
   const world = new World(1, { maxDelayMs: durationMs(DEFAULT_MAX_DELAY), tap });
-  const runs = Array.from({ length: replicas }, () => {
+  const procs = Array.from({ length: replicas }, () => {
     world.pass(5);
-    return world.addPod().run;
+    return world.addPod().proc;
   });
   let [taken, done] = [0, 0];
 
@@ -21,9 +21,9 @@ export function simulateTraffic(replicas: number, purgesPerSecond: number) {
     sent = { messages: 0, bytes: 0 };
     for (let index = 0; index < purges; index++) {
       const order = { effect: "hard", scope: "url", names: [`www.example.org/wiki/Page_${taken}`] } as const;
-      const { exchange } = runs[taken++ % replicas];
+      const { sync } = procs[taken++ % replicas];
       world.after((index * WINDOW_MS) / purges, () =>
-        exchange.submit([order], ({ unreached }) => (done += Number(unreached.length === 0))),
+        sync.submit([order], ({ unreached }) => (done += Number(unreached.length === 0))),
       );
     }
     world.pass(WINDOW_MS);

@@ -5,7 +5,7 @@ import type { World } from "./world.ts";
 type Fault = (world: World, pod: Pod, spanMs: number) => void;
 
 function cut(world: World, links: string[], spanMs: number) {
-  world.tell(`cut ${links.join(" ")} for ${Math.round(spanMs)}`);
+  world.trace(`cut ${links.join(" ")} for ${Math.round(spanMs)}`);
   for (const link of links) world.cuts.add(link);
   world.after(spanMs, () => links.forEach((link) => world.cuts.delete(link)));
 }
@@ -54,25 +54,25 @@ export const FAULTS: Fault[] = [
   },
 
   function freeze(world, pod, spanMs) {
-    const { run } = pod;
-    world.tell(`${pod.name} freezes for ${Math.round(spanMs)}`);
-    run.freeze();
+    const { proc } = pod;
+    world.trace(`${pod.name} freezes for ${Math.round(spanMs)}`);
+    proc.freeze();
     const failsProbe = world.chance(0.5);
-    if (failsProbe) world.after(spanMs * world.random(), () => pod.run === run && world.list(pod, "starting"));
+    if (failsProbe) world.after(spanMs * world.random(), () => pod.proc === proc && world.list(pod, "starting"));
     world.after(spanMs, () => {
-      run.thaw();
-      if (failsProbe && pod.run === run && run.isServing) world.list(pod, "ready");
+      proc.thaw();
+      if (failsProbe && pod.proc === proc && proc.isServing) world.list(pod, "ready");
     });
   },
 
   function stop(world, pod, spanMs) {
-    const { run } = pod;
+    const { proc } = pod;
     const isReplaced = world.chance(0.5);
     if (isReplaced) world.addPod(pod.site);
     world.list(pod, "leaving");
-    run.exchange.leave();
-    run.after(spanMs / 2, () => {
-      run.exchange.close();
+    proc.sync.leave();
+    proc.after(spanMs / 2, () => {
+      proc.sync.close();
       pod.kill();
       world.list(pod, isReplaced ? undefined : "starting");
       if (!isReplaced) restartLater(world, pod, spanMs / 2);
@@ -80,14 +80,14 @@ export const FAULTS: Fault[] = [
   },
 
   function loseThePool(world, { site }, spanMs) {
-    for (const pod of world.pods.filter((each) => each.run && each.site === site)) {
+    for (const pod of world.pods.filter((each) => each.proc && each.site === site)) {
       pod.kill();
       restartLater(world, pod, spanMs * world.random());
     }
   },
 
   function loseTheApiServer(world, _pod, spanMs) {
-    world.tell(`the API server is down for ${Math.round(spanMs)}`);
+    world.trace(`the API server is down for ${Math.round(spanMs)}`);
     world.isApiDown = true;
     world.after(spanMs, () => {
       world.isApiDown = false;

@@ -1,13 +1,13 @@
 import type { Member } from "../../../sidecar/runtime/host/host.ts";
 import type { Purgeable } from "../../../sidecar/purge/purges.ts";
-import { beatMs } from "../../../sidecar/purge/sync/peer-state.ts";
+import { tickMs } from "../../../sidecar/purge/sync/peer-state.ts";
 import { PurgeSync } from "../../../sidecar/purge/sync/sync.ts";
 import { type LogHorizon, PurgeLog } from "../../../sidecar/purge/log/log.ts";
 import type { RememberedPeer } from "../../../sidecar/purge/sync/messages.ts";
 import type { Purge } from "../../../sidecar/purge/log/purge.ts";
 import { HOME, siteOf } from "../../../sidecar/purge/sync/sites.ts";
 import { PurgeRouter } from "../../../sidecar/replication/purge/router.ts";
-import { Uplink } from "./uplink.ts";
+import { SimulatedUplink } from "./uplink.ts";
 import type { World } from "./world.ts";
 
 const EPOCH_MS = 1_800_000_000_000;
@@ -18,12 +18,12 @@ export interface Copy extends Purgeable {
 }
 
 interface Journal {
-  lineage: string;
+  journalId: string;
   lines: { purges: Purge[]; horizon: LogHorizon }[];
-  company: RememberedPeer[];
+  watched: RememberedPeer[];
 }
 
-/** A place where a replica runs, with a disk that outlasts each run. */
+/** A place where a replica runs, with a disk that outlasts each process. */
 export class Pod {
   readonly world: World;
   readonly name: string;
@@ -32,8 +32,8 @@ export class Pod {
   readonly store = new Map<string, Copy>();
   journal: Journal | undefined;
   listedAs: Member["state"] | undefined;
-  run: Run | undefined;
-  #runs = 0;
+  proc: Process | undefined;
+  #starts = 0;
 
   constructor(world: World, name: string, site: string) {
     this.site = site;
@@ -43,26 +43,26 @@ export class Pod {
   }
 
   start() {
-    this.world.tell(`${this.name} of ${this.site} starts${this.journal ? " from its journal" : ""}`);
+    this.world.trace(`${this.name} of ${this.site} starts${this.journal ? " from its journal" : ""}`);
     for (const copy of this.store.values()) copy.checked = 0;
-    this.run = new Run(this, `${this.name}-${this.#runs++}`);
+    this.proc = new Process(this, `${this.name}-${this.#starts++}`);
     this.world.publish();
   }
 
   kill() {
-    this.world.tell(`${this.name} ends`);
-    this.run = undefined;
+    this.world.trace(`${this.name} ends`);
+    this.proc = undefined;
   }
 }
 
-/** One process: the real log and exchange, wired as the purge service wires them. */
-export class Run {
+/** One process: the real log and sync protocol, wired as the purge service wires them. */
+export class Process {
   readonly pod: Pod;
   readonly log: PurgeLog;
-  readonly exchange: PurgeSync;
-  readonly border: PurgeRouter;
+  readonly sync: PurgeSync;
+  readonly router: PurgeRouter;
   readonly clock;
-  uplink: Uplink | undefined;
+  uplink: SimulatedUplink | undefined;
   members: Member[] | undefined;
   isServing = false;
   /** What has come while it is frozen. */
@@ -72,7 +72,7 @@ export class Run {
 
   constructor(pod: Pod, id: string) {
     const { world, name, site } = (this.pod = pod);
-    const { maxDelayMs, limits, batchBytes, plant, remotes = {} } = world.settings;
+    const { maxDelayMs, limits, batchBytes, injectBug, remotes = {} } = world.settings;
     const bornMs = world.nowMs;
     const clock = {
       nowMs: () => EPOCH_MS + pod.skewMs + Math.floor(world.nowMs),
@@ -81,59 +81,56 @@ export class Run {
     const log = new PurgeLog(id, clock.nowMs, limits);
     log.site = site === HOME ? undefined : site;
     const isLost = !pod.journal;
-    const journal = (pod.journal ??= { lineage: id, lines: [], company: [] });
+    const journal = (pod.journal ??= { journalId: id, lines: [], watched: [] });
     for (const { purges, horizon } of journal.lines) {
       log.restore(purges);
-      log.raise(horizon);
+      log.advanceHorizon(horizon);
     }
     if (isLost && pod.store.size > 0)
       journal.lines.push({ purges: [log.revalidateAll()], horizon: { ...log.horizon } });
     const unwritten: Purge[] = [];
-    log.onAdd = (purge) => unwritten.push(purge);
+    log.on("added", (purge) => unwritten.push(purge));
     this.clock = clock;
     this.log = log;
-    this.exchange = new PurgeSync({
-      self: { name, address: name, lineage: journal.lineage, startedMs: clock.nowMs() },
+    this.sync = new PurgeSync({
+      self: { name, address: name, journalId: journal.journalId, startedMs: clock.nowMs() },
       log,
       clock,
       realMs: clock.steadyMs,
       maxDelayMs,
       batchBytes,
-      send: (address, ask, refused) =>
-        siteOf(address) ? this.border.send(address, ask) : world.send(this, address, ask, refused),
-      persist(company) {
-        journal.company = company;
+      send: (address, request, onRefused) =>
+        siteOf(address) ? this.router.send(address, request) : world.send(this, address, request, onRefused),
+      persist(watched) {
+        journal.watched = watched;
         const last = journal.lines.at(-1)?.horizon;
         const hasMoved = last?.settledMs !== log.horizon.settledMs || last.forgottenMs !== log.horizon.forgottenMs;
         if (unwritten.length > 0 || hasMoved)
           journal.lines.push({ purges: unwritten.splice(0), horizon: { ...log.horizon } });
       },
     });
-    this.border = new PurgeRouter({
-      exchange: this.exchange,
-      relay: (address, letter) => world.relay(this, address, letter),
-    });
-    this.border.setSites({
+    this.router = new PurgeRouter(this.sync, (address, envelope) => world.relay(this, address, envelope));
+    this.router.setSites({
       own: site,
       others: site === HOME ? Object.keys(remotes) : [],
       isPassive: remotes[site] === false,
     });
-    plant?.(this);
-    this.exchange.resume(journal.company, !isLost);
-    const beat = () => {
-      this.exchange.beat();
-      if (site !== HOME) this.uplink = Uplink.tend(this, this.uplink);
-      this.after(beatMs(maxDelayMs), beat);
+    injectBug?.(this);
+    this.sync.resume(journal.watched, !isLost);
+    const tick = () => {
+      this.sync.tick();
+      if (site !== HOME) this.uplink = SimulatedUplink.maintain(this, this.uplink);
+      this.after(tickMs(maxDelayMs), tick);
     };
-    this.after(beatMs(maxDelayMs), beat);
+    this.after(tickMs(maxDelayMs), tick);
   }
 
   /** Does nothing once the process has ended, and waits while it is frozen. */
   act(work: () => void) {
-    if (this.pod.run !== this) return;
+    if (this.pod.proc !== this) return;
     if (this.backlog) return void this.backlog.push(work);
     work();
-    const { lease } = this.exchange;
+    const { lease } = this.sync;
     if (this.isServing || !(lease.joinedAtMs !== undefined || (this.members && lease.hasTriedAll()))) return;
     this.isServing = true;
     if (this.pod.listedAs === "starting") this.pod.world.list(this.pod, "ready");
@@ -147,13 +144,13 @@ export class Run {
     if (version < this.#listVersion) return;
     this.#listVersion = version;
     this.members = members;
-    this.exchange.setMembers(members);
-    this.border.setMembers(members);
+    this.sync.setMembers(members);
+    this.router.setMembers(members);
   }
 
   /** How this replica's list shows that one. */
-  viewOf({ pod }: Run) {
-    if (pod.site !== this.pod.site) return this.exchange.peers.everyone.get(`${pod.site}/${pod.name}`)?.listed?.state;
+  viewOf({ pod }: Process) {
+    if (pod.site !== this.pod.site) return this.sync.peers.all.get(`${pod.site}/${pod.name}`)?.listed?.state;
     return this.members?.find(({ name }) => name === pod.name)?.state;
   }
 

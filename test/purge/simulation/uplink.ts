@@ -1,60 +1,61 @@
 import { HOME } from "../../../sidecar/purge/sync/sites.ts";
+import { encodeBridgeMessage } from "../../../sidecar/replication/purge/messages.ts";
 import type { PurgeLink } from "../../../sidecar/replication/purge/router.ts";
-import type { Run } from "./pod.ts";
+import type { Process } from "./pod.ts";
 
-/** A remote replica's link. Letters take their chances with the network; a roster arrives in order, or the link breaks. */
-export class Uplink {
-  readonly home: Run;
-  readonly #ends: [Run, PurgeLink][];
+/** A remote replica's link. Envelopes may be lost. The home's members arrive in order, or the link breaks. */
+export class SimulatedUplink {
+  readonly home: Process;
+  readonly #ends: [Process, PurgeLink][];
   isOpen = true;
   /** The first one is the first thing on a link, so no copy comes before it. */
-  rostersTaken = 0;
+  memberListsReceived = 0;
 
-  constructor(remote: Run, home: Run) {
+  constructor(remote: Process, home: Process) {
     const { world, site } = remote.pod;
-    let [rosterAtMs, rostersSent] = [0, 0];
-    const gate = (from: Run, to: Run, name: string, far: () => PurgeLink): PurgeLink => ({
+    let [memberListAtMs, memberListsSent] = [0, 0];
+    const linkEnd = (from: Process, to: Process, name: string, far: () => PurgeLink): PurgeLink => ({
       site: name,
       send: (message) => {
-        const arrive = () => to.act(() => this.isOpen && to.border.take(far(), message));
-        world.settings.tap?.(message);
-        if (!("roster" in message)) return world.carry(from.pod, to.pod, arrive);
+        const arrive = () => to.act(() => this.isOpen && to.router.handle(far(), message));
+        world.settings.tap?.(encodeBridgeMessage(message));
+        if (!("homeMembers" in message)) return world.deliver(from.pod, to.pod, arrive);
         if (world.isCut(from.pod, to.pod)) return this.close();
-        rosterAtMs = Math.max(rosterAtMs + 2, world.nowMs + world.upTo(world.weather.delayMs));
-        const number = ++rostersSent;
+        memberListAtMs = Math.max(memberListAtMs + 2, world.nowMs + world.upTo(world.network.delayMs));
+        const number = ++memberListsSent;
         // A process that thaws takes its connections in any order, but each one's messages in turn.
-        to.after(rosterAtMs - world.nowMs, () => {
-          if (number < this.rostersTaken) return;
-          this.rostersTaken = number;
+        to.after(memberListAtMs - world.nowMs, () => {
+          if (number < this.memberListsReceived) return;
+          this.memberListsReceived = number;
           arrive();
         });
       },
     });
-    const up = gate(remote, home, HOME, () => down);
-    const down = gate(home, remote, site, () => up);
+    const up = linkEnd(remote, home, HOME, () => down);
+    const down = linkEnd(home, remote, site, () => up);
     this.home = home;
     this.#ends = [
       [remote, up],
       [home, down],
     ];
-    for (const [run, end] of this.#ends) run.border.open(end);
+    for (const [proc, end] of this.#ends) proc.router.addLink(end);
   }
 
   close() {
     this.isOpen = false;
-    for (const [run, end] of this.#ends) run.border.close(end);
+    for (const [proc, end] of this.#ends) proc.router.removeLink(end);
   }
 
-  /** Called at each beat. Keeps a link that works, gives up a silent one in the end, and dials anew. */
-  static tend(remote: Run, link: Uplink | undefined) {
+  /** Called at each tick. Keeps a link that works, gives up a silent one in the end, and dials anew. */
+  static maintain(remote: Process, link: SimulatedUplink | undefined) {
     const { world } = remote.pod;
-    const isUsable = (run: Run) =>
-      run?.pod.run === run && run?.pod.site === HOME && run.isServing && run.exchange.self.state !== "leaving";
-    const isHeard = (run: Run) =>
-      !run.backlog && !world.isCut(remote.pod, run.pod) && !world.isCut(run.pod, remote.pod);
-    if (link?.isOpen && isUsable(link.home) && (isHeard(link.home) || world.chance(0.8))) return link;
+    const isUsable = (proc: Process) =>
+      proc?.pod.proc === proc && proc?.pod.site === HOME && proc.isServing && proc.sync.self.state !== "leaving";
+    const isReachable = (proc: Process) =>
+      !proc.backlog && !world.isCut(remote.pod, proc.pod) && !world.isCut(proc.pod, remote.pod);
+    if (link?.isOpen && isUsable(link.home) && (isReachable(link.home) || world.chance(0.8))) return link;
     link?.close();
-    const home = world.pick(world.pods.map(({ run }) => run).filter(isUsable));
-    return home && isHeard(home) ? new Uplink(remote, home) : undefined;
+    const home = world.pick(world.pods.map(({ proc }) => proc).filter(isUsable));
+    return home && isReachable(home) ? new SimulatedUplink(remote, home) : undefined;
   }
 }

@@ -1,9 +1,9 @@
 import type { Member } from "../../../sidecar/runtime/host/host.ts";
 import type { LogLimits } from "../../../sidecar/purge/log/log.ts";
-import type { SyncRequest } from "../../../sidecar/purge/sync/messages.ts";
+import { encodeEnvelope, encodeSyncRequest, encodeSyncResponse } from "../../../sidecar/purge/sync/codec.ts";
+import type { Envelope, SyncRequest } from "../../../sidecar/purge/sync/messages.ts";
 import { HOME } from "../../../sidecar/purge/sync/sites.ts";
-import type { Envelope } from "../../../sidecar/replication/purge/messages.ts";
-import { Pod, type Run } from "./pod.ts";
+import { Pod, type Process } from "./pod.ts";
 
 export interface Settings {
   maxDelayMs: number;
@@ -11,9 +11,9 @@ export interface Settings {
   remotes?: Record<string, boolean>;
   limits?: LogLimits;
   batchBytes?: number;
-  /** Alters each run as it starts. */
-  plant?(run: Run): void;
-  /** Sees each message that is sent. */
+  /** Alters each process as it starts. */
+  injectBug?(proc: Process): void;
+  /** Sees each message that is sent, as it would be on the wire. */
   tap?(message: object): void;
 }
 
@@ -23,7 +23,7 @@ export class World {
   readonly settings: Settings;
   readonly pods: Pod[] = [];
   readonly story: string[] = [];
-  weather = { loss: 0, repeats: 0, delayMs: 2, listDelayMs: 5 };
+  network = { loss: 0, repeats: 0, delayMs: 2, listDelayMs: 5 };
   /** `from>to`, by the names of pods or of sites. */
   readonly cuts = new Set<string>();
   isApiDown = false;
@@ -50,7 +50,7 @@ export class World {
   pick = <T>(choices: readonly T[]) => choices[Math.floor(this.random() * choices.length)];
   /** Mostly short, sometimes near the limit. */
   upTo = (limitMs: number) => this.random() ** 3 * limitMs;
-  tell = (what: string) => void this.story.push(`${Math.round(this.nowMs)} ${what}`);
+  trace = (what: string) => void this.story.push(`${Math.round(this.nowMs)} ${what}`);
 
   after(delayMs: number, act: () => void) {
     const atMs = this.nowMs + delayMs;
@@ -83,7 +83,7 @@ export class World {
 
   list(pod: Pod, state: Member["state"] | undefined) {
     pod.listedAs = state;
-    this.tell(`${pod.name} is listed as ${state}`);
+    this.trace(`${pod.name} is listed as ${state}`);
     this.publish();
   }
 
@@ -91,41 +91,41 @@ export class World {
   publish() {
     if (this.isApiDown) return;
     const version = ++this.#listVersion;
-    for (const { run, site } of this.pods) {
+    for (const { proc, site } of this.pods) {
       const listed = this.pods.filter((pod) => pod.listedAs && pod.site === site);
       const members = listed.map(({ name, listedAs }) => ({ name, peer: name, state: listedAs }));
-      run?.after(this.upTo(this.weather.listDelayMs), () => run.see(version, members));
+      proc?.after(this.upTo(this.network.listDelayMs), () => proc.see(version, members));
     }
   }
 
-  send(from: Run, address: string, ask: SyncRequest, refused: () => void) {
+  send(from: Process, address: string, request: SyncRequest, onRefused: () => void) {
     const pod = this.pods.find(({ name }) => name === address);
-    this.settings.tap?.(ask);
-    this.carry(from.pod, pod, () => {
-      const { run } = pod;
+    this.settings.tap?.(encodeSyncRequest(request));
+    this.deliver(from.pod, pod, () => {
+      const { proc } = pod;
       // A pod that has been deleted has no address left to refuse from.
-      if (!run) return pod.listedAs && this.carry(pod, from.pod, () => from.act(refused));
-      run.act(() => {
-        const answer = run.exchange.answer(ask);
-        if (!answer) return;
-        this.settings.tap?.(answer);
-        this.carry(pod, from.pod, () => from.act(() => from.exchange.hear(answer)));
+      if (!proc) return pod.listedAs && this.deliver(pod, from.pod, () => from.act(onRefused));
+      proc.act(() => {
+        const response = proc.sync.handleRequest(request);
+        if (!response) return;
+        this.settings.tap?.(encodeSyncResponse(response));
+        this.deliver(pod, from.pod, () => from.act(() => from.sync.handleResponse(response)));
       });
     });
   }
 
-  relay({ pod: from }: Run, address: string, letter: Envelope) {
+  relay({ pod: from }: Process, address: string, envelope: Envelope) {
     const pod = this.pods.find(({ name }) => name === address);
-    this.settings.tap?.(letter);
-    this.carry(from, pod, () => pod.run?.act(() => pod.run.border.relayed(letter, from.name)));
+    this.settings.tap?.(encodeEnvelope(envelope));
+    this.deliver(from, pod, () => pod.proc?.act(() => pod.proc.router.handleRelayed(envelope, from.name)));
   }
 
   isCut(from: Pod, to: Pod) {
     return this.cuts.has(`${from.name}>${to.name}`) || this.cuts.has(`${from.site}>${to.site}`);
   }
 
-  carry(from: Pod, to: Pod, arrive: () => void) {
-    const { loss, repeats, delayMs } = this.weather;
+  deliver(from: Pod, to: Pod, arrive: () => void) {
+    const { loss, repeats, delayMs } = this.network;
     if (this.isCut(from, to) || this.chance(loss)) return;
     this.after(0.1 + this.upTo(delayMs), arrive);
     if (this.chance(repeats)) this.after(this.upTo(4 * delayMs), arrive);

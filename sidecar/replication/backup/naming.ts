@@ -8,10 +8,10 @@ import { compilePartitions } from "../../origin/groups.ts";
 import type { HomeConfig } from "../home-config.ts";
 import type { BackupCopy, BackupStore } from "./store.ts";
 
-/** Where the answer to a request belongs on the shelf. */
+/** Where the response to a request belongs in the Backup's store. */
 export interface DocumentLocation {
   id: string;
-  /** A directory origin's, which is the same for every client, host, query and spelling of its path. */
+  /** A directory origin's file is the same for every client, host, query and spelling of its path. */
   isFile: boolean;
   lookup: Lookup;
 }
@@ -38,7 +38,7 @@ export class DocumentNaming {
     return this.#origins.some(({ isDirectory }) => !isDirectory);
   }
 
-  placeOf(request: Request): DocumentLocation {
+  locate(request: Request): DocumentLocation {
     const rule = this.#policy.ruleFor(request);
     // Adaptive may find that a document is not worth caching, which does not make it personal.
     const lookup = lookupOf(request, rule.choices?.Ttl ?? rule, this.#partition(request));
@@ -50,9 +50,9 @@ export class DocumentNaming {
   }
 }
 
-/** The copy that is the very answer to the request. */
-export function copyAt(shelf: BackupStore, { id, isFile, lookup }: DocumentLocation): BackupCopy | undefined {
-  const isIt = ({ entry }: BackupCopy): boolean =>
+/** The copy that matches the request exactly, in its key and its variant. */
+export function copyAt(copies: BackupStore, { id, isFile, lookup }: DocumentLocation): BackupCopy | undefined {
+  const matchesExactly = ({ entry }: BackupCopy): boolean =>
     isFile || (entry.key === lookup.key && selects(selectionOf(entry.variant), entry.head, lookup));
-  return shelf.of(id).find(isIt);
+  return copies.variantsOf(id).find(matchesExactly);
 }
