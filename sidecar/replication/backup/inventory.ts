@@ -74,8 +74,11 @@ export class Inventory {
   ) {
     [this.#context, this.#store] = [context, store];
     const { replica } = context.host;
-    const warning = "cannot watch all of a directory; a backup's next survey finds the rest";
-    this.#watcher = new OriginWatcher(context.log, warning, () => this.#filesChanged());
+    this.#watcher = new OriginWatcher(
+      () => this.#filesChanged(),
+      (err, directory) =>
+        context.log.warn({ err, directory }, "cannot watch all of a directory; a backup's next survey finds the rest"),
+    );
     links.rpc.handle(GET_OVERVIEW, ({ report }, caller) => {
       requireBackup(caller);
       onReport(caller.site, report);

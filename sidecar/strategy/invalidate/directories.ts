@@ -39,8 +39,10 @@ export class DirectoryWatcher {
   constructor(log: Logger, submit: (orders: PurgeOrder[]) => Promise<unknown>) {
     this.#log = log;
     this.#submit = submit;
-    const warning = "cannot watch all of a directory; the heartbeat finds the rest";
-    this.#watcher = new OriginWatcher(log, warning, (path) => this.#onChange(path));
+    this.#watcher = new OriginWatcher(
+      (path) => this.#onChange(path),
+      (err, directory) => log.warn({ err, directory }, "cannot watch all of a directory; the heartbeat finds the rest"),
+    );
   }
 
   /** Watches these and no others. What changed in one while it was not watched is unknown, so all is revalidated. */

@@ -2,7 +2,6 @@
 import { type FSWatcher, watch } from "node:fs";
 import { lstat, readdir } from "node:fs/promises";
 import { basename, dirname, join, resolve } from "node:path";
-import type { Logger } from "pino";
 import type { OriginSettings } from "../../../crds/site/origins.ts";
 
 /** Each takes one of the kernel's inotify watches. Changes in further folders are left to the heartbeat. */
@@ -22,10 +21,9 @@ export class OriginWatcher {
   readonly #watches = new Map<string, FolderWatch>();
   readonly #newWatch: (directory: string) => FolderWatch;
 
-  /** `warning` is logged once for each directory that cannot be watched in full. */
-  constructor(log: Logger, warning: string, onChange: OnChange) {
-    this.#newWatch = (directory) =>
-      new FolderWatch(directory, onChange, (err) => log.warn({ err, directory }, warning));
+  /** `onError` is called once for each directory that cannot be watched in full. */
+  constructor(onChange: OnChange, onError: (error: unknown, directory: string) => void) {
+    this.#newWatch = (directory) => new FolderWatch(directory, onChange, (error) => onError(error, directory));
   }
 
   /** Watches these origins and no others. Once they are watched, resolves to whether any of them is new. */
