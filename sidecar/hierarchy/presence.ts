@@ -33,7 +33,7 @@ interface PresenceReply {
   holding: Presence;
 }
 
-const TOPIC = "holds.1";
+const HOLDS: RpcMethod<PeerFetchMessage, PresenceReply> = { name: "holds.1" };
 /** How long to wait for the owner. A quick miss serves a neighbour better than a late hit. */
 const OWNER_TIMEOUT_MS = 1000;
 const NEVER_ABORTS = new AbortController().signal;
@@ -54,7 +54,7 @@ export class PresenceCheck {
   constructor(deps: PresenceDependencies, replica: string) {
     this.#deps = deps;
     this.#replica = replica;
-    deps.pool.rpc.answer(TOPIC, (loan: PeerFetchMessage) => this.#here(decodePeerRequest(loan, NEVER_ABORTS).request));
+    deps.pool.rpc.handle(HOLDS, (message) => this.#checkLocally(decodePeerRequest(message, NEVER_ABORTS).request));
   }
 
   /** Whether the sender would get a stored copy if it asked for one. */
@@ -90,7 +90,7 @@ export class PresenceCheck {
     return request;
   }
 
-  async #here(request: Request): Promise<PresenceReply> {
+  async #checkLocally(request: Request): Promise<PresenceReply> {
     const { key, result, reason } = await this.#deps.cache.explain(request);
     const isUsable = result === "hit" || reason === "offline" || reason === "max-stale";
     return { key, holding: isUsable ? "fresh" : reason === "vary" ? "other-variant" : "none" };
@@ -98,15 +98,11 @@ export class PresenceCheck {
 
   async #inPool(request: Request): Promise<Presence> {
     const { pool } = this.#deps;
-    const { key, holding } = await this.#here(request);
+    const { key, holding } = await this.#checkLocally(request);
     const owner = pool.ownerOf(key);
     if (holding === "fresh" || owner === this.#replica) return holding;
-    const asking = pool.rpc.call(
-      owner,
-      TOPIC,
-      encodePeerRequest({ key, request }, this.#replica, true),
-    ) as Promise<PresenceReply>;
-    const atOwner = await waitAtMost(OWNER_TIMEOUT_MS, asking).catch(() => undefined);
+    const reply = pool.rpc.call(owner, HOLDS, encodePeerRequest({ key, request }, this.#replica, true));
+    const atOwner = await waitAtMost(OWNER_TIMEOUT_MS, reply).catch(() => undefined);
     return atOwner && atOwner.holding !== "none" ? atOwner.holding : holding;
   }
 }
