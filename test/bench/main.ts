@@ -1,4 +1,4 @@
-// npm run bench [-- NAME... | all] [--quick] [--case ID]... [--chart FILE.svg]
+// npm run bench [-- NAME... | all] [--quick] [--case ID]... [--peer NAME]... [--chart FILE.svg]
 import { readdirSync } from "node:fs";
 import { cpus } from "node:os";
 import { parseArgs } from "node:util";
@@ -7,6 +7,7 @@ const { values, positionals } = parseArgs({
   options: {
     quick: { type: "boolean", default: false },
     case: { type: "string", multiple: true },
+    peer: { type: "string", multiple: true },
     chart: { type: "string" },
   },
   allowPositionals: true,

@@ -28,17 +28,17 @@ async function warm(address: string, load: Case) {
 
 const median = (values: number[]) => values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)];
 
-async function compare(load: Case, { rounds, seconds }) {
+async function compare(load: Case, peers: string[], { rounds, seconds }) {
   using origin = await startOrigin(load);
   const setting = { load, originPort: origin.port, certificate: await makeCertificate("www.example.org") };
   const servers = [];
   try {
-    for (const name of ["Spindrift", ...load.peers]) {
+    for (const name of ["Spindrift", ...peers]) {
       const own = name === AT_A_TENTH ? { ...load, ...load.tenth } : load;
       const program = name === AT_A_TENTH ? "Spindrift" : name;
       servers.push({ name, load: own, rounds: [], ...(await SERVERS[program]({ ...setting, load: own })) });
       await warm(servers.at(-1).address, own);
-      await measure(servers.at(-1), own, program === "Spindrift" ? COMPILING_SECONDS : 2);
+      await measure(servers.at(-1), own, ["Spindrift", "Release"].includes(program) ? COMPILING_SECONDS : 2);
     }
     for (let round = 0; round < rounds; round++) {
       for (const server of servers) {
@@ -60,7 +60,17 @@ async function compare(load: Case, { rounds, seconds }) {
   }));
 }
 
-export async function run({ quick, case: ids, chart }: { quick: boolean; case?: string[]; chart?: string }) {
+interface Options {
+  quick: boolean;
+  case?: string[];
+  /** In place of each case's own peers. `Release` is the latest release of Spindrift. */
+  peer?: string[];
+  chart?: string;
+}
+
+export async function run({ quick, case: ids, peer: peers, chart }: Options) {
+  if (peers?.some((name) => !(name in SERVERS)))
+    throw new Error(`--peer takes one of ${Object.keys(SERVERS).join(", ")}`);
   const known = CASES.map(({ id }) => id);
   if (ids?.some((id) => !known.includes(id))) throw new Error(`--case takes one of ${known.join(", ")}`);
   requireProgram("wrk", "wrk");
@@ -72,7 +82,11 @@ export async function run({ quick, case: ids, chart }: { quick: boolean; case?: 
   console.log("Medians. In brackets is Spindrift's figure divided by that peer's.\n");
   const bars = [];
   for (const load of CASES.filter(({ id }) => ids?.includes(id) ?? true)) {
-    const rows = await compare(load, quick ? { rounds: 1, seconds: 2 } : { rounds: 7, seconds: 3 });
+    const rows = await compare(
+      load,
+      peers ?? load.peers,
+      quick ? { rounds: 1, seconds: 2 } : { rounds: 7, seconds: 3 },
+    );
     console.log(
       `${load.name}\n\n| server | requests/s | CPU per request (µs) | p99 (ms) | memory (MiB) |\n|---${"|--:".repeat(4)}|`,
     );

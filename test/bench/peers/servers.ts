@@ -3,6 +3,7 @@ import { once } from "node:events";
 import { chmodSync } from "node:fs";
 import { cacheSite, COMMAND, scratchFolder, secret, startUp } from "../../harness/up.ts";
 import { freePort } from "../../origin/program.ts";
+import { buildRelease, latestRelease } from "../../release/builds.ts";
 import { type Case, deniedBy } from "./cases.ts";
 
 export const SERVER_CORE = "0";
@@ -44,7 +45,7 @@ async function startPeer(
   };
 }
 
-async function spindrift({ load, originPort, certificate }: Setting) {
+async function spindrift({ load, originPort, certificate }: Setting, program = [process.execPath, COMMAND]) {
   const { paths, networks } = deniedBy(load);
   const proxyProtocol = load.rules > 0 ? { from: ["127.0.0.0/8"] } : undefined;
   const tls = load.protocol === "http" ? undefined : { secretName: "tls" };
@@ -64,9 +65,13 @@ async function spindrift({ load, originPort, certificate }: Setting) {
     ...secret("tls", { "tls.crt": certificate.cert, "tls.key": certificate.key }),
     type: "kubernetes.io/tls",
   };
-  const command = ["sh", "-c", 'exec "$@" 2>/dev/null', "sh", "taskset", "-c", SERVER_CORE, process.execPath, COMMAND];
+  const command = ["sh", "-c", 'exec "$@" 2>/dev/null', "sh", "taskset", "-c", SERVER_CORE, ...program];
   const up = await startUp([site, keys], { command });
   return { address: up.replica().listeners.http, pids: [up.replica().pid], stop: () => up[Symbol.asyncDispose]() };
+}
+
+async function release(setting: Setting) {
+  return spindrift(setting, (await buildRelease(latestRelease().commit)).command);
 }
 
 function haproxy({ load, originPort }: Setting) {
@@ -195,4 +200,11 @@ function squid({ load, originPort }: Setting) {
   }));
 }
 
-export const SERVERS = { Spindrift: spindrift, HAProxy: haproxy, nginx, Varnish: varnish, Squid: squid };
+export const SERVERS = {
+  Release: release,
+  Spindrift: spindrift,
+  HAProxy: haproxy,
+  nginx,
+  Varnish: varnish,
+  Squid: squid,
+};
