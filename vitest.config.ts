@@ -5,7 +5,17 @@ const ownProjects = ["test/interop/**", "test/cluster/**", "test/bench/**"];
 export default defineConfig({
   test: {
     projects: [
-      { test: { name: "unit", include: ["test/**/*.test.ts"], exclude: ownProjects, testTimeout: 60_000 } },
+      // Most of these tests wait on sockets and timers, so more workers than cores pay. A worker loads the sources once.
+      {
+        test: {
+          name: "unit",
+          include: ["test/**/*.test.ts"],
+          exclude: ownProjects,
+          testTimeout: 60_000,
+          isolate: false,
+          maxWorkers: 5,
+        },
+      },
       { test: { name: "interop", include: ["test/interop/**/*.test.ts"], testTimeout: 180_000, hookTimeout: 180_000 } },
       {
         test: {

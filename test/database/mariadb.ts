@@ -5,7 +5,7 @@ import mysql from "mysql2/promise";
 import { scratchFolder } from "../harness/up.ts";
 import { issueCertificates } from "../origin/authority.ts";
 import { freePort, startProgram } from "../origin/program.ts";
-import { until } from "../harness/pool.ts";
+import { until } from "../harness/until.ts";
 
 /** Debian's MariaDB, on a loopback port and a socket of its own, with a certificate for `db.test`. */
 export async function startMariaDb() {

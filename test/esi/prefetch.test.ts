@@ -2,8 +2,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
 import { startOrigin } from "../harness/origin.ts";
-import { until } from "../harness/pool.ts";
 import { counts, include, MARKED, startEsi, template } from "./rig.ts";
+import { until } from "../harness/until.ts";
 
 const store = { maxEntrySize: 256 * 1024 };
 const BIG = "b".repeat(2 ** 20);

@@ -1,8 +1,8 @@
 import { once } from "node:events";
 import { createGunzip } from "node:zlib";
 import { expect, test } from "vitest";
-import { until } from "../harness/pool.ts";
 import { counts, include, MARKED, startEsi, template } from "./rig.ts";
+import { until } from "../harness/until.ts";
 
 const AT_ONCE = { esi: { streamAfter: 0 } };
 

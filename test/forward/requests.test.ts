@@ -2,10 +2,11 @@ import { once } from "node:events";
 import { createServer } from "node:https";
 import { expect, test } from "vitest";
 import { send } from "../harness/client.ts";
-import { startPool, until } from "../harness/pool.ts";
+import { startPool } from "../harness/pool.ts";
 import { startSite } from "../harness/site.ts";
 import { issueCertificates } from "../origin/authority.ts";
 import { ALLOW_LOOPBACK, metricOf, outcomeOf, PUBLIC, startProxy } from "./rig.ts";
+import { until } from "../harness/until.ts";
 
 const URL_A = "http://example.test/a";
 

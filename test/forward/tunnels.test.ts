@@ -1,8 +1,8 @@
 import { once } from "node:events";
 import { expect, test } from "vitest";
-import { until } from "../harness/pool.ts";
 import { freePort } from "../origin/program.ts";
 import { as, basicAuth, metricOf, PUBLIC, startProxy, startTcpServer, tunnelThrough } from "./rig.ts";
+import { until } from "../harness/until.ts";
 
 const TO = "example.test:443";
 

@@ -6,8 +6,9 @@ import { PeerTls } from "../../sidecar/pool/peer-tls.ts";
 import { SYNC_PATH } from "../../sidecar/purge/sync/transport.ts";
 import { PEER_FETCH_PATH, ENTRIES_PATH, formatEntries } from "../../sidecar/pool/wire.ts";
 import { bundleOf } from "../harness/bundle.ts";
-import { HOST, startPool, until } from "../harness/pool.ts";
+import { HOST, startPool } from "../harness/pool.ts";
 import { damagedBytes, damagedJson, effort } from "./damage.ts";
+import { until } from "../harness/until.ts";
 
 /** Sends each sample to a real replica, as a holder of the pool's key. Afterwards it must still serve and purge. */
 async function expectToSurvive(samples, send) {

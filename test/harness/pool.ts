@@ -1,6 +1,5 @@
 import { cpSync, mkdirSync } from "node:fs";
 import { join } from "node:path";
-import { setTimeout as sleep } from "node:timers/promises";
 import type { Member } from "../../sidecar/runtime/host/host.ts";
 import { scoreOf } from "../../sidecar/pool/ownership.ts";
 import { createSite } from "../../sidecar/site/site.ts";
@@ -10,6 +9,7 @@ import { TestClock, testContext } from "./context.ts";
 import { startLink } from "./link.ts";
 import { startOrigin } from "./origin.ts";
 import { scratchFolder } from "./up.ts";
+import { until } from "./until.ts";
 
 /** The Host of every request, unless a test gives another. */
 export const HOST = "site.test";
@@ -26,15 +26,6 @@ export interface JoinOptions {
   poolKey?: string;
   /** Replicas that it cannot reach from the start. */
   cutFrom?: { name: string }[];
-}
-
-/** Polls until the condition holds. The test's own timeout is the bound. */
-export async function until(holds: () => unknown) {
-  const deadlineMs = performance.now() + 60_000;
-  while (!(await holds())) {
-    if (performance.now() > deadlineMs) throw new Error(`this never came true: ${holds}`);
-    await sleep(5);
-  }
 }
 
 /**

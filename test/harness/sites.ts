@@ -1,7 +1,8 @@
 import type { BundleOptions } from "./bundle.ts";
 import { TestClock } from "./context.ts";
 import { startLink } from "./link.ts";
-import { startPool, until, type PoolOptions } from "./pool.ts";
+import { startPool, type PoolOptions } from "./pool.ts";
+import { until } from "./until.ts";
 
 export const SECRET = "a-secret-for-tests";
 

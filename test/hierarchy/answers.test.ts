@@ -4,9 +4,10 @@ import { QUERY_PROTOCOLS } from "../../sidecar/hierarchy/protocols.ts";
 import { Fields } from "../../sidecar/http/fields.ts";
 import { writeHtcp, writeTexts } from "../../sidecar/listen/htcp.ts";
 import { ALLOW, ALLOW_LOOPBACK, as, basicAuth, metricOf, outcomeOf, startProxy } from "../forward/rig.ts";
-import { startPool, until } from "../harness/pool.ts";
+import { startPool } from "../harness/pool.ts";
 import { startSite } from "../harness/site.ts";
 import { exchange, holds, NEVER_DIRECT, URL_A } from "./rig.ts";
+import { until } from "../harness/until.ts";
 
 const hierarchy = { answer: { from: ["127.0.0.0/30"], icp: {}, htcp: {} } };
 const STORED_ONLY = { "cache-control": "only-if-cached" };

@@ -1,7 +1,8 @@
 import { expect, test } from "vitest";
 import { ALLOW, startProxy, tunnelThrough } from "../forward/rig.ts";
-import { startPool, until } from "../harness/pool.ts";
+import { startPool } from "../harness/pool.ts";
 import { NEVER_DIRECT, startNeighbour, URL_A } from "./rig.ts";
+import { until } from "../harness/until.ts";
 
 const accessLog = { format: "Squid" };
 

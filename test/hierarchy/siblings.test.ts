@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { metricOf, outcomeOf, startProxy } from "../forward/rig.ts";
-import { until } from "../harness/pool.ts";
 import { startNeighbour, URL_A } from "./rig.ts";
+import { until } from "../harness/until.ts";
 
 /** No test depends on a reply coming in time, unless it gives a timeout of its own. */
 async function startAmong(hierarchy: object, site: object = {}) {

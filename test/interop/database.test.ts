@@ -7,10 +7,10 @@ import { startMariaDb } from "../database/mariadb.ts";
 import { databaseOf, read, READS, SECRETS, write, WRITES } from "../database/rig.ts";
 import { send } from "../harness/client.ts";
 import { startLink } from "../harness/link.ts";
-import { until } from "../harness/pool.ts";
 import { startSite } from "../harness/site.ts";
 import { startSites } from "../harness/sites.ts";
 import { spindrift, startUp } from "../harness/up.ts";
+import { until } from "../harness/until.ts";
 
 let db;
 beforeAll(async () => void (db = await startMariaDb()));

@@ -8,10 +8,10 @@ import {
   tunnelThrough,
   USERS,
 } from "../forward/rig.ts";
-import { until } from "../harness/pool.ts";
 import { startSite } from "../harness/site.ts";
 import { NEVER_DIRECT, startNeighbour } from "../hierarchy/rig.ts";
 import { freeUdpPort, SQUID_HOST, startSquid } from "./squid.ts";
+import { until } from "../harness/until.ts";
 
 const OPEN = "http_access allow localhost";
 const PLAIN = "no-digest no-netdb-exchange";

@@ -3,9 +3,9 @@ import { once } from "node:events";
 import { chmodSync, globSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { send, type SendOptions } from "../harness/client.ts";
-import { until } from "../harness/pool.ts";
 import { scratchFolder } from "../harness/up.ts";
 import { freePort, startProgram } from "../origin/program.ts";
+import { until } from "../harness/until.ts";
 
 /** Squid ignores ICP from its own address, so that is another than the tests'. */
 export const SQUID_HOST = "127.0.0.2";

@@ -1,7 +1,8 @@
 import { connect } from "node:net";
 import { expect, test } from "vitest";
 import { send } from "../harness/client.ts";
-import { get, RawClient, reply, startServer, stopTime, until } from "./rig.ts";
+import { get, RawClient, reply, startServer, stopTime } from "./rig.ts";
+import { until } from "../harness/until.ts";
 
 test("during the grace, old and new clients are served and asked to leave", async () => {
   await using rig = await startServer();

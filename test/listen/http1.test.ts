@@ -2,7 +2,8 @@ import { PassThrough } from "node:stream";
 import { describe, expect, test } from "vitest";
 import { Fields } from "../../sidecar/http/fields.ts";
 import { open, send } from "../harness/client.ts";
-import { get, post, reply, startServer, until } from "./rig.ts";
+import { get, post, reply, startServer } from "./rig.ts";
+import { until } from "../harness/until.ts";
 
 const CHUNKED = "Transfer-Encoding: chunked\r\n";
 

@@ -16,7 +16,8 @@ import {
   PREFACE,
   RST_STREAM,
 } from "./http2-client.ts";
-import { breathe, type ServerOptions, reply, settled, startServer, stopTime, until } from "./rig.ts";
+import { breathe, type ServerOptions, reply, settled, startServer, stopTime } from "./rig.ts";
+import { until } from "../harness/until.ts";
 
 const MIB = 1024 * 1024;
 

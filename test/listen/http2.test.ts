@@ -18,7 +18,8 @@ import {
   RST_STREAM,
 } from "./http2-client.ts";
 import { VERSION_1 } from "./proxy-headers.ts";
-import { breathe, get, reply, startServer, until } from "./rig.ts";
+import { breathe, get, reply, startServer } from "./rig.ts";
+import { until } from "../harness/until.ts";
 
 const { NGHTTP2_CANCEL, NGHTTP2_INTERNAL_ERROR } = constants;
 const { ca, leaves } = issueCertificates("IP:127.0.0.1");

@@ -1,7 +1,8 @@
 import { Duplex, Readable } from "node:stream";
 import { describe, expect, test, vi } from "vitest";
 import { intake } from "../../sidecar/runtime/intake.ts";
-import { breathe, get, post, reply, settled, startServer, stopTime, until } from "./rig.ts";
+import { breathe, get, post, reply, settled, startServer, stopTime } from "./rig.ts";
+import { until } from "../harness/until.ts";
 
 const MIB = 1024 * 1024;
 /** More than the kernel's buffers on both sides of a loopback connection can take. */

@@ -3,7 +3,8 @@ import { describe, expect, test } from "vitest";
 import { crc32c, readProxyHeader } from "../../sidecar/listen/proxy-protocol.ts";
 import { effort } from "../fuzz/damage.ts";
 import { endsText, hex, tlv, VERSION_1, version2 } from "./proxy-headers.ts";
-import { breathe, get, startServer, stopTime, until } from "./rig.ts";
+import { breathe, get, startServer, stopTime } from "./rig.ts";
+import { until } from "../harness/until.ts";
 
 const listener = { proxyProtocol: { from: ["127.0.0.0/8"] } };
 const SIGNATURE = "0d0a0d0a000d0a515549540a";

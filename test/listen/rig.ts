@@ -10,16 +10,10 @@ import { problemResponse } from "../../sidecar/http/local-response.ts";
 import type { Response } from "../../sidecar/http/response.ts";
 import { bundleOf } from "../harness/bundle.ts";
 import { testContext } from "../harness/context.ts";
+import { until } from "../harness/until.ts";
 
 const realTimeout = setTimeout;
 export const breathe = (ms = 2) => new Promise((resolve) => realTimeout(resolve, ms));
-
-export async function until(holds: () => unknown) {
-  for (let tries = 0; !holds(); tries++) {
-    if (tries > 15_000) throw new Error(`never came true: ${holds}`);
-    await breathe();
-  }
-}
 
 /** Waits until a count has stopped growing, and gives it. Stopping early can only make a bound easier to meet. */
 export async function settled(read: () => number) {

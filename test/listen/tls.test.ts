@@ -4,7 +4,8 @@ import { connect } from "node:tls";
 import { expect, test } from "vitest";
 import { issueCertificates } from "../origin/authority.ts";
 import { endsText, version2 } from "./proxy-headers.ts";
-import { get, post, RawClient, reply, startServer, stopTime, until } from "./rig.ts";
+import { get, post, RawClient, reply, startServer, stopTime } from "./rig.ts";
+import { until } from "../harness/until.ts";
 
 const { ca, leaves } = issueCertificates("DNS:main.test", "DNS:*.shop.test", "DNS:www.shop.test", "DNS:main.test");
 const [main, wild, exact, renewed] = leaves.map(({ cert, key }) => ({ "tls.crt": cert, "tls.key": key }));

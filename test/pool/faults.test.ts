@@ -1,8 +1,9 @@
 import { once } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test } from "vitest";
-import { startPool, until } from "../harness/pool.ts";
+import { startPool } from "../harness/pool.ts";
 import { peerFetches, pages, servePages, sweep, waiting } from "./traffic.ts";
+import { until } from "../harness/until.ts";
 
 const FAULTS = [
   ["dead", (_pool, owner) => owner.kill()],

@@ -1,9 +1,10 @@
 import { randomBytes } from "node:crypto";
 import { brotliDecompressSync, gunzipSync, gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
-import { startPool, until } from "../harness/pool.ts";
+import { startPool } from "../harness/pool.ts";
 import { startSite } from "../harness/site.ts";
 import { peerFetches, pages, serveFile, servePages, sweep, times, waiting } from "./traffic.ts";
+import { until } from "../harness/until.ts";
 
 const everywhere = (pool, each: number, ask) =>
   Promise.all(pool.replicas.flatMap((replica) => times(each, (index) => ask(replica, index))));

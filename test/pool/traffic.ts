@@ -1,5 +1,5 @@
 import { formatContentRange, parseRange } from "../../sidecar/http/range.ts";
-import { until } from "../harness/pool.ts";
+import { until } from "../harness/until.ts";
 
 export const times = <Item>(count: number, make: (index: number) => Item) =>
   Array.from({ length: count }, (_, index) => make(index));

@@ -3,9 +3,10 @@ import { connect } from "node:net";
 import { expect, test } from "vitest";
 import { send } from "../harness/client.ts";
 import { startOrigin } from "../harness/origin.ts";
-import { HOST, until } from "../harness/pool.ts";
+import { HOST } from "../harness/pool.ts";
 import { cacheSite, startUp } from "../harness/up.ts";
 import { pages, servePages, times } from "./traffic.ts";
+import { until } from "../harness/until.ts";
 
 const TARGETS = pages(300);
 

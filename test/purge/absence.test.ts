@@ -1,7 +1,8 @@
 import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { startPool, until } from "../harness/pool.ts";
+import { startPool } from "../harness/pool.ts";
+import { until } from "../harness/until.ts";
 
 const site = { purge: { from: ["127.0.0.0/8"], maxDelay: "1s" }, store: { disk: "64Mi" } };
 const targetOwnedBy = (pool, replica, stem: string) =>

@@ -4,8 +4,8 @@ import { connect } from "node:net";
 import { text } from "node:stream/consumers";
 import { fastify } from "fastify";
 import { describe, expect, test } from "vitest";
-import { until } from "../harness/pool.ts";
 import { type SiteOptions, startSite } from "../harness/site.ts";
+import { until } from "../harness/until.ts";
 
 const PAGES = {
   "/wiki/A": { "Surrogate-Key": "page-1 wiki" },

@@ -1,5 +1,6 @@
 import { describe, expect, test } from "vitest";
-import { startPool, until } from "../harness/pool.ts";
+import { startPool } from "../harness/pool.ts";
+import { until } from "../harness/until.ts";
 
 const FRESH = { maxAge: 600, headers: { xkey: "t" } };
 const bodiesOn = (pool, target = "/p") => Promise.all(pool.replicas.map(async (one) => (await one.get(target)).body));

@@ -1,8 +1,9 @@
 import { expect, test } from "vitest";
 import { send } from "../harness/client.ts";
 import { startOrigin } from "../harness/origin.ts";
-import { HOST, until } from "../harness/pool.ts";
+import { HOST } from "../harness/pool.ts";
 import { cacheSite, startUp } from "../harness/up.ts";
+import { until } from "../harness/until.ts";
 
 const MAX_DELAY_MS = 2000;
 const ask = ({ listeners }, method = "GET") => send(listeners.http, "/p", { method, headers: { Host: HOST } });

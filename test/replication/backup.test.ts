@@ -3,10 +3,10 @@ import { globSync, readFileSync, rmSync, symlinkSync, truncateSync, writeFileSyn
 import { join } from "node:path";
 import { gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
-import { until } from "../harness/pool.ts";
 import { startSites } from "../harness/sites.ts";
 import { scratchFolder } from "../harness/up.ts";
 import { asBackup, sitemapOf, startVault } from "./vault.ts";
+import { until } from "../harness/until.ts";
 
 const filesIn = (dataDir: string, pattern = "*") => globSync(join(dataDir, "backup.1/*", pattern));
 const shelved = ({ replicas }) =>

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
-import { until } from "../harness/pool.ts";
 import { startSites } from "../harness/sites.ts";
 import { asBackup, hosts, startVault } from "./vault.ts";
+import { until } from "../harness/until.ts";
 
 async function withPage(options = {}) {
   const sites = await startVault(options);

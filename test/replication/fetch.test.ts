@@ -5,8 +5,8 @@ import { buffer } from "node:stream/consumers";
 import { gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
 import { WebSocket, WebSocketServer } from "ws";
-import { until } from "../harness/pool.ts";
 import { startSites } from "../harness/sites.ts";
+import { until } from "../harness/until.ts";
 
 test("the origin sees one fill, however many replicas the sites have", async () => {
   await using sites = await startSites({ home: { replicas: 2 }, remotes: { tokyo: { replicas: 2 }, oslo: {} } });

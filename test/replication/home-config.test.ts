@@ -4,8 +4,8 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { backupConfigOf, homeConfigOf } from "../../sidecar/replication/home-config.ts";
 import { bundleOf } from "../harness/bundle.ts";
-import { until } from "../harness/pool.ts";
 import { SECRET, startSites } from "../harness/sites.ts";
+import { until } from "../harness/until.ts";
 
 const HASH = `{SHA}${createHash("sha1").update("pass").digest("base64")}`;
 const staff = {

@@ -8,9 +8,9 @@ import { dialLink, WrongSecret } from "../../sidecar/replication/link/dial.ts";
 import { linkKeysOf } from "../../sidecar/replication/link/keys.ts";
 import { LINK_PATH, LINK_PROTOCOL } from "../../sidecar/replication/link/protocol.ts";
 import { bundleOf } from "../harness/bundle.ts";
-import { until } from "../harness/pool.ts";
 import { SECRET, startSites } from "../harness/sites.ts";
 import { makeCertificate } from "../redirect/certificate.ts";
+import { until } from "../harness/until.ts";
 
 const secrets = (text: string) => ({ secrets: { links: { tokyo: text } } });
 const opened = (site) => site.replicas[0].logs.filter(({ msg }) => msg === "a link is open").length;

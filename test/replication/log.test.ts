@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { until } from "../harness/pool.ts";
 import { startSites } from "../harness/sites.ts";
+import { until } from "../harness/until.ts";
 
 const shipping = (shipAccessLog = {}, site = {}) => ({ tokyo: { replicaOf: { shipAccessLog }, site } });
 const reportOf = (remote) => remote.status().replicaOf.accessLog;

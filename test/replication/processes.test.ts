@@ -2,9 +2,9 @@ import { expect, test } from "vitest";
 import { send } from "../harness/client.ts";
 import { startLink } from "../harness/link.ts";
 import { startOrigin } from "../harness/origin.ts";
-import { until } from "../harness/pool.ts";
 import { cacheSite, redirector, scratchFolder, secret, startUp } from "../harness/up.ts";
 import { sitemapOf } from "./vault.ts";
+import { until } from "../harness/until.ts";
 
 const headers = { host: "site.test" };
 const purge = { from: ["127.0.0.1"], maxDelay: "2s" };

@@ -1,8 +1,8 @@
 import { fastify } from "fastify";
 import { expect, test } from "vitest";
 import { LOG_LIMITS } from "../../sidecar/purge/log/log.ts";
-import { until } from "../harness/pool.ts";
 import { startSites, type SitesOptions } from "../harness/sites.ts";
+import { until } from "../harness/until.ts";
 
 const FRESH = { maxAge: 600, headers: { ETag: '"1"', xkey: "t" } };
 const quick = { site: { purge: { from: ["127.0.0.0/8"], maxDelay: "1s" } } };

@@ -2,8 +2,8 @@ import { expect, test } from "vitest";
 import { cacheSiteSpec } from "../../crds/cache-site.ts";
 import { aggregateReplication } from "../../operator/status/aggregate.ts";
 import { startOrigin } from "../harness/origin.ts";
-import { until } from "../harness/pool.ts";
 import { startSites } from "../harness/sites.ts";
+import { until } from "../harness/until.ts";
 
 const reportsOf = (site) => site.replicas.map((one) => ({ name: one.name, ready: true, report: one.status() }));
 

@@ -1,5 +1,5 @@
-import { until } from "../harness/pool.ts";
 import { startSites } from "../harness/sites.ts";
+import { until } from "../harness/until.ts";
 
 export const hosts = ["site.test"];
 

@@ -4,7 +4,8 @@ import { Duplex } from "node:stream";
 import { expect, test } from "vitest";
 import { copyStreamTables } from "../../sidecar/runtime/node/http2-tables.ts";
 import { connectHttp2 } from "../listen/http2-client.ts";
-import { reply, startServer, until } from "../listen/rig.ts";
+import { reply, startServer } from "../listen/rig.ts";
+import { until } from "../harness/until.ts";
 
 test("this release of Node keeps a session's streams where they are looked for", async () => {
   const silent = new Duplex({ read() {}, write: (_chunk, _encoding, done) => done() });

@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { connect, createServer } from "node:net";
 import { expect, test } from "vitest";
 import { readInPlace } from "../../sidecar/runtime/node/read-in-place.ts";
-import { until } from "../listen/rig.ts";
+import { until } from "../harness/until.ts";
 
 // It leans on Node's internals and falls back in silence, so this is what tells that a new release has moved them.
 test("reads skip the stream, unless they are declined", async () => {

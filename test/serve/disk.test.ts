@@ -1,7 +1,8 @@
 import { randomBytes } from "node:crypto";
 import { expect, test } from "vitest";
 import { startSite } from "../harness/site.ts";
-import { KIB, until } from "../store/setup.ts";
+import { KIB } from "../store/setup.ts";
+import { until } from "../harness/until.ts";
 
 const store = { memory: "1Mi", disk: "16Mi", eviction: "LRU" };
 const storeOf = (site) => site.role.status().store;

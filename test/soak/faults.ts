@@ -3,11 +3,11 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { ReadyReplica } from "../../cli/up/pool.ts";
 import { send } from "../harness/client.ts";
-import { until } from "../harness/pool.ts";
 import type { Dice } from "./dice.ts";
 import { dropPacketsTo } from "./machine.ts";
 import type { startOrigin } from "./origin.ts";
 import { HOST, type World } from "./world.ts";
+import { until } from "../harness/until.ts";
 
 export interface Stage {
   world: World;

@@ -1,5 +1,6 @@
 import { describe, expect, test } from "vitest";
-import { entryOf, keysOf, KIB, MIB, openStore, until } from "./setup.ts";
+import { entryOf, keysOf, KIB, MIB, openStore } from "./setup.ts";
+import { until } from "../harness/until.ts";
 
 describe.each([
   { tiers: "memory", disk: undefined },

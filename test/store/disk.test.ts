@@ -1,6 +1,7 @@
 import { existsSync } from "node:fs";
 import { expect, test } from "vitest";
-import { entryOf, keysOf, KIB, MIB, openStore, until } from "./setup.ts";
+import { entryOf, keysOf, KIB, MIB, openStore } from "./setup.ts";
+import { until } from "../harness/until.ts";
 
 const SETTINGS = { memory: "1Mi", disk: "8Mi" };
 

@@ -1,7 +1,8 @@
 import { rmSync, writeFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { systemFiles } from "../../sidecar/store/disk/files.ts";
-import { keysOf, KIB, openStore, until } from "./setup.ts";
+import { keysOf, KIB, openStore } from "./setup.ts";
+import { until } from "../harness/until.ts";
 
 const SETTINGS = { memory: "1Mi", disk: "8Mi" };
 

@@ -1,11 +1,11 @@
 import { readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { setTimeout as sleep } from "node:timers/promises";
 import { configure } from "../../sidecar/runtime/component.ts";
 import type { Entry } from "../../sidecar/store/store.ts";
 import { createStore } from "../../sidecar/store/tiers.ts";
 import { bundleOf } from "../harness/bundle.ts";
 import { testContext } from "../harness/context.ts";
+import { until } from "../harness/until.ts";
 
 export const KIB = 1024;
 export const MIB = 1024 * KIB;
@@ -42,13 +42,6 @@ export function randomOf(seed: number) {
     state ^= state << 5;
     return (state >>> 0) / 2 ** 32;
   };
-}
-
-/** Waits for background work that gives no signal of its own. */
-export async function until(holds: () => unknown) {
-  for (const deadline = Date.now() + 50_000; !(await holds()); await sleep(2)) {
-    if (Date.now() > deadline) throw new Error(`never came true: ${holds}`);
-  }
 }
 
 /** A configured store, with what tests do to it. `restart` closes it and opens another on the same folder. */

@@ -1,7 +1,8 @@
 /** Run with a 4 MiB file system at the given path. Prints the disk tier's status at each stage. */
 import { rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { keysOf, KIB, MIB, openStore, until } from "./setup.ts";
+import { keysOf, KIB, MIB, openStore } from "./setup.ts";
+import { until } from "../harness/until.ts";
 
 const [dataDir] = process.argv.slice(2);
 await using subject = await openStore({ memory: "1Mi", disk: "6Mi" }, { dataDir });

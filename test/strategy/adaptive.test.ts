@@ -4,7 +4,8 @@ import { HOUR, MINUTE, traceOf } from "../bench/adaptive/traces.ts";
 import { startWorld } from "../bench/adaptive/world.ts";
 import { startSites } from "../harness/sites.ts";
 import { explainAt } from "../harness/explain.ts";
-import { HOST, until } from "../harness/pool.ts";
+import { HOST } from "../harness/pool.ts";
+import { until } from "../harness/until.ts";
 
 const BUSY = { bytes: 1000, delayMs: 100, requestEveryMs: 5000 };
 const ARTICLE = { ...BUSY, path: "/article", updateEveryMs: 10 * MINUTE, purges: true };

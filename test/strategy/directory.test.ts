@@ -1,9 +1,9 @@
 import { mkdirSync, renameSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
-import { until } from "../harness/pool.ts";
 import { startSites } from "../harness/sites.ts";
 import { scratchFolder } from "../harness/up.ts";
+import { until } from "../harness/until.ts";
 
 /** A home that serves `www`, and a remote. With no heartbeat, only the watch can end a copy. */
 async function startWatched(files: Record<string, string>, prepare = (_tree) => {}) {

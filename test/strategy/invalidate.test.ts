@@ -1,9 +1,10 @@
 import { expect, test } from "vitest";
 import { TestClock } from "../harness/context.ts";
-import { startPool, until } from "../harness/pool.ts";
+import { startPool } from "../harness/pool.ts";
 import { startSite } from "../harness/site.ts";
 import { startSites } from "../harness/sites.ts";
 import { scratchFolder } from "../harness/up.ts";
+import { until } from "../harness/until.ts";
 
 const YEAR = 365 * 86_400;
 /** Heartbeats come in real time, but a document is checked again only when the clock has moved an interval. */

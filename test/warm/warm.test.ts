@@ -1,7 +1,8 @@
 import { gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
-import { HOST, startPool, until } from "../harness/pool.ts";
+import { HOST, startPool } from "../harness/pool.ts";
 import { pages, servePages, sweep } from "../pool/traffic.ts";
+import { until } from "../harness/until.ts";
 
 const at = (target: string) => `http://${HOST}${target}`;
 const listing = (root: string, item: string, urls: string[]) =>
