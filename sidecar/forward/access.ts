@@ -24,7 +24,7 @@ export interface ProxyAccessDependencies {
   /** Whether the request goes only to parents, whatever the host's address is. They resolve it for themselves. */
   isNeverDirect(request: Request): boolean;
   /** The admin listener accepts purges from loopback with no token, so no rule may open the way to it. */
-  adminPort(): number | undefined;
+  adminPorts: ReadonlySet<number>;
 }
 
 const deny = (field: string, refusal?: Problem): AccessDecision => ({ action: "Deny", field, ban: undefined, refusal });
@@ -43,7 +43,7 @@ const actionOf = (result: AccessResult): AccessDecision["action"] => (result ===
 export function compileProxyAccess(
   { config: { site }, secrets }: Bundle<SiteConfig>,
   settings: ForwardSettings,
-  { dns, isNeverDirect, adminPort }: ProxyAccessDependencies,
+  { dns, isNeverDirect, adminPorts }: ProxyAccessDependencies,
 ): Omit<ProxyAccess, "pinKnownAddresses"> {
   const rules = site.access ?? [];
   const access = compileAccess(rules, secrets.values, {
@@ -63,7 +63,7 @@ export function compileProxyAccess(
   function evaluateAddresses(request: ClientRequest, users: AuthenticatedUsers, addresses: Address[]): AccessResult {
     const resultFor = (some: Address[]): AccessResult =>
       access.evaluate(request, { users, addresses: some.map(unwrapNat64) });
-    const isAdmin = (address: Address): boolean => isLoopback(address) && portOf(request) === adminPort();
+    const isAdmin = (address: Address): boolean => isLoopback(address) && adminPorts.has(portOf(request));
     const results = addresses.map((address) => (isAdmin(address) ? OWN_ADMIN : resultFor([address])));
     if (results.length === 0) results.push(resultFor([]));
     request.destination = pinnedDestinationOf(addresses.filter((_, index) => results[index] === ALLOW));

@@ -7,7 +7,7 @@ import type { ClientRequest } from "../http/client-request.ts";
 import { Fields } from "../http/fields.ts";
 import type { Stage } from "../http/stage.ts";
 import type { Component, Context } from "../runtime/component.ts";
-import { publishGauge } from "../runtime/metrics.ts";
+import { publishMetric } from "../runtime/metrics.ts";
 import type { TcpDialler } from "../upstream/dial.ts";
 import { UpstreamFailure } from "../upstream/failure.ts";
 import { OriginHealth } from "../upstream/health.ts";
@@ -47,7 +47,7 @@ const settingsOf = ({ config }: Bundle<SiteConfig>): ForwardSettings =>
 export function createForwardProxy(
   { clock, log, metrics }: Context,
   { resolver = systemResolver, dialler }: Network,
-  site: Pick<ProxyAccessDependencies, "isNeverDirect" | "adminPort">,
+  site: Pick<ProxyAccessDependencies, "isNeverDirect" | "adminPorts">,
 ): ForwardProxy {
   const failures = new Counter({
     name: "spindrift_forward_failures_total",
@@ -56,7 +56,7 @@ export function createForwardProxy(
     registers: [metrics],
   });
   let tunnels = 0;
-  publishGauge(metrics, "spindrift_forward_tunnels", "CONNECT tunnels that are open.", (gauge) => gauge.set(tunnels));
+  publishMetric(metrics, "spindrift_forward_tunnels", "CONNECT tunnels that are open.", () => tunnels);
   const dns = new DnsCache(resolver, clock);
   const onCutShort = ({ reason }: UpstreamFailure): void => failures.inc({ reason });
   const destinations = new Destinations({ clock, dialler, onCutShort, health: new OriginHealth(clock, log) });

@@ -4,7 +4,7 @@ import type { Request } from "../http/request.ts";
 import type { Response } from "../http/response.ts";
 import type { Stage } from "../http/stage.ts";
 import { formatStamp } from "../purge/log/stamp.ts";
-import type { Purges } from "../purge/purges.ts";
+import { purgeableOf, type Purges } from "../purge/purges.ts";
 import type { Component, Context } from "../runtime/component.ts";
 import { OriginSet } from "../upstream/draining.ts";
 import { UpstreamFailure } from "../upstream/failure.ts";
@@ -37,7 +37,7 @@ export function createHierarchy(context: Context, purges: Purges): Hierarchy {
     const nowMs = clock.nowMs();
     const fetchedAtMs = nowMs - ((Number.parseInt(headers.get("age") ?? "", 10) || 0) + 1) * 1000;
     const stamp = formatStamp({ settledMs: Math.floor(fetchedAtMs), vector: new Map() });
-    const copy = { url: request.host + target, tags: purges.tagsOf(headers), stamp, checked: 0, requestedAtMs: nowMs };
+    const copy = purgeableOf(request.host + target, purges.tagsOf(headers), { stamp, requestedAtMs: nowMs });
     return ["purged", "softly-purged"].includes(purges.statusOf(copy));
   }
 

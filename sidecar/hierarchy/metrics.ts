@@ -1,6 +1,6 @@
 import { Counter, type Registry } from "prom-client";
 import type { Current } from "../runtime/component.ts";
-import { publishSamples } from "../runtime/metrics.ts";
+import { publishMetric } from "../runtime/metrics.ts";
 import type { Origin } from "../upstream/backend.ts";
 
 export interface HierarchyMetrics {
@@ -17,8 +17,13 @@ export function createHierarchyMetrics(
     const metric = new Counter({ name, help, registers: [registry], labelNames: [label, "result"] });
     return (value, result) => metric.inc({ [label]: value, result });
   }
-  publishSamples(registry, "spindrift_neighbour_up", "1 unless the parent or sibling is ejected.", ["neighbour"], () =>
-    [...neighbours.current.values()].map(({ name, health }) => [{ neighbour: name }, Number(health.state === "up")]),
+  publishMetric(
+    registry,
+    "spindrift_neighbour_up",
+    "1 unless the parent or sibling is ejected.",
+    () =>
+      [...neighbours.current.values()].map(({ name, health }) => [{ neighbour: name }, Number(health.state === "up")]),
+    "neighbour",
   );
   return {
     fetched: counter("spindrift_neighbour_requests_total", "HTTP requests to parents and siblings.", "neighbour"),

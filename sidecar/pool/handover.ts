@@ -2,7 +2,7 @@ import type { IncomingMessage } from "node:http";
 import type { Purges } from "../purge/purges.ts";
 import type { Clock } from "../runtime/clock.ts";
 import type { Context } from "../runtime/component.ts";
-import { publishCounter } from "../runtime/metrics.ts";
+import { publishMetric } from "../runtime/metrics.ts";
 import type { Entry, Store } from "../store/store.ts";
 import type { PoolClient } from "./client.ts";
 import type { PeerSource } from "./pool.ts";
@@ -30,7 +30,7 @@ export class Handover {
     this.#clock = clock;
     this.#deps = deps;
     const help = "Entries handed over by leaving replicas.";
-    publishCounter(metrics, "spindrift_pool_handover_entries_total", help, "direction", this.#counts);
+    publishMetric(metrics, "spindrift_pool_handover_entries_total", help, () => this.#counts, "direction");
   }
 
   /** Sends this replica's entries, the most valuable first, one small batch at a time. */

@@ -1,5 +1,6 @@
 import type { PeerState } from "../purge/sync/peer-state.ts";
 import type { PurgeSync } from "../purge/sync/sync.ts";
+import { mix32 } from "../runtime/hash.ts";
 import type { Member } from "../runtime/host/host.ts";
 import { ownershipKey } from "./pool.ts";
 
@@ -16,17 +17,10 @@ function hashOf(text: string): number {
   return hash;
 }
 
-/** MurmurHash3's finisher. */
-function scramble(word: number): number {
-  word = Math.imul(word ^ (word >>> 16), 0x85ebca6b);
-  word = Math.imul(word ^ (word >>> 13), 0xc2b2ae35);
-  return (word ^ (word >>> 16)) >>> 0;
-}
-
 /** Rendezvous hashing: the name with the highest score owns the key. */
 export function scoreOf(key: string): (name: string) => number {
-  const keyHash = scramble(hashOf(ownershipKey(key)));
-  return (name) => scramble(keyHash ^ scramble(hashOf(name)));
+  const keyHash = mix32(hashOf(ownershipKey(key)));
+  return (name) => mix32(keyHash ^ mix32(hashOf(name)));
 }
 
 function isLeaving({ listed, identity }: PeerState): boolean {

@@ -1,7 +1,7 @@
 import type { IncomingMessage } from "node:http";
 import type { PeerState } from "../purge/sync/peer-state.ts";
 import type { Context } from "../runtime/component.ts";
-import { publishCounter } from "../runtime/metrics.ts";
+import { publishMetric } from "../runtime/metrics.ts";
 import { HotKeys } from "./hot-keys.ts";
 import type { Ownership } from "./ownership.ts";
 import type { PeerClient } from "./peer-client.ts";
@@ -30,7 +30,7 @@ export class PeerFetcher implements Peers {
     this.#ownership = ownership;
     this.#client = client;
     const help = "Requests to other replicas for an entry.";
-    publishCounter(context.metrics, "spindrift_pool_borrows_total", help, "result", this.#counts);
+    publishMetric(context.metrics, "spindrift_pool_borrows_total", help, () => this.#counts, "result");
   }
 
   setStoreBytes(bytes: number): void {

@@ -1,7 +1,7 @@
 import type { Registry } from "prom-client";
 import type { PurgeService } from "../purge/service.ts";
 import type { Member } from "../runtime/host/host.ts";
-import { publishSeries } from "../runtime/metrics.ts";
+import { publishMetric } from "../runtime/metrics.ts";
 
 /** One entry of `pool.members` in `/status`. */
 export interface MemberStatus {
@@ -27,12 +27,18 @@ export function membersOf({ sync: { self, peers }, transport }: PurgeService): M
 
 export function publishMembers(registry: Registry, service: PurgeService): void {
   const help = "Replicas that this one knows of, itself included.";
-  publishSeries(registry, "spindrift_pool_members", help, ["state"], () => {
-    const members = membersOf(service);
-    const answering = members.filter((member) => member.answering).length;
-    return Object.entries({ answering, silent: members.length - answering }).map(([state, count]) => [
-      { state },
-      count,
-    ]);
-  });
+  publishMetric(
+    registry,
+    "spindrift_pool_members",
+    help,
+    () => {
+      const members = membersOf(service);
+      const answering = members.filter((member) => member.answering).length;
+      return Object.entries({ answering, silent: members.length - answering }).map(([state, count]) => [
+        { state },
+        count,
+      ]);
+    },
+    "state",
+  );
 }

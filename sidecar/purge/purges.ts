@@ -1,7 +1,7 @@
 import { Histogram } from "prom-client";
 import type { Response } from "../http/response.ts";
 import type { Context } from "../runtime/component.ts";
-import { publishCounter, publishGauge } from "../runtime/metrics.ts";
+import { publishMetric } from "../runtime/metrics.ts";
 import type { Entry } from "../store/store.ts";
 import { plainSpelling, type PurgeOrder } from "./log/purge.ts";
 import type { PurgeService } from "./service.ts";
@@ -71,12 +71,15 @@ function replyTo(outcome: PurgeOutcome | undefined, maxDelayMs: number): Omit<Pu
 export function createPurges({ metrics }: Context, service: PurgeService): Purges {
   const { log, sync } = service;
   const counts = { done: 0, pending: 0, unconfirmed: 0, forbidden: 0, "not-understood": 0 };
-  publishCounter(metrics, "spindrift_purges_total", "Purges that this replica was sent.", "result", counts);
-  publishGauge(metrics, "spindrift_purge_lag_seconds", "How far back this replica may have missed a purge.", (gauge) =>
-    gauge.set(service.status().lagSeconds),
+  publishMetric(metrics, "spindrift_purges_total", "Purges that this replica was sent.", () => counts, "result");
+  publishMetric(
+    metrics,
+    "spindrift_purge_lag_seconds",
+    "How far back this replica may have missed a purge.",
+    () => service.status().lagSeconds,
   );
-  publishGauge(metrics, "spindrift_purge_up_to_date", "1 while the lag is within purge.maxDelay, else 0.", (gauge) =>
-    gauge.set(Number(service.status().upToDate)),
+  publishMetric(metrics, "spindrift_purge_up_to_date", "1 while the lag is within purge.maxDelay, else 0.", () =>
+    Number(service.status().upToDate),
   );
   const durations = new Histogram({
     name: "spindrift_purge_duration_seconds",

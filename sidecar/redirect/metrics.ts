@@ -1,5 +1,5 @@
 import type { Registry } from "prom-client";
-import { type MetricSample, publishSamples, samplesBy } from "../runtime/metrics.ts";
+import { type MetricSample, publishMetric, samplesBy } from "../runtime/metrics.ts";
 import { RCODE } from "./dns/codes.ts";
 import type { DnsCounts } from "./dns/responder.ts";
 import type { Heartbeats } from "./health/heartbeats.ts";
@@ -21,7 +21,7 @@ export function publishRedirectorMetrics(
   { heartbeats, routing, dns, http, counters }: MetricSources,
 ): void {
   const publish = (name: string, help: string, labelNames: string[], read: () => MetricSample[]): void =>
-    publishSamples(registry, `spindrift_${name}`, help, labelNames, read);
+    publishMetric(registry, `spindrift_${name}`, help, read, ...labelNames);
 
   publish("redirector_target_up", "Whether a target answers heartbeats.", ["target"], () =>
     heartbeats.targets().map(({ spec, health }) => [{ target: spec.name }, health === "Up" ? 1 : 0]),

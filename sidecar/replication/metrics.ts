@@ -1,6 +1,6 @@
 import type { Registry } from "prom-client";
 import type { HomeStatus, RemoteStatus } from "../../crds/site/replication-status.ts";
-import { publishSeries } from "../runtime/metrics.ts";
+import { publishMetric } from "../runtime/metrics.ts";
 import type { ShippingReport } from "./log/shipper.ts";
 
 type RemoteReport = RemoteStatus & { mergedRecords?: number };
@@ -42,23 +42,42 @@ const HOME_METRICS: Metric<HomeReport>[] = [
 
 export function publishReplicationMetrics(registry: Registry, read: () => ReplicationReport): void {
   for (const [name, help, value] of REMOTE_METRICS) {
-    publishSeries(registry, `spindrift_${name}`, help, ["remote", "role"], () =>
-      (read().remotes ?? []).map((remote) => [{ remote: remote.name, role: remote.role }, value(remote)]),
+    publishMetric(
+      registry,
+      `spindrift_${name}`,
+      help,
+      () => (read().remotes ?? []).map((remote) => [{ remote: remote.name, role: remote.role }, value(remote)]),
+      "remote",
+      "role",
     );
   }
   // These have a label because a metric without one would read 0 on a site that has no home.
   for (const [name, help, value] of HOME_METRICS) {
-    publishSeries(registry, `spindrift_${name}`, help, ["url"], () => {
-      const home = read().replicaOf;
-      return home ? [[{ url: home.url }, value(home)]] : [];
-    });
+    publishMetric(
+      registry,
+      `spindrift_${name}`,
+      help,
+      () => {
+        const home = read().replicaOf;
+        return home ? [[{ url: home.url }, value(home)]] : [];
+      },
+      "url",
+    );
   }
   const backupUp = "Whether this replica is linked to that one of its backups.";
-  publishSeries(registry, "spindrift_backup_up", backupUp, ["url"], () =>
-    (read().replicaOf?.backups ?? []).map(({ url, state }) => [{ url }, Number(state === "Up")]),
+  publishMetric(
+    registry,
+    "spindrift_backup_up",
+    backupUp,
+    () => (read().replicaOf?.backups ?? []).map(({ url, state }) => [{ url }, Number(state === "Up")]),
+    "url",
   );
   const dropped = "Access records that the merged log may lack.";
-  publishSeries(registry, "spindrift_home_log_dropped_records_total", dropped, ["reason"], () =>
-    Object.entries(read().replicaOf?.accessLog?.dropped ?? {}).map(([reason, count]) => [{ reason }, count]),
+  publishMetric(
+    registry,
+    "spindrift_home_log_dropped_records_total",
+    dropped,
+    () => Object.entries(read().replicaOf?.accessLog?.dropped ?? {}).map(([reason, count]) => [{ reason }, count]),
+    "reason",
   );
 }

@@ -26,7 +26,7 @@ export function esiOnDemand(context: Context, dependencies: EsiDependencies): On
 export function forwardProxyOnDemand(
   context: Context,
   network: Network,
-  site: Pick<ProxyAccessDependencies, "isNeverDirect" | "adminPort">,
+  site: Pick<ProxyAccessDependencies, "isNeverDirect" | "adminPorts">,
 ): OnDemand<ForwardProxy> {
   return new OnDemand(
     (config) => config.site.mode === "Forward",

@@ -1,4 +1,3 @@
-import type { Server } from "node:http";
 import type { AddressInfo } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Bundle, SiteConfig } from "../../crds/rendered.ts";
@@ -64,8 +63,9 @@ export function createSite(
   { route = (address) => address, network = {} }: SiteOptions = {},
 ): Role<SiteConfig> {
   const config = new Configurator();
+  // Ports are known only once they are bound, so the listeners record them here.
   const declaredPorts: DeclaredPorts = new Map();
-  let adminServer: Server | undefined;
+  const adminPorts = new Set<number>();
 
   // What is stored, and what decides whether it may be used.
   const store = config.add(createStore(context));
@@ -85,7 +85,7 @@ export function createSite(
   const forward = config.add(
     forwardProxyOnDemand(context, network, {
       isNeverDirect: (request) => hierarchy.current?.isNeverDirect(request) ?? false,
-      adminPort: () => (adminServer?.address() as AddressInfo | null)?.port,
+      adminPorts,
     }),
   );
   const loops = config.add(new LoopDetection());
@@ -103,10 +103,8 @@ export function createSite(
   const proxyRulesFor = async (bundle: Bundle<SiteConfig>): Promise<ProxyRules | undefined> =>
     (await forward.loadFor(bundle))?.rulesFor(bundle);
   const filters = config.add(new SiteFilters(context, { declaredPorts, proxyRulesFor }));
-  const admission = new Admission(
-    filters,
-    config.derive(() => admissionPath({ filters, remote })),
-  );
+  const requestFilter = config.derive(() => admissionPath({ filters, remote }));
+  const admission = new Admission(filters, requestFilter);
 
   // What uses the cache: other replicas, sites and caches, ESI, and background work.
   const poolServer = config.add(createPoolServer(context, { ...replication, tls: peerTls, cache }));
@@ -114,22 +112,16 @@ export function createSite(
   const linkServer = config.derive(() => home.current?.linkServer ?? remote.current?.backup?.linkServer);
   const queryServer = config.add(queryServerOnDemand(context, hierarchy, { pool, cache, admission, forward }));
   const purgeApi = config.add(createPurgeApi(purges, policy.urlsOf));
-  const htcp = config.add(
-    createHtcpPort(
-      context,
-      purgeApi,
-      config.derive(() => queryServer.current?.htcpHandler),
-    ),
-  );
+  const htcpQueries = config.derive(() => queryServer.current?.htcpHandler);
+  const htcp = config.add(createHtcpPort(context, purgeApi, htcpQueries));
   const serve: Handler = (request) => content.current(request);
   const esi = config.add(esiOnDemand(context, { store, policy, admission, serve, partition: upstream.partition }));
   const invalidate = config.add(createInvalidate(context, { ...replication, policy, upstream, cache, admission }));
   const warmer = config.add(createWarmer(context, { admission, cache, pool }));
 
   // The listeners.
-  const telemetry = config.add(
-    createTelemetry(context, { filters, secondLog: config.derive(() => remote.current?.accessLog) }),
-  );
+  const secondLog = config.derive(() => remote.current?.accessLog);
+  const telemetry = config.add(createTelemetry(context, { filters, secondLog }));
   const handler = createRequestHandler(context, {
     filters,
     telemetry,
@@ -176,7 +168,7 @@ export function createSite(
     }),
 
     routes(admin) {
-      adminServer = admin.server;
+      admin.server.once("listening", () => adminPorts.add((admin.server.address() as AddressInfo).port));
       routePurge(admin, purgeApi);
       routeExplain(admin, { replica: context.host.replica, admission, databases, cache, pool, adaptive });
     },

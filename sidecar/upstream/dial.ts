@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { connect, isIP, type LookupFunction, type Socket } from "node:net";
 import { connect as connectTls, createSecureContext, type TLSSocket } from "node:tls";
-import { startDeadline } from "../runtime/deadline.ts";
+import { startDeadline } from "../runtime/wait.ts";
 import { type FailureReason, failureReasonOf, UpstreamFailure } from "./failure.ts";
 import type { ResolvedAddresses } from "./resolver.ts";
 import type { HttpBackendSettings } from "./settings.ts";

@@ -1,5 +1,5 @@
 import { Counter, Histogram, type Registry } from "prom-client";
-import { publishSamples, samplesBy } from "../runtime/metrics.ts";
+import { publishMetric, samplesBy } from "../runtime/metrics.ts";
 import type { Origin } from "./backend.ts";
 import type { OriginSet } from "./draining.ts";
 import type { FailureReason } from "./failure.ts";
@@ -19,8 +19,13 @@ export function createOriginMetrics(registry: Registry, origins: OriginSet): Ori
   /** Counts in plain numbers, which are read at each scrape. */
   function counter(name: string, help: string, label: string): (origin: string, value: string) => void {
     const totals = new Map<string, Record<string, number>>();
-    publishSamples(registry, name, help, ["origin", label], () =>
-      [...totals].flatMap(([origin, counts]) => samplesBy(label, counts, { origin })),
+    publishMetric(
+      registry,
+      name,
+      help,
+      () => [...totals].flatMap(([origin, counts]) => samplesBy(label, counts, { origin })),
+      "origin",
+      label,
     );
     return (origin, value) => {
       let counts = totals.get(origin);
@@ -30,8 +35,13 @@ export function createOriginMetrics(registry: Registry, origins: OriginSet): Ori
   }
 
   function gauge(name: string, help: string, read: (sameName: Origin[]) => number): void {
-    publishSamples(registry, name, help, ["origin"], () =>
-      [...Map.groupBy(origins.current.values(), (one) => one.name)].map(([origin, all]) => [{ origin }, read(all)]),
+    publishMetric(
+      registry,
+      name,
+      help,
+      () =>
+        [...Map.groupBy(origins.current.values(), (one) => one.name)].map(([origin, all]) => [{ origin }, read(all)]),
+      "origin",
     );
   }
 

@@ -1,7 +1,7 @@
 import { lookup } from "node:dns/promises";
 import { isIP } from "node:net";
 import type { Clock } from "../runtime/clock.ts";
-import { waitAtMost } from "../runtime/deadline.ts";
+import { waitAtMost } from "../runtime/wait.ts";
 
 /** Resolves a name to its addresses. Rejects with the code ENOTFOUND when it has none. */
 export type Resolver = (hostname: string) => Promise<string[]>;

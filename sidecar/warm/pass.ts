@@ -6,7 +6,7 @@ import type { WarmSettings } from "../../crds/site/warm.ts";
 import { Fields } from "../http/fields.ts";
 import { compileHosts } from "../http/match.ts";
 import { discard, type Response } from "../http/response.ts";
-import { startDeadline } from "../runtime/deadline.ts";
+import { startDeadline } from "../runtime/wait.ts";
 import { walkSitemaps } from "./walk.ts";
 
 /** The time allowed for one page or sitemap, body included. */

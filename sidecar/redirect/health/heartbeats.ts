@@ -5,7 +5,7 @@ import { durationMs } from "../../../crds/fields/units.ts";
 import type { ResolvedTarget } from "../../../crds/redirector/targets.ts";
 import type { Bundle, RedirectorConfig } from "../../../crds/rendered.ts";
 import type { Component, PreparedChange } from "../../runtime/component.ts";
-import { startDeadline } from "../../runtime/deadline.ts";
+import { startDeadline } from "../../runtime/wait.ts";
 import { TargetChecker, type TargetHealth } from "./checker.ts";
 import { planHealthCheck } from "./plan.ts";
 

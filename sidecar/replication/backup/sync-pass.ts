@@ -1,6 +1,6 @@
 import { setImmediate as yieldToClients } from "node:timers/promises";
 import { HOME } from "../../purge/sync/sites.ts";
-import { pagesOf } from "../../warm/walk.ts";
+import { walkSitemaps } from "../../warm/walk.ts";
 import type { Copier } from "./copier.ts";
 import type { BackupDependencies } from "./dependencies.ts";
 import { copyAt } from "./naming.ts";

@@ -3,7 +3,7 @@ import type { RemoteSettings } from "../../../crds/site/replication.ts";
 import type { HomeStatus } from "../../../crds/site/replication-status.ts";
 import type { Context } from "../../runtime/component.ts";
 import { pause } from "../../runtime/wait.ts";
-import { probe, type ProbePlan } from "../../upstream/probe.ts";
+import { probeAddress, type ProbePlan } from "../../upstream/probe.ts";
 
 const INTERVAL_MS = 5000;
 /** A failed probe is retried after this long, and it takes two failures in a row to mark the mirror as down. */

@@ -3,7 +3,7 @@ import { reuseOf } from "../../cache/reuse.ts";
 import { variantOf } from "../../cache/vary.ts";
 import { makeView, receivedOf } from "../../cache/view.ts";
 import { discard } from "../../http/response.ts";
-import type { Purgeable } from "../../purge/purges.ts";
+import { type Purgeable, purgeableOf } from "../../purge/purges.ts";
 import type { ServeDependencies } from "../dependencies.ts";
 import { type Hit, type LookupResult, matchesRequest, varyNamesOf } from "../lookup.ts";
 import { failedFetch, peersToAsk, urlOf } from "./fetch.ts";
@@ -122,7 +122,7 @@ export class Coalescer {
   #start(id: string, fill: FillRequest): Promise<FillResult> {
     const { lookup } = fill;
     const { purges, clock } = this.#deps;
-    const purgeable = { url: urlOf(lookup), tags: [], stamp: purges.stamp(), requestedAtMs: clock.nowMs(), checked: 0 };
+    const purgeable = purgeableOf(urlOf(lookup), [], { stamp: purges.stamp(), requestedAtMs: clock.nowMs() });
     const { promise, resolve, reject } = Promise.withResolvers<FillResult>();
     const running: RunningFill = { result: promise, isWaitingForPeer: false, number: ++this.#begun, purgeable };
     const ids = [id];

@@ -5,7 +5,7 @@ import type { AdaptationExplanation } from "../../../crds/explanation.ts";
 import { type AdaptationSettings, ADAPTIVE_CHOICES, type AdaptiveChoice } from "../../../crds/policy/adaptation.ts";
 import type { CacheRule } from "../../cache/policy.ts";
 import type { Clock } from "../../runtime/clock.ts";
-import { publishCounter, publishSeries } from "../../runtime/metrics.ts";
+import { publishMetric } from "../../runtime/metrics.ts";
 import { burstsIn, resized, type StatsReply, type StatsReport } from "./access-stats.ts";
 import { betterThan, type CurrentChoice, type Estimates, pooled, reconsider } from "./choice.ts";
 import { costsOf, estimatesOf, isApplicable, type ReplayHistory, type ReplaySettings } from "./replay.ts";
@@ -65,11 +65,15 @@ export class StrategySelector {
   constructor(clock: Clock, metrics: Registry) {
     this.#clock = clock;
     const documents = "Documents that this replica has chosen a strategy for.";
-    publishSeries(metrics, "spindrift_adaptive_documents", documents, ["strategy"], () =>
-      Object.entries(this.#countByChoice()).map(([strategy, count]) => [{ strategy }, count]),
+    publishMetric(
+      metrics,
+      "spindrift_adaptive_documents",
+      documents,
+      () => Object.entries(this.#countByChoice()).map(([strategy, count]) => [{ strategy }, count]),
+      "strategy",
     );
     const switches = "Changes of a document's strategy, by the new one.";
-    publishCounter(metrics, "spindrift_adaptive_switches_total", switches, "strategy", this.#switches);
+    publishMetric(metrics, "spindrift_adaptive_switches_total", switches, () => this.#switches, "strategy");
   }
 
   configure(settings: StrategySelectorSettings): void {

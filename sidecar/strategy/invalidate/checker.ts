@@ -8,7 +8,7 @@ import { discard, type Response } from "../../http/response.ts";
 import type { Purges } from "../../purge/purges.ts";
 import type { Clock } from "../../runtime/clock.ts";
 import type { Context, Current } from "../../runtime/component.ts";
-import { publishCounter } from "../../runtime/metrics.ts";
+import { publishMetric } from "../../runtime/metrics.ts";
 import { Pacer } from "../../runtime/wait.ts";
 import { type Upstream, UpstreamError } from "../../upstream/upstream.ts";
 import type { StoredCopy } from "./stored-copies.ts";
@@ -53,7 +53,7 @@ export class HeartbeatChecker {
   constructor({ clock, metrics }: Context, deps: CheckerDependencies) {
     [this.#clock, this.#deps] = [clock, deps];
     const help = "Conditional requests that asked the origin whether a held document has changed.";
-    publishCounter(metrics, "spindrift_heartbeat_checks_total", help, "finding", this.#counts);
+    publishMetric(metrics, "spindrift_heartbeat_checks_total", help, () => this.#counts, "finding");
   }
 
   configure(heartbeatMs: number, checksPerSecond: number): void {

@@ -6,7 +6,7 @@ import { Fields } from "../../http/fields.ts";
 import { isProblem } from "../../http/local-response.ts";
 import type { Request } from "../../http/request.ts";
 import type { Component, Context } from "../../runtime/component.ts";
-import { publishGauge } from "../../runtime/metrics.ts";
+import { publishMetric } from "../../runtime/metrics.ts";
 import { PeriodicTask } from "../../runtime/periodic-task.ts";
 import type { Cache } from "../../serve/cache.ts";
 import type { Entry, Store } from "../../store/store.ts";
@@ -46,7 +46,7 @@ export function createInvalidate(context: Context, deps: InvalidateDependencies)
 
   let heartbeatSeconds = 0;
   const help = "How long it last took to have all of this replica's documents checked.";
-  publishGauge(metrics, "spindrift_heartbeat_duration_seconds", help, (gauge) => gauge.set(heartbeatSeconds));
+  publishMetric(metrics, "spindrift_heartbeat_duration_seconds", help, () => heartbeatSeconds);
   const checker = new HeartbeatChecker(context, { upstream, purges, requestFor, policy });
   const directories = new DirectoryWatcher(log, purges.submit);
   let currentRules = new Set<CacheRule>();

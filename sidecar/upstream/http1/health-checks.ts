@@ -2,7 +2,7 @@ import { setTimeout as pause } from "node:timers/promises";
 import { durationMs, timerMs } from "../../../crds/fields/units.ts";
 import type { HealthCheckSettings } from "../../../crds/site/origins.ts";
 import { discard, type Response } from "../../http/response.ts";
-import { startDeadline } from "../../runtime/deadline.ts";
+import { startDeadline } from "../../runtime/wait.ts";
 import type { UpstreamFailure } from "../failure.ts";
 import type { FailureNote, OriginHealth } from "../health.ts";
 
