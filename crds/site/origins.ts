@@ -80,12 +80,16 @@ function onlyWith(kind: "url" | "directory", fields: (keyof OriginSettings)[]): 
   }));
 }
 
+/** The fields that each select a kind of origin. The sidecar has a row for each in its table of kinds. */
+const KIND_FIELDS = ["url", "directory", "database"] as const;
+export type OriginKindField = (typeof KIND_FIELDS)[number];
+
 const origin = withRules(
   originShape,
   {
-    cel: "(has(self.url) ? 1 : 0) + (has(self.directory) ? 1 : 0) + (has(self.database) ? 1 : 0) == 1",
-    isValid: (given) => [given.url, given.directory, given.database].filter((kind) => kind !== undefined).length === 1,
-    message: "give one of url, directory and database",
+    cel: `${KIND_FIELDS.map((field) => `(has(self.${field}) ? 1 : 0)`).join(" + ")} == 1`,
+    isValid: (given) => KIND_FIELDS.filter((field) => given[field] !== undefined).length === 1,
+    message: `give one of ${KIND_FIELDS.slice(0, -1).join(", ")} and ${KIND_FIELDS.at(-1)}`,
   },
   {
     cel: "!has(self.database) || (self.weight == 1 && !has(self.backup))",

@@ -1,8 +1,7 @@
-import type { Bundle, SiteConfig } from "../../crds/rendered.ts";
 import type { Problem } from "../http/local-response.ts";
 import type { Handler, Request } from "../http/request.ts";
 import type { Stage } from "../http/stage.ts";
-import type { Component, PreparedChange } from "../runtime/component.ts";
+import type { Component, PreparedChange, SiteBundle } from "../runtime/component.ts";
 import type { Store } from "../store/store.ts";
 import { catalogsOf, type StatementCatalog } from "./catalog.ts";
 import type { StatementHandler } from "./statement-handler.ts";
@@ -27,7 +26,7 @@ export class Databases implements Component {
     return this.#handler?.dryRun(request) ?? request;
   }
 
-  async prepare(bundle: Bundle<SiteConfig> & { home?: { databases?: StatementCatalog[] } }): Promise<PreparedChange> {
+  async prepare(bundle: SiteBundle<{ databases?: StatementCatalog[] }>): Promise<PreparedChange> {
     const catalogs = bundle.home?.databases ?? catalogsOf(bundle);
     const next = catalogs && new (await import("./statement-handler.ts")).StatementHandler(catalogs, this.#store);
     return { commit: () => void (this.#handler = next) };

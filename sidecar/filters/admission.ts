@@ -14,27 +14,27 @@ export class Admission {
   readonly #filters: SiteFilters;
   readonly #filter: Current<RequestFilter | undefined>;
 
+  /** The newest stages after admission. A request that has waited goes on to these, since they match the cache's policy. */
+  #next: Handler<ClientRequest> | undefined;
+
   constructor(filters: SiteFilters, filter: Current<RequestFilter | undefined>) {
     this.#filters = filters;
     this.#filter = filter;
   }
 
-  /** The stage for clients' requests. It is off while no filter is on. */
-  get stage(): Stage<Handler<ClientRequest>> | undefined {
+  /** The stage for clients' requests. */
+  readonly stage: Stage<Handler<ClientRequest>> = (next) => {
+    this.#next = next;
     const filter = this.#filter.current;
-    if (!filter) return undefined;
-    return (next) => {
-      const goOn = (admitted: Admitted): Response | Promise<Response> =>
-        isProblem(admitted) ? reject(admitted) : next(admitted);
-      return (request) => {
-        const admitted = filter(request);
-        // The request's body may go wrong during the wait.
-        return admitted instanceof Promise
-          ? admitted.then((later) => goOn(request.raw.fault ?? later))
-          : goOn(admitted);
-      };
+    if (!filter) return next;
+    return (request) => {
+      const admitted = filter(request);
+      // The request's body may go wrong during the wait.
+      return admitted instanceof Promise
+        ? admitted.then((later) => this.#goOn(request.raw.fault ?? later))
+        : this.#goOn(admitted);
     };
-  }
+  };
 
   /** Admits a page's request for something that it includes, as if the page's client had sent it. */
   async subrequest(page: ClientRequest, target: string): Promise<Admitted> {
@@ -51,6 +51,10 @@ export class Admission {
   /** What the stages after admission would be handed, or why the request would be rejected. */
   async dryRun(request: SyntheticRequest): Promise<Admitted> {
     return this.#admit(this.#filters.synthesize(request, "dry-run"));
+  }
+
+  #goOn(admitted: Admitted): Response | Promise<Response> {
+    return isProblem(admitted) ? reject(admitted) : this.#next!(admitted);
   }
 
   #admit(raw: RawRequest): Admitted | Promise<Admitted> {

@@ -58,7 +58,7 @@ export function createHandshake(certificates: Certificate[], protocols: string[]
     ALPNProtocols: protocols,
     SNICallback: (name, done) => done(null, choose(certificates, name)?.context),
   });
-  // Node does not say which TCP socket a TLS socket wraps, but the two have the same ends.
+  // Node does not say which TCP socket a TLS socket wraps, so they are matched by address and port.
   const waiting = new Map<string, (socket: TLSSocket) => void>();
   const nameOf = (socket: Socket): string => `${socket.remoteAddress} ${socket.remotePort} ${socket.localAddress}`;
   server.on("tlsClientError", (_, socket) => socket.destroy());

@@ -1,5 +1,5 @@
 import type { Bundle, SiteConfig } from "../../crds/rendered.ts";
-import type { OriginSettings } from "../../crds/site/origins.ts";
+import type { OriginKindField, OriginSettings } from "../../crds/site/origins.ts";
 import type { DatabaseBackendDependencies } from "../database/backend.ts";
 import { databaseIdOf } from "../database/catalog.ts";
 import { databaseBackendSettings } from "../database/settings.ts";
@@ -47,7 +47,7 @@ export const ORIGIN_KINDS = {
       open: async (deps) => (await import("../database/backend.ts")).createDatabaseBackend(database, deps),
     };
   },
-} satisfies Partial<Record<keyof OriginSettings, OriginKind>>;
+} satisfies Record<OriginKindField, OriginKind>;
 
 /** The schema has made sure that exactly one kind's field is set. */
 export function planOrigin(settings: OriginSettings, field: string, bundle: Bundle<SiteConfig>): OriginPlan {

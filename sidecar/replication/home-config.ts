@@ -6,6 +6,7 @@ import { referencesIn } from "../../crds/fields/reference.ts";
 import type { Bundle, SiteConfig } from "../../crds/rendered.ts";
 import { replicaPolicySpec } from "../../crds/replica-policy.ts";
 import { catalogsOf, statementCatalog } from "../database/catalog.ts";
+import type { SiteBundle } from "../runtime/component.ts";
 import { type AuthorizedRemote, backupKeyOf } from "./link/keys.ts";
 
 export const HOME_CONFIG_TOPIC = "terms.1";
@@ -65,7 +66,7 @@ export function homeConfigOf(bundle: Bundle<SiteConfig>): HomeConfig {
     rules: own,
     secrets: referred,
     ports: { http: portFor(false), https: portFor(true) },
-    // A database is in no group, so its match sets nothing apart.
+    // A database is in no group of origins, so its match does not partition the cache.
     origins: (site.origins ?? []).map((origin) => (origin.database ? {} : (origin.match ?? {}))),
     databases: catalogsOf(bundle),
     remoteHosts: Object.fromEntries(
@@ -80,7 +81,9 @@ export function backupConfigOf(site: SiteSettings, remotes: Map<string, Authoriz
       name,
       keys: keys.map(backupKeyOf).map(({ identity, psk }) => ({ identity, psk: psk.toString("base64") })),
     })),
-    directories: (site.origins ?? []).flatMap(({ url }, index) => (url === undefined ? index : [])),
+    directories: (site.origins ?? []).flatMap(({ directory, database }, index) =>
+      (directory ?? database) ? index : [],
+    ),
     sitemaps: site.warm?.sitemaps,
     isSecure: site.listeners.some(({ tls }) => tls !== undefined),
   };
@@ -99,10 +102,7 @@ export function authorizedRemotesOf(config: HomeConfig | undefined): Map<string,
  * The configuration that a remote runs on. It has the home's policy, unless it has its own, and it also serves the host
  * to which its home has clients sent.
  */
-export function withHomeConfig(
-  bundle: Bundle<SiteConfig>,
-  home: HomeConfig,
-): Bundle<SiteConfig> & { home: HomeConfig } {
+export function withHomeConfig(bundle: Bundle<SiteConfig>, home: HomeConfig): SiteBundle<HomeConfig> {
   const { config } = bundle;
   const { hosts, replicaOf } = config.site;
   const { remoteHosts = {} } = home;

@@ -32,6 +32,11 @@ export interface Component<Config extends RenderedConfig = SiteConfig> {
   close?(): Promise<void>;
 }
 
+/** A site's configuration. At a remote it also has what the home has sent, of which `Home` is the part that is used. */
+export interface SiteBundle<Home> extends Bundle<SiteConfig> {
+  home?: Home;
+}
+
 /** A value that a commit may replace. Read `current` at each use. */
 export interface Current<Value> {
   readonly current: Value;

@@ -54,7 +54,7 @@ export function createRequestHandler(
       return filters.renderErrorPage?.(raw, response) ?? response;
     }
     raw.request = request;
-    // It is read now, so that one configuration governs the whole of a request.
+    // It is read now, so that the request filters and the response filters are of one configuration.
     const filter = responsePath.current;
     const response = raw.fault ? problemResponse(raw.fault) : requestPath.current(request);
     if (response instanceof Promise) return filterLater(request, response, filter);

@@ -22,17 +22,19 @@ import type { LoopDetection } from "../upstream/loop-detection.ts";
 import type { Upstream } from "../upstream/upstream.ts";
 
 /*
- * The path of a request, in order. A listener hands it to `handler.ts`, which identifies it and then runs
+ * The path of a request, in order. A listener hands it to `handler.ts`, which identifies it and then runs these:
  *
- *   requestPath: links -> admission (the request filters) -> ... -> cache.serve
- *   missPath:    what the cache calls when neither the store, a shared fill nor the key's owner has the response
- *   responsePath: the response filters
+ *   requestPath    the stages for a client's request; one of them runs `admissionPath`, the request filters
+ *   contentPath    the last stages, which ESI's subrequests take too; it ends in the cache
+ *   missPath       what the cache calls when neither the store, a shared fill nor the key's owner has the response
+ *   responsePath   the response filters
  *
- * Each list is built again at every commit of a configuration. A feature that is off gives undefined and is left out.
+ * Each is built again at every commit of a configuration, from the components that `site.ts` passes in. A `Current`
+ * holds one that a commit may replace. A feature that is off gives undefined, and is left out.
  */
 
 /** Who gets in. Clients, ESI subrequests, internal requests and dry runs all pass these. */
-function admissionFilters(filters: Partial<FilterConfig>): RequestFilter | undefined {
+function requestFilterOrder(filters: Partial<FilterConfig>): RequestFilter | undefined {
   return requestFilters(
     filters.bans,
     filters.denyRules, // Before the host, so that scanners, which seldom know it, are banned too.
@@ -45,7 +47,7 @@ function admissionFilters(filters: Partial<FilterConfig>): RequestFilter | undef
 }
 
 /** What changes a response on its way to the client. None of it is stored. */
-function deliveryFilters(filters: Partial<FilterConfig>): ResponseFilter | undefined {
+function responseFilterOrder(filters: Partial<FilterConfig>): ResponseFilter | undefined {
   return responseFilters(
     filters.errorPages,
     filters.responseHeaders,
@@ -54,22 +56,28 @@ function deliveryFilters(filters: Partial<FilterConfig>): ResponseFilter | undef
   );
 }
 
-interface Filtering {
+interface FilterComponents {
   filters: SiteFilters;
   remote: Current<Remote | undefined>;
 }
 
 /** The site's own request filters. At a remote, the same list then runs again with its home's settings. */
-export function admissionPath({ filters, remote }: Filtering): RequestFilter | undefined {
-  return requestFilters(admissionFilters(filters.current), remote.current?.homeRules.requestFilter(admissionFilters));
+export function admissionPath({ filters, remote }: FilterComponents): RequestFilter | undefined {
+  return requestFilters(
+    requestFilterOrder(filters.current),
+    remote.current?.homeRules.requestFilter(requestFilterOrder),
+  );
 }
 
 /** The mirror of {@link admissionPath}: at a remote the home's response filters, and then the site's own. */
-export function responsePath({ filters, remote }: Filtering): ResponseFilter | undefined {
-  return responseFilters(remote.current?.homeRules.responseFilter(deliveryFilters), deliveryFilters(filters.current));
+export function responsePath({ filters, remote }: FilterComponents): ResponseFilter | undefined {
+  return responseFilters(
+    remote.current?.homeRules.responseFilter(responseFilterOrder),
+    responseFilterOrder(filters.current),
+  );
 }
 
-interface Answering {
+interface RequestPathComponents {
   linkServer: Current<LinkServer | undefined>;
   admission: Admission;
   purgeApi: PurgeApi;
@@ -86,7 +94,7 @@ export function requestPath({
   queryServer,
   esi,
   content,
-}: Answering): Handler<ClientRequest> {
+}: RequestPathComponents): Handler<ClientRequest> {
   return chain(
     acceptLinks(linkServer.current), // Another site's link has a secret of its own.
     admission.stage,
@@ -101,7 +109,7 @@ export function contentPath({ databases, cache }: { databases: Databases; cache:
   return chain(databases.stage)(cache.serve);
 }
 
-interface Fetching {
+interface MissPathComponents {
   memoryGuard: Stage<Upstream>;
   adaptive: Adaptive;
   loops: LoopDetection;
@@ -112,7 +120,15 @@ interface Fetching {
 }
 
 /** A request that must go upstream. `origin/kinds.ts` has the kinds of origin at its end. */
-export function missPath({ memoryGuard, adaptive, loops, remote, forward, hierarchy, origins }: Fetching): Upstream {
+export function missPath({
+  memoryGuard,
+  adaptive,
+  loops,
+  remote,
+  forward,
+  hierarchy,
+  origins,
+}: MissPathComponents): Upstream {
   return chain(
     memoryGuard,
     adaptive.observer,

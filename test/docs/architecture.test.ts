@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { stripTypeScriptTypes } from "node:module";
 import { expect, test } from "vitest";
 import { SIDECAR_LAYERS } from "../../oxlint.config.ts";
@@ -17,7 +17,7 @@ test("the page lists the sidecar's folders in the order that the linter enforces
   expect(listed.toSorted()).toEqual(folders.toSorted());
 });
 
-test.each(["admissionFilters", "deliveryFilters"])("the diagram has the pipeline's %s", (list) => {
+test.each(["requestFilterOrder", "responseFilterOrder"])("the diagram has the pipeline's %s", (list) => {
   const [body] = new RegExp(`function ${list}[^]*?\n}`).exec(read("sidecar/site/pipeline.ts"));
   const names = [...body.matchAll(/filters\.(\w+)/g)].map(([, name]) => name);
   expect(names.length).toBeGreaterThan(3);
@@ -35,4 +35,11 @@ test("the example filter works", () => {
   expect(queryLength(undefined)).toBeUndefined();
   expect(queryLength(3)(short)).toBe(short);
   expect(queryLength(3)({ target: "/page?a=12" })).toMatchObject({ status: 414 });
+});
+
+test("the files that the page names exist", () => {
+  const named = [...page.matchAll(/`([\w/-]+\/[\w-]+\.ts)`/g)].map(([, path]) => path);
+  const exists = (path: string) => existsSync(new URL(`../../${path}`, import.meta.url));
+  const toBeWritten = "sidecar/filters/query-length/query-length.ts";
+  expect(named.filter((path) => !exists(path) && !exists(`sidecar/${path}`))).toEqual([toBeWritten]);
 });

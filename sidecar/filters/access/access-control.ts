@@ -64,7 +64,7 @@ export class AccessControl {
       bans: this.bans,
       logins: this.#logins,
       countOffence: ({ client }, { field, ban }) => {
-        // A proxy that has named no client stands for all of its clients.
+        // Banning a trusted proxy would ban all of its clients.
         if (!ban || isTrustedProxy(client) || !this.bans.recordOffence(client, ban)) return;
         this.#log.info({ client: client.text, rule: field }, "a client is banned");
       },

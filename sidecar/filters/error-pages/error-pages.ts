@@ -65,7 +65,7 @@ export function compileErrorPages(
   return (raw, response) => {
     const { status, problem, outcome } = response;
     const { head, request } = raw;
-    // A purge comes from a program, whose log should get the sentence.
+    // A purge comes from a program, which needs the plain-text message and not a page.
     if (problem === undefined || isPurge(head.method)) return response;
     const chosen = choose(status, head.headers);
     if (!chosen) return response;

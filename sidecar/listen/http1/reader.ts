@@ -11,7 +11,7 @@ import { RequestBody } from "../request-body.ts";
 import { FAST_PARSER_MAX_BYTES, parseSimpleHead } from "./fast-parser.ts";
 import { GeneralParser, hasWholeMethod } from "./general-parser.ts";
 
-/** How far a client may send ahead of what can be dealt with. Reading on a little shows whether it has left. */
+/** How much pipelined input is buffered before the socket is paused. A paused socket would hide a disconnect. */
 const READ_AHEAD_BYTES = 64 * 1024;
 const HTTP2_PREFACE = "PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n";
 const UNREADABLE: RequestHead = { lane: "general", method: "", target: "", version: "1.1", headers: Fields.none };
@@ -32,7 +32,7 @@ export interface Http1ReaderOwner {
   readonly toHttp2: (() => void) | undefined;
 }
 
-/** The protocol that a bodiless HTTP/1.1 request asks for. Behind h2c an origin would take requests past all rules. */
+/** The protocol that a bodiless HTTP/1.1 request asks for. h2c is never passed on: its requests would skip the filters. */
 function upgradeOf({ head, connectionHeader }: RawRequest): string | undefined {
   if (head.version !== "1.1" || head.method === "CONNECT" || !tokenList(connectionHeader).includes("upgrade"))
     return undefined;
@@ -118,7 +118,7 @@ export class Http1Reader {
     return unread;
   }
 
-  /** Leaves the socket to another reader, with what was not read back in it. */
+  /** Hands the socket to another reader, and puts the bytes that were not parsed back into it. */
   detach(): void {
     const unread = this.stop();
     this.#socket.pause().off("data", this.#onData).unshift(unread);

@@ -1,9 +1,8 @@
 import { createHash, timingSafeEqual } from "node:crypto";
-import type { Bundle, SiteConfig } from "../../../crds/rendered.ts";
 import { type Address, compileNetworks } from "../../http/address.ts";
 import type { Fields } from "../../http/fields.ts";
 import { compileHosts, firstHostOf } from "../../http/match.ts";
-import type { Component } from "../../runtime/component.ts";
+import type { Component, SiteBundle } from "../../runtime/component.ts";
 import { plainSpelling } from "../log/purge.ts";
 import type { Purges } from "../purges.ts";
 
@@ -57,7 +56,7 @@ function compileToken(token: string): (headers: Fields) => boolean {
     );
 }
 
-function compilePurgeRules(bundle: Bundle<SiteConfig> & { home?: { rules: { hosts?: string[] } } }): PurgeRules {
+function compilePurgeRules(bundle: SiteBundle<{ rules: { hosts?: string[] } }>): PurgeRules {
   const { config, secrets, home } = bundle;
   const { site } = config;
   // A remote stores entries under its home's hosts.

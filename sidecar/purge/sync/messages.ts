@@ -49,7 +49,7 @@ export interface SyncResponse {
   forgottenMs: number;
   /** The peers that the responder watches, if the digests differ. The requester must reach these too. */
   watched?: RememberedPeer[];
-  /** Sent with `watched`: incarnations that have ended, and all of whose answered purges the responder has. */
+  /** Sent with `watched`: incarnations that have ended. The responder has every purge that they acknowledged. */
   ended?: string[];
   /** From a replica of the home: how far back it may have missed a remote's purge. */
   lagMs?: number;

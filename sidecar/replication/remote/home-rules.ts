@@ -68,9 +68,11 @@ export class HomeRules {
 
   /** Maps a request to the home's URL, and runs the home's filters on it, in the order that `inOrder` gives them. */
   requestFilter(inOrder: (filters: FilterConfig) => RequestFilter | undefined): RequestFilter {
-    const filter = this.#current && inOrder(this.#current.filters);
+    const rules = this.#current;
+    const filter = rules && inOrder(rules.filters);
     return (request) => {
-      const atHome = this.#current?.mapping.toHome(request) ?? NO_HOME_CONFIG;
+      // A request may have waited while the rules came, or were cleared. It passes only if it had them all along.
+      const atHome = rules && this.#current ? rules.mapping.toHome(request) : NO_HOME_CONFIG;
       if (isProblem(atHome)) return atHome;
       request.atHome = atHome;
       const admitted = filter?.(atHome) ?? atHome;

@@ -4,7 +4,7 @@ import { backupOf, type BackupSettings } from "../../../crds/site/backup.ts";
 import type { HomeStatus } from "../../../crds/site/replication-status.ts";
 import type { Stage } from "../../http/stage.ts";
 import { compilePartitions } from "../../origin/groups.ts";
-import type { Component, Context, PreparedChange } from "../../runtime/component.ts";
+import type { Component, Context, PreparedChange, SiteBundle } from "../../runtime/component.ts";
 import { compileAccessLogFormat } from "../../telemetry/access-log-formats.ts";
 import type { AccessRecordSink } from "../../telemetry/telemetry.ts";
 import type { LoopDetection } from "../../upstream/loop-detection.ts";
@@ -97,7 +97,7 @@ export class Remote implements Component {
     return this.#homeConfig.current ? withHomeConfig(bundle, this.#homeConfig.current) : bundle;
   }
 
-  async prepare(bundle: Bundle<SiteConfig> & { home?: HomeConfig }): Promise<PreparedChange> {
+  async prepare(bundle: SiteBundle<HomeConfig>): Promise<PreparedChange> {
     const route = routeOf(bundle);
     const { home, config } = bundle;
     const rulesChange = this.homeRules.prepare(home, config.site);

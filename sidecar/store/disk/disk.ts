@@ -16,7 +16,7 @@ export function folderOf({ host }: Context): string {
   return join(host.dataDir, "store");
 }
 
-/** The disk tier. Whatever row it has for a key and variant is of the entry that was stored last. */
+/** The disk tier. Its row for a key and variant always describes the entry that was stored last. */
 export class DiskTier {
   readonly log: SegmentLog;
   readonly health: DiskHealth;
