@@ -64,6 +64,13 @@ export function resolveCommit(revision: string): Promise<string> {
   });
 }
 
+export async function unpackCommit(commit: string, folder: string) {
+  const archive = join(folder, "sources.tar");
+  await run(ROOT, "git", "archive", `--output=${archive}`, await resolveCommit(commit));
+  await run(folder, "tar", "-xf", archive);
+  rmSync(archive);
+}
+
 /** Unpacks a commit outside the tree and installs the dependencies in its own lock file. Later runs reuse it. */
 export async function buildRelease(commit: string): Promise<Build> {
   const { SPINDRIFT_TEST_CACHE, XDG_CACHE_HOME } = process.env;
@@ -74,9 +81,7 @@ export async function buildRelease(commit: string): Promise<Build> {
   mkdirSync(cache, { recursive: true });
   const draft = mkdtempSync(`${root}.`);
   try {
-    await run(ROOT, "git", "archive", `--output=${join(draft, "sources.tar")}`, commit);
-    await run(draft, "tar", "-xf", "sources.tar");
-    rmSync(join(draft, "sources.tar"));
+    await unpackCommit(commit, draft);
     const flags = ["--omit=dev", "--ignore-scripts", "--prefer-offline", "--no-audit", "--no-fund"];
     await run(draft, "npm", "ci", "--prefix", draft, ...flags);
     // Test files run in parallel, and another may have finished the same work first.

@@ -7,8 +7,8 @@ export const system = within("spindrift-system");
 export const helm = (...args: string[]) => run("helm", ["--namespace", system.name, ...args]);
 
 /** Installs or upgrades the release, with `values` as `--set` takes them. */
-export async function install(values: string[] = [], chart = CHART) {
-  const [, repository, tag] = /^(.*):([^:]+)$/.exec(image);
+export async function install(values: string[] = [], chart = CHART, reference = image) {
+  const [, repository, tag] = /^(.*):([^:]+)$/.exec(reference);
   const settings = [`image.repository=${repository}`, `image.tag=${tag}`, ...values];
   await system.create();
   await helm("upgrade", "--install", "spindrift", chart, "--wait", "--timeout=4m", `--set=${settings.join(",")}`);
