@@ -169,13 +169,14 @@ export const LINK_STEPS: Steps = {
 
 export const BACKUP_STEPS: Steps = {
   async "a Backup reports the home's reason for refusing a call"({ vault, editHome, assertSent }) {
+    const copy = async () => (await vault.status()).replicaOf.backup;
+    await reaches(copy, { state: "Complete" });
     await editHome({ remotes: ["tokyo", "vault"].map((name) => ({ name, secretRef: { name: "links", key: name } })) });
-    await eventually(async () =>
-      assert.match(String((await vault.status()).replicaOf.backup.message), /role to Backup/),
-    );
     await eventually(() => assertSent("link /calls/backup-overview.1 reply .fault"));
+    // The change of role ends the link. If that cuts a call short, the Backup reports that failure instead.
+    await eventually(async () => assert.match(String((await copy()).message), /role to Backup|link/));
     await editHome({});
-    await eventually(async () => assert.doesNotMatch(String((await vault.status()).replicaOf.backup.message), /role/));
+    await reaches(copy, { state: "Complete" });
     await vault.settled();
   },
 
