@@ -1,3 +1,4 @@
+import { availableParallelism } from "node:os";
 import { defineConfig } from "vitest/config";
 
 const ownProjects = ["test/interop/**", "test/cluster/**", "test/bench/**"];
@@ -5,7 +6,7 @@ const ownProjects = ["test/interop/**", "test/cluster/**", "test/bench/**"];
 export default defineConfig({
   test: {
     projects: [
-      // Most of these tests wait on sockets and timers, so more workers than cores pay. A worker loads the sources once.
+      // Most of these tests wait on sockets and timers, so one more worker than cores pays. A worker loads the sources once.
       {
         test: {
           name: "unit",
@@ -13,7 +14,7 @@ export default defineConfig({
           exclude: ownProjects,
           testTimeout: 60_000,
           isolate: false,
-          maxWorkers: 5,
+          maxWorkers: availableParallelism() + 1,
         },
       },
       { test: { name: "interop", include: ["test/interop/**/*.test.ts"], testTimeout: 180_000, hookTimeout: 180_000 } },

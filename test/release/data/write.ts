@@ -109,6 +109,17 @@ async function writeLinkedSites(build: Build, folder) {
   await home.purge({ urls: ["/withdrawn"] });
   await reaches(copy, { documents: 7 });
   await reaches(tokyo.status, { replicaOf: { accessLog: { shipped: 4 } } });
+
+  // A replica forgets a peer that leaves before it does, so the second is held until the first has begun to leave.
+  const { pid } = pool[1].locate();
+  process.kill(pid, "SIGSTOP");
+  const stopping = up.stop();
+  try {
+    await eventually(async () => assert.notEqual((await home.status().catch(() => undefined))?.ready, true));
+  } finally {
+    process.kill(pid, "SIGCONT");
+  }
+  await stopping;
 }
 
 /** Has a build's `spindrift up` write the data folders `lone` and `linked` in `destination`. */
