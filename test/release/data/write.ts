@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { cpSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { send } from "../../harness/client.ts";
 import { scratchFolder } from "../../harness/up.ts";
 import type { Build } from "../builds.ts";
 import { type Client, eventually, HOST, reaches, runSites, startPages } from "../rig.ts";
@@ -110,16 +111,17 @@ async function writeLinkedSites(build: Build, folder) {
   await reaches(copy, { documents: 7 });
   await reaches(tokyo.status, { replicaOf: { accessLog: { shipped: 4 } } });
 
-  // A replica forgets a peer that leaves before it does, so the second is held until the first has begun to leave.
-  const { pid } = pool[1].locate();
-  process.kill(pid, "SIGSTOP");
-  const stopping = up.stop();
+  // A replica forgets a peer that leaves before it does, so the first is stopped while `up` cannot start it again.
+  const { pid, admin } = home.locate();
+  process.kill(up.pid, "SIGSTOP");
   try {
-    await eventually(async () => assert.notEqual((await home.status().catch(() => undefined))?.ready, true));
+    process.kill(pid, "SIGTERM");
+    await eventually(() => assert.rejects(send(admin, "/healthz")));
   } finally {
-    process.kill(pid, "SIGCONT");
+    const stopping = up.stop();
+    process.kill(up.pid, "SIGCONT");
+    await stopping;
   }
-  await stopping;
 }
 
 /** Has a build's `spindrift up` write the data folders `lone` and `linked` in `destination`. */
